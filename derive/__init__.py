@@ -1,0 +1,1 @@
+"""Exact, verified and typeset solutions of reliability models."""

@@ -1,0 +1,1 @@
+"""Exact linear systems, limits, poles and inversion. Knows nothing of reliability."""

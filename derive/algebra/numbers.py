@@ -1,0 +1,200 @@
+"""Numbers with error bounds, so that no digit is printed unless it is right.
+
+Every evaluation is done in ball arithmetic, at a precision that rises until the ball is small enough. That
+is why 1 - A keeps its relative accuracy near 1e-24.
+"""
+
+import decimal
+import functools
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import sympy
+from flint import arb, ctx, fmpq
+from mpmath.libmp import from_man_exp
+from sympy import Expr
+from sympy.core.expr import AtomicExpr
+
+from derive.algebra.ratio import Packed, Polynomial
+from derive.errors import UnsolvableError
+
+MOST_BITS = 16384
+_precision_lock = threading.RLock()  # FLINT's working precision is global.
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    with _precision_lock, ctx.workprec(bits):
+        yield
+
+
+class Numeric(AtomicExpr):
+    """A real number with no closed form, as a leaf of a sympy expression.
+
+    `compute` returns a ball around it at FLINT's working precision. The ball of a certified number shrinks
+    as the precision rises; that of a quadrature or a floating-point result does not.
+    """
+
+    is_commutative = True
+    is_number = True
+    is_real = True
+    _serial_numbers = itertools.count()
+    compute: Callable[[], arb]
+    serial: int
+    known: tuple[int, arb]
+
+    def __new__(cls, compute: Callable[[], arb]) -> Any:
+        leaf = AtomicExpr.__new__(cls)
+        leaf.compute, leaf.serial, leaf.known = compute, next(cls._serial_numbers), (0, arb("nan"))
+        return leaf
+
+    @classmethod
+    def estimate(cls, value: float, error: float) -> Expr:
+        """A floating-point result with an estimate of its absolute error."""
+        return cls(lambda: arb(float(value), float(error)))
+
+    def ball(self) -> arb:
+        if self.known[0] < ctx.prec:
+            self.known = ctx.prec, self.compute()
+        return self.known[1]
+
+    def _hashable_content(self) -> tuple[int]:
+        return (self.serial,)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        ball = enclose(self)
+        return Numeric.estimate, (float(ball), float(ball.rad()) + abs(float(ball)) * 2**-52)
+
+    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
+        return self.class_key(), (1, (f"{self.serial:012}",)), sympy.S.One.sort_key(), sympy.S.One
+
+    def _eval_evalf(self, bits: int) -> Expr:
+        mantissa, exponent = enclose(self, math.ceil(bits / 3.3)).mid().man_exp()
+        return sympy.Float(from_man_exp(int(mantissa), int(exponent), bits, "n"), precision=bits)
+
+    def _sympystr(self, printer: Any) -> str:
+        text = digits_of(enclose(self), 17)
+        return f"({text})" if text.startswith("-") else text
+
+
+def _step(x: arb, at_zero: arb) -> arb:
+    return arb(1) if x > 0 else arb(0) if x < 0 else at_zero if x.is_zero() else arb(0.5, 0.5)
+
+
+_OPERATIONS: Mapping[Any, Callable[..., arb]] = {
+    sympy.Add: lambda *terms: sum(terms, arb(0)),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: lambda base, power: base**power,
+    sympy.exp: arb.exp,
+    sympy.log: arb.log,
+    sympy.sin: arb.sin,
+    sympy.cos: arb.cos,
+    sympy.tan: arb.tan,
+    sympy.atan: arb.atan,
+    sympy.sinh: arb.sinh,
+    sympy.cosh: arb.cosh,
+    sympy.tanh: arb.tanh,
+    sympy.erf: arb.erf,
+    sympy.erfc: arb.erfc,
+    sympy.gamma: arb.gamma,
+    sympy.lowergamma: lambda shape, x: x.gamma_lower(shape),
+    sympy.uppergamma: lambda shape, x: x.gamma_upper(shape),
+    sympy.polygamma: lambda order, x: x.digamma() if order.is_zero() else arb("nan"),
+    sympy.Abs: abs,
+    sympy.Heaviside: _step,
+    sympy.Min: lambda *balls: functools.reduce(arb.min, balls),
+    sympy.Max: lambda *balls: functools.reduce(arb.max, balls),
+    type(sympy.pi): arb.pi,
+    type(sympy.E): arb.const_e,
+    type(sympy.EulerGamma): arb.const_euler,
+}
+
+
+def ball_of(expression: Expr, point: Mapping[Expr, arb] | None = None) -> arb:
+    """A ball around an expression at the working precision. `point` gives balls for its symbols or terms."""
+    known = dict(point or {})
+
+    def visit(part: Expr) -> arb:
+        if part not in known:
+            known[part] = evaluate(part)
+        return known[part]
+
+    def evaluate(part: Expr) -> arb:
+        if part.is_Rational:
+            return arb(fmpq(part.p, part.q))
+        if part.is_Float:
+            return visit(sympy.Rational(part))
+        if isinstance(part, Numeric):
+            return part.ball()
+        if isinstance(part, Packed):
+            used = set(part.ratio.generators)
+            balls = [visit(g) if g in used else arb(0) for g in part.ratio.field.generators]
+            return _polynomial_at(part.ratio.numerator, balls) / _polynomial_at(part.ratio.denominator, balls)
+        if part.is_Pow and part.exp.is_Integer:
+            return _integer_power(visit(part.base), int(part.exp))
+        if part.func not in _OPERATIONS:
+            raise UnsolvableError(f"{part} has no numeric value")
+        return _OPERATIONS[part.func](*map(visit, part.args))
+
+    return visit(expression)
+
+
+def _integer_power(base: arb, power: int) -> arb:
+    if base.contains(0) and power > 0 and not base.is_zero():  # FLINT's power is undefined there.
+        return arb(0, base.abs_upper() ** power)
+    return base**power
+
+
+def _polynomial_at(polynomial: Polynomial, balls: list[arb]) -> arb:
+    total = arb(0)
+    for powers, coefficient in polynomial.terms():
+        factors = (_integer_power(ball, int(k)) for ball, k in zip(balls, powers, strict=False) if k)
+        total += math.prod(factors, start=arb(coefficient))
+    return total
+
+
+def enclose(expression: Expr, digits: int = 17) -> arb:
+    """A ball around a number, good to `digits` significant digits where its leaves allow it."""
+    wanted = math.ceil(digits * math.log2(10)) + 8
+    bits, previous = max(128, 2 * wanted), None
+    while True:
+        with precision(bits):
+            ball = ball_of(expression)
+        stalled = previous is not None and previous.is_finite() and ball.rad() * 4 > previous.rad()
+        if ball.rel_accuracy_bits() >= wanted or stalled or bits >= MOST_BITS:
+            break
+        bits, previous = min(4 * bits, MOST_BITS), ball
+    if not ball.is_finite():
+        raise UnsolvableError("the value is not a finite real number")
+    return ball
+
+
+def is_negligible(ball: arb) -> bool:
+    """Whether a ball from `enclose` cannot be told from zero even at the highest precision."""
+    return bool(ball.contains(0) and ball.rad() < arb(2) ** (-MOST_BITS // 2))
+
+
+def digits_of(ball: arb, digits: int) -> str:
+    """A ball's value rounded to `digits` significant digits, or to as many as its radius supports."""
+    if ball.contains(0):
+        return "0"
+    digits = max(1, min(digits, int((min(ball.rel_accuracy_bits(), 4 * digits + 8) - 1) / math.log2(10))))
+    wide = decimal.Context(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+    mantissa, _, exponent = ball.mid().mid_rad_10exp(digits + 10)
+    rounded = wide.create_decimal(f"{mantissa}e{exponent}")
+    if -5 <= rounded.adjusted() < digits:
+        return f"{rounded:.{digits - 1 - rounded.adjusted()}f}"
+    return f"{rounded:.{digits - 1}e}".replace("e+", "e")
+
+
+def rounded(expression: Expr, digits: int) -> str:
+    """A number's first significant digits, all of them right. An exact short decimal is not padded."""
+    text = digits_of(enclose(expression, digits + 3), digits)
+    if expression.is_Rational and sympy.Rational(text) == expression:
+        mantissa, mark, exponent = text.partition("e")
+        return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
+    return text

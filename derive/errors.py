@@ -1,0 +1,58 @@
+"""Every error that derive raises on purpose, and the exit status that goes with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with an input, and where it stands."""
+
+    cause: str
+    source: str | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.source, self.line) if part is not None)
+        if place and self.source is None:
+            place = f"line {place}"
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class DeriveError(Exception):
+    """The base of derive's own errors."""
+
+    exit_status = 3
+
+
+class InputError(DeriveError):
+    """The input cannot be used. `problems` lists everything that is wrong with it."""
+
+    exit_status = 2
+
+    def __init__(self, *problems: Problem | str) -> None:
+        self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+    def placed(self, source: str | None, line: int | None = None) -> Iterable[Problem]:
+        """The problems, with this place given to those that have none."""
+        return [Problem(p.cause, p.source or source, p.line or line) for p in self.problems]
+
+
+class UnsolvableError(DeriveError):
+    """The input is sound, but outside what can be solved."""
+
+
+class LimitError(UnsolvableError):
+    """The input or the work is past a stated limit."""
+
+
+class VerificationError(DeriveError):
+    """A result failed its own verification and is withheld."""
+
+
+class DeriveWarning(UserWarning):
+    """Something that the user should know about a run that still succeeded."""

@@ -1,0 +1,1 @@
+"""An immutable, validated model, from a file, from arrows or from equations."""

@@ -1,0 +1,121 @@
+"""The model: states, arrows, and what is to be measured."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.model.distributions import Distribution
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A jump. `weight` is its rate or, with a clock, the probability that the clock's firing takes it."""
+
+    source: str
+    target: str
+    weight: Expr
+    clock: str | None = None
+
+
+@dataclass(frozen=True)
+class Reward:
+    """What is earned per unit time in each state, and on each jump from one state to another."""
+
+    states: Mapping[str, Expr] = field(default_factory=dict)
+    jumps: Mapping[tuple[str, str], Expr] = field(default_factory=dict)
+
+    @classmethod
+    def time_in(cls, states: Iterable[str]) -> "Reward":
+        return cls(dict.fromkeys(states, sympy.S.One))
+
+    def substituted(self, values: Mapping[Symbol, Expr]) -> "Reward":
+        return Reward(
+            {state: weight.xreplace(values) for state, weight in self.states.items()},
+            {jump: weight.xreplace(values) for jump, weight in self.jumps.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Family:
+    """Arrows written once `for index in first..last`.
+
+    In `arrows` and `up`, a state or clock of the family keeps its braces (`D{i}`), and a parameter of the
+    family is a `Member`. `last` is a formula in parameters, such as n.
+    """
+
+    index: Symbol
+    first: Expr
+    last: Expr
+    arrows: tuple[Arrow, ...]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A validated model. Parallel arrows with the same clock, or none, are already added up.
+
+    A measure is a `Reward`, or a formula over terms and parameters. `values` and `distributions` are kept
+    beside the arrows until `applied` puts them in.
+    """
+
+    states: tuple[str, ...]
+    arrows: tuple[Arrow, ...]
+    initial: Mapping[str, Expr]
+    up: tuple[str, ...]
+    failed: tuple[str, ...]
+    clocks: tuple[str, ...] = ()
+    restart: bool = False
+    values: Mapping[Symbol, Expr] = field(default_factory=dict)
+    distributions: Mapping[str, Distribution] = field(default_factory=dict)
+    measures: Mapping[str, Reward | Expr] = field(default_factory=dict)
+    families: tuple[Family, ...] = ()
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""
+    authors: tuple[str, ...] = ()
+    abstract: str = ""
+
+    @cached_property
+    def arrows_from(self) -> Mapping[str, list[Arrow]]:
+        leaving: dict[str, list[Arrow]] = {state: [] for state in self.states}
+        for arrow in self.arrows:
+            leaving[arrow.source].append(arrow)
+        return leaving
+
+    @cached_property
+    def parameters(self) -> tuple[Symbol, ...]:
+        """Every parameter that the model names, with or without a value."""
+        formulas = {arrow.weight for arrow in self.arrows} | {*self.initial.values(), *self.values.values()}
+        formulas.update(argument for law in self.distributions.values() for argument in law.arguments)
+        for measure in self.measures.values():
+            is_reward = isinstance(measure, Reward)
+            formulas.update([*measure.states.values(), *measure.jumps.values()] if is_reward else [measure])
+        found = set(self.values).union(*(formula.free_symbols for formula in formulas))
+        return tuple(sorted(found, key=str))
+
+    def applied(self) -> "Model":
+        """The model with its values put in, and without the arrows that they make zero."""
+        values = dict(self.values)
+        weights = {weight: weight.xreplace(values) for weight in {arrow.weight for arrow in self.arrows}}
+        initial = {state: share.xreplace(values) for state, share in self.initial.items()}
+        return replace(
+            self,
+            arrows=tuple(replace(a, weight=weights[a.weight]) for a in self.arrows if weights[a.weight] != 0),
+            initial={state: share for state, share in initial.items() if share != 0},
+            distributions={clock: law.substituted(values) for clock, law in self.distributions.items()},
+            measures={
+                name: measure.substituted(values) if isinstance(measure, Reward) else measure
+                for name, measure in self.measures.items()
+            },
+            values={},
+        )
+
+    def without_values(self) -> "Model":
+        """The general model: every parameter symbolic and every clock general."""
+        return replace(self, values={}, distributions={})
+
+    def until_failure(self) -> "Model":
+        """The model with its failed states absorbing."""
+        failed = set(self.failed)
+        return replace(self, arrows=tuple(arrow for arrow in self.arrows if arrow.source not in failed))

@@ -1,0 +1,1 @@
+"""Sweeps, scenarios, sensitivities, break-even points and optima."""
