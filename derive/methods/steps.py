@@ -4,11 +4,15 @@ A step names a template and gives it facts. Equations are expressions, never typ
 engine shows the same derivation and each equation can be verified.
 """
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from sympy import Expr
+
+from derive.model.model import Model
+from derive.notation.names import name_key
 
 Cell = str | Expr
 Style = Literal["paper", "lesson"]
@@ -78,3 +82,30 @@ class Step:
 
 def step(template: str, **facts: object) -> Step:
     return Step(template, facts)
+
+
+class Abbreviations:
+    """Hands out names for the parts of a derivation, clear of each other and of the model's own names."""
+
+    _STAND_INS = "UVWXYZHKLJ"
+
+    def __init__(self, model: Model) -> None:
+        own = [*map(str, model.parameters), *model.clocks, *model.measures]
+        self._own = {name_key(name) for name in own}
+        self._given: set[str] = set()
+
+    def letter(self, wanted: str) -> str:
+        """`wanted`, or a free name near it."""
+        stems = (wanted, *self._STAND_INS)
+        return self._first_free(itertools.chain(stems, (f"{wanted}_{k}" for k in itertools.count(1))))
+
+    def numbered(self, wanted: str) -> str:
+        """The next of `wanted`_1, `wanted`_2, ..., on a letter that the model does not number itself."""
+        taken = {key.partition("_")[0] for key in self._own if "_" in key}
+        stem = next((stem for stem in (wanted, *self._STAND_INS) if stem not in taken), wanted)
+        return self._first_free(f"{stem}_{k}" for k in itertools.count(1))
+
+    def _first_free(self, names: Iterable[str]) -> str:
+        name = next(name for name in names if name_key(name) not in self._own | self._given)
+        self._given.add(name_key(name))
+        return name

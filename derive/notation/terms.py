@@ -129,6 +129,16 @@ class Probability(Subject):
         return f"P[{self._listed(printer, self.args)}]"
 
 
+class MissionProbability(Subject):
+    """`MissionProbability(state)`: the probability of a state once the failed states are made absorbing."""
+
+    def glyph(self) -> Glyph:
+        return Glyph("Q", (self.part(0),))
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Q[{self._listed(printer, self.args)}]"
+
+
 class Measure(Subject):
     """`Measure(name)`: one of the model's own measures."""
 
