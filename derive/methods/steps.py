@@ -7,14 +7,14 @@ engine shows the same derivation and each equation can be verified.
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from sympy import Expr
 
 from derive.model.model import Model
 from derive.notation.names import name_key
 
-Cell = str | Expr
+Cell: TypeAlias = str | Expr
 Style = Literal["paper", "lesson"]
 
 
