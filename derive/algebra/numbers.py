@@ -8,6 +8,7 @@ import decimal
 import functools
 import itertools
 import math
+import operator
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,7 +23,8 @@ from sympy.core.expr import AtomicExpr
 from derive.algebra.ratio import Packed, Polynomial
 from derive.errors import UnsolvableError
 
-MOST_BITS = 16384
+_PRECISIONS = (128, 512, 2048, 8192)
+MOST_BITS = _PRECISIONS[-1]
 _precision_lock = threading.RLock()  # FLINT's working precision is global.
 
 
@@ -45,11 +47,11 @@ class Numeric(AtomicExpr):
     _serial_numbers = itertools.count()
     compute: Callable[[], arb]
     serial: int
-    known: tuple[int, arb]
+    known: dict[int, arb]
 
     def __new__(cls, compute: Callable[[], arb]) -> Any:
         leaf = AtomicExpr.__new__(cls)
-        leaf.compute, leaf.serial, leaf.known = compute, next(cls._serial_numbers), (0, arb("nan"))
+        leaf.compute, leaf.serial, leaf.known = compute, next(cls._serial_numbers), {}
         return leaf
 
     @classmethod
@@ -58,9 +60,9 @@ class Numeric(AtomicExpr):
         return cls(lambda: arb(float(value), float(error)))
 
     def ball(self) -> arb:
-        if self.known[0] < ctx.prec:
-            self.known = ctx.prec, self.compute()
-        return self.known[1]
+        if ctx.prec not in self.known:
+            self.known[ctx.prec] = self.compute()
+        return self.known[ctx.prec]
 
     def _hashable_content(self) -> tuple[int]:
         return (self.serial,)
@@ -85,22 +87,12 @@ def _step(x: arb, at_zero: arb) -> arb:
     return arb(1) if x > 0 else arb(0) if x < 0 else at_zero if x.is_zero() else arb(0.5, 0.5)
 
 
+_NAMED_ALIKE = "exp log sin cos tan atan sinh cosh tanh erf erfc gamma"  # in sympy and FLINT
 _OPERATIONS: Mapping[Any, Callable[..., arb]] = {
     sympy.Add: lambda *terms: sum(terms, arb(0)),
     sympy.Mul: lambda *factors: math.prod(factors),
     sympy.Pow: lambda base, power: base**power,
-    sympy.exp: arb.exp,
-    sympy.log: arb.log,
-    sympy.sin: arb.sin,
-    sympy.cos: arb.cos,
-    sympy.tan: arb.tan,
-    sympy.atan: arb.atan,
-    sympy.sinh: arb.sinh,
-    sympy.cosh: arb.cosh,
-    sympy.tanh: arb.tanh,
-    sympy.erf: arb.erf,
-    sympy.erfc: arb.erfc,
-    sympy.gamma: arb.gamma,
+    **{getattr(sympy, name): operator.methodcaller(name) for name in _NAMED_ALIKE.split()},
     sympy.lowergamma: lambda shape, x: x.gamma_lower(shape),
     sympy.uppergamma: lambda shape, x: x.gamma_upper(shape),
     sympy.polygamma: lambda order, x: x.digamma() if order.is_zero() else arb("nan"),
@@ -115,7 +107,10 @@ _OPERATIONS: Mapping[Any, Callable[..., arb]] = {
 
 
 def ball_of(expression: Expr, point: Mapping[Expr, arb] | None = None) -> arb:
-    """A ball around an expression at the working precision. `point` gives balls for its symbols or terms."""
+    """A ball around an expression at the working precision.
+
+    `point` gives balls, real or complex, for its symbols or terms.
+    """
     known = dict(point or {})
 
     def visit(part: Expr) -> arb:
@@ -160,14 +155,14 @@ def _polynomial_at(polynomial: Polynomial, balls: list[arb]) -> arb:
 def enclose(expression: Expr, digits: int = 17) -> arb:
     """A ball around a number, good to `digits` significant digits where its leaves allow it."""
     wanted = math.ceil(digits * math.log2(10)) + 8
-    bits, previous = max(128, 2 * wanted), None
-    while True:
+    previous = None
+    for bits in (bits for bits in _PRECISIONS if bits >= min(wanted, MOST_BITS)):
         with precision(bits):
             ball = ball_of(expression)
         stalled = previous is not None and previous.is_finite() and ball.rad() * 4 > previous.rad()
-        if ball.rel_accuracy_bits() >= wanted or stalled or bits >= MOST_BITS:
+        if ball.rel_accuracy_bits() >= wanted or stalled:
             break
-        bits, previous = min(4 * bits, MOST_BITS), ball
+        previous = ball
     if not ball.is_finite():
         raise UnsolvableError("the value is not a finite real number")
     return ball
@@ -198,3 +193,18 @@ def rounded(expression: Expr, digits: int) -> str:
         mantissa, mark, exponent = text.partition("e")
         return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
     return text
+
+
+def sign_of(number: Expr) -> int:
+    """-1, 0 or 1. A number that cannot be told from zero counts as zero."""
+    if number.is_Rational:
+        return (number.p > 0) - (number.p < 0)
+    ball = enclose(number, 1)
+    return 1 if ball > 0 else -1 if ball < 0 else 0
+
+
+def as_float(number: Expr) -> float:
+    if number.is_infinite:
+        return float(number)
+    ball = enclose(number)
+    return 0.0 if is_negligible(ball) else float(ball)

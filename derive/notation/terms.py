@@ -292,3 +292,10 @@ class StepMean(Term):
 
     def _sympystr(self, printer: Any) -> str:
         return f"m[{self._listed(printer, self.args)}]"
+
+
+def outer_terms(formula: Expr) -> list[Term]:
+    """The terms of a formula that are not inside another term."""
+    if isinstance(formula, Term):
+        return [formula]
+    return list(dict.fromkeys(term for part in formula.args for term in outer_terms(part)))

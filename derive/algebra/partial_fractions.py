@@ -1,0 +1,237 @@
+"""Partial fractions of a rational function of s, each with its inverse transform in real form.
+
+sympy's own inversion gets the sign of 9/(s² + 3s + 3)² wrong and gives up on a quintic, so this is done from
+the factors of the denominator: exactly for linear and quadratic ones, by certified roots for the rest.
+"""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from flint import arb
+from sympy import Expr
+
+from derive.algebra import in_s
+from derive.algebra.factoring import evident_sign, factored, square_root
+from derive.algebra.in_s import Coefficients
+from derive.algebra.modes import Mode, merged
+from derive.algebra.numbers import Numeric, ball_of, sign_of
+from derive.algebra.ratio import Field, Polynomial, Ratio
+from derive.algebra.roots import numeric_modes
+from derive.errors import LimitError, UnsolvableError
+from derive.notation.terms import s, t
+
+MOST_TERMS_INVERTED = 20_000
+
+
+class IrreducibleError(UnsolvableError):
+    """A factor of the denominator has symbolic coefficients and a degree above two."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """The fractions numerators[k] / factor^(k + 1) that belong to one monic linear or quadratic factor."""
+
+    field: Field
+    factor: Coefficients
+    numerators: list[Coefficients]
+
+    def fraction(self, power: int) -> Ratio:
+        above, below = (in_s.assembled(self.field, p) for p in (self.numerators[power - 1], self.factor))
+        return above / below**power
+
+    @cached_property
+    def shift(self) -> Ratio:
+        """The factor is s + shift, or (s + shift)² + square."""
+        return self.factor[-2] / self.field.constant(len(self.factor) - 1)
+
+    @cached_property
+    def square(self) -> Ratio:
+        return self.factor[0] - self.shift**2
+
+    def modes(self, powers: Sequence[int] | None = None) -> list[Mode]:
+        """The inverse transform of the fractions with these powers of the factor; by default of all."""
+        zero = self.field.constant(0)
+        chosen = [
+            [*numerator, zero, zero] if powers is None or k + 1 in powers else [zero, zero]
+            for k, numerator in enumerate(self.numerators[: max(powers) if powers else None])
+        ]
+        if len(self.factor) == 2:
+            cosine = (n[0] / self.field.constant(math.factorial(k)) for k, n in enumerate(chosen))
+            return [Mode(factored(-self.shift), tuple(map(factored, cosine)))]
+        return self._real_form(*self._waves(chosen))
+
+    def _waves(self, numerators: list[Coefficients]) -> tuple[list[Ratio], list[Ratio]]:
+        """The polynomials in t that multiply cos(ωt) and sin(ωt)/ω, where ω² is `square`.
+
+        With u = s + shift, let g and h be the inverses of 1/(u² + ω²)^k and u/(u² + ω²)^k. For the next k
+        they become ((2k - 1) g - t h)/(2k ω²) and t g/(2k).
+        """
+        number, size = self.field.constant, len(numerators)
+        zeros = [number(0)] * size
+        unit = [number(1), *zeros[1:]]
+        result = []
+        for g, h in ((zeros, unit), (unit, zeros)):
+            total = zeros
+            for k, (constant, slope, *_) in enumerate(numerators, start=1):
+                offset = constant - slope * self.shift
+                total = [a + offset * b + slope * c for a, b, c in zip(total, g, h, strict=True)]
+                t_g, t_h = ([number(0), *wave[:-1]] for wave in (g, h))
+                scale = number(2 * k)
+                g = [(number(2 * k - 1) * a - b) / (scale * self.square) for a, b in zip(g, t_h, strict=True)]
+                h = [a / scale for a in t_g]
+            result.append(total)
+        return result[0], result[1]
+
+    @cached_property
+    def oscillates(self) -> bool:
+        """Whether the poles are complex, as far as the coefficients show."""
+        if len(self.factor) == 2:
+            return False
+        if not self.square.packed().free_symbols:
+            return sign_of(self.square.packed()) > 0
+        content, factors = (self.square.numerator * self.square.denominator).factor_squarefree()
+        return evident_sign(self.square) == 1 or (content > 0 and all(power % 2 == 0 for _, power in factors))
+
+    def _real_form(self, cosine: list[Ratio], sine: list[Ratio]) -> list[Mode]:
+        centre = factored(-self.shift)
+        root = square_root(self.square if self.oscillates else -self.square)
+        even, odd = [factored(c) for c in cosine], [factored(c) / root for c in sine]
+        if self.oscillates:
+            return [Mode(centre, tuple(even), root, tuple(odd))]
+        return [
+            Mode(centre + side * root, tuple(a / 2 + side * b / 2 for a, b in zip(even, odd, strict=True)))
+            for side in (1, -1)
+        ]
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A rational function as a polynomial, exact partial fractions, and the modes of its numeric poles."""
+
+    transform: Ratio
+    polynomial: Coefficients
+    factors: list[tuple[Coefficients, int]]
+    blocks: list[Block]
+    numeric: list[Mode]
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """All modes, the slowest first where the rates are numbers."""
+        modes = [*(mode for block in self.blocks for mode in block.modes()), *self.numeric]
+        if any(mode.rate.free_symbols for mode in modes):
+            return sorted(modes, key=lambda mode: mode.rate != 0)
+        return sorted(modes, key=lambda mode: -float(ball_of(mode.rate)))
+
+    def impulses(self, time: Expr = t) -> Expr:
+        deltas = (
+            sympy.DiracDelta(time, k) if k else sympy.DiracDelta(time) for k in range(len(self.polynomial))
+        )
+        return sympy.Add(*(factored(c) * delta for c, delta in zip(self.polynomial, deltas, strict=True)))
+
+    def at(self, time: Expr) -> Expr:
+        """The inverse transform without its impulses. At time 0 it is the limit from the right."""
+        if time == 0 and not self.polynomial:
+            start = in_s.at_infinity(self.transform * self.transform.field.ratio(s))
+            assert start is not None
+            return start.packed()
+        if self.numeric and not time.free_symbols and not self.transform.packed().free_symbols - {s}:
+            return Numeric(lambda: sum((mode.ball_at(ball_of(time)) for mode in self.modes), arb(0)))
+        return sympy.Add(*(mode.at(time) for mode in self.modes))
+
+
+def expand(transform: Expr) -> Expansion:
+    ratio = Field.covering([s, transform]).ratio(transform)
+    field = ratio.field
+    if any(generator != s and generator.has(s) for generator in ratio.generators):
+        raise UnsolvableError("the transform is not a rational function of s")
+    numerator, denominator = (in_s.coefficients(field, p) for p in (ratio.numerator, ratio.denominator))
+    polynomial, remainder = in_s.divide(numerator, denominator)
+    factors = list(_monic_factors(ratio))
+    blocks = [_block(field, remainder, denominator, f, order) for f, order in factors if len(f) <= 3]
+    numeric = [
+        mode for f, order in factors if len(f) > 3 for mode in _numeric(remainder, denominator, f, order)
+    ]
+    return Expansion(ratio, polynomial, factors, blocks, merged(numeric))
+
+
+def _monic_factors(ratio: Ratio) -> Iterator[tuple[Coefficients, int]]:
+    field, symbols = ratio.field, ratio.packed().free_symbols - {s}
+    if symbols and ratio.size > MOST_TERMS_INVERTED:
+        _refuse_if_irreducible(field, ratio.denominator)
+        raise LimitError(f"the transform has {ratio.size:,} terms, too many to invert; {_advice(ratio)}")
+    for factor, order in ratio.denominator.factor()[1]:
+        coefficients = in_s.coefficients(field, factor)
+        if len(coefficients) > 1:
+            yield [c / coefficients[-1] for c in coefficients], int(order)
+
+
+def _refuse_if_irreducible(field: Field, denominator: Polynomial) -> None:
+    """A factor that survives at a random point is there in general, and that is quick to see."""
+    chance = random.Random(0)
+    point = {place: chance.randrange(2, 10**6) for g, place in field.position.items() if g != s}
+    highest = max((in_s.degree(field, f) for f, _ in denominator.subs(point).factor()[1]), default=0)
+    if highest > 2:
+        raise _irreducible(highest, Ratio(field, denominator, field.context.constant(1)))
+
+
+def _irreducible(degree: int, culprit: Ratio) -> IrreducibleError:
+    return IrreducibleError(
+        f"the denominator has a factor of degree {degree} in s that does not split, "
+        f"so the inverse has no formula in the parameters; {_advice(culprit)}"
+    )
+
+
+def _advice(culprit: Ratio) -> str:
+    return "give values to " + ", ".join(sorted(map(str, culprit.packed().free_symbols - {s})))
+
+
+def _block(
+    field: Field, numerator: Coefficients, denominator: Coefficients, factor: Coefficients, order: int
+) -> Block:
+    """Heaviside's cover-up rule, from the highest power of the factor down."""
+    rest = denominator
+    for _ in range(order):
+        rest, _zero = in_s.divide(rest, factor)
+    minus_inverse = [-c for c in _inverse_modulo(in_s.divide(rest, factor)[1], factor)]
+    digits = []
+    for k in range(order):
+        digit = in_s.divide(in_s.minus_product([], in_s.divide(numerator, factor)[1], minus_inverse), factor)[
+            1
+        ]
+        digits.append(digit)
+        if k + 1 < order:
+            numerator, _zero = in_s.divide(in_s.minus_product(numerator, digit, rest), factor)
+    return Block(field, factor, digits[::-1])
+
+
+def _inverse_modulo(polynomial: Coefficients, factor: Coefficients) -> Coefficients:
+    if len(polynomial) == 1:
+        return [polynomial[0] ** -1]
+    (a, b), (c, d, _) = polynomial, factor
+    norm = a * a - a * b * d + b * b * c
+    return [(a - b * d) / norm, -b / norm]
+
+
+def _numeric(
+    numerator: Coefficients, denominator: Coefficients, factor: Coefficients, order: int
+) -> Iterator[Mode]:
+    """The numerator may hold symbols, such as costs: the inverse is linear in each of their monomials."""
+    field = factor[0].field
+    monic = [c / denominator[-1] for c in denominator]
+    if any(c.packed().free_symbols for c in monic):
+        raise _irreducible(len(factor) - 1, in_s.assembled(field, monic))
+    parts: dict[Expr, list[Expr]] = defaultdict(lambda: [sympy.S.Zero] * len(numerator))
+    for power, coefficient in enumerate(numerator):
+        for term in sympy.Add.make_args(sympy.expand((coefficient / denominator[-1]).expression())):
+            number, symbolic = term.as_independent(s, *term.free_symbols, as_Add=False)
+            parts[symbolic][power] += number
+    below, own = [c.expression() for c in monic], tuple(c.expression() for c in factor)
+    for symbolic, above in parts.items():
+        for mode in numeric_modes(above, below, own, order):
+            cosine, sine = (tuple(symbolic * c for c in wave) for wave in (mode.cosine, mode.sine))
+            yield Mode(mode.rate, cosine, mode.frequency, sine)

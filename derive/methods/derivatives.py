@@ -1,0 +1,94 @@
+"""Derivatives of a model's quantities: in closed form where there is one, else by extrapolated differences."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import sympy
+from flint import arb
+from sympy import Expr, Symbol
+
+from derive.algebra.inversion import inverse_at
+from derive.algebra.numbers import Numeric, ball_of, enclose
+from derive.errors import InputError, UnsolvableError
+from derive.model.assign import assign, unassign
+from derive.notation.terms import AtTime, Diff, Term, Total, Transform, outer_terms, s, t
+
+if TYPE_CHECKING:
+    from derive.methods.analysis import Analysis
+
+_HALVINGS = 5
+
+
+def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
+    if variable in (s, t):
+        return analysis.value(formula).diff(variable)
+    model = analysis.model
+    if any(variable in family.last.free_symbols | family.first.free_symbols for family in model.families):
+        raise UnsolvableError(f"{variable} counts states, so nothing can be differentiated by it")
+    here = analysis.value(formula) if variable in model.values else None
+    if here is not None and here.is_infinite:
+        raise UnsolvableError(f"{formula} is infinite, and so has no derivative")
+    only_numeric = here is not None and not here.free_symbols and bool(analysis.notes)
+    try:
+        if not only_numeric:
+            return _exact(analysis, formula, variable)
+    except (UnsolvableError, ZeroDivisionError):
+        if here is None or here.free_symbols:
+            raise
+
+    def nearby(value: Expr) -> Expr:
+        return type(analysis)(assign(model, {variable: value})).value(formula)
+
+    return _by_differences(nearby, model.values[variable])
+
+
+def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
+    """The chain rule over the formula's terms, in the model that leaves `variable` symbolic."""
+    model = analysis.model
+    general = type(analysis)(unassign(model, [variable])) if variable in model.values else analysis
+    at_value = {variable: model.values.get(variable, variable)}
+
+    def slope(term: Term) -> Expr:
+        if (
+            isinstance(term, AtTime | Total)
+            and variable not in term.args[1].xreplace(general.model.values).free_symbols
+        ):
+            # The poles need no formula in the variable: its transform is differentiated, and then inverted.
+            transform = slope(Transform(term.args[0], s)) / (s if isinstance(term, Total) else 1)
+            return inverse_at(transform, [analysis.value(term.args[1])])[0]
+        value = general.value(term)
+        if value.has(sympy.Integral, sympy.Piecewise, sympy.Min, sympy.Max) and variable in model.values:
+            raise UnsolvableError(f"the derivative of {term} has no closed form")
+        return value.diff(variable).xreplace(at_value)
+
+    unknowns = {term: sympy.Dummy() for term in outer_terms(formula)}
+    back = {unknown: term for term, unknown in unknowns.items()}
+    outer = formula.xreplace(unknowns).xreplace(general.model.values)
+    result = analysis.value(outer.diff(variable).xreplace(back))
+    for term, unknown in unknowns.items():
+        result += analysis.value(outer.diff(unknown).xreplace(back)) * slope(term)
+    if result.has(sympy.nan, sympy.zoo, sympy.Derivative, Diff):
+        raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
+    return result
+
+
+def _by_differences(function: Callable[[Expr], Expr], point: Expr) -> Expr:
+    """Richardson's extrapolation of central differences. The last two estimates give the error."""
+    if point == 0:
+        raise UnsolvableError("a derivative that has no closed form cannot be estimated at the value 0")
+    steps = [point / (32 * 2**k) for k in range(_HALVINGS)]
+    try:
+        column = [(function(point + h) - function(point - h)) / (2 * h) for h in steps]
+    except InputError:
+        raise UnsolvableError(f"a derivative cannot be estimated at {point}, the edge of its range") from None
+    estimates = []
+    for order in range(1, _HALVINGS):
+        previous = column[0]
+        column = [
+            (4**order * fine - coarse) / (4**order - 1)
+            for coarse, fine in zip(column, column[1:], strict=False)
+        ]
+        ball = enclose(column[0])
+        estimates.append((float(ball.rad()) + float(enclose(column[0] - previous).abs_upper()), column[0]))
+    error, best = min(estimates, key=lambda estimate: estimate[0])
+    return Numeric(lambda: ball_of(best) + arb(0, error))
