@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from sympy import Expr
+
 from derive.algebra.ratio import Field, Polynomial, Ratio
 from derive.notation.terms import s
 
@@ -23,6 +25,12 @@ def coefficients(field: Field, polynomial: Polynomial) -> Coefficients:
     for powers, coefficient in polynomial.terms():
         parts[int(powers[place])][*powers[:place], 0, *powers[place + 1 :]] = coefficient
     return [Ratio(field, field.context.from_dict(parts[k]), one) for k in range(max(parts, default=-1) + 1)]
+
+
+def monic_parts(ratio: Ratio) -> tuple[Coefficients, Coefficients]:
+    """The numerator and the denominator, scaled so that the denominator's leading coefficient is 1."""
+    above, below = (coefficients(ratio.field, part) for part in (ratio.numerator, ratio.denominator))
+    return [c / below[-1] for c in above], [c / below[-1] for c in below]
 
 
 def _trimmed(polynomial: Coefficients) -> Coefficients:
@@ -77,3 +85,9 @@ def at_infinity(ratio: Ratio) -> Ratio | None:
     if above > below:
         return None
     return coefficients(field, ratio.numerator)[-1] / coefficients(field, ratio.denominator)[-1]
+
+
+def pole_count(transform: Expr) -> int:
+    """The number of poles of a rational function, each as often as it is repeated."""
+    ratio = Ratio.of(transform)
+    return degree(ratio.field, ratio.denominator)

@@ -22,6 +22,7 @@ from sympy.core.expr import AtomicExpr
 
 from derive.algebra.ratio import Packed, Polynomial
 from derive.errors import UnsolvableError
+from derive.notation.terms import Term
 
 _PRECISIONS = (128, 512, 2048, 8192)
 MOST_BITS = _PRECISIONS[-1]
@@ -208,3 +209,12 @@ def as_float(number: Expr) -> float:
         return float(number)
     ball = enclose(number)
     return 0.0 if is_negligible(ball) else float(ball)
+
+
+def is_number(expression: Expr) -> bool:
+    """Whether an expression has a numeric value: no symbol, general clock or open integral is left in it."""
+    if isinstance(expression, Packed):
+        return all(map(is_number, expression.ratio.generators))
+    if expression.is_Symbol or isinstance(expression, Term | sympy.Integral | sympy.Sum):
+        return False
+    return all(map(is_number, expression.args))

@@ -119,6 +119,11 @@ class Expansion:
     blocks: list[Block]
     numeric: list[Mode]
 
+    @property
+    def numerator(self) -> Coefficients:
+        """The numerator that goes with the monic denominator."""
+        return in_s.monic_parts(self.transform)[0]
+
     @cached_property
     def modes(self) -> list[Mode]:
         """All modes, the slowest first where the rates are numbers."""
@@ -149,9 +154,9 @@ def expand(transform: Expr) -> Expansion:
     field = ratio.field
     if any(generator != s and generator.has(s) for generator in ratio.generators):
         raise UnsolvableError("the transform is not a rational function of s")
-    numerator, denominator = (in_s.coefficients(field, p) for p in (ratio.numerator, ratio.denominator))
+    factors = sorted(_monic_factors(ratio), key=lambda pair: (len(pair[0]), bool(pair[0][0])))
+    numerator, denominator = in_s.monic_parts(ratio)
     polynomial, remainder = in_s.divide(numerator, denominator)
-    factors = list(_monic_factors(ratio))
     blocks = [_block(field, remainder, denominator, f, order) for f, order in factors if len(f) <= 3]
     numeric = [
         mode for f, order in factors if len(f) > 3 for mode in _numeric(remainder, denominator, f, order)
@@ -222,15 +227,14 @@ def _numeric(
 ) -> Iterator[Mode]:
     """The numerator may hold symbols, such as costs: the inverse is linear in each of their monomials."""
     field = factor[0].field
-    monic = [c / denominator[-1] for c in denominator]
-    if any(c.packed().free_symbols for c in monic):
-        raise _irreducible(len(factor) - 1, in_s.assembled(field, monic))
+    if any(c.packed().free_symbols for c in denominator):
+        raise _irreducible(len(factor) - 1, in_s.assembled(field, denominator))
     parts: dict[Expr, list[Expr]] = defaultdict(lambda: [sympy.S.Zero] * len(numerator))
     for power, coefficient in enumerate(numerator):
-        for term in sympy.Add.make_args(sympy.expand((coefficient / denominator[-1]).expression())):
+        for term in sympy.Add.make_args(sympy.expand(coefficient.expression())):
             number, symbolic = term.as_independent(s, *term.free_symbols, as_Add=False)
             parts[symbolic][power] += number
-    below, own = [c.expression() for c in monic], tuple(c.expression() for c in factor)
+    below, own = [c.expression() for c in denominator], tuple(c.expression() for c in factor)
     for symbolic, above in parts.items():
         for mode in numeric_modes(above, below, own, order):
             cosine, sine = (tuple(symbolic * c for c in wave) for wave in (mode.cosine, mode.sine))

@@ -128,7 +128,7 @@ class _Residues:
 def numeric_modes(
     numerator: Sequence[Expr], denominator: Sequence[Expr], factor: NumberPolynomial, order: int
 ) -> list[Mode]:
-    """The modes of numerator/denominator that belong to a factor which divides the denominator `order` times."""
+    """The modes of numerator/denominator from a factor that divides the denominator `order` times."""
     roots = roots_of(factor)
     residues = _Residues(numerator, denominator, roots, order)
     return [residues.mode(index) for index in range(len(roots.first))]

@@ -61,7 +61,7 @@ class Analysis:
 
     def value(self, formula: Expr) -> Expr:
         """A formula with its terms and the model's values put in. It may hold packed and numeric leaves."""
-        formula = self._spelt_out(meaning(formula))
+        formula = self.spelt_out(meaning(formula))
         try:
             if (whole := self._as_one_reward(formula)) is not None:
                 return whole
@@ -75,7 +75,7 @@ class Analysis:
 
     def curve(self, formula: Expr, times: Sequence[Expr]) -> list[Expr]:
         """A subject, or a formula over subjects, at many times at once."""
-        formula = self._spelt_out(formula)
+        formula = self.spelt_out(formula)
         subjects = [term for term in outer_terms(formula) if isinstance(term, Subject)]
         for subject in subjects:
             wanted = [time for time in times if AtTime(subject, time) not in self._known]
@@ -101,19 +101,19 @@ class Analysis:
     def _solver_of(self, subject: Subject) -> Solver:
         return self.mission_solver if isinstance(subject, Reliability | MissionProbability) else self.solver
 
-    def _spelt_out(self, formula: Expr) -> Expr:
+    def spelt_out(self, formula: Expr) -> Expr:
         """A formula in which each measure that is itself a formula is replaced by it."""
         return formula.xreplace({term: self._spelt_out_term(term) for term in outer_terms(formula)})
 
     def _spelt_out_term(self, term: Term) -> Expr:
         if isinstance(term, Measure):
             definition = self.model.measures.get(term.part(0))
-            return self._spelt_out(definition) if isinstance(definition, Expr) else term
+            return self.spelt_out(definition) if isinstance(definition, Expr) else term
         if isinstance(term, Diff):
-            return Diff(self._spelt_out(term.args[0]), *term.args[1:])
+            return Diff(self.spelt_out(term.args[0]), *term.args[1:])
         if not isinstance(term, AtTime | Transform | Total) or len(term.args) != 2:
             return term
-        inside, point = self._spelt_out(term.args[0]), term.args[1]
+        inside, point = self.spelt_out(term.args[0]), term.args[1]
         subjects = [part for part in outer_terms(inside) if isinstance(part, Subject)]
         if isinstance(term, AtTime):
             return inside.xreplace({subject: AtTime(subject, point) for subject in subjects})

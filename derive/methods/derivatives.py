@@ -1,5 +1,6 @@
-"""Derivatives of a model's quantities: in closed form where there is one, else by extrapolated differences."""
+"""Derivatives of quantities: in closed form where there is one, else by extrapolated differences."""
 
+import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from sympy import Expr, Symbol
 
 from derive.algebra.inversion import inverse_at
 from derive.algebra.numbers import Numeric, ball_of, enclose
+from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
 from derive.model.assign import assign, unassign
 from derive.notation.terms import AtTime, Diff, Term, Total, Transform, outer_terms, s, t
@@ -59,6 +61,8 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
         value = general.value(term)
         if value.has(sympy.Integral, sympy.Piecewise, sympy.Min, sympy.Max) and variable in model.values:
             raise UnsolvableError(f"the derivative of {term} has no closed form")
+        if at_value[variable] == 0 and pack(value.xreplace(at_value) - analysis.value(term)) != 0:
+            raise UnsolvableError(f"{term} jumps at {variable} = 0, and so has no derivative there")
         return value.diff(variable).xreplace(at_value)
 
     unknowns = {term: sympy.Dummy() for term in outer_terms(formula)}
@@ -84,10 +88,7 @@ def _by_differences(function: Callable[[Expr], Expr], point: Expr) -> Expr:
     estimates = []
     for order in range(1, _HALVINGS):
         previous = column[0]
-        column = [
-            (4**order * fine - coarse) / (4**order - 1)
-            for coarse, fine in zip(column, column[1:], strict=False)
-        ]
+        column = [(4**order * fine - coarse) / (4**order - 1) for coarse, fine in itertools.pairwise(column)]
         ball = enclose(column[0])
         estimates.append((float(ball.rad()) + float(enclose(column[0] - previous).abs_upper()), column[0]))
     error, best = min(estimates, key=lambda estimate: estimate[0])

@@ -89,10 +89,13 @@ class Abbreviations:
 
     _STAND_INS = "UVWXYZHKLJ"
 
-    def __init__(self, model: Model) -> None:
-        own = [*map(str, model.parameters), *model.clocks, *model.measures]
+    def __init__(self, model: Model | None = None) -> None:
+        own = [*map(str, model.parameters), *model.clocks, *model.measures] if model else []
         self._own = {name_key(name) for name in own}
         self._given: set[str] = set()
+
+    def reserve(self, names: Iterable[str]) -> None:
+        self._given.update(map(name_key, names))
 
     def letter(self, wanted: str) -> str:
         """`wanted`, or a free name near it."""
@@ -104,6 +107,10 @@ class Abbreviations:
         taken = {key.partition("_")[0] for key in self._own if "_" in key}
         stem = next((stem for stem in (wanted, *self._STAND_INS) if stem not in taken), wanted)
         return self._first_free(f"{stem}_{k}" for k in itertools.count(1))
+
+    def indexed(self, wanted: str) -> str:
+        """`wanted` the first time, if it is free, and a numbered name after that."""
+        return self.numbered(wanted) if wanted in self._own | self._given else self.letter(wanted)
 
     def _first_free(self, names: Iterable[str]) -> str:
         name = next(name for name in names if name_key(name) not in self._own | self._given)

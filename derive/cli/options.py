@@ -1,0 +1,109 @@
+"""The options that several commands share."""
+
+import functools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from derive.errors import InputError
+
+if TYPE_CHECKING:
+    from derive.model.model import Model
+
+Command = Callable[..., Any]
+
+
+def assignments(texts: Iterable[str], option: str = "--set") -> dict[str, str]:
+    found = {}
+    for text in texts:
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign and value):
+            raise InputError(f"{option} {text}: write NAME=VALUE")
+        found[name] = value
+    return found
+
+
+class ModelSource:
+    """The MODEL argument, with the options that say how to read it."""
+
+    def __init__(self, path: Path, settings: dict[str, str], up_label: str) -> None:
+        self.path, self.settings, self.up_label = path, settings, up_label
+
+    def load(self, symbolic: bool = False) -> "Model":
+        from derive.model.file import load
+
+        return load(self.path, self.settings, symbolic=symbolic, up_label=self.up_label)
+
+
+def takes_model(command: Command) -> Command:
+    """Adds MODEL, --set, --up and --work, and passes the command a `source: ModelSource`."""
+
+    @click.argument("model", type=click.Path(path_type=Path))
+    @click.option(
+        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Give a parameter or a clock a value."
+    )
+    @click.option(
+        "--up", "up_label", default="up", metavar="LABEL", help="The label of a PRISM model's up states."
+    )
+    @click.option(
+        "--work",
+        type=click.FloatRange(min=0, min_open=True),
+        default=1.0,
+        metavar="FACTOR",
+        help="Allow this many times the usual amount of symbolic work.",
+    )
+    @functools.wraps(command)
+    def with_source(model: Path, settings: tuple[str, ...], up_label: str, work: float, **rest: Any) -> Any:
+        from derive.algebra.budget import work_limit
+
+        with work_limit(work):
+            return command(source=ModelSource(model, assignments(settings), up_label), **rest)
+
+    return with_source
+
+
+def writes_pages(default: str | None) -> Callable[[Command], Command]:
+    """Adds -o and the options of typesetting, and passes the command `directory` and `pages`.
+
+    `pages` holds the keyword arguments of `write_report`.
+    """
+
+    def decorate(command: Command) -> Command:
+        @click.option(
+            "-o",
+            "--output",
+            "directory",
+            type=click.Path(file_okay=False, path_type=Path),
+            default=default,
+            metavar="DIR",
+            help="Write the .tex and the PDF here." + (" Default: this folder." if default else ""),
+        )
+        @click.option(
+            "--engine",
+            type=click.Choice(["latex", "typst"], case_sensitive=False),
+            help="Default: LaTeX if installed.",
+        )
+        @click.option("--fragment", is_flag=True, help="Write a body to \\input into your own document.")
+        @click.option("--two-column", is_flag=True, help="Break the lines for a journal's two columns.")
+        @click.option(
+            "--templates",
+            type=click.Path(exists=True, file_okay=False, path_type=Path),
+            metavar="DIR",
+            help="Templates here replace the built-in ones.",
+        )
+        @overwrite_option
+        @functools.wraps(command)
+        def with_pages(**options: Any) -> Any:
+            names = ("engine", "fragment", "two_column", "templates", "overwrite")
+            pages = {name: options.pop(name) for name in names}
+            return command(pages=pages, **options)
+
+        return with_pages
+
+    return decorate
+
+
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that derive did not write.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

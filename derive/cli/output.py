@@ -1,0 +1,70 @@
+"""What the commands print."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from derive.methods.result import Result
+
+_LONGEST_EXACT_NUMBER = 160  # characters; JSON always has the whole of it
+
+
+def print_json(content: object) -> None:
+    click.echo(json.dumps(content, indent=2, allow_nan=False))
+
+
+def print_written(paths: Iterable[Path]) -> None:
+    """On standard error, so that JSON on standard output stays JSON."""
+    for path in paths:
+        click.echo(f"wrote {path}", err=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def print_results(results: Mapping[str, "Result"], as_json: bool) -> None:
+    if as_json:
+        print_json({"results": {name: _entry(result) for name, result in results.items()}})
+        return
+    for name, result in results.items():
+        click.echo(_line(name, result))
+    for note in dict.fromkeys(result.note for result in results.values() if result.content is not None):
+        if note:
+            click.echo(f"note: {note}")
+
+
+def _entry(result: "Result") -> dict[str, object]:
+    from derive.report.latex import latex_math
+
+    shown = result.closed_form if result.closed_form is not None else result.content
+    entry = {
+        "formula": result.formula,
+        "latex": None if shown is None else latex_math(shown),
+        "value": result.value,
+    }
+    if result.note:
+        entry["reason" if result.content is None else "note"] = result.note
+    if result.error is not None:
+        entry["error"] = result.error
+    if result.is_number:
+        entry["digits"] = result.decimals(17)
+    return entry
+
+
+def _line(name: str, result: "Result") -> str:
+    if result.content is None:
+        return f"{name}: {result.note}"
+    formula, decimals = result.formula, result.decimals()
+    if decimals is None:
+        return f"{name} = {'infinity' if formula == 'oo' else formula}"
+    if formula is None or formula == decimals or len(formula) > _LONGEST_EXACT_NUMBER:
+        return f"{name} = {decimals}" + (f" (error about {result.error:.0e})" if result.error else "")
+    return f"{name} = {formula} = {decimals}"

@@ -1,0 +1,49 @@
+"""`derive report`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from derive.cli.options import ModelSource, takes_model, writes_pages
+from derive.cli.output import print_written
+
+
+@click.command("report")
+@takes_model
+@writes_pages(".")
+@click.option(
+    "--style",
+    type=click.Choice(["paper", "lesson"], case_sensitive=False),
+    default="paper",
+    help="A lesson shows every step.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["supplementary", "regenerative"], case_sensitive=False),
+    help="Default: the one that suits the model.",
+)
+@click.option("--exercise", is_flag=True, help="Write a problem sheet and a separate solution.")
+def command(
+    source: ModelSource,
+    directory: Path,
+    pages: dict[str, Any],
+    style: Any,
+    method: str | None,
+    exercise: bool,
+) -> None:
+    """Write the derivation of a model as LaTeX and PDF."""
+    from derive.methods.derivation import derivation
+    from derive.report.build import write_report
+    from derive.report.exercise import write_exercise
+    from derive.study.file import study_steps
+
+    model, stem = source.load(), source.path.stem
+    if exercise:
+        steps = derivation(model, method, "lesson")
+        print_written(write_exercise(steps, directory, stem, title=model.title or stem, **pages))
+        return
+    studies = study_steps(source.path, model)
+    steps = derivation(model, method, style) + studies
+    front = {"title": model.title or stem, "authors": model.authors, "abstract": model.abstract}
+    print_written(write_report(steps, directory, stem, **front, **pages))

@@ -1,0 +1,26 @@
+"""`derive solve`."""
+
+import click
+
+from derive.cli.options import ModelSource, json_option, takes_model
+from derive.cli.output import print_results
+
+
+@click.command("solve")
+@takes_model
+@click.argument("quantities", nargs=-1, metavar="[QUANTITY]...")
+@click.option("--symbolic", is_flag=True, help="Leave out the file's [values]; apply only --set.")
+@json_option
+def command(source: ModelSource, quantities: tuple[str, ...], symbolic: bool, as_json: bool) -> None:
+    """Print quantities of a model, as formulas and as numbers.
+
+    A QUANTITY is A, MTTF, P[2], A(t), A(5), R(s), total(A, 10), a measure, or a formula over these, such
+    as "1 - A" or "diff(MTTF, lambda)". Default: A, MTTF and the model's measures.
+    """
+    from derive.methods.analysis import Analysis
+    from derive.methods.result import answer, read_quantities
+
+    model = source.load(symbolic)
+    formulas = read_quantities(model, quantities or ("A", "MTTF", *model.measures))
+    analysis = Analysis(model)
+    print_results({text: answer(analysis, formula, symbolic) for text, formula in formulas.items()}, as_json)

@@ -1,0 +1,208 @@
+"""The steps that close every derivation: the values, the numbers, the inverse transforms and the curves."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.algebra import in_s
+from derive.algebra.factoring import length, shortened
+from derive.algebra.numbers import Numeric, as_float, is_number, rounded
+from derive.algebra.partial_fractions import Expansion, expand
+from derive.algebra.ratio import pack
+from derive.errors import UnsolvableError
+from derive.methods.analysis import Analysis
+from derive.methods.inverse.forms import Writer
+from derive.methods.inverse.worked import inverse_facts, pole_facts, worked_facts
+from derive.methods.opening import MOST_STATES_LISTED
+from derive.methods.steps import Abbreviations, Curve, Equation, Plot, Step, Table, equation, step
+from derive.methods.time_span import span_of
+from derive.model.distributions import Distribution
+from derive.notation.layout import decimal, ordered_sum
+from derive.notation.terms import (
+    AtTime,
+    Availability,
+    MeanTimeToFailure,
+    Measure,
+    Probability,
+    Reliability,
+    Subject,
+    Transform,
+    s,
+    t,
+)
+
+_LONGEST_FORMULA = 90
+_MOST_POLES = 16
+_TABLE_ROWS = 10
+_TABLE_DIGITS = 6
+_CURVE_POINTS = 100
+
+
+def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    model = analysis.applied
+    is_general = bool(set(model.clocks) - set(model.distributions))
+    formulas = [*(arrow.weight for arrow in model.arrows), *model.initial.values()]
+    formulas += [argument for law in model.distributions.values() for argument in law.arguments]
+    missing = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
+    if (missing or is_general) and not (analysis.model.values or model.distributions):
+        return
+    yield _results(analysis, missing + [Symbol(c) for c in model.clocks if c not in model.distributions])
+    if not missing and not is_general:
+        yield from _inverses(analysis, lesson, names)
+        yield _curves(analysis)
+
+
+def stated(name: Expr, value: Expr, label: str | None = None) -> Equation | None:
+    """name = exact value ≈ decimals, with whichever of the two can be given."""
+    if value.is_infinite:
+        return equation(name, value, label=label)
+    if not is_number(value):
+        formula = shortened(pack(value))
+        writer = Writer()
+        return (
+            writer.equation(name, writer.number(formula), label=label)
+            if length(formula) <= _LONGEST_FORMULA
+            else None
+        )
+    exact = Writer()
+    short = exact.number(shortened(value))
+    if exact.equation().approximate:
+        return Equation((name, short), label, approximate=True)
+    digits = decimal(rounded(value, exact.digits))
+    is_plain = short.is_Integer or short == digits
+    return Equation((name, short) if is_plain else (name, short, digits), label, approximate=not is_plain)
+
+
+def _results(analysis: Analysis, missing: list[Symbol]) -> Step:
+    model = analysis.model
+    writer = Writer()
+
+    def equations(quantities: Sequence[Expr]) -> list[Equation]:
+        try:
+            found = [stated(quantity, analysis.value(quantity)) for quantity in quantities]
+        except UnsolvableError:
+            if missing:  # The general formulas stand already; the particular ones are a convenience.
+                return []
+            raise
+        return [line for line in found if line]
+
+    is_listed = len(model.states) <= MOST_STATES_LISTED
+    results = {
+        "probabilities": equations(
+            [Probability(state) for state in model.states] if is_listed and not missing else []
+        ),
+        "availability": equations([Availability()] + ([] if missing else [ordered_sum(1, -Availability())])),
+        "mean": equations([MeanTimeToFailure()]),
+        "measures": equations([Measure(name) for name in model.measures]),
+    }
+    return step(
+        "results/values",
+        values=[writer.equation(name, writer.number(value)) for name, value in model.values.items()][:60],
+        more_values=len(model.values) > 60,
+        distributions=[
+            {"clock": Symbol(clock), "name": law.name, "arguments": _arguments(law, writer)}
+            for clock, law in model.distributions.items()
+        ],
+        missing=missing,
+        notes=analysis.notes,
+        **results,
+    )
+
+
+def _arguments(law: Distribution, writer: Writer) -> list[dict[str, object]]:
+    roles = (field.name.replace("_", " ") for field in dataclasses.fields(law))
+    return [{"role": role, "value": writer.number(a)} for role, a in zip(roles, law.arguments, strict=True)]
+
+
+def _expansion(analysis: Analysis, subject: Subject) -> Expansion | None:
+    """The partial fractions of a transform that is rational and has few enough poles to print."""
+    if len(analysis.model.states) > MOST_STATES_LISTED:
+        return None
+    try:
+        transform = analysis.value(Transform(subject, s))
+        if transform.has(Numeric, sympy.Integral) or in_s.pole_count(transform) > _MOST_POLES:
+            return None
+        return expand(transform)
+    except UnsolvableError:
+        return None
+
+
+def _inverses(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    writer = Writer()
+    availability, reliability = (_expansion(analysis, subject) for subject in (Availability(), Reliability()))
+    if (
+        availability
+        and reliability
+        and availability.transform.expression() == reliability.transform.expression()
+    ):
+        reliability = None
+    for subject, expansion in ((Availability(), availability), (Reliability(), reliability)):
+        if expansion is None or not expansion.transform:
+            continue
+        transform, is_worked = (
+            Transform(subject, s),
+            lesson and (expansion is availability or not availability),
+        )
+        yield step(
+            "results/inverse",
+            subject="availability" if expansion is availability else "reliability",
+            **inverse_facts(transform, AtTime(subject, t), expansion, writer),
+            worked=worked_facts(transform, expansion, writer, names) if is_worked else None,
+            poles=pole_facts(expansion.modes, writer) if is_worked else None,
+        )
+    if availability and len(analysis.model.states) <= _MOST_POLES:
+        found = {state: _expansion(analysis, Probability(state)) for state in analysis.model.states}
+        if all(found.values()):
+            functions = [
+                writer.equation(AtTime(Probability(state), t), writer.function(expansion.modes))
+                for state, expansion in found.items()
+                if expansion
+            ]
+            yield step("results/states", equations=functions)
+
+
+def _curves(analysis: Analysis) -> Step:
+    """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
+    spans, refusals = {}, []
+    for subject in (Availability(), Reliability()):
+        try:
+            spans[subject] = span_of(analysis, subject)
+        except UnsolvableError as error:
+            refusals.append({"function": AtTime(subject, t), "reason": str(error)})
+    groups = [([subject], span) for subject, span in spans.items()]
+    if spans and max(spans.values()) <= 5 * min(spans.values()):
+        groups = [(list(spans), max(spans.values()))]
+    panels = []
+    for subjects, span in groups:
+        try:
+            panels.append(_panel(analysis, subjects, span))
+        except UnsolvableError as error:
+            refusals += [{"function": AtTime(subject, t), "reason": str(error)} for subject in subjects]
+    return step("results/curves", panels=panels, refusals=refusals, notes=analysis.notes)
+
+
+def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str, object]:
+    times = [span * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
+    functions = [AtTime(subject, t) for subject in subjects]
+    columns = [analysis.curve(subject, times) for subject in subjects]
+    header: list[Expr] = [t, *functions]
+    if subjects[0] == Availability() and min(map(as_float, columns[0])) > 0.9999:
+        # Six digits of A(t) would be all nines.
+        header[1] = functions[0] = ordered_sum(1, -functions[0])
+        columns[0] = [analysis.value(1 - AtTime(Availability(), time)) for time in times]
+    rows = [
+        [decimal(rounded(value, _TABLE_DIGITS)) for value in row]
+        for row in list(zip(times, *columns, strict=True))[:: _CURVE_POINTS // _TABLE_ROWS]
+    ]
+    curves = [
+        Curve(f, list(map(float, times)), list(map(as_float, c)))
+        for f, c in zip(functions, columns, strict=True)
+    ]
+    return {
+        "functions": functions,
+        "values": Table(header, rows),
+        "plot": Plot(t, functions[0] if len(functions) == 1 else "Probability", curves),
+        "span": decimal(rounded(span, _TABLE_DIGITS)),
+    }

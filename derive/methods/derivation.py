@@ -1,0 +1,31 @@
+"""A whole derivation: the opening, the steps of one method, and the closing."""
+
+from collections.abc import Iterable
+
+from derive.methods.analysis import Analysis
+from derive.methods.closing import closing
+from derive.methods.kolmogorov.derivation import derive_kolmogorov
+from derive.methods.opening import opening
+from derive.methods.steps import Abbreviations, Step, Style
+from derive.model.model import Model
+
+
+def derivation(model: Model, method: str | None = None, style: Style = "paper") -> list[Step]:
+    """`method` is "supplementary", "regenerative", or None for the one that suits the model."""
+    analysis, names = Analysis(model), Abbreviations(model)
+    body = list(_body(analysis, method, style, names))
+    return [opening(model), *body, *closing(analysis, style == "lesson", names)]
+
+
+def _body(analysis: Analysis, method: str | None, style: Style, names: Abbreviations) -> Iterable[Step]:
+    model = analysis.model
+    # With constant rates no supplementary variable is needed, and that method is Kolmogorov's.
+    if not model.clocks and method != "regenerative":
+        return derive_kolmogorov(analysis, style == "lesson", names)
+
+    from derive.methods.regenerative.derivation import derive_regenerative
+    from derive.methods.supplementary.derivation import derive_supplementary, suits
+
+    if method == "supplementary" or (method is None and suits(model)):
+        return derive_supplementary(model, style)
+    return derive_regenerative(model, style)

@@ -1,0 +1,1 @@
+"""The steps of an inverse transform, for a model's quantities or for any formula."""

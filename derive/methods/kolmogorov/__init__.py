@@ -1,0 +1,1 @@
+"""The derivation of a Markov model from its Kolmogorov equations."""

@@ -1,0 +1,156 @@
+"""The answer to one question: a formula, a number, or both."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy
+from flint import fmpq
+from sympy import Expr
+from sympy.printing.str import StrPrinter
+
+from derive.algebra.factoring import shortened
+from derive.algebra.numbers import Numeric, as_float, digits_of, enclose, is_negligible, is_number, rounded
+from derive.algebra.ratio import Packed, pack, unpack
+from derive.errors import UnsolvableError
+from derive.methods.analysis import Analysis
+from derive.methods.solver import NoClosedFormError
+from derive.notation.layout import meaning
+from derive.notation.terms import outer_terms, t
+
+_DIGITS = 17
+
+
+@dataclass(frozen=True)
+class Result:
+    """`content` is None where there is nothing to give, and `note` then says why."""
+
+    content: Expr | None
+    note: str = ""
+
+    @cached_property
+    def is_number(self) -> bool:
+        return self.content is not None and bool(
+            self.content.is_finite is not False and is_number(self.content)
+        )
+
+    @cached_property
+    def closed_form(self) -> Expr | None:
+        """The formula in its shortest form, or None where the result is only numeric."""
+        if self.content is None or (self.is_number and _numeric_leaves(self.content)):
+            return None
+        return shortened(self.content)
+
+    @cached_property
+    def value(self) -> float | None:
+        """None while symbols remain, or if the result is infinite or too large for a float."""
+        number = as_float(self.content) if self.is_number else math.inf
+        return number if math.isfinite(number) else None
+
+    @property
+    def error(self) -> float | None:
+        """An estimate of the absolute error of a result that is not exact."""
+        if self.value is None or self.closed_form is not None:
+            return None
+        ball = enclose(self.content)
+        return float(ball.rad()) if ball.rel_accuracy_bits() < 53 and not is_negligible(ball) else None
+
+    def decimals(self, digits: int = 12) -> str | None:
+        """The first significant digits, all of them right."""
+        return rounded(self.content, digits) if self.is_number else None
+
+    @cached_property
+    def formula(self) -> str | None:
+        if self.closed_form is None:
+            return None
+        return _PlainPrinter(self._digits).doprint(self.closed_form)
+
+    def expression(self) -> Expr | None:
+        """The result as an ordinary sympy expression, with floats for what has no closed form."""
+        if self.content is None:
+            return None
+        if self.closed_form is None:
+            return _as_sympy_float(self.content, _DIGITS)
+        opened = unpack(self.closed_form)
+        return opened.xreplace({leaf: _as_sympy_float(leaf, self._digits) for leaf in opened.atoms(Numeric)})
+
+    @cached_property
+    def _digits(self) -> int:
+        """Large coefficients cancel each other, and so need more digits."""
+        sizes = (enclose(leaf, 1).abs_upper() for leaf in _numeric_leaves(self.closed_form))
+        return _DIGITS + max(
+            (math.ceil(float(size.log()) / math.log(10)) for size in sizes if size > 1), default=0
+        )
+
+
+def _as_sympy_float(number: Expr, digits: int) -> Expr:
+    text = digits_of(enclose(number, digits), digits)
+    return sympy.Float(text, len(text.partition("e")[0].replace(".", "").lstrip("-0")) or 1)
+
+
+def _numeric_leaves(expression: Expr) -> set[Expr]:
+    inside = (generator for leaf in expression.atoms(Packed) for generator in leaf.ratio.generators)
+    return expression.atoms(Numeric).union(*(generator.atoms(Numeric) for generator in inside))
+
+
+class _PlainPrinter(StrPrinter):
+    """Plain syntax with explicit * and **, in which E, I and pi are left to the user's parameters."""
+
+    printmethod = "_plain"
+
+    def __init__(self, digits: int) -> None:
+        super().__init__()
+        self._digits = digits
+
+    def _print(self, expression: Any, **settings: Any) -> str:
+        if isinstance(expression, Packed):
+            return self._packed(expression)
+        if isinstance(expression, Numeric):
+            text = digits_of(enclose(expression, self._digits), self._digits)
+            return f"({text})" if text.startswith("-") else text
+        if expression is sympy.E:
+            return "exp(1)"
+        if hasattr(expression, "_sympystr"):
+            return expression._sympystr(self)
+        return super()._print(expression, **settings)
+
+    def _packed(self, leaf: Packed) -> str:
+        ratio = leaf.ratio
+        names = [self.parenthesize(generator, 60) for generator in ratio.field.generators]
+        above, below = (
+            ratio.field.spelt(part, names).replace("^", "**") for part in (ratio.numerator, ratio.denominator)
+        )
+        return f"({above})" if below == "1" else f"(({above})/({below}))"
+
+    def _print_Rational(self, number: Expr) -> str:
+        # Python refuses to print an integer of more than 4300 digits.
+        return str(fmpq(number.p, number.q))
+
+    _print_Integer = _print_Rational
+
+
+def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Result:
+    """The value of a formula over a model's quantities. With `keep_families`, for a symbolic n if it can be."""
+    try:
+        value = _for_any_size(analysis, formula) if keep_families else None
+        value = analysis.value(formula) if value is None else value
+    except NoClosedFormError as error:
+        return Result(None, str(error))
+    if value.has(Packed) and not value.has(t) and not isinstance(value, Packed):
+        try:
+            value = pack(value)
+        except ZeroDivisionError:
+            raise UnsolvableError(f"{formula} is undefined in this model: it divides by zero") from None
+    return Result(value, " ".join(analysis.notes) if _numeric_leaves(value) else "")
+
+
+def _for_any_size(analysis: Analysis, formula: Expr) -> Expr | None:
+    model = analysis.model
+    if not any(family.last.free_symbols - set(model.values) for family in model.families):
+        return None
+    from derive.methods.supplementary.family import family_value
+
+    formula = analysis.spelt_out(meaning(formula))
+    values = {term: family_value(model, term) for term in outer_terms(formula)}
+    return None if None in values.values() else formula.xreplace({**model.values, **values})

@@ -1,0 +1,55 @@
+"""How much time a table or a plot of A(t) and R(t) should cover, from the model's own time scales."""
+
+import math
+from collections.abc import Iterator
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.numbers import as_float
+from derive.methods.analysis import Analysis
+from derive.notation.terms import MeanTimeToFailure, Reliability, Subject
+
+_SETTLED = 0.01  # of the largest distance from the limit
+_MOST_PROBES = 60
+
+
+def round_up(number: float) -> Expr:
+    """The first of 1, 2, 5, 10, 20, 50, ... times a power of ten that is at least `number`."""
+    return next(_round_numbers(number))
+
+
+def _round_numbers(start: float) -> Iterator[Expr]:
+    power = math.floor(math.log10(start))
+    while True:
+        yield from (
+            n for n in (digit * sympy.Integer(10) ** power for digit in (1, 2, 5)) if n >= start * 0.999
+        )
+        power += 1
+
+
+def _time_scales(analysis: Analysis) -> list[float]:
+    """The mean time that each arrow or clock takes."""
+    model = analysis.applied
+    rates = {arrow.weight for arrow in model.arrows if arrow.clock is None}
+    means = [as_float(law.mean) for law in model.distributions.values()] + [1 / as_float(r) for r in rates]
+    return [mean for mean in means if 0 < mean < math.inf] or [1.0]
+
+
+def span_of(analysis: Analysis, subject: Subject) -> Expr:
+    """A round time by which a subject has all but reached its limit."""
+    if subject == Reliability() and 0 < (mean := as_float(analysis.value(MeanTimeToFailure()))) < math.inf:
+        return round_up(2.5 * mean)
+    scales, limit = _time_scales(analysis), as_float(analysis.value(subject))
+    # A model with deterministic clocks may cycle for ever, so the search has an end.
+    longest = 20 * max(scales) * (1 if analysis.model.clocks else 10**15)
+    farthest, settled = abs(as_float(analysis.curve(subject, [sympy.S.Zero])[0]) - limit), []
+    for time, _ in zip(_round_numbers(min(scales)), range(_MOST_PROBES), strict=False):
+        distance = abs(as_float(analysis.curve(subject, [time])[0]) - limit)
+        farthest = max(farthest, distance)
+        settled = [*settled, time] if distance <= _SETTLED * farthest + 1e-300 else []
+        if (len(settled) == 2 and farthest > 0) or time > longest:
+            break
+    if farthest == 0:
+        return round_up(max(scales))
+    return settled[0] if settled else time
