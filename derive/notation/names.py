@@ -1,8 +1,11 @@
 """The spelling of names: `lambda1`, `lambda_1`, `λ1`, `λ₁` and `\\lambda_{1}` are one name."""
 
+import difflib
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 
 _LOWER_GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau "
@@ -32,3 +35,25 @@ def name_key(name: str) -> str:
 def natural_order(name: str) -> tuple[str | int, ...]:
     """A sort key that puts `D2` before `D10`."""
     return tuple(int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name)))
+
+
+def state_name(text: str) -> str:
+    """A state's name, free of the differences that cannot be seen."""
+    return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).split())
+
+
+def closest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    """The known name that `name` is most likely a misspelling of."""
+    keys = {name_key(other).casefold(): other for other in known if other != name}
+    matches = difflib.get_close_matches(name_key(name).casefold()[:80], keys, 1, likeness)
+    return keys[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str], kind: str = "") -> str:
+    """The end of a message about an unknown name: a near miss, or else the known `kind` of names."""
+    names = list(islice(known, 2000))
+    if match := closest(name, names):
+        return f"; did you mean '{match}'?"
+    if kind and names:
+        return f"; the {kind} are {', '.join(names[:14])}{', ...' if len(names) > 14 else ''}"
+    return ""

@@ -1,0 +1,136 @@
+"""What building a model needs to know of a formula, without ever expanding or computing without bound."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from derive import limits
+from derive.errors import InputError, LimitError
+
+_NOT_REAL = (S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
+
+
+def exact(value: object) -> Expr:
+    """A Python or sympy value as an expression, with each float read as the decimal that it prints as."""
+    if isinstance(value, Expr):
+        return value.xreplace({number: _decimal(number) for number in value.atoms(sympy.Float)})
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool) and math.isfinite(value):
+        return exact(Fraction(str(value)))
+    raise InputError(f"{value!r} is neither a finite number nor a formula")
+
+
+def _decimal(number: sympy.Float) -> Expr:
+    return exact(float(number)) if number._prec == 53 else exact(Fraction(str(number)))
+
+
+def substituted(formula: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+    """`formula.xreplace(values)`, but a power or a product that is too large is refused."""
+    if not formula.args:
+        return values.get(formula, formula)
+    parts = [substituted(part, values) for part in formula.args]
+    if all(new is old for new, old in zip(parts, formula.args, strict=True)):
+        return formula
+    if formula.is_Pow or isinstance(formula, sympy.exp):
+        _check_power(parts[0] if formula.is_Pow else S.One, parts[-1])
+    elif formula.is_Function and any(part.is_Rational and abs(part) > limits.EXPONENT for part in parts):
+        if isinstance(formula, sympy.factorial | sympy.binomial | sympy.gamma):
+            raise LimitError(f"the argument of {formula.func} is past the limit of {limits.EXPONENT:,}")
+    result = formula.func(*parts)
+    if isinstance(result, Expr) and _digits(result.as_coeff_Mul()[0]) > limits.NUMBER_DIGITS:
+        raise LimitError(f"a number has more than the limit of {limits.NUMBER_DIGITS:,} digits")
+    return result
+
+
+def _check_power(base: Expr, exponent: Expr) -> None:
+    size = abs(exponent if exponent.is_number else exponent.as_coeff_Add()[0])
+    if not is_real(size):
+        return
+    if size > limits.EXPONENT:
+        raise LimitError(f"an exponent is past the limit of {limits.EXPONENT:,}")
+    if max(map(_digits, base.atoms(sympy.Rational)), default=0) * size > limits.NUMBER_DIGITS:
+        raise LimitError(f"a power has more than the limit of {limits.NUMBER_DIGITS:,} digits")
+
+
+def _digits(number: Expr) -> float:
+    return math.log10(max(abs(number.p), number.q)) if number.is_Rational else 0
+
+
+def is_real(formula: Expr) -> bool:
+    """False where a formula is evidently infinite, undefined or complex."""
+    if formula.is_Rational or formula.is_Symbol:
+        return True
+    return not formula.has(*_NOT_REAL) and not (formula.is_number and formula.is_real is False)
+
+
+def written_sign(formula: Expr) -> int | None:
+    """The sign that a formula shows on its face when its parameters are positive, or None."""
+    if formula.is_Rational:
+        return (formula.p > 0) - (formula.p < 0)
+    if formula.is_Symbol:
+        return -1 if formula.is_negative else 1
+    if formula.is_number:
+        return 1 if formula.is_positive else -1 if formula.is_negative else None
+    if formula.is_Pow:
+        sign = written_sign(formula.base)
+        return sign if sign == 1 or formula.exp.is_odd else None
+    if not (formula.is_Add or formula.is_Mul):
+        return 1 if isinstance(formula, sympy.exp) else None
+    signs = [written_sign(part) for part in formula.args]
+    if None in signs:
+        return None
+    if formula.is_Mul:
+        return (-1) ** signs.count(-1)
+    return signs[0] if len(set(signs)) == 1 else None
+
+
+def expanded(formula: Expr) -> Expr:
+    """A form in which equal rates look equal."""
+    if formula.is_Atom:
+        return formula
+    if _expanded_terms(formula) > limits.EXPANDED_TERMS:
+        raise LimitError(f"a rate has more than the limit of {limits.EXPANDED_TERMS:,} terms when expanded")
+    result = sympy.expand(formula)
+    has_fractions = any(power.base.is_Add and power.exp.is_negative for power in result.atoms(sympy.Pow))
+    if has_fractions and sympy.cancel(result) == 0:
+        return S.Zero
+    return result
+
+
+def _expanded_terms(formula: Expr) -> int:
+    sizes = [min(_expanded_terms(part), limits.EXPANDED_TERMS + 1) for part in formula.args]
+    if formula.is_Add:
+        return sum(sizes)
+    if formula.is_Pow and formula.exp.is_Rational:
+        return math.comb(min(abs(int(formula.exp)), limits.EXPANDED_TERMS) + sizes[0], sizes[0]) if sizes[0] > 1 else 1
+    return math.prod(sizes)
+
+
+def linear_form(formula: Expr, is_unknown: Callable[[Expr], bool]) -> dict[Expr, Expr] | None:
+    """The coefficient of each unknown, and of 1, as written; None if the formula is not linear in them."""
+    if is_unknown(formula):
+        return {formula: S.One}
+    forms = []
+    for part in formula.args:
+        if (form := linear_form(part, is_unknown)) is None:
+            return None
+        forms.append(form)
+    varying = [index for index, form in enumerate(forms) if form.keys() != {S.One}]
+    if not varying:
+        return {S.One: formula}
+    if formula.is_Add:
+        terms: dict[Expr, list[Expr]] = {}
+        for form in forms:
+            for unknown, coefficient in form.items():
+                terms.setdefault(unknown, []).append(coefficient)
+        return {unknown: sympy.Add(*coefficients) for unknown, coefficients in terms.items()}
+    if formula.is_Mul and len(varying) == 1:
+        factors = [part for index, part in enumerate(formula.args) if index != varying[0]]
+        return {unknown: sympy.Mul(*factors, weight) for unknown, weight in forms[varying[0]].items()}
+    return None

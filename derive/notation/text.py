@@ -1,0 +1,75 @@
+"""Text files as editors on any system save them."""
+
+import codecs
+import re
+import unicodedata
+from os import PathLike
+from pathlib import Path
+
+from derive import limits
+from derive.errors import InputError, LimitError, Problem
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"%PDF": "a PDF; paste its text into a text file",
+    b"PK\x03\x04": "an Office document or a zip archive; save it as plain text or CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; save it as plain text or CSV",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_LINE_END = re.compile("\r+\n|[\r\x85\u2028\u2029]")
+_SPACE = re.compile("[\v\f\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
+_INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """The text of a file, with plain line ends and plain spaces."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(Problem(_why_unreadable(Path(path), error), str(path))) from None
+    if len(content) > limits.FILE_BYTES:
+        raise LimitError(f"{path}: the file is larger than the limit of {limits.FILE_BYTES:,} bytes")
+    for start, kind in _NOT_TEXT.items():
+        if content.startswith(start):
+            raise InputError(Problem(f"this file is {kind}", str(path)))
+    try:
+        text = _decoded(content)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(Problem("this is not a text file; save it as UTF-8", str(path)))
+    return plain_text(text)
+
+
+def plain_text(text: str) -> str:
+    """Text without the differences that cannot be seen: line ends, kinds of space, composed accents."""
+    text = _LINE_END.sub("\n", text).rstrip("\x1a")
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACE.sub(" ", text)))
+
+
+def _decoded(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if b"\0" in content:  # UTF-16 without a mark: the zero is the high byte of an ASCII character
+        even, odd = content[::2].count(0), content[1::2].count(0)
+        if max(even, odd) > 4 * min(even, odd):
+            return content.decode("utf-16-le" if odd > even else "utf-16-be")
+    # Decoding what is left over, not the whole, also reads UTF-8 with a line pasted from a Windows file.
+    text = content.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]+", lambda m: m[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+
+
+def _why_unreadable(path: Path, error: Exception) -> str:
+    if isinstance(error, FileNotFoundError):
+        return "there is no such file"
+    if isinstance(error, IsADirectoryError | PermissionError) and path.is_dir():
+        return "this is a folder, not a file"
+    return f"the file cannot be read: {getattr(error, 'strerror', None) or error}"
