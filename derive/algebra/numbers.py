@@ -211,10 +211,9 @@ def as_float(number: Expr) -> float:
     return 0.0 if is_negligible(ball) else float(ball)
 
 
-def is_number(expression: Expr) -> bool:
+def is_number(expression: Expr, apart_from: Expr | None = None) -> bool:
     """Whether an expression has a numeric value: no symbol, general clock or open integral is left in it."""
-    if isinstance(expression, Packed):
-        return all(map(is_number, expression.ratio.generators))
     if expression.is_Symbol or isinstance(expression, Term | sympy.Integral | sympy.Sum):
-        return False
-    return all(map(is_number, expression.args))
+        return expression == apart_from
+    parts = expression.ratio.generators if isinstance(expression, Packed) else expression.args
+    return all(is_number(part, apart_from) for part in parts)

@@ -55,7 +55,7 @@ class _Commands(click.Group):
                 lines, status = [f"{error.filename or 'a file'}: {error.strerror or error}"], 2
         for line in lines:
             click.echo(line if line.startswith(" ") else f"error: {line}", err=True)
-        ctx.exit(status)
+        raise click.exceptions.Exit(status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,6 +1,7 @@
 """The answer to one question: a formula, a number, or both."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +14,12 @@ from sympy.printing.str import StrPrinter
 from derive.algebra.factoring import shortened
 from derive.algebra.numbers import Numeric, as_float, digits_of, enclose, is_negligible, is_number, rounded
 from derive.algebra.ratio import Packed, pack, unpack
-from derive.errors import UnsolvableError
+from derive.errors import InputError, UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.solver import NoClosedFormError
+from derive.model.model import Model
 from derive.notation.layout import meaning
+from derive.notation.parse import parse_formula
 from derive.notation.terms import outer_terms, t
 
 _DIGITS = 17
@@ -130,8 +133,22 @@ class _PlainPrinter(StrPrinter):
     _print_Integer = _print_Rational
 
 
+def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str, Expr]:
+    """Each quantity as it was typed, with its formula. All that cannot be read are reported together."""
+    formulas, problems = {}, []
+    for quantity in quantities:
+        try:
+            is_read = isinstance(quantity, Expr)
+            formulas[str(quantity)] = quantity if is_read else parse_formula(str(quantity), model.vocabulary)
+        except InputError as error:
+            problems += [f"in the quantity '{quantity}': {problem}" for problem in error.problems]
+    if problems:
+        raise InputError(*problems)
+    return formulas
+
+
 def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Result:
-    """The value of a formula over a model's quantities. With `keep_families`, for a symbolic n if it can be."""
+    """The value of a formula over a model's quantities. `keep_families` leaves n symbolic if it can."""
     try:
         value = _for_any_size(analysis, formula) if keep_families else None
         value = analysis.value(formula) if value is None else value

@@ -1,6 +1,7 @@
 """The inversion of any transform, without a model: its results and its steps."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import sympy
@@ -16,8 +17,12 @@ from derive.methods.inverse.worked import inverse_facts, pole_facts, worked_fact
 from derive.methods.result import Result
 from derive.methods.steps import Abbreviations, Step, Table, equation, step
 from derive.notation.layout import decimal, ordered_product, ordered_sum
+from derive.notation.names import name_key, suggestion
+from derive.notation.parse import parse_formula
 from derive.notation.terms import Named, s, t
+from derive.notation.vocabulary import Vocabulary
 
+_LEFT_SIDE = re.compile(r"^\s*\w+\s*\(\s*s\s*\)\s*=")
 _NUMERIC_ONLY = "the transform has no exact inverse here, so f is found point by point, numerically"
 _SAMPLE_TIMES = [sympy.Rational(tenths, 10) for tenths in (5, 10, 20, 50, 100)]
 
@@ -61,7 +66,7 @@ class Inversion:
             return Result(None, self._final.reason)
         return Result(self._final.value, "every symbol is taken to be positive" if self.symbols else "")
 
-    def steps(self, times: Mapping[str, Expr], lesson: bool = True) -> list[Step]:
+    def steps(self, times: Sequence[Expr], lesson: bool = True) -> list[Step]:
         names = Abbreviations()
         names.reserve(map(str, self.symbols))
         big, small = Named(names.letter("F"), s), Named(names.letter("f"), t)
@@ -70,7 +75,7 @@ class Inversion:
         ]
         if self.exact:
             steps += self._exact_steps(self.exact, big, small, names, lesson)
-        if shown := list(times.values()) or ([] if self.exact else _SAMPLE_TIMES):
+        if shown := list(times) or ([] if self.exact else _SAMPLE_TIMES):
             steps.append(self._values(small, shown, are_asked=bool(times)))
         return steps
 
@@ -124,3 +129,23 @@ class Inversion:
         return step(
             "inverse/values", values=Table([t, function], rows), function=function, numeric=not self.exact
         )
+
+
+def read_inversion(
+    formula: str, times: Iterable[str], settings: Mapping[str, str]
+) -> tuple[Inversion, dict[str, Expr]]:
+    """The inversion of a typed formula, with or without `F(s) =` before it, and each typed time."""
+    names = Vocabulary(open=True, quantities=False)
+    transform = parse_formula(_LEFT_SIDE.sub("", formula), names)
+    known = {name_key(symbol.name): symbol for symbol in transform.free_symbols - {s}}
+    values = {}
+    for name, value in settings.items():
+        if name_key(name) not in known:
+            raise InputError(
+                f"the formula has no symbol '{name}'{suggestion(name, map(str, known.values()))}"
+            )
+        values[known[name_key(name)]] = parse_formula(value, names)
+    moments = {text: parse_formula(text, names).xreplace(values) for text in times}
+    if any(time.has(s) or time.is_real is False for time in moments.values()):
+        raise InputError("--at takes a time")
+    return Inversion(transform.xreplace(values)), moments

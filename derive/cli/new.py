@@ -1,0 +1,55 @@
+"""`derive new`."""
+
+from pathlib import Path
+
+import click
+
+from derive.cli.options import overwrite_option
+from derive.cli.output import print_written
+from derive.errors import InputError
+from derive.resources import shipped
+
+
+@click.command("new")
+@click.argument("example", required=False)
+@click.option(
+    "-o",
+    "--output",
+    "directory",
+    type=click.Path(file_okay=False, path_type=Path),
+    default=".",
+    metavar="DIR",
+)
+@click.option("--list", "only_list", is_flag=True, help="Name the examples.")
+@overwrite_option
+def command(example: str | None, directory: Path, only_list: bool, overwrite: bool) -> None:
+    """Write a commented starter file, model.toml, or one of the examples."""
+    from derive.notation.names import suggestion
+
+    examples = {
+        path.stem: path.parent
+        for path in sorted(shipped("reports").glob("*/*.toml"))
+        if path.stem == path.parent.name
+    }
+    if only_list:
+        click.echo("\n".join(examples))
+        return
+    if example is None:
+        sources = {directory / "model.toml": shipped("templates") / "starter.toml"}
+    elif (name := example.lower().removesuffix(".toml")) in examples:
+        folder = examples[name]
+        sources = {
+            directory / path.name: path for path in [*folder.glob("*.toml"), *sorted(folder.glob("*.csv"))]
+        }
+    else:
+        raise InputError(f"there is no example '{example}'{suggestion(example, examples, 'examples')}")
+    # These files are there to be edited, so even one that derive wrote is the user's own.
+    changed = [
+        path for path, source in sources.items() if path.exists() and path.read_bytes() != source.read_bytes()
+    ]
+    if changed and not overwrite:
+        raise InputError(*(f"{path} exists already; move it, or use --overwrite" for path in changed))
+    directory.mkdir(parents=True, exist_ok=True)
+    for path, source in sources.items():
+        path.write_bytes(source.read_bytes())
+    print_written(sources)
