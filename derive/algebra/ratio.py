@@ -4,7 +4,8 @@ Results reach 100,000 terms, where sympy's expressions are far too slow. So the 
 a result travels through sympy as one opaque `Packed` leaf until somebody asks to see inside it.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -15,7 +16,7 @@ from sympy import Expr
 from sympy.core.expr import AtomicExpr
 
 from derive.notation.names import natural_order
-from derive.notation.terms import s
+from derive.notation.terms import Term, s
 
 Polynomial: TypeAlias = fmpz_mpoly
 
@@ -81,6 +82,31 @@ class Field:
             return (g ** int(power) for g, power in zip(self.generators, powers, strict=False) if power)
 
         return sympy.Add(*(sympy.Mul(int(c), *monomial(powers)) for powers, c in polynomial.terms()))
+
+    def advice(self, unknowns: int) -> str:
+        """Which values to set, so that a system of this size over the field becomes small enough."""
+        inside = {symbol for generator in self.generators for symbol in generator.free_symbols} - {s}
+        names = sorted(map(str, inside), key=natural_order)
+        advice = []
+        if names:
+            # A solution has about the degree of the system's size, in all its symbols together.
+            kept = sum(math.comb(unknowns + k, k) * unknowns < 200_000 for k in range(1, len(names)))
+            listed = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if names[40:] else "")
+            some = f"all but about {kept} of " if kept else ""
+            advice.append(f"give values to {some}{listed} (as in --set {names[0]}=0.1)")
+        if any(generator.has(Term) for generator in self.generators):
+            advice.append("give the clocks distributions with --set")
+        return ", and ".join(advice) or "ask for numbers, such as A(5), in place of functions"
+
+    def spelt(self, polynomial: Polynomial, names: Sequence[str]) -> str:
+        """FLINT's own text for a polynomial, with `*` and `^`, and with these names for the generators."""
+        slots = fmpz_mpoly_ctx.get(tuple(f"<{k}>" for k in range(self.context.nvars())), "lex")
+        text = str(polynomial.project_to_context(slots, {k: k for k in range(slots.nvars())}))
+        # In two passes, since one name may hold what looks like another's slot.
+        text = text.replace("<", "\0")
+        for k, name in enumerate(names):
+            text = text.replace(f"\0{k}>", name)
+        return text
 
 
 def _name(generator: Expr) -> str:

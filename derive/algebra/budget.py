@@ -1,0 +1,154 @@
+"""The bound on exact work.
+
+A symbolic result can be astronomically large, and FLINT cannot be stopped in the middle of a call. So each
+costly call is priced before it is made, and charged to an account. Work is counted in steps, not timed, so
+that a model is solved or refused alike on every machine. A step is about one product of two small terms.
+"""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from flint import fmpz_mpoly
+
+from derive.errors import LimitError
+
+EXACT_STEPS = 500_000_000
+POLYNOMIAL_TERMS = 3_000_000
+
+CALL = 150
+"""The steps that Python itself spends around one operation."""
+
+_LONG_CALL = 10_000_000
+_ADVICE = "give values to more of the parameters with --set NAME=VALUE"
+
+
+@dataclass
+class _Account:
+    left: float
+    advice: Callable[[], str]
+
+
+_factor: ContextVar[float] = ContextVar("work factor", default=1.0)
+_account: ContextVar[_Account | None] = ContextVar("work account", default=None)
+_abrupt: ContextVar[bool] = ContextVar("abrupt interrupts", default=False)
+
+
+def work_factor() -> float:
+    return _factor.get()
+
+
+@contextmanager
+def work_limit(factor: float) -> Iterator[None]:
+    """Allow `factor` times the usual work."""
+    token = _factor.set(factor)
+    try:
+        yield
+    finally:
+        _factor.reset(token)
+
+
+@contextmanager
+def abrupt_interrupts() -> Iterator[None]:
+    """Let Ctrl-C end the whole process during a long FLINT call. For a command, never for a notebook."""
+    token = _abrupt.set(True)
+    try:
+        yield
+    finally:
+        _abrupt.reset(token)
+
+
+@contextmanager
+def bounded(advice: Callable[[], str] = lambda: _ADVICE, share: float = 1) -> Iterator[None]:
+    """Charge all the work inside to one account, which is the outer one if there is one already."""
+    token = _account.set(_account.get() or _Account(share * EXACT_STEPS * work_factor(), advice))
+    try:
+        yield
+    finally:
+        _account.reset(token)
+
+
+def steps_left() -> float:
+    account = _account.get()
+    return account.left if account else EXACT_STEPS * work_factor()
+
+
+def spend(steps: float) -> None:
+    """Pay for work that is about to be done. Outside `bounded`, each payment is judged alone."""
+    if steps > steps_left():
+        raise too_much_work()
+    if account := _account.get():
+        account.left -= steps
+
+
+def too_much_work() -> LimitError:
+    account = _account.get()
+    return LimitError(
+        f"the exact result is past the limit on work: {account.advice() if account else _ADVICE}; "
+        f"or raise the limit with --work {10 * work_factor():g}"
+    )
+
+
+@contextmanager
+def long_call(steps: float) -> Iterator[None]:
+    """Pay for one call that Python cannot interrupt."""
+    spend(steps)
+    if steps < _LONG_CALL or not _abrupt.get() or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def words(polynomial: fmpz_mpoly) -> int:
+    """About how many machine words a coefficient takes."""
+    terms = len(polynomial)
+    return 1 + polynomial.coefficient(terms // 2).bit_length() // 62 if terms else 1
+
+
+def term_price(left: fmpz_mpoly, right: fmpz_mpoly) -> float:
+    """The steps for one product of a term of each."""
+    shorter, longer = sorted((words(left), words(right)))
+    return 1 + left.context().nvars() / 24 + (longer > 1) * (2 + longer * shorter**0.6 / 6)
+
+
+def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
+    pairs = len(left) * len(right)
+    if pairs < CALL:
+        spend(CALL + pairs * words(left) * words(right) ** 0.6)
+        return left * right
+    if pairs > 4 * POLYNOMIAL_TERMS * work_factor() < _most_terms(left, right) / 25:
+        raise too_much_work()
+    with long_call(pairs * term_price(left, right)):
+        return left * right
+
+
+def _most_terms(left: fmpz_mpoly, right: fmpz_mpoly) -> int:
+    return math.prod(int(a + b) + 1 for a, b in zip(left.degrees(), right.degrees(), strict=True))
+
+
+def quotient(dividend: fmpz_mpoly, divisor: fmpz_mpoly) -> fmpz_mpoly:
+    """An exact quotient."""
+    if divisor.is_one():
+        return dividend
+    degrees = int(dividend.total_degree()), int(divisor.total_degree())
+    terms = max(1, len(dividend) * (1 - degrees[1] / (degrees[0] + 1)) ** 3)
+    with long_call(CALL + terms * len(divisor) * term_price(dividend, divisor)):
+        return dividend / divisor
+
+
+def common_factor(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
+    """The greatest common divisor."""
+    terms = len(left) + len(right)
+    if terms < CALL:
+        spend(CALL * terms)
+        return left.gcd(right)
+    with long_call(terms * 20 * term_price(left, right)):
+        return left.gcd(right)

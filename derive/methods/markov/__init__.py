@@ -1,0 +1,1 @@
+"""Markov chains with constant rates, solved exactly."""

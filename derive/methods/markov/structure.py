@@ -1,0 +1,47 @@
+"""Which states of a model lead to which. States are listed in the model's order."""
+
+from sympy import Expr
+
+from derive.algebra.graphs import closed_components, reached, strong_components
+from derive.model.model import Model, Reward
+
+
+def _successors(model: Model) -> dict[str, list[str]]:
+    return {
+        state: [arrow.target for arrow in arrows if arrow.weight != 0]
+        for state, arrows in model.arrows_from.items()
+    }
+
+
+def reachable_states(model: Model) -> list[str]:
+    """The states that the model can ever be in."""
+    found = set(reached(_successors(model), (state for state, share in model.initial.items() if share != 0)))
+    return [state for state in model.states if state in found]
+
+
+def _reachable_graph(model: Model) -> dict[str, list[str]]:
+    successors = _successors(model)
+    return {state: successors[state] for state in reachable_states(model)}
+
+
+def components(model: Model) -> list[list[str]]:
+    """The reachable states in classes that lead to each other, each before those that it leads to."""
+    place = {state: index for index, state in enumerate(model.states)}
+    return [sorted(part, key=place.__getitem__) for part in strong_components(_reachable_graph(model))[::-1]]
+
+
+def closed_classes(model: Model) -> list[list[str]]:
+    """The reachable classes that are never left. An absorbing state is one."""
+    place = {state: index for index, state in enumerate(model.states)}
+    classes = (sorted(part, key=place.__getitem__) for part in closed_components(_reachable_graph(model)))
+    return sorted(classes, key=lambda part: place[part[0]])
+
+
+def reward_rates(model: Model, reward: Reward) -> dict[str, Expr]:
+    """What each state of a Markov model earns per unit time, its jumps included. Zeros are left out."""
+    rates = dict(reward.states)
+    if reward.jumps:
+        for arrow in model.arrows:
+            if (earned := reward.jumps.get((arrow.source, arrow.target))) is not None:
+                rates[arrow.source] = rates.get(arrow.source, 0) + earned * arrow.weight
+    return {state: rate for state, rate in rates.items() if rate != 0}

@@ -1,0 +1,1 @@
+"""Large Markov chains, solved in floating point."""
