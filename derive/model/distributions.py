@@ -229,7 +229,9 @@ class Uniform(Distribution):
     def transform(self, point: Expr) -> Expr:
         if point == 0:
             return S.One
-        return (sympy.exp(-self.low * point) - sympy.exp(-self.high * point)) / (point * (self.high - self.low))
+        return (sympy.exp(-self.low * point) - sympy.exp(-self.high * point)) / (
+            point * (self.high - self.low)
+        )
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,11 @@ def _expanded_terms(formula: Expr) -> int:
     if formula.is_Add:
         return sum(sizes)
     if formula.is_Pow and formula.exp.is_Rational:
-        return math.comb(min(abs(int(formula.exp)), limits.EXPANDED_TERMS) + sizes[0], sizes[0]) if sizes[0] > 1 else 1
+        return (
+            math.comb(min(abs(int(formula.exp)), limits.EXPANDED_TERMS) + sizes[0], sizes[0])
+            if sizes[0] > 1
+            else 1
+        )
     return math.prod(sizes)
 
 

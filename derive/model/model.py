@@ -1,6 +1,6 @@
 """The model: states, arrows, and what is to be measured."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.model.distributions import Distribution
+from derive.notation.terms import s, t
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Reward:
 class Family:
     """Arrows written once `for index in first..last`.
 
-    In `arrows` and `up`, a state or clock of the family keeps its braces (`D{i}`), and a parameter of the
+    In `arrows`, a state or clock of the family keeps its braces (`D{i}`), and a parameter of the
     family is a `Member`. `last` is a formula in parameters, such as n.
     """
 
@@ -53,11 +54,26 @@ class Family:
 
 
 @dataclass(frozen=True)
+class Pattern:
+    """States listed once `for index in first..last`. `name` keeps its braces."""
+
+    name: str
+    index: Symbol
+    first: Expr
+    last: Expr
+
+
+@dataclass(frozen=True)
 class Model:
     """A validated model. Parallel arrows with the same clock, or none, are already added up.
 
     A measure is a `Reward`, or a formula over terms and parameters. `values` and `distributions` are kept
-    beside the arrows until `applied` puts them in.
+    beside the arrows until `applied` puts them in. No value names a parameter that has a value;
+    `definitions` keeps the formula of each value that was written in other parameters.
+
+    `fixed` holds the parameters that are already put in, and so cannot vary: the bounds of families, the
+    sizes of a PRISM model, and q = 1 - p where p and q are the probabilities of two branches. `rebuild` builds
+    the model again with other values for them. `patterns` has the families in `up`, `failed` and each measure.
     """
 
     states: tuple[str, ...]
@@ -75,6 +91,11 @@ class Model:
     title: str = ""
     authors: tuple[str, ...] = ()
     abstract: str = ""
+    definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
+    fixed: Mapping[Symbol, Expr] = field(default_factory=dict)
+    patterns: Mapping[str, tuple[Pattern, ...]] = field(default_factory=dict)
+    time: Symbol = t  # the caller's own symbol, where the model came from sympy equations
+    rebuild: Callable[[Mapping[str, object]], "Model"] | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def arrows_from(self) -> Mapping[str, list[Arrow]]:
@@ -91,8 +112,20 @@ class Model:
         for measure in self.measures.values():
             is_reward = isinstance(measure, Reward)
             formulas.update([*measure.states.values(), *measure.jumps.values()] if is_reward else [measure])
-        found = set(self.values).union(*(formula.free_symbols for formula in formulas))
-        return tuple(sorted(found, key=str))
+        found = {*self.values, *self.fixed}.union(*(formula.free_symbols for formula in formulas))
+        return tuple(sorted(found - {s, t}, key=lambda parameter: parameter.name))
+
+    @property
+    def sizes(self) -> set[Symbol]:
+        """The parameters that decide which states there are."""
+        return {name for name, value in self.fixed.items() if value.is_number}
+
+    @property
+    def vocabulary(self):
+        """The names that a formula about this model can use."""
+        from derive.notation.vocabulary import Vocabulary
+
+        return Vocabulary(self.parameters, self.states, self.clocks, tuple(self.measures))
 
     def applied(self) -> "Model":
         """The model with its values put in, and without the arrows that they make zero."""
@@ -109,13 +142,16 @@ class Model:
                 for name, measure in self.measures.items()
             },
             values={},
+            definitions={},
+            rebuild=None,
         )
 
     def without_values(self) -> "Model":
         """The general model: every parameter symbolic and every clock general."""
-        return replace(self, values={}, distributions={})
+        return replace(self, values={}, definitions={}, distributions={})
 
     def until_failure(self) -> "Model":
         """The model with its failed states absorbing."""
         failed = set(self.failed)
-        return replace(self, arrows=tuple(arrow for arrow in self.arrows if arrow.source not in failed))
+        arrows = tuple(arrow for arrow in self.arrows if arrow.source not in failed)
+        return replace(self, arrows=arrows, rebuild=None)

@@ -64,7 +64,9 @@ def _decoded(content: bytes) -> str:
             return content.decode("utf-16-le" if odd > even else "utf-16-be")
     # Decoding what is left over, not the whole, also reads UTF-8 with a line pasted from a Windows file.
     text = content.decode("utf-8", "surrogateescape")
-    return re.sub("[\udc80-\udcff]+", lambda m: m[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+    return re.sub(
+        "[\udc80-\udcff]+", lambda m: m[0].encode("utf-8", "surrogateescape").decode("cp1252"), text
+    )
 
 
 def _why_unreadable(path: Path, error: Exception) -> str:

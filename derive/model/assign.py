@@ -1,0 +1,83 @@
+"""Gives the parameters of a finished model other values, or takes their values away."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sympy import Symbol
+
+from derive.errors import InputError
+from derive.model.formulas import expanded, substituted
+from derive.model.model import Model
+from derive.model.problems import Problems
+from derive.model.validation import check_values
+from derive.model.values import Values, read_name
+from derive.notation.names import name_key, suggestion
+from derive.notation.vocabulary import Vocabulary
+
+
+def assign(model: Model, settings: Mapping[Any, object]) -> Model:
+    """The model with more values. Keys are names or symbols; values are numbers, formulas or distributions."""
+    if not settings:
+        return model
+    sizes = {name_key(name.name) for name in model.sizes}
+    resized = {str(name): value for name, value in settings.items() if name_key(str(name)) in sizes}
+    if resized and model.rebuild:
+        model = _with_values_of(model, model.rebuild(resized), resized)
+    problems = Problems()
+    vocabulary = _vocabulary(model)
+    entries = [(name, value, None) for name, value in settings.items()]
+    given = Values.read(entries, model.clocks, vocabulary, problems)
+    values = Values.of(model) | given
+    refuse_unknown(given.formulas, values.reached_from(model.parameters), model, problems)
+    assigned = values.given_to(model, problems)
+    for name in model.fixed.keys() & assigned.values.keys():
+        if expanded(assigned.values[name] - substituted(model.fixed[name], assigned.values)) != 0:
+            problems.add(None, _is_fixed(model, name))
+    if not problems.found:
+        check_values(assigned, problems)
+    problems.settle()
+    return assigned
+
+
+def unassign(model: Model, symbols: Iterable[Symbol | str]) -> Model:
+    """The model with these parameters symbolic, or these clocks general. Values written in them follow."""
+    values, vocabulary = Values.of(model), _vocabulary(model)
+    for symbol in (read_name(name, vocabulary) for name in symbols):
+        if symbol in model.fixed:
+            raise InputError(_is_fixed(model, symbol))
+        values.formulas.pop(symbol, None)
+        values.distributions.pop(symbol.name, None)
+    return values.given_to(model, Problems())
+
+
+def refuse_unknown(names: Iterable[Symbol], known: set[Symbol], model: Model, problems: Problems) -> None:
+    for name in names:
+        if name not in known:
+            hint = suggestion(name.name, sorted([*map(str, known), *model.clocks]), "parameters")
+            problems.about(("value", name.name), f"the model has no parameter or clock '{name}'{hint}")
+
+
+def _vocabulary(model: Model) -> Vocabulary:
+    return Vocabulary((*model.parameters, *map(Symbol, model.clocks)), open=True, quantities=False)
+
+
+def _is_fixed(model: Model, name: Symbol) -> str:
+    value = model.fixed[name]
+    reason = "it decides how the model is built" if value.is_number else "probabilities add up to 1"
+    return f"{name} cannot vary by itself: it is {value}, since {reason}"
+
+
+def _with_values_of(old: Model, rebuilt: Model, resized: Iterable[str]) -> Model:
+    """What the old model knew keeps its value, or its lack of one. New members take the file's values."""
+    if not (old.values.keys() - old.fixed.keys() or old.distributions):
+        rebuilt = rebuilt.without_values()
+    kept, fresh = Values.of(old), Values.of(rebuilt)
+    changed = set(map(name_key, resized))
+    for name in old.parameters:
+        if name in kept.formulas and name_key(name.name) not in changed:
+            fresh.formulas[name] = kept.formulas[name]
+        else:
+            fresh.formulas.pop(name, None)
+    laws = {c: law for c, law in fresh.distributions.items() if c not in old.clocks} | kept.distributions
+    fresh.distributions = {clock: law for clock, law in laws.items() if clock in rebuilt.clocks}
+    return fresh.given_to(rebuilt, Problems())

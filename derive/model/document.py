@@ -1,0 +1,269 @@
+"""A TOML file as people type it, with the line of every key.
+
+No TOML library gives those lines, and each refuses or garbles what can only mean one thing: LaTeX between
+double quotes, curly quotes, `λ₁ = 1/8760`. Finding and mending these takes a whole reader, so this is one.
+The tests hold it to tomllib's result on strict TOML.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from derive import limits
+from derive.errors import InputError, LimitError, Problem
+from derive.notation.text import read_text
+
+Key = tuple[str | int, ...]
+Table = dict[str, Any]
+
+_GAP = re.compile(r"(?:\s+|#.*)*+")
+_BLANK = re.compile(r"[ \t]*")
+_STRING = re.compile(
+    r'''"""(?P<long>(?:[^"\\]|\\.|"(?!"")|"(?="""))*+)"""'''
+    r"""|'''(?P<long_raw>.*?)'''(?!')"""
+    r"""|[“”"]{3}(?P<long_curly>.*?)[“”"]{3}"""
+    r'''|"(?!"")(?P<short>(?:[^"\\\n]|\\[^\n])*+)"'''
+    r"""|'(?!'')(?P<raw>[^'\n]*)'"""
+    r"""|[“”„«"](?!["“”]{2})(?P<curly>[^“”»"\n]*)[“”»"]"""
+    r"""|[‘’](?P<curly_raw>[^\n]*?)[‘’'](?=[ \t]*(?:[,\]}=#\n]|$))""",
+    re.DOTALL,
+)
+_BARE_KEY = re.compile(r"""(?:[^=.,\[\]{}"'#\n]|\{[^{}\n]*\})+""")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_GROUPED_NUMBER = re.compile(r"[+-]?[0-9]+(?:[_.eE][+-]?[0-9]+)*")
+_ESCAPE = re.compile(r"\\(?:u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[A-Za-z]+|[ \t]*\n\s*|.)", re.DOTALL)
+# LaTeX commands that begin like TOML's \n, \r and \t. No one means a backspace by \b or a form feed by \f.
+_COMMAND = re.compile(
+    r"\\(?:[bf].+|nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:arrow)?|rm|rangle|[rl]?vert"
+    r"|rbrace|rbrack|rceil|rfloor|theta|tau|times|text[a-z]*|tfrac|tbinom|tilde|tag|tanh?|to|thinspace)"
+)
+_SIMPLE_ESCAPES = {"n": "\n", "t": "\t", "r": "", '"': '"', "\\": "\\"}
+_PROSE = {"title", "abstract"}
+_SECTIONS_WITH_FIELDS = {"claim", "study", "measures"}
+
+
+@dataclass(frozen=True)
+class Document:
+    """`data` holds dicts, lists, text, integers and booleans. A decimal is text, with its digits as typed.
+
+    The format's own keys are in lower case. `lines` is keyed by path, such as ("claim", 0, "says").
+    """
+
+    source: str
+    data: Mapping[str, Any]
+    lines: Mapping[Key, int]
+    blocks: frozenset[Key]
+
+    def line(self, *key: str | int) -> int | None:
+        """The line of a key, or of the nearest table around it."""
+        return next((self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
+
+    def problem(self, cause: str, *key: str | int) -> Problem:
+        return Problem(cause, self.source, self.line(*key))
+
+    def numbered_lines(self, text: str, *key: str | int) -> list[tuple[int | None, str]]:
+        """The lines of the string at a key, each with its line in the file."""
+        first, step = self.line(*key), int(key in self.blocks)
+        return [(first and first + step * n, line) for n, line in enumerate(text.split("\n"))]
+
+
+def read_document(path: str | PathLike[str]) -> Document:
+    return parse_document(read_text(path), str(path))
+
+
+def parse_document(text: str, source: str) -> Document:
+    return _Reader(text, source).read()
+
+
+class _Reader:
+    def __init__(self, text: str, source: str) -> None:
+        self.text, self.source = text, source
+        self.position, self.line = 0, 1
+        self.lines: dict[Key, int] = {}
+        self.blocks: set[Key] = set()
+
+    def read(self) -> Document:
+        data: Table = {}
+        table: Table = data
+        path: Key = ()
+        while self._skip(_GAP):
+            if self._next() == "[":
+                table, path = self._heading(data)
+            else:
+                self._pair(table, path, "")
+            if self._skip(_BLANK) not in "#\n":
+                raise self._mistake("expected the end of the line", self._rest())
+        return Document(self.source, data, self.lines, frozenset(self.blocks))
+
+    def _next(self) -> str:
+        return self.text[self.position : self.position + 1]
+
+    def _move(self, end: int) -> None:
+        self.line += self.text.count("\n", self.position, end)
+        self.position = end
+
+    def _skip(self, pattern: re.Pattern[str]) -> str:
+        """Moves past spaces or comments, and returns the next character."""
+        if gap := pattern.match(self.text, self.position):
+            self._move(gap.end())
+        return self._next()
+
+    def _take(self, mark: str) -> bool:
+        self._skip(_BLANK)
+        if found := self.text.startswith(mark, self.position):
+            self.position += len(mark)
+        return found
+
+    def _rest(self, start: int | None = None) -> str:
+        start = self.position if start is None else start
+        return self.text[start : start + 40].partition("\n")[0].strip()
+
+    def _mistake(self, cause: str, found: str = "", line: int | None = None) -> InputError:
+        where = f" at {found!r}" if found else ""
+        return InputError(Problem(f"TOML syntax: {cause}{where}", self.source, line or self.line))
+
+    def _twice(self, path: Key) -> InputError:
+        cause = f"'{path[-1]}' is given twice, first on line {self.lines[path]}"
+        return InputError(Problem(cause, self.source, self.line))
+
+    def _heading(self, data: Table) -> tuple[Table, Key]:
+        repeated = self._take("[[") or not self._take("[")
+        table, path, name = self._key(data, ())
+        if not self._take("]]" if repeated else "]"):
+            raise self._mistake("the bracket of this heading is not closed")
+        path = (*path, name)
+        self.lines.setdefault(path, self.line)
+        content = table.setdefault(name, [] if repeated else {})
+        if not isinstance(content, list if repeated else dict):
+            raise self._twice(path)
+        if isinstance(content, dict):
+            return content, path
+        content.append({})
+        path = (*path, len(content) - 1)
+        self.lines[path] = self.line
+        return content[-1], path
+
+    def _key(self, table: Table, path: Key) -> tuple[Table, Key, str]:
+        """Follows a dotted key to the table that holds its last name."""
+        while True:
+            self._check_depth(path)
+            self._skip(_BLANK)
+            found = _STRING.match(self.text, self.position) or _BARE_KEY.match(self.text, self.position)
+            if not found:
+                raise self._mistake("expected a key", self._rest())
+            name = _content(found) if found.re is _STRING else found[0].strip()
+            if not path or (len(path) == 2 and path[0] in _SECTIONS_WITH_FIELDS):
+                name = name.lower()
+            self._move(found.end())
+            if not self._take("."):
+                return table, path, name
+            path = (*path, name)
+            self.lines.setdefault(path, self.line)
+            inner = table.setdefault(name, {})
+            if isinstance(inner, list) and inner and isinstance(inner[-1], dict):
+                inner, path = inner[-1], (*path, len(inner) - 1)
+            if not isinstance(inner, dict):
+                raise self._twice(path)
+            table = inner
+
+    def _check_depth(self, path: Key) -> None:
+        if len(path) > limits.FILE_NESTING:
+            raise LimitError(
+                f"{self.source}:{self.line}: nested past the limit of {limits.FILE_NESTING} levels"
+            )
+
+    def _pair(self, table: Table, path: Key, ends: str) -> None:
+        start = self.position
+        table, path, name = self._key(table, path)
+        if not self._take("="):
+            raise self._mistake("expected key = value", self._rest(start))
+        if name in table:
+            raise self._twice((*path, name))
+        table[name] = self._value((*path, name), ends)
+
+    def _value(self, path: Key, ends: str) -> Any:
+        self._check_depth(path)
+        start = self._skip(_BLANK)
+        self.lines[path] = self.line
+        if start == "[":
+            items: list[Any] = []
+            for _ in self._entries(path, "]"):
+                items.append(self._value((*path, len(items)), ",]"))
+            return items
+        if start == "{":
+            table: Table = {}
+            for _ in self._entries(path, "}"):
+                self._pair(table, path, ",}")
+            return table
+        if found := _STRING.match(self.text, self.position):
+            return self._string(path, found)
+        if start and start in "\"'“”„‘’«":
+            raise self._mistake("the quotes that open here are not closed")
+        return self._bare(path, ends)
+
+    def _entries(self, path: Key, closing: str) -> Iterator[None]:
+        """Stops before each entry between two brackets."""
+        self.position += 1
+        while self._skip(_GAP) and self._next() != closing:
+            yield
+            if self._skip(_GAP) != closing and not self._take(","):
+                break
+        if not self._take(closing):
+            raise self._mistake(f"'{path[-1]}' lacks a comma or its closing {closing}", line=self.lines[path])
+
+    def _string(self, path: Key, found: re.Match[str]) -> str:
+        content = _content(found, is_path=path[::2] == ("claim", "table"))
+        if (found.lastgroup or "").startswith("long"):
+            self.blocks.add(path)
+            if content.startswith("\n"):
+                content, self.lines[path] = content[1:], self.line + 1
+        self._move(found.end())
+        return content
+
+    def _bare(self, path: Key, ends: str) -> str | int | bool:
+        end, depth = self.position, 0
+        while (mark := self.text[end : end + 1]) not in "#\n" and (depth > 0 or mark not in ends):
+            depth += (mark in "([{") - (mark in ")]}")
+            end += 1
+        value = self.text[self.position : end].strip()
+        if not value:
+            raise self._mistake("a value is missing")
+        if path[0] in _PROSE or '"' in value or "=" in value:
+            raise self._mistake("expected text in quotes", self._rest())
+        self.position = end
+        if value.lower() in ("true", "false"):
+            return value.lower() == "true"
+        if _GROUPED_NUMBER.fullmatch(value):
+            value = value.replace("_", "")
+        return int(value) if _INTEGER.fullmatch(value) else value
+
+
+def _content(string: re.Match[str], is_path: bool = False) -> str:
+    text = string[string.lastgroup or 0]
+    if "raw" in (string.lastgroup or "") or "\\" not in text:
+        return text
+    if is_path:
+        return text.replace("\\\\", "\\")
+    is_latex = any(_unescaped(escape) is None for escape in _ESCAPE.finditer(text))
+
+    def meant(escape: re.Match[str]) -> str:
+        ends_row = is_latex and escape[0] == "\\\\" and not text[escape.end() : escape.end() + 1].isalpha()
+        return escape[0] if ends_row or (plain := _unescaped(escape)) is None else plain
+
+    return _ESCAPE.sub(meant, text)
+
+
+def _unescaped(escape: re.Match[str]) -> str | None:
+    """What a backslash sequence means in TOML, or None where it is LaTeX."""
+    body = escape[0][1:]
+    if body.isspace() and "\n" in body:
+        return ""
+    if re.fullmatch("u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}", body):
+        code = int(body[1:], 16)
+        return chr(code) if code < 0xD800 or 0xDFFF < code <= 0x10FFFF else None
+    starts_arrow = body == "nu" and escape.string[escape.end() : escape.end() + 9].lstrip().startswith("->")
+    if body[0] in _SIMPLE_ESCAPES and (starts_arrow or not _COMMAND.fullmatch(escape[0])):
+        return _SIMPLE_ESCAPES[body[0]] + body[1:]
+    return None

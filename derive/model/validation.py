@@ -1,0 +1,139 @@
+"""The checks that every model passes, however it was stated."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.model.formulas import expanded, is_real, substituted, written_sign
+from derive.model.model import Arrow, Model, Reward
+from derive.model.problems import Problems
+from derive.notation.terms import Measure
+
+
+def merged(arrows: Iterable[Arrow]) -> tuple[Arrow, ...]:
+    """Parallel arrows added up, and those of weight 0 left out."""
+    found: dict[tuple[str, str, str | None], Arrow] = {}
+    for arrow in arrows:
+        key = arrow.source, arrow.target, arrow.clock
+        found[key] = replace(arrow, weight=found[key].weight + arrow.weight) if key in found else arrow
+    return tuple(arrow for arrow in found.values() if arrow.weight is not sympy.S.Zero)
+
+
+def check_measures(model: Model, problems: Problems) -> None:
+    uses = {
+        name: sorted(term.part(0) for term in measure.atoms(Measure))
+        for name, measure in model.measures.items()
+        if not isinstance(measure, Reward)
+    }
+    try:
+        TopologicalSorter(uses).prepare()
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        problems.about(("measure", cycle[0]), f"a measure is defined by itself: {' needs '.join(cycle)}")
+
+
+def with_unit_sums(model: Model, problems: Problems) -> Model:
+    """The model, in which probabilities add up to 1 for all values of the parameters.
+
+    Papers write the probabilities of two branches as p and q. Where the values confirm that, q becomes 1 - p.
+    """
+    branches: dict[tuple[str, str], list[Expr]] = {}
+    for arrow in model.arrows:
+        if arrow.clock:
+            branches.setdefault((arrow.source, arrow.clock), []).append(arrow.weight)
+    sums: list[tuple[Hashable, str, Iterable[Expr]]] = [
+        (("clock", state, clock), f"the probabilities of the clock {clock} out of state {state}", weights)
+        for (state, clock), weights in branches.items()
+    ]
+    if model.initial:
+        sums.append(("initial", "the initial probabilities", model.initial.values()))
+    tied: dict[Symbol, Expr] = {}
+    for part, subject, shares in sums:
+        total = sympy.Add(*shares)
+        if total == 1 or (excess := expanded(total.xreplace(tied) - 1)) == 0:
+            continue
+        at_values = substituted(total, model.values)
+        if expanded(at_values - 1) == 0 and (tie := _tie(excess, model.definitions)):
+            tied = {name: formula.xreplace(tie) for name, formula in tied.items()} | tie
+        else:
+            advice = "; write the last as 1 minus the others" if total.free_symbols else ""
+            problems.about(part, f"{subject} add up to {_shown(total, at_values)}, not 1{advice}")
+    return _with_tied(model, tied) if tied else model
+
+
+def _tie(excess: Expr, definitions: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """One parameter as a formula in the others, such that `excess` is 0."""
+    for name in sorted(excess.free_symbols, key=lambda x: (x in definitions, x.name), reverse=True):
+        slope = excess.diff(name)
+        if slope.is_Rational and slope != 0:
+            return {name: expanded(name - excess / slope)}
+    return {}
+
+
+def _with_tied(model: Model, tied: Mapping[Symbol, Expr]) -> Model:
+    return replace(
+        model,
+        arrows=merged(replace(arrow, weight=arrow.weight.xreplace(tied)) for arrow in model.arrows),
+        initial={state: share.xreplace(tied) for state, share in model.initial.items()},
+        measures={
+            name: measure.substituted(tied) if isinstance(measure, Reward) else measure.xreplace(tied)
+            for name, measure in model.measures.items()
+        },
+        fixed={**model.fixed, **tied},
+        definitions={**model.definitions, **tied},
+        families=(),
+    )
+
+
+def check_values(model: Model, problems: Problems) -> None:
+    """Notes each value, rate, probability or distribution that is impossible."""
+    broken = {name for name, value in model.values.items() if not is_real(value)}
+    for name in broken:
+        problems.about(("value", name.name), f"the value of {name} is not a finite real number")
+    checker = _Checker(model, problems, broken)
+    for arrow in {(arrow.weight, arrow.clock is None): arrow for arrow in reversed(model.arrows)}.values():
+        kind = "probability" if arrow.clock else "rate"
+        part = "arrow", arrow.source, arrow.target
+        checker.check(arrow.weight, part, f"the {kind} of {arrow.source} -> {arrow.target}")
+    for state, share in model.initial.items():
+        checker.check(share, "initial", f"the initial probability of {state}")
+    for name, measure in model.measures.items():
+        is_reward = isinstance(measure, Reward)
+        for formula in {*measure.states.values(), *measure.jumps.values()} if is_reward else {measure}:
+            checker.check(formula, ("measure", name), f"the measure {name}", signed=True)
+    for clock, law in model.distributions.items():
+        with problems.collecting(problems.places.get(("value", clock))):
+            known = type(law)(*(substituted(argument, model.values) for argument in law.arguments))
+            for objection in known.objections():
+                problems.about(("value", clock), f"{clock} = {known}: {objection}")
+
+
+class _Checker:
+    def __init__(self, model: Model, problems: Problems, broken: set[Symbol]) -> None:
+        self.values, self.problems, self.broken = model.values, problems, broken
+
+    def check(self, formula: Expr, part: Hashable, subject: str, signed: bool = False) -> None:
+        place = self.problems.places.get(part)
+        with self.problems.collecting(place):
+            value = substituted(formula, self.values)
+            if not is_real(value):
+                if not formula.free_symbols & self.broken:
+                    self.problems.add(place, f"{subject}, {formula}, is not a finite real number")
+            elif not signed and written_sign(value) == -1:
+                self._negative(formula, f"{subject} is negative: {_shown(formula, value)}", part)
+
+    def _negative(self, formula: Expr, cause: str, part: Hashable) -> None:
+        """A negative value is the likelier mistake, so its line is the one named."""
+        for name in sorted(formula.free_symbols & self.values.keys(), key=str):
+            if written_sign(self.values[name]) == -1 and written_sign(formula) != -1:
+                part = "value", name.name
+        self.problems.about(part, f"{cause}; check its sign")
+
+
+def _shown(formula: Expr, value: Expr) -> str:
+    number = f"{value.evalf(15):.15g}" if value.is_Rational and not value.is_Integer else str(value)
+    number = number.rstrip("0") if value.is_Rational and "." in number and "e" not in number else number
+    return number if formula == value else f"{formula} = {number}"

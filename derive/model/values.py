@@ -1,0 +1,195 @@
+"""Reads the values of parameters and the distributions of clocks, from text or from Python."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from graphlib import CycleError, TopologicalSorter
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.errors import InputError
+from derive.model.distributions import DISTRIBUTIONS, Distribution
+from derive.model.formulas import exact, substituted
+from derive.model.model import Model
+from derive.model.problems import Place, Problems
+from derive.notation.names import suggestion
+from derive.notation.parse import parse_formula
+from derive.notation.vocabulary import Vocabulary
+
+_SHORT_DECIMAL = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
+_DECIMAL_COMMA = re.compile(r"(-?[0-9]+),([0-9]+)([eE][+-]?[0-9]+)?")
+_CALL = re.compile(r"([A-Za-z][A-Za-z _-]*)\((.*)\)", re.DOTALL)
+_SEPARATOR = re.compile(r"[(){}\[\],;]")
+RESERVED = {"s": "the variable of the Laplace transform", "t": "time"}
+
+
+def read_formula(value: object, vocabulary: Vocabulary) -> Expr:
+    if isinstance(value, bool | list | dict):
+        kind = {bool: "true or false", list: "a list"}.get(type(value), "a table")
+        raise InputError(f"expected a number or a formula, not {kind}")
+    if not isinstance(value, str):
+        return exact(value)
+    text = value.strip()
+    if _SHORT_DECIMAL.fullmatch(text):
+        return sympy.Rational(text)
+    if text.lstrip("+-") in ("inf", "nan"):
+        raise InputError(f"{text} is not a finite number")
+    if comma := _DECIMAL_COMMA.fullmatch(text):
+        if len(comma[2]) == 3 and comma[1].strip("-0") and not comma[3]:
+            raise InputError(f"{text} is ambiguous; write {comma[1]}.{comma[2]} or {comma[1]}{comma[2]}")
+        text = text.replace(",", ".")
+    if text.endswith("%") and not text.endswith("\\%"):
+        return parse_formula(text[:-1], vocabulary) / 100
+    return parse_formula(text, vocabulary)
+
+
+def without_reserved(formula: Expr) -> Expr:
+    """The formula, unless it uses s or t as a parameter."""
+    for symbol in sorted(formula.free_symbols, key=str):
+        refuse_reserved(symbol.name)
+    return formula
+
+
+def refuse_reserved(name: str) -> None:
+    if name in RESERVED:
+        raise InputError(
+            f"'{name}' is {RESERVED[name]} and cannot be a parameter; rename it, say to {name}1 or {name.upper()}"
+        )
+
+
+def read_name(name: object, vocabulary: Vocabulary) -> Symbol:
+    """The parameter or clock of this name."""
+    text = name.name if isinstance(name, Symbol) else str(name).strip()
+    refuse_reserved(text)
+    if not re.fullmatch(r"\\?[^\W\d][\w\\{},]*", text):
+        raise InputError(f"'{text}' is not a name; use letters, digits and _")
+    return vocabulary.parameter(text)
+
+
+def read_distribution(value: object, clock: str, vocabulary: Vocabulary) -> Distribution:
+    if isinstance(value, Distribution):
+        return value
+    call = _CALL.fullmatch(value.strip()) if isinstance(value, str) else None
+    if not call:
+        raise InputError(
+            f"{clock} is a clock, so it takes a distribution, such as exponential(0.5) or deterministic(2)"
+        )
+    kind = DISTRIBUTIONS.get(_kind_name(call))
+    if kind is None:
+        hint = suggestion(_kind_name(call), DISTRIBUTIONS, "distributions")
+        raise InputError(f"unknown distribution '{call[1].strip()}'{hint}")
+    names = ["k", "rate"] if kind.name == "erlang" else [argument.name for argument in fields(kind)]
+    given = {}
+    texts = _arguments(call[2])
+    for position, text in zip(names, texts, strict=False):
+        keyword, _, formula = text.rpartition("=")
+        given[keyword.strip().lower() or position] = formula
+    if len(texts) != len(names) or given.keys() != set(names):
+        raise InputError(f"{call[0]}: write {kind.name}({', '.join(names)})")
+    return kind(*(read_formula(given[name], vocabulary) for name in names))
+
+
+def _kind_name(call: re.Match[str]) -> str:
+    name = re.sub("[ _-]", "", call[1]).lower()
+    return "exponential" if name == "exp" else name
+
+
+def _arguments(text: str) -> list[str]:
+    """Semicolons part the arguments of those who write decimal commas."""
+    separator = ";" if ";" in text else ","
+    cuts, depth = [-1], 0
+    for mark in _SEPARATOR.finditer(text):
+        depth += (mark[0] in "({[") - (mark[0] in ")}]")
+        if mark[0] == separator and depth == 0:
+            cuts.append(mark.start())
+    return [text[start + 1 : end] for start, end in zip(cuts, [*cuts[1:], len(text)], strict=True)]
+
+
+def is_distribution(value: object) -> bool:
+    """`gamma(1 + x)` and `exp(2)` are formulas."""
+    if not isinstance(value, str) or not (call := _CALL.fullmatch(value.strip())):
+        return isinstance(value, Distribution)
+    name = call[1].strip().lower()
+    return _kind_name(call) in DISTRIBUTIONS and name != "exp" and (name != "gamma" or "," in call[2])
+
+
+@dataclass
+class Values:
+    """Values as they were written: a formula may name a parameter that has a value of its own."""
+
+    formulas: dict[Symbol, Expr] = field(default_factory=dict)
+    distributions: dict[str, Distribution] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: Model) -> "Values":
+        formulas = {name: model.definitions.get(name, value) for name, value in model.values.items()}
+        return cls(formulas, dict(model.distributions))
+
+    @classmethod
+    def read(
+        cls,
+        entries: Iterable[tuple[object, object, Place]],
+        clocks: Iterable[str],
+        vocabulary: Vocabulary,
+        problems: Problems,
+    ) -> "Values":
+        found, clock_names = cls(), set(clocks)
+        for name, value, place in entries:
+            with problems.collecting(place):
+                symbol = read_name(name, vocabulary)
+                if symbol in found.formulas or symbol.name in found.distributions:
+                    raise InputError(f"'{name}' is '{symbol}' again, which already has a value")
+                problems.places["value", symbol.name] = place
+                found._read(symbol, value, clock_names, vocabulary)
+        return found
+
+    def _read(self, symbol: Symbol, value: object, clocks: set[str], vocabulary: Vocabulary) -> None:
+        law = read_distribution(value, symbol.name, vocabulary) if symbol.name in clocks else None
+        if law is None and is_distribution(value):
+            raise InputError(f"{symbol} is given a distribution, but it is not listed in clocks")
+        formulas = law.arguments if law else (read_formula(value, vocabulary),)
+        for formula in formulas:
+            if named := sorted(x.name for x in without_reserved(formula).free_symbols if x.name in clocks):
+                raise InputError(f"the clock {named[0]} cannot stand in the value of {symbol}")
+        if law:
+            self.distributions[symbol.name] = law
+        else:
+            self.formulas[symbol] = formulas[0]
+
+    def __or__(self, later: "Values") -> "Values":
+        return Values(self.formulas | later.formulas, self.distributions | later.distributions)
+
+    def reached_from(self, parameters: Iterable[Symbol]) -> set[Symbol]:
+        """These parameters, those of the distributions, and all that their values name."""
+        laws = self.distributions.values()
+        reached = set(parameters).union(*(x.free_symbols for law in laws for x in law.arguments))
+        waiting = list(reached)
+        while waiting:
+            if (formula := self.formulas.get(waiting.pop())) is not None:
+                waiting += formula.free_symbols - reached
+                reached |= formula.free_symbols
+        return reached
+
+    def given_to(self, model: Model, problems: Problems) -> Model:
+        definitions = {name: formula for name, formula in self.formulas.items() if formula.free_symbols}
+        values = {name: formula for name, formula in self.formulas.items() if name not in definitions}
+        values |= self._resolved(definitions, values, problems)
+        return replace(model, values=values, definitions=definitions, distributions=self.distributions)
+
+    @staticmethod
+    def _resolved(
+        definitions: Mapping[Symbol, Expr], numbers: Mapping[Symbol, Expr], problems: Problems
+    ) -> dict[Symbol, Expr]:
+        needs = {name: sorted(formula.free_symbols, key=str) for name, formula in definitions.items()}
+        try:
+            order = list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            cycle = [symbol.name for symbol in reversed(error.args[1])]
+            problems.about(("value", cycle[0]), f"a value is defined by itself: {' needs '.join(cycle)}")
+            return {}
+        known = dict(numbers)
+        for name in filter(definitions.__contains__, order):
+            with problems.collecting(problems.places.get(("value", name.name))):
+                known[name] = substituted(definitions[name], known)
+        return known
