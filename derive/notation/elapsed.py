@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 import sympy
+from sympy import Expr
 
-from derive.notation.terms import ClockMean, ClockTerm, Glyph, Term, s
+from derive.notation.terms import ClockTerm, ClockTransform, Glyph, Term, s
 
 
 class Elapsed(Term):
@@ -38,13 +39,43 @@ class ElapsedTransform(Elapsed):
 
 
 class SurvivalTransform(ClockTerm):
-    """`SurvivalTransform(clock, x)`: D_g(x) = (1 - g*(x))/x, the transform of the survival function."""
+    """`SurvivalTransform(clock, x)` is D_g(x) = (1 - g*(x))/x, the transform of the survival function.
+
+    `SurvivalTransform(clock, x, k)` is its k-th derivative.
+    """
 
     suffix = "survival_star"
 
-    def __new__(cls, clock: Any, point: Any) -> Any:
-        return ClockMean(clock) if point == 0 else super().__new__(cls, clock, point)
+    def __new__(cls, clock: Any, point: Any, order: Any = 0) -> Any:
+        if point == 0:
+            return -ClockTransform(clock, 0, order + 1) / (order + 1)
+        return super().__new__(cls, clock, point, *([order] if order else []))
+
+    @property
+    def order(self) -> int:
+        return int(self.args[2]) if len(self.args) > 2 else 0
 
     def glyph(self) -> Glyph:
         clock = sympy.Symbol(self.clock) if isinstance(self.clock, str) else self.clock
-        return Glyph("D", (clock,), self.args[1:])
+        return Glyph("D", (clock,), self.args[1:2], order=self.order)
+
+    def through_density(self) -> Expr:
+        """The same in terms of g*, by Leibniz's rule for x D_g(x) = 1 - g*(x)."""
+        clock, point, order = self.clock, self.part(1), self.order
+        rest = -order * SurvivalTransform(clock, point, order - 1).through_density() if order else 1
+        return (rest - ClockTransform(clock, point, order)) / point
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return SurvivalTransform(self.clock, self.part(1), self.order + 1) * self.part(1).diff(variable)
+
+
+class Transfer(Term):
+    """`Transfer(j, k, x)`: the probability that constant rates alone take state j to k in a time x.
+
+    Only the jumps count across which the clocks of j keep running.
+    """
+
+    plain_name = "transfer"
+
+    def glyph(self) -> Glyph:
+        return Glyph("W", (self.part(0), self.part(1)), self.args[2:])

@@ -1,0 +1,1 @@
+"""Discrete-event simulation: evidence that owes nothing to the solvers."""
