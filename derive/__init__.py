@@ -1,1 +1,25 @@
 """Exact, verified and typeset solutions of reliability models."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from derive.errors import DeriveError, DeriveWarning, InputError, UnsolvableError
+
+if TYPE_CHECKING:
+    from derive.api.inverse import invert
+    from derive.api.model import Model, load
+
+__all__ = ["DeriveError", "DeriveWarning", "InputError", "Model", "UnsolvableError", "invert", "load"]
+
+_HOMES = {"Model": "model", "load": "model", "invert": "inverse"}
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, so that `derive --help` does not wait for sympy.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'derive' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"derive.api.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

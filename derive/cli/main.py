@@ -2,9 +2,7 @@
 
 import importlib
 import io
-import signal
 import sys
-import threading
 import warnings
 from typing import Any
 
@@ -47,6 +45,8 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except DeriveError as error:
                 lines, status = str(error).splitlines(), error.exit_status
+            except KeyboardInterrupt:
+                lines, status = ["interrupted"], 130
             except MemoryError:
                 lines, status = ["out of memory; give values to more parameters, or use a smaller model"], 3
             except BrokenPipeError:
@@ -68,7 +68,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console that is not UTF-8 must not stop a run.
-    if threading.current_thread() is threading.main_thread():
-        # Python's own handler waits until FLINT returns. Files are replaced atomically, so dying is safe.
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
     commands(prog_name="derive")

@@ -56,9 +56,9 @@ def takes_model(command: Command) -> Command:
     )
     @functools.wraps(command)
     def with_source(model: Path, settings: tuple[str, ...], up_label: str, work: float, **rest: Any) -> Any:
-        from derive.algebra.budget import work_limit
+        from derive.algebra.budget import abrupt_interrupts, work_limit
 
-        with work_limit(work):
+        with work_limit(work), abrupt_interrupts():
             return command(source=ModelSource(model, assignments(settings), up_label), **rest)
 
     return with_source

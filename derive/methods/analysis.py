@@ -37,6 +37,7 @@ class Analysis:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.applied = model.applied()
+        self.values = {name: v.xreplace(model.values) for name, v in model.fixed.items()} | dict(model.values)
         self._known: dict[Term, Expr] = {}
 
     @cached_property
@@ -66,7 +67,7 @@ class Analysis:
             if (whole := self._as_one_reward(formula)) is not None:
                 return whole
             values = {term: self._term(term) for term in outer_terms(formula)}
-            result = sympy.sympify(formula.xreplace({**self.model.values, **values}))
+            result = sympy.sympify(formula.xreplace({**self.values, **values}))
         except ZeroDivisionError:
             result = sympy.nan
         if result.has(sympy.nan, sympy.zoo):
@@ -139,7 +140,7 @@ class Analysis:
         moments = {term.args[1:] if isinstance(term, AtTime) else () for term in terms}
         if len(moments) > 1 or not all(isinstance(subject, Subject) for subject in subjects):
             return None
-        linear = _linear_in(formula.xreplace(self.model.values), terms)
+        linear = _linear_in(formula.xreplace(self.values), terms)
         solvers = {self._solver_of(subject) for subject in subjects}
         if not linear or len(solvers) > 1 or not all(w.is_Rational for w in [linear[0], *linear[1].values()]):
             return None
@@ -169,7 +170,7 @@ class Analysis:
             if isinstance(term, Transform):
                 return _transform(solver, reward, self.value(term.args[1]))
             return self._in_time(solver, reward, term.args[1], accumulated=isinstance(term, Total))
-        return self._kernel_solver.own_term(term.xreplace(self.model.values))
+        return self._kernel_solver.own_term(term.xreplace(self.values))
 
     def _in_time(self, solver: Solver, reward: Reward, moment: Expr, accumulated: bool = False) -> Expr:
         time = self.value(moment)

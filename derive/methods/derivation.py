@@ -27,5 +27,5 @@ def _body(analysis: Analysis, method: str | None, style: Style, names: Abbreviat
     from derive.methods.supplementary.derivation import derive_supplementary, suits
 
     if method == "supplementary" or (method is None and suits(model)):
-        return derive_supplementary(model, style)
-    return derive_regenerative(model, style)
+        return derive_supplementary(model, style, names)
+    return derive_regenerative(model, style, names)

@@ -25,8 +25,8 @@ def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
     if variable in (s, t):
         return analysis.value(formula).diff(variable)
     model = analysis.model
-    if any(variable in family.last.free_symbols | family.first.free_symbols for family in model.families):
-        raise UnsolvableError(f"{variable} counts states, so nothing can be differentiated by it")
+    if variable in model.fixed:
+        raise UnsolvableError(f"{variable} decides how the model is built, so it has no derivative")
     here = analysis.value(formula) if variable in model.values else None
     if here is not None and here.is_infinite:
         raise UnsolvableError(f"{formula} is infinite, and so has no derivative")
@@ -53,7 +53,7 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
     def slope(term: Term) -> Expr:
         if (
             isinstance(term, AtTime | Total)
-            and variable not in term.args[1].xreplace(general.model.values).free_symbols
+            and variable not in term.args[1].xreplace(general.values).free_symbols
         ):
             # The poles need no formula in the variable: its transform is differentiated, and then inverted.
             transform = slope(Transform(term.args[0], s)) / (s if isinstance(term, Total) else 1)
@@ -67,7 +67,7 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
 
     unknowns = {term: sympy.Dummy() for term in outer_terms(formula)}
     back = {unknown: term for term, unknown in unknowns.items()}
-    outer = formula.xreplace(unknowns).xreplace(general.model.values)
+    outer = formula.xreplace(unknowns).xreplace(general.values)
     result = analysis.value(outer.diff(variable).xreplace(back))
     for term, unknown in unknowns.items():
         result += analysis.value(outer.diff(unknown).xreplace(back)) * slope(term)

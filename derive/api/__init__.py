@@ -1,0 +1,1 @@
+"""What a program sees. Every name without an underscore here is kept for good."""

@@ -1,0 +1,42 @@
+"""`derive.invert`."""
+
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.api.pages import Pages
+from derive.errors import InputError
+from derive.methods.inverse.formula import Inversion, read_inversion
+from derive.model.formulas import exact
+from derive.notation import terms
+from derive.study.request import exact_number
+
+
+class Inverse(Pages):
+    """An inverse transform. `function` is None if it is only numeric; `final` is None for a `reason`."""
+
+    def __init__(self, inversion: Inversion, time: Symbol) -> None:
+        super().__init__(lambda: inversion.steps([]), "inverse", title="An inverse Laplace transform")
+        self._inversion = inversion
+        function, final = inversion.function().expression(), inversion.final()
+        self.function: Expr | None = None if function is None else function.xreplace({terms.t: time})
+        self.final: Expr | None = final.expression()
+        self.reason: str | None = final.note if self.final is None else None
+
+    def at(self, time: Any) -> Expr:
+        """The value at a time: exact where it can be, and otherwise a Float with the digits that are right."""
+        return self._inversion.at(exact_number(time)).expression()
+
+
+def invert(transform: str | Expr, s: Symbol | None = None, t: Symbol | None = None) -> Inverse:
+    """Invert a Laplace transform, given as text or as a sympy expression in `s`."""
+    if isinstance(transform, str):
+        return Inverse(read_inversion(transform, (), {})[0], t or terms.t)
+    if not isinstance(transform, Expr | int | float):
+        raise InputError(f"{transform!r} is neither text nor a sympy expression")
+    formula = exact(sympy.sympify(transform, strict=True))
+    variable = s or next((symbol for symbol in formula.free_symbols if symbol.name == "s"), terms.s)
+    if variable != terms.s and formula.has(terms.s):
+        raise InputError(f"s cannot be a parameter of a transform in {variable}")
+    return Inverse(Inversion(formula.xreplace({variable: terms.s})), t or terms.t)

@@ -1,0 +1,225 @@
+"""`derive.Model` and `derive.load`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from derive.algebra.budget import work_limit
+from derive.api.pages import Pages, Study, chosen
+from derive.errors import InputError, UnsolvableError
+from derive.methods.analysis import Analysis
+from derive.methods.result import answer, read_quantities
+from derive.model import build, file
+from derive.model.assign import assign
+from derive.model.formulas import exact
+from derive.model.model import Model as Definition
+from derive.notation import terms
+from derive.study.file import study_steps
+from derive.study.request import read_request
+
+if TYPE_CHECKING:
+    from derive.methods.simulation.estimates import Estimate
+
+Values = Mapping[Any, Any]
+Quantities = str | Sequence[str]
+
+
+def load(path: str | PathLike[str], values: Values | None = None, *, up: str = "up") -> "Model":
+    """The model in a TOML or PRISM file, with `values` over the file's own. `up` is a PRISM label."""
+    return Model(file.load(path, values, up_label=up), Path(path))
+
+
+class Model:
+    """An immutable model. Make one with `load`, `from_equations`, `from_arrows` or `from_generator`."""
+
+    def __init__(self, _definition: Definition, _path: Path | None = None) -> None:
+        self._definition, self._path = _definition, _path
+
+    @classmethod
+    def from_equations(cls, equations: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
+        """From Kolmogorov equations in sympy. `keys` are those of a model file, such as `values`."""
+        return cls(build.from_equations(equations, initial=initial, up=up, **keys))
+
+    @classmethod
+    def from_arrows(cls, arrows: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
+        """From (source, target, label) triples, or from lines of text as in a model file."""
+        return cls(build.from_arrows(arrows, initial=initial, up=up, **keys))
+
+    @classmethod
+    def from_generator(cls, matrix: Any, *, initial: Any, up: Any, names: Any = None, **keys: Any) -> "Model":
+        """From a matrix whose entry (i, j) is the rate from state i to state j."""
+        return cls(build.from_generator(matrix, initial=initial, up=up, names=names, **keys))
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._definition.states
+
+    @property
+    def parameters(self) -> tuple[Symbol, ...]:
+        return self._definition.parameters
+
+    def with_values(self, values: Values) -> "Model":
+        """A copy with more values: numbers or formulas for parameters, distributions for clocks."""
+        return Model(assign(self._definition, values), self._path)
+
+    def solve(
+        self,
+        quantity: Any,
+        *,
+        symbolic: bool = False,
+        s: Symbol | None = None,
+        t: Symbol | None = None,
+        work: float = 1,
+    ) -> Expr:
+        """A quantity such as "A", "MTTF", "R(t)" or `p0(t)`, as a sympy expression in your own symbols.
+
+        `symbolic` leaves out the model's values. `work` multiplies the limit on symbolic work.
+        """
+        with work_limit(work):
+            result = answer(self._general if symbolic else self._analysis, self._formula(quantity), symbolic)
+        if (expression := result.expression()) is None:
+            raise UnsolvableError(result.note)
+        own = {terms.s: s or terms.s, terms.t: t or self._definition.time}
+        changed = {ours: theirs for ours, theirs in own.items() if ours != theirs}
+        return expression.xreplace(changed) if changed else expression
+
+    def derivation(self, *, method: str | None = None, style: str = "paper") -> Pages:
+        """The whole derivation, with the studies of the model's file. Its `write` makes the PDF."""
+        from derive.methods.derivation import derivation
+
+        model = self._definition
+        steps = derivation(
+            model,
+            chosen("method", method, (None, "supplementary", "regenerative")),
+            chosen("style", style, ("paper", "lesson")),
+        )
+        steps += study_steps(self._path, model)
+        return Pages(
+            lambda: steps, self._stem, title=model.title, authors=model.authors, abstract=model.abstract
+        )
+
+    def simulate(
+        self,
+        quantity: Any,
+        *,
+        seed: int = 0,
+        runs: int | None = None,
+        horizon: float | None = None,
+        confidence: float = 0.95,
+    ) -> "Estimate":
+        """An estimate with `value`, `low`, `high` and `notes`, for any model that has all its values."""
+        from derive.methods.simulation.estimates import simulate
+
+        options: dict[str, Any] = {"seed": seed, "runs": runs, "horizon": horizon, "confidence": confidence}
+        return simulate(self._definition, [self._formula(quantity)], **options)[0]
+
+    def sweep(
+        self,
+        quantities: Quantities,
+        over: Any,
+        values: Iterable[Any],
+        *,
+        curves: Values | None = None,
+        executor: Executor | None = None,
+    ) -> Study:
+        """Quantities at each of `values` of a parameter or of "t". `curves` is {second parameter: its values}."""
+        return self._study(
+            executor, sweep=quantities, over=self._variable(over), values=values, curves=curves
+        )
+
+    def compare(
+        self,
+        quantities: Quantities,
+        scenarios: Mapping[str, Values],
+        *,
+        over: Any = None,
+        values: Iterable[Any] | None = None,
+        executor: Executor | None = None,
+    ) -> Study:
+        """Quantities side by side for {name: values} scenarios, and perhaps over a parameter or time."""
+        return self._study(
+            executor, compare=quantities, scenarios=scenarios, over=self._variable(over), values=values
+        )
+
+    def sensitivity(self, quantity: str, parameters: Iterable[Any] | None = None) -> Study:
+        """The derivative and the elasticity of a quantity for each parameter, the largest elasticity first."""
+        return self._study(None, sensitivity=quantity, parameters=parameters)
+
+    def break_even(
+        self,
+        quantity: str,
+        over: Any,
+        between: Sequence[Any],
+        *,
+        curves: Values | None = None,
+        executor: Executor | None = None,
+    ) -> Study:
+        """Every point between two values of a parameter at which a quantity is zero."""
+        return self._study(
+            executor, break_even=quantity, over=self._variable(over), range=between, curves=curves
+        )
+
+    def optimum(
+        self,
+        quantity: str,
+        over: Any,
+        between: Sequence[Any],
+        *,
+        minimum: bool = False,
+        curves: Values | None = None,
+        executor: Executor | None = None,
+    ) -> Study:
+        """The best value of a parameter between two values, and any other local optimum."""
+        aim = {"minimize" if minimum else "maximize": quantity}
+        return self._study(executor, **aim, over=self._variable(over), range=between, curves=curves)
+
+    def _study(self, executor: Executor | None, **keys: Any) -> Study:
+        return Study(read_request(self._definition, keys), executor, self._stem, self._definition.title)
+
+    def _variable(self, over: Any) -> Any:
+        return "t" if over == self._definition.time else over
+
+    @property
+    def _stem(self) -> str:
+        return self._path.stem if self._path else "model"
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return Analysis(self._definition)
+
+    @cached_property
+    def _general(self) -> Analysis:
+        return Analysis(self._definition.without_values())
+
+    def _formula(self, quantity: Any) -> Expr:
+        """Text, or sympy in the caller's own functions: p0(t) and p0(5) in time, and p0 in the long run."""
+        if isinstance(quantity, str):
+            return read_quantities(self._definition, [quantity])[quantity]
+        if isinstance(quantity, UndefinedFunction):
+            return self._probability(quantity)
+        if not isinstance(quantity, Expr):
+            raise InputError(f"{quantity!r} is not a quantity; write one as text, such as 'A' or 'P[0](t)'")
+        formula = exact(quantity)
+        functions = {f: terms.AtTime(self._probability(f), f.args[-1]) for f in formula.atoms(AppliedUndef)}
+        return formula.xreplace(functions).xreplace({self._definition.time: terms.t})
+
+    def _probability(self, function: Any) -> Expr:
+        return terms.Probability(build.state_of(function))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_definition": self._definition, "_path": self._path}  # Solutions hold FLINT objects.
+
+    def __repr__(self) -> str:
+        return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"
+
+    def _repr_svg_(self) -> str | None:
+        from derive.methods.opening import is_drawable
+        from derive.report.diagram import diagram_svg
+
+        return diagram_svg(self._definition) if is_drawable(self._definition) else None

@@ -1,0 +1,39 @@
+"""The `[[study]]` sections of a model file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from derive.errors import InputError, Problem, UnsolvableError
+from derive.methods.steps import Step
+from derive.model.file import is_prism, read_document
+from derive.model.model import Model
+from derive.study.request import read_request
+from derive.study.studies import run
+
+
+def study_steps(path: Path | None, model: Model) -> list[Step]:
+    """Runs the file's studies. The mistakes in all of them are reported before any is run."""
+    if path is None or is_prism(path):
+        return []
+    document = read_document(path)
+    sections = document.data.get("study", [])
+    sections = [sections] if isinstance(sections, Mapping) else sections
+    if not isinstance(sections, list) or not all(isinstance(section, Mapping) for section in sections):
+        raise InputError(document.problem("write each study as a [[study]] section", "study"))
+    requests, problems = [], list[Problem]()
+    for number, section in enumerate(sections):
+        try:
+            requests.append(read_request(model, section))
+        except InputError as error:
+            problems += error.placed(document.source, document.line("study", number))
+    if problems:
+        raise InputError(*problems)
+    steps = []
+    for number, request in enumerate(requests):
+        try:
+            steps.append(run(request).step(f"study{number + 1}"))
+        except InputError as error:
+            raise InputError(*error.placed(document.source, document.line("study", number))) from None
+        except UnsolvableError as error:
+            raise type(error)(document.problem(str(error), "study", number)) from None
+    return steps

@@ -1,0 +1,146 @@
+"""A quantity as a function of one parameter: derived once and evaluated many times, where that is possible."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import cached_property, partial
+
+import sympy
+from flint import fmpq, fmpq_poly
+from sympy import Expr, Symbol
+
+from derive.algebra.numbers import is_number, sign_of
+from derive.algebra.ratio import Ratio
+from derive.errors import InputError, UnsolvableError
+from derive.methods.analysis import Analysis
+from derive.model.assign import assign, unassign
+from derive.model.model import Model
+from derive.notation.terms import AtTime, Subject, Total, outer_terms, t
+from derive.progress import tracked
+
+_MOST_STATES_DERIVED = 120
+_MOST_BATCHES = 32
+
+RationalFunction = tuple[fmpq_poly, fmpq_poly]
+
+
+def _rational_function(expression: Expr, variable: Symbol) -> RationalFunction | None:
+    ratio = Ratio.of(expression)
+    if set(ratio.generators) - {variable}:
+        return None
+    place = ratio.field.position.get(variable, 0)
+    parts = [
+        {int(powers[place]): c for powers, c in part.terms()} for part in (ratio.numerator, ratio.denominator)
+    ]
+    above, below = (fmpq_poly([part.get(k, 0) for k in range(max(part, default=0) + 1)]) for part in parts)
+    return above, below
+
+
+def numeric_value(analysis: Analysis, formula: Expr) -> Expr:
+    value = analysis.value(formula)
+    if is_number(value):
+        return value
+    if t in value.free_symbols:
+        raise InputError(f"{formula} depends on t: vary t, or give a time, as in A(5)")
+    missing = ", ".join(sorted(map(str, value.free_symbols))) or "every clock"
+    raise InputError(f"{formula} is not a number yet: give values to {missing}")
+
+
+class ParameterFunction:
+    def __init__(self, model: Model, formula: Expr, variable: Symbol) -> None:
+        self.model, self.formula, self.variable = model, formula, variable
+
+    @cached_property
+    def _general(self) -> Model:
+        return unassign(self.model, [self.variable])
+
+    @cached_property
+    def _closed_form(self) -> Expr | None:
+        """The formula in the variable alone, if there is one that holds wherever no arrow vanishes."""
+        model = self.model
+        if self.variable == t or self.variable in model.fixed or len(model.states) > _MOST_STATES_DERIVED:
+            return None
+        if any(isinstance(term, AtTime | Total) for term in outer_terms(self.formula)):
+            return None  # Its poles merge at some values.
+        try:
+            value = Analysis(self._general).value(self.formula)
+        except UnsolvableError:
+            return None
+        is_plain = not value.is_infinite and value.free_symbols <= {self.variable}
+        return value if is_plain and is_number(value, apart_from=self.variable) else None
+
+    @cached_property
+    def rational(self) -> RationalFunction | None:
+        return None if self._closed_form is None else _rational_function(self._closed_form, self.variable)
+
+    @cached_property
+    def _weights(self) -> list[Expr]:
+        """What must be positive for the model to have the structure that the closed form assumes."""
+        model = self._general.applied()
+        weights = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+        return [weight for weight in weights if weight.has(self.variable)]
+
+    @cached_property
+    def _rational_weights(self) -> list[RationalFunction | None]:
+        return [_rational_function(weight, self.variable) for weight in self._weights]
+
+    def _is_generic(self, point: Expr, exact: fmpq | None) -> bool:
+        for weight, function in zip(self._weights, self._rational_weights, strict=True):
+            if function and exact is not None:
+                if function[0](exact) * function[1](exact) <= 0:
+                    return False
+            elif not (value := weight.xreplace({self.variable: point})).is_real or sign_of(value) <= 0:
+                return False
+        return True
+
+    def _from_closed_form(self, point: Expr) -> Expr | None:
+        exact = fmpq(point.p, point.q) if point.is_Rational else None
+        if self._closed_form is None or not self._is_generic(point, exact):
+            return None
+        if self.rational and exact is not None:
+            if (below := self.rational[1](exact)) == 0:
+                return None
+            value = self.rational[0](exact) / below
+            return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))
+        try:
+            value = sympy.sympify(self._closed_form.xreplace({self.variable: point}))
+        except ZeroDivisionError:
+            return None
+        return None if value.has(sympy.nan, sympy.zoo) else value
+
+    def values(self, points: Sequence[Expr], executor: Executor | None = None) -> list[Expr]:
+        """The value at each point. Points that need a solution of their own are spread over `executor`."""
+        if self.variable != t and self._closed_form is not None:
+            for end in {min(points, key=float), max(points, key=float)}:
+                assign(self.model, {self.variable: end})  # Refuses a range that leaves the valid values.
+        found = [self._from_closed_form(point) for point in points]
+        rest = [point for point, value in zip(points, found, strict=True) if value is None]
+        solved = iter(self._solved(rest, executor))
+        return [next(solved) if value is None else value for value in found]
+
+    def _solved(self, points: list[Expr], executor: Executor | None) -> list[Expr]:
+        if not points:
+            return []
+        job = partial(_solve_each, self.model, self.formula, self.variable)
+        if self.variable == t and executor is None:
+            return job(points)
+        size = -(-len(points) // _MOST_BATCHES) if executor else 1
+        batches = [points[start : start + size] for start in range(0, len(points), size)]
+        results = executor.map(job, batches) if executor else map(job, batches)
+        return [
+            value for batch in tracked(results, f"varying {self.variable}", len(batches)) for value in batch
+        ]
+
+
+def _solve_each(model: Model, formula: Expr, variable: Symbol, points: list[Expr]) -> list[Expr]:
+    if variable != t:
+        return [numeric_value(Analysis(assign(model, {variable: point})), formula) for point in points]
+    if min(points) < 0:
+        raise InputError("time starts at 0")
+    analysis = Analysis(model)
+    in_time = analysis.spelt_out(formula)
+    if not in_time.has(t):
+        raise InputError(f"{formula} does not depend on t; write it as in A(t)")
+    for term in outer_terms(in_time):
+        if isinstance(term, AtTime) and isinstance(term.args[0], Subject) and term.args[1] == t:
+            analysis.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
+    return [numeric_value(analysis, in_time.xreplace({t: point})) for point in points]

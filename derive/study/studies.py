@@ -1,0 +1,254 @@
+"""Runs a study, and gives its findings as a table and as a step of a report."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.factoring import length, shortened
+from derive.algebra.numbers import as_float, rounded, sign_of
+from derive.algebra.ratio import pack
+from derive.errors import InputError, UnsolvableError
+from derive.methods.analysis import Analysis
+from derive.methods.steps import BarChart, Cell, Curve, Equation, Plot, Step, Table, equation, step
+from derive.notation.layout import decimal
+from derive.notation.terms import Diff
+from derive.progress import tracked
+from derive.study.function import ParameterFunction, numeric_value
+from derive.study.request import Axis, Request, Scenario, spaced
+from derive.study.search import SCAN_POINTS, extremes, zeros
+
+_DIGITS = 7
+_MOST_ROWS = 26
+_CURVE_POINTS = 61
+_LONGEST_DERIVATIVE = 80
+_MOST_STATES_DIFFERENTIATED = 8
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`step` takes a label for its table and figure. It is put off, since a plot needs more points."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    step: Callable[[str], Step]
+
+
+def run(request: Request, executor: Executor | None = None) -> Findings:
+    if request.kind == "sensitivity":
+        return _sensitivity(request)
+    if request.axis is None:
+        return _comparison(request)
+    if request.kind in ("sweep", "compare"):
+        return _sweep(request, request.axis, executor)
+    return _search(request, request.axis, executor)
+
+
+def _shown(cell: Cell) -> Cell:
+    return cell if isinstance(cell, str) or cell.is_infinite else decimal(rounded(cell, _DIGITS))
+
+
+def _table(header: Sequence[Cell | Equation], rows: Sequence[Sequence[Cell]]) -> Table:
+    return Table(header, [list(map(_shown, row)) for row in rows])
+
+
+def _name(scenario: Scenario) -> str | Equation:
+    return equation(scenario.setting[0], _shown(scenario.setting[1])) if scenario.setting else scenario.name
+
+
+def _step(template: str, request: Request, label: str, **facts: object) -> Step:
+    return step(
+        f"study/{template}",
+        label=label,
+        title=request.title,
+        quantities=list(request.quantities.values()),
+        variable=request.axis.variable if request.axis else None,
+        settings=[(sympy.Symbol(name), value) for name, value in request.settings],
+        failed=request.failed,
+        scenarios=[_name(scenario) for scenario in request.scenarios if scenario.name],
+        second=next((scenario.setting[0] for scenario in request.scenarios if scenario.setting), None),
+        **facts,
+    )
+
+
+def _plot(
+    request: Request,
+    axis: Axis,
+    functions: Sequence[ParameterFunction],
+    executor: Executor | None,
+    marks: Sequence[tuple[float, float]] = (),
+) -> Plot:
+    """One quantity, with a curve for each scenario."""
+    points = axis.points
+    if axis.is_range and not _CURVE_POINTS <= len(points) <= 10 * _CURVE_POINTS:
+        points = spaced(points[0], points[-1], _CURVE_POINTS, axis.logarithmic)
+    curves = []
+    for scenario, function in zip(request.scenarios, functions, strict=True):
+        pairs = zip(points, function.values(points, executor), strict=True)
+        finite = sorted((as_float(x), as_float(y)) for x, y in pairs if not y.is_infinite)
+        curves.append(
+            Curve(_name(scenario) or function.formula, [x for x, _ in finite], [y for _, y in finite])
+        )
+    return Plot(axis.variable, functions[0].formula, curves, marks, axis.logarithmic)
+
+
+def _sweep(request: Request, axis: Axis, executor: Executor | None) -> Findings:
+    functions = {
+        text: [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
+        for text, formula in request.quantities.items()
+    }
+    values = {text: [f.values(axis.points, executor) for f in group] for text, group in functions.items()}
+    columns = [f"{text} ({s.name})" if s.name else text for text in functions for s in request.scenarios]
+
+    def page(label: str) -> Step:
+        stride = -(-len(axis.points) // _MOST_ROWS)
+        parts = []
+        for text, formula in request.quantities.items():
+            header = [axis.variable, *(_name(scenario) or formula for scenario in request.scenarios)]
+            rows = list(zip(axis.points, *values[text], strict=True))[::stride]
+            parts.append(
+                {
+                    "quantity": formula,
+                    "table": _table(header, rows),
+                    "plot": _plot(request, axis, functions[text], executor),
+                }
+            )
+        return _step("sweep", request, label, parts=parts, stride=stride)
+
+    rows = zip(axis.points, *(column for group in values.values() for column in group), strict=True)
+    return Findings([str(axis.variable), *columns], list(rows), page)
+
+
+def _comparison(request: Request) -> Findings:
+    analyses = [Analysis(scenario.model) for scenario in request.scenarios]
+    values = {
+        text: [numeric_value(a, formula) for a in analyses] for text, formula in request.quantities.items()
+    }
+
+    def page(label: str) -> Step:
+        rows = [[formula, *map(_shown, values[text])] for text, formula in request.quantities.items()]
+        return _step(
+            "comparison", request, label, values=Table(["Quantity", *map(_name, request.scenarios)], rows)
+        )
+
+    columns = ["quantity", *(scenario.name for scenario in request.scenarios)]
+    return Findings(columns, [[text, *row] for text, row in values.items()], page)
+
+
+def _sensitivity(request: Request) -> Findings:
+    model, formula = request.scenarios[0].model, next(iter(request.quantities.values()))
+    analysis = Analysis(model)
+    value = numeric_value(analysis, formula)
+    if value.is_infinite or sign_of(value) == 0:
+        raise UnsolvableError(
+            f"{formula} is {'infinite' if value.is_infinite else 0}, so it has no elasticity"
+        )
+    chosen = request.parameters or [p for p, v in model.values.items() if p not in model.fixed and v != 0]
+    if not chosen or any(parameter not in model.values for parameter in chosen):
+        raise InputError("elasticities need parameters that have values")
+    rows = []
+    for parameter in tracked(chosen, "differentiating"):
+        slope, own = numeric_value(analysis, Diff(formula, parameter)), model.values[parameter]
+        rows.append((parameter, own, slope, slope * own / value))
+    rows.sort(key=lambda row: -abs(as_float(row[3])))
+
+    def page(label: str) -> Step:
+        effective = [row for row in rows if sign_of(row[2])][:_MOST_ROWS]
+        body = [[parameter, *map(_shown, numbers)] for parameter, *numbers in effective]
+        return _step(
+            "sensitivity",
+            request,
+            label,
+            derivatives=_closed_derivatives(request, formula, [row[0] for row in effective]),
+            values=Table(["Parameter", "Value", "Derivative", "Elasticity"], body),
+            chart=BarChart("Elasticity", [(row[0], as_float(row[3])) for row in effective]),
+            idle=[row[0] for row in rows if not sign_of(row[2])],
+        )
+
+    return Findings(
+        ["parameter", "value", "derivative", "elasticity"], [[str(p), *rest] for p, *rest in rows], page
+    )
+
+
+def _closed_derivatives(request: Request, formula: Expr, parameters: Sequence[Expr]) -> list[Equation]:
+    """The derivatives in general parameters that are short enough to print."""
+    model = request.scenarios[0].model
+    if model.clocks or request.failed or request.settings or len(model.states) > _MOST_STATES_DIFFERENTIATED:
+        return []
+    general, found = Analysis(model.without_values()), []
+    for parameter in parameters:
+        try:
+            slope = shortened(pack(general.value(Diff(formula, parameter))))
+        except UnsolvableError:
+            break
+        if slope != 0 and length(slope) <= _LONGEST_DERIVATIVE:
+            found.append(equation(Diff(formula, parameter), slope))
+    return found
+
+
+def _search(request: Request, axis: Axis, executor: Executor | None) -> Findings:
+    (text, formula), low, high = next(iter(request.quantities.items())), axis.points[0], axis.points[-1]
+    if axis.variable in request.scenarios[0].model.sizes:
+        raise InputError(f"{axis.variable} is a whole number; sweep it instead")
+    functions = [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
+    found = [_found(request.kind, function, low, high, executor) for function in functions]
+    is_named = bool(request.scenarios[0].name)
+
+    def page(label: str) -> Step:
+        rows = [
+            [*([_name(scenario)] if is_named else []), *map(_shown, row)]
+            for scenario, group in zip(request.scenarios, found, strict=True)
+            for row in group
+        ]
+        marks = [(as_float(x), as_float(y)) for group in found for x, y, _ in group if not isinstance(x, str)]
+        return _step(
+            "search",
+            request,
+            label,
+            kind=request.kind,
+            ends=[_shown(low), _shown(high)],
+            values=Table([*(["Case"] if is_named else []), axis.variable, formula, "Finding"], rows),
+            plot=_plot(request, axis, functions, executor, marks),
+            scan=None if all(function.rational for function in functions) else SCAN_POINTS,
+        )
+
+    rows = [
+        [s.name] * is_named + list(row)
+        for s, group in zip(request.scenarios, found, strict=True)
+        for row in group
+    ]
+    return Findings([*(["case"] if is_named else []), str(axis.variable), text, "finding"], rows, page)
+
+
+def _found(
+    kind: str, function: ParameterFunction, low: Expr, high: Expr, executor: Executor | None
+) -> list[tuple[Cell, Cell, str]]:
+    if kind == "break_even":
+        points = zeros(function, low, high, executor)
+        if not points:
+            side = "positive" if sign_of(function.values([(low + high) / 2])[0]) > 0 else "negative"
+            return [("", "", f"no zero in the range: {side} at its middle")]
+        several = len(points) > 1
+        return [
+            (x, sympy.S.Zero, f"zero {k} of {len(points)}" if several else "the only zero")
+            for k, x in enumerate(points, 1)
+        ]
+    word = "maximum" if kind == "maximize" else "minimum"
+    peaks = extremes(function, low, high, 1 if kind == "maximize" else -1, executor)
+    inside = [peak for peak in peaks if not peak.is_end]
+    rows: list[tuple[Cell, Cell, str]] = []
+    if peaks[0].is_end:
+        rows.append(
+            (
+                peaks[0].point,
+                peaks[0].value,
+                "best at an end of the range" + ("" if inside else f": no {word} inside it"),
+            )
+        )
+    for peak in inside:
+        is_best = sign_of(peak.value - peaks[0].value) == 0
+        several = f", one of {len(inside)}" if len(inside) > 1 else ""
+        rows.append((peak.point, peak.value, (word if is_best else f"local {word}") + several))
+    return rows
