@@ -58,6 +58,26 @@ class Decimal(Form):
         return self.part(0)
 
 
+class Marked(Form):
+    """`Marked(part)`: a part of a formula that is framed, to draw the eye to it."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[0]
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer.parenthesize(self.args[0], 100)
+
+
+class Evaluated(Form):
+    """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` at their foot."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[0].xreplace({parts[1]: parts[2]})
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer.parenthesize(self.meaning(*self.args), 100)
+
+
 def meaning(expression: Expr) -> Expr:
     """The ordinary sympy expression that a formula with forms in it stands for."""
     return expression.replace(lambda part: isinstance(part, Form), lambda form: form.meaning(*form.args))

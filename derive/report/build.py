@@ -1,0 +1,79 @@
+"""From steps to files: a .tex, and a PDF by whichever engine can make it."""
+
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from derive.errors import DeriveWarning, InputError, Problem
+from derive.methods.steps import Step
+from derive.report.characters import code_point, is_native_to_latex, is_printable, latex_stand_in
+from derive.report.compose import compose
+from derive.report.document import Document, Page
+from derive.report.engines import EngineError, has_latex, latex_pdf, typst_pdf
+from derive.report.files import write_files
+from derive.report.latex_pages import LatexPages
+from derive.report.typst_pages import typst_source
+
+_MOST_CHARACTERS_NAMED = 8
+
+
+def write_report(
+    steps: Sequence[Step],
+    directory: str | Path,
+    stem: str,
+    *,
+    title: str = "",
+    authors: Sequence[str] = (),
+    abstract: str = "",
+    engine: str | None = None,
+    fragment: bool = False,
+    two_column: bool = False,
+    templates: Path | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write `stem`.tex and `stem`.pdf. For a fragment, the PDF shows it inside a document."""
+    if engine not in (None, "latex", "typst"):
+        raise InputError(f"there is no engine '{engine}'; the engines are latex and typst")
+    document = compose(steps, Page.chosen(fragment, two_column), templates, title, authors, abstract)
+    pages = LatexPages(document, templates, stem if fragment else "")
+    whole = pages.whole()
+    pdf = _pdf(document, whole, pages.numbers, engine, templates)
+    tex = pages.fragment() if fragment else whole
+    return write_files({Path(directory, f"{stem}.tex"): tex, Path(directory, f"{stem}.pdf"): pdf}, overwrite)
+
+
+def _pdf(
+    document: Document, tex: str, numbers: dict[str, int], engine: str | None, templates: Path | None
+) -> bytes:
+    foreign = [character for character in dict.fromkeys(tex) if not is_native_to_latex(character)]
+    # pdfLaTeX's stand-ins for Greek and Cyrillic will do for a name, but Typst has the real letters.
+    is_for_typst = templates is None and (
+        sum(character.isalpha() for character in foreign) > 3
+        or any(is_printable(character) and not latex_stand_in(character) for character in foreign)
+    )
+    if engine == "latex" or (engine is None and has_latex() and not is_for_typst):
+        try:
+            pdf = latex_pdf(tex, numbers)
+        except EngineError as error:
+            warnings.warn(f"{error}; the PDF was made with Typst instead", DeriveWarning, stacklevel=3)
+        else:
+            _warn_of(character for character in foreign if not latex_stand_in(character))
+            return pdf
+    _warn_of(character for character in foreign if not is_printable(character))
+    try:
+        return typst_pdf(typst_source(document, templates))
+    except EngineError as error:
+        if templates is None:
+            raise
+        raise InputError(Problem(str(error), str(templates))) from None
+
+
+def _warn_of(unprintable: Iterable[str]) -> None:
+    if characters := list(unprintable):
+        named = [
+            f"{c} ({unicodedata.name(c, code_point(c)).lower()})" for c in characters[:_MOST_CHARACTERS_NAMED]
+        ]
+        others = f" and {len(characters) - len(named)} more" if len(characters) > len(named) else ""
+        message = f"the fonts cannot print {', '.join(named)}{others}; the PDF shows {code_point(characters[0])} instead"
+        warnings.warn(message + " and so on" * (len(characters) > 1), DeriveWarning, stacklevel=4)

@@ -1,0 +1,179 @@
+"""From steps to a document: numbering, punctuating, and fitting everything to the page."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from derive.errors import InputError
+from derive.methods.steps import Step, Table
+from derive.model.model import Model
+from derive.report.characters import breakable, clean
+from derive.report.document import (
+    Block,
+    Display,
+    Document,
+    FigureBlock,
+    Heading,
+    Items,
+    Page,
+    Paragraph,
+    TableBlock,
+    Target,
+)
+from derive.report.figures.charts import chart
+from derive.report.figures.diagram import diagram
+from derive.report.inlines import Inline, Math, Strong, Text
+from derive.report.math.boxes import EQUALS, Row
+from derive.report.math.breaking import broken
+from derive.report.math.displays import Chain, arranged
+from derive.report.math.formulas import Typesetter
+from derive.report.math.sizes import height, width
+from derive.report.prose import Equations, Exhibit, Passage, Prose
+from derive.report.tables import grids, natural_width
+
+_NUMBER_WIDTH = 3.3
+_INDENT = 3.0  # of a list, or a heading's number
+_SMALLEST_IN_COLUMN = 0.8
+_CLAUSE = re.compile(r"(where|with|and|so|which|or|but|while|whose|since|because|as|that is|provided)\b")
+
+
+def compose(
+    steps: Sequence[Step],
+    page: Page,
+    templates: Path | None = None,
+    title: str = "",
+    authors: Sequence[str] = (),
+    abstract: str = "",
+) -> Document:
+    typesetter = Typesetter(writes_exp=_has_parameter_e(steps))
+    prose = Prose(templates, typesetter)
+    passages = list(prose.passages(steps))
+    cited_alone = {reference.first for reference in prose.references if reference.last is None}
+    composer = _Composer(page, typesetter, cited_alone)
+    blocks = tuple(composer.blocks(passages))
+    for key in (key for reference in prose.references for key in (reference.first, reference.last)):
+        if key is not None and key not in composer.targets:
+            raise InputError(f"a template refers to '{getattr(key, 'label', key)}', which no template shows")
+    paragraphs = filter(None, map(_plain, re.split(r"\n\s*\n", abstract)))
+    return Document(
+        page, blocks, composer.targets, _plain(title), tuple(map(_plain, authors)), tuple(paragraphs)
+    )
+
+
+def _plain(text: str) -> str:
+    return breakable(clean(text).strip())
+
+
+def _has_parameter_e(steps: Sequence[Step]) -> bool:
+    models = (fact for step in steps for fact in step.facts.values() if isinstance(fact, Model))
+    return any(str(parameter) == "e" for model in models for parameter in model.parameters)
+
+
+class _Composer:
+    def __init__(self, page: Page, typesetter: Typesetter, cited_alone: set[Hashable]) -> None:
+        self._page, self._typesetter, self._cited_alone = page, typesetter, cited_alone
+        self._counts: Counter[str] = Counter()
+        self.targets: dict[Hashable, Target] = {}
+
+    def blocks(self, passages: list[Passage]) -> Iterator[Block]:
+        for index, passage in enumerate(passages):
+            match passage:
+                case Equations():
+                    yield self._display(passage, _take_mark(passages, index + 1))
+                case Exhibit(Table()):
+                    yield self._table(passage)
+                case Exhibit():
+                    yield self._figure(passage)
+                case Paragraph(text):
+                    yield from self._paragraph(text)
+                case Items(items):
+                    yield Items(tuple(map(self._fitted, items)))
+                case Heading(level, text):
+                    yield Heading(level, self._fitted(text, 0.6))
+
+    def _numbered(self, kind: Any, keys: Sequence[Hashable]) -> Target:
+        self._counts[kind] += 1
+        target = Target(kind, self._counts[kind], next((key for key in keys if isinstance(key, str)), None))
+        for key in filter(None, keys):
+            self.targets.setdefault(key, target)
+        return target
+
+    def _display(self, shown: Equations, mark: str) -> Display:
+        equations = shown.equations
+        chains = [Chain.of(equation, self._typesetter) for equation in equations]
+        may_share_rows = not any(self._cited_alone & {equation, equation.label} for equation in equations)
+        room = self._page.column - (_NUMBER_WIDTH if shown.is_numbered else 0.5)
+        lines = []
+        for line in arranged(chains, room, mark, may_share_rows):
+            keys = [key for k in line.ends for key in (equations[k].label, equations[k])]
+            lines.append((line, self._numbered("equation", keys) if keys and shown.is_numbered else None))
+        return Display(tuple(lines))
+
+    def _paragraph(self, text: Text) -> Iterator[Block]:
+        """A paragraph, in which a formula too large for a line of text gets a display of its own."""
+        rest = list(text)
+        while (index := next((k for k, part in enumerate(rest) if self._is_bulky(part)), None)) is not None:
+            before, formula, rest = rest[:index], rest[index], rest[index + 1 :]
+            assert isinstance(formula, Math)
+            mark = ""
+            if rest and isinstance(rest[0], str) and rest[0][0] in ",.;:":
+                mark, rest[0] = rest[0][0], rest[0][1:].lstrip()
+            if any(before):
+                yield Paragraph(self._fitted(tuple(before)))
+            lines = arranged([Chain(formula.box)], self._page.column - 0.5, mark, False)
+            yield Display(tuple((line, None) for line in lines))
+        if any(rest):
+            yield Paragraph(self._fitted(tuple(rest)))
+
+    def _is_bulky(self, part: Inline) -> bool:
+        # An equation in the text may be a mere condition. Displayed, it would read as a result.
+        if not isinstance(part, Math) or (isinstance(part.box, Row) and EQUALS in part.box.items):
+            return False
+        return width(part.box) > (0.45 if height(part.box) > 2 else 0.8) * max(self._page.column, 30)
+
+    def _fitted(self, text: Text, share: float = 0.9) -> Text:
+        """Text in which every word and every piece of a formula fits on a line."""
+        fitted: list[Inline] = []
+        for part in text:
+            if isinstance(part, Math):
+                first, *others = broken(part.box, share * (self._page.column - _INDENT), indent=False)
+                fitted += [Math(first), *(piece for line in others for piece in (" ", Math(line)))]
+            elif isinstance(part, Strong):
+                fitted.append(Strong(self._fitted(part.content)))
+            else:
+                fitted.append(breakable(part) if isinstance(part, str) else part)
+        return tuple(fitted)
+
+    def _table(self, exhibit: Exhibit) -> TableBlock:
+        page, is_floating = self._page, exhibit.label is not None
+        spans = page.is_two_column and is_floating and natural_width(exhibit.content) > 1.15 * page.column
+        parts = grids(exhibit.content, page.span if spans else page.column, self._typesetter, is_floating)
+        target = self._numbered("table", [exhibit.label]) if is_floating else None
+        return TableBlock(tuple(parts), self._fitted(exhibit.caption), target, spans)
+
+    def _figure(self, exhibit: Exhibit) -> FigureBlock:
+        page, draw = self._page, diagram if isinstance(exhibit.content, Model) else chart
+        typesetter = replace(self._typesetter, in_text=True)
+        drawing = draw(exhibit.content, page.column * page.font_size, typesetter)
+        spans = page.is_two_column and drawing.scale < _SMALLEST_IN_COLUMN
+        if spans:
+            drawing = draw(exhibit.content, page.span * page.font_size, typesetter)
+        return FigureBlock(
+            drawing, self._fitted(exhibit.caption), self._numbered("figure", [exhibit.label]), spans
+        )
+
+
+def _take_mark(passages: list[Passage], index: int) -> str:
+    """The punctuation after a display, judged by what follows. A mark that the template gives is moved up."""
+    following = passages[index] if index < len(passages) else None
+    if isinstance(following, Equations):
+        return ","
+    if not isinstance(following, Paragraph) or not isinstance(start := following.text[0], str):
+        return "."
+    if start[0] in ",.;:":
+        passages[index] = Paragraph((start[1:].lstrip(), *following.text[1:]))
+        return start[0]
+    return "," if _CLAUSE.match(start) else "" if start[0].islower() else "."

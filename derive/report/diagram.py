@@ -1,0 +1,79 @@
+"""The transition diagram as a file of its own: TikZ, DOT or SVG."""
+
+import math
+from collections.abc import Callable, Mapping
+from html import escape
+
+from derive import limits
+from derive.errors import LimitError
+from derive.model.model import Model
+from derive.report.characters import clean
+from derive.report.document import Page
+from derive.report.figures.diagram import arrow_labels, diagram, look_of, start_labels
+from derive.report.figures.drawing import Drawing
+from derive.report.figures.svg import runs, svg
+from derive.report.figures.tikz import tikz
+from derive.report.inlines import Text
+from derive.report.latex import character_definitions, latex_inlines
+from derive.report.math.formulas import Typesetter
+
+_TYPESETTER = Typesetter(in_text=True)
+_SCREEN_ZOOM = 1.3
+_SCRIPT_TAGS = {-1: "<sub>{}</sub>", 0: "{}", 1: "<sup>{}</sup>"}
+
+
+def to_tikz(model: Model) -> str:
+    """A picture to `\\input`. It needs the packages tikz and amsmath."""
+    page = Page.chosen(fragment=True)
+    picture = tikz(_drawing(model, page.column * page.font_size), latex_inlines)
+    return f"% A transition diagram. It needs \\usepackage{{amsmath, tikz}}.\n{character_definitions(picture)}{picture}\n"
+
+
+def to_svg(model: Model) -> str:
+    return svg(_drawing(model, 600), _SCREEN_ZOOM)
+
+
+def to_dot(model: Model) -> str:
+    """For Graphviz to lay out, so a model of any size will do."""
+    names = {state: f"s{index}" for index, state in enumerate(model.states)}
+    lines = ["rankdir=LR;"]
+    for state, name in names.items():
+        look = look_of(model, state)
+        shape = "box" if not look.is_round else "circle" if len(state) <= 3 else "ellipse"
+        style = (
+            f'style="filled{",dashed" * bool(look.dashes)}", fillcolor=gray{math.ceil(100 * (1 - look.fill))}'
+        )
+        lines.append(f"{name} [label={_dot_label((clean(state),))}, shape={shape}, {style}];")
+    for state, label in start_labels(model, _TYPESETTER).items():
+        start = f"start_{names[state]}"
+        lines += [
+            f"{start} [shape=point];",
+            f"{start} -> {names[state]} [label={_dot_label(label)}, penwidth=2];",
+        ]
+    for (source, target), label in arrow_labels(model, _TYPESETTER).items():
+        lines.append(f"{names[source]} -> {names[target]} [label={_dot_label(label)}];")
+    return "\n  ".join(["digraph model {", *lines]) + "\n}\n"
+
+
+FORMATS: Mapping[str, Callable[[Model], str]] = {"tikz": to_tikz, "dot": to_dot, "svg": to_svg}
+
+
+def can_be_drawn(model: Model) -> bool:
+    return len(model.states) <= limits.DIAGRAM_STATES and len(model.arrows) <= limits.DIAGRAM_ARROWS
+
+
+def _drawing(model: Model, room: float) -> Drawing:
+    if not can_be_drawn(model):
+        raise LimitError(
+            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, and this "
+            f"model has {len(model.states)} and {len(model.arrows)}; the DOT format has no such limit"
+        )
+    return diagram(model, room, _TYPESETTER)
+
+
+def _dot_label(text: Text) -> str:
+    # Graphviz expands \N and its like even in such a label.
+    markup = "".join(
+        _SCRIPT_TAGS[run.level].format(escape(run.text).replace("\\", "\\\\")) for run in runs(text)
+    )
+    return f"<{markup}>" if markup else '""'

@@ -1,0 +1,155 @@
+"""The transition diagram.
+
+Graphviz's `dot` gives every label a place of its own, so labels cannot overlap. It is told only their sizes,
+never users' text; the typeset labels are put into those places afterwards.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from sympy import Expr, Symbol
+
+from derive.model.model import Model
+from derive.notation.layout import ordered_product
+from derive.report.characters import clean
+from derive.report.figures.drawing import (
+    FONT_SIZE,
+    Drawing,
+    Label,
+    Look,
+    Node,
+    Part,
+    Point,
+    Stroke,
+    label_width,
+)
+from derive.report.inlines import Math, Text
+from derive.report.math.boxes import separated
+from derive.report.math.formulas import Typesetter
+from derive.report.math.sizes import height
+
+UP = Look("up", is_round=True)
+DOWN = Look("down", is_round=True, fill=0.12, dashes=(2.5, 1.5))
+FAILED = Look("failed", is_round=False, fill=0.2)
+UP_BUT_FAILED = Look("up but failed", is_round=False)
+_MEANINGS = {UP: "up", DOWN: "down, not failed", FAILED: "failed", UP_BUT_FAILED: "up, but ends a mission"}
+
+_NODE_SIZE = 22.0
+_KEY_HEIGHT = 22.0
+_POINTS_PER_INCH = 72
+
+
+def look_of(model: Model, state: str) -> Look:
+    if state in model.failed:
+        return UP_BUT_FAILED if state in model.up else FAILED
+    return UP if state in model.up else DOWN
+
+
+def arrow_labels(model: Model, typesetter: Typesetter) -> dict[tuple[str, str], Text]:
+    """One label for each pair of states, listing its rate and its clocks."""
+    formulas: dict[tuple[str, str], list[Expr]] = {}
+    for arrow in model.arrows:
+        formula = ordered_product(arrow.weight, Symbol(arrow.clock)) if arrow.clock else arrow.weight
+        formulas.setdefault((arrow.source, arrow.target), []).append(formula)
+    return {
+        pair: (Math(separated(list(map(typesetter.formula, found)))),) for pair, found in formulas.items()
+    }
+
+
+def start_labels(model: Model, typesetter: Typesetter) -> dict[str, Text]:
+    return {state: () if p == 1 else (Math(typesetter.formula(p)),) for state, p in model.initial.items()}
+
+
+def diagram(model: Model, room: float, typesetter: Typesetter) -> Drawing:
+    """From left to right, unless top to bottom gives clearly larger type."""
+    across = _laid_out(model, room, typesetter, "LR")
+    if across.scale > 0.95:
+        return across
+    down = _laid_out(model, room, typesetter, "TB")
+    return down if down.scale > 1.1 * across.scale else across
+
+
+def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str) -> Drawing:
+    import pygraphviz
+
+    graph = pygraphviz.AGraph(
+        directed=True, strict=False, rankdir=direction, nodesep=0.2, ranksep=0.3, mclimit=4
+    )
+    graph.node_attr.update(label="", fixedsize="true")
+    graph.edge_attr.update(arrowsize=0.5)
+    nodes = {state: _node(model, state, f"s{index}") for index, state in enumerate(model.states)}
+    edges: list[tuple[str, str, Text]] = []
+    for state, label in start_labels(model, typesetter).items():
+        graph.add_node(f"start{len(edges)}", shape="point", width=0.01)
+        edges.append((f"start{len(edges)}", nodes[state].name, label))
+    for node in nodes.values():
+        wide, tall = (length / _POINTS_PER_INCH for length in node.size)
+        graph.add_node(
+            node.name,
+            shape="circle" if node.look.is_round and wide == tall else "box",
+            width=wide,
+            height=tall,
+        )
+    edges += [
+        (nodes[a].name, nodes[b].name, label) for (a, b), label in arrow_labels(model, typesetter).items()
+    ]
+    for tail, head, label in edges:
+        graph.add_edge(tail, head, **({"label": _space_for(label)} if label else {"weight": 20}))
+    graph.layout("dot")
+
+    _, key_width = _key(model, 0)
+    _, _, wide, tall = map(float, graph.graph_attr["bb"].split(","))
+    shift = complex(max(0.0, key_width - wide) / 2, _KEY_HEIGHT)
+    parts: list[Part] = [
+        replace(n, centre=_point(graph.get_node(n.name).attr["pos"], shift)) for n in nodes.values()
+    ]
+    for tail, head, label in edges:
+        parts += _arrow(graph.get_edge(tail, head), label, shift)
+    size = (max(wide, key_width), tall + _KEY_HEIGHT)
+    key, _ = _key(model, (size[0] - key_width) / 2)
+    return Drawing.fitted(parts + key, size, room)
+
+
+def _node(model: Model, state: str, name: str) -> Node:
+    text, look = (clean(state),), look_of(model, state)
+    tall = _NODE_SIZE if look.is_round else _NODE_SIZE - 2
+    wide = label_width(text) + (6 if look.is_round else 5)
+    return Node((0, 0), (tall if wide <= tall else round(wide + 4), tall), look, text, name)
+
+
+def _space_for(label: Text) -> str:
+    tall = max(height(part.box) for part in label if isinstance(part, Math))
+    size = f'WIDTH="{min(round(label_width(label)) + 6, 60000)}" HEIGHT="{round(FONT_SIZE * min(tall, 1.7)) + 4}"'
+    return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0" FIXEDSIZE="TRUE" {size}><TR><TD></TD></TR></TABLE>>'
+
+
+def _point(text: str, shift: complex) -> Point:
+    x, y = map(float, text.split(",")[-2:])
+    return x + shift.real, y + shift.imag
+
+
+def _arrow(edge: Any, label: Text, shift: complex) -> Iterator[Part]:
+    # Graphviz gives the tip first, and stops the curve short of it to leave room for the head.
+    tip, *points = (_point(text, shift) for text in edge.attr["pos"].split())
+    tail, head = map(str, edge)
+    is_start = tail.startswith("start")
+    joins = (None, None) if tail == head else (None if is_start else tail, head)
+    yield Stroke((*points[:-1], tip), 0.9 if is_start else 0.5, is_curve=True, is_arrow=True, joins=joins)
+    if label:
+        yield Label(_point(edge.attr["lp"], shift), label)
+
+
+def _key(model: Model, left: float) -> tuple[list[Part], float]:
+    """What the shapes mean, in a row that starts at `left`, and where the row ends."""
+    present = {look_of(model, state) for state in model.states}
+    parts: list[Part] = []
+    for look, meaning in _MEANINGS.items():
+        if look in present:
+            parts += [Node((left + 5, 6), (9, 9), look), Label((left + 14, 6), (meaning,), "west")]
+            left += label_width((meaning,)) + 26
+    parts += [
+        Stroke(((left, 6), (left + 14, 6)), 0.9, is_arrow=True),
+        Label((left + 18, 6), ("start",), "west"),
+    ]
+    return parts, left + 20 + label_width(("start",))

@@ -1,0 +1,75 @@
+"""What a line of text is made of."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+from derive.methods.steps import Equation
+from derive.report.characters import clean
+from derive.report.math.boxes import Box
+from derive.report.math.displays import Chain
+from derive.report.math.formulas import Typesetter
+from derive.report.math.sizes import text_width, width
+
+CODE_WIDTH = 0.55  # of one character, in ems
+
+
+@dataclass(frozen=True)
+class Math:
+    """`is_large` asks for the fractions and signs of a display."""
+
+    box: Box
+    is_large: bool = False
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Strong:
+    content: "Text"
+
+
+@dataclass(frozen=True)
+class Reference:
+    """To an equation, table or figure, or with `last` to a run of equations. A key is a label or an equation."""
+
+    first: Hashable
+    last: Hashable | None = None
+
+
+Inline: TypeAlias = str | Math | Code | Strong | Reference
+Text: TypeAlias = tuple[Inline, ...]
+
+
+def formula_box(formula: object, typesetter: Typesetter) -> Box:
+    return (
+        Chain.of(formula, typesetter).whole if isinstance(formula, Equation) else typesetter.formula(formula)
+    )
+
+
+def as_text(cell: object, typesetter: Typesetter) -> Text:
+    """A name in a figure: users' text, a formula or an equation."""
+    if isinstance(cell, str):
+        return (clean(cell),)
+    return (Math(formula_box(cell, replace(typesetter, in_text=True))),)
+
+
+def line_width(text: Text) -> float:
+    """In ems."""
+    return sum(map(_inline_width, text))
+
+
+def _inline_width(inline: Inline) -> float:
+    match inline:
+        case str():
+            return text_width(inline)
+        case Math(box):
+            return width(box)
+        case Code(text):
+            return max(CODE_WIDTH * len(text), text_width(text))
+        case Strong(content):
+            return 1.15 * line_width(content)
+    return 4.0

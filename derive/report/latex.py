@@ -1,0 +1,196 @@
+"""Formulas and text in LaTeX."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from derive.algebra.ratio import Packed, Polynomial
+from derive.report.characters import (
+    MATH_SYMBOLS,
+    breakable,
+    clean,
+    code_point,
+    is_native_to_latex,
+    latex_stand_in,
+)
+from derive.report.inlines import Code, Math, Reference, Strong, Text
+from derive.report.math.boxes import (
+    Atom,
+    Barred,
+    Binding,
+    Box,
+    Cases,
+    Delimiter,
+    Fenced,
+    Fraction,
+    Framed,
+    Kind,
+    Root,
+    Row,
+    Scripted,
+    Shrunk,
+)
+from derive.report.math.formulas import Typesetter
+from derive.report.math.sizes import bracket_size
+
+_MOST_TERMS_ORDERED = 200
+_ESCAPES = str.maketrans(
+    {
+        **{special: "\\" + special for special in "#$%&_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': r"\symbol{34}",
+        "[": "{[}",
+        "]": "{]}",
+        "\u200b": r"\hspace{0pt}",
+        "\u00a0": "~",
+    }
+)
+_OPERATOR_NAMES = frozenset(
+    ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "exp", "ln", "lim", "min", "max")
+)
+_SPACES = {"thin": r"\,", "quad": r"\quad", "": "", " ": r"\,", "·": r" \cdot "}
+_SIZES = ("", r"\big", r"\Big", r"\bigg", r"\Bigg")
+_COMMAND_AT_END = re.compile(r"\\[A-Za-z]+$")
+
+
+def latex_math(expression: Expr, digits: int = 10) -> str:
+    """A formula on one line, without dollar signs."""
+    return latex_box(_FastTypesetter(digits).formula(expression)).strip()
+
+
+def latex_text(text: str) -> str:
+    """Text that stays text: no character of it can start a command or form a ligature."""
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
+
+
+def latex_inlines(text: Text, cite: Callable[[Reference], str] = str) -> str:
+    parts = []
+    for part in text:
+        match part:
+            case str():
+                parts.append(latex_text(part))
+            case Math(box, is_large):
+                style = r"\displaystyle " if is_large else ""
+                parts.append(f"${style}{latex_box(box).strip() or '{}'}$")
+            case Code(code):
+                upright = latex_text(breakable(code)).replace("'", r"\textquotesingle{}")
+                parts.append(rf"\texttt{{{upright}}}")
+            case Strong(content):
+                parts.append(rf"\textbf{{{latex_inlines(content, cite)}}}")
+            case Reference():
+                parts.append(cite(part))
+    return "".join(parts).replace("$$", "${}$")
+
+
+def character_definitions(source: str) -> str:
+    """Lines that teach pdfLaTeX the other characters of a source. They work in a document's body too."""
+    foreign = sorted(character for character in set(source) if not is_native_to_latex(character))
+    lines = [
+        rf"\derivechar{{{character}}}{{{latex_stand_in(character) or code_point(character)}}}%"
+        for character in foreign
+    ]
+    teach = r"\providecommand\derivechar[2]{\expandafter\protected\expandafter\def\csname u8:\detokenize{#1}\endcsname{#2}}%"
+    return "\n".join([teach, *lines, ""]) if lines else ""
+
+
+def latex_box(box: Box) -> str:
+    match box:
+        case Atom():
+            return _atom(box)
+        case Row(items):
+            return _joined([latex_box(item) for item in items])
+        case Fraction(above, below):
+            return rf"\frac{{{latex_box(above)}}}{{{latex_box(below)}}}"
+        case Scripted(base, below, above):
+            scripts = (mark + _script(part) for mark, part in (("_", below), ("^", above)) if part)
+            return latex_box(base) + "".join(scripts)
+        case Fenced(body, brackets):
+            left, right = (r"\left", r"\right") if bracket_size(body) else ("", "")
+            return f"{left}{brackets[0]}{latex_box(body)}{right}{brackets[1]}"
+        case Delimiter(text, size):
+            side = "l" if text in "([" else "r" if text in ")]" else ""
+            return _SIZES[size] + side + text if size else text
+        case Root(body):
+            return rf"\sqrt{{{latex_box(body)}}}"
+        case Barred(body):
+            return rf"\overline{{{latex_box(body)}}}"
+        case Framed(body):
+            return rf"\boxed{{{latex_box(body)}}}"
+        case Shrunk(body, factor):
+            return rf"\scalebox{{{factor:.3f}}}{{$\displaystyle {latex_box(body)}$}}"
+        case Cases(rows):
+            lines = r" \\ ".join(f"{latex_box(value)} & {latex_box(condition)}" for value, condition in rows)
+            return rf"\begin{{cases}} {lines} \end{{cases}}"
+
+
+def _script(box: Box) -> str:
+    text = latex_box(box)
+    return text if text == "*" else f"{{{text}}}"
+
+
+def _atom(atom: Atom) -> str:
+    text, symbol = atom.text, MATH_SYMBOLS.get(atom.text, atom.text)
+    match atom.kind:
+        case Kind.WORD if re.fullmatch("[A-Za-z0-9_]+", text):
+            return rf"\mathrm{{{latex_text(text)}}}"
+        case Kind.WORD:
+            return rf"\text{{{latex_text(clean(text))}}}"
+        case Kind.FUNCTION:
+            return "\\" + text if text in _OPERATOR_NAMES else rf"\operatorname{{{latex_text(text)}}}"
+        case Kind.SPACE | Kind.JOINT:
+            return _SPACES[text]
+        case Kind.BINARY | Kind.RELATION:
+            return f" {symbol} "
+        case Kind.COMMA:
+            return ", "
+    return symbol
+
+
+def _joined(parts: list[str]) -> str:
+    """Parts in a row, with a space wherever two names would run together."""
+    joined: list[str] = []
+    for part in filter(None, parts):
+        if joined and (part[0].isalnum() or part[0] == "\\") and not part.startswith(r"\,"):
+            last = joined[-1]
+            if (
+                last[-1] == "}"
+                or (last[-1].isalpha() and part[0] != "\\")
+                or _COMMAND_AT_END.search(last[-20:])
+            ):
+                joined.append(" ")
+        joined.append(part)
+    return "".join(joined)
+
+
+@dataclass(frozen=True)
+class _FastTypesetter(Typesetter):
+    """Writes a long polynomial by editing FLINT's own string, in FLINT's order of terms."""
+
+    def packed(self, leaf: Packed) -> tuple[bool, Box]:
+        ratio = leaf.ratio
+        if ratio.size <= _MOST_TERMS_ORDERED:
+            return super().packed(leaf)
+        names = [self._as_factor(generator) for generator in ratio.field.generators]
+
+        def written(polynomial: Polynomial) -> Box:
+            text = ratio.field.spelt(polynomial, names).replace("*", " ")
+            if max(polynomial.degrees()) > 9:
+                text = re.sub(r"\^(\d\d+)", r"^{\1}", text)
+            return Row((Atom(text, Kind.VERBATIM),), Binding.SUM)
+
+        above = written(ratio.numerator)
+        return False, above if ratio.denominator.is_one() else Fraction(above, written(ratio.denominator))
+
+    def _as_factor(self, generator: Expr) -> str:
+        """A generator written so that a power can follow it, and with no `*`."""
+        box = self.box(generator)
+        is_simple = isinstance(box, Atom) or (isinstance(box, Scripted) and box.above is None)
+        return latex_box(box if is_simple else Fenced(box, "[]")).replace("*", r"{\ast}")

@@ -1,0 +1,174 @@
+"""A document as LaTeX that an author can go on editing."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from pylatex import Command, NoEscape, Tabular
+from pylatex.base_classes import Environment
+
+from derive.report.document import (
+    Block,
+    Display,
+    Document,
+    FigureBlock,
+    Heading,
+    Items,
+    Paragraph,
+    TableBlock,
+    Target,
+    cited,
+)
+from derive.report.figures.tikz import tikz
+from derive.report.inlines import Reference, Text
+from derive.report.latex import character_definitions, latex_box, latex_inlines, latex_text
+from derive.report.tables import Column, Entry, Grid
+from derive.report.templating import page_source
+
+_SECTIONS = ("section", "subsection", "subsubsection")
+_LABEL_KINDS = {"equation": "eq", "table": "tab", "figure": "fig"}
+_MOST_WAITING_FLOATS = 12
+
+
+class LatexPages:
+    """`prefix` keeps the labels of two fragments apart."""
+
+    def __init__(self, document: Document, templates: Path | None, prefix: str = "") -> None:
+        self._document, self._templates, self._waiting = document, templates, 0
+        self._labels: dict[Target, str] = {}
+        taken: set[str] = set()
+        for target in dict.fromkeys(document.targets.values()):
+            name = re.sub("[^A-Za-z0-9]+", "-", f"{prefix} {target.label or target.number}").strip("-")[:60]
+            label = f"{_LABEL_KINDS[target.kind]}:{name}"
+            self._labels[target] = f"{label}:{target.number}" if label in taken else label
+            taken.add(label)
+        self._body = "".join(self._blocks())
+
+    def whole(self, body: str | None = None) -> str:
+        """A document that compiles alone, around this body or another."""
+        document = self._document
+        front = {
+            "title": latex_text(document.title),
+            "authors": list(map(latex_text, document.authors)),
+            "abstract": [_wrapped(latex_text(paragraph)) for paragraph in document.abstract],
+            "body": self._body if body is None else body,
+        }
+        characters = character_definitions("".join("".join(part) for part in front.values()))
+        two_column = document.page.is_two_column
+        return (
+            page_source(
+                "document.tex", self._templates, two_column=two_column, characters=characters, **front
+            )
+            + "\n"
+        )
+
+    def fragment(self) -> str:
+        characters = character_definitions(self._body)
+        return page_source("fragment.tex", self._templates, characters=characters, body=self._body) + "\n"
+
+    @property
+    def numbers(self) -> dict[str, int]:
+        """The number that TeX will give each label."""
+        return {label: target.number for target, label in self._labels.items()}
+
+    def _blocks(self) -> Iterator[str]:
+        previous = None
+        for block in self._document.blocks:
+            # A blank line beside a display would start a paragraph, and add space.
+            is_joined = isinstance(block, Display) and isinstance(previous, Paragraph | Display)
+            is_joined |= isinstance(previous, Display | Items) and isinstance(block, Paragraph)
+            yield ("" if previous is None else "\n" if is_joined else "\n\n") + self._block(block)
+            previous = block
+
+    def _block(self, block: Block) -> str:
+        match block:
+            case Heading(level, text):
+                return Command(_SECTIONS[level - 1], NoEscape(self._text(text))).dumps()
+            case Paragraph(text):
+                return _wrapped(self._text(text))
+            case Items(items):
+                return _environment("itemize", *(_wrapped(rf"\item {self._text(item)}") for item in items))
+            case Display():
+                return self._display(block)
+            case TableBlock():
+                return "\n\n".join(self._table(block, index) for index in range(len(block.parts)))
+            case FigureBlock(drawing, caption, target, spans_columns):
+                picture = tikz(drawing, self._text)
+                return self._float("figure", spans_columns, picture, self._caption(caption, target))
+
+    def _text(self, text: Text) -> str:
+        return latex_inlines(text, self._cite)
+
+    def _cite(self, reference: Reference) -> str:
+        first, last = self._document.resolved(reference)
+        command = r"\eqref" if first.kind == "equation" else r"\ref"
+        numbers = (f"{command}{{{self._labels[target]}}}" for target in (first, last))
+        return cited(first, last, *numbers).replace("\u00a0", "~").replace("–", "--")
+
+    def _label(self, target: Target) -> str:
+        return rf"\label{{{self._labels[target]}}}" if target in self._labels else ""
+
+    def _display(self, display: Display) -> str:
+        star = "" if any(target for _, target in display.lines) else "*"
+        is_single = len(display.lines) == 1 and len(display.lines[0][0].cells) == 2
+        rows = []
+        for line, target in display.lines:
+            cells = [latex_box(cell).strip() for cell in line.cells]
+            pairs = zip(cells[::2], cells[1::2], strict=True)
+            mark = " " if is_single else " &"
+            text = " & ".join(f"{left}{mark}{' ' * (not left)}{right}".strip() for left, right in pairs)
+            rows.append(
+                f"  {text} {self._label(target) if target else '' if star else chr(92) + 'notag'}".rstrip()
+            )
+        return _environment(("equation" if is_single else "align") + star, " \\\\\n".join(rows))
+
+    def _caption(self, caption: Text, target: Target) -> str:
+        return _wrapped(rf"\caption{{{self._text(caption)}}}{self._label(target)}")
+
+    def _float(self, kind: str, spans_columns: bool, *content: str) -> str:
+        # LaTeX gives up when too many floats wait for a place.
+        self._waiting += 1
+        flush = "\n\\clearpage" if self._waiting % _MOST_WAITING_FLOATS == 0 else ""
+        places = "!tp" if spans_columns else "!htbp"
+        return _environment(kind + "*" * spans_columns, r"\centering", *content, options=places) + flush
+
+    def _table(self, table: TableBlock, index: int) -> str:
+        tabular = self._tabular(table.parts[index])
+        if table.target is None:
+            return _environment("center", r"\small", tabular)
+        caption = self._caption(table.caption, table.target)
+        if index:
+            caption = r"\addtocounter{table}{-1}\caption[]{Continued.}"
+        return self._float("table", table.spans_columns, caption, r"\small", tabular)
+
+    def _tabular(self, grid: Grid) -> str:
+        kinds = (
+            f"p{{{column.width:.1f}em}}" if column.width else column.alignment[0] for column in grid.columns
+        )
+        tabular = Tabular("".join(kinds), booktabs=True, width=len(grid.columns))
+        tabular.content_separator = "\n"
+        end = r" \tabularnewline" if grid.columns[-1].width else r" \\"
+        for index, row in enumerate((grid.header, *grid.rows)):
+            if index > 1 and grid.is_airy:
+                tabular.append(Command("addlinespace"))
+            line = " & ".join(map(self._entry, row, grid.columns))
+            tabular.append(NoEscape("  " + re.sub(r"^\*", "{*}", line) + end))
+            if index == 0:
+                tabular.add_hline()
+        return tabular.dumps().replace("\\bottomrule%\n", "\\bottomrule")
+
+    def _entry(self, entry: Entry, column: Column) -> str:
+        text = r" \par\smallskip ".join(map(self._text, entry.lines))
+        padding = rf"\hspace*{{{entry.padding:.2f}em}}" if entry.padding > 0.01 else ""
+        return (r"\raggedright " if column.width else "") + text + padding
+
+
+def _environment(name: str, *content: str, options: str | None = None) -> str:
+    environment = Environment(options=options and NoEscape(options), data=list(map(NoEscape, content)))
+    environment.latex_name, environment.content_separator = name, "\n"
+    return environment.dumps()
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)

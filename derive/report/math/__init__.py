@@ -1,0 +1,1 @@
+"""Formulas as boxes with known sizes: built once from an expression, broken to fit, read by every engine."""

@@ -1,0 +1,136 @@
+"""Arranging a list of equations: aligned at their relations, flush left, or several to a row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from derive.methods.steps import Equation
+from derive.report.math.boxes import COMMA, EMPTY, EQUALS, QUAD, Atom, Binding, Box, Kind, Row
+from derive.report.math.breaking import broken
+from derive.report.math.formulas import Typesetter
+from derive.report.math.sizes import width
+
+_MARK_WIDTH = 0.3
+_COLUMN_GAP = 2.0
+_FEWEST_IN_COLUMNS = 4
+
+
+@dataclass(frozen=True)
+class Chain:
+    """An equation in boxes. Each of `rest` starts with its relation."""
+
+    first: Box
+    rest: tuple[Box, ...] = ()
+    condition: Box | None = None
+
+    @classmethod
+    def of(cls, equation: Equation, typesetter: Typesetter) -> "Chain":
+        first, *others = map(typesetter.formula, equation.sides)
+        relations = [EQUALS] * len(others)
+        if equation.approximate and others:
+            relations[-1] = Atom("≈", Kind.RELATION)
+        condition = None
+        if equation.indices:
+            index, low, high = map(typesetter.formula, equation.indices)
+            condition = Row((index, EQUALS, low, COMMA, Atom("…", Kind.SIGN), COMMA, high))
+        rest = (Row(pair, Binding.SUM) for pair in zip(relations, others, strict=True))
+        return cls(first, tuple(rest), condition)
+
+    @property
+    def right(self) -> Box:
+        return Row((*self.rest, *([COMMA, QUAD, self.condition] if self.condition else [])), Binding.SUM)
+
+    @property
+    def whole(self) -> Box:
+        sides = (part for side in self.rest for part in (side.items if isinstance(side, Row) else (side,)))
+        return Row(
+            (self.first, *sides, *([COMMA, QUAD, self.condition] if self.condition else [])), Binding.SUM
+        )
+
+
+@dataclass(frozen=True)
+class Line:
+    """Cells that are set flush right and flush left by turns, and the equations that end on this line."""
+
+    cells: tuple[Box, ...]
+    ends: tuple[int, ...] = ()
+
+
+def arranged(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bool) -> list[Line]:
+    """`mark` is the punctuation after the last equation. The others get a comma."""
+    marks = [*"," * (len(chains) - 1), mark]
+    room -= _MARK_WIDTH
+    if may_share_rows and len(chains) >= _FEWEST_IN_COLUMNS:
+        for count in (2,) if len(chains) == 4 else (3, 2):
+            if lines := _in_columns(chains, marks, count, room):
+                return lines
+    layouts = [[_flush(chain, room) for chain in chains]]
+    left = max(width(chain.first) for chain in chains)
+    if all(chain.rest for chain in chains) and (left < 0.3 * room or _fit_aligned(chains, room - left)):
+        aligned = [_aligned(chain, room - left) for chain in chains]
+        if sum(map(len, aligned)) <= 1.25 * sum(map(len, layouts[0])) + (left < 0.2 * room):
+            layouts.append(aligned)
+    lines = []
+    for index, (*rows, (last_left, last_right)) in enumerate(layouts[-1]):
+        lines += [*map(Line, rows), Line((last_left, _marked(last_right, marks[index])), (index,))]
+    return lines
+
+
+def _marked(box: Box, mark: str) -> Box:
+    return Row((box, Atom(mark, Kind.SIGN))) if mark else box
+
+
+def _fit_aligned(chains: Sequence[Chain], room: float) -> bool:
+    return all(width(side) <= room for chain in chains for side in chain.rest)
+
+
+def _in_columns(chains: Sequence[Chain], marks: list[str], count: int, room: float) -> list[Line]:
+    columns = [chains[start::count] for start in range(count)]
+    sizes = (max(width(c.first) for c in column) + max(width(c.right) for c in column) for column in columns)
+    if sum(sizes) + (count - 1) * (_COLUMN_GAP + _MARK_WIDTH) > room or any(c.condition for c in chains):
+        return []
+    rows = (tuple(range(len(chains))[start : start + count]) for start in range(0, len(chains), count))
+    return [
+        Line(
+            tuple(cell for k in ends for cell in (chains[k].first, _marked(chains[k].right, marks[k]))), ends
+        )
+        for ends in rows
+    ]
+
+
+def _aligned(chain: Chain, room: float) -> list[tuple[Box, Box]]:
+    lines = _continued([], chain, room, ())
+    return [(chain.first if index == 0 else EMPTY, line) for index, line in enumerate(lines)]
+
+
+def _flush(chain: Chain, room: float) -> list[tuple[Box, Box]]:
+    if width(chain.whole) <= room:
+        return [(EMPTY, chain.whole)]
+    lines = broken(chain.first, room)
+    if len(lines) == 1 and chain.rest and width(chain.first) < 0.3 * room:
+        head, *tail = broken(chain.rest[0], room, width(chain.first))
+        if not _is_opened_needlessly(chain.rest[0], room, len(tail) + 1):
+            lines, chain = [Row((chain.first, head)), *tail], Chain(EMPTY, chain.rest[1:], chain.condition)
+    return [(EMPTY, line) for line in _continued(lines, chain, room, (QUAD,))]
+
+
+def _is_opened_needlessly(side: Box, room: float, count: int) -> bool:
+    """Whether a side that takes `count` lines beside the left side would fit whole under it."""
+    return count > 1 and width(side) + width(QUAD) <= room
+
+
+def _continued(lines: list[Box], chain: Chain, room: float, indent: tuple[Box, ...]) -> list[Box]:
+    """The lines so far, and the other sides: each on the last line if that is whole and has room."""
+    lines, is_whole, inner = list(lines), len(lines) == 1, room - width(Row(indent))
+    for side in chain.rest:
+        if is_whole and width(lines[-1]) + width(side) <= room:
+            lines[-1] = Row((lines[-1], side))
+        else:
+            parts = broken(side, inner)
+            is_whole = len(parts) == 1
+            lines += [Row((*indent, part)) for part in parts]
+    if chain.condition:
+        if width(lines[-1]) + width(chain.condition) + 1.5 <= room:
+            lines[-1] = Row((lines[-1], COMMA, QUAD, chain.condition))
+        else:
+            lines[-1:] = [_marked(lines[-1], ","), Row((QUAD, QUAD, chain.condition))]
+    return lines

@@ -1,0 +1,330 @@
+"""From an expression to its boxes.
+
+The notation is the ordinary one, and unambiguous: derive's own parser reads back what is printed here.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+from flint import fmpz
+from sympy import Expr
+
+from derive.algebra.numbers import Numeric, rounded
+from derive.algebra.ratio import Packed
+from derive.notation import layout
+from derive.notation.terms import ClockTerm, Diff, Glyph, Member, Named, Subject, Term, s, t
+from derive.report.math import order
+from derive.report.math.boxes import (
+    EQUALS,
+    MINUS,
+    NEGATIVE,
+    ONE,
+    PLUS,
+    THIN,
+    Atom,
+    Barred,
+    Binding,
+    Box,
+    Cases,
+    Fenced,
+    Fraction,
+    Framed,
+    Kind,
+    Root,
+    Row,
+    Scripted,
+    binding_of,
+    bracketed,
+    first_of,
+    grouped,
+    row,
+    separated,
+    slashed,
+)
+from derive.report.math.names import letter, name_box, name_parts, number_box, word
+from derive.report.math.order import Rank
+from derive.report.math.sizes import height, width
+
+_WIDEST_EXPONENT = 14.0
+_WIDEST_SLASHED = 9.0
+_CONSTANTS = {
+    sympy.oo: Atom("∞", Kind.SIGN),
+    sympy.zoo: Atom("∞", Kind.SIGN),
+    sympy.pi: letter("π"),
+    sympy.E: letter("e"),
+    sympy.I: word("i"),
+    sympy.EulerGamma: Scripted(letter("γ"), word("E")),
+    sympy.nan: word("undefined"),
+    sympy.true: word("otherwise"),
+}
+_FUNCTION_LETTERS = {"gamma": "Γ", "uppergamma": "Γ", "lowergamma": "γ", "Heaviside": "u"}
+_FUNCTION_NAMES = {"log": "ln", "atan": "arctan", "Min": "min", "Max": "max", "re": "Re", "im": "Im"}
+_RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥", "<": "<", ">": ">"}
+
+
+@dataclass(frozen=True)
+class Typesetter:
+    """`digits` is for numbers that have no closed form. In a script or in text, fractions take a slash."""
+
+    digits: int = 10
+    in_script: bool = False
+    in_text: bool = False
+    writes_exp: bool = False  # A parameter is called e.
+
+    def formula(self, expression: Any) -> Box:
+        expression = sympy.sympify(expression, strict=True)
+        has_e = any(symbol.name == "e" for symbol in expression.atoms(sympy.Symbol))
+        return replace(self, writes_exp=self.writes_exp or has_e).box(expression)
+
+    def box(self, expression: Expr) -> Box:
+        negative, size = self.signed(expression)
+        return Row((NEGATIVE, grouped(size, Binding.OPEN)), Binding.SUM) if negative else size
+
+    def script(self, expression: Expr) -> Box:
+        return replace(self, in_script=True).box(expression)
+
+    def signed(self, expression: Expr) -> tuple[bool, Box]:
+        """Whether an expression is written with a minus sign in front, and what follows that sign."""
+        if expression.is_Float or isinstance(expression, Numeric):
+            digits = self.number(expression)
+            return digits.startswith("-"), number_box(digits.lstrip("-"))
+        if order.is_negative(expression) and expression.is_Number:
+            return True, self.box(-expression)
+        if isinstance(expression, layout.OrderedProduct):
+            first, *rest = expression.args
+            negative, leading = self.signed(first)
+            factors = [(first, leading)] if leading != ONE or not negative else []
+            return negative, self.product([*factors, *((factor, self.box(factor)) for factor in rest)])
+        if isinstance(expression, Packed):
+            return self.packed(expression)
+        if expression.is_Mul or (expression.is_Pow and order.is_negative(expression.exp)):
+            return self.monomial(expression)
+        return False, self.unsigned(expression)
+
+    def number(self, number: Expr) -> str:
+        if number.is_Float:
+            return sympy.sstr(number, full_prec=False).replace(".0e", "e")
+        return rounded(number, self.digits)
+
+    def packed(self, leaf: Packed) -> tuple[bool, Box]:
+        return self.signed(leaf.ratio.expression())
+
+    def unsigned(self, expression: Expr) -> Box:
+        if expression.is_Symbol:
+            return name_box(expression.name)
+        if expression.is_Rational:
+            above, below = (number_box(str(fmpz(part))) for part in (expression.p, expression.q))
+            return above if expression.q == 1 else self.fraction(above, below)
+        if expression.is_Add:
+            return self.total(order.ordered_terms(expression))
+        if expression.is_Pow:
+            return self.power(*expression.args)
+        if isinstance(expression, layout.Form):
+            return self.form(expression)
+        if isinstance(expression, Diff | sympy.Derivative):
+            return self.derivative(expression)
+        if isinstance(expression, Term):
+            return self.term(expression)
+        if isinstance(expression, sympy.Integral | sympy.Sum | sympy.Product | sympy.Limit):
+            return self.operator(expression)
+        return _CONSTANTS.get(expression) or self.function(expression)
+
+    def total(self, terms: Any) -> Box:
+        items: list[Box] = []
+        for term in terms:
+            if isinstance(term, layout.Marked) and items and self.signed(term.args[0])[0]:
+                items += [Atom(" ", Kind.JOINT), self.box(term)]  # The sign belongs inside the frame.
+                continue
+            negative, size = self.signed(term)
+            if items or negative:
+                items.append(PLUS if not negative else MINUS if items else NEGATIVE)
+            items.append(size if isinstance(size, Framed) and not negative else grouped(size, Binding.OPEN))
+        return Row(tuple(items), Binding.SUM)
+
+    def monomial(self, expression: Expr) -> tuple[bool, Box]:
+        coefficient, rest = expression.as_coeff_Mul(rational=True)
+        factors = [factor for factor in sympy.Mul.make_args(rest) if factor != 1]
+        negative, factors = order.with_natural_signs(bool(coefficient < 0), factors)
+        above = [sympy.Integer(abs(coefficient.p))] if abs(coefficient.p) != 1 else []
+        below = [sympy.Integer(coefficient.q)] if coefficient.q != 1 else []
+        for factor in order.ordered_factors(factors):
+            base, power = order.base_and_power(factor)
+            if order.is_negative(power):
+                below.append(base if power == -1 else sympy.Pow(base, -power, evaluate=False))
+            else:
+                above.append(factor)
+        signs, boxes = zip(*map(self.signed, above), strict=True) if above else ((), ())
+        negative ^= sum(signs) % 2 == 1
+        numerator = list(zip(above, boxes, strict=True))
+        if not below:
+            return negative, self.product(numerator)
+        # A coefficient is a fraction of its own, in front of the function that it multiplies.
+        outside = (Rank.EXPONENTIAL, Rank.FUNCTION, Rank.UNKNOWN, Rank.OPERATOR)
+        inside = [pair for pair in numerator if order.rank(pair[0]) not in outside]
+        is_coefficient = max(map(order.rank, below)) < Rank.EXPONENTIAL and (inside or below[-1].is_Number)
+        if self.in_script or not is_coefficient:
+            inside = numerator
+        fraction = self.fraction(self.product(inside), self.product([(f, self.box(f)) for f in below]))
+        return negative, self.product([(rest, fraction), *(p for p in numerator if p not in inside)])
+
+    def product(self, factors: list[tuple[Expr, Box]]) -> Box:
+        if len(factors) < 2:
+            return factors[0][1] if factors else ONE
+        items: list[Box] = []
+        for index, (_, box) in enumerate(factors):
+            is_last = index == len(factors) - 1
+            box = grouped(box, Binding.OPEN if is_last else Binding.PRODUCT)
+            if items:
+                items.append(Atom(_joint(factors[index - 1][0], items[-1], box), Kind.JOINT))
+            items.append(box)
+        return Row(tuple(items), min(Binding.PRODUCT, binding_of(items[-1])))
+
+    def fraction(self, above: Box, below: Box) -> Box:
+        fraction = Fraction(above, below)
+        is_short = self.in_text and height(fraction) < 2.5 and width(slashed(fraction)) < _WIDEST_SLASHED
+        return slashed(fraction) if self.in_script or is_short else fraction
+
+    def power(self, base: Expr, exponent: Expr) -> Box:
+        box = self.box(base)
+        if exponent == sympy.S.Half:
+            return Root(box)
+        if isinstance(box, Scripted) and box.above is None:
+            return replace(box, above=self.script(exponent))
+        return Scripted(
+            box if isinstance(box, Atom | Fenced) else bracketed(box), above=self.script(exponent)
+        )
+
+    def form(self, form: Expr) -> Box:
+        match form:
+            case layout.OrderedSum():
+                return self.total(form.args)
+            case layout.Quotient():
+                return self.fraction(*map(self.box, form.args))
+            case layout.Decimal():
+                return number_box(form.part(0))
+            case layout.Marked():
+                return Framed(self.box(form.args[0]))
+            case layout.Evaluated():
+                body, variable, point = form.args
+                place = Row((self.script(variable), EQUALS, self.script(point)))
+                return Row((Scripted(Fenced(self.box(body), "[]"), place),), Binding.CALL)
+        return self.box(form.meaning(*form.args))
+
+    def term(self, term: Term) -> Box:
+        if isinstance(term, Member) and not term.part(0).rstrip("_"):
+            return self.box(term.part(1))
+        return self.glyph(term.glyph())
+
+    def glyph(self, glyph: Glyph) -> Box:
+        stem, own = name_parts(glyph.base)
+        indices = [*([own] if own else []), *map(self.index, glyph.subscript)]
+        marks: list[Box] = [Atom("∗", Kind.SIGN)] if glyph.star else []
+        if glyph.order:
+            primes = [Atom("′", Kind.SIGN)] * glyph.order
+            marks += primes if glyph.order < 3 else [Fenced(word(str(glyph.order)))]
+        if glyph.via:
+            marks.append(Fenced(separated(list(map(self.index, glyph.via)))))
+        box = Barred(stem) if glyph.bar else stem
+        if indices or marks:
+            is_short = all(isinstance(index, Atom) and len(index.text) == 1 for index in indices)
+            below = row(*indices) if is_short else separated(indices)
+            box = Scripted(box, below if indices else None, row(*marks) if marks else None)
+        return self.call(box, glyph.arguments) if glyph.arguments else box
+
+    def index(self, index: str | Expr) -> Box:
+        return word(index) if isinstance(index, str) else self.script(index)
+
+    def call(self, head: Box, arguments: Any) -> Box:
+        return Row((head, Fenced(separated(list(map(self.box, arguments))), is_call=True)), Binding.CALL)
+
+    def derivative(self, derivative: Expr) -> Box:
+        body, variable = derivative.args[0], derivative.args[1]
+        if isinstance(derivative, sympy.Derivative):
+            *inner, variable = derivative.variables
+            body = sympy.Derivative(body, *inner) if inner else body
+        is_single = isinstance(body, Term) and not isinstance(body, layout.Form | Diff)
+        has_several = any(len(term.glyph().arguments) > 1 for term in body.atoms(Term) if _has_glyph(term))
+        d = Atom("∂", Kind.SIGN) if has_several or variable not in (s, t) else letter("d")
+        below = Row((d, self.box(variable)))
+        if is_single:
+            box = self.box(body)
+            return Fraction(Row((d, THIN, box) if _is_word(first_of(box)) else (d, box)), below)
+        return Row((Fraction(d, below), bracketed(self.box(body))), Binding.OPEN)
+
+    def operator(self, expression: Expr) -> Box:
+        body = grouped(self.box(expression.args[0]), Binding.OPEN)
+        if isinstance(expression, sympy.Limit):
+            variable, point = map(self.script, expression.args[1:3])
+            head = Scripted(Atom("lim", Kind.FUNCTION), Row((variable, Atom("→", Kind.RELATION), point)))
+            return Row((head, body), Binding.OPEN)
+        for variable, *ends in expression.limits:
+            first, last = map(self.script, ends) if len(ends) == 2 else (None, None)
+            if isinstance(expression, sympy.Integral):
+                sign = Atom("∫", Kind.LARGE)
+                head_box = Scripted(sign, first, last) if first else sign
+                body = Row((head_box, body, THIN, letter("d"), self.box(variable)), Binding.OPEN)
+            else:
+                sign = Atom("∑" if isinstance(expression, sympy.Sum) else "∏", Kind.LARGE)
+                start = Row((self.script(variable), EQUALS, self.script(ends[0])))
+                body = Row((Scripted(sign, start, last), body), Binding.OPEN)
+        return body
+
+    def function(self, expression: Any) -> Box:
+        name, arguments = type(expression).__name__, expression.args
+        if name == "exp":
+            exponent = self.script(arguments[0])
+            if not self.writes_exp and height(exponent) < 2 and width(exponent, True) < _WIDEST_EXPONENT:
+                return Scripted(letter("e"), above=exponent)
+        if name == "Piecewise":
+            return Cases(tuple((self.box(value), self.unsigned(condition)) for value, condition in arguments))
+        if expression.is_Relational:
+            relation = Atom(_RELATIONS[expression.rel_op], Kind.RELATION)
+            return separated(list(map(self.box, arguments)), relation)
+        if name in ("And", "Or"):
+            return separated(list(map(self.unsigned, arguments)), word(f" {name.lower()} "))
+        if name == "Abs":
+            return Fenced(self.box(arguments[0]), "||")
+        if name == "factorial":
+            return Row((grouped(self.box(arguments[0]), Binding.CALL), Atom("!", Kind.SIGN)))
+        if name in ("DiracDelta", "polygamma"):
+            count, point = (int(sum(arguments[1:])), arguments[0]) if name == "DiracDelta" else arguments
+            return self.glyph(
+                Glyph("delta" if name == "DiracDelta" else "psi", (), (point,), order=int(count))
+            )
+        if name in _FUNCTION_LETTERS:
+            return self.call(letter(_FUNCTION_LETTERS[name]), arguments[: 1 if name == "Heaviside" else 2])
+        if isinstance(expression, sympy.core.function.AppliedUndef):
+            return self.call(name_box(name), arguments)
+        return self.call(Atom(_FUNCTION_NAMES.get(name, name), Kind.FUNCTION), arguments)
+
+
+def _has_glyph(term: Term) -> bool:
+    return not isinstance(term, layout.Form | Diff)
+
+
+def _is_word(box: Box) -> bool:
+    return isinstance(box, Atom) and box.kind is Kind.WORD
+
+
+def _last_of(box: Box) -> Box:
+    return _last_of(box.items[-1]) if isinstance(box, Row) and box.items else box
+
+
+def _joint(factor: Expr, left: Box, right: Box) -> str:
+    """What stands between two factors: a dot where they would run together, or a little space."""
+    end, start = _last_of(left), first_of(right)
+    if isinstance(start, Atom) and start.kind is Kind.NUMBER:
+        return "·"
+    if isinstance(start, Fraction) and isinstance(end, Atom) and end.kind is Kind.NUMBER:
+        return "·"  # or it would read as a mixed number
+    while isinstance(factor, layout.OrderedProduct):
+        factor = factor.args[-1]
+    if isinstance(start, Fenced) and isinstance(factor, Subject):
+        return "·"  # or it would read as an argument
+    if isinstance(start, Atom) and start.kind in (Kind.FUNCTION, Kind.LARGE):
+        return ""
+    is_call = isinstance(end, Fenced) and end.is_call
+    is_name = _is_word(start) or _is_word(first_of(end))
+    is_function = isinstance(factor, Named | ClockTerm) and isinstance(start, Fenced)
+    return " " if is_call or is_name or is_function or isinstance(end, Fraction | Root) else ""

@@ -1,0 +1,186 @@
+"""Running the steps' templates, and reading the prose that they give.
+
+A value never enters the rendered text: it is put aside, and a token stands in for it. So only a template's
+own words can be taken for a heading or a list, and users' text stays text whatever it holds.
+"""
+
+import html
+import re
+import secrets
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import jinja2
+import sympy
+from jinja2.sandbox import SandboxedEnvironment
+from markupsafe import Markup
+
+from derive.methods.steps import Equation, Step, Table
+from derive.notation.parse import parse_chain
+from derive.notation.vocabulary import Vocabulary
+from derive.report.characters import clean
+from derive.report.document import Heading, Items, Paragraph
+from derive.report.inlines import Code, Inline, Math, Reference, Strong, Text, formula_box
+from derive.report.math.formulas import Typesetter
+from derive.report.templating import Loader, reported_as_input
+
+_TAG_LINE = "\0"  # marks a line that holds only a tag, and so is no blank line
+_ONLY_TAGS = re.compile(r"^([ \t]*(?:\{[%#](?:(?![%#]\}).)*[%#]\}[ \t]*)+)(?<!-[%#]\})$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Equations:
+    equations: tuple[Equation, ...]
+    is_numbered: bool = True
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table, or what a figure shows."""
+
+    content: Any
+    label: str | None
+    caption: Text
+
+
+Passage: TypeAlias = Heading | Paragraph | Items | Equations | Exhibit
+
+
+class _ProseLoader(Loader):
+    def prepared(self, source: str) -> str:
+        return _ONLY_TAGS.sub(rf"\1{_TAG_LINE}", source)
+
+
+class Prose:
+    def __init__(self, overrides: Path | None, typesetter: Typesetter) -> None:
+        self._overrides, self._typesetter = overrides, replace(typesetter, in_text=True)
+        self._held: list[Text | Equations | Exhibit] = []
+        self._prefix = f"\1{secrets.randbelow(10**12)}:"
+        self._token = re.compile(f"{self._prefix}([0-9]+)\2")
+        self.references: list[Reference] = []
+        self._environment = SandboxedEnvironment(
+            loader=_ProseLoader(overrides),
+            undefined=jinja2.StrictUndefined,
+            autoescape=True,  # so that the output of macros and captions comes back as Markup
+            finalize=jinja2.pass_context(lambda _, value: self._printed(value)),
+        )
+        self._environment.filters["listed"] = self._listed
+        self._environment.globals.update(
+            inline=lambda formula: self._hold(self._as_text(formula)),
+            display=lambda shown: self._hold(Equations(_as_equations(shown), is_numbered=False)),
+            math=lambda formula: self._hold(self._as_text(_fixed_formula(formula))),
+            code=lambda text: self._hold((Code(clean(str(text))),)),
+            strong=lambda text: self._hold((Strong(self._as_text(text)),)),
+            ref=self._refer,
+            refs=lambda equations: self._refer(equations[0], equations[-1]),
+            table=self._exhibit,
+            figure=self._exhibit,
+        )
+
+    def passages(self, steps: Iterable[Step]) -> Iterator[Passage]:
+        for step in steps:
+            with reported_as_input(self._overrides):
+                rendered = self._environment.get_template(f"{step.template}.j2").render(step.facts)
+            lines = (line for line in rendered.split("\n") if not (_TAG_LINE in line and _is_blank(line)))
+            for chunk in re.split(r"\n\s*\n", "\n".join(lines).replace(_TAG_LINE, "")):
+                yield from self._read(chunk)
+
+    def _hold(self, content: Text | Equations | Exhibit) -> str:
+        self._held.append(content)
+        return f"{self._prefix}{len(self._held) - 1}\2"
+
+    def _printed(self, value: Any) -> str:
+        if isinstance(value, Markup):
+            return value
+        is_list = isinstance(value, list | tuple) and all(isinstance(item, Equation) for item in value)
+        if is_list or isinstance(value, Equation):
+            return self._hold(Equations(_as_equations(value))) if value else ""
+        return self._hold(self._as_text(value)) if value is not None and value != "" else ""
+
+    def _as_text(self, value: Any) -> Text:
+        if isinstance(value, sympy.Basic | Equation):
+            return (Math(formula_box(value, self._typesetter)),)
+        parts = self._parts(html.unescape(value) if isinstance(value, Markup) else str(value))
+        return tuple(part for part in parts if not isinstance(part, Equations | Exhibit))
+
+    def _listed(self, values: Iterable[Any], conjunction: str = "and") -> str:
+        *others, last = [self._hold(self._as_text(value)) for value in values] or [""]
+        return f"{', '.join(others)} {conjunction} {last}" if others else last
+
+    def _refer(self, first: Any, last: Any = None) -> str:
+        self.references.append(Reference(first, last))
+        return self._hold((self.references[-1],))
+
+    def _exhibit(self, content: Any, label: str | None = None, caller: Callable[[], str] = str) -> str:
+        if not isinstance(content, Table) and label is None:
+            label = f"figure:{len(self._held)}"
+        return self._hold(Exhibit(content, label, _trimmed(self._as_text(caller()))))
+
+    def _parts(self, text: str) -> Iterator[Inline | Equations | Exhibit]:
+        for index, part in enumerate(self._token.split(text)):
+            held = self._held[int(part)] if index % 2 else (clean(part),)
+            yield from filter(None, held) if isinstance(held, tuple) else (held,)
+
+    def _read(self, chunk: str) -> Iterator[Passage]:
+        """Lines with no blank line among them."""
+        items: list[Text] = []
+        for piece in re.split(r"^[ \t]*(#{1,3} .*)$|^[ \t]*(?=- )", chunk, flags=re.MULTILINE):
+            mark, _, rest = (piece or "").partition(" ")
+            is_item = mark == "-"
+            for part in self._runs(rest if is_item or mark in ("#", "##", "###") else piece or ""):
+                if is_item and isinstance(part, tuple):
+                    items.append(part)
+                    is_item = False
+                    continue
+                if items:
+                    yield Items(tuple(items))
+                    items = []
+                if isinstance(part, tuple):
+                    yield Heading(len(mark), part) if mark in ("#", "##", "###") else Paragraph(part)
+                else:
+                    yield part
+        if items:
+            yield Items(tuple(items))
+
+    def _runs(self, text: str) -> Iterator[Text | Equations | Exhibit]:
+        """The displays, tables and figures of a text, and the runs of words between them."""
+        run: list[Inline] = []
+        for part in (*self._parts(text), None):
+            if part is None or isinstance(part, Equations | Exhibit):
+                yield from filter(None, (_trimmed(run), part))
+                run = []
+            else:
+                run.append(part)
+
+
+def _is_blank(line: str) -> bool:
+    return not line.replace(_TAG_LINE, "").strip()
+
+
+def _as_equations(shown: Any) -> tuple[Equation, ...]:
+    items = shown if isinstance(shown, list | tuple) else [shown]
+    return tuple(item if isinstance(item, Equation) else Equation((item,)) for item in items)
+
+
+def _trimmed(run: Sequence[Inline]) -> Text:
+    """Neighbouring strings joined, with single spaces, and none at the ends or before punctuation."""
+    joined: list[Inline] = []
+    for part in run:
+        if joined and isinstance(part, str) and isinstance(joined[-1], str):
+            joined[-1] = re.sub(" +", " ", joined[-1] + part)
+        else:
+            joined.append(part)
+    joined = [re.sub(r" ([,.;:](?: |$))", r"\1", part) if isinstance(part, str) else part for part in joined]
+    if joined and isinstance(joined[0], str):
+        joined[0] = joined[0].lstrip()
+    if joined and isinstance(joined[-1], str):
+        joined[-1] = joined[-1].rstrip()
+    return tuple(filter(None, joined))
+
+
+@lru_cache(maxsize=256)
+def _fixed_formula(text: str) -> Equation:
+    return Equation(parse_chain(text, Vocabulary(open=True), as_printed=True))

@@ -1,0 +1,185 @@
+"""Fitting a table to the page.
+
+Columns of text and of long formulas wrap. A table that is still too wide is cut into parts that each repeat
+the first column, and one that is too long into parts that each repeat the header. Parts need no package,
+and work in two columns, where longtable does not.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from derive.methods.steps import Cell, Table
+from derive.report.characters import breakable, clean
+from derive.report.inlines import Math, Text, formula_box, line_width
+from derive.report.math.boxes import NEGATIVE, TIMES, Atom, Box, Kind, Row, Scripted
+from derive.report.math.breaking import broken
+from derive.report.math.formulas import Typesetter
+from derive.report.math.sizes import height, text_width, width
+
+TABLE_SIZE = 0.92  # of the text's size
+_GAP = 1.35  # between columns, in ems
+_NARROWEST_FORMULA = 11.0
+_TALLEST_FLOAT = 38.0  # lines
+_TALLEST_IN_PLACE = 20.0
+_NUMBER = re.compile(r"[-−+]?\d[\d.,]*(e[-+]?\d+)?%?")
+
+Content: TypeAlias = str | Box
+
+
+@dataclass(frozen=True)
+class Column:
+    """`width` is given, in ems, for a column whose cells wrap."""
+
+    alignment: Literal["left", "center", "right"]
+    width: float | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`padding` is the space after a number that brings its decimal point into line."""
+
+    lines: tuple[Text, ...]
+    padding: float = 0.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`is_airy` asks for space between the rows, since some are taller than a line."""
+
+    columns: tuple[Column, ...]
+    header: tuple[Entry, ...]
+    rows: tuple[tuple[Entry, ...], ...]
+    is_airy: bool
+
+
+def natural_width(table: Table) -> float:
+    """In ems of the text, with no cell wrapped."""
+    return TABLE_SIZE * sum(max(map(_width, column)) + _GAP for column in _columns(table, Typesetter()))
+
+
+def grids(table: Table, room: float, typesetter: Typesetter, is_floating: bool) -> Iterator[Grid]:
+    room /= TABLE_SIZE
+    for columns in _side_by_side(_columns(table, typesetter), room):
+        shapes, cells = zip(*map(_set_column, columns, _shared(columns, room)), strict=True)
+        header, *rows = zip(*cells, strict=True)
+        heights = [max(map(_line_count, row, shapes)) for row in rows]
+        is_airy = max(heights, default=1) > 1.3
+        tallest = (_TALLEST_FLOAT if is_floating else _TALLEST_IN_PLACE) - max(
+            map(_line_count, header, shapes)
+        )
+        for start, end in _pages([size + 0.4 * is_airy for size in heights], tallest):
+            yield Grid(shapes, header, tuple(rows[start:end]), is_airy)
+
+
+def _columns(table: Table, typesetter: Typesetter) -> list[list[Content]]:
+    def content(cell: Cell) -> Content:
+        return breakable(clean(cell).strip()) if isinstance(cell, str) else formula_box(cell, typesetter)
+
+    lines = [table.header, *table.rows]
+    count = max(map(len, lines))
+    return [[content(line[k]) if k < len(line) else "" for line in lines] for k in range(count)]
+
+
+def _width(content: Content) -> float:
+    return text_width(content) if isinstance(content, str) else width(content)
+
+
+def _least_width(column: Sequence[Content]) -> float:
+    def least(content: Content) -> float:
+        if isinstance(content, str):
+            words = max(map(text_width, re.split("[ \u200b]", content)))
+            return max(words, min(text_width(content), math.sqrt(2.5 * text_width(content)), 14.0))
+        return min(width(content), _NARROWEST_FORMULA)
+
+    return max(map(least, column))
+
+
+def _side_by_side(columns: list[list[Content]], room: float) -> Iterator[list[list[Content]]]:
+    """As few groups of columns as fit, of even size, each with the first column."""
+    first, *others = columns
+    sizes = [_least_width(column) + _GAP for column in others]
+    for start, end in _pages(sizes, room - _least_width(first) - _GAP):
+        yield [first, *others[start:end]]
+
+
+def _pages(sizes: Sequence[float], most: float) -> list[tuple[int, int]]:
+    """The fewest runs of sizes that each add up to `most` at most, as even as can be."""
+
+    def runs(limit: float) -> list[tuple[int, int]]:
+        starts, used = [0], 0.0
+        for index, size in enumerate(sizes):
+            if used + size > limit and index > starts[-1]:
+                starts.append(index)
+                used = 0.0
+            used += size
+        return list(zip(starts, [*starts[1:], len(sizes)], strict=True))
+
+    fewest = len(runs(most))
+    return next(found for share in range(10, 21) if len(found := runs(most * share / 20)) <= fewest)
+
+
+def _shared(columns: list[list[Content]], room: float) -> list[float | None]:
+    """The width of each column that has to wrap. The widest give way first."""
+    natural, least = [max(map(_width, column)) for column in columns], list(map(_least_width, columns))
+    room -= _GAP * len(columns)
+    if sum(least) > room:
+        return [size * room / sum(least) for size in least]
+    cap = min(max(natural), room)
+    while sum(sizes := [max(low, min(high, cap)) for low, high in zip(least, natural, strict=True)]) > room:
+        cap -= 0.1
+    return [size if size < full else None for size, full in zip(sizes, natural, strict=True)]
+
+
+def _set_column(column: list[Content], room: float | None) -> tuple[Column, list[Entry]]:
+    def lines(content: Content) -> tuple[Text, ...]:
+        if isinstance(content, str):
+            return ((content,),)
+        return tuple(
+            (Math(line, height(line) > 2),) for line in (broken(content, room) if room else [content])
+        )
+
+    entries = [Entry(lines(content)) for content in column]
+    numbers = [_whole_and_rest(content) for content in column[1:] if content != ""]
+    if room or not numbers or None in numbers:
+        return Column("left", room), entries
+    wholes, rests = zip(*filter(None, numbers), strict=True)
+    if max(rests) == min(rests):
+        return Column("right"), entries
+    if max(wholes) == min(wholes) and _width(column[0]) <= max(wholes) + max(rests):
+        return Column("left"), entries
+    paddings = (max(rests) - (_whole_and_rest(content) or (0, 0))[1] for content in column[1:])
+    if max(wholes) + max(rests) > max(map(_width, column)) + 1:
+        return Column("right"), entries  # Lining the points up would take too much room.
+    padded = (Entry(entry.lines, padding) for entry, padding in zip(entries[1:], paddings, strict=True))
+    return Column("right"), [entries[0], *padded]
+
+
+def _whole_and_rest(content: Content) -> tuple[float, float] | None:
+    """The widths of a number before and from its decimal point. None for anything but a number."""
+    match content:
+        case str() if _NUMBER.fullmatch(content):
+            digits, tail = content, 0.0
+        case Atom(digits, Kind.NUMBER):
+            tail = 0.0
+        case Row((Atom(digits, Kind.NUMBER), sign, Scripted() as power)) if sign == TIMES:
+            tail = width(Row((sign, power)))
+        case Scripted(Atom("10", Kind.NUMBER)):
+            return 0.5, width(content) - 0.5
+        case Row((sign, size)) if sign == NEGATIVE and (parts := _whole_and_rest(size)):
+            return parts[0] + width(sign), parts[1]
+        case _:
+            return None
+    whole, point, fraction = digits.partition(".")
+    return text_width(whole), text_width(point + fraction) + tail
+
+
+def _line_count(entry: Entry, column: Column) -> float:
+    def count(line: Text) -> float:
+        if isinstance(line[0], Math):
+            return max(1.0, height(line[0].box) / 1.1)
+        return max(1, math.ceil(1.15 * line_width(line) / column.width - 0.15)) if column.width else 1
+
+    return sum(map(count, entry.lines))

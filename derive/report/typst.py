@@ -1,0 +1,130 @@
+"""Formulas and text in Typst. Users' text is always written as a string, never as markup."""
+
+import re
+from collections.abc import Callable
+
+from derive.report.characters import breakable, code_point, is_printable
+from derive.report.inlines import Code, Math, Reference, Strong, Text
+from derive.report.math.boxes import (
+    Atom,
+    Barred,
+    Box,
+    Cases,
+    Delimiter,
+    Fenced,
+    Fraction,
+    Framed,
+    Kind,
+    Root,
+    Row,
+    Scripted,
+    Shrunk,
+    first_of,
+)
+from derive.report.math.sizes import bracket_size
+
+_SPACES = {"thin": "thin", "quad": "quad", "": "", " ": "thin", "·": "dot.op"}
+_HEIGHTS = ("1em", "1.2em", "1.8em", "2.4em", "3em")
+_SIGNS = {
+    "−": 'class("normal", −)',
+    ",": r"\,",
+    ";": r"\;",
+    ".": '"."',
+    ":": '":"',
+    "!": '"!"',
+    "∗": 'class("normal", ∗)',
+}
+
+
+def typst_string(text: str) -> str:
+    if not text.isascii():
+        text = "".join(c if is_printable(c) else code_point(c) for c in text)
+    return '"' + re.sub(r'[\\"]', r"\\\g<0>", text) + '"'
+
+
+def typst_inlines(text: Text, cite: Callable[[Reference], str] = str) -> str:
+    """An expression of Typst's code whose value is this text."""
+    parts = []
+    for part in text:
+        match part:
+            case str():
+                parts.append(f"#{typst_string(part)};")
+            case Math(box, is_large):
+                parts.append(typst_display(box) if is_large else f"${typst_box(_with_operand(box)).strip()}$")
+            case Code(code):
+                parts.append(f"#raw({typst_string(breakable(code))});")
+            case Strong(content):
+                parts.append(f"#strong({typst_inlines(content, cite)});")
+            case Reference():
+                parts.append(f"#{typst_string(cite(part))};")
+    return f"[{''.join(parts)}]"
+
+
+def typst_display(box: Box) -> str:
+    """A formula in the text, with the fractions and signs of a display."""
+    return f"$display({typst_box(_with_operand(box)) or 'zws'})$"
+
+
+def _with_operand(box: Box) -> Box:
+    """An operator that starts a line keeps its spacing only if something stands before it."""
+    start = first_of(box)
+    needs_one = isinstance(start, Atom) and start.kind in (Kind.BINARY, Kind.RELATION, Kind.SPACE)
+    return Row((Atom("zws", Kind.VERBATIM), box)) if needs_one else box
+
+
+def typst_box(box: Box) -> str:
+    match box:
+        case Atom():
+            return _atom(box)
+        case Row(items):
+            return _joined([typst_box(item) for item in items])
+        case Fraction(above, below):
+            return f"frac({typst_box(above)}, {typst_box(below)})"
+        case Scripted(base, below, above):
+            scripts = (f", {side}: {typst_box(part)}" for side, part in (("b", below), ("t", above)) if part)
+            return f"attach({typst_box(base)}{''.join(scripts)})"
+        case Fenced(body, brackets):
+            size = "" if bracket_size(body) else ", size: #1em"
+            return f"lr(\\{brackets[0]}{typst_box(body)}\\{brackets[1]}{size})"
+        case Delimiter(text, size):
+            role = "opening" if text in "([" else "closing" if text in ")]" else "normal"
+            return f'class("{role}", stretch(\\{text}, size: #{_HEIGHTS[size]}))' if size else f"\\{text}"
+        case Root(body):
+            return f"sqrt({typst_box(body)})"
+        case Barred(body):
+            return f"overline({typst_box(body)})"
+        case Framed(body):
+            return f"#framed({typst_display(body)});"
+        case Shrunk(body, factor):
+            return f"#box(scale({100 * factor:.1f}%, reflow: true, box({typst_display(body)})));"
+        case Cases(rows):
+            return (
+                f"cases({', '.join(f'{typst_box(value)} & quad {typst_box(when)}' for value, when in rows)})"
+            )
+
+
+def _atom(atom: Atom) -> str:
+    match atom.kind:
+        case Kind.WORD:
+            return f"upright({typst_string(atom.text)})"
+        case Kind.FUNCTION:
+            return "lim" if atom.text == "lim" else f"op({typst_string(atom.text)})"
+        case Kind.SPACE | Kind.JOINT:
+            return _SPACES[atom.text]
+        case Kind.SIGN | Kind.COMMA:
+            return _SIGNS.get(atom.text, atom.text)
+    return atom.text
+
+
+def _joined(parts: list[str]) -> str:
+    """Typst keeps a space that stands beside a word, so there is one only where two names would merge."""
+    joined: list[str] = []
+    for part in filter(None, parts):
+        if (
+            joined
+            and (joined[-1][-1].isalnum() or joined[-1][-1] in "−<>=→")
+            and (part[0].isalnum() or part[0] in "−<>=")
+        ):
+            joined.append(" ")
+        joined.append(part)
+    return "".join(joined)

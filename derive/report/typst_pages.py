@@ -1,0 +1,143 @@
+"""A document as Typst. The functions that it calls are defined in templates/page/document.typ.j2."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from derive.report.document import (
+    Block,
+    Display,
+    Document,
+    FigureBlock,
+    Heading,
+    Items,
+    Paragraph,
+    TableBlock,
+    Target,
+    cited,
+)
+from derive.report.figures.drawing import FONT_SIZE, Drawing, Label, Node, Point, Stroke, arrowhead
+from derive.report.inlines import Reference, Text
+from derive.report.tables import Entry, Grid
+from derive.report.templating import page_source
+from derive.report.typst import typst_display, typst_inlines, typst_string
+
+
+def typst_source(document: Document, templates: Path | None) -> str:
+    return page_source(
+        "document.typ",
+        templates,
+        two_column=document.page.is_two_column,
+        title=typst_string(document.title) if document.title else "",
+        authors=list(map(typst_string, document.authors)),
+        abstract=list(map(typst_string, document.abstract)),
+        body="\n\n".join(_TypstPages(document).blocks()),
+    )
+
+
+def _array(items: Iterable[str]) -> str:
+    return f"({''.join(f'{item}, ' for item in items)})"
+
+
+def _truth(value: bool) -> str:
+    return str(value).lower()
+
+
+class _TypstPages:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+
+    def blocks(self) -> Iterator[str]:
+        blocks = self._document.blocks
+        for block, following in zip(blocks, (*blocks[1:], None), strict=False):
+            source = self._block(block)
+            # The words that lead up to a display stay on its page.
+            is_lead = isinstance(block, Paragraph) and isinstance(following, Display)
+            yield f"#lead({source})" if is_lead else f"#{source}"
+
+    def _block(self, block: Block) -> str:
+        match block:
+            case Heading(level, text):
+                return f"heading(level: {level}, {self._text(text)})"
+            case Paragraph(text):
+                return f"par({self._text(text)})"
+            case Items(items):
+                return f"list{_array(map(self._text, items))}"
+            case Display(lines):
+                rows = (
+                    f"\n  ({_array(map(typst_display, line.cells))}, {target.number if target else 'none'})"
+                    for line, target in lines
+                )
+                return f"equations{_array(rows)}"
+            case TableBlock(parts, caption, target, spans_columns):
+                captions = [caption, *[("Continued.",)] * (len(parts) - 1)]
+                tables = zip(map(self._grid, parts), captions, strict=True)
+                return "\n#".join(self._exhibit(body, text, target, spans_columns) for body, text in tables)
+            case FigureBlock(drawing, caption, target, spans_columns):
+                return self._exhibit(self._drawing(drawing), caption, target, spans_columns)
+
+    def _text(self, text: Text) -> str:
+        return typst_inlines(text, self._cite)
+
+    def _cite(self, reference: Reference) -> str:
+        first, last = self._document.resolved(reference)
+        return cited(first, last, first.shown, last.shown)
+
+    def _exhibit(self, body: str, caption: Text, target: Target | None, spans_columns: bool) -> str:
+        if target is None:
+            return f"align(center, {body})"
+        return f'exhibit("{target.kind}", {target.number}, {self._text(caption)}, {_truth(spans_columns)}, {body})'
+
+    def _grid(self, grid: Grid) -> str:
+        widths = _array(f"{column.width:.2f}em" if column.width else "auto" for column in grid.columns)
+        sides = _array(column.alignment for column in grid.columns)
+        rows = ",\n  ".join(_array(map(self._entry, row)) for row in (grid.header, *grid.rows))
+        return f"ruled({widths}, {sides}, {_truth(grid.is_airy)},\n  {rows})"
+
+    def _entry(self, entry: Entry) -> str:
+        padding = f" + h({entry.padding:.2f}em)" if entry.padding > 0.01 else ""
+        return " + linebreak() + ".join(map(self._text, entry.lines)) + padding
+
+    def _drawing(self, drawing: Drawing) -> str:
+        parts: list[str] = []
+        for part in drawing.parts:
+            match part:
+                case Stroke():
+                    parts += _stroke(part)
+                case Node(centre, (wide, tall), look, text):
+                    shape = (
+                        f"rect(width: {wide}pt, height: {tall}pt, radius: {tall / 2 * look.is_round}pt, "
+                        f"{_paint(0.6, look.dashes, 1.0, look.fill)})"
+                    )
+                    parts += [
+                        f'pin({_place(centre)}, "center", {body})' for body in (shape, self._text(text))
+                    ]
+                case Label(place, text, side, is_upright):
+                    body = f"rotate(-90deg, {self._text(text)})" if is_upright else self._text(text)
+                    parts.append(f'pin({_place(place)}, "{side}", {body})')
+        wide, tall = drawing.size
+        head = f"drawing({wide:.1f}pt, {tall:.1f}pt, {100 * drawing.scale:.1f}%, {FONT_SIZE}pt"
+        return ",\n  ".join([head, *parts]) + ")"
+
+
+def _place(point: Point) -> str:
+    return f"({point[0]:.2f}pt, {-point[1]:.2f}pt)"
+
+
+def _paint(thickness: float, dashes: tuple[float, ...], shade: float, fill: float | None) -> str:
+    def grey(value: float | None) -> str:
+        return "none" if value is None else f"luma({100 * (1 - value):.0f}%)"
+
+    pattern = _array(f"{length}pt" for length in dashes) if dashes else "none"
+    return f"fill: {grey(fill)}, stroke: (thickness: {thickness}pt, paint: {grey(shade)}, dash: {pattern})"
+
+
+def _stroke(stroke: Stroke) -> Iterator[str]:
+    first, *others = map(_place, stroke.points)
+    if stroke.is_curve:
+        moves = [f"curve.cubic({', '.join(others[k : k + 3])})" for k in range(0, len(others), 3)]
+    else:
+        moves = [f"curve.line({place})" for place in others]
+    paint = _paint(stroke.thickness, stroke.dashes, stroke.shade, stroke.fill)
+    yield f"place(curve({paint}, curve.move({first}), {', '.join(moves)}))"
+    if stroke.is_arrow:
+        yield f"place(polygon(fill: black, {', '.join(map(_place, arrowhead(stroke)))}))"
