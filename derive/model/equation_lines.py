@@ -1,5 +1,6 @@
 """Reads the `equations` of a model file."""
 
+import copy
 import re
 from collections.abc import Iterable, Iterator
 
@@ -27,6 +28,8 @@ def read_equations(
 ) -> list[Balance]:
     """`with_values` are the names in [values]: p1 is a parameter if it is among them."""
     equations = list(_joined(lines))
+    vocabulary = copy.copy(vocabulary)  # it shares its parameters with the caller's
+    vocabulary.quantities = True
     for name in _parameters_like_quantities([text for _, text in equations], with_values):
         vocabulary.parameter(name)
     balances: dict[str, Balance] = {}

@@ -10,10 +10,10 @@ from derive.errors import InputError
 from derive.model.families import Expander
 from derive.model.fields import Fields
 from derive.model.formulas import substituted
-from derive.model.model import Arrow, Pattern, Reward
+from derive.model.model import Arrow, Reward
 from derive.model.transitions import split_arrow
 from derive.model.values import RESERVED, read_formula, without_reserved
-from derive.notation.names import name_key, state_name, suggestion
+from derive.notation.names import name_key, suggestion
 from derive.notation.terms import MissionProbability, Probability, StepMean, StepProbability
 from derive.notation.vocabulary import Vocabulary
 
@@ -31,7 +31,6 @@ class Lists:
         self.fields, self.problems, self.expander = fields, fields.problems, expander
         self.states = dict.fromkeys(states)
         self.is_excused = is_excused
-        self.patterns: dict[str, tuple[Pattern, ...]] = {}
 
     def up_and_failed(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         data = self.fields.data
@@ -129,7 +128,6 @@ class Lists:
         for line, entry in self.fields.entries(counted, *key):
             with self.problems.collecting(line):
                 per_jump.update(dict.fromkeys(self._jumps(entry, jumps), S.One))
-                self._note_pattern(name, entry)
         return Reward(per_time, per_jump)
 
     def _weights(
@@ -150,14 +148,7 @@ class Lists:
         for line, entry in self.fields.entries(value, *key):
             with self.problems.collecting(line):
                 found.update(dict.fromkeys(self._states(entry)))
-                self._note_pattern(key[-2] if key[1:] else key[0], entry)
         return found
-
-    def _note_pattern(self, owner: str, entry: str) -> None:
-        body, loops = self.expander.split(entry)
-        if len(loops) == 1:
-            pattern = Pattern(state_name(body), loops[0].index, loops[0].first, loops[0].last)
-            self.patterns[owner] = (*self.patterns.get(owner, ()), pattern)
 
     def _states(self, entry: str) -> Iterator[str]:
         return map(self._known, self.expander.names(entry))

@@ -9,6 +9,7 @@ from sympy import Expr, Symbol
 
 from derive.model.distributions import Distribution
 from derive.notation.terms import s, t
+from derive.notation.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,6 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Pattern:
-    """States listed once `for index in first..last`. `name` keeps its braces."""
-
-    name: str
-    index: Symbol
-    first: Expr
-    last: Expr
-
-
-@dataclass(frozen=True)
 class Model:
     """A validated model. Parallel arrows with the same clock, or none, are already added up.
 
@@ -73,7 +64,7 @@ class Model:
 
     `fixed` holds the parameters that are already put in, and so cannot vary: the bounds of families, the
     sizes of a PRISM model, and q = 1 - p where p and q are the probabilities of two branches. `rebuild` builds
-    the model again with other values for them. `patterns` has the families in `up`, `failed` and each measure.
+    the model again with other values for them.
     """
 
     states: tuple[str, ...]
@@ -93,7 +84,6 @@ class Model:
     abstract: str = ""
     definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
     fixed: Mapping[Symbol, Expr] = field(default_factory=dict)
-    patterns: Mapping[str, tuple[Pattern, ...]] = field(default_factory=dict)
     time: Symbol = t  # the caller's own symbol, where the model came from sympy equations
     rebuild: Callable[[Mapping[str, object]], "Model"] | None = field(default=None, compare=False, repr=False)
 
@@ -121,10 +111,8 @@ class Model:
         return {name for name, value in self.fixed.items() if value.is_number}
 
     @property
-    def vocabulary(self):
+    def vocabulary(self) -> Vocabulary:
         """The names that a formula about this model can use."""
-        from derive.notation.vocabulary import Vocabulary
-
         return Vocabulary(self.parameters, self.states, self.clocks, tuple(self.measures))
 
     def applied(self) -> "Model":

@@ -89,7 +89,6 @@ class _Reader:
             authors=tuple(name for _, name in authors),
             abstract=self.fields.text("abstract"),
             fixed=self.expander.sizes,
-            patterns=lists.patterns,
         )
         self._check_clocks(clocks, named)
         check_measures(model, self.problems)
