@@ -1,0 +1,183 @@
+"""Reads derivatives, integrals, sums and limits."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from derive import limits
+from derive.errors import InputError, LimitError
+from derive.notation.arithmetic import Arithmetic
+from derive.notation.grammar import Node
+from derive.notation.layout import Evaluated, OrderedSum, meaning
+from derive.notation.lexer import Token
+from derive.notation.names import name_key
+from derive.notation.printed import Operator
+from derive.notation.terms import Diff, Term
+from derive.notation.vocabulary import UnknownNameError
+
+if TYPE_CHECKING:
+    from derive.notation.reader import Reader
+
+
+def prefixed(reader: "Reader", token: Token, factors: list[Any]) -> Expr:
+    """A derivative, a sum, a product or a limit of the factors that follow its sign."""
+    if factors and factors[0].kind == "TIMES":
+        factors = factors[1:]
+    if token.kind == "DERIVATIVE":
+        return _derivative(reader, token, factors)
+    if not factors or factors[0].kind in ("OVER", "TIMES"):
+        raise InputError(f"nothing follows '{token.text[:40]}'")
+    if token.kind != "LIMIT":
+        return _series(reader, token, lambda: reader.product(list(factors)))
+    if not (found := re.fullmatch(r"(.+?)(?:→|->)(.+?)(?:\^?\{?\+\}?)? ?", token.value.get("_", ""))):
+        raise InputError(r"write a limit as \lim_{s \to 0}")
+    point = reader.formula(found[2])
+    return _limit(reader.product(factors), _variable(reader, found[1]), point)
+
+
+def _limit(formula: Expr, variable: Expr, point: Expr) -> Expr:
+    if point.has(variable):
+        raise InputError(f"{variable} cannot tend to {point}")
+    return sympy.Limit(formula, variable, meaning(point))
+
+
+def _variable(reader: "Reader", text: str) -> Expr:
+    variable = reader.formula(text)
+    if not variable.is_Symbol:
+        raise InputError(f"'{text.strip()}' must be a variable or a parameter here")
+    return variable
+
+
+def _derivative(reader: "Reader", token: Token, factors: list[Any]) -> Expr:
+    name, order, negative = token.value
+    variable = _variable(reader, name)
+    if not factors and order != 1:
+        raise InputError("a derivative has nothing to act on")
+    value = reader.product(factors) if factors else Operator(variable)
+    for _ in range(order if factors else 0):
+        value = Diff(value, variable)
+    return reader.build.negative(value) if negative else value
+
+
+def acting(build: Arithmetic, operators: Expr, operand: Expr) -> Expr:
+    """[d/dt + λ] P as dP/dt + λ P."""
+    terms = operators.args if operators.is_Add or isinstance(operators, OrderedSum) else (operators,)
+    results = []
+    for term in terms:
+        if not term.has(Operator):
+            results.append(build.product([term, operand]))
+        elif len(found := term.atoms(Operator)) == 1 and not (meaning(term) / (one := found.pop())).has(
+            Operator
+        ):
+            results.append(term.xreplace({one: Diff(operand, one.args[0])}))
+        else:
+            raise InputError("a derivative in a bracket can only be added to other terms")
+    return build.sum(results)
+
+
+def evaluated(reader: "Reader", token: Token, factors: list[Expr]) -> Expr:
+    """X|_{s=0}"""
+    sides = reader.chain(token.value["_"])
+    if not factors or len(sides) != 2 or not sides[0].is_Symbol or "^" in token.value:
+        raise InputError("write a value at a point as X|_{s=0}")
+    formula = reader.build.product(factors)
+    if formula.has(Term):
+        return Evaluated(formula, *sides)
+    return _limit(formula, *sides) if formula.has(sides[0]) else formula
+
+
+@contextmanager
+def _bound(reader: "Reader", name: str, value: Expr) -> Iterator[None]:
+    indices = reader.reading.indices
+    reader.reading.indices = {**indices, name: value}
+    try:
+        yield
+    finally:
+        reader.reading.indices = indices
+
+
+def integral(reader: "Reader", node: Node) -> Expr:
+    sign, *body, differential = node.parts
+    if sign.value.keys() != {"_", "^"}:
+        raise InputError("an integral needs both of its bounds")
+    bounds = [meaning(reader.formula(sign.value[mark])) for mark in "_^"]
+    variable = Symbol(differential.value)
+    with _bound(reader, variable.name, variable):
+        return sympy.Integral(reader.value(body[0]) if body else S.One, (variable, *bounds))
+
+
+def _series(reader: "Reader", token: Token, body: Callable[[], Expr]) -> Expr:
+    index, _, first = (part.strip() for part in token.value.get("_", "i").partition("="))
+    if not re.fullmatch("[a-z]", index) or bool(first) != ("^" in token.value):
+        raise InputError(rf"write a sum as \sum_{{i=1}}^{{n}} or \sum_i, not '{token.text[:40]}'")
+    if first:
+        bounds = [reader.formula(first), reader.formula(token.value["^"])]
+        return _bounded(reader, token.kind == "SUM", index, bounds, body)
+    terms = []
+    for number in range(min(len(reader.vocabulary.states), limits.EXPANDED_TERMS) + 1):
+        try:
+            terms.append(_summand(reader, index, number, body))
+        except UnknownNameError:
+            continue
+    if not terms or len(terms) > len(reader.vocabulary.states):
+        raise InputError(f"the model does not show over which {index} the sum runs; give its bounds")
+    return reader.build.sum(terms) if token.kind == "SUM" else reader.build.product(terms)
+
+
+def _bounded(
+    reader: "Reader", is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]
+) -> Expr:
+    """A sum is written out if its bounds are numbers, or sizes of the model."""
+    sizes = reader.vocabulary.sizes
+    known = {
+        x: sympy.Integer(sizes[name_key(x.name)])
+        for b in bounds
+        for x in b.free_symbols
+        if name_key(x.name) in sizes
+    }
+    first, last = (meaning(bound).xreplace(known) for bound in bounds)
+    if first.is_Integer and last.is_Integer:
+        terms = [_summand(reader, index, number, body) for number in range(first, last + 1)]
+        return reader.build.sum(terms) if is_sum else reader.build.product(terms)
+    if not is_sum or first.is_infinite or last.is_number:
+        raise InputError("the bounds of a sum or a product must be whole numbers")
+    with _bound(reader, index, Symbol(index)):
+        return sympy.Sum(body(), (Symbol(index), first, last))
+
+
+def _summand(reader: "Reader", index: str, number: int, body: Callable[[], Expr]) -> Expr:
+    reader.summands += 1
+    if reader.summands > limits.EXPANDED_TERMS:
+        raise LimitError(f"the sums have more than the limit of {limits.EXPANDED_TERMS:,} terms")
+    with _bound(reader, index, sympy.Integer(number)):
+        return body()
+
+
+def spelt_out(reader: "Reader", kind: str, call: Node) -> Expr:
+    """Integral(f, (x, a, b)), Sum(f, (i, a, b)) and Limit(f, s, a), as `solve` prints them."""
+    body, *rest = call.parts[1::2]
+    if len(rest) == 1 and (inner := _sole(rest[0])).kind == "group":
+        rest = inner.parts[1::2]
+    variable = _sole(rest[0]) if rest else body
+    if len(rest) != (2 if kind == "limit" else 3) or variable.kind != "NAME":
+        raise InputError("write Integral(f, (x, a, b)), Sum(f, (i, a, b)) or Limit(f, s, a)")
+    name, bounds = variable.value.name, [meaning(reader.value(part)) for part in rest[1:]]
+    if kind == "sum":
+        return _bounded(reader, True, name, bounds, lambda: reader.value(body))
+    with _bound(reader, name, Symbol(name)):
+        value = reader.value(body)
+    return (
+        _limit(value, Symbol(name), *bounds)
+        if kind == "limit"
+        else sympy.Integral(value, (Symbol(name), *bounds))
+    )
+
+
+def _sole(node: Any) -> Any:
+    while node.kind in ("sum", "term") and len(node.parts) == 1:
+        node = node.parts[0]
+    return node

@@ -1,0 +1,370 @@
+"""Gives a syntax tree its meaning."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+from sympy import Expr, S
+
+from derive import limits
+from derive.errors import InputError, LimitError
+from derive.notation import calculus
+from derive.notation.arithmetic import FUNCTIONS, Arithmetic
+from derive.notation.grammar import Node, syntax_tree
+from derive.notation.lexer import Lexer, Token
+from derive.notation.names import name_key, split_name, suggestion
+from derive.notation.printed import Operator
+from derive.notation.senses import Arguments, Reading, Senses, special
+from derive.notation.spelling import Spelling
+from derive.notation.terms import Subject, t
+from derive.notation.vocabulary import UnknownNameError, Vocabulary
+from derive.notation.words import known_pieces, new_pieces
+
+_PREFIXES = ("DERIVATIVE", "SUM", "PRODUCT", "LIMIT")
+_OPERATORS = ("TIMES", "OVER", "SIGN")
+
+
+@dataclass(frozen=True)
+class _Factor:
+    """An atom or an operator, with the power that it is raised to."""
+
+    base: Any
+    power: Node | None = None
+
+    @property
+    def kind(self) -> str:
+        return self.base.kind
+
+    @property
+    def bracket(self) -> str:
+        return self.base.parts[0].text if self.kind == "group" else ""
+
+
+class Reader:
+    def __init__(self, vocabulary: Vocabulary, reading: Reading, build: Arithmetic) -> None:
+        self.vocabulary, self.reading, self.build = vocabulary, reading, build
+        self.senses = Senses(vocabulary, reading)
+        self.depth = self.summands = 0
+
+    def chain(self, text: str) -> tuple[Expr, ...]:
+        tree = syntax_tree(Lexer(text, self.vocabulary).tokens(), text)
+        sides = tuple(map(self.value, tree.parts[::2]))
+        if any(side.has(Operator) for side in sides):
+            raise InputError("a derivative has nothing to act on")
+        return sides
+
+    def formula(self, text: str) -> Expr:
+        """A part that the lexer kept as text, such as the bound of a sum."""
+        sides = self.chain(text)
+        if len(sides) > 1:
+            raise InputError(f"'=' is out of place in '{text[:40]}'")
+        return sides[0]
+
+    def value(self, node: Any) -> Expr:
+        self.depth += 1
+        try:
+            if self.depth > 2 * limits.FORMULA_NESTING:
+                raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}")
+            return self._sum(node.parts) if node.kind == "sum" else self.product(self._factors([node]))
+        finally:
+            self.depth -= 1
+
+    def _sum(self, parts: list[Any]) -> Expr:
+        terms, negative = [], False
+        for part in parts:
+            if part.kind == "SIGN":
+                negative ^= part.text == "-"
+            else:
+                term = self.product(self._factors(part.parts))
+                terms.append(self.build.negative(term) if negative else term)
+                negative = False
+        return self.build.sum(terms)
+
+    def _factors(self, parts: list[Any]) -> list[_Factor]:
+        """The factors of a term, with each word cut into its names and each idle brace dropped."""
+        factors: list[_Factor] = []
+        for part in parts:
+            factor = _Factor(part.parts[0], part) if part.kind == "power" else _Factor(part)
+            is_operand = bool(factors) and factors[-1].kind not in ("NAME", "NUMBER", "group", "TIMES")
+            is_operand |= len(factors) > 1 and factors[-2].kind == "ROOT" and factors[-1].bracket == "["
+            while (inner := _only_factor(factor)) is not None and not is_operand:
+                factor = replace(factor, base=inner)
+            pieces = self._pieces(factor.base.value) if factor.kind == "NAME" else []
+            if len(pieces) > 1:
+                factors += [_Factor(replace(factor.base, value=piece)) for piece in pieces[:-1]]
+                factor = replace(factor, base=replace(factor.base, value=pieces[-1]))
+            factors.append(factor)
+        return factors
+
+    def _pieces(self, spelling: Spelling) -> list[Spelling]:
+        names = self.vocabulary
+        if self._knows(spelling):
+            return [spelling]
+
+        def knows(piece: str, is_last: bool) -> bool:
+            return self._knows(replace(spelling, name=piece) if is_last else Spelling(piece))
+
+        if names.open:
+            pieces = new_pieces(spelling.name, names.in_s, names.quantities)
+        else:
+            pieces = (not spelling.accent and known_pieces(spelling.name, knows)) or [spelling.name]
+        return [*map(Spelling, pieces[:-1]), replace(spelling, name=pieces[-1])]
+
+    def _knows(self, spelling: Spelling) -> bool:
+        return bool(self.senses.of(spelling)) or (spelling.is_bare and _is_built_in(spelling.name))
+
+    def product(self, factors: list[_Factor]) -> Expr:
+        """Factors from left to right. An operator such as d/dt acts on all that follow it."""
+        values: list[Expr] = []
+        position, operator, negative = 0, "", False
+        while position < len(factors):
+            factor = factors[position]
+            if factor.kind in _OPERATORS or factor.kind == "AT":
+                operator, negative = (
+                    (operator, factor.base.text == "-") if factor.kind == "SIGN" else (factor.kind, False)
+                )
+                if factor.kind == "AT":
+                    values = [calculus.evaluated(self, factor.base, values)]
+                position += 1
+                continue
+            if factor.kind == "NUMBER" and values and not operator:
+                _refuse_stray_number(factors, position)
+            if operator == "OVER":
+                value, position = self._divisor(factors, position)
+            else:
+                value, position = self._next(factors, position)
+            value = self.build.negative(value) if negative else value
+            if operator == "OVER":
+                values = [self.build.quotient(self.build.product(values), value)]
+            elif factor.kind in ("group", "DERIVATIVE") and position < len(factors) and value.has(Operator):
+                values.append(calculus.acting(self.build, value, self.product(factors[position:])))
+                break
+            else:
+                values.append(value)
+            operator, negative = "", False
+        return self.build.product(values)
+
+    def _divisor(self, factors: list[_Factor], position: int) -> tuple[Expr, int]:
+        """In a/b c, print does not show whether c multiplies or divides, but for the cases of custom."""
+        first = position
+        value, position = self._next(factors, position)
+        if position == len(factors) or factors[position].kind in (*_OPERATORS, "AT"):
+            return value, position
+        end = next((k for k in range(position, len(factors)) if factors[k].kind in _OPERATORS), len(factors))
+        following = self._is_function(factors[position])
+        is_fraction = first > 1 and all(
+            f.kind == "NUMBER" and not f.power for f in factors[first - 2 : position : 2]
+        )
+        ends_at = _end(factors[position - 1])
+        is_apart = _start(factors[position]) > ends_at
+        is_evident = following or (is_fraction and is_apart)
+        if self.reading.otherwise is None and not is_evident:
+            raise InputError("a/b c is ambiguous: write a/(b*c), or (a/b)*c, for the factors after '/'")
+        if is_evident ^ self.reading.departs("division"):
+            return value, position
+        return self.build.product([value, self.product(factors[position:end])]), end
+
+    def _is_function(self, factor: _Factor) -> bool:
+        """Whether a factor is one that by custom stands after its coefficient: e^x, sin x or a probability."""
+        if factor.kind != "NAME":
+            return factor.kind in ("COMMAND", "integral", *_PREFIXES)
+        name = factor.base.value.name
+        is_state = split_name(name)[0] in ("P", "p") and name_key(name) not in self.vocabulary.parameters
+        return name.lower() in ("e", "exp", "sin", "cos") or (is_state and self.vocabulary.quantities)
+
+    def _next(self, factors: list[_Factor], position: int) -> tuple[Expr, int]:
+        """The value of the factor at a position, with its arguments, and the position after these."""
+        factor = factors[position]
+        if factor.kind in _PREFIXES:
+            end = next((k for k in range(position, len(factors)) if factors[k].kind == "AT"), len(factors))
+            return calculus.prefixed(self, factor.base, factors[position + 1 : end]), end
+        if factor.kind in ("NAME", "COMMAND", "ROOT"):
+            return self._named(factors, position)
+        return self._raised(self._atom(factor.base), factor), position + 1
+
+    def _raised(self, base: Expr, factor: _Factor) -> Expr:
+        if factor.power is None:
+            return base
+        *_, sign, top = factor.power.parts
+        is_signed = sign.kind == "SIGN"
+        if top.kind == "NAME" and len(self._pieces(top.value)) > 1 and not (is_signed or base is S.Exp1):
+            raise InputError(f"put the exponent in brackets: '^{top.text}' is ambiguous")
+        exponent = self.value(top)
+        return self.build.power(
+            base, self.build.negative(exponent) if is_signed and sign.text == "-" else exponent
+        )
+
+    def _atom(self, node: Any) -> Expr:
+        if node.kind == "NUMBER":
+            return self.build.number(node.value)
+        if node.kind == "INFINITY":
+            return S.Infinity
+        if node.kind == "integral":
+            return calculus.integral(self, node)
+        if node.kind == "factorial":
+            return self.build.function("factorial", [self.value(node.parts[0])])
+        if node.kind == "fraction":
+            parts = [self.value(part) for part in node.parts[1:]]
+            return (
+                self.build.quotient(*parts)
+                if node.parts[0].text == r"\frac"
+                else self.build.function("binomial", parts)
+            )
+        return self._grouped(node, self.arguments(node))
+
+    def arguments(self, group: Node) -> Arguments:
+        return group.values if isinstance(group, _Read) else tuple(map(self.value, group.parts[1::2]))
+
+    def _grouped(self, group: Node, values: Arguments) -> Expr:
+        if len(values) > 1:
+            raise InputError("a comma stands between brackets that hold no function's arguments")
+        return self.build.function("abs", values) if group.parts[0].text == "|" else values[0]
+
+    def _named(self, factors: list[_Factor], position: int) -> tuple[Expr, int]:
+        factor, token = factors[position], factors[position].base
+        after = factors[position + 1] if position + 1 < len(factors) else None
+        spelling = token.value if token.kind == "NAME" else Spelling(token.value or "sqrt")
+        senses = self.senses.of(spelling) if token.kind == "NAME" else []
+        if not senses and (called := self._function(factors, position, spelling)):
+            return called
+        if self.vocabulary.quantities and (extra := special(spelling)):
+            senses.append(extra)
+        arguments: Arguments = ()
+        if after and after.bracket == "(" and not factor.power:
+            arguments = self.arguments(after.base)
+            for sense in senses:
+                if (found := sense(arguments)) is not None:
+                    return self._raised(found, after), position + 2
+        alone = next((found for sense in senses if (found := sense(())) is not None), None)
+        if alone is None:
+            alone = self._new(token, spelling, factor, is_known=bool(senses))
+        if after and factor.power and _is_cut_off(alone, factor, after):
+            raise InputError(
+                f"'{token.text}^...' is ambiguous: put the whole exponent, or the power, in brackets"
+            )
+        if not (after and arguments):
+            return self._raised(alone, factor), position + 1
+        # The bracket is a factor. It was read already, and reading it again would take exponential time.
+        factors[position + 1] = replace(after, base=_Read(after.base, arguments))
+        return alone, position + 1
+
+    def _new(self, token: Token, spelling: Spelling, factor: _Factor, is_known: bool) -> Expr:
+        names, name = self.vocabulary, spelling.name
+        if token.kind != "NAME":
+            raise InputError(f"{token.text} cannot be read in a formula")
+        if is_known:
+            raise InputError(f"'{token.text}' lacks its argument, or cannot take the one that follows it")
+        if spelling.is_bare:
+            if name == "e" and (factor.power or not names.open):
+                return S.Exp1
+            if name in ("pi", "π") and (names.in_s or not names.open):
+                return S.Pi
+            if name == "oo" and not names.open:
+                return S.Infinity
+            if names.open:
+                return names.parameter(name)
+        stem, script = (name, spelling.index) if spelling.index is not None else split_name(name)
+        if names.quantities and script and stem in ("P", "p", "m"):
+            hint = suggestion(script, names.states, "states")
+            raise UnknownNameError(f"'{token.text}' names no state of the model{hint}", name=name)
+        raise UnknownNameError(f"unknown name '{spelling}'{suggestion(name, names.names())}", name=name)
+
+    def _function(self, factors: list[_Factor], position: int, spelling: Spelling) -> tuple[Expr, int] | None:
+        factor, rest = factors[position], factors[position + 1 : position + 4]
+        if not (spelling.is_bare and rest) or rest[0].kind in (*_OPERATORS, "AT"):
+            return None
+        written = {"Γ": "Gamma", "γ": "gamma", "δ": "delta"}.get(spelling.name, spelling.name)
+        name, is_open = written.lower(), self.vocabulary.open
+        if name in ("integral", "sum", "limit") and written.istitle() and rest[0].bracket == "(":
+            return self._raised(calculus.spelt_out(self, name, rest[0].base), rest[0]), position + 2
+        if written in ("u", "H", "delta") and not is_open and rest[0].bracket == "(":
+            name = "diracdelta" if name == "delta" else "heaviside"
+        if name not in FUNCTIONS or (written == "gamma" and is_open):
+            return None
+        if factor.kind == "ROOT" and rest[0].bracket == "[" and len(rest) > 1 and rest[1].bracket == "{":
+            degree = self.build.quotient(S.One, self.value(rest[0].base))
+            return self._raised(self.build.power(self.value(rest[1].base), degree), rest[1]), position + 3
+        if rest[0].kind == "group":
+            arguments, end, last = self.arguments(rest[0].base), position + 2, rest[0]
+            arguments = (self._grouped(rest[0].base, arguments),) if rest[0].bracket == "|" else arguments
+        elif name in ("gamma", "min", "max") or (
+            is_open and factor.kind == "NAME" and name in ("abs", "erf")
+        ):
+            return None
+        else:  # sin 2t
+            end = position + 2
+            while end < len(factors) and factor.kind != "ROOT" and self._is_plain(factors[end]):
+                end += 1
+            arguments, last = (self.product(factors[position + 1 : end]),), _Factor(factor.base)
+        if name == "gamma" and len(arguments) == 2:
+            name = "lowergamma" if written == "gamma" else "uppergamma"
+        if name in ("heaviside", "diracdelta") and written in ("u", "H", "delta") and not arguments[0].has(t):
+            return None
+        if factor.power and any(getattr(p, "text", "") == "-" for p in _tokens(factor.power)):
+            raise InputError(f"{written}^-1 is ambiguous; write arc{name}, or 1/{name}")
+        return self._raised(self._raised(self.build.function(name, arguments), last), factor), end
+
+    def _is_plain(self, factor: _Factor) -> bool:
+        return factor.kind == "NAME" and not _is_built_in(factor.base.value.name)
+
+
+class _Read(Node):
+    """A group whose values are known."""
+
+    values: Arguments
+
+    def __new__(cls, group: Node, values: Arguments) -> "_Read":
+        made = super().__new__(cls, *group)
+        made.values = values
+        return made
+
+
+@lru_cache(maxsize=4096)
+def _is_built_in(name: str) -> bool:
+    return name.lower() in FUNCTIONS or name in ("e", "pi", "oo", "total", "diff", "Integral", "Sum", "Limit")
+
+
+def _only_factor(factor: _Factor) -> Any:
+    """What stands in braces that group nothing, as in {{P}_{0}}(t) or P_0{(t)}."""
+    if factor.bracket != "{" or len(factor.base.parts) != 3 or len(terms := factor.base.parts[1].parts) != 1:
+        return None
+    inner = terms[0].parts
+    is_single = len(inner) == 1 and (
+        inner[0].kind == "group" or (inner[0].kind == "NAME" and not factor.power)
+    )
+    return inner[0] if is_single else None
+
+
+def _tokens(node: Any) -> list[Token]:
+    return [node] if isinstance(node, Token) else [token for part in node.parts for token in _tokens(part)]
+
+
+def _start(factor: _Factor) -> int:
+    return _tokens(factor.base)[0].start
+
+
+def _end(factor: _Factor) -> int:
+    last = _tokens(factor.power or factor.base)[-1]
+    return last.start + len(last.text)
+
+
+def _is_cut_off(base: Expr, factor: _Factor, after: _Factor) -> bool:
+    """e^-2t, which LaTeX and its writer read differently, and P_0^2(t), where (t) is no factor."""
+    assert factor.power
+    if isinstance(base, Subject):
+        return after.bracket == "("
+    is_glued = after.kind in ("NAME", "group") and _start(after) == _end(factor)
+    return base is S.Exp1 and factor.power.parts[-1].kind != "group" and is_glued
+
+
+def _refuse_stray_number(factors: list[_Factor], position: int) -> None:
+    """`λ 1` and `(s + 1)2` are what pasting leaves of a subscript and of a power."""
+    before, number = factors[position - 1], factors[position].base
+    is_last = position + 1 == len(factors) or factors[position + 1].kind in _OPERATORS
+    is_stem = before.kind == "NAME" and not before.power and not split_name(before.base.value.name)[1]
+    if (
+        before.kind == "NUMBER"
+        or is_stem
+        or (is_last and before.kind != "fraction" and not factors[position].power)
+    ):
+        raise InputError(f"a sign is missing before the number {number.text}")
