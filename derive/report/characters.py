@@ -25,14 +25,51 @@ MATH_SYMBOLS = {
     **{
         letter: rf"\mathrm{{{latin}}}" for letter, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)
     },
-    **{"ο": "o", "−": "-", "∗": "*"},
+    "ο": "o",
+    "−": "-",
+    "∗": "*",
     **{
         entry[0]: "\\" + entry[1:]
-        for entry in (
-            "ϵepsilon εvarepsilon ϕphi φvarphi ϑvartheta ςvarsigma ×times ·cdot ⋅cdot ≈approx ≠ne ≤le ≥ge →to "
-            "←leftarrow ↔leftrightarrow ⇒Rightarrow ⇔Leftrightarrow ↑uparrow ↓downarrow ∞infty ∂partial ∫int "
-            "∑sum ∏prod ′prime …dots ±pm ∈in ∼sim ≡equiv √surd ∆Delta ℓell ∪cup ∩cap ∝propto ⊛circledast"
-        ).split()
+        for entry in [
+            "ϵepsilon",
+            "εvarepsilon",
+            "ϕphi",
+            "φvarphi",
+            "ϑvartheta",
+            "ςvarsigma",
+            "×times",
+            "·cdot",
+            "⋅cdot",
+            "≈approx",
+            "≠ne",
+            "≤le",
+            "≥ge",
+            "→to",
+            "←leftarrow",
+            "↔leftrightarrow",
+            "⇒Rightarrow",
+            "⇔Leftrightarrow",
+            "↑uparrow",
+            "↓downarrow",
+            "∞infty",
+            "∂partial",
+            "∫int",
+            "∑sum",
+            "∏prod",
+            "′prime",
+            "…dots",
+            "±pm",
+            "∈in",
+            "∼sim",
+            "≡equiv",
+            "√surd",
+            "∆Delta",
+            "ℓell",
+            "∪cup",
+            "∩cap",
+            "∝propto",
+            "⊛circledast",
+        ]
     },
 }
 _CYRILLIC_SLOTS = {
@@ -91,7 +128,7 @@ def latex_stand_in(character: str) -> str | None:
     if character in MATH_SYMBOLS:
         return rf"\ensuremath{{{MATH_SYMBOLS[character]}}}"
     if character in _CYRILLIC_SLOTS:
-        return rf"{{\usefont{{U}}{{wncy}}{{m}}{{n}}\symbol{{{_CYRILLIC_SLOTS[character]}}}}}"
+        return rf"{{\font\cyrillic=wncyr10 at 1em \cyrillic\char{_CYRILLIC_SLOTS[character]}}}"
     base, *marks = unicodedata.normalize("NFD", character)
     if marks and all(mark in _ACCENTS for mark in marks) and (made := latex_stand_in(base)):
         for mark in marks:

@@ -31,6 +31,7 @@ from derive.report.math.boxes import (
     Row,
     Scripted,
     Shrunk,
+    lacks_operand,
 )
 from derive.report.math.formulas import Typesetter
 from derive.report.math.sizes import bracket_size
@@ -78,7 +79,7 @@ def latex_inlines(text: Text, cite: Callable[[Reference], str] = str) -> str:
             case str():
                 parts.append(latex_text(part))
             case Math(box, is_large):
-                style = r"\displaystyle " if is_large else ""
+                style = r"\displaystyle " * is_large + "{}" * lacks_operand(box)
                 parts.append(f"${style}{latex_box(box).strip() or '{}'}$")
             case Code(code):
                 upright = latex_text(breakable(code)).replace("'", r"\textquotesingle{}")
@@ -133,7 +134,7 @@ def latex_box(box: Box) -> str:
 
 def _script(box: Box) -> str:
     text = latex_box(box)
-    return text if text == "*" else f"{{{text}}}"
+    return text if len(text) == 1 else f"{{{text}}}"
 
 
 def _atom(atom: Atom) -> str:

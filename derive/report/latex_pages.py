@@ -28,7 +28,7 @@ from derive.report.templating import page_source
 
 _SECTIONS = ("section", "subsection", "subsubsection")
 _LABEL_KINDS = {"equation": "eq", "table": "tab", "figure": "fig"}
-_MOST_WAITING_FLOATS = 12
+_MOST_WAITING_FLOATS = 40
 
 
 class LatexPages:
@@ -160,8 +160,8 @@ class LatexPages:
 
     def _entry(self, entry: Entry, column: Column) -> str:
         text = r" \par\smallskip ".join(map(self._text, entry.lines))
-        padding = rf"\hspace*{{{entry.padding:.2f}em}}" if entry.padding > 0.01 else ""
-        return (r"\raggedright " if column.width else "") + text + padding
+        space = rf"\hspace*{{{abs(entry.padding):.2g}em}}" if abs(entry.padding) > 0.01 else ""
+        return r"\raggedright " * bool(column.width) + (text + space if entry.padding > 0 else space + text)
 
 
 def _environment(name: str, *content: str, options: str | None = None) -> str:

@@ -39,7 +39,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Entry:
-    """`padding` is the space after a number that brings its decimal point into line."""
+    """`padding` is the space after a number, or if negative before it, that lines up its point."""
 
     lines: tuple[Text, ...]
     padding: float = 0.0
@@ -146,15 +146,12 @@ def _set_column(column: list[Content], room: float | None) -> tuple[Column, list
     if room or not numbers or None in numbers:
         return Column("left", room), entries
     wholes, rests = zip(*filter(None, numbers), strict=True)
-    if max(rests) == min(rests):
-        return Column("right"), entries
-    if max(wholes) == min(wholes) and _width(column[0]) <= max(wholes) + max(rests):
-        return Column("left"), entries
-    paddings = (max(rests) - (_whole_and_rest(content) or (0, 0))[1] for content in column[1:])
     if max(wholes) + max(rests) > max(map(_width, column)) + 1:
         return Column("right"), entries  # Lining the points up would take too much room.
-    padded = (Entry(entry.lines, padding) for entry, padding in zip(entries[1:], paddings, strict=True))
-    return Column("right"), [entries[0], *padded]
+    for index, content in enumerate(column[1:], 1):
+        if sizes := _whole_and_rest(content):
+            entries[index] = Entry(entries[index].lines, max(rests) - sizes[1] - (max(wholes) - sizes[0]))
+    return Column("center"), entries
 
 
 def _whole_and_rest(content: Content) -> tuple[float, float] | None:

@@ -19,11 +19,13 @@ from derive.report.math.boxes import (
     Row,
     Scripted,
     Shrunk,
-    first_of,
+    lacks_operand,
 )
-from derive.report.math.sizes import bracket_size
+from derive.report.math.sizes import bracket_size, width
 
-_SPACES = {"thin": "thin", "quad": "quad", "": "", " ": "thin", "·": "dot.op"}
+_OPERAND = 'class("normal", zws)'
+_WIDEST_UNBROKEN = 8.0
+_SPACES = {"thin": "thin", "quad": f"quad {_OPERAND}", "": "", " ": "thin", "·": "dot.op"}
 _HEIGHTS = ("1em", "1.2em", "1.8em", "2.4em", "3em")
 _SIGNS = {
     "−": 'class("normal", −)',
@@ -50,7 +52,8 @@ def typst_inlines(text: Text, cite: Callable[[Reference], str] = str) -> str:
             case str():
                 parts.append(f"#{typst_string(part)};")
             case Math(box, is_large):
-                parts.append(typst_display(box) if is_large else f"${typst_box(_with_operand(box)).strip()}$")
+                formula = typst_display(box) if is_large else f"${typst_box(_with_operand(box))}$"
+                parts.append(f"#box({formula});" if width(box) < _WIDEST_UNBROKEN else formula)
             case Code(code):
                 parts.append(f"#raw({typst_string(breakable(code))});")
             case Strong(content):
@@ -66,10 +69,7 @@ def typst_display(box: Box) -> str:
 
 
 def _with_operand(box: Box) -> Box:
-    """An operator that starts a line keeps its spacing only if something stands before it."""
-    start = first_of(box)
-    needs_one = isinstance(start, Atom) and start.kind in (Kind.BINARY, Kind.RELATION, Kind.SPACE)
-    return Row((Atom("zws", Kind.VERBATIM), box)) if needs_one else box
+    return Row((Atom(_OPERAND, Kind.VERBATIM), box)) if lacks_operand(box) else box
 
 
 def typst_box(box: Box) -> str:

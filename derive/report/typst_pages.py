@@ -94,8 +94,11 @@ class _TypstPages:
         return f"ruled({widths}, {sides}, {_truth(grid.is_airy)},\n  {rows})"
 
     def _entry(self, entry: Entry) -> str:
-        padding = f" + h({entry.padding:.2f}em)" if entry.padding > 0.01 else ""
-        return " + linebreak() + ".join(map(self._text, entry.lines)) + padding
+        text = " + linebreak() + ".join(map(self._text, entry.lines))
+        space = f"h({abs(entry.padding):.2f}em)"
+        return (
+            text if not entry.padding else f"{text} + {space}" if entry.padding > 0 else f"{space} + {text}"
+        )
 
     def _drawing(self, drawing: Drawing) -> str:
         parts: list[str] = []

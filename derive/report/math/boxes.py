@@ -1,6 +1,6 @@
 """Typeset mathematics that belongs to no engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 from typing import TypeAlias
 
@@ -39,6 +39,7 @@ class Atom:
 class Row:
     items: tuple["Box", ...]
     binding: Binding = Binding.PRODUCT
+    known_sizes: dict[object, float] = field(default_factory=dict, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,12 @@ def first_of(box: Box) -> Box:
         case Row((inner, *_)) | Scripted(base=inner):
             return first_of(inner)
     return box
+
+
+def lacks_operand(box: Box) -> bool:
+    """Whether a line starts with an operator, which keeps its spacing only if something stands before it."""
+    start = first_of(box)
+    return isinstance(start, Atom) and start.kind in (Kind.BINARY, Kind.RELATION, Kind.SPACE)
 
 
 def slashed(fraction: Fraction) -> Box:

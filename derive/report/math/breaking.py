@@ -35,8 +35,8 @@ from derive.report.math.names import number_box
 from derive.report.math.sizes import bracket_size, width
 
 _LINE_COST = 10.0
-_DEPTH_COST = 5.0
-_PRODUCT_COST = 7.0
+_DEPTH_COST = 12.0
+_PRODUCT_COST = 8.0
 _UNEVEN_COST = 6.0
 _INDENT = width(QUAD)
 _OVERHEAD = _INDENT + width(TIMES) + 1.0  # what a line may need beside one whole piece
@@ -98,11 +98,10 @@ def _best_lines(sizes: list[float], breaks: list[_Break], room: float, lead: flo
 
 def _pieces(box: Box, room: float, depth: int, is_followed: bool) -> Iterator[Box | _Break]:
     """A box as unbreakable pieces and the breaks between them. `is_followed` is: by another factor."""
-    if isinstance(box, Row):
-        yield from _row_pieces(box, room, depth, is_followed)
-        return
     size = width(box)
     match box:
+        case Row(binding=binding) if size > 0.4 * room or binding is Binding.SUM:
+            yield from _row_pieces(box, room, depth, is_followed)
         case Fenced(body, brackets) if size > 0.6 * room:
             tall = max(1, bracket_size(body))
             yield Delimiter(brackets[0], tall)
@@ -121,7 +120,7 @@ def _pieces(box: Box, room: float, depth: int, is_followed: bool) -> Iterator[Bo
             lines = broken(body, room - 1, indent=False)
             for index, line in enumerate(lines):
                 yield from (_Break(0.0), Framed(line)) if index else (Framed(line),)
-        case Atom(digits, Kind.NUMBER) if size > 1.5 * room and digits.isdigit():
+        case Atom(digits, Kind.NUMBER) if size > room and digits.isdigit():
             yield from _pieces(_in_groups(digits, max(int(2 * room) - 14, 6)), room, depth, is_followed)
         case _:
             yield box
@@ -164,7 +163,7 @@ def _fraction_pieces(
     else:
         sign = TIMES if is_followed else Delimiter("/", max(1, bracket_size(fraction.below)))
         yield from _pieces(above, room, depth, True)
-        yield _Break(depth * _DEPTH_COST - (_LINE_COST if width(above) > 0.4 * room else 0), sign, sign)
+        yield _Break(depth * _DEPTH_COST - (2 * _LINE_COST if width(above) > 0.4 * room else 0), sign, sign)
         yield from _pieces(inverse if is_followed else below, room, depth, False)
 
 

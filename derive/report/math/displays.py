@@ -67,7 +67,9 @@ def arranged(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bo
     left = max(width(chain.first) for chain in chains)
     if all(chain.rest for chain in chains) and (left < 0.3 * room or _fit_aligned(chains, room - left)):
         aligned = [_aligned(chain, room - left) for chain in chains]
-        if sum(map(len, aligned)) <= 1.25 * sum(map(len, layouts[0])) + (left < 0.2 * room):
+        if left < 0.12 * room or sum(map(len, aligned)) <= 1.25 * sum(map(len, layouts[0])) + (
+            left < 0.2 * room
+        ):
             layouts.append(aligned)
     lines = []
     for index, (*rows, (last_left, last_right)) in enumerate(layouts[-1]):

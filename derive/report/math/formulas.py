@@ -136,7 +136,8 @@ class Typesetter:
             if isinstance(term, layout.Marked) and items and self.signed(term.args[0])[0]:
                 items += [Atom(" ", Kind.JOINT), self.box(term)]  # The sign belongs inside the frame.
                 continue
-            negative, size = self.signed(term)
+            is_all_negative = term.is_Add and all(map(order.is_negative, term.args))
+            negative, size = (True, self.box(-term)) if is_all_negative else self.signed(term)
             if items or negative:
                 items.append(PLUS if not negative else MINUS if items else NEGATIVE)
             items.append(size if isinstance(size, Framed) and not negative else grouped(size, Binding.OPEN))
@@ -181,7 +182,7 @@ class Typesetter:
         return Row(tuple(items), min(Binding.PRODUCT, binding_of(items[-1])))
 
     def fraction(self, above: Box, below: Box) -> Box:
-        fraction = Fraction(above, below)
+        fraction = Fraction(_on_one_level(above), _on_one_level(below))
         is_short = self.in_text and height(fraction) < 2.5 and width(slashed(fraction)) < _WIDEST_SLASHED
         return slashed(fraction) if self.in_script or is_short else fraction
 
@@ -297,6 +298,14 @@ class Typesetter:
         if isinstance(expression, sympy.core.function.AppliedUndef):
             return self.call(name_box(name), arguments)
         return self.call(Atom(_FUNCTION_NAMES.get(name, name), Kind.FUNCTION), arguments)
+
+
+def _on_one_level(part: Box) -> Box:
+    """A numerator or denominator with slashes for its own fractions, if these are all simple terms."""
+    items = part.items if isinstance(part, Row) and part.binding is Binding.SUM else ()
+    level = tuple(slashed(item) if isinstance(item, Fraction) else item for item in items)
+    is_simple = all(new is old or width(new) < _WIDEST_SLASHED for new, old in zip(level, items, strict=True))
+    return Row(level, Binding.SUM) if level and is_simple and max(map(height, level)) < 2 else part
 
 
 def _has_glyph(term: Term) -> bool:

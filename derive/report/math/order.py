@@ -21,6 +21,7 @@ class Rank(IntEnum):
     NUMBER = auto()
     CONSTANT = auto()
     PARAMETER = auto()
+    ABBREVIATION = auto()
     SUM_OF_PARAMETERS = auto()
     VARIABLE = auto()
     SUM_WITH_VARIABLE = auto()
@@ -58,6 +59,8 @@ def rank(factor: Expr) -> Rank:
         return Rank.OPERATOR
     if isinstance(base, Form) or base.is_Mul:
         return max(rank(part) for part in base.args if isinstance(part, Expr))
+    if isinstance(base, Named) and len(base.args) == 1:
+        return Rank.ABBREVIATION
     if isinstance(base, Term):
         is_mean = isinstance(base, StepMean | ClockMean)
         return Rank.UNKNOWN if base.has(Subject) else Rank.MEAN if is_mean else Rank.TERM
@@ -106,10 +109,12 @@ def ordered_terms(total: Expr) -> list[Expr]:
         names = sorted(map(_factor_key, factors), key=lambda key: (key[0], not key[1], key[2:]))
         place = 0 if factors else -1 if constant_leads and not is_negative(term) else 1
         is_simple = _leading_rank(term) < Rank.EXPONENTIAL
+        is_fraction = any(is_negative(base_and_power(factor)[1]) for factor in factors)
         return (
             -_degree(term, s),
             place,
             not is_simple,
+            is_fraction and is_simple,
             _degree(term, t),
             0 if is_simple else len(names),
             names,

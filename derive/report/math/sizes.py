@@ -78,8 +78,10 @@ def width(box: Box, in_script: bool = False) -> float:
     match box:
         case Atom():
             return _atom_width(box, in_script)
-        case Row(items):
-            return sum(width(item, in_script) for item in items)
+        case Row(items, _, known):
+            if in_script not in known:
+                known[in_script] = sum(width(item, in_script) for item in items)
+            return known[in_script]
         case Fraction(above, below):
             return max(width(above, in_script), width(below, in_script)) + 0.24
         case Scripted(base, below, above):
@@ -122,8 +124,10 @@ def height(box: Box) -> float:
     match box:
         case Atom(kind=Kind.LARGE):
             return 2.3
-        case Row(items):
-            return max(map(height, items), default=1.0)
+        case Row(items, _, known):
+            if "height" not in known:
+                known["height"] = max(map(height, items), default=1.0)
+            return known["height"]
         case Fraction(above, below):
             return 2.3 + 0.5 * (height(above) + height(below) - 2)
         case Scripted(base):
