@@ -79,3 +79,12 @@ class Transfer(Term):
 
     def glyph(self) -> Glyph:
         return Glyph("W", (self.part(0), self.part(1)), self.args[2:])
+
+
+class MissionTransfer(Transfer):
+    """The same with the failed states absorbing."""
+
+    plain_name = "mission_transfer"
+
+    def glyph(self) -> Glyph:
+        return replace(super().glyph(), base="V")

@@ -1,0 +1,1 @@
+"""The supplementary-variable method: each state carries the time elapsed on its clocks."""

@@ -1,0 +1,195 @@
+"""From the equations in the elapsed time to availability and MTTF, for general distributions."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.factoring import length
+from derive.errors import LimitError, UnsolvableError
+from derive.methods.steps import Abbreviations, Equation, Step, Style, equation, step
+from derive.methods.supplementary.equations import Equations
+from derive.methods.supplementary.ergodic import Limits
+from derive.methods.supplementary.formulation import MOST_STATES, formulation, integration, loops
+from derive.methods.supplementary.particular import particular_case
+from derive.methods.supplementary.scheme import Scheme
+from derive.methods.supplementary.shapes import LONGEST_EXPLICIT, at_zero, explicit, unfolded
+from derive.methods.supplementary.solution import (
+    HubSolution,
+    IntegralNames,
+    linear_equations,
+    summed_states,
+)
+from derive.methods.supplementary.spokes import family_scheme
+from derive.methods.supplementary.system import System
+from derive.methods.supplementary.verification import verify_conservation
+from derive.model.model import Model
+from derive.notation.layout import quotient
+from derive.notation.terms import (
+    Availability,
+    MeanTimeToFailure,
+    MissionProbability,
+    Reliability,
+    Transform,
+    s,
+)
+
+
+def suits(model: Model) -> bool:
+    """Whether this method is the better default.
+
+    It is for a family of spokes, which only it derives for any n, and for its home ground: one clock at a
+    time, started on entry. Races, clocks that run on, and measures read better as regenerative points.
+    """
+    try:
+        scheme = family_scheme(model) or Scheme(model.without_values().applied())
+    except UnsolvableError:
+        return False
+    is_plain = not any(map(scheme.continues, scheme.arrows)) and all(
+        len(c) < 2 for c in scheme.clocks.values()
+    )
+    return is_plain and bool(scheme.spokes or not (model.restart or model.measures))
+
+
+def derive_supplementary(
+    model: Model, style: Style = "paper", names: Abbreviations | None = None
+) -> list[Step]:
+    names = names or Abbreviations(model)
+    if (family := family_scheme(model)) is not None:
+        # Spokes that never return to the hub are derived one by one.
+        with contextlib.suppress(UnsolvableError):
+            return list(_Derivation(model, family, style == "lesson", names).steps())
+    return list(
+        _Derivation(model, Scheme(model.without_values().applied()), style == "lesson", names).steps()
+    )
+
+
+@dataclass
+class _Derivation:
+    model: Model
+    scheme: Scheme
+    lesson: bool
+    names: Abbreviations
+    results: dict[Expr, Expr | None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.names.reserve(
+            ["D", "M", "Q", "V", "W", *map(str, (*self.scheme.spare_letters, *self.model.fixed))]
+        )
+        self.integrals = IntegralNames(self.names)
+
+    def steps(self) -> Iterator[Step]:
+        yield from formulation(self.scheme, self.lesson)
+        system, definitions = self._system(self.scheme)
+        integrated = None if system is None else integration(system, definitions, self.lesson)
+        if system is None or integrated is None:
+            yield step(
+                "supplementary/too-large", integrated=False, verified=system is not None, x=self.scheme.age
+            )
+            return
+        yield integrated
+        yield from self._solution(system)
+        yield step("supplementary/reliability", lesson=self.lesson, **self._mission())
+        if facts := particular_case(self.model, self.integrals.given, self.results):
+            yield step("supplementary/particular", **facts)
+
+    def _system(self, scheme: Scheme) -> tuple[System | None, list[Equation]]:
+        """The verified system with its integrals named, and the new names. None if it is too large."""
+        if len(scheme.states) > MOST_STATES:
+            return None, []
+        try:
+            system = System.of(scheme)
+        except LimitError:
+            return None, []
+        verify_conservation(system.folded())
+        definitions = self.integrals.define(system)
+        return system.mapped(self.integrals.shortened), definitions
+
+    def _solution(self, system: System) -> Iterator[Step]:
+        written, states = Equations(self.scheme, s), self.scheme.states
+        solution = HubSolution.solving(system, written, self.names)
+        facts = {"lesson": self.lesson, "x": self.scheme.age, "equations": linear_equations(system, written)}
+        if solution is None:
+            yield step("supplementary/solution", **facts, work=None)
+            yield step("supplementary/too-large", integrated=True, verified=True, x=self.scheme.age)
+            return
+        up = [state for state in states if state in self.scheme.model.up]
+        yield step(
+            "supplementary/solution",
+            **facts,
+            **_substitution(solution, self.lesson),
+            transforms=[
+                written.stated(state, written.whole(state), solution.transform(solution.hub.stays[state]))
+                for state in states
+            ],
+            availability=solution.sum_equations(Transform(Availability(), s), up, "transform:A"),
+            total=equation(summed_states(written, states), quotient(1, s), label="total"),
+            family=bool(self.scheme.spokes),
+        )
+        limits = Limits(solution)
+        self.results[Availability()] = limits.availability
+        yield step("supplementary/ergodic", lesson=self.lesson, **limits.facts())
+
+    def _mission(self) -> dict[str, object]:
+        scheme = self.scheme.until_failure()
+        working = [state for state in scheme.states if state not in scheme.model.failed]
+        if not working or working == scheme.states:
+            mean = equation(MeanTimeToFailure(), sympy.oo if working else sympy.S.Zero)
+            return {"trivial": "safe" if working else "lost", "mean": mean}
+        whole, definitions = self._system(scheme)
+        assert whole is not None  # It is a part of the system that was built already.
+        written, system = Equations(scheme, s, MissionProbability), whole.restricted(working)
+        solution = HubSolution.solving(system, written, self.names)
+        is_infinite = any(members[0] in working for members in whole.classes()[1])
+        facts: dict[str, object] = {
+            "example": written.whole(working[0]),
+            "counterpart": Equations(scheme, s).whole(working[0]),
+            "equations": linear_equations(system, written),
+            "integrals": definitions,
+            "loops": loops(whole),
+            "infinite": is_infinite,
+        }
+        sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
+        if solution is None:
+            return facts | {
+                "work": None,
+                "mean": Equation((*sides, sympy.oo) if is_infinite else tuple(sides)),
+            }
+        transform = solution.sum_equations(Transform(Reliability(), s), working, "transform:R")
+        sides += [sympy.oo] if is_infinite else self._mean(solution, transform)
+        return (
+            facts
+            | _substitution(solution, self.lesson)
+            | {"transform": transform, "mean": Equation(tuple(sides), "mttf")}
+        )
+
+    def _mean(self, solution: HubSolution, transform: list[Equation]) -> list[Expr]:
+        """MTTF through the named parts, and written out if that is short."""
+        named = at_zero(transform[0].sides[-1])
+        definitions = solution.definitions | {part.sides[0]: part.sides[1] for part in transform[1:]}
+        self.results[MeanTimeToFailure()] = nested = unfolded(named, definitions)
+        forms = [
+            form
+            for form in (explicit(nested), nested)
+            if form is not None and length(form) <= LONGEST_EXPLICIT
+        ]
+        return list(dict.fromkeys([named, *sorted(forms, key=length)[:1]]))
+
+
+def _substitution(solution: HubSolution, lesson: bool) -> dict[str, object]:
+    spokes = solution.spoke_equations()
+    return {
+        "spokes": spokes,
+        "hub": linear_equations(solution.hub, solution.written, "hub")
+        if spokes and len(solution.hub.balances) > 1
+        else [],
+        "work": solution.facts(lesson),
+        "through_root": [
+            equation(solution.unknown(j), solution.through_root(*solution.parts({j: sympy.S.One})))
+            for j in solution.hub.balances
+            if j != solution.root
+        ],
+        "parts": solution.substitution.definitions,
+    }

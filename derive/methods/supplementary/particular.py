@@ -1,0 +1,99 @@
+"""The particular case: the general formulas with the model's distributions put in."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.factoring import length
+from derive.algebra.numbers import Numeric, is_number
+from derive.algebra.ratio import Packed
+from derive.errors import UnsolvableError
+from derive.methods.closing import stated
+from derive.methods.steps import Equation, equation
+from derive.methods.supplementary.scheme import Scheme
+from derive.methods.supplementary.shapes import at_zero, explicit
+from derive.methods.supplementary.system import System
+from derive.methods.supplementary.values import with_distributions
+from derive.model.model import Model
+from derive.notation.terms import ClockTerm, ClockTransform, Named, s
+
+_LONGEST_VALUE = 60
+_MOST_VALUES = 60
+
+
+def particular_case(
+    model: Model, names: Mapping[Expr, Expr], results: Mapping[Expr, Expr | None]
+) -> dict[str, object]:
+    """What `supplementary/particular` shows. `names` are those of the integrals, and `results` are general."""
+    if not model.distributions:
+        return {}
+    general = Scheme(replace(model.without_values().applied(), distributions=model.distributions))
+    systems = [System.of(general), System.of(general.until_failure())]
+    leaves = {leaf: system for system in systems for leaf in _leaves(system)}
+    if len(leaves) > _MOST_VALUES:
+        return {}
+    shown = {at_zero(integral): at_zero(name) for integral, name in names.items()}
+    formulas = {leaf: _formula(system, leaf) for leaf, system in leaves.items()}
+    known = {shown.get(leaf, leaf): formula for leaf, formula in formulas.items() if formula is not None}
+    numbers = (
+        _number(model, system, leaf, shown.get(leaf, leaf))
+        for leaf, system in leaves.items()
+        if formulas[leaf] is None
+    )
+    transforms = {ClockTransform(clock, s): law.transform(s) for clock, law in model.distributions.items()}
+    outcomes = {name: _outcome(formula, known) for name, formula in results.items()}
+    return {
+        "transforms": [equation(*pair) for pair in transforms.items() if _is_short(pair[1])],
+        "formulas": [equation(*pair) for pair in known.items()],
+        "numbers": [number for number in numbers if number],
+        "results": [equation(name, formula) for name, formula in outcomes.items() if formula is not None],
+    }
+
+
+def _leaves(system: System) -> Iterator[Expr]:
+    """The means, transforms and integrals at s = 0 that the results are made of."""
+
+    def inside(formula: Expr) -> Iterator[Expr]:
+        if isinstance(formula, ClockTerm | sympy.Integral):
+            yield formula
+        else:
+            yield from (leaf for part in formula.args for leaf in inside(part))
+
+    for table in (system.flows, system.stays):
+        yield from (leaf for part in table.values() for c in part.values() for leaf in inside(at_zero(c)))
+
+
+def _is_short(formula: Expr | None) -> bool:
+    is_closed = formula is not None and not formula.has(
+        Numeric, Packed, ClockTerm, sympy.Integral, sympy.Piecewise
+    )
+    return is_closed and length(formula) <= _LONGEST_VALUE
+
+
+def _formula(system: System, leaf: Expr) -> Expr | None:
+    try:
+        value = with_distributions(system, leaf)
+    except UnsolvableError:
+        return None
+    forms = [form for form in (value, explicit(value)) if _is_short(form)]
+    return min(forms, key=length, default=None)
+
+
+def _number(model: Model, system: System, leaf: Expr, name: Expr) -> Equation | None:
+    try:
+        value = with_distributions(system, leaf, model.values)
+    except UnsolvableError:
+        return None
+    return stated(name, value) if is_number(value) else None
+
+
+def _outcome(formula: Expr | None, known: Mapping[Expr, Expr]) -> Expr | None:
+    """A result in the parameters alone, if it has a short formula in them."""
+    if formula is None or (given := formula.xreplace(known)).has(ClockTerm, Named, sympy.nan, sympy.zoo):
+        return None
+    try:
+        return explicit(given) if given.free_symbols else None
+    except ZeroDivisionError:
+        return None

@@ -1,0 +1,143 @@
+"""The integration in the elapsed time x.
+
+The transformed density of state k is the sum, over the states j entered with no time elapsed, of
+P_j*(0, s) exp(-s x) W_jk(x) times the survival functions of k's clocks. That integrating factor removes the
+hazard rates, and leaves linear equations for W with constant coefficients. Without loops they are integrated
+one after another. With loops, W comes from its own transform.
+"""
+
+import graphlib
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.factoring import factored
+from derive.algebra.linear import solve_linear
+from derive.algebra.partial_fractions import Expansion, expand
+from derive.algebra.ratio import Field, Ratio
+from derive.errors import LimitError, UnsolvableError
+from derive.methods.supplementary.integrals import Piece, collected
+from derive.methods.supplementary.scheme import OTHER_METHOD, Scheme
+from derive.model.model import Arrow
+from derive.notation.elapsed import Transfer
+from derive.notation.terms import Density, Survival, s
+
+_MOST_PIECES = 400
+_MOST_STATES_IN_LOOPS = 12
+
+
+class Transfers:
+    """The functions W_jk of one entry j. `pieces[k]` holds a `Transfer` where W_jk has no short formula."""
+
+    def __init__(self, scheme: Scheme, entry: str) -> None:
+        self.scheme, self.entry = scheme, entry
+        self.feeding: dict[str, list[Arrow]] = {entry: []}
+        self.gaps: list[tuple[Expr, Expr]] = []  # Rates by whose difference a piece is divided.
+        waiting = [entry]
+        while waiting:
+            for arrow in scheme.model.arrows_from[state := waiting.pop()]:
+                if arrow.target != state and scheme.continues(arrow):
+                    waiting += [] if arrow.target in self.feeding else [arrow.target]
+                    self.feeding.setdefault(arrow.target, []).append(arrow)
+
+    @cached_property
+    def pieces(self) -> Mapping[str, list[Piece]]:
+        sources = {state: [arrow.source for arrow in arrows] for state, arrows in self.feeding.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(sources).static_order())
+        except graphlib.CycleError:
+            return self._around_loops()
+        found = {self.entry: [Piece(sympy.S.One, rate=self.scheme.rates_out[self.entry])]}
+        for state in order[1:]:
+            arrows = self.feeding[state]
+            parts = collected(part for a in arrows for p in found[a.source] for part in self._carried(p, a))
+            shortened = (part._replace(coefficient=factored(Ratio.of(part.coefficient))) for part in parts)
+            found[state] = collected(shortened)
+            if sum(map(len, found.values())) > _MOST_PIECES:
+                raise LimitError(
+                    f"the clock of state {self.entry} runs on through too many states; {OTHER_METHOD}"
+                )
+        return found
+
+    def gain(self, arrow: Arrow) -> Expr:
+        """The factor with which W of an arrow's source feeds W of its target."""
+        left_behind = (
+            c for c in self.scheme.clocks[arrow.source] if c not in self.scheme.clocks[arrow.target]
+        )
+        return self.scheme.survival(left_behind, arrow.clock)
+
+    def _carried(self, piece: Piece, arrow: Arrow) -> Iterator[Piece]:
+        """The solution of W' + a W = piece, fed through an arrow, that starts at 0."""
+        coefficient, power, rate, rest = piece.times(Piece(arrow.weight, rest=self.gain(arrow)))
+        own_rate = self.scheme.rates_out[arrow.target]
+        gap = own_rate - rate
+        if rest == 1 and gap == 0:
+            yield Piece(coefficient / (power + 1), power + 1, rate)
+        elif rest == 1:
+            self.gaps.append((rate, own_rate))
+            for k in range(power + 1):
+                yield Piece(coefficient * math.perm(power, k) * (-1) ** k / gap ** (k + 1), power - k, rate)
+            yield Piece(
+                -coefficient * math.factorial(power) * (-1) ** power / gap ** (power + 1), 0, own_rate
+            )
+        elif isinstance(rest, Density) and gap == 0 and power == 0:
+            yield Piece(coefficient, 0, rate)
+            yield Piece(-coefficient, 0, rate, Survival(*rest.args))
+        else:
+            raise self._nested(arrow)
+
+    def _nested(self, arrow: Arrow) -> UnsolvableError:
+        return UnsolvableError(
+            f"in state {arrow.target}, {', '.join(self.scheme.clocks[arrow.target])} outlives a clock of "
+            f"state {arrow.source}, and the density in the elapsed time has no closed form; {OTHER_METHOD}"
+        )
+
+    def _around_loops(self) -> dict[str, list[Piece]]:
+        for arrow in (arrow for arrows in self.feeding.values() for arrow in arrows):
+            if self.gain(arrow) != 1:
+                raise self._nested(arrow)
+        if len(self.feeding) <= _MOST_STATES_IN_LOOPS and (exponentials := self._with_rational_rates()):
+            return exponentials
+        return {state: [Piece(sympy.S.One, rest=self.symbol(state))] for state in self.feeding}
+
+    def _with_rational_rates(self) -> dict[str, list[Piece]] | None:
+        try:
+            expansions = self.expansions
+        except UnsolvableError:
+            return None
+        if any(len(factor) > 2 for expansion in expansions.values() for factor, _ in expansion.factors):
+            return None
+        return {
+            state: collected(
+                Piece(coefficient, power, sympy.expand(-mode.rate))
+                for mode in expansion.modes
+                for power, coefficient in enumerate(mode.cosine)
+            )
+            for state, expansion in expansions.items()
+        }
+
+    def symbol(self, state: str) -> Transfer:
+        return self.scheme.transfer(self.scheme.named(self.entry), self.scheme.named(state), self.scheme.age)
+
+    def slope(self, state: str) -> Expr:
+        """The derivative of the `symbol` of a state in a loop."""
+        gains = (arrow.weight * self.symbol(arrow.source) for arrow in self.feeding[state])
+        return sympy.Add(*gains) - self.scheme.rates_out[state] * self.symbol(state)
+
+    @cached_property
+    def expansions(self) -> Mapping[str, Expansion]:
+        """The partial fractions of the transform of each W, where the states form loops."""
+        place = {state: k for k, state in enumerate(self.feeding)}
+        rows = [
+            {place[state]: s + self.scheme.rates_out[state], **{place[a.source]: -a.weight for a in arrows}}
+            for state, arrows in self.feeding.items()
+        ]
+        field = Field.covering(entry for row in rows for entry in row.values())
+        start = [field.constant(int(state == self.entry)) for state in place]
+        transforms = solve_linear(
+            [{k: field.ratio(entry) for k, entry in row.items()} for row in rows], start
+        )
+        return {state: expand(transform.packed()) for state, transform in zip(place, transforms, strict=True)}
