@@ -25,7 +25,7 @@ class Inverse(Pages):
         self.reason: str | None = final.note if self.final is None else None
 
     def at(self, time: Any) -> Expr:
-        """The value at a time: exact where it can be, and otherwise a Float with the digits that are right."""
+        """The value at a time: exact if it can be, else a Float with the digits that are right."""
         return self._inversion.at(exact_number(time)).expression()
 
 

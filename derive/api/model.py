@@ -128,7 +128,7 @@ class Model:
         curves: Values | None = None,
         executor: Executor | None = None,
     ) -> Study:
-        """Quantities at each of `values` of a parameter or of "t". `curves` is {second parameter: its values}."""
+        """Quantities at `values` of a parameter or of "t". `curves` is {second parameter: its values}."""
         return self._study(
             executor, sweep=quantities, over=self._variable(over), values=values, curves=curves
         )
@@ -148,7 +148,7 @@ class Model:
         )
 
     def sensitivity(self, quantity: str, parameters: Iterable[Any] | None = None) -> Study:
-        """The derivative and the elasticity of a quantity for each parameter, the largest elasticity first."""
+        """The derivative and the elasticity of a quantity for each parameter, the largest first."""
         return self._study(None, sensitivity=quantity, parameters=parameters)
 
     def break_even(
@@ -219,7 +219,6 @@ class Model:
         return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"
 
     def _repr_svg_(self) -> str | None:
-        from derive.methods.opening import is_drawable
-        from derive.report.diagram import diagram_svg
+        from derive.report.diagram import can_be_drawn, to_svg
 
-        return diagram_svg(self._definition) if is_drawable(self._definition) else None
+        return to_svg(self._definition) if can_be_drawn(self._definition) else None

@@ -23,12 +23,9 @@ _MOST_STATES_DRAWN = 20
 _MOST_ARROWS_DRAWN = 60
 
 
-def is_drawable(model: Model) -> bool:
-    return len(model.states) <= _MOST_STATES_DRAWN and len(model.arrows) <= _MOST_ARROWS_DRAWN
-
-
 def opening(model: Model) -> Step:
     is_listed = len(model.states) <= MOST_STATES_LISTED
+    is_drawn = len(model.states) <= _MOST_STATES_DRAWN and len(model.arrows) <= _MOST_ARROWS_DRAWN
     up, failed = set(model.up), set(model.failed)
     return step(
         "model/opening",
@@ -39,7 +36,7 @@ def opening(model: Model) -> Step:
             "failed": len(failed),
         },
         states=_state_table(model) if is_listed else None,
-        diagram=model if is_drawable(model) else None,
+        diagram=model if is_drawn else None,
         stopped=is_listed and [state for state in model.states if state not in up and state not in failed],
         initial=list(model.initial) if len(model.initial) <= MOST_STATES_LISTED else [],
         clocks=[

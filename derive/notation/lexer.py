@@ -22,9 +22,23 @@ _POWER_OF_TEN = re.compile(
 )
 _PERCENT = re.compile(r"\s*\\?%(?!\s*[\w(])")
 _SIGNS = {
-    **{"+": "SIGN", "-": "SIGN", "**": "POWER", "^": "POWER", "*": "TIMES", "×": "TIMES", "/": "OVER"},
-    **{"==": "EQUALS", ":=": "EQUALS", "=": "EQUALS", "≈": "EQUALS", ",": "COMMA", "!": "FACTORIAL"},
-    **{"∞": "INFINITY", "√": "ROOT", r"\frac": "FRACTION", r"\binom": "FRACTION"},
+    "+": "SIGN",
+    "-": "SIGN",
+    "**": "POWER",
+    "^": "POWER",
+    "*": "TIMES",
+    "×": "TIMES",
+    "/": "OVER",
+    "==": "EQUALS",
+    ":=": "EQUALS",
+    "=": "EQUALS",
+    "≈": "EQUALS",
+    ",": "COMMA",
+    "!": "FACTORIAL",
+    "∞": "INFINITY",
+    "√": "ROOT",
+    r"\frac": "FRACTION",
+    r"\binom": "FRACTION",
 }
 _SIGN = re.compile(r"\*\*|[=:]=|\\frac|\\binom|[-+^*×/=≈,!∞√]")
 _CLOSERS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|"}

@@ -49,8 +49,12 @@ _OF_CLOCK = {"star": ClockTransform, "survival_star": SurvivalTransform}
 _OF_AGE = {"pdf": Density, "survival": Survival, "hazard": Hazard}
 # M_g, r_g(x) and so on, by their letter and by whether it has a bar.
 _CLOCK_LETTERS = {
-    **{("M", False): "mean", ("r", False): "hazard", ("D", False): "survival_star"},
-    **{("S", False): "pdf", ("S", True): "star", ("F", True): "survival"},
+    ("M", False): "mean",
+    ("r", False): "hazard",
+    ("D", False): "survival_star",
+    ("S", False): "pdf",
+    ("S", True): "star",
+    ("F", True): "survival",
 }
 _ALIASES = {"A": Availability(), "Av": Availability(), "availability": Availability(), "R": Reliability()}
 _ALIASES |= {"Availability": Availability(), "Reliability": Reliability(), "reliability": Reliability()}

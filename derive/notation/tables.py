@@ -206,11 +206,9 @@ def _body(header: _Row, rows: list[_Row], source: str) -> Iterator[list[Cell]]:
     for row in rows:
         if row.filled == header.filled:
             continue
-        if (
-            (not row.numbers
-            and len(row.filled) < max(len(header.filled), 2))
-            or row.cells[0].lower().startswith(("note", "source"))
-        ):
+        if (not row.numbers and len(row.filled) < max(len(header.filled), 2)) or row.cells[
+            0
+        ].lower().startswith(("note", "source")):
             note = Problem(
                 f"this line has no numbers and is left out: {' '.join(row.filled)[:60]}", source, row.line
             )

@@ -1,4 +1,4 @@
-"""A quantity as a function of one parameter: derived once and evaluated many times, where that is possible."""
+"""A quantity as a function of one parameter: where possible, derived once and evaluated many times."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor

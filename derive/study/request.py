@@ -1,4 +1,4 @@
-"""What a study is asked to do. The model file, the command line and Python all state it with the same keys."""
+"""What a study is asked to do. The model file, the command line and Python state it with the same keys."""
 
 import itertools
 import math

@@ -115,7 +115,9 @@ def awkward_steps(folder):
     """The steps, whose template is written into `folder`."""
     (folder / "awkward.j2").write_text(TEMPLATE, "utf-8")
     long, times = long_formulas(), [k / 10 for k in range(1, 101)]
-    curves = [Curve(equation(lam, sympy.S(k)), times, [math.exp(-k * u / 9) for u in times]) for k in range(8)]
+    curves = [
+        Curve(equation(lam, sympy.S(k)), times, [math.exp(-k * u / 9) for u in times]) for k in range(8)
+    ]
     numbers = [[str(k), *(decimal(f"{k * 3.7**j:.6g}") for j in range(-4, 10))] for k in range(1, 4)]
     return [
         step(
@@ -128,14 +130,18 @@ def awkward_steps(folder):
                 Equation((long[1], long[1], decimal("0.5")), indices=(i, sympy.S.One, n), approximate=True),
             ],
             tables=[
-                Table(["Claim", "Printed", "Why"], [["*1", long[1], HOSTILE * 3], ["[2]", long[0], "W" * 70]]),
+                Table(
+                    ["Claim", "Printed", "Why"], [["*1", long[1], HOSTILE * 3], ["[2]", long[0], "W" * 70]]
+                ),
                 Table(["k", *(equation(lam, sympy.S(j)) for j in range(14))], numbers),
                 Table([t, "value"], [[sympy.S(k), decimal(f"{k / 7:.4f}")] for k in range(70)]),
             ],
             figures=[
                 _diagram(),
                 Plot(t, "Probability", curves, marks=[(2, 0.5)]),
-                Plot(lam, HOSTILE, [Curve("a", [1e-6, 1e-3, 1, 9], [1e-30, 1e-9, math.inf, 1])], (), True, True),
+                Plot(
+                    lam, HOSTILE, [Curve("a", [1e-6, 1e-3, 1, 9], [1e-30, 1e-9, math.inf, 1])], (), True, True
+                ),
                 BarChart("Elasticity", [(lam, -0.9), (mu, 0.4), ("a long name " * 4, 0.02)]),
                 PoleMap([(0, 1), (-1 + 2j, 2), (-1 - 2j, 2), (-3, 1)]),
             ],

@@ -1,0 +1,151 @@
+"""Every equation that the Kolmogorov derivation displays, against plain linear algebra on the generator."""
+
+import random
+
+import mpmath
+import pytest
+import sympy
+from sympy import Rational
+
+from derive.algebra.ratio import Ratio
+from derive.errors import VerificationError
+from derive.methods.analysis import Analysis
+from derive.methods.kolmogorov.derivation import derive_kolmogorov
+from derive.methods.kolmogorov.system import transformed_system, verify
+from derive.methods.steps import Abbreviations, Equation
+from derive.model.build import from_arrows
+from derive.model.file import load
+from derive.notation import terms
+from derive.notation.layout import meaning
+from derive.notation.terms import s, t
+from tests.support.commands import ROOT, example
+
+
+def equations_in(facts):
+    if isinstance(facts, Equation):
+        yield facts
+    elif isinstance(facts, dict | list | tuple):
+        for part in facts.values() if isinstance(facts, dict) else facts:
+            yield from equations_in(part)
+
+
+class Reference:
+    """Values of terms at one point, from the generator alone. Limits are taken very near their point."""
+
+    def __init__(self, model, definitions, seed):
+        chance = random.Random(seed)
+        self.model, self.definitions = model, definitions
+        self.point = {p: Rational(chance.randint(1, 999), 1000) for p in model.parameters}
+        self.point |= {s: Rational(7, 5), t: Rational(9, 10)}
+
+    def generator(self, mission):
+        states = self.model.states
+        matrix = mpmath.zeros(len(states))
+        for arrow in self.model.arrows:
+            if not (mission and arrow.source in self.model.failed):
+                i, j, rate = states.index(arrow.source), states.index(arrow.target), self.number(arrow.weight)
+                matrix[j, i] += rate
+                matrix[i, i] -= rate
+        return matrix
+
+    def subject(self, subject, operator):
+        states, is_mission = (
+            self.model.states,
+            isinstance(subject, terms.Reliability | terms.MissionProbability),
+        )
+        start = mpmath.matrix([self.number(self.model.initial.get(state, sympy.S.Zero)) for state in states])
+        vector = operator(self.generator(is_mission)) * start
+        counted = {
+            terms.Availability(): self.model.up,
+            terms.Reliability(): set(states) - set(self.model.failed),
+        }
+        return sum(vector[states.index(state)] for state in counted.get(subject) or [subject.part(0)])
+
+    def number(self, formula):
+        if isinstance(formula, sympy.Limit):
+            near = Rational(1, 10**25) if formula.args[2] == 0 else sympy.Integer(10**25)
+            return self.number(formula.args[0].xreplace({s: near}))
+        if isinstance(formula, terms.Named):
+            (left, right), *_ = [d for d in self.definitions if d[0].part(0) == formula.part(0)]
+            return self.number(right.xreplace(dict(zip(left.args[1:], formula.args[1:], strict=True))))
+        if isinstance(formula, terms.Transform):
+            return self.subject(formula.args[0], lambda q: (self.number(formula.args[1]) * q**0 - q) ** -1)
+        if isinstance(formula, terms.AtTime):
+            return self.subject(formula.args[0], lambda q: mpmath.expm(q * self.number(formula.args[1])))
+        if isinstance(formula, terms.Diff):
+            return self.subject(formula.args[0].args[0], lambda q: q * mpmath.expm(q * self.number(t)))
+        if isinstance(formula, terms.Subject):
+            return self.number(sympy.Limit(s * terms.Transform(formula, s), s, 0))
+        if isinstance(formula, terms.MeanTimeToFailure):
+            return self.number(sympy.Limit(terms.Transform(terms.Reliability(), s), s, 0))
+        if formula.is_Symbol or formula.is_Rational:
+            value = self.point.get(formula, formula)
+            return mpmath.mpf(value.p) / value.q
+        operations = {
+            sympy.Add: lambda *x: mpmath.fsum(x),
+            sympy.Mul: lambda *x: mpmath.fprod(x),
+            sympy.Pow: mpmath.power,
+        }
+        return (operations.get(formula.func) or getattr(mpmath, formula.func.__name__))(
+            *map(self.number, formula.args)
+        )
+
+
+def assert_every_equation_holds(model, seed=0):
+    steps = list(derive_kolmogorov(Analysis(model), True, Abbreviations(model)))
+    facts = [
+        {k: v for k, v in step.facts.items() if k not in ("merges", "derivative_rule")} for step in steps
+    ]
+    chains = list(dict.fromkeys(tuple(map(meaning, e.sides)) for e in equations_in(facts)))
+    definitions = [chain for chain in chains if isinstance(chain[0], terms.Named)]
+    assert len({chain[0] for chain in definitions}) == len(definitions), "a name has two meanings"
+    reference = Reference(model, definitions, seed)
+    with mpmath.workdps(70):
+        for chain in chains:
+            first, *others = (mpmath.inf if side == sympy.oo else reference.number(side) for side in chain)
+            for other in others:
+                assert first > 1e20 if other == mpmath.inf else mpmath.almosteq(first, other, 1e-14, 1e-14), (
+                    chain
+                )
+    return {step.template: step.facts for step in steps}
+
+
+@pytest.mark.parametrize("name", ["weather", "maintenance"])
+def test_the_papers(name):
+    assert "kolmogorov/verification" in assert_every_equation_holds(load(example(name)))
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_random_chains_with_transient_unreachable_and_absorbing_states(seed):
+    chance = random.Random(seed)
+    size = chance.randint(2, 5)
+    arrows = [(i, chance.randrange(size), chance.choice("abcd")) for i in range(size)]
+    arrows += [(*chance.sample(range(size), 2), chance.choice(["a", "2*b", "c*d", "3"])) for _ in range(size)]
+    initial = {0: "1/3", 1: "2/3"} if seed % 3 == 0 else 0
+    model = from_arrows(arrows, initial=initial, up=range(size - 1), failed=[size - 1])
+    assert "kolmogorov/verification" in assert_every_equation_holds(model, seed)
+
+
+def test_a_ladder_folds_into_a_continued_fraction():
+    model = load(ROOT / "benchmarks" / "models" / "birth-death.toml")
+    steps = {
+        step.template: step.facts for step in derive_kolmogorov(Analysis(model), False, Abbreviations(model))
+    }
+    definitions = steps["kolmogorov/solution"]["work"]["forward_definitions"]
+    assert len(definitions) == 10
+    assert all(len(definition.sides[1].args) == 4 for definition in definitions)
+
+
+def test_the_values_at_which_poles_merge():
+    model = from_arrows([(0, 1, "a"), (1, 2, "b")], initial=0, up=[0, 1])
+    (merge,) = assert_every_equation_holds(model)["kolmogorov/inverse"]["merges"]
+    assert set(map(str, merge.sides)) == {"a", "b"}
+
+
+def test_verification_can_fail():
+    a, b = sympy.symbols("a b")
+    system = transformed_system(from_arrows([(0, 1, a), (1, 0, b)], initial=0, up=[0]))
+    right = {"0": Ratio.of((s + b) / (s * (s + a + b))), "1": Ratio.of(a / (s * (s + a + b)))}
+    verify(system, right)
+    with pytest.raises(VerificationError):
+        verify(system, right | {"1": Ratio.of(b / (s * (s + a + b)))})
