@@ -77,6 +77,14 @@ class Field:
             return Ratio(self, numerator, denominator)
         return Ratio(self, numerator / common, denominator / common)
 
+    def adopted(self, polynomial: Polynomial, places: Mapping[int, int]) -> Polynomial:
+        """A polynomial of another field, whose generator k is this field's `places[k]`."""
+        if polynomial.context() is self.context:
+            # FLINT ignores the places if the two contexts are one, as they are for fields of equal size.
+            detour = fmpz_mpoly_ctx.get(("y", self.context.nvars()), "lex")
+            polynomial = polynomial.project_to_context(detour, {k: k for k in places})
+        return polynomial.project_to_context(self.context, places)
+
     def expanded(self, polynomial: Polynomial) -> Expr:
         def monomial(powers: tuple[int, ...]) -> Iterator[Expr]:
             return (g ** int(power) for g, power in zip(self.generators, powers, strict=False) if power)
@@ -190,9 +198,7 @@ class Ratio:
         if field == self.field:
             return self
         places = {self.field.position[g]: field.position[g] for g in self.generators}
-        above, below = (
-            p.project_to_context(field.context, places) for p in (self.numerator, self.denominator)
-        )
+        above, below = (field.adopted(p, places) for p in (self.numerator, self.denominator))
         return Ratio(field, -above, -below) if below.leading_coefficient() < 0 else Ratio(field, above, below)
 
     def partial(self, generator: Expr) -> "Ratio":

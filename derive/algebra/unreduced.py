@@ -45,10 +45,9 @@ class Unreduced:
             return self
         places = {place: wider.position[generator] for generator, place in field.position.items()}
         factors = {
-            Factor(factor.polynomial.project_to_context(wider.context, places)): power
-            for factor, power in self.factors.items()
+            Factor(wider.adopted(factor.polynomial, places)): power for factor, power in self.factors.items()
         }
-        return Unreduced(self.numerator.project_to_context(wider.context, places), Counter(factors))
+        return Unreduced(wider.adopted(self.numerator, places), Counter(factors))
 
     def reduced(self, field: Field) -> Ratio:
         if self.numerator.is_zero():
