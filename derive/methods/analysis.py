@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
@@ -15,6 +16,7 @@ from derive.notation.layout import meaning
 from derive.notation.terms import (
     AtTime,
     Availability,
+    ClockTerm,
     Diff,
     MeanTimeToFailure,
     Measure,
@@ -29,6 +31,9 @@ from derive.notation.terms import (
     s,
     t,
 )
+
+if TYPE_CHECKING:
+    from derive.methods.clocks.terms import ClockTerms
 
 
 class Analysis:
@@ -51,8 +56,10 @@ class Analysis:
         return self.solver if mission.arrows == self.applied.arrows else _solver_for(mission)
 
     @cached_property
-    def _kernel_solver(self) -> Solver:
-        return self.solver if self.model.clocks else _clock_solver(self.applied)
+    def _clock_terms(self) -> "ClockTerms":
+        from derive.methods.clocks.terms import ClockTerms
+
+        return ClockTerms(self.applied)
 
     @property
     def notes(self) -> list[str]:
@@ -66,7 +73,9 @@ class Analysis:
         try:
             if (whole := self._as_one_reward(formula)) is not None:
                 return whole
-            values = {term: self._term(term) for term in outer_terms(formula)}
+            integrals = {part: self._integral(part) for part in _clock_integrals(formula)}
+            outside = formula.xreplace({i: sympy.Dummy() for i in integrals})
+            values = {term: self._term(term) for term in outer_terms(outside)} | integrals
             result = sympy.sympify(formula.xreplace({**self.values, **values}))
         except ZeroDivisionError:
             result = sympy.nan
@@ -153,6 +162,10 @@ class Analysis:
         solver, moment = solvers.pop(), moments.pop()
         return self._in_time(solver, whole, moment[0]) if moment else solver.long_run(whole)
 
+    def _integral(self, integral: sympy.Integral) -> Expr:
+        others = {term: self._term(term) for term in outer_terms(integral) if not isinstance(term, ClockTerm)}
+        return self._clock_terms.value(integral.xreplace({**self.values, **others}))
+
     def _term(self, term: Term) -> Expr:
         if term not in self._known:
             self._known[term] = self._computed(term)
@@ -170,7 +183,7 @@ class Analysis:
             if isinstance(term, Transform):
                 return _transform(solver, reward, self.value(term.args[1]))
             return self._in_time(solver, reward, term.args[1], accumulated=isinstance(term, Total))
-        return self._kernel_solver.own_term(term.xreplace(self.values))
+        return self._clock_terms.value(term.xreplace(self.values))
 
     def _in_time(self, solver: Solver, reward: Reward, moment: Expr, accumulated: bool = False) -> Expr:
         time = self.value(moment)
@@ -201,11 +214,18 @@ def _linear_in(formula: Expr, terms: Sequence[Term]) -> tuple[Expr, dict[Term, E
     return in_unknowns.xreplace(dict.fromkeys(unknowns.values(), sympy.S.Zero)), weights
 
 
+def _clock_integrals(formula: Expr) -> list[sympy.Integral]:
+    """The outermost integrals of densities and survival functions."""
+    if isinstance(formula, Term) or not formula.has(ClockTerm):
+        return []
+    if isinstance(formula, sympy.Integral):
+        return [formula]
+    return [integral for part in formula.args for integral in _clock_integrals(part)]
+
+
 def _solver_for(model: Model) -> Solver:
-    return _clock_solver(model) if model.clocks else markov_solver(model)
-
-
-def _clock_solver(model: Model) -> Solver:
+    if not model.clocks:
+        return markov_solver(model)
     from derive.methods.clocks.solver import clock_solver  # Slow to import, and Markov models do without it.
 
     return clock_solver(model)

@@ -8,7 +8,7 @@ from sympy import Expr
 from derive.algebra.inversion import inverse_at
 from derive.errors import UnsolvableError
 from derive.model.model import Model, Reward
-from derive.notation.terms import Term, s
+from derive.notation.terms import s
 
 
 class NoClosedFormError(UnsolvableError):
@@ -45,7 +45,3 @@ class Solver(ABC):
         """The reward rate at each time, or the reward up to it. A time is `t` or a number."""
         transform = self.transform(reward)
         return inverse_at(transform / s if accumulated else transform, times)
-
-    def own_term(self, term: Term) -> Expr:
-        """The value of a term that belongs to the method, such as p[i,j], m[i] or g_star(x)."""
-        raise UnsolvableError(f"{term} is not defined for this model")

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pytest
 import sympy
-from derive.methods.clocks.solver import clock_solver
 from sympy import Rational, S, Symbol
 
 from derive.algebra.numbers import as_float
 from derive.algebra.ratio import pack
 from derive.errors import UnsolvableError, VerificationError
-from derive.methods.supplementary.scheme import Scheme
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.solver import clock_solver
 from derive.methods.supplementary.solver import SupplementarySolver
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.verification import verify_conservation

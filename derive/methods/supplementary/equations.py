@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
+from derive.methods.clocks.scheme import Scheme
 from derive.methods.steps import Equation
-from derive.methods.supplementary.scheme import Scheme
 from derive.model.model import Arrow
 from derive.notation.elapsed import ElapsedDensity, ElapsedTransform
 from derive.notation.layout import ordered_product, ordered_sum

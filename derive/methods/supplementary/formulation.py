@@ -7,14 +7,14 @@ from sympy import Expr
 
 from derive.algebra.factoring import evident_sign, length
 from derive.algebra.ratio import Ratio
+from derive.methods.clocks.integrals import Piece
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.transfers import Transfers
 from derive.methods.steps import Equation, Step, equation, step
 from derive.methods.supplementary.equations import Equations
-from derive.methods.supplementary.integrals import Piece
-from derive.methods.supplementary.scheme import Scheme
 from derive.methods.supplementary.shapes import listed, tidy
 from derive.methods.supplementary.solution import combined
 from derive.methods.supplementary.system import System
-from derive.methods.supplementary.transfers import Transfers
 from derive.notation.elapsed import SurvivalTransform, Transfer
 from derive.notation.layout import ordered_product, ordered_sum, quotient
 from derive.notation.terms import AtTime, ClockMean, ClockTransform, Density, Diff, Hazard, Survival, s, t

@@ -10,12 +10,12 @@ from derive.algebra.factoring import length
 from derive.algebra.numbers import Numeric, is_number
 from derive.algebra.ratio import Packed
 from derive.errors import UnsolvableError
+from derive.methods.clocks.scheme import Scheme
 from derive.methods.closing import stated
 from derive.methods.steps import Equation, equation
-from derive.methods.supplementary.scheme import Scheme
 from derive.methods.supplementary.shapes import at_zero, explicit
 from derive.methods.supplementary.system import System
-from derive.methods.supplementary.values import with_distributions
+from derive.methods.supplementary.values import given
 from derive.model.model import Model
 from derive.notation.terms import ClockTerm, ClockTransform, Named, s
 
@@ -74,7 +74,7 @@ def _is_short(formula: Expr | None) -> bool:
 
 def _formula(system: System, leaf: Expr) -> Expr | None:
     try:
-        value = with_distributions(system, leaf)
+        value = given(system, leaf)
     except UnsolvableError:
         return None
     forms = [form for form in (value, explicit(value)) if _is_short(form)]
@@ -83,7 +83,7 @@ def _formula(system: System, leaf: Expr) -> Expr | None:
 
 def _number(model: Model, system: System, leaf: Expr, name: Expr) -> Equation | None:
     try:
-        value = with_distributions(system, leaf, model.values)
+        value = given(system, leaf, model.values)
     except UnsolvableError:
         return None
     return stated(name, value) if is_number(value) else None
@@ -91,9 +91,9 @@ def _number(model: Model, system: System, leaf: Expr, name: Expr) -> Equation | 
 
 def _outcome(formula: Expr | None, known: Mapping[Expr, Expr]) -> Expr | None:
     """A result in the parameters alone, if it has a short formula in them."""
-    if formula is None or (given := formula.xreplace(known)).has(ClockTerm, Named, sympy.nan, sympy.zoo):
+    if formula is None or (found := formula.xreplace(known)).has(ClockTerm, Named, sympy.nan, sympy.zoo):
         return None
     try:
-        return explicit(given) if given.free_symbols else None
+        return explicit(found) if found.free_symbols else None
     except ZeroDivisionError:
         return None

@@ -11,14 +11,12 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from derive.algebra.factoring import evident_sign
-from derive.algebra.numbers import sign_of
 from derive.algebra.ratio import Ratio, pack
-from derive.errors import UnsolvableError
+from derive.methods.clocks.exact import endless_total
+from derive.methods.clocks.scheme import Scheme, Span
 from derive.methods.solver import Solver
-from derive.methods.supplementary.scheme import Scheme, Span
 from derive.methods.supplementary.system import Combination, System, solved
-from derive.methods.supplementary.values import with_distributions
+from derive.methods.supplementary.values import given
 from derive.model.model import Model, Reward
 from derive.notation.terms import s
 
@@ -34,7 +32,7 @@ class SupplementarySolver(Solver):
         self._at_points: dict[Expr, _Solved] = {}
 
     def _at(self, point: Expr) -> System:
-        return self.system.mapped(lambda c: with_distributions(self.system, c.xreplace({s: point})))
+        return self.system.mapped(lambda c: given(self.system, c.xreplace({s: point})))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         if point not in self._at_points:
@@ -51,13 +49,7 @@ class SupplementarySolver(Solver):
     def lifetime(self, reward: Reward) -> Expr:
         if not any(system.earned(reward) for _, (system, _) in self._classes):
             return _earned(self._passing, reward)
-        rate = self.long_run(reward)
-        weights = [*reward.states.values(), *reward.jumps.values()]
-        if all(weight.is_nonnegative for weight in weights):
-            return sympy.oo
-        if sign := evident_sign(Ratio.of(rate)) if rate.free_symbols else sign_of(rate):
-            return sign * sympy.oo
-        raise UnsolvableError("the reward has both signs for ever, and its total over all time is not known")
+        return endless_total(self, reward)
 
     @cached_property
     def _at_zero(self) -> System:

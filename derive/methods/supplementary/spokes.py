@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr
 
 from derive.errors import DeriveError, UnsolvableError
-from derive.methods.supplementary.scheme import Scheme, Span
+from derive.methods.clocks.scheme import Scheme, Span
 from derive.model.assign import assign
 from derive.model.model import Arrow, Model, Reward
 from derive.notation.names import name_key

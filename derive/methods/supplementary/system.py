@@ -15,11 +15,12 @@ from derive.algebra.graphs import closed_components, reached
 from derive.algebra.linear import solve_linear
 from derive.algebra.ratio import Field, Ratio
 from derive.errors import UnsolvableError
+from derive.methods.clocks.integrals import Piece
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.transfers import Transfers
 from derive.methods.substitution import Balance
-from derive.methods.supplementary.integrals import Piece
-from derive.methods.supplementary.scheme import Scheme
-from derive.methods.supplementary.transfers import Transfers
 from derive.model.model import Arrow, Reward
+from derive.notation.elapsed import Transfer
 from derive.notation.terms import s
 
 Combination: TypeAlias = Mapping[str, Expr]
@@ -48,6 +49,8 @@ class System:
     @classmethod
     def of(cls, scheme: Scheme) -> "System":
         transfers = {entry: Transfers(scheme, entry) for entry in scheme.entries if scheme.clocks[entry]}
+        for found in transfers.values():
+            _refuse_nested(found)
 
         def integrals(state: str, fired: str | None = None) -> dict[str, Expr]:
             if not scheme.clocks[state]:
@@ -182,6 +185,15 @@ class System:
             a for entry in entries for a in self.scheme.arrows_into[entry] if not self.scheme.continues(a)
         )
         return self.total((self.scheme.owner(arrow), self.flows[arrow]) for arrow in arrows)
+
+
+def _refuse_nested(transfers: Transfers) -> None:
+    rests = (piece.rest for pieces in transfers.pieces.values() for piece in pieces)
+    if not transfers.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
+        raise UnsolvableError(
+            f"one clock of state {transfers.entry} outlives another, and the density in the elapsed time has no "
+            "closed form; use --method regenerative"
+        )
 
 
 def _balance(scheme: Scheme, entry: str, flows: Mapping[Arrow, Combination]) -> Balance:

@@ -7,11 +7,11 @@ from sympy import Expr
 
 from derive.algebra.ratio import Ratio, pack
 from derive.errors import VerificationError
+from derive.methods.clocks.integrals import Piece, integrated
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.transfers import Transfers
 from derive.methods.substitution import Balance
-from derive.methods.supplementary.integrals import Piece, integrated
-from derive.methods.supplementary.scheme import Scheme
 from derive.methods.supplementary.system import System, added
-from derive.methods.supplementary.transfers import Transfers
 from derive.notation.elapsed import Transfer
 from derive.notation.terms import Density, Survival, s
 

@@ -1,6 +1,7 @@
-"""A model as the method sees it: one elapsed time in each state, and the jumps across which it runs on."""
+"""The regenerative structure of a model: one elapsed time in each state, and the jumps across which it runs on."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -8,15 +9,14 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
-from derive.algebra.ratio import Ratio
+from derive.algebra.numbers import is_number, sign_of
+from derive.algebra.ratio import Ratio, pack
 from derive.errors import UnsolvableError
 from derive.methods.markov.structure import reachable_states
 from derive.model.model import Arrow, Model
 from derive.notation.elapsed import MissionTransfer, Transfer
 from derive.notation.names import split_name
 from derive.notation.terms import Density, Member, Survival
-
-OTHER_METHOD = "try --method regenerative"
 
 
 class Span(NamedTuple):
@@ -36,16 +36,8 @@ class Scheme:
     transfer: type[Transfer] = Transfer
 
     def __post_init__(self) -> None:
-        for arrow in self.arrows:
-            kept, running = self._kept(arrow), self.clocks[arrow.target]
-            if kept and len(kept) < len(running):
-                fresh = [clock for clock in running if clock not in kept]
-                raise UnsolvableError(
-                    f"on the jump from state {arrow.source} to {arrow.target}, {', '.join(kept)} runs on "
-                    f"while {', '.join(fresh)} starts afresh, and the supplementary-variable method has only "
-                    f"one elapsed time for each state; {OTHER_METHOD}, restart = true if every jump restarts "
-                    "the clocks, or `derive simulate`"
-                )
+        refuse_ties(self.model)
+        refuse_overlaps(self.model, self.model.clocks)
 
     def until_failure(self) -> "Scheme":
         return Scheme(self.model.until_failure(), self.spokes, MissionTransfer)
@@ -59,20 +51,17 @@ class Scheme:
     @cached_property
     def clocks(self) -> Mapping[str, tuple[str, ...]]:
         """The clocks that run in each state."""
-        leaving = self.model.arrows_from
-        return {
-            state: tuple(dict.fromkeys(a.clock for a in leaving[state] if a.clock)) for state in self.states
-        }
+        return {state: _running(self.model, state) for state in self.states}
 
     @cached_property
     def arrows(self) -> list[Arrow]:
-        """The arrows that change something. A loop at a constant rate does so only by a restart."""
-        return [
-            arrow
-            for state in self.states
-            for arrow in self.model.arrows_from[state]
-            if arrow.clock or arrow.target != state or (self.model.restart and self.clocks[state])
-        ]
+        """The arrows that change something."""
+        return [a for state in self.states for a in self.model.arrows_from[state] if self._changes(a)]
+
+    def _changes(self, arrow: Arrow) -> bool:
+        """A loop at a constant rate changes something only by a restart."""
+        restarts = self.model.restart and bool(self.clocks[arrow.source])
+        return bool(arrow.clock) or arrow.target != arrow.source or restarts
 
     @cached_property
     def arrows_into(self) -> Mapping[str, list[Arrow]]:
@@ -81,17 +70,20 @@ class Scheme:
             entering[arrow.target].append(arrow)
         return entering
 
-    def _kept(self, arrow: Arrow) -> list[str]:
-        before = () if self.model.restart else self.clocks[arrow.source]
-        return [clock for clock in self.clocks[arrow.target] if clock in before and clock != arrow.clock]
-
     def continues(self, arrow: Arrow) -> bool:
         """Whether the elapsed time runs on across a jump."""
-        return bool(self._kept(arrow))
+        return bool(_kept(self.model, arrow))
+
+    def regenerates(self, arrow: Arrow) -> bool:
+        return not self.continues(arrow) and self._changes(arrow)
+
+    def left_behind(self, arrow: Arrow) -> tuple[str, ...]:
+        """The clocks that fire or are dropped on a jump across which others run on."""
+        return tuple(clock for clock in self.clocks[arrow.source] if clock not in self.clocks[arrow.target])
 
     @cached_property
     def entries(self) -> list[str]:
-        """The states that can be entered with no time elapsed. Each has one unknown transform."""
+        """The states that can be entered with no time elapsed. These are the regenerative states."""
         entered = {*self.model.initial, *(arrow.target for arrow in self.arrows if not self.continues(arrow))}
         return [state for state in self.states if state in entered]
 
@@ -157,6 +149,58 @@ class Scheme:
     def age(self) -> Symbol:
         return self.spare_letters[0]
 
+    def inner_time(self, integrand: Expr) -> Symbol:
+        """A variable of integration that an integrand does not use yet."""
+        depth = len({integral.limits[-1][0] for integral in integrand.atoms(sympy.Integral)})
+        return Symbol(f"{self.spare_letters[1]}_{depth}") if depth else self.spare_letters[1]
+
     def survival(self, clocks: Iterable[str], fired: str | None = None) -> Expr:
         """The chance that none of these clocks has fired, or the density with which `fired` is the first."""
         return sympy.Mul(*((Density if c == fired else Survival)(self.named(c), self.age) for c in clocks))
+
+
+def _running(model: Model, state: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(arrow.clock for arrow in model.arrows_from[state] if arrow.clock))
+
+
+def _kept(model: Model, arrow: Arrow) -> list[str]:
+    before = () if model.restart else _running(model, arrow.source)
+    return [clock for clock in _running(model, arrow.target) if clock in before and clock != arrow.clock]
+
+
+def overlap(model: Model, among: Collection[str]) -> str | None:
+    """The first place where two of these clocks run at once with different ages, in words."""
+    for arrow in (arrow for state in reachable_states(model) for arrow in model.arrows_from[state]):
+        kept = [clock for clock in _kept(model, arrow) if clock in among]
+        fresh = [clock for clock in _running(model, arrow.target) if clock in among and clock not in kept]
+        if kept and fresh:
+            return (
+                f"in state {arrow.target}, clocks of different ages run at once: on the jump from "
+                f"{arrow.source}, {', '.join(kept)} runs on while {', '.join(fresh)} starts afresh"
+            )
+    return None
+
+
+def refuse_overlaps(model: Model, among: Collection[str]) -> None:
+    if place := overlap(model, among):
+        raise UnsolvableError(
+            f"{place}. That is solved exactly only if the clocks on one side are exponential, Erlang or "
+            "hyperexponential. Set restart = true if every clock starts afresh at every jump, or estimate the "
+            "results by simulation with `derive simulate`"
+        )
+
+
+def refuse_ties(model: Model) -> None:
+    """Deterministic clocks that start together and are due together leave the next state open."""
+    for state in reachable_states(model):
+        laws = {c: model.distributions[c] for c in _running(model, state) if c in model.distributions}
+        delays = {clock: law.mean for clock, law in laws.items() if law.name == "deterministic"}
+        for (first, delay), (second, other) in itertools.combinations(delays.items(), 2):
+            # A clock that is sure to fire before them keeps the two from being due.
+            leads = [delay - law.support[1] for law in laws.values() if law.support[1].is_finite is not False]
+            is_due = not any(is_number(lead) and sign_of(lead) > 0 for lead in leads)
+            if pack(delay - other) == 0 and is_due:
+                raise UnsolvableError(
+                    f"in state {state}, the deterministic clocks {first} and {second} tie at {delay}, so the "
+                    "next state is ambiguous; make one delay slightly longer, or use one clock with branches"
+                )

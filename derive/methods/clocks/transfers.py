@@ -1,12 +1,10 @@
-"""The integration in the elapsed time x.
+"""How a period passes from state to state while its clocks run on.
 
-The transformed density of state k is the sum, over the states j entered with no time elapsed, of
-P_j*(0, s) exp(-s x) W_jk(x) times the survival functions of k's clocks. That integrating factor removes the
-hazard rates, and leaves linear equations for W with constant coefficients. Without loops they are integrated
-one after another. With loops, W comes from its own transform.
+A time x after a regeneration in state j, the chance of state k is W_jk(x) times the survival functions of k's
+clocks. That factor removes the hazard rates, and leaves linear equations for W. Without loops they are
+integrated one after another. With loops, W comes from its own transform.
 """
 
-import graphlib
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -15,12 +13,13 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.factoring import factored
+from derive.algebra.graphs import strong_components
 from derive.algebra.linear import solve_linear
 from derive.algebra.partial_fractions import Expansion, expand
 from derive.algebra.ratio import Field, Ratio
 from derive.errors import LimitError, UnsolvableError
-from derive.methods.supplementary.integrals import Piece, collected
-from derive.methods.supplementary.scheme import OTHER_METHOD, Scheme
+from derive.methods.clocks.integrals import Piece, collected
+from derive.methods.clocks.scheme import Scheme
 from derive.model.model import Arrow
 from derive.notation.elapsed import Transfer
 from derive.notation.terms import Density, Survival, s
@@ -45,11 +44,9 @@ class Transfers:
 
     @cached_property
     def pieces(self) -> Mapping[str, list[Piece]]:
-        sources = {state: [arrow.source for arrow in arrows] for state, arrows in self.feeding.items()}
-        try:
-            order = list(graphlib.TopologicalSorter(sources).static_order())
-        except graphlib.CycleError:
+        if self.has_loops:
             return self._around_loops()
+        order = [state for (state,) in self._components]
         found = {self.entry: [Piece(sympy.S.One, rate=self.scheme.rates_out[self.entry])]}
         for state in order[1:]:
             arrows = self.feeding[state]
@@ -58,16 +55,14 @@ class Transfers:
             found[state] = collected(shortened)
             if sum(map(len, found.values())) > _MOST_PIECES:
                 raise LimitError(
-                    f"the clock of state {self.entry} runs on through too many states; {OTHER_METHOD}"
+                    f"the clock of state {self.entry} runs on through too many states for a formula; give the "
+                    "rates values and the clocks distributions with --set"
                 )
         return found
 
     def gain(self, arrow: Arrow) -> Expr:
         """The factor with which W of an arrow's source feeds W of its target."""
-        left_behind = (
-            c for c in self.scheme.clocks[arrow.source] if c not in self.scheme.clocks[arrow.target]
-        )
-        return self.scheme.survival(left_behind, arrow.clock)
+        return self.scheme.survival(self.scheme.left_behind(arrow), arrow.clock)
 
     def _carried(self, piece: Piece, arrow: Arrow) -> Iterator[Piece]:
         """The solution of W' + a W = piece, fed through an arrow, that starts at 0."""
@@ -87,18 +82,33 @@ class Transfers:
             yield Piece(coefficient, 0, rate)
             yield Piece(-coefficient, 0, rate, Survival(*rest.args))
         else:
-            raise self._nested(arrow)
+            x, u = self.scheme.age, self.scheme.inner_time(rest)
+            fed = Piece(sympy.S.One, power, -gap, rest.xreplace({x: u})).at(u)
+            yield Piece(coefficient, 0, own_rate, sympy.Integral(fed, (u, 0, x)))
 
-    def _nested(self, arrow: Arrow) -> UnsolvableError:
-        return UnsolvableError(
-            f"in state {arrow.target}, {', '.join(self.scheme.clocks[arrow.target])} outlives a clock of "
-            f"state {arrow.source}, and the density in the elapsed time has no closed form; {OTHER_METHOD}"
+    @cached_property
+    def _components(self) -> list[list[str]]:
+        """The states that lead to each other, each class after those that feed it."""
+        return strong_components(
+            {k: [arrow.source for arrow in arrows] for k, arrows in self.feeding.items()}
         )
 
+    @property
+    def has_loops(self) -> bool:
+        return len(self._components) < len(self.feeding)
+
+    @cached_property
+    def has_constant_gains(self) -> bool:
+        """Whether no clock fires or is dropped while another runs on."""
+        return all(self.gain(arrow) == 1 for arrows in self.feeding.values() for arrow in arrows)
+
+    def written_out(self, formula: Expr) -> Expr:
+        """A formula with each W of this entry replaced by the inverse of its transform."""
+        own = {self.symbol(state).args[:2]: state for state in self.feeding}
+        terms = [w for w in formula.atoms(Transfer) if type(w) is self.scheme.transfer and w.args[:2] in own]
+        return formula.xreplace({w: self.expansions[own[w.args[:2]]].at(w.args[2]) for w in terms})
+
     def _around_loops(self) -> dict[str, list[Piece]]:
-        for arrow in (arrow for arrows in self.feeding.values() for arrow in arrows):
-            if self.gain(arrow) != 1:
-                raise self._nested(arrow)
         if len(self.feeding) <= _MOST_STATES_IN_LOOPS and (exponentials := self._with_rational_rates()):
             return exponentials
         return {state: [Piece(sympy.S.One, rest=self.symbol(state))] for state in self.feeding}
@@ -124,12 +134,14 @@ class Transfers:
 
     def slope(self, state: str) -> Expr:
         """The derivative of the `symbol` of a state in a loop."""
-        gains = (arrow.weight * self.symbol(arrow.source) for arrow in self.feeding[state])
+        gains = (arrow.weight * self.gain(arrow) * self.symbol(arrow.source) for arrow in self.feeding[state])
         return sympy.Add(*gains) - self.scheme.rates_out[state] * self.symbol(state)
 
     @cached_property
     def expansions(self) -> Mapping[str, Expansion]:
         """The partial fractions of the transform of each W, where the states form loops."""
+        if not self.has_constant_gains:
+            raise UnsolvableError(f"W has no closed form in the period that starts in state {self.entry}")
         place = {state: k for k, state in enumerate(self.feeding)}
         rows = [
             {place[state]: s + self.scheme.rates_out[state], **{place[a.source]: -a.weight for a in arrows}}

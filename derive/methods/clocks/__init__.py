@@ -1,0 +1,1 @@
+"""Models with general clocks: their regenerative structure, kernel and solvers."""

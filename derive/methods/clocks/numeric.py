@@ -1,0 +1,150 @@
+"""Results in floating point for a model with clocks in which everything has a value.
+
+Each is computed twice, on different panels and to different orders, and the difference is its error estimate.
+The chain of regenerations is reduced without a subtraction (Grassmann, Taksar and Heyman), so that a rare event
+keeps its relative accuracy.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from sympy import Expr, S
+
+from derive.algebra.graphs import closed_components, reached
+from derive.algebra.numbers import Numeric, as_float
+from derive.errors import UnsolvableError
+from derive.methods.clocks.exact import endless_total
+from derive.methods.clocks.laws import Array
+from derive.methods.clocks.renewal import Renewal
+from derive.methods.clocks.sampled import SampledKernel
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.solver import Solver
+from derive.model.model import Model, Reward
+from derive.notation.terms import s
+
+_ORDERS_AND_FLOORS = ((16, 1e-60), (13, 1e-50))
+_ORDERS_IN_TIME = (12, 10)
+_ACCURACY, _ACCURACY_IN_TIME = 1e-9, 5e-7
+
+
+class _Chain:
+    """The states at successive regenerations. `totals[i, c]` is what channel c gathers in a period from i."""
+
+    def __init__(self, kernel: SampledKernel, discount: float, order: int, floor: float) -> None:
+        self.kernel, totals = kernel, kernel.totals(order, floor)
+        # An event below the floor stays possible. The two runs then differ wherever it matters.
+        self.totals = totals = np.where(kernel.possible, np.maximum(totals, floor), 0)
+        self.steps = totals @ kernel.onward
+        self.means = totals[:, : len(kernel.scheme.states)].sum(axis=1)
+        graph = {i: np.flatnonzero(row).tolist() for i, row in enumerate(self.steps)}
+        met = reached(graph, np.flatnonzero(kernel.initial).tolist())
+        self.classes = [] if discount else closed_components({i: graph[i] for i in met})
+        lasting = [i for members in self.classes for i in members]
+        passing = sorted(set(met) - set(lasting))
+        leaks = self.steps[np.ix_(passing, lasting)].sum(axis=1) + discount * self.means[passing]
+        self.visits = np.zeros(len(graph))
+        self.visits[passing] = _visits(self.steps[np.ix_(passing, passing)], leaks, kernel.initial[passing])
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """The regenerations in each state per unit time, in the long run."""
+        found, arrivals = np.zeros(len(self.steps)), self.kernel.initial + self.visits @ self.steps
+        for root, *others in self.classes:
+            steps = self.steps[np.ix_(others, others)]
+            shares = np.r_[1, _visits(steps, self.steps[others, root], self.steps[root, others])]
+            members = [root, *others]
+            found[members] = arrivals[members].sum() * shares / (shares @ self.means[members])
+        return found
+
+
+def _visits(steps: Array, leaks: Array, start: Array) -> Array:
+    """The expected number of visits to each state of a chain that leaks."""
+    steps, leaks, visits = steps.copy(), leaks.copy(), start.astype(float)
+    exits = np.zeros(len(start))
+    for k in reversed(range(len(start))):
+        exits[k] = leaks[k] + steps[k, :k].sum()
+        steps[:k, :k] += np.outer(steps[:k, k], steps[k, :k] / exits[k])
+        leaks[:k] += steps[:k, k] * leaks[k] / exits[k]
+        visits[:k] += visits[k] * steps[k, :k] / exits[k]
+    for k in range(len(start)):
+        visits[k] = (visits[k] + visits[:k] @ steps[:k, k]) / exits[k]
+    return visits
+
+
+class NumericSolver(Solver):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._scheme = Scheme(model)
+        self._chains: dict[float, list[_Chain]] = {}
+        self._renewals: dict[tuple[bytes, bool], list[Renewal]] = {}
+        self._notes: dict[str, None] = {}
+
+    @property
+    def note(self) -> str:  # type: ignore[override]
+        return " ".join(self._notes)
+
+    def long_run(self, reward: Reward) -> Expr:
+        return self._estimate(reward, 0, lambda chain: chain.frequencies)
+
+    def lifetime(self, reward: Reward) -> Expr:
+        chain = self._at(0)[0]
+        earns = chain.totals @ np.abs(chain.kernel.weights(reward))
+        if any(earns[members].any() for members in chain.classes):
+            return endless_total(self, reward)
+        return self._estimate(reward, 0, lambda chain: chain.visits)
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        return self._estimate(reward, as_float(point), lambda chain: chain.visits)
+
+    def in_period(self, entry: str, reward: Reward | str) -> Expr:
+        """What one period earns, or the chance that it ends in a given state."""
+        entries = self._scheme.entries
+        start = np.eye(len(entries))[entries.index(entry)]
+        weights = self._kernel.onward[:, entries.index(reward)] if isinstance(reward, str) else reward
+        return self._estimate(weights, 0, lambda _: start)
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        weights, moments = self._kernel.weights(reward), [as_float(time) for time in times]
+        key, end = (weights.tobytes(), accumulated), max(moments)
+        if key not in self._renewals or self._renewals[key][0].end < end:
+            self._renewals[key] = [
+                Renewal(self._kernel, weights, accumulated, n, end) for n in _ORDERS_IN_TIME
+            ]
+        self._notes["Values in time come from a numerical solution of the renewal equations."] = None
+        found = []
+        for moment in moments:
+            fine, coarse = (renewal.at(moment) for renewal in self._renewals[key])
+            scale = np.abs(weights).max() * (moment if accumulated else 1)
+            error = 2 * abs(fine - coarse) + 1e-9 * abs(fine) + 1e-15 * scale
+            if not error <= _ACCURACY_IN_TIME * max(abs(fine), min(scale, np.abs(weights).max())):
+                raise UnsolvableError(
+                    f"the renewal equations could not be solved to 6 digits at t = {moment:g}"
+                )
+            found.append(Numeric.estimate(fine, error))
+        return found
+
+    @cached_property
+    def _kernel(self) -> SampledKernel:
+        return SampledKernel(self._scheme)
+
+    def _at(self, discount: float) -> list[_Chain]:
+        if discount not in self._chains:
+            kernel = SampledKernel(self._scheme, discount) if discount else self._kernel
+            with np.errstate(all="ignore"):
+                self._chains[discount] = [_Chain(kernel, discount, *run) for run in _ORDERS_AND_FLOORS]
+        return self._chains[discount]
+
+    def _estimate(self, reward: Reward | Array, discount: float, periods: Callable[[_Chain], Array]) -> Expr:
+        weights = self._kernel.weights(reward) if isinstance(reward, Reward) else reward
+        with np.errstate(all="ignore"):
+            fine, coarse = (periods(chain) @ chain.totals for chain in self._at(discount))
+        size = np.abs(fine) @ np.abs(weights)
+        if size == 0:
+            return S.Zero
+        error = 2 * abs((fine - coarse) @ weights) + 1e-14 * (4 + len(self._scheme.entries)) * size
+        if not error <= _ACCURACY * size or not math.isfinite(size):
+            raise UnsolvableError("the quadrature did not reach 9 digits: an event may be too rare for it")
+        self._notes["The integrals that have no closed form come from quadrature."] = None
+        return Numeric.estimate(fine @ weights, error)
