@@ -1,29 +1,71 @@
 """Short forms of rational functions. FLINT does the factoring: sympy's `factor` can take minutes."""
 
+import math
+
 import sympy
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
+from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Field, Packed, Polynomial, Ratio
+from derive.notation.terms import s
 
 MOST_TERMS_FACTORED = 400
 
 
+def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The content, and each irreducible factor with its power.
+
+    Always use this in place of `fmpz_mpoly.factor`, which overflows when it sorts large coefficients.
+    """
+    integers = polynomial.context()
+    rationals = fmpq_mpoly_ctx.get(integers.names(), "lex")
+    content, factors = fmpq_mpoly(polynomial, rationals).factor()
+    return int(content), [
+        (integers.from_dict({powers: c.p for powers, c in factor.terms()}), int(power))
+        for factor, power in factors
+    ]
+
+
 def factored(ratio: Ratio) -> Expr:
     """An ordinary sympy expression for a rational function, in factors where that is shorter."""
-    above, numerator = _factors(ratio.field, ratio.numerator)
-    below, denominator = _factors(ratio.field, ratio.denominator)
-    factors = [*numerator, *(1 / factor for factor in denominator)]
-    return sympy.Mul(sympy.Rational(above, below), *factors)
+    field = ratio.field
+    (above, numerator), (below, denominator) = _factors(ratio.numerator), _factors(ratio.denominator)
+    factors = [*numerator, *((factor, -power) for factor, power in denominator)]
+    signs = [_natural_sign(field, factor) for factor, _ in factors]
+    odd = [k for k, (_, power) in enumerate(factors) if power % 2]
+    number = sympy.Rational(above, below) * math.prod(signs[k] or 1 for k in odd)
+    if number < 0 and (free := [k for k in odd if not signs[k]]):
+        number, signs[free[0]] = -number, -1
+    powers = (
+        field.expanded((sign or 1) * f) ** power for sign, (f, power) in zip(signs, factors, strict=True)
+    )
+    return sympy.Mul(number, *powers)
 
 
-def _factors(field: Field, polynomial: Polynomial) -> tuple[int, list[Expr]]:
-    if not 1 < len(polynomial) <= MOST_TERMS_FACTORED:
-        return 1, [field.expanded(polynomial)]
-    content, factors = polynomial.factor()
-    sums = [factor for factor, _ in factors if len(factor) > 1]
-    if sum(map(len, sums)) > len(polynomial) + 2:
-        return 1, [field.expanded(polynomial)]
-    return int(content), [field.expanded(factor) ** int(power) for factor, power in factors]
+def _factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    if 1 < len(polynomial) <= MOST_TERMS_FACTORED:
+        content, factors = irreducible_factors(polynomial)
+        if sum(len(factor) for factor, _ in factors if len(factor) > 1) <= len(polynomial) + 2:
+            return content, factors
+    return 1, [(polynomial, 1)]
+
+
+def _natural_sign(field: Field, polynomial: Polynomial) -> int:
+    """The sign with which an author would write a factor: 1 - g*(x), 1 - c. It is 0 for one like a - b."""
+    if len(signs := {c > 0 for c in polynomial.coeffs()}) < 2:
+        return -1 if signs == {False} else 1
+    used = Ratio(field, polynomial, field.context.constant(1))
+    if s in used.generators:
+        return 1 if polynomial.leading_coefficient() > 0 else -1
+    if is_number(used.packed()):
+        return sign_of(used.packed()) or 1
+    others = [k for k, generator in enumerate(field.generators) if not generator.is_Symbol]
+    terms = [(powers, 1 if c > 0 else -1) for powers, c in polynomial.terms()]
+    terms = [term for term in terms if not any(term[0][k] for k in others)] or terms
+    lowest = min(sum(powers) for powers, _ in terms)
+    votes = sum(sign for powers, sign in terms if sum(powers) == lowest) or sum(sign for _, sign in terms)
+    return (votes > 0) - (votes < 0)
 
 
 def shortened(expression: Expr) -> Expr:

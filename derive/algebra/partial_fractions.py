@@ -16,7 +16,7 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra import in_s
-from derive.algebra.factoring import evident_sign, factored, square_root
+from derive.algebra.factoring import evident_sign, factored, irreducible_factors, square_root
 from derive.algebra.in_s import Coefficients
 from derive.algebra.modes import Mode, merged
 from derive.algebra.numbers import Numeric, ball_of, sign_of
@@ -169,17 +169,18 @@ def _monic_factors(ratio: Ratio) -> Iterator[tuple[Coefficients, int]]:
     if symbols and ratio.size > MOST_TERMS_INVERTED:
         _refuse_if_irreducible(field, ratio.denominator)
         raise LimitError(f"the transform has {ratio.size:,} terms, too many to invert; {_advice(ratio)}")
-    for factor, order in ratio.denominator.factor()[1]:
+    for factor, order in irreducible_factors(ratio.denominator)[1]:
         coefficients = in_s.coefficients(field, factor)
         if len(coefficients) > 1:
-            yield [c / coefficients[-1] for c in coefficients], int(order)
+            yield [c / coefficients[-1] for c in coefficients], order
 
 
 def _refuse_if_irreducible(field: Field, denominator: Polynomial) -> None:
     """A factor that survives at a random point is there in general, and that is quick to see."""
     chance = random.Random(0)
     point = {place: chance.randrange(2, 10**6) for g, place in field.position.items() if g != s}
-    highest = max((in_s.degree(field, f) for f, _ in denominator.subs(point).factor()[1]), default=0)
+    factors = irreducible_factors(denominator.subs(point))[1]
+    highest = max((in_s.degree(field, factor) for factor, _ in factors), default=0)
     if highest > 2:
         raise _irreducible(highest, Ratio(field, denominator, field.context.constant(1)))
 
