@@ -15,10 +15,8 @@ from dataclasses import dataclass
 
 from flint import fmpz_mpoly
 
+from derive import limits
 from derive.errors import LimitError
-
-EXACT_STEPS = 500_000_000
-POLYNOMIAL_TERMS = 3_000_000
 
 CALL = 150
 """The steps that Python itself spends around one operation."""
@@ -65,7 +63,7 @@ def abrupt_interrupts() -> Iterator[None]:
 @contextmanager
 def bounded(advice: Callable[[], str] = lambda: _ADVICE, share: float = 1) -> Iterator[None]:
     """Charge all the work inside to one account, which is the outer one if there is one already."""
-    token = _account.set(_account.get() or _Account(share * EXACT_STEPS * work_factor(), advice))
+    token = _account.set(_account.get() or _Account(share * limits.EXACT_STEPS * work_factor(), advice))
     try:
         yield
     finally:
@@ -74,7 +72,7 @@ def bounded(advice: Callable[[], str] = lambda: _ADVICE, share: float = 1) -> It
 
 def steps_left() -> float:
     account = _account.get()
-    return account.left if account else EXACT_STEPS * work_factor()
+    return account.left if account else limits.EXACT_STEPS * work_factor()
 
 
 def spend(steps: float) -> None:
@@ -124,7 +122,7 @@ def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
     if pairs < CALL:
         spend(CALL + pairs * words(left) * words(right) ** 0.6)
         return left * right
-    if pairs > 4 * POLYNOMIAL_TERMS * work_factor() < _most_terms(left, right) / 25:
+    if pairs > 4 * limits.POLYNOMIAL_TERMS * work_factor() < _most_terms(left, right) / 25:
         raise too_much_work()
     with long_call(pairs * term_price(left, right)):
         return left * right

@@ -1,8 +1,8 @@
 """Exact sparse linear systems over a field of rational functions.
 
 The system is cut into its strongly connected blocks, which are solved one after the other. No one algorithm
-wins on every block: expansion by minors is best for narrow matrices and many symbols, and elimination for wide
-matrices and few. Every solution is put back into its equations before it is returned.
+wins on every block: expansion by minors is best for narrow matrices and many symbols, and elimination for
+wide matrices and few. Every solution is put back into its equations before it is returned.
 """
 
 from collections import Counter

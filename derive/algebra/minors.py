@@ -8,6 +8,7 @@ matrix. The sets are therefore planned, and counted, before any polynomial is to
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from derive import limits
 from derive.algebra import budget
 from derive.algebra.ratio import Polynomial
 from derive.progress import tracked
@@ -82,7 +83,7 @@ def _with_row(
     if not minors or not row:
         return {}
     price = 2 * budget.term_price(max(minors.values(), key=len), max(row.values(), key=len))
-    room = 4 * budget.POLYNOMIAL_TERMS * budget.work_factor()
+    room = 4 * limits.POLYNOMIAL_TERMS * budget.work_factor()
     wider = {}
     for used in sets:
         parts = [

@@ -15,7 +15,8 @@ import sympy
 from flint import arb
 from sympy import Expr
 
-from derive.algebra import in_s
+from derive import limits
+from derive.algebra import budget, in_s
 from derive.algebra.factoring import evident_sign, factored, irreducible_factors, square_root
 from derive.algebra.in_s import Coefficients
 from derive.algebra.modes import Mode, merged
@@ -24,8 +25,6 @@ from derive.algebra.ratio import Field, Polynomial, Ratio
 from derive.algebra.roots import numeric_modes
 from derive.errors import LimitError, UnsolvableError
 from derive.notation.terms import s, t
-
-MOST_TERMS_INVERTED = 20_000
 
 
 class IrreducibleError(UnsolvableError):
@@ -166,7 +165,7 @@ def expand(transform: Expr) -> Expansion:
 
 def _monic_factors(ratio: Ratio) -> Iterator[tuple[Coefficients, int]]:
     field, symbols = ratio.field, ratio.packed().free_symbols - {s}
-    if symbols and ratio.size > MOST_TERMS_INVERTED:
+    if symbols and ratio.size > limits.INVERTED_TERMS * budget.work_factor():
         _refuse_if_irreducible(field, ratio.denominator)
         raise LimitError(f"the transform has {ratio.size:,} terms, too many to invert; {_advice(ratio)}")
     for factor, order in irreducible_factors(ratio.denominator)[1]:

@@ -1,9 +1,83 @@
-"""The choice between exact and floating-point solution of a Markov model."""
+"""The choice between exact and floating-point solution of a Markov model.
 
+A formula can only be exact. A number is found exactly too, if that takes a small share of the work allowed.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+from sympy import Expr
+
+from derive import limits
+from derive.algebra import budget
+from derive.algebra.numbers import is_number
+from derive.errors import LimitError
 from derive.methods.markov.exact import ExactSolver
-from derive.methods.solver import Solver
-from derive.model.model import Model
+from derive.methods.solver import NoClosedFormError, Solver
+from derive.model.model import Model, Reward
+from derive.notation.terms import s
+
+Answer = TypeVar("Answer")
+
+_SHARE_OF_WORK = 0.15
 
 
 def markov_solver(model: Model) -> Solver:
-    return ExactSolver(model)
+    formulas = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+    return _ExactOrSparse(model) if all(map(is_number, formulas)) else ExactSolver(model)
+
+
+class _ExactOrSparse(Solver):
+    """The solver of a model whose rates are all numbers."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._exact = ExactSolver(model)
+        self._refused: dict[str, float] = {}
+
+    def long_run(self, reward: Reward) -> Expr:
+        return self._number("limit", lambda solver: solver.long_run(reward))
+
+    def lifetime(self, reward: Reward) -> Expr:
+        return self._number("limit", lambda solver: solver.lifetime(reward))
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        if point.free_symbols:
+            return self._formula(lambda: self._exact.transform(reward, point))
+        return self._number("transform", lambda solver: solver.transform(reward, point))
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if any(time.free_symbols for time in times):
+            return self._formula(lambda: self._exact.in_time(reward, times, accumulated))
+        return self._number("time", lambda solver: solver.in_time(reward, times, accumulated))
+
+    @cached_property
+    def _sparse(self) -> Solver:
+        from derive.methods.sparse.solver import SparseSolver  # SciPy is slow to import.
+
+        solver = SparseSolver(self.model)
+        self.note = solver.note
+        return solver
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.model.states) > limits.EXACT_STATES * budget.work_factor()
+
+    def _number(self, kind: str, ask: Callable[[Solver], Answer]) -> Answer:
+        """One refusal stands for all questions of its kind, or a table would pay for it in every row."""
+        if not self._is_large and budget.work_factor() > self._refused.get(kind, 0):
+            try:
+                with budget.bounded(share=_SHARE_OF_WORK):
+                    return ask(self._exact)
+            except LimitError:
+                self._refused[kind] = budget.work_factor()
+        return ask(self._sparse)
+
+    def _formula(self, compute: Callable[[], Answer]) -> Answer:
+        if self._is_large:
+            raise NoClosedFormError(
+                f"A model of {len(self.model.states):,} states is too large for a formula. "
+                "Ask for the value at a point, as in A(5)."
+            )
+        return compute()

@@ -14,13 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from derive.algebra.budget import work_factor
-from derive.methods.sparse.work import CALL
+from derive.methods.sparse.work import CALL, most_entries
 from derive.progress import tracked
 
 _PANEL = 48
 _SMALL_FRONT = 40
-_MOST_ENTRIES = 60_000_000  # in the factors and the largest front: about 1 GB with the copies
 
 
 def bordered(rates: sparse.sparray, into: np.ndarray | float, out_of: np.ndarray | float) -> sparse.csr_array:
@@ -65,7 +63,7 @@ class Elimination:
         if self.fronts is None:
             return np.inf
         sizes = [(front.pivots, len(front.states)) for front in self.fronts]
-        if self.entries + 2 * max(m for _, m in sizes) ** 2 > _MOST_ENTRIES * work_factor():
+        if self.entries + 2 * max(m for _, m in sizes) ** 2 > most_entries():
             return np.inf
         return sum(6 * CALL * p + 6 * m * m + (m**3 - (m - p) ** 3) / 20 for p, m in sizes)
 
@@ -146,7 +144,7 @@ def _fronts(arrows: sparse.coo_array) -> list[Front] | None:
         below = sorted(waiting.pop(state, []), key=lambda front: -len(front[1]))
         rest = {size - 1, *neighbours[starts[state] : starts[state + 1]]}.union(*(b[1] for b in below))
         rest.discard(state)
-        if 2 * len(rest) ** 2 > _MOST_ENTRIES * work_factor():
+        if 2 * len(rest) ** 2 > most_entries():
             return None
         pivots, children = [state], []
         for child in below:

@@ -1,4 +1,4 @@
-"""The floating-point solver of Markov models whose rates are all numbers.
+"""The floating-point solver of Markov models whose rates are all numbers, at times and points that are too.
 
 Mean times and transforms are found as long-run probabilities: the chain is given one more state, which takes
 whatever leaves it and starts it afresh. Gains and losses are summed apart, so only the last step subtracts.
@@ -19,7 +19,7 @@ from sympy import Expr
 from derive.algebra.numbers import Numeric, as_float, is_number, precision, sign_of
 from derive.errors import LimitError, UnsolvableError
 from derive.methods.markov.structure import reachable_states, reward_rates
-from derive.methods.solver import NoClosedFormError, Solver
+from derive.methods.solver import Solver
 from derive.methods.sparse.balance import balanced
 from derive.methods.sparse.fronts import bordered
 from derive.methods.sparse.transients import Transients
@@ -78,13 +78,9 @@ class SparseSolver(Solver):
         raise UnsolvableError("floating point cannot tell whether gains or losses prevail in the long run")
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        if point.free_symbols:
-            raise self._no_closed_form("s")
         return self._weighted(reward, lambda weights: _earned(weights, self._times(_double(point))))
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        if any(time.free_symbols for time in times):
-            raise self._no_closed_form("t")
         values = dict.fromkeys(times, sympy.S.Zero)
         later = [time for time in values if time != 0]
         if 0 in values and not accumulated:
@@ -96,12 +92,6 @@ class SparseSolver(Solver):
             ):
                 values[time] += factor * _number(ball)
         return [values[time] for time in times]
-
-    def _no_closed_form(self, variable: str) -> NoClosedFormError:
-        return NoClosedFormError(
-            f"a model of {len(self.model.states):,} states is too large for a formula in {variable}; "
-            "ask for the value at a time, as in A(5)"
-        )
 
     def _parts(self, reward: Reward) -> Iterator[tuple[Expr, np.ndarray]]:
         """A reward as a sum of formulas, each times a number for each state."""

@@ -1,16 +1,20 @@
 """The bound on floating-point work."""
 
+from derive import limits
 from derive.algebra.budget import work_factor
 from derive.errors import LimitError
-
-NUMERIC_STEPS = 7_000_000_000
 
 CALL = 3_000
 """The steps that Python and numpy spend around one operation on arrays. A step takes about a nanosecond."""
 
 
 def most_steps() -> float:
-    return NUMERIC_STEPS * work_factor()
+    return limits.NUMERIC_STEPS * work_factor()
+
+
+def most_entries() -> float:
+    """In the factors and the largest front together."""
+    return limits.NUMERIC_ENTRIES * work_factor()
 
 
 def too_much_work(what: str) -> LimitError:

@@ -1,0 +1,1 @@
+"""derive beside Storm, sympy and bare FLINT. Run `python -m benchmarks` from the project's root."""
