@@ -14,6 +14,9 @@ from derive.notation.names import GREEK, name_key
 from derive.notation.spelling import Spelling, closing, scan_name, without_markup
 from derive.notation.vocabulary import Vocabulary
 
+UNSURE_BREAK = "⏎"
+"""Stands for a line end in pasted text that may have been a fraction bar or a raised exponent."""
+
 _NUMBER = re.compile(
     r"([0-9]+\.[0-9]+|\.[0-9]+|[0-9]+(?:\.(?![.0-9])(?=.))?)(?:[eE]([+-]?[0-9]+))?(?:(?<=\d{3})\.\.\.)?"
 )
@@ -85,7 +88,7 @@ class Lexer:
             if self.text[self.position] == " ":
                 self.position += 1
             elif not any(rule() for rule in rules):
-                raise InputError(f"cannot read '{self.text[self.position :][:30]}'")
+                raise InputError(_why_unreadable(self.text[self.position :][:30]))
         for opener, index in self.brackets:
             if opener != ".":
                 raise InputError(
@@ -276,3 +279,9 @@ class Lexer:
         if self.any_label or is_defined or (not is_factor and (is_clock or is_kernel or is_of_s)):
             return replace(spelling, stars=len(star[1]), order=spelling.order + len(star[2])), star.end()
         return spelling, end
+
+
+def _why_unreadable(rest: str) -> str:
+    if rest.startswith(UNSURE_BREAK):
+        return f"no sign shows how the line '{rest[1:].strip()}' belongs to the one above it"
+    return f"cannot read '{rest}'"

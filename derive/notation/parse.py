@@ -7,9 +7,13 @@ from sympy import Expr
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.notation.arithmetic import Arithmetic, AsPrinted
+from derive.notation.display import split_equations
+from derive.notation.lexer import Lexer
 from derive.notation.reader import Reader
+from derive.notation.rows import RELATION
 from derive.notation.senses import Reading
-from derive.notation.typed import cleaned
+from derive.notation.spelling import Spelling
+from derive.notation.typed import cleaned, unescaped
 from derive.notation.vocabulary import Vocabulary
 
 # The variable of an integral or an elapsed time, which is known by where it stands.
@@ -29,11 +33,7 @@ def parse_chain(
     text: str, vocabulary: Vocabulary, as_printed: bool = False, reading: Reading | None = None
 ) -> tuple[Expr, ...]:
     """The sides of a = b = c."""
-    if len(text) > limits.FORMULA_CHARACTERS:
-        raise LimitError(f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
-    text, reading = cleaned(text), reading or Reading()
-    if not text.endswith("..."):
-        text = text.rstrip(",.; ")
+    text, reading = _one_formula(text), reading or Reading()
     if vocabulary.clocks:
         reading.variables.update(_VARIABLE.findall(text))
         reading.elapsed |= bool(_ELAPSED.search(text))
@@ -43,3 +43,36 @@ def parse_chain(
         return Reader(vocabulary, reading, AsPrinted()).chain(text) if as_printed else sides
     except RecursionError:
         raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}") from None
+
+
+def parse_head(text: str, vocabulary: Vocabulary) -> tuple[Spelling, tuple[Expr, ...]] | None:
+    """A name with its arguments, such as D_1 or N*(s), whether it is known or not. None for any other text."""
+    try:
+        text = _one_formula(text)
+        tokens = Lexer(text, vocabulary, any_label=True).tokens()
+        name, *rest = [token for token in tokens if token.text not in "{}"] or [None]
+        if name is None or name.kind != "NAME":
+            return None
+        if not rest:
+            return name.value, ()
+        if (rest[0].text, rest[-1].text) != ("(", ")"):
+            return None
+        arguments = text[rest[0].start + 1 : rest[-1].start].split(",")
+        letters = {letter for letter in map(str.strip, arguments) if re.fullmatch("[a-z]", letter)}
+        reader = Reader(vocabulary, Reading(variables=letters), Arithmetic())
+        return name.value, tuple(map(reader.formula, arguments))
+    except InputError:
+        return None
+
+
+def _one_formula(text: str) -> str:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise LimitError(f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+    text = unescaped(text)
+    if re.search(RELATION, text) or "\\\\" in text or "\\begin" in text:
+        equations = split_equations(text)
+        if len(equations) > 1:
+            raise InputError(f"this holds {len(equations)} formulas; give '{equations[1].text[:40]}' apart")
+        text = equations[0].text if equations else ""
+    text = cleaned(text)
+    return text if text.endswith("...") else text.rstrip(",.; ")

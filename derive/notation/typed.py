@@ -62,16 +62,12 @@ _SYNONYMS = {
     **dict.fromkeys(("quad", "qquad", "displaystyle", "textstyle", "nonumber", "notag", "boxed"), " "),
     **dict.fromkeys(("limits", "nolimits", "rm", "it", "bf", "mathop"), ""),
 }
-_ROW_END = re.compile(r"\\\\(?:\[[\d.]+[a-z]{2}\])?")
 _COMMAND = re.compile(r"\\[,;:! ()\[\]]|\\([A-Za-z]+)")
 _LAYOUT = re.compile(
-    r"\\begin\{(?:array|alignat\*?|alignedat)\}\{[^{}]*\}"
-    r"|\\(?:begin|end)\{(?:equation|align|aligned|alignat|alignedat|split|gather|gathered|multline|eqnarray"
-    r"|displaymath|array)\*?\}"
-    r"|\\(?:tag|label|hspace|[hv]?phantom)\*?\{(?:[^{}]|\{[^{}]*\})*\}"
+    r"\\(?:tag|label|hspace|[hv]?phantom)\*?\{(?:[^{}]|\{[^{}]*\})*\}"
     r"|\\right\s*\.|\\left(?![a-z])(?!\s*\.)|\\(?:right|middle|[bB]igg?[lrm]?)(?![a-z])"
 )
-_ALIGNMENT = re.compile(r"(?<!\\)[~&$]")
+_ALIGNMENT = re.compile(r"(?<!\\)[~$]")
 _UPRIGHT_LETTER = re.compile(r"\\(?:mathrm|text|operatorname)\s*\{\s*([de])\s*\}(?!_)")
 _BRACED_STEM = re.compile(r"(?<![_^}A-Za-z])\{\s*(\\?[^\W\d_]+)\s*\}(?=_|\^\s*\{?\s*[*'])")
 _SHORT_FRACTION = re.compile(r"\\frac\s*(\d|[A-Za-z](?<=\s.))\s*(\w)?")
@@ -79,17 +75,20 @@ _ACCENTED = re.compile("(.)([\u0302-\u0305\u0307])")
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar", "\u0307": "dot"}
 
 
+def unescaped(text: str) -> str:
+    """A formula with the backslashes that a double-quoted string lost, and with plain spaces."""
+    return text if text.isprintable() else plain_text(_ESCAPED.sub(lambda found: _ESCAPES[found[0]], text))
+
+
 def cleaned(text: str) -> str:
     """A formula with one spelling for each operator, and without spacing, sizes, tags and environments."""
-    if not text.isprintable():
-        text = plain_text(_ESCAPED.sub(lambda found: _ESCAPES[found[0]], text))
     if not text.isascii():
         text = _RAISED.sub(lambda found: f"^{{{_compatible(found)}}}", plain_text(text))
         text = _LOWERED.sub(lambda found: f"_{{{_compatible(found)}}}", text)
         text = _KEPT.sub(_compatible, text.translate(_CHARACTERS))
         text = _ACCENTED.sub(lambda found: f"\\{_ACCENTS[found[2]]}{{{found[1]}}}", text)
     if "\\" in text:
-        text = _COMMAND.sub(_synonym, _LAYOUT.sub("", _ROW_END.sub(" ", text)))
+        text = _COMMAND.sub(_synonym, _LAYOUT.sub("", text))
         text = _UPRIGHT_LETTER.sub(r" \1", text)
         text = _SHORT_FRACTION.sub(lambda f: f"\\frac{{{f[1]}}}" + (f"{{{f[2]}}}" if f[2] else ""), text)
     if "{" in text:
