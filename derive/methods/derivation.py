@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 
 from derive.methods.analysis import Analysis
+from derive.methods.clocks.introduction import in_phases
 from derive.methods.closing import closing
 from derive.methods.kolmogorov.derivation import derive_kolmogorov
 from derive.methods.opening import opening
+from derive.methods.regenerative.derivation import derive_regenerative
 from derive.methods.steps import Abbreviations, Step, Style
+from derive.methods.supplementary.derivation import derive_supplementary, suits
 from derive.model.model import Model
 
 
@@ -22,10 +25,9 @@ def _body(analysis: Analysis, method: str | None, style: Style, names: Abbreviat
     # With constant rates no supplementary variable is needed, and that method is Kolmogorov's.
     if not model.clocks and method != "regenerative":
         return derive_kolmogorov(analysis, style == "lesson", names)
-
-    from derive.methods.regenerative.derivation import derive_regenerative
-    from derive.methods.supplementary.derivation import derive_supplementary, suits
-
+    if phased := in_phases(model):
+        introduction, staged = phased
+        return [introduction, *_body(Analysis(staged), method, style, names)]
     if method == "supplementary" or (method is None and suits(model)):
         return derive_supplementary(model, style, names)
-    return derive_regenerative(model, style, names)
+    return derive_regenerative(analysis, style == "lesson", names)

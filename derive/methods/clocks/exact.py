@@ -39,7 +39,7 @@ class KernelSolver(Solver):
         """The transforms q_ij*(point) from one state that are not zero."""
         if (entry, point) not in self._rows:
             period = self.periods[entry]
-            row = {j: self.value(entry, period.flow(*arrows), point) for j, arrows in period.exits.items()}
+            row = {j: self.value(entry, period.earned(j), point) for j in period.exits}
             self._rows[entry, point] = {j: q for j, q in row.items() if q != 0}
         return self._rows[entry, point]
 

@@ -50,8 +50,10 @@ class Period:
         """The density with which any of these arrows is taken."""
         return collected(p.times(Piece(a.weight)) for a in arrows for p in self.stay(a.source, a.clock))
 
-    def earned(self, reward: Reward) -> list[Piece]:
-        """The rate at which a reward is earned within the period."""
+    def earned(self, reward: Reward | str) -> list[Piece]:
+        """The rate at which a reward is earned within the period, or at which that ends in a given state."""
+        if isinstance(reward, str):
+            return self.flow(*self.exits.get(reward, ()))
         parts = [(reward.states.get(state, 0), self.stay(state)) for state in self.states]
         parts += [(w, self.flow(a)) for a in self._arrows() if (w := reward.jumps.get((a.source, a.target)))]
         return collected(piece.times(Piece(weight)) for weight, pieces in parts for piece in pieces)

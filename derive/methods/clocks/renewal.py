@@ -39,7 +39,7 @@ class Renewal:
                 "use `derive simulate`"
             )
         self.end, self._order, self._accumulated = end, order, accumulated
-        self._tolerance, self._kernel = 10.0 ** (-order * 0.75), kernel
+        self._tolerance, self._kernel = 10.0 ** (-order * 2 / 3), kernel
         self._steps_left = limits.RENEWAL_STEPS * budget.work_factor()
         self._sample(weights)
         self._starts = self._spread([(0.0, kernel.initial)], {d: p.T for d, p in self._atoms.items()})
@@ -73,7 +73,9 @@ class Renewal:
         edges, densities, rates = [0.0], [], []
         self._atoms: dict[float, Array] = {}
         self._lumps: _Spikes = []
-        for _, end, values, atoms in kernel.panels(self._order, _FLOOR, self.end * 1.001):
+        for _, end, values, atoms in kernel.panels(
+            self._order, _FLOOR, self.end * 1.001, self._tolerance / 10
+        ):
             coefficients = np.tensordot(rule.coefficients, values, 1)
             edges.append(end)
             densities.append(coefficients @ kernel.onward)

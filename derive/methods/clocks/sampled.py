@@ -107,8 +107,13 @@ class SampledKernel:
             total += (end - start) * np.tensordot(weights, values, 1) + (0 if atoms is None else atoms)
         return total
 
-    def panels(self, order: int, floor: float, horizon: float = math.inf) -> Iterator[Panel]:
-        """The channels until every period has ended. Probabilities below `floor` are not resolved."""
+    def panels(
+        self, order: int, floor: float, horizon: float = math.inf, tolerance: float = 1
+    ) -> Iterator[Panel]:
+        """The channels until every period has ended. Probabilities below `floor` are not resolved.
+
+        The integrals come out to working accuracy, and the values at single times to `tolerance`.
+        """
         rule, start, width = Rule.of(order), 0.0, self.finest
         transfers = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
         breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
@@ -122,7 +127,7 @@ class SampledKernel:
                 survivals = {clock: law.survival(nodes) for clock, law in self.laws.items()}
                 inside = self._collocated(transfers, end - start, rule, densities, survivals)
                 values = inside[:, :, self._channel_states] * self._profiles(densities, survivals)[:, None]
-                excess = self._excess(start, end, values, densities, rule, floor)
+                excess = self._excess(start, end, values, densities, floor, tolerance)
             if excess <= 1:
                 transfers = np.tensordot(rule.to_end, np.concatenate([transfers[None], inside]), 1)
                 atoms = self._fire(transfers, breaks.pop(0)) if end == breaks[0] else None
@@ -174,12 +179,13 @@ class SampledKernel:
         return solution.reshape(size, order, -1).transpose(1, 2, 0)
 
     def _excess(
-        self, start: float, end: float, values: Array, densities: dict, rule: Rule, floor: float
+        self, start: float, end: float, values: Array, densities: dict, floor: float, tolerance: float
     ) -> float:
         """A panel's error, as a multiple of what is allowed."""
         # A panel close to 0 holds little of any integral. Gauss's rule squares the error of a smooth function.
-        allowed = _ACCURACY / min(1, end / self.finest) ** self.exponent
-        allowed = min(0.1, math.sqrt(allowed / 10) if start else max(allowed, 1e-13))
+        rule, share = Rule.of(len(values)), min(1, end / self.finest) ** self.exponent
+        allowed = math.sqrt(_ACCURACY / 10 / share) if start else max(_ACCURACY / share, 1e-13)
+        allowed = min(0.1, allowed, tolerance / share)
         floors = np.where(np.arange(len(self.channels)) < len(self._place), floor, floor / (end - start))
         errors = unresolved(np.tensordot(rule.coefficients, values, 1))
         excess = (errors / (allowed * np.abs(values).max(axis=0) + floors)).max()

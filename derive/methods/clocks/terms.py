@@ -1,6 +1,7 @@
-"""The values of what a formula says about the clocks and the kernel: g*, integrals, p[i,j] and m[i]."""
+"""The values of what a formula says about the clocks and the kernel: g*, integrals, q_ij, p_ij and m_i."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,9 +10,11 @@ from sympy import Expr, S
 
 from derive.algebra.ratio import pack
 from derive.errors import InputError, LimitError, UnsolvableError
+from derive.methods.clocks.integrals import Piece
 from derive.methods.clocks.solver import RegenerativeSolver
 from derive.methods.clocks.values import with_distributions
 from derive.model.model import Model, Reward
+from derive.notation.renewal import KernelTerm, StepDensity, StepMoment, StepTransform
 from derive.notation.terms import ClockTerm, StepMean, StepProbability
 
 _MOST_VIA = 6
@@ -29,41 +32,58 @@ class ClockTerms:
     def value(self, term: Expr) -> Expr:
         if isinstance(term, ClockTerm | sympy.Integral):
             return with_distributions(term, self.model.distributions)
-        if not isinstance(term, StepMean | StepProbability):
+        if not isinstance(term, StepMean | StepProbability | KernelTerm):
             raise UnsolvableError(f"{term} is not defined for this model")
-        entry, *others = map(term.part, range(len(term.args)))
+        entry, *others = (
+            term.states if isinstance(term, KernelTerm) else map(term.part, range(len(term.args)))
+        )
         if unknown := [state for state in (entry, *others) if state not in self.model.arrows_from]:
             raise InputError(f"{term}: the model has no state {unknown[0]}")
-        if entry not in self._solver.exact.periods:
+        if (period := self._solver.exact.periods.get(entry)) is None:
             raise UnsolvableError(
-                f"{term} is not defined: state {entry} is not regenerative, or is never entered"
+                f"{term} is not defined: state {entry} is not regenerative, or never entered"
             )
         if isinstance(term, StepMean):
-            return self._mean(entry)
-        return (
-            self._passing(entry, others[0], set(others[1:]))
-            if others[1:]
-            else _step(self._solver, entry, others[0])
-        )
+            return self.in_period(entry, Reward.time_in(period.states)) if period.exits else S.Infinity
+        target, *via = others
+        if via:
+            return self._passing(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
+        return self._step(term, entry, target)
 
-    def _mean(self, entry: str) -> Expr:
+    def in_period(self, entry: str, earned: Reward | str) -> Expr:
+        """What one period earns, or the chance that it ends in a given state."""
         solver = self._solver
-        period = solver.exact.periods[entry]
-        if not period.exits:
-            return S.Infinity
+        if (period := solver.exact.periods.get(entry)) is None:
+            raise UnsolvableError(f"state {entry} is not regenerative, or never entered")
+        if isinstance(earned, str) and earned not in period.exits:
+            return S.Zero
         return solver.either(
-            lambda: pack(solver.exact.value(entry, period.lasting())),
-            lambda: solver.numeric.in_period(entry, Reward.time_in(period.states)),
+            lambda: pack(solver.exact.value(entry, period.earned(earned))),
+            lambda: solver.numeric.in_period(entry, earned),
             entries=[entry],
         )
 
-    def _passing(self, entry: str, target: str, via: set[str]) -> Expr:
-        """The chance of a step through all the states `via` and no other, by inclusion and exclusion."""
+    def _step(self, term: Expr, entry: str, target: str) -> Expr:
+        if isinstance(term, StepProbability):
+            return self.in_period(entry, target)
+        exact = self._solver.exact
+        period = exact.periods[entry]
+        pieces = period.earned(target)
+        if isinstance(term, StepMoment):
+            return exact.value(entry, [piece.times(Piece(S.One, power=1)) for piece in pieces])
+        if isinstance(term, StepTransform):
+            return exact.value(entry, pieces, term.args[0])
+        assert isinstance(term, StepDensity)
+        x = exact.scheme.age
+        density = period.without_transfers(sympy.Add(*(piece.at(x) for piece in pieces)))
+        return with_distributions(density.xreplace({x: term.args[0]}), self.model.distributions)
+
+    def _passing(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
+        """The part of a step that passes all the states `via` and no other, by inclusion and exclusion."""
         if len(via) > _MOST_VIA:
             raise LimitError(f"a passage may name up to {_MOST_VIA} states")
         scheme, parts = self._solver.exact.scheme, []
-        period = scheme.model.arrows_from
-        own = [arrow for state in self._solver.exact.periods[entry].states for arrow in period[state]]
+        own = [a for state in self._solver.exact.periods[entry].states for a in self.model.arrows_from[state]]
         for size in range(len(via) + 1):
             for allowed in itertools.combinations(sorted(via), size):
                 # What leaves the allowed states ends the period elsewhere.
@@ -75,15 +95,5 @@ class ClockTerms:
                 )
                 states = (*self.model.states, _ELSEWHERE)
                 narrowed = replace(self.model, states=states, arrows=arrows, initial={entry: S.One})
-                parts.append((-1) ** (len(via) - size) * _step(RegenerativeSolver(narrowed), entry, target))
-        return pack(sympy.Add(*parts))
-
-
-def _step(solver: RegenerativeSolver, entry: str, target: str) -> Expr:
-    if target not in solver.exact.periods[entry].exits:
-        return S.Zero
-    return solver.either(
-        lambda: pack(solver.exact.row(entry).get(target, S.Zero)),
-        lambda: solver.numeric.in_period(entry, target),
-        entries=[entry],
-    )
+                parts.append((-1) ** (len(via) - size) * value(ClockTerms(narrowed)))
+        return sympy.Add(*parts)

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr
 
-from derive.algebra.factoring import evident_sign, length
-from derive.algebra.ratio import Ratio
+from derive.algebra.factoring import length
 from derive.methods.clocks.integrals import Piece
 from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.shapes import doubtful_gaps, listed, tidy
 from derive.methods.clocks.transfers import Transfers
 from derive.methods.steps import Equation, Step, equation, step
 from derive.methods.supplementary.equations import Equations
-from derive.methods.supplementary.shapes import listed, tidy
 from derive.methods.supplementary.solution import combined
 from derive.methods.supplementary.system import System
 from derive.notation.elapsed import SurvivalTransform, Transfer
@@ -22,7 +21,6 @@ from derive.notation.terms import AtTime, ClockMean, ClockTransform, Density, Di
 MOST_STATES = 40
 _SAMPLE_STATES = 4
 _LONGEST_INTEGRATION = 1500
-_MOST_GAPS = 6
 
 
 def example_state(scheme: Scheme) -> str | None:
@@ -145,7 +143,7 @@ def integration(system: System, integrals: Sequence[Equation], lesson: bool) -> 
         worked=lesson and example is not None and _integrating_factor(written, example),
         densities=[_density(system, written, state) for state in clocked],
         continuing=any(map(scheme.continues, scheme.arrows)),
-        gaps=_gaps(system),
+        gaps=doubtful_gaps(gap for found in system.transfers.values() for gap in found.gaps),
         loops=loops(system),
         stays=[
             written.stated(
@@ -192,15 +190,6 @@ def _exponentials(total: Expr) -> Expr:
     factors = sympy.Mul.make_args(tidy(total))
     sums = [factor for factor in factors if factor.is_Add and factor.has(sympy.exp, Survival)]
     return ordered_product(sympy.Mul(*set(factors).difference(sums)), *(listed([part]) for part in sums))
-
-
-def _gaps(system: System) -> dict[str, object]:
-    """The rates that the formulas take to differ."""
-    pairs = {frozenset(pair): pair for found in system.transfers.values() for pair in found.gaps}
-    doubtful = [
-        equation(*pair) for pair in pairs.values() if evident_sign(Ratio.of(pair[0] - pair[1])) is None
-    ]
-    return {"equal": doubtful[:_MOST_GAPS], "more": len(doubtful) > _MOST_GAPS}
 
 
 def loops(system: System) -> list[dict[str, object]]:

@@ -6,7 +6,7 @@ from sympy import Expr
 from derive.errors import UnsolvableError
 from derive.methods.clocks.integrals import Piece, integrated
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.supplementary.shapes import through_densities
+from derive.methods.clocks.shapes import through_densities
 from derive.methods.supplementary.system import System, added
 from derive.methods.supplementary.values import with_transfers
 from derive.model.model import Model

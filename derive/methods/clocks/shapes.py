@@ -1,18 +1,20 @@
-"""The shapes in which the method's formulas are written."""
+"""The shapes in which the derivations write formulas in clocks."""
 
 from collections.abc import Iterable, Mapping
 
 import sympy
 from sympy import Expr
 
-from derive.algebra.factoring import factored, length
+from derive.algebra.factoring import evident_sign, factored, length
 from derive.algebra.ratio import Ratio
+from derive.methods.steps import equation
 from derive.notation.elapsed import SurvivalTransform
 from derive.notation.layout import meaning, ordered_product, ordered_sum, quotient
 from derive.notation.terms import s
 
 _LONGEST_UNFOLDED = 1500
 LONGEST_EXPLICIT = 130
+_MOST_GAPS = 6
 
 
 def tidy(formula: Expr) -> Expr:
@@ -77,3 +79,10 @@ def explicit(formula: Expr | None) -> Expr | None:
     forms = [factored(ratio) for ratio in ratios if ratio.size <= 4 * LONGEST_EXPLICIT]
     shortest = min(forms, key=length, default=None)
     return shortest if shortest is not None and length(shortest) <= LONGEST_EXPLICIT else None
+
+
+def doubtful_gaps(gaps: Iterable[tuple[Expr, Expr]]) -> dict[str, object]:
+    """What `clocks/gaps` shows: the rates that the formulas take to differ, and that need not."""
+    pairs = {frozenset(pair): pair for pair in gaps}.values()
+    doubtful = [equation(*pair) for pair in pairs if evident_sign(Ratio.of(pair[0] - pair[1])) is None]
+    return {"equal": doubtful[:_MOST_GAPS], "more": len(doubtful) > _MOST_GAPS}

@@ -1,0 +1,38 @@
+"""The step that replaces clocks of different ages by their phases, before a method can be applied."""
+
+from dataclasses import replace
+
+from sympy import Symbol
+
+from derive.methods.clocks.phases import Phases, phased_clocks
+from derive.methods.clocks.scheme import overlap, refuse_overlaps
+from derive.methods.opening import MOST_STATES_LISTED
+from derive.methods.steps import Step, Table, step
+from derive.model.model import Model
+
+
+def in_phases(model: Model) -> tuple[Step, Model] | None:
+    """The step and the model of phases, unless the model has one elapsed time in each state as it is."""
+    place = overlap(model, model.clocks)
+    if place is None:
+        return None
+    # A number of stages may be a parameter with a value.
+    laws = {c: law if law.phases else law.substituted(model.values) for c, law in model.distributions.items()}
+    model = replace(model, distributions=laws)
+    phased = phased_clocks(model)
+    refuse_overlaps(model, set(model.clocks) - phased)
+    phases = Phases(model)
+    staged = phases.model
+    rows = [[name, state, staged.descriptions[name]] for name, state in phases.origins.items()]
+    is_split = any(description for *_, description in rows)
+    return step(
+        "clocks/phases",
+        place=place,
+        clocks=[Symbol(clock) for clock in model.clocks if clock in phased],
+        general=[Symbol(clock) for clock in staged.clocks],
+        split=is_split,
+        count=len(rows),
+        states=Table(["State", "Part of", "Phases"], rows)
+        if is_split and len(rows) <= MOST_STATES_LISTED
+        else None,
+    ), staged

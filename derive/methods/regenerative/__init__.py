@@ -1,0 +1,1 @@
+"""The derivation by regenerative points."""

@@ -1,0 +1,154 @@
+"""The symbols of the derivation, and the formula that each constant stands for."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra.factoring import factored, length
+from derive.algebra.ratio import Ratio
+from derive.methods.clocks.integrals import Piece
+from derive.methods.clocks.kernel import Period
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.values import with_distributions
+from derive.methods.regenerative.weights import plus, times
+from derive.methods.steps import Abbreviations, Equation, equation
+from derive.model.model import Model, Reward
+from derive.notation.layout import meaning
+from derive.notation.names import split_name
+from derive.notation.terms import Density, Named, StepMean, StepProbability, Survival, t
+
+_LETTERS = {
+    "availability": "A X Y",
+    "source": "M Z U",
+    "weight": "w v x nu omega",
+    "mission weight": "v y z rho",
+    "lifetime": "T tau theta",
+    "constant": "c e z zeta",
+    "part": "b a d xi",
+    "transform part": "B E Xi",
+}
+
+
+def letters_for(model: Model, names: Abbreviations) -> dict[str, str]:
+    """A letter for each role, which the model does not use with or without a subscript."""
+    own = {split_name(str(name))[0] for name in (*model.parameters, *model.clocks, *model.measures)}
+    own.update(split_name(clock)[0].upper() for clock in model.clocks)
+    choices = {
+        role: [*letters.split(), "psi", "chi", "eta", "rho", "Psi"] for role, letters in _LETTERS.items()
+    }
+    found = {}
+    for role, letters in choices.items():
+        found[role] = next((letter for letter in letters if letter not in own), None) or names.letter(
+            letters[0]
+        )
+        own.add(found[role])
+    names.reserve([*found.values(), "V", "W"])
+    return found
+
+
+def function_of(pieces: Iterable[Piece], scheme: Scheme) -> Expr:
+    """A function of one period as it is printed: for each function of the clocks, the exponentials before it."""
+    groups: dict[Expr, list[Piece]] = {}
+    for piece in pieces:
+        groups.setdefault(piece.rest.xreplace({scheme.age: t}), []).append(piece)
+    return plus(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
+
+
+def _exponentials(pieces: list[Piece]) -> Expr:
+    def wave(piece: Piece) -> Expr:
+        return times(t**piece.power, sympy.exp(-(piece.rate * t)))
+
+    coefficients = [factored(Ratio.of(piece.coefficient)) for piece in pieces]
+    if len(pieces) > 1 and len({abs(c.as_coeff_Mul()[0]) * c.as_coeff_Mul()[1] for c in coefficients}) == 1:
+        pieces = sorted(pieces, key=lambda p: factored(Ratio.of(p.coefficient)).could_extract_minus_sign())
+        common = factored(Ratio.of(pieces[0].coefficient))
+        signs = (Ratio.of(piece.coefficient / common).expression() for piece in pieces)
+        return times(common, plus(*(sign * wave(p) for sign, p in zip(signs, pieces, strict=True))))
+    return plus(*(times(c, wave(piece)) for c, piece in zip(coefficients, pieces, strict=True)))
+
+
+def _in_order(product: Expr) -> list[Expr]:
+    """The density first, and then the survival functions."""
+    return sorted(
+        sympy.Mul.make_args(product),
+        key=lambda f: (not isinstance(f, Density), not isinstance(f, Survival), str(f)),
+    )
+
+
+def integral_of(pieces: list[Piece], period: Period) -> Expr:
+    """The integral of a function of one period over all time, in g* where it can be."""
+
+    def in_order(integral: sympy.Integral) -> Expr:
+        return sympy.Integral(
+            times(*_in_order(integral.function.xreplace({period.scheme.age: t}))), (t, 0, S.Infinity)
+        )
+
+    value = period.transform(
+        pieces, S.Zero, lambda i: i if isinstance(i, sympy.Integral) else with_distributions(i, {})
+    )
+    value = min((factored(Ratio.of(value)), value), key=lambda form: length(form) + 3 * (form is value))
+    outer = (i for i in value.atoms(sympy.Integral) if i.limits[-1][2] == S.Infinity)
+    return value.xreplace({integral: in_order(integral) for integral in outer})
+
+
+@dataclass
+class Constants:
+    """p_ij, m_i, and whatever else a period earns. `formulas` are the general ones."""
+
+    periods: Mapping[str, Period]
+    letter: str
+    formulas: dict[Expr, Expr] = field(default_factory=dict)
+    meanings: dict[Expr, tuple[Period, Reward | str]] = field(default_factory=dict)
+    _fresh: list[Equation] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for i, period in self.periods.items():
+            for j in period.exits:
+                self._define(StepProbability(i, j), period, j)
+        for i, period in self.periods.items():
+            if period.exits:
+                self._define(StepMean(i), period, Reward.time_in(period.states))
+
+    def _define(self, name: Expr, period: Period, earned: Reward | str) -> None:
+        is_sure = isinstance(name, StepProbability) and len(period.exits) == 1
+        self.formulas[name] = S.One if is_sure else integral_of(period.earned(earned), period)
+        self.meanings[name] = period, earned
+
+    def step(self, i: str, j: str) -> Expr:
+        return S.One if len(self.periods[i].exits) == 1 else StepProbability(i, j)
+
+    def earned(self, period: Period, reward: Reward) -> Expr:
+        """What a period earns, in p_ij and m_i if it can be."""
+        weights = {reward.states.get(state, S.Zero) for state in period.states}
+        counted = {
+            j: {reward.jumps.get((a.source, a.target), S.Zero) for a in arrows}
+            for j, arrows in period.exits.items()
+        }
+        ending = [arrow for arrows in period.exits.values() for arrow in arrows]
+        inner = [a for k in period.states for a in period.scheme.model.arrows_from[k] if a not in ending]
+        is_even = all(len(found) == 1 for found in (weights, *counted.values()))
+        if not is_even or any((arrow.source, arrow.target) in reward.jumps for arrow in inner):
+            return self.named(period, reward)
+        i = period.entry
+        counts = {j: found.pop() for j, found in counted.items()}
+        jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
+        return plus(times(weights.pop(), StepMean(i)), *(jumps if set(counts.values()) != {1} else [S.One]))
+
+    def named(self, period: Period, earned: Reward | str) -> Expr:
+        """The symbol of what a period earns, or of its chance to end in a state. It is new unless there is one."""
+        formula = integral_of(period.earned(earned), period)
+        same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
+        own = [name for name in same if self.meanings[name][0].entry == period.entry]
+        if formula.is_number or own or same:
+            return formula if formula.is_number else (own or same)[0]
+        name = Named(f"{self.letter}_{sum(isinstance(known, Named) for known in self.formulas) + 1}")
+        self._define(name, period, earned)
+        self._fresh.append(equation(name, formula))
+        return name
+
+    def introduced(self) -> list[Equation]:
+        """The definitions that have not been shown yet."""
+        fresh, self._fresh = self._fresh, []
+        return fresh

@@ -1,0 +1,135 @@
+"""The results written out: in the clocks' transforms, in the distributions' parameters, and as numbers."""
+
+from collections.abc import Callable, Mapping
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.factoring import factored, length
+from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
+from derive.algebra.ratio import Ratio
+from derive.errors import UnsolvableError, VerificationError
+from derive.methods.analysis import Analysis
+from derive.methods.clocks.terms import ClockTerms
+from derive.methods.clocks.values import with_distributions
+from derive.methods.closing import stated
+from derive.methods.regenerative.notation import Constants
+from derive.methods.regenerative.weights import size
+from derive.methods.steps import Equation, equation
+from derive.model.model import Reward
+from derive.notation.elapsed import MissionTransfer
+from derive.notation.layout import meaning
+from derive.notation.terms import ClockTerm, outer_terms
+
+_LONGEST_FORMULA = 45
+_MOST_TERMS = 400
+
+
+class Results:
+    """Keeps the definitions of a derivation in their order, so that its results can be evaluated as printed."""
+
+    def __init__(self, analysis: Analysis, constants: Constants) -> None:
+        self.analysis, self.constants = analysis, constants
+        self._definitions: dict[Expr, Expr] = {}
+        self._results: dict[Expr, Expr] = {}
+        self._terms = ClockTerms(analysis.applied), ClockTerms(analysis.applied.until_failure())
+
+    def define(self, lines: list[Equation]) -> list[Equation]:
+        self._definitions.update({line.sides[0]: meaning(line.sides[1]) for line in lines})
+        return lines
+
+    def stated(self, name: Expr, formula: Expr, *first: Expr) -> Equation:
+        """A result, which ends in its formula in the clocks' transforms if that is short."""
+        self._results[name] = meaning(formula)
+        general = {symbol: meaning(value) for symbol, value in self.constants.formulas.items()}
+        general = {symbol: value for symbol, value in general.items() if not value.has(sympy.Integral)}
+        short = self._explicit(self._results[name], general)
+        return equation(*dict.fromkeys([name, *first, formula, *([] if short is None else [short])]))
+
+    def _explicit(self, formula: Expr, values: Mapping[Expr, Expr]) -> Expr | None:
+        """A formula with the constants put in, if they all have values and the outcome is short."""
+        try:
+            short = factored(Ratio.of(self._evaluated(formula, dict(values), _packed)))
+        except (KeyError, UnsolvableError, ZeroDivisionError):
+            return None
+        return short if size(short) <= _LONGEST_FORMULA else None
+
+    def _evaluated(self, formula: Expr, known: dict[Expr, Expr], reduce: Callable[[Expr], Expr]) -> Expr:
+        for term in outer_terms(formula):
+            if term not in known:
+                known[term] = self._evaluated(self._definitions[term], known, reduce)
+        return reduce(sympy.sympify(formula.xreplace(known)))
+
+    def particular_case(self) -> dict[str, object]:
+        """What `regenerative/particular` shows."""
+        model = self.analysis.model
+        if not (model.values or model.distributions):
+            return {}
+        names = [name for name, formula in self.constants.formulas.items() if formula != 1]
+        general = {name: meaning(self.constants.formulas[name]) for name in names}
+        formulas = {name: f for name in names if (f := self._in_parameters(name)) is not None}
+        numbers = {name: v for name in names if (v := self._number(name)) is not None}
+        is_new = {
+            name: formula != general[name] and bool(formula.free_symbols)
+            for name, formula in formulas.items()
+        }
+        outcomes = {
+            name: self._explicit(f, formulas) for name, f in self._results.items() if any(is_new.values())
+        }
+        return {
+            "formulas": [equation(name, formula) for name, formula in formulas.items() if is_new[name]],
+            "results": [
+                equation(name, f) for name, f in outcomes.items() if f is not None and f.free_symbols
+            ],
+            "numbers": [stated(name, value) for name, value in numbers.items()],
+            "confirmed": len(numbers) == len(names) and self._confirm(numbers),
+        }
+
+    def _in_parameters(self, name: Expr) -> Expr | None:
+        period = self.constants.meanings[name][0]
+        try:
+            formula = period.without_transfers(meaning(self.constants.formulas[name]))
+            value = with_distributions(formula, self.analysis.model.distributions)
+        except UnsolvableError:
+            return None
+        if value.has(Numeric, sympy.Integral, ClockTerm):
+            return None
+        shortest = min(
+            (value, factored(Ratio.of(value))), key=lambda form: length(form) + 2 * (form is value)
+        )
+        return shortest if size(shortest) <= _LONGEST_FORMULA else None
+
+    def _number(self, name: Expr) -> Expr | None:
+        period, earned = self.constants.meanings[name]
+        terms = self._terms[period.scheme.transfer is MissionTransfer]
+        if isinstance(earned, Reward):
+            earned = earned.substituted(self.analysis.values)
+        try:
+            value = terms.in_period(period.entry, earned)
+        except UnsolvableError:
+            return None
+        return value if is_number(value) else None
+
+    def _confirm(self, numbers: Mapping[Expr, Expr]) -> bool:
+        """Whether the printed formulas could be tested against the solver at the model's values."""
+        known = {**self.analysis.values, **numbers}
+        for name, formula in self._results.items():
+            try:
+                printed = self._evaluated(formula, known, _as_leaf)
+                gap = enclose(printed - self.analysis.value(name), 12)
+            except (UnsolvableError, ZeroDivisionError):  # A value of 0 may make a general formula 0/0.
+                return False
+            if not gap.contains(0):
+                raise VerificationError(f"the formula for {name} does not give the solver's value")
+        return True
+
+
+def _packed(formula: Expr) -> Expr:
+    ratio = Ratio.of(formula)
+    if ratio.size > _MOST_TERMS:
+        raise UnsolvableError("too long to print")
+    return ratio.packed()
+
+
+def _as_leaf(number: Expr) -> Expr:
+    return Numeric(lambda: ball_of(number))

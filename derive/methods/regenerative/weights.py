@@ -1,0 +1,185 @@
+"""The weights that solve the renewal equations, found by taking states out of the chain one at a time.
+
+If w_j = Σ_i w_i r_ij for every state but the root, then adding the equations X_i = Z_i + Σ_j r_ij X_j with these
+weights leaves X_root = Σ_i w_i Z_i / D, for any Z. A last state with a loop is not divided out, which gives
+the small models the formulas without fractions that papers print.
+"""
+
+import random
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra.factoring import length
+from derive.errors import LimitError, VerificationError
+from derive.methods.steps import Equation, equation
+from derive.notation.layout import (
+    Form,
+    OrderedProduct,
+    OrderedSum,
+    meaning,
+    ordered_product,
+    ordered_sum,
+    quotient,
+)
+from derive.notation.terms import Term, outer_terms
+
+Rows: TypeAlias = Mapping[str, Mapping[str, Expr]]
+START = ""
+"""A state before time 0, from which an initial distribution is the first step."""
+
+TRIALS = 3
+_MOST_FACTORS_UNNAMED = 5
+_MOST_NAMES = 60
+
+
+def times(*factors: Expr) -> Expr:
+    return ordered_product(*(p for f in factors for p in (f.args if isinstance(f, OrderedProduct) else (f,))))
+
+
+def plus(*terms: Expr) -> Expr:
+    return ordered_sum(*(part for term in terms for part in _summands(term)))
+
+
+def less(whole: Expr, part: Expr) -> Expr:
+    return plus(whole, *(-term for term in _summands(part)))
+
+
+def _summands(formula: Expr) -> tuple[Expr, ...]:
+    return formula.args if isinstance(formula, OrderedSum) else (formula,)
+
+
+def size(formula: Expr) -> int:
+    """How many symbols it takes to write a formula."""
+    if isinstance(formula, Term) and not isinstance(formula, Form):
+        return 1
+    return sum(map(size, formula.args)) if formula.args else length(formula)
+
+
+@dataclass(frozen=True)
+class _Removal:
+    """divisor * w_state = the sum of w_i * inflows[i]."""
+
+    state: str
+    inflows: Mapping[str, Expr]
+    divisor: Expr
+
+
+class Weights:
+    """`closed` says that every row sums to 1. The weights are then in proportion to the visits, and D is 0."""
+
+    def __init__(self, rows: Rows, root: str, new_name: Callable[[], Expr], closed: bool = False) -> None:
+        self.rows, self.root, self.closed = rows, root, closed
+        self.definitions: list[Equation] = []
+        self._new_name, self._left = new_name, {i: dict(row) for i, row in rows.items()}
+        self._removals: list[_Removal] = []
+        while others := [k for k in self._left if k != root]:
+            if len(others) == 1 and others[0] in self._left[others[0]]:
+                break
+            self._remove(min(others, key=self._cost))
+        if others:
+            (last,) = others
+            forth, back = self._short(root, last), self._short(last, root)
+            self.hubs = {root: self._leaving(last), last: forth}
+            self.denominator = (
+                S.Zero if closed else less(times(self._leaving(root), self.hubs[root]), times(forth, back))
+            )
+        else:
+            self.hubs = {root: S.One}
+            self.denominator = S.Zero if closed else self._leaving(root)
+        self._verify()
+
+    def _cost(self, k: str) -> tuple[bool, int]:
+        sources = sum(k in row for i, row in self._left.items() if i != k)
+        return k in self._left[k], (sources - 1) * (len(self._left[k].keys() - {k}) - 1)
+
+    def _short(self, i: str, j: str) -> Expr:
+        """An entry that is about to be used several times, under a name if it is long."""
+        entry = self._left[i].get(j, S.Zero)
+        if size(entry) > (_MOST_FACTORS_UNNAMED - 2 * isinstance(entry, OrderedSum)):
+            if len(self.definitions) >= _MOST_NAMES:
+                raise LimitError("the formulas are too long to read")
+            self.definitions.append(equation(self._new_name(), entry))
+            self._left[i][j] = entry = self.definitions[-1].sides[0]
+        return entry
+
+    def _leaving(self, k: str) -> Expr:
+        row = self._left[k]
+        if k not in row:
+            return S.One
+        exits = plus(*(entry for j, entry in row.items() if j != k))
+        if self.closed and size(exits) <= size(row[k]) + 1:
+            return exits
+        return less(S.One, row[k] if k == self.root else self._short(k, k))
+
+    def _remove(self, k: str) -> None:
+        inflows = {i: self._short(i, k) for i, row in self._left.items() if k in row and i != k}
+        onward = {j: self._short(k, j) if len(inflows) > 1 else r for j, r in self._left[k].items() if j != k}
+        self._left[k].update(onward)
+        divisor = self._leaving(k)
+        del self._left[k]
+        for i, inflow in inflows.items():
+            row = self._left[i]
+            del row[k]
+            for j, entry in onward.items():
+                is_sure = self.closed and len(onward) == 1
+                path = inflow if is_sure else quotient(times(inflow, entry), divisor)
+                row[j] = plus(row.get(j, S.Zero), path)
+        self._removals.append(_Removal(k, inflows, divisor))
+
+    def formulas(self, weight: Callable[[str], Expr]) -> dict[str, Expr]:
+        """Each weight in terms of those before it."""
+        found = dict(self.hubs)
+
+        def known(state: str) -> Expr:
+            return found[state] if found[state] == 1 or state == START else weight(state)
+
+        for done in reversed(self._removals):
+            inflow = plus(*(times(known(i), entry) for i, entry in done.inflows.items()))
+            found[done.state] = quotient(inflow, done.divisor)
+        return found
+
+    def total(self, amounts: Mapping[str, Expr]) -> Expr:
+        """The sum of w_i * amounts[i], nested along the chain, with no weight left in it."""
+        gathered = dict(amounts)
+        for done in self._removals:
+            if (amount := gathered.get(done.state, S.Zero)) != 0:
+                for i, entry in done.inflows.items():
+                    gathered[i] = plus(gathered.get(i, S.Zero), quotient(times(entry, amount), done.divisor))
+        return plus(*(times(weight, gathered.get(hub, S.Zero)) for hub, weight in self.hubs.items()))
+
+    def _verify(self) -> None:
+        """Put the formulas, as they are shown, into the equations, in exact arithmetic at random kernels."""
+        unknowns = {state: sympy.Dummy() for state in self.rows}
+        rng = random.Random(0)
+        for _ in range(TRIALS):
+            point = self._random_point(rng)
+            lines = [d.sides for d in self.definitions] + [
+                (unknowns[k], w) for k, w in self.formulas(unknowns.__getitem__).items()
+            ]
+            for name, formula in lines:
+                point[name] = meaning(formula).xreplace(point)
+            weights = {state: point[unknown] for state, unknown in unknowns.items()}
+            amounts = {state: sympy.Integer(rng.randrange(1, 10**9)) for state in self.rows}
+            defects = [
+                meaning(self.total(amounts)).xreplace(point) - sum(weights[i] * amounts[i] for i in amounts)
+            ]
+            for j, weight in weights.items():
+                inflow = sum(weights[i] * row[j].xreplace(point) for i, row in self.rows.items() if j in row)
+                defects.append(
+                    weight - inflow - (meaning(self.denominator).xreplace(point) if j == self.root else 0)
+                )
+            if any(defects) or not any(weights.values()):
+                raise VerificationError("the weights do not solve the renewal equations")
+
+    def _random_point(self, rng: random.Random) -> dict[Expr, Expr]:
+        point: dict[Expr, Expr] = {}
+        for row in self.rows.values():
+            unknowns = [x for entry in row.values() for x in outer_terms(entry) or entry.free_symbols]
+            draws = [rng.randrange(1, 10**9) for _ in unknowns]
+            whole = sum(draws) + (0 if self.closed else 10**9)
+            point.update({x: sympy.Rational(draw, whole) for x, draw in zip(unknowns, draws, strict=True)})
+        return point
