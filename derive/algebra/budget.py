@@ -21,7 +21,7 @@ from derive.errors import LimitError
 CALL = 150
 """The steps that Python itself spends around one operation."""
 
-_LONG_CALL = 10_000_000
+LONG_CALL = 10_000_000
 _ADVICE = "give values to more of the parameters with --set NAME=VALUE"
 
 
@@ -95,7 +95,7 @@ def too_much_work() -> LimitError:
 def long_call(steps: float) -> Iterator[None]:
     """Pay for one call that Python cannot interrupt."""
     spend(steps)
-    if steps < _LONG_CALL or not _abrupt.get() or threading.current_thread() is not threading.main_thread():
+    if steps < LONG_CALL or not _abrupt.get() or threading.current_thread() is not threading.main_thread():
         yield
         return
     handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -118,6 +118,8 @@ def term_price(left: fmpz_mpoly, right: fmpz_mpoly) -> float:
 
 
 def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
+    if left.is_one() or right.is_one():
+        return right if left.is_one() else left
     pairs = len(left) * len(right)
     if pairs < CALL:
         spend(CALL + pairs * words(left) * words(right) ** 0.6)

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 
 from sympy import Expr
 
+from derive.algebra import budget
 from derive.algebra.ratio import Field, Polynomial, Ratio
 from derive.notation.terms import s
 
 Coefficients = list[Ratio]
 """A polynomial in s, lowest power first, with no zero at the end."""
+
+_OPERATION = 5 * budget.CALL
 
 
 def degree(field: Field, polynomial: Polynomial) -> int:
@@ -41,6 +44,7 @@ def _trimmed(polynomial: Coefficients) -> Coefficients:
 
 def divide(dividend: Sequence[Ratio], divisor: Sequence[Ratio]) -> tuple[Coefficients, Coefficients]:
     """Quotient and remainder."""
+    budget.spend(_OPERATION * len(divisor) * max(0, len(dividend) - len(divisor)))
     rest, quotient = list(dividend), []
     while len(rest) >= len(divisor):
         digit = rest.pop() / divisor[-1]
@@ -52,6 +56,7 @@ def divide(dividend: Sequence[Ratio], divisor: Sequence[Ratio]) -> tuple[Coeffic
 
 def minus_product(start: Sequence[Ratio], left: Sequence[Ratio], right: Sequence[Ratio]) -> Coefficients:
     """start - left * right."""
+    budget.spend(_OPERATION * len(left) * len(right))
     result = dict(enumerate(start))
     for i, a in enumerate(left):
         for j, b in enumerate(right):

@@ -14,6 +14,8 @@ from derive.algebra.ratio import Field, Polynomial, Ratio, unpack
 from derive.errors import UnsolvableError
 from derive.notation.terms import s, t
 
+_MOST_CLOSED_FORMS = 12
+
 
 class NotRationalError(UnsolvableError):
     """The transform is not a sum of rational functions of s times delays exp(-a s)."""
@@ -34,9 +36,14 @@ class Inverse:
 
     parts: dict[Expr, Expansion]
 
-    def at(self, time: Expr) -> Expr:
+    def at(self, time: Expr, as_number: bool = False) -> Expr:
         """The function of t, or its value at a time. At a jump that is the value just after it."""
-        return sympy.Add(*(_delayed(part, time - delay, delay != 0) for delay, part in self.parts.items()))
+        parts = self.parts.items()
+        return sympy.Add(*(_delayed(part, time - delay, delay != 0, as_number) for delay, part in parts))
+
+    def at_each(self, times: Sequence[Expr]) -> list[Expr]:
+        """A few times get closed forms. The many of a table or a plot get certified numbers."""
+        return [self.at(time, as_number=len(times) > _MOST_CLOSED_FORMS) for time in times]
 
     def final_value(self) -> FinalValue:
         """The limit, with every symbol taken to be positive.
@@ -66,14 +73,14 @@ class Inverse:
         return FinalValue(None, "poles lie on the imaginary axis, so f(t) oscillates for ever", poles)
 
 
-def _delayed(part: Expansion, elapsed: Expr, is_delayed: bool) -> Expr:
+def _delayed(part: Expansion, elapsed: Expr, is_delayed: bool, as_number: bool) -> Expr:
     if elapsed.free_symbols:
         regular = part.at(elapsed) * (sympy.Heaviside(elapsed) if is_delayed else 1)
         return regular + (part.impulses(elapsed) if elapsed.has(t) or is_delayed else 0)
     started = sign_of(elapsed)
     if started == 0 and part.polynomial:
         raise UnsolvableError("f has an impulse at that time, and so no value")
-    return part.at(elapsed) if started >= 0 else sympy.S.Zero
+    return part.at(elapsed, as_number) if started >= 0 else sympy.S.Zero
 
 
 def _growth(part: Expansion, mode: Mode) -> int | None:
@@ -95,8 +102,7 @@ def invert(transform: Expr) -> Inverse:
 
 def inverse_at(transform: Expr, times: Sequence[Expr]) -> list[Expr]:
     """The inverse transform at each time, which is `t` or a number."""
-    inverse = invert(transform)
-    return [inverse.at(time) for time in times]
+    return invert(transform).at_each(times)
 
 
 def _by_delay(transform: Expr) -> dict[Expr, Expr]:

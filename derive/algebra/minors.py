@@ -5,8 +5,10 @@ orders of magnitude. Its cost is the number of column sets, which grows exponent
 matrix. The sets are therefore planned, and counted, before any polynomial is touched.
 """
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 from derive import limits
 from derive.algebra import budget
@@ -67,46 +69,51 @@ def plan_minors(rows: Rows, most_sets: float) -> Plan | None:
     return Plan(layers[::-1])
 
 
+Minor = tuple[Polynomial, Polynomial]
+"""A monomial times a polynomial. A run of monomial entries then costs one product, not one in each row."""
+
+
 def null_vector_by_minors(rows: Rows, plan: Plan, one: Polynomial) -> list[Polynomial]:
-    minors = {0: one}
+    minors, sets_left = {0: (one, one)}, plan.size
     for row, sets in tracked(plan.layers, "Expanding minors"):
-        minors = _with_row(minors, rows[row], sets)
-    everything = (2 << len(rows)) - 1
-    found = [minors.get(everything ^ (1 << column), one - one) for column in range(len(rows) + 1)]
-    return [-minor if (len(rows) - column) % 2 else minor for column, minor in enumerate(found)]
+        # Minors only grow, so the present ones already show when the rest is hopeless.
+        if sets_left * sum(len(m) for _, m in minors.values()) > len(minors) * budget.steps_left():
+            raise budget.too_much_work()
+        minors, sets_left = _with_row(minors, rows[row], sets, one), sets_left - len(sets)
+    everything, vector = (2 << len(rows)) - 1, []
+    for column in range(len(rows) + 1):
+        monomial, minor = minors.get(everything ^ (1 << column), (one, one - one))
+        vector.append(budget.product(-monomial if (len(rows) - column) % 2 else monomial, minor))
+    return vector
 
 
 def _with_row(
-    minors: Mapping[int, Polynomial], row: Mapping[int, Polynomial], sets: set[int]
-) -> dict[int, Polynomial]:
-    entries = [(1 << column, (entry, -entry)) for column, entry in row.items()]
+    minors: Mapping[int, Minor], row: Mapping[int, Polynomial], sets: set[int], one: Polynomial
+) -> dict[int, Minor]:
     if not minors or not row:
         return {}
-    price = 2 * budget.term_price(max(minors.values(), key=len), max(row.values(), key=len))
-    room = 4 * limits.POLYNOMIAL_TERMS * budget.work_factor()
+    entries = [(1 << column, (entry, -entry)) for column, entry in row.items()]
+    price = 2 * budget.term_price(max((m for _, m in minors.values()), key=len), max(row.values(), key=len))
+    room = 8 * limits.POLYNOMIAL_TERMS * budget.work_factor() / price
     wider = {}
     for used in sets:
         parts = [
-            (signed[(used & -bit).bit_count() % 2 == 0], minors[used ^ bit])
+            (signed[(used & -bit).bit_count() % 2 == 0] * minor[0], minor[1])
             for bit, signed in entries
-            if used & bit and used ^ bit in minors
+            if used & bit and (minor := minors.get(used ^ bit))
         ]
-        if parts:
-            total = _sum_of_products(parts, price)
-            if not total.is_zero():
-                wider[used] = total
+        if len(parts) == 1 and len(parts[0][0]) == 1:
+            wider[used] = parts[0]
+        elif parts and not (total := _sum_of_products(parts, price)).is_zero():
+            wider[used] = one, total
             if (room := room - len(total)) < 0:
                 raise budget.too_much_work()
     return wider
 
 
 def _sum_of_products(parts: list[tuple[Polynomial, Polynomial]], price: float) -> Polynomial:
-    total = None
-    for entry, minor in parts:
-        if len(entry) > 50:
-            part = budget.product(entry, minor)
-        else:
-            budget.spend(budget.CALL + price * len(entry) * len(minor))
-            part = entry * minor
-        total = part if total is None else total + part
-    return total
+    steps = sum(budget.CALL + price * len(entry) * len(minor) for entry, minor in parts)
+    if steps < budget.LONG_CALL:
+        budget.spend(steps)
+        return reduce(operator.add, (entry * minor for entry, minor in parts))
+    return reduce(operator.add, (budget.product(entry, minor) for entry, minor in parts))

@@ -137,13 +137,17 @@ class Expansion:
         )
         return sympy.Add(*(factored(c) * delta for c, delta in zip(self.polynomial, deltas, strict=True)))
 
-    def at(self, time: Expr) -> Expr:
-        """The inverse transform without its impulses. At time 0 it is the limit from the right."""
+    def at(self, time: Expr, as_number: bool = False) -> Expr:
+        """The inverse transform without its impulses. At time 0 it is the limit from the right.
+
+        `as_number` spares the closed form of a number, which takes far longer to build than to evaluate.
+        """
         if time == 0 and not self.polynomial:
             start = in_s.at_infinity(self.transform * self.transform.field.ratio(s))
             assert start is not None
             return start.packed()
-        if self.numeric and not time.free_symbols and not self.transform.packed().free_symbols - {s}:
+        is_numeric = self.numeric or (as_number and any(mode.rate != 0 for mode in self.modes))
+        if is_numeric and not time.free_symbols and not self.transform.packed().free_symbols - {s}:
             return Numeric(lambda: sum((mode.ball_at(ball_of(time)) for mode in self.modes), arb(0)))
         return sympy.Add(*(mode.at(time) for mode in self.modes))
 
@@ -153,6 +157,12 @@ def expand(transform: Expr) -> Expansion:
     field = ratio.field
     if any(generator != s and generator.has(s) for generator in ratio.generators):
         raise UnsolvableError("the transform is not a rational function of s")
+    with budget.bounded(lambda: field.advice(in_s.degree(field, ratio.denominator))):
+        return _expansion(ratio)
+
+
+def _expansion(ratio: Ratio) -> Expansion:
+    field = ratio.field
     factors = sorted(_monic_factors(ratio), key=lambda pair: (len(pair[0]), bool(pair[0][0])))
     numerator, denominator = in_s.monic_parts(ratio)
     polynomial, remainder = in_s.divide(numerator, denominator)
@@ -205,9 +215,8 @@ def _block(
     minus_inverse = [-c for c in _inverse_modulo(in_s.divide(rest, factor)[1], factor)]
     digits = []
     for k in range(order):
-        digit = in_s.divide(in_s.minus_product([], in_s.divide(numerator, factor)[1], minus_inverse), factor)[
-            1
-        ]
+        remainder = in_s.divide(numerator, factor)[1]
+        digit = in_s.divide(in_s.minus_product([], remainder, minus_inverse), factor)[1]
         digits.append(digit)
         if k + 1 < order:
             numerator, _zero = in_s.divide(in_s.minus_product(numerator, digit, rest), factor)

@@ -15,10 +15,13 @@ from flint import fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Expr
 from sympy.core.expr import AtomicExpr
 
+from derive.algebra import budget
 from derive.notation.names import natural_order
 from derive.notation.terms import Term, s
 
 Polynomial: TypeAlias = fmpz_mpoly
+
+_FREE_PAIRS = 2_000  # of terms. Pricing less than that would take longer than doing it.
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,12 @@ class Field:
             raise ZeroDivisionError("a rational function with denominator zero")
         if denominator.is_one():
             return Ratio(self, numerator, denominator)
-        common = numerator.gcd(denominator)
+        common = _gcd(numerator, denominator)
         if denominator.leading_coefficient() < 0:
             common = -common
         if common.is_one():
             return Ratio(self, numerator, denominator)
-        return Ratio(self, numerator / common, denominator / common)
+        return Ratio(self, _over(numerator, common), _over(denominator, common))
 
     def adopted(self, polynomial: Polynomial, places: Mapping[int, int]) -> Polynomial:
         """A polynomial of another field, whose generator k is this field's `places[k]`."""
@@ -115,6 +118,25 @@ class Field:
         for k, name in enumerate(names):
             text = text.replace(f"\0{k}>", name)
         return text
+
+
+def _times(left: Polynomial, right: Polynomial) -> Polynomial:
+    return left * right if len(left) * len(right) < _FREE_PAIRS else budget.product(left, right)
+
+
+def _over(left: Polynomial, right: Polynomial) -> Polynomial:
+    return left / right if len(left) * len(right) < _FREE_PAIRS else budget.quotient(left, right)
+
+
+def _gcd(left: Polynomial, right: Polynomial) -> Polynomial:
+    return left.gcd(right) if len(left) * len(right) < _FREE_PAIRS else budget.common_factor(left, right)
+
+
+def _power(base: Polynomial, power: int) -> Polynomial:
+    if power < 2:
+        return base if power else base**0
+    half = _power(base, power // 2)
+    return _times(_times(half, half), base) if power % 2 else _times(half, half)
 
 
 def _name(generator: Expr) -> str:
@@ -168,11 +190,11 @@ class Ratio:
     def __add__(self, other: "Ratio") -> "Ratio":
         if self.denominator == other.denominator:
             return self.field.reduced(self.numerator + other.numerator, self.denominator)
-        common = self.denominator.gcd(other.denominator)
-        mine, theirs = self.denominator / common, other.denominator / common
+        common = _gcd(self.denominator, other.denominator)
+        mine, theirs = _over(self.denominator, common), _over(other.denominator, common)
         # Only a factor of `common` can cancel.
-        part = self.field.reduced(self.numerator * theirs + other.numerator * mine, common)
-        return Ratio(self.field, part.numerator, part.denominator * mine * theirs)
+        part = self.field.reduced(_times(self.numerator, theirs) + _times(other.numerator, mine), common)
+        return Ratio(self.field, part.numerator, _times(_times(part.denominator, mine), theirs))
 
     def __sub__(self, other: "Ratio") -> "Ratio":
         return self + -other
@@ -180,7 +202,8 @@ class Ratio:
     def __mul__(self, other: "Ratio") -> "Ratio":
         left = self.field.reduced(self.numerator, other.denominator)
         right = self.field.reduced(other.numerator, self.denominator)
-        return Ratio(self.field, left.numerator * right.numerator, left.denominator * right.denominator)
+        above, below = _times(left.numerator, right.numerator), _times(left.denominator, right.denominator)
+        return Ratio(self.field, above, below)
 
     def __truediv__(self, other: "Ratio") -> "Ratio":
         return self * other**-1
@@ -191,7 +214,7 @@ class Ratio:
             if not self:
                 raise ZeroDivisionError("division by a rational function that is zero")
             above, below = (below, above) if above.leading_coefficient() > 0 else (-below, -above)
-        return Ratio(self.field, above ** abs(power), below ** abs(power))
+        return Ratio(self.field, _power(above, abs(power)), _power(below, abs(power)))
 
     def within(self, field: Field) -> "Ratio":
         """The same function in another field, which has all its generators."""
@@ -204,7 +227,12 @@ class Ratio:
     def partial(self, generator: Expr) -> "Ratio":
         """The derivative with respect to one generator, the others held fixed."""
         index, above, below = self.field.position[generator], self.numerator, self.denominator
-        return self.field.reduced(above.derivative(index) * below - above * below.derivative(index), below**2)
+        # What the denominator shares with its derivative would only have to be cancelled again.
+        common = _gcd(below, slope := below.derivative(index))
+        rest, slope = _over(below, common), _over(slope, common)
+        return self.field.reduced(
+            _times(above.derivative(index), rest) - _times(above, slope), _times(below, rest)
+        )
 
     def substituted(self, values: Mapping[Expr, Expr]) -> "Ratio":
         """The function with values put in, for generators or for the symbols inside them."""

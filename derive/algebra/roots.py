@@ -12,12 +12,16 @@ import sympy
 from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
 from sympy import Expr
 
+from derive.algebra import budget
 from derive.algebra.modes import Mode
 from derive.algebra.numbers import Numeric, ball_of, enclose, is_negligible, precision
 from derive.errors import UnsolvableError
 
 NumberPolynomial = tuple[Expr, ...]
 """Coefficients that are numbers, lowest power first."""
+
+_FIRST_BITS = 128
+_ISOLATION = 60  # steps, times the cube of the degree
 
 
 def _balls(polynomial: Sequence[Expr]) -> acb_poly:
@@ -27,12 +31,12 @@ def _balls(polynomial: Sequence[Expr]) -> acb_poly:
 def _isolated(polynomial: NumberPolynomial) -> list[acb]:
     """The real roots, whose imaginary part is exactly zero, and the roots above the real axis."""
     if all(coefficient.is_Rational for coefficient in polynomial):
-        roots = [root for root, _ in fmpq_poly([fmpq(c.p, c.q) for c in polynomial]).complex_roots()]
-        return [root for root in roots if not root.imag < 0]
-    bits = ctx.prec
+        exact = fmpq_poly([fmpq(c.p, c.q) for c in polynomial])
+        with budget.long_call(_ISOLATION * len(polynomial) ** 3), precision(_FIRST_BITS):
+            return [root for root, _ in exact.complex_roots() if not root.imag < 0]
     try:
-        with precision(4 * bits):
-            roots = _balls(polynomial).roots(tol=arb(2) ** -bits, maxprec=4 * bits)
+        with budget.long_call(4 * _ISOLATION * len(polynomial) ** 3), precision(4 * _FIRST_BITS):
+            roots = _balls(polynomial).roots(tol=arb(2) ** -_FIRST_BITS, maxprec=4 * _FIRST_BITS)
     except ValueError:
         raise UnsolvableError("the poles could not be told apart; give the rates as decimals") from None
     return [acb(root.real) if root.imag.contains(0) else root for root in roots if not root.imag < 0]
@@ -43,9 +47,9 @@ class Roots:
 
     def __init__(self, polynomial: NumberPolynomial) -> None:
         self._polynomial = polynomial
-        with precision(128):
-            self.first = sorted(_isolated(polynomial), key=lambda root: -float(root.real))
-        self._refined = {128: self.first}
+        self.first = sorted(_isolated(polynomial), key=lambda root: -float(root.real))
+        self._best = list(self.first)
+        self._with_slope: dict[int, tuple[acb_poly, acb_poly]] = {}
         self.rates = [_number(partial(self._part, k, "real")) for k in range(len(self.first))]
         self.frequencies = [
             sympy.S.Zero if root.imag.is_zero() else Numeric(partial(self._part, k, "imag"))
@@ -56,16 +60,32 @@ class Roots:
         return getattr(self[index], name)
 
     def __getitem__(self, index: int) -> acb:
-        if ctx.prec not in self._refined:
-            fresh = _isolated(self._polynomial)
-            self._refined[ctx.prec] = [
-                _only([r for r in fresh if r.overlaps(old)], old) for old in self.first
-            ]
-        return self._refined[ctx.prec][index]
+        """A root, to the working precision if the coefficients allow it."""
+        wanted = ctx.prec
+        for spare in (256, 1024, 4096):  # Bits for what cancels in the polynomial's value.
+            if self._best[index].rel_accuracy_bits() < wanted:
+                with precision(wanted + spare):
+                    self._refine(index)
+        return self._best[index]
 
-
-def _only(candidates: list[acb], coarse: acb) -> acb:
-    return candidates[0] if len(candidates) == 1 else coarse
+    def _refine(self, index: int) -> None:
+        """Newton's method. Some root lies within `degree` Newton steps of any point."""
+        if ctx.prec not in self._with_slope:
+            balls = _balls(self._polynomial)
+            self._with_slope[ctx.prec] = balls, balls.derivative()
+        value, slope = self._with_slope[ctx.prec]
+        old = self._best[index]
+        point = old.mid()
+        for _ in range(ctx.prec.bit_length()):
+            step = value(point) / slope(point)
+            radius = arb(0, value.degree() * step.abs_upper())
+            ball = point + acb(radius, radius)
+            if step.contains(0):
+                break
+            point = (point - step).mid()
+        is_alone = not any(ball.overlaps(other) for k, other in enumerate(self.first) if k != index)
+        if is_alone and (old.imag.is_zero() or ball.imag > 0) and ball.rad() < old.rad():
+            self._best[index] = acb(ball.real) if old.imag.is_zero() else ball
 
 
 def _number(compute: "partial[arb]") -> Expr:

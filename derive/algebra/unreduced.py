@@ -4,7 +4,7 @@ The unknowns of a linear system share a few determinants as their denominators. 
 denominators with no gcd at all, and one gcd with each small factor then brings a result to lowest terms.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -97,11 +97,17 @@ def combination(terms: Iterable[tuple[Ratio, Unreduced]], field: Field) -> Unred
     if not terms:
         return Unreduced.of(field.constant(0))
     weights, below = cleared([weight for weight, _ in terms])
-    alike: dict[int, list[Unreduced]] = {}
+    # Unknowns with the same denominator and weight are added first, and multiplied once.
+    alike: dict[int, dict[Factor, list[Unreduced]]] = defaultdict(lambda: defaultdict(list))
     for weight, (_, part) in zip(weights, terms, strict=True):
-        numerator = part.numerator if weight.is_one() else budget.product(weight, part.numerator)
-        alike.setdefault(id(part.factors), []).append(Unreduced(numerator, part.factors))
-    sums = [Unreduced(total([p.numerator for p in parts]), parts[0].factors) for parts in alike.values()]
+        alike[id(part.factors)][Factor(weight)].append(part)
+    sums = []
+    for by_weight in alike.values():
+        products = [
+            budget.product(weight.polynomial, total([part.numerator for part in parts]))
+            for weight, parts in by_weight.items()
+        ]
+        sums.append(Unreduced(total(products), next(iter(by_weight.values()))[0].factors))
     numerators, common = over_common(sums)
     return Unreduced(total(numerators), common + factors_of(below))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 from flint import fmpq
-from sympy import Expr
+from sympy import Expr, oo
 from sympy.printing.str import StrPrinter
 
 from derive.algebra.factoring import shortened
@@ -34,9 +34,7 @@ class Result:
 
     @cached_property
     def is_number(self) -> bool:
-        return self.content is not None and bool(
-            self.content.is_finite is not False and is_number(self.content)
-        )
+        return self.content is not None and is_number(self.content) and not self.content.has(oo, -oo)
 
     @cached_property
     def closed_form(self) -> Expr | None:

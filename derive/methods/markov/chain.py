@@ -4,11 +4,14 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from derive.algebra.graphs import closed_components, reached
+from derive.algebra import budget
+from derive.algebra.graphs import closed_components, reached, strong_components
+from derive.algebra.krylov import ShiftedSystem
 from derive.algebra.linear import System, solve_unreduced
 from derive.algebra.ratio import Field, Ratio
 from derive.algebra.unreduced import Unreduced, combination
 from derive.errors import VerificationError
+from derive.notation.terms import s
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +55,20 @@ class Chain:
 
     def transforms(self, states: Collection[int], point: Ratio) -> dict[int, Unreduced]:
         """The transforms of states that no other leads to. At 0 they are the mean times spent there."""
-        solution = solve_unreduced(self.system(states, point), self.initial, self.field)
+        solution = self._by_characteristic_polynomial(states) if point.generators else None
+        solution = solution or solve_unreduced(self.system(states, point), self.initial, self.field)
         self.verify_conservation(solution, point)
         return solution
+
+    def _by_characteristic_polynomial(self, states: Collection[int]) -> dict[int, Unreduced] | None:
+        """The transforms at s, if the rates are numbers and the system does not fall into small blocks."""
+        if self.field.generators != (s,) or not states:
+            return None
+        matrix = self.system(states, self.field.constant(0))
+        if max(map(len, strong_components(matrix))) < max(4, len(states) / 8):
+            return None
+        system = ShiftedSystem(matrix, self.initial, self.field)
+        return system.solve() if system.steps <= budget.steps_left() else None
 
     def verify_conservation(self, solution: Mapping[int, Unreduced], point: Ratio) -> None:
         """The transforms, with that of all the other states together, must sum to 1/s."""

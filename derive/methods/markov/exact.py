@@ -5,7 +5,7 @@ solved for. Solutions keep their common denominators, so that just the one resul
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from sympy import Expr
 from derive.algebra import budget, in_s
 from derive.algebra.factoring import evident_sign
 from derive.algebra.graphs import reached
+from derive.algebra.inversion import invert
 from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Field, Ratio, unpack
 from derive.algebra.unreduced import Unreduced, combination, factors_of, total
@@ -66,6 +67,12 @@ class ExactSolver(Solver):
             if point == s or point.is_Rational:
                 return self._transform(*self.narrowed(reward), point).packed()
             return self._transform(*self.narrowed(reward), s).substituted({s: point}).packed()
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated
+        with self._bounded():
+            inverse = self._once(key, lambda: invert(self.transform(reward) / (s if accumulated else 1)))
+        return inverse.at_each(times)
 
     def narrowed(self, reward: Reward) -> tuple[Chain, Weights]:
         """The smallest chain that gives a reward, and the reward rate of its states."""
