@@ -84,6 +84,7 @@ class Model:
     abstract: str = ""
     definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
     fixed: Mapping[Symbol, Expr] = field(default_factory=dict)
+    why_no_up: str = ""  # why A, R and MTTF cannot be asked for, where a PRISM model names no up states
     time: Symbol = t  # the caller's own symbol, where the model came from sympy equations
     rebuild: Callable[[Mapping[str, object]], "Model"] | None = field(default=None, compare=False, repr=False)
 

@@ -1,0 +1,34 @@
+"""`derive export`."""
+
+from pathlib import Path
+
+import click
+
+from derive.cli.options import ModelSource, overwrite_option, takes_model
+from derive.cli.output import print_written
+
+
+@click.command("export")
+@takes_model
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(allow_dash=True, path_type=Path),
+    default=".",
+    metavar="PATH",
+    help="A folder, a file that ends in .sm or .prism, or - to print it. Default: this folder.",
+)
+@click.option("--symbolic", is_flag=True, help="Leave out the file's [values]; apply only --set.")
+@overwrite_option
+def command(source: ModelSource, output: Path, symbolic: bool, overwrite: bool) -> None:
+    """Write a Markov model in PRISM's language."""
+    from derive.model.file import is_prism
+    from derive.model.prism.writer import prism_text
+    from derive.report.files import write_files
+
+    text = prism_text(source.load(symbolic))
+    if str(output) == "-":
+        click.echo(text, nl=False)
+    else:
+        path = output if is_prism(output) else output / f"{source.path.stem}.sm"
+        print_written(write_files({path: text}, overwrite))

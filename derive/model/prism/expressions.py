@@ -1,0 +1,98 @@
+"""The expressions of a PRISM program, as the JSON trees of the JANI format in which Storm hands them over."""
+
+import operator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.model.formulas import exact, substituted
+
+Tree = Any  # a number, a truth value, a name, or {"op": ..., operands}
+
+_BASE, _EXPONENT = Symbol("base"), Symbol("exponent")
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "pow": lambda base, exponent: substituted(_BASE**_EXPONENT, {_BASE: base, _EXPONENT: exponent}),
+    "log": sympy.log,
+    "trc": operator.pos,  # Storm puts this around a power of integers only.
+}
+_DECISIONS: dict[str, Callable[..., Any]] = {
+    "=": operator.eq,
+    "≠": operator.ne,
+    "<": operator.lt,
+    "≤": operator.le,
+    ">": operator.gt,
+    "≥": operator.ge,
+    "¬": operator.not_,
+    "min": min,
+    "max": max,
+    "floor": sympy.floor,
+    "ceil": sympy.ceiling,
+    "%": lambda left, right: sympy.sign(left) * (abs(left) % abs(right)),
+}
+_OPERANDS = ("exp", "left", "right", "if", "then", "else")
+
+
+def binary(left: Tree, op: str, right: Tree) -> Tree:
+    return {"op": op, "left": left, "right": right}
+
+
+def _operands(tree: Mapping[str, Tree]) -> list[Tree]:
+    return [tree[key] for key in _OPERANDS if key in tree]
+
+
+def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Expr | bool:
+    if not isinstance(tree, dict):
+        return value_of(tree) if isinstance(tree, str) else tree if isinstance(tree, bool) else exact(tree)
+    op, operands = tree["op"], _operands(tree)
+    first = evaluated(operands[0], value_of)
+    if op == "ite":
+        return evaluated(operands[1 if first else 2], value_of)
+    if op in ("∧", "∨", "⇒"):
+        return op != "∧" if bool(first) == (op == "∨") else bool(evaluated(operands[1], value_of))
+    result = (_ARITHMETIC.get(op) or _DECISIONS[op])(first, *(evaluated(x, value_of) for x in operands[1:]))
+    return result if isinstance(result, Expr) else bool(result)
+
+
+def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:
+    """The names in all the trees inside `content`; if `deciding`, only those that are compared or rounded."""
+    waiting = [(content, not deciding)]
+    while waiting:
+        part, counts = waiting.pop()
+        if isinstance(part, dict):
+            counts = counts or part.get("op") in _DECISIONS
+            waiting += [(inner, counts) for key, inner in part.items() if key != "op"]
+        elif isinstance(part, list):
+            waiting += [(inner, counts) for inner in part]
+        elif isinstance(part, str) and counts:
+            yield part
+
+
+def is_not_zero(rate: Tree, free: Collection[str]) -> Tree:
+    """A condition on the state that fails only where a rate is 0 for all values of the `free` constants."""
+    if isinstance(rate, str) and rate in free:
+        return True
+    op = rate["op"] if isinstance(rate, dict) else None
+    if op == "ite":
+        return {**rate, "then": is_not_zero(rate["then"], free), "else": is_not_zero(rate["else"], free)}
+    if op == "*":
+        return binary(is_not_zero(rate["left"], free), "∧", is_not_zero(rate["right"], free))
+    if op in ("/", "trc"):
+        return is_not_zero(_operands(rate)[0], free)
+    if op == "pow":  # Taken apart like a product, since its value can underflow.
+        is_one = binary(rate["right"], "=", 0) if _is_free_of(rate["right"], free) else True
+        return binary(is_not_zero(rate["left"], free), "∨", is_one)
+    if _is_free_of(rate, free):
+        return binary(rate, "≠", 0)
+    if op in ("+", "-"):
+        return binary(is_not_zero(rate["left"], free), "∨", is_not_zero(rate["right"], free))
+    return True
+
+
+def _is_free_of(tree: Tree, names: Collection[str]) -> bool:
+    return not any(name in names for name in names_in(tree))

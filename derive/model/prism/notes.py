@@ -1,0 +1,47 @@
+"""What a model says and PRISM's language cannot. It travels in comments, which other tools skip."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+
+from derive.errors import InputError, Problem
+
+_MARK = "// derive:"
+_NOTE = re.compile(rf"[ \t]*{_MARK} *(\w+) +(\".*)")
+
+MISSION_LABEL = "mission_failed"
+
+
+@dataclass
+class Notes:
+    """Each note is a line: `// derive: states "0", "both work"`."""
+
+    about: dict[str, str] = field(default_factory=dict)  # title and abstract
+    authors: dict[str, str] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)  # the names of the states, by their variables
+    descriptions: dict[str, str] = field(default_factory=dict)
+    initial: dict[str, str] = field(default_factory=dict)
+    names: dict[str, str] = field(
+        default_factory=dict
+    )  # of constants and rewards, where PRISM has no such name
+    numbers: dict[str, str] = field(default_factory=dict)  # the exact values of constants such as e
+    measures: dict[str, str] = field(default_factory=dict)
+
+    def lines(self) -> Iterator[str]:
+        for kind in fields(self):
+            for entry in getattr(self, kind.name).items():
+                pair = json.dumps(entry, ensure_ascii=not "".join(entry).isprintable())[1:-1]
+                yield f"{_MARK} {kind.name} {pair}"
+
+
+def read_notes(text: str, source: str) -> Notes:
+    notes = Notes()
+    for line, content in enumerate(text.split("\n"), 1):
+        if found := _NOTE.fullmatch(content):
+            try:
+                key, value = json.loads(f"[{found[2]}]")
+                vars(notes)[found[1]][key] = value + ""
+            except (ValueError, KeyError, TypeError):
+                raise InputError(Problem("this note of derive's cannot be read", source, line)) from None
+    return notes
