@@ -114,7 +114,8 @@ def words(polynomial: fmpz_mpoly) -> int:
 def term_price(left: fmpz_mpoly, right: fmpz_mpoly) -> float:
     """The steps for one product of a term of each."""
     shorter, longer = sorted((words(left), words(right)))
-    return 1 + left.context().nvars() / 24 + (longer > 1) * (2 + longer * shorter**0.6 / 6)
+    symbols = left.context().nvars()
+    return 1 + symbols / 24 + symbols // 16 + (longer > 1) * (2 + longer * shorter**0.6 / 6)
 
 
 def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:

@@ -111,13 +111,10 @@ class Field:
 
     def spelt(self, polynomial: Polynomial, names: Sequence[str]) -> str:
         """FLINT's own text for a polynomial, with `*` and `^`, and with these names for the generators."""
-        slots = fmpz_mpoly_ctx.get(tuple(f"<{k}>" for k in range(self.context.nvars())), "lex")
-        text = str(polynomial.project_to_context(slots, {k: k for k in range(slots.nvars())}))
-        # In two passes, since one name may hold what looks like another's slot.
-        text = text.replace("<", "\0")
-        for k, name in enumerate(names):
-            text = text.replace(f"\0{k}>", name)
-        return text
+        # FLINT takes any names, but only in ASCII.
+        named = fmpz_mpoly_ctx.get(tuple(n.encode("unicode_escape").decode() for n in names or "x"), "lex")
+        text = str(polynomial.project_to_context(named, {k: k for k in range(named.nvars())}))
+        return text.encode().decode("unicode_escape")
 
 
 def _times(left: Polynomial, right: Polynomial) -> Polynomial:

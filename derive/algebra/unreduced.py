@@ -114,8 +114,9 @@ def combination(terms: Iterable[tuple[Ratio, Unreduced]], field: Field) -> Unred
 
 def total(polynomials: list[Polynomial]) -> Polynomial:
     """The sum of at least one polynomial, in pairs so that no term is copied often."""
+    price = 1 + polynomials[0].context().nvars() // 8
     while len(polynomials) > 1:
-        budget.spend(sum(map(len, polynomials)))
+        budget.spend(price * sum(map(len, polynomials)))
         pairs = zip(polynomials[::2], polynomials[1::2], strict=False)
         polynomials = [a + b for a, b in pairs] + polynomials[len(polynomials) & ~1 :]
     return polynomials[0]

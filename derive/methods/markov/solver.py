@@ -20,7 +20,7 @@ from derive.notation.terms import s
 
 Answer = TypeVar("Answer")
 
-_SHARE_OF_WORK = 0.15
+_SHARE_OF_WORK = 0.2
 
 
 def markov_solver(model: Model) -> Solver:
