@@ -103,15 +103,15 @@ def explored(
         for c in program["constants"]
         if c["name"] in numbers
     ]
-    constants += [{"name": f"{_MARKER}{index}", "type": "real"} for index in range(len(updates))]
-    marked = {**program, "automata": automata, "constants": constants, "variables": variables}
-    marked["functions"] = []
+    marked = {
+        **program,
+        "automata": automata,
+        "constants": constants,
+        "variables": variables,
+        "functions": [],
+    }
     with _storm(source) as stormpy:
-        chain = _built(stormpy, json.dumps(marked, ensure_ascii=False))
-        if chain.nr_states > limits.STATES:
-            raise LimitError(f"{source}: the model has more than the limit of {limits.STATES:,} states")
-        if chain.nr_transitions > limits.ARROWS:
-            raise LimitError(f"{source}: the model has more than the limit of {limits.ARROWS:,} arrows")
+        chain = _built(stormpy, marked, [f"{_MARKER}{index}" for index in range(len(updates))], source)
         valuations = chain.state_valuations
         return StateSpace(
             size=chain.nr_states,
@@ -160,18 +160,30 @@ def _rate(total: Tree, share: Tree) -> Tree:
     return share["left"] if is_quotient else binary(total, "*", share)
 
 
-def _built(stormpy: Any, jani: str) -> Any:
-    model, _ = stormpy.parse_jani_model_from_string(jani)
+def _built(stormpy: Any, program: dict[str, Any], markers: list[str], source: str) -> Any:
+    """Only the floating-point builder can be told to stop, so it goes first and counts."""
+
+    def with_markers(**more: int) -> Any:
+        constants = [*program["constants"], *({"name": name, "type": "real", **more} for name in markers)]
+        model, _ = stormpy.parse_jani_model_from_string(
+            json.dumps(program | {"constants": constants}, ensure_ascii=False)
+        )
+        return stormpy.developer.SymbolicModelDescription(model.substitute_constants())
+
+    options = stormpy.BuilderOptions()
+    options.set_exploration_checks()
+    exploration = stormpy.developer.ExplicitModelBuilderOptions[float]()
+    exploration.exploration_state_limit = limits.STATES + 1
+    builder = stormpy.developer.make_explicit_model_builder[float]
+    counted = builder(with_markers(value=1), options, None, exploration).build()
+    if counted.nr_states > limits.STATES:
+        raise LimitError(f"{source}: the model has more than the limit of {limits.STATES:,} states")
+    if counted.nr_transitions > limits.ARROWS:
+        raise LimitError(f"{source}: the model has more than the limit of {limits.ARROWS:,} arrows")
     options = stormpy.BuilderOptions()
     options.set_build_all_labels()
     options.set_build_state_valuations()
-    options.set_exploration_checks()
-    developer, kind = stormpy.developer, stormpy.RationalFunction
-    exploration = developer.ExplicitModelBuilderOptions[kind]()
-    exploration.exploration_state_limit = limits.STATES + 1
-    exploration.fix_deadlocks = True
-    description = developer.SymbolicModelDescription(model.substitute_constants())
-    return developer.make_explicit_model_builder[kind](description, options, None, exploration).build()
+    return stormpy.build_model[stormpy.RationalFunction](with_markers(), options=options)
 
 
 def _jumps(chain: Any) -> Iterator[tuple[int, int, Products]]:
