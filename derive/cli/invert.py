@@ -33,6 +33,8 @@ def command(
     inversion, moments = read_inversion(formula, times, assignments(settings))
     results = {"f(t)": inversion.function(), "final": inversion.final()}
     results |= {f"f({text})": inversion.at(time) for text, time in moments.items()}
+    if not moments and not as_json:
+        results |= {f"f({text})": value for text, value in inversion.samples().items()}
     if directory is not None:
         from derive.report.build import write_report
 

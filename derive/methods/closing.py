@@ -7,18 +7,17 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.algebra import in_s
-from derive.algebra.factoring import length, shortened
-from derive.algebra.numbers import Numeric, as_float, is_number, rounded
+from derive.algebra.numbers import Numeric, as_float, rounded
 from derive.algebra.partial_fractions import Expansion, expand
-from derive.algebra.ratio import pack
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
-from derive.methods.inverse.forms import Writer
+from derive.methods.inverse.forms import Writer, stated
 from derive.methods.inverse.worked import inverse_facts, pole_facts, worked_facts
 from derive.methods.opening import MOST_STATES_LISTED
-from derive.methods.steps import Abbreviations, Curve, Equation, Plot, Step, Table, equation, step
+from derive.methods.steps import Abbreviations, Curve, Equation, Plot, Step, Table, step
 from derive.methods.time_span import span_of
 from derive.model.distributions import Distribution
+from derive.model.model import Model
 from derive.notation.layout import decimal, ordered_sum
 from derive.notation.terms import (
     AtTime,
@@ -33,7 +32,6 @@ from derive.notation.terms import (
     t,
 )
 
-_LONGEST_FORMULA = 90
 _MOST_POLES = 16
 _TABLE_ROWS = 10
 _TABLE_DIGITS = 6
@@ -52,27 +50,6 @@ def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[
     if not missing and not is_general:
         yield from _inverses(analysis, lesson, names)
         yield _curves(analysis)
-
-
-def stated(name: Expr, value: Expr, label: str | None = None) -> Equation | None:
-    """name = exact value ≈ decimals, with whichever of the two can be given."""
-    if value.is_infinite:
-        return equation(name, value, label=label)
-    if not is_number(value):
-        formula = shortened(pack(value))
-        writer = Writer()
-        return (
-            writer.equation(name, writer.number(formula), label=label)
-            if length(formula) <= _LONGEST_FORMULA
-            else None
-        )
-    exact = Writer()
-    short = exact.number(shortened(value))
-    if exact.equation().approximate:
-        return Equation((name, short), label, approximate=True)
-    digits = decimal(rounded(value, exact.digits))
-    is_plain = short.is_Integer or short == digits
-    return Equation((name, short) if is_plain else (name, short, digits), label, approximate=not is_plain)
 
 
 def _results(analysis: Analysis, missing: list[Symbol]) -> Step:
@@ -156,21 +133,30 @@ def _inverses(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterato
         found = {state: _expansion(analysis, Probability(state)) for state in analysis.model.states}
         if all(found.values()):
             functions = [
-                writer.equation(AtTime(Probability(state), t), writer.function(expansion.modes))
+                writer.inverse(AtTime(Probability(state), t), expansion)
                 for state, expansion in found.items()
                 if expansion
             ]
             yield step("results/states", equations=functions)
 
 
+def _is_up_until_failure(model: Model) -> bool:
+    """Whether A(t) and R(t) are one function."""
+    failed = set(model.failed)
+    is_final = all(arrow.target in failed for arrow in model.arrows if arrow.source in failed)
+    return is_final and set(model.up) == set(model.states) - failed
+
+
 def _curves(analysis: Analysis) -> Step:
     """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
-    spans, refusals = {}, []
+    spans, refusals, said, are_same = {}, [], analysis.notes, _is_up_until_failure(analysis.applied)
     for subject in (Availability(), Reliability()):
         try:
             spans[subject] = span_of(analysis, subject)
         except UnsolvableError as error:
             refusals.append({"function": AtTime(subject, t), "reason": str(error)})
+    if len(spans) == 2 and are_same:
+        spans = {Availability(): spans[Reliability()]}
     groups = [([subject], span) for subject, span in spans.items()]
     if spans and max(spans.values()) <= 5 * min(spans.values()):
         groups = [(list(spans), max(spans.values()))]
@@ -180,7 +166,8 @@ def _curves(analysis: Analysis) -> Step:
             panels.append(_panel(analysis, subjects, span))
         except UnsolvableError as error:
             refusals += [{"function": AtTime(subject, t), "reason": str(error)} for subject in subjects]
-    return step("results/curves", panels=panels, refusals=refusals, notes=analysis.notes)
+    notes = [note for note in analysis.notes if note not in said]
+    return step("results/curves", panels=panels, refusals=refusals, notes=notes, are_same=are_same)
 
 
 def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str, object]:

@@ -77,5 +77,5 @@ def _described(name: str, measure: object) -> dict[str, object]:
         "formula": None,
         "weighted": is_weighted or bool(measure.states and measure.jumps),
         "states": list(measure.states),
-        "jumps": [f"from {source} to {target}" for source, target in measure.jumps],
+        "jumps": list(measure.jumps),
     }

@@ -12,6 +12,7 @@ from typing import Literal, TypeAlias
 from sympy import Expr
 
 from derive.model.model import Model
+from derive.notation.layout import OrderedSum, ordered_sum
 from derive.notation.names import name_key
 
 Cell: TypeAlias = str | Expr
@@ -34,6 +35,11 @@ class Equation:
 
 def equation(*sides: Expr, label: str | None = None) -> Equation:
     return Equation(sides, label)
+
+
+def joined_sum(*parts: Expr) -> Expr:
+    """An ordered sum in which a part that is itself one needs no brackets."""
+    return ordered_sum(*(term for p in parts for term in (p.args if isinstance(p, OrderedSum) else (p,))))
 
 
 @dataclass(frozen=True)

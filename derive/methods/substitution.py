@@ -11,14 +11,14 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.factoring import length
-from derive.algebra.ratio import Field, Ratio
-from derive.errors import LimitError
+from derive.algebra.ratio import Ratio
 from derive.methods.steps import Abbreviations, Equation, equation
+from derive.methods.unfolding import Unfolding
 from derive.notation.layout import ordered_product, ordered_sum
 from derive.notation.terms import Named, s
 
 _LONGEST_UNNAMED = 16
-_MOST_TERMS_VERIFIED = 60_000
+_LONGEST_UNNAMED_RESULT = 50  # so that a ladder keeps its pattern of products
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,14 @@ class Balance:
     diagonal: Expr
     constant: Expr
     inflows: Mapping[str, Expr]
+
+    @property
+    def coefficients(self) -> list[Expr]:
+        return [self.diagonal, self.constant, *self.inflows.values()]
+
+    def at(self, point: Mapping[Expr, Expr]) -> "Balance":
+        diagonal, constant, *weights = (sympy.sympify(c.xreplace(point)) for c in self.coefficients)
+        return Balance(diagonal, constant, dict(zip(self.inflows, weights, strict=True)))
 
     def right_side(self, unknown: Callable[[str], Expr], divisor: Expr = sympy.S.One) -> Expr:
         products = (ordered_product(weight / divisor, unknown(j)) for j, weight in self.inflows.items())
@@ -59,10 +67,10 @@ class Substitution:
     offsets: dict[str, Expr] = field(default_factory=dict)
     last: Balance = field(init=False)
 
-    def named(self, part: Expr, letter: str) -> Expr:
+    def named(self, part: Expr, letter: str, longest: int = _LONGEST_UNNAMED) -> Expr:
         """A name for a part that is a sum of fractions, or long; any other part as it is."""
         is_compound = part.is_Add and any(sympy.denom(term).has(s) for term in part.args)
-        if not (is_compound or (part.has(s) and length(part) > _LONGEST_UNNAMED and not part.is_Add)):
+        if not (is_compound or (part.has(s) and length(part) > longest and not part.is_Add)):
             return part
         for definition in self.definitions:
             if definition.sides[1] == part:
@@ -75,24 +83,19 @@ class Substitution:
         parts = [d.sides[1] for d in self.definitions] + [*self.factors.values(), *self.offsets.values()]
         return sum(map(length, parts)) + length(self.last.diagonal)
 
-    def evaluated(self) -> dict[str, Ratio]:
-        """The rational functions that the formulas stand for, computed from the formulas as shown."""
+    def unfolding(self, point: Mapping[Expr, Expr]) -> Unfolding:
         shown = [*self.factors.values(), *self.offsets.values(), self.last.constant, self.last.diagonal]
-        everything = Field.covering([s, *shown, *(definition.sides[1] for definition in self.definitions)])
-        names = {definition.sides[0] for definition in self.definitions}
-        rationals = Field(tuple(generator for generator in everything.generators if generator not in names))
-        known: dict[Expr, Expr] = {}
+        return Unfolding(shown, {d.sides[0]: d.sides[1] for d in self.definitions}, point)
 
-        def value(formula: Expr) -> Ratio:
-            ratio = rationals.ratio(sympy.sympify(formula.xreplace(known)))
-            if ratio.size > _MOST_TERMS_VERIFIED:
-                raise LimitError("the formulas are too large to expand")
-            return ratio
+    def evaluated(self, point: Mapping[Expr, Expr] | None = None) -> dict[str, Ratio]:
+        """The rational functions that the formulas as shown stand for, or `LimitError` if they are huge."""
+        unfolding, root = self.unfolding(point or {}), self.last.constant / self.last.diagonal
+        return {k: unfolding.value(self.offsets[k] + factor * root) for k, factor in self.factors.items()}
 
-        for definition in self.definitions:
-            known[definition.sides[0]] = value(definition.sides[1]).packed()
-        root = value(self.last.constant) / value(self.last.diagonal)
-        return {k: value(self.offsets[k]) + value(factor) * root for k, factor in self.factors.items()}
+
+def length_of_solution(system: Mapping[str, Balance], root: str) -> int:
+    """How long `substitute` would make the solution. It uses up no names."""
+    return substitute(system, root, Abbreviations()).length
 
 
 def substitute(system: Mapping[str, Balance], root: str, names: Abbreviations) -> Substitution:
@@ -110,7 +113,8 @@ def substitute(system: Mapping[str, Balance], root: str, names: Abbreviations) -
         balance, k = done.balance, done.unknown
         for found, start in ((factors, sympy.S.Zero), (offsets, balance.constant)):
             parts = [start, *(weight * found[j] for j, weight in balance.inflows.items())]
-            found[k] = result.named(sympy.Add(*(part / balance.diagonal for part in parts)), "T")
+            total = sympy.Add(*(part / balance.diagonal for part in parts))
+            found[k] = result.named(total, "T", _LONGEST_UNNAMED_RESULT)
     result.factors, result.offsets = {k: factors[k] for k in system}, {k: offsets[k] for k in system}
     return result
 

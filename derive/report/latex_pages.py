@@ -136,7 +136,7 @@ class LatexPages:
     def _table(self, table: TableBlock, index: int) -> str:
         tabular = self._tabular(table.parts[index])
         if table.target is None:
-            return _environment("center", r"\small", tabular)
+            return f"\\nopagebreak\\smallskip\n{{\\centering\\small\n{tabular}\\par}}\\medskip"
         caption = self._caption(table.caption, table.target)
         if index:
             caption = r"\addtocounter{table}{-1}\caption[]{Continued.}"

@@ -28,6 +28,7 @@ from derive.report.math.formulas import Typesetter
 from derive.report.templating import Loader, reported_as_input
 
 _TAG_LINE = "\0"  # marks a line that holds only a tag, and so is no blank line
+_LABEL = re.compile(r"[A-Z0-9_]+[a-z]?[0-9]*|[b-z][0-9_]*|a[0-9_]+")
 _ONLY_TAGS = re.compile(r"^([ \t]*(?:\{[%#](?:(?![%#]\}).)*[%#]\}[ \t]*)+)(?<!-[%#]\})$", re.MULTILINE)
 
 
@@ -68,9 +69,10 @@ class Prose:
             finalize=jinja2.pass_context(lambda _, value: self._printed(value)),
         )
         self._environment.filters["listed"] = self._listed
+        self._environment.filters["named"] = self._named
         self._environment.globals.update(
             inline=lambda formula: self._hold(self._as_text(formula)),
-            display=lambda shown: self._hold(Equations(_as_equations(shown), is_numbered=False)),
+            display=lambda shown: Markup(self._hold(Equations(_as_equations(shown), is_numbered=False))),
             math=lambda formula: self._hold(self._as_text(_fixed_formula(formula))),
             code=lambda text: self._hold((Code(clean(str(text))),)),
             strong=lambda text: self._hold((Strong(self._as_text(text)),)),
@@ -110,6 +112,11 @@ class Prose:
         *others, last = [self._hold(self._as_text(value)) for value in values] or [""]
         return f"{', '.join(others)} {conjunction} {last}" if others else last
 
+    def _named(self, states: str | Iterable[str], conjunction: str = "and") -> str:
+        """The name of a state, or a list of them. A name that could be taken for words is quoted."""
+        names = [states] if isinstance(states, str) else states
+        return self._listed((n if _LABEL.fullmatch(str(n)) else f"“{n}”" for n in names), conjunction)
+
     def _refer(self, first: Any, last: Any = None) -> str:
         self.references.append(Reference(first, last))
         return self._hold((self.references[-1],))
@@ -117,7 +124,7 @@ class Prose:
     def _exhibit(self, content: Any, label: str | None = None, caller: Callable[[], str] = str) -> str:
         if not isinstance(content, Table) and label is None:
             label = f"figure:{len(self._held)}"
-        return self._hold(Exhibit(content, label, _trimmed(self._as_text(caller()))))
+        return Markup(self._hold(Exhibit(content, label, _trimmed(self._as_text(caller())))))
 
     def _parts(self, text: str) -> Iterator[Inline | Equations | Exhibit]:
         for index, part in enumerate(self._token.split(text)):

@@ -51,7 +51,8 @@ class _TypstPages:
         for block, following in zip(blocks, (*blocks[1:], None), strict=False):
             source = self._block(block)
             # The words that lead up to a display stay on its page.
-            is_lead = isinstance(block, Paragraph) and isinstance(following, Display)
+            is_in_place = isinstance(following, TableBlock) and following.target is None
+            is_lead = isinstance(block, Paragraph) and (isinstance(following, Display) or is_in_place)
             yield f"#lead({source})" if is_lead else f"#{source}"
 
     def _block(self, block: Block) -> str:

@@ -1,5 +1,6 @@
 """The inversion of any transform, without a model: its results and its steps."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -8,15 +9,16 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.bromwich import numeric_inverse
+from derive.algebra.factoring import length
 from derive.algebra.inversion import FinalValue, Inverse, NotRationalError, invert
-from derive.algebra.numbers import rounded
 from derive.errors import InputError, UnsolvableError
-from derive.methods.inverse.forms import Writer
-from derive.methods.inverse.symbolic import merging_conditions
+from derive.methods.inverse.forms import Writer, stated
+from derive.methods.inverse.graph import graph
+from derive.methods.inverse.symbolic import has_symbolic_roots, merging_conditions
 from derive.methods.inverse.worked import inverse_facts, pole_facts, worked_facts
 from derive.methods.result import Result
-from derive.methods.steps import Abbreviations, Step, Table, equation, step
-from derive.notation.layout import decimal, ordered_product, ordered_sum
+from derive.methods.steps import Abbreviations, Equation, Step, equation, joined_sum, step
+from derive.notation.layout import meaning, ordered_product, ordered_sum
 from derive.notation.names import name_key, suggestion
 from derive.notation.parse import parse_formula
 from derive.notation.terms import Named, s, t
@@ -24,7 +26,19 @@ from derive.notation.vocabulary import Vocabulary
 
 _LEFT_SIDE = re.compile(r"^\s*\w+\s*\(\s*s\s*\)\s*=")
 _NUMERIC_ONLY = "the transform has no exact inverse here, so f is found point by point, numerically"
-_SAMPLE_TIMES = [sympy.Rational(tenths, 10) for tenths in (5, 10, 20, 50, 100)]
+_SAMPLE_TIMES = ("0.5", "1", "2", "5", "10")
+_LONGEST_SPLIT = 60
+_LONGEST_WRITTEN_OUT = 90
+
+
+def _over_its_surds(transform: Expr) -> Expr:
+    """To FLINT, √2 is a symbol like any other, so it would not see that s + √2 divides s² - 2."""
+    surds = [
+        power for power in transform.atoms(sympy.Pow) if power.base.is_Rational and power.exp.is_Rational
+    ]
+    if 0 < len(surds) <= 2 and transform.is_rational_function(s) and length(transform) <= _LONGEST_SPLIT:
+        return sympy.factor(transform, extension=surds)
+    return transform
 
 
 class Inversion:
@@ -37,7 +51,7 @@ class Inversion:
         self.symbols = sorted(transform.free_symbols - {s}, key=str)
         self.exact: Inverse | None = None
         try:
-            self.exact = invert(transform)
+            self.exact = invert(_over_its_surds(transform))
         except ZeroDivisionError:
             raise InputError("the formula divides by zero") from None
         except NotRationalError as error:
@@ -55,6 +69,14 @@ class Inversion:
             return Result(self.exact.at(time))
         return Result(numeric_inverse(self.transform, time), "found by numerical inversion")
 
+    def samples(self) -> dict[str, Result]:
+        """Where there is no formula, the values that can be found at a few round times."""
+        found = {}
+        for time in () if self.exact else _SAMPLE_TIMES:
+            with contextlib.suppress(UnsolvableError):
+                found[time] = self.at(sympy.Rational(time))
+        return found
+
     @cached_property
     def _final(self) -> FinalValue:
         if self.exact:
@@ -66,7 +88,7 @@ class Inversion:
             return Result(None, self._final.reason)
         return Result(self._final.value, "every symbol is taken to be positive" if self.symbols else "")
 
-    def steps(self, times: Sequence[Expr], lesson: bool = True) -> list[Step]:
+    def steps(self, times: Sequence[Expr]) -> list[Step]:
         names = Abbreviations()
         names.reserve(map(str, self.symbols))
         big, small = Named(names.letter("F"), s), Named(names.letter("f"), t)
@@ -74,14 +96,10 @@ class Inversion:
             step("inverse/problem", given=equation(big, self.transform), function=small, symbols=self.symbols)
         ]
         if self.exact:
-            steps += self._exact_steps(self.exact, big, small, names, lesson)
-        if shown := list(times) or ([] if self.exact else _SAMPLE_TIMES):
-            steps.append(self._values(small, shown, are_asked=bool(times)))
-        return steps
+            steps += self._exact_steps(self.exact, big, small, names)
+        return [*steps, *self._values(small, times)]
 
-    def _exact_steps(
-        self, exact: Inverse, big: Expr, small: Expr, names: Abbreviations, lesson: bool
-    ) -> Iterator[Step]:
+    def _exact_steps(self, exact: Inverse, big: Expr, small: Expr, names: Abbreviations) -> Iterator[Step]:
         writer = Writer(decimals=False)
         is_delayed = any(delay != 0 for delay in exact.parts)
         parts = dict.fromkeys(exact.parts, (big, small))
@@ -89,21 +107,23 @@ class Inversion:
             parts = {d: (Named(names.numbered("G"), s), Named(names.numbered("g"), t)) for d in exact.parts}
             split = ordered_sum(*(ordered_product(sympy.exp(-d * s), part) for d, (part, _) in parts.items()))
             yield step("inverse/delays", split=equation(big, split))
+        inverses = {}
         for delay, (transform, function) in parts.items():
             expansion = exact.parts[delay]
+            facts = inverse_facts(transform, function, expansion, writer)
+            inverses[delay] = facts["inverse"]
+            is_factored = not is_delayed and meaning(facts["in_factors"].sides[1]) == self.transform
             yield step(
                 "inverse/part",
-                **inverse_facts(transform, function, expansion, writer),
-                worked=worked_facts(transform, expansion, writer, names) if lesson else None,
-                poles=pole_facts(expansion.modes, writer) if lesson else None,
+                **facts,
+                is_factored=is_factored,
+                worked=worked_facts(transform, expansion, writer, names),
+                poles=pole_facts(expansion.modes, writer) if len(parts) == 1 else None,
                 merges=merging_conditions([expansion]),
+                has_symbolic_roots=any(map(has_symbolic_roots, expansion.blocks)),
             )
         if is_delayed:
-            shifted = (
-                ordered_product(f.xreplace({t: t - d}), sympy.Heaviside(t - d) if d != 0 else 1)
-                for d, (_, f) in parts.items()
-            )
-            yield step("inverse/shifted", inverse=equation(small, ordered_sum(*shifted)))
+            yield step("inverse/shifted", inverse=_shifted(small, inverses), unit_step=sympy.Heaviside(t))
         final = self._final
         limits = [sympy.Limit(small, t, sympy.oo), sympy.Limit(ordered_product(s, big), s, 0)]
         yield step(
@@ -114,21 +134,39 @@ class Inversion:
             theorem=equation(*limits),
         )
 
-    def _values(self, function: Expr, times: list[Expr], are_asked: bool) -> Step:
-        writer, rows = Writer(decimals=False), []
-        for time in times:
-            try:
-                value = self.at(time).content
-            except UnsolvableError:
-                if are_asked:
-                    raise
-                continue
-            assert value is not None
-            shown = writer.number(value) if value.free_symbols else decimal(rounded(value, writer.digits))
-            rows.append([Writer().number(time), shown])
-        return step(
-            "inverse/values", values=Table([t, function], rows), function=function, numeric=not self.exact
-        )
+    def _values(self, function: Expr, times: Sequence[Expr]) -> Iterator[Step]:
+        samples = {} if times else {sympy.Rational(time): found for time, found in self.samples().items()}
+        results = {time: self.at(time) for time in times} or samples
+        values = [stated(function.xreplace({t: Writer().number(x)}), r.content) for x, r in results.items()]
+        plot = graph(self.exact, function) if self.exact and not self.symbols else None
+        parts = self.exact.parts if self.exact else {}
+        if any(values) or plot or not self.exact:
+            yield step(
+                "inverse/values",
+                values=list(filter(None, values)),
+                plot=plot,
+                numeric=not self.exact,
+                jumps=any(time in parts for time in times),
+                has_impulses=any(part.polynomial for part in parts.values()),
+            )
+
+
+def _shifted(function: Expr, inverses: Mapping[Expr, Equation]) -> Equation:
+    """The sum of the delayed parts by their names, and written out if they are short."""
+
+    def side(index: int) -> Expr:
+        terms = []
+        for delay, inverse in inverses.items():
+            elapsed, part = ordered_sum(t, -delay), inverse.sides[index]
+            switch = sympy.Heaviside(elapsed, evaluate=False) if delay != 0 else 1
+            terms.append(ordered_product(part.xreplace({t: elapsed}), switch))
+        return joined_sum(*terms)
+
+    parts = [inverse.sides[1] for inverse in inverses.values()]
+    if sum(map(length, parts)) > _LONGEST_WRITTEN_OUT or any(part.has(sympy.DiracDelta) for part in parts):
+        return equation(function, side(0))
+    is_rounded = any(inverse.approximate and len(inverse.sides) == 2 for inverse in inverses.values())
+    return Equation((function, side(0), side(1)), approximate=is_rounded)
 
 
 def read_inversion(
@@ -138,7 +176,7 @@ def read_inversion(
     names = Vocabulary(open=True, quantities=False)
     transform = parse_formula(_LEFT_SIDE.sub("", formula), names)
     known = {name_key(symbol.name): symbol for symbol in transform.free_symbols - {s}}
-    values = {}
+    values = {known["pi"]: sympy.pi} if "pi" in known else {}
     for name, value in settings.items():
         if name_key(name) not in known:
             raise InputError(

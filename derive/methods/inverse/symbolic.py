@@ -1,23 +1,26 @@
 """Inverse transforms in a model's own parameters, and the parameter values at which their poles merge."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import sympy
 from sympy import Expr
 
 from derive.algebra import in_s
-from derive.algebra.factoring import evident_sign, factored, length, square_root
+from derive.algebra.factoring import evident_sign, factored, irreducible_factors, length, square_root
 from derive.algebra.partial_fractions import Block, Expansion, IrreducibleError, expand
 from derive.algebra.ratio import Field, Ratio
 from derive.errors import LimitError
-from derive.methods.inverse.forms import Writer
-from derive.methods.steps import Abbreviations, Equation, equation
+from derive.methods.inverse.forms import Writer, signed_fraction
+from derive.methods.steps import Abbreviations, Equation, equation, joined_sum
 from derive.notation.layout import ordered_product, ordered_sum, quotient
 from derive.notation.terms import AtTime, Named, Subject, Transform, s, t
 
 _LONGEST_INVERSE = 220
 _MOST_TERMS = 600
+_LONGEST_UNNAMED = 6
+
+FactorKey = tuple[Expr, ...]
 
 
 def symbolic_inverse_facts(transforms: Mapping[Subject, Ratio], names: Abbreviations) -> dict[str, object]:
@@ -35,12 +38,12 @@ def symbolic_inverse_facts(transforms: Mapping[Subject, Ratio], names: Abbreviat
         except (IrreducibleError, LimitError) as error:
             (irreducible if isinstance(error, IrreducibleError) else too_long).append(function)
             continue
-        if sum(roots.length(block, transform) for block in expansion.blocks) > _LONGEST_INVERSE:
+        if sum(roots.length(block, expansion.transform) for block in expansion.blocks) > _LONGEST_INVERSE:
             too_long.append(function)
         elif (twin := first_with.setdefault(transform.expression(), subject)) != subject:
             inverses.append(equation(function, AtTime(twin, t)))
         else:
-            if not shown and not any(map(roots.serve, expansion.blocks)):
+            if not shown and not any(map(has_symbolic_roots, expansion.blocks)):
                 fractions.append(writer.equation(Transform(subject, s), writer.fractions(expansion)))
             inverses.append(writer.equation(function, roots.inverse(expansion, writer)))
             shown.append(expansion)
@@ -48,10 +51,21 @@ def symbolic_inverse_facts(transforms: Mapping[Subject, Ratio], names: Abbreviat
         "fractions": fractions,
         "inverses": inverses,
         "roots": list(roots.known.values()),
-        "merges": merging_conditions(shown),
+        "numerators": [equation(name, polynomial) for polynomial, name in roots.numerators.items()],
+        "merges": merging_conditions(shown, roots.pairs),
         "irreducible": irreducible,
         "too_long": too_long,
     }
+
+
+def _key(factor: in_s.Coefficients) -> FactorKey:
+    return tuple(map(factored, factor))
+
+
+def has_symbolic_roots(block: Block) -> bool:
+    """Whether a block is a simple quadratic whose roots need a square root of the parameters."""
+    is_symbolic = len(block.factor) == 3 and bool(block.square.packed().free_symbols)
+    return is_symbolic and len(block.numerators) == 1 and not block.oscillates
 
 
 class _NamedRoots:
@@ -59,74 +73,96 @@ class _NamedRoots:
 
     def __init__(self, names: Abbreviations) -> None:
         self._names = names
-        self.known: dict[tuple[Expr, ...], dict[str, object]] = {}
-        self._pairs: dict[tuple[Expr, ...], list[Expr]] = {}
-
-    @staticmethod
-    def serve(block: Block) -> bool:
-        is_symbolic = len(block.factor) == 3 and bool(block.square.packed().free_symbols)
-        return is_symbolic and len(block.numerators) == 1 and not block.oscillates
+        self.known: dict[FactorKey, dict[str, object]] = {}
+        self.pairs: dict[FactorKey, list[Expr]] = {}
+        self.numerators: dict[Expr, Expr] = {}
 
     def length(self, block: Block, transform: Ratio) -> int:
-        if self.serve(block):
-            return 2 * length(self._covered(block, transform))
+        if has_symbolic_roots(block):
+            return length(factored(transform * in_s.assembled(block.field, block.factor)))
         return sum(length(number) for mode in block.modes() for number in mode.numbers)
 
-    @staticmethod
-    def _covered(block: Block, transform: Ratio) -> Expr:
-        return factored(transform.within(block.field) * in_s.assembled(block.field, block.factor))
-
     def _pair(self, block: Block, writer: Writer) -> list[Expr]:
-        key = tuple(map(factored, block.factor))
-        if key not in self._pairs:
-            pair = self._pairs[key] = [Named(self._names.numbered("r")) for _ in range(2)]
-            slope, constant = key[1], key[0]
-            discriminant = ordered_sum(slope**2, -4 * constant)
+        key = _key(block.factor)
+        if key not in self.pairs:
+            pair = self.pairs[key] = [Named(self._names.numbered("r")) for _ in range(2)]
+            constant, slope, _ = key
+            discriminant = ordered_sum(
+                slope**2, -ordered_product(4, constant) if constant.is_Add else -4 * constant
+            )
             radical = square_root(block.square * block.field.constant(-4))
             if length(radical) >= length(discriminant):
                 radical = sympy.sqrt(discriminant)
-            values = [
-                quotient(ordered_sum(-ordered_product(1, _bracketed(slope)), side * radical), 2)
-                for side in (1, -1)
-            ]
+            values = [quotient(ordered_sum(-slope, side * radical), 2) for side in (1, -1)]
             self.known[key] = {
+                "may_be_complex": evident_sign(block.square) != -1,
                 "quadratic": writer.in_s(block.factor),
                 "equations": [equation(name, value) for name, value in zip(pair, values, strict=True)],
-                "names": pair,
             }
-        return self._pairs[key]
+        return self.pairs[key]
 
     def inverse(self, expansion: Expansion, writer: Writer) -> Expr:
-        blocks = expansion.blocks
+        named = [block for block in expansion.blocks if has_symbolic_roots(block)]
         terms = []
-        for block in blocks:
-            if not self.serve(block):
-                terms += [writer.mode(mode) for mode in block.modes()]
-                continue
-            above, below = sympy.fraction(self._covered(block, expansion.transform))
-            for own, other in itertools.permutations(self._pair(block, writer)):
-                at_root = {s: own}
-                divisor = ordered_product(below.xreplace(at_root), ordered_sum(own, -other))
-                terms.append(ordered_product(quotient(above.xreplace(at_root), divisor), sympy.exp(own * t)))
-        return ordered_sum(*terms, *map(writer.mode, expansion.numeric))
+        for block in expansion.blocks:
+            if block in named:
+                terms += self._at_roots(block, expansion, writer)
+            elif named and block.shift and len(block.factor) == 2 and len(block.numerators) == 1:
+                terms.append(self._beside_roots(block, named, writer))
+            else:
+                terms += map(writer.mode, block.modes())
+        return joined_sum(*terms, *map(writer.mode, expansion.numeric))
+
+    def _at_roots(self, block: Block, expansion: Expansion, writer: Writer) -> Iterator[Expr]:
+        """The cover-up rule at each root."""
+        above = factored(in_s.assembled(block.field, expansion.numerator))
+        if above.has(s) and length(above) > _LONGEST_UNNAMED:
+            above = writer.in_s(expansion.numerator)
+            if above not in self.numerators:
+                self.numerators[above] = Named(self._names.indexed("M"), s)
+            above = self.numerators[above]
+        others = [writer.in_s(f) ** order for f, order in expansion.factors if f != block.factor]
+        for own, other in itertools.permutations(self._pair(block, writer)):
+            below = ordered_product(*(f.xreplace({s: own}) for f in others), ordered_sum(own, -other))
+            yield ordered_product(quotient(above.xreplace({s: own}), below), sympy.exp(own * t))
+
+    def _beside_roots(self, block: Block, named: list[Block], writer: Writer) -> Expr:
+        """The term of a simple pole, with each quadratic that divides its coefficient in factors."""
+        coefficient, shift, gaps = block.numerators[0][0], factored(block.shift), []
+        for other in named:
+            at_pole = other.square + (other.shift - block.shift) ** 2
+            if (coefficient * at_pole).size < coefficient.size:
+                coefficient *= at_pole
+                gaps += [ordered_sum(root, *sympy.Add.make_args(shift)) for root in self._pair(other, writer)]
+        above, below = sympy.fraction(factored(coefficient))
+        return ordered_product(signed_fraction(above, ordered_product(below, *gaps)), sympy.exp(-shift * t))
 
 
-def _bracketed(formula: Expr) -> Expr:
-    return ordered_sum(*formula.as_ordered_terms())
+def merging_conditions(
+    expansions: Iterable[Expansion], roots: Mapping[FactorKey, list[Expr]] | None = None
+) -> list[Equation]:
+    """Where two poles of one transform meet, leaving out what no positive parameters satisfy.
 
-
-def merging_conditions(expansions: Iterable[Expansion]) -> list[Equation]:
-    """Where two poles of one transform meet, leaving out what no positive parameters satisfy."""
-    conditions: dict[Expr, Equation] = {}
+    `roots` has the names of the roots of some quadratic factors.
+    """
+    conditions: dict[object, Equation] = {}
     for expansion in expansions:
-        field = expansion.transform.field
-        place = field.position[s]
-        factors = [in_s.assembled(field, factor).numerator for factor, _ in expansion.factors]
-        vanishing = [a.resultant(b, place) for a, b in itertools.combinations(factors, 2)]
-        vanishing += [factor.discriminant(place) for factor in factors if in_s.degree(field, factor) == 2]
-        for part, _ in itertools.chain.from_iterable(polynomial.factor()[1] for polynomial in vanishing):
-            if evident_sign(Ratio(field, part, field.context.constant(1))) is None:
-                conditions.setdefault(field.expanded(part), _balanced(field, part))
+        field, factors = expansion.transform.field, [factor for factor, _ in expansion.factors]
+        for group in (*itertools.combinations(factors, 2), *((f,) for f in factors if len(f) == 3)):
+            first, *other = (in_s.assembled(field, factor).numerator for factor in group)
+            place = field.position[s]
+            vanishing = first.resultant(other[0], place) if other else first.discriminant(place)
+            parts = [
+                part
+                for part, _ in irreducible_factors(vanishing)[1]
+                if evident_sign(Ratio(field, part, field.context.constant(1))) is None
+            ]
+            poles = [[factored(-f[0])] if len(f) == 2 else (roots or {}).get(_key(f), []) for f in group]
+            if not all(poles) or all(len(factor) == 2 for factor in group):
+                conditions |= {field.expanded(part): _balanced(field, part) for part in parts}
+            elif parts:
+                pairs = itertools.product(*poles[::-1]) if other else [tuple(poles[0])]
+                conditions |= {frozenset(pair): equation(*pair) for pair in pairs}
     return list(conditions.values())
 
 

@@ -1,6 +1,7 @@
 """One inverse transform with every step shown: the factors, each coefficient, the table pairs, the poles."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import sympy
 from flint import acb, acb_poly
@@ -13,7 +14,7 @@ from derive.algebra.numbers import Numeric, as_float, ball_of, enclose, is_negli
 from derive.algebra.partial_fractions import Block, Expansion, expand
 from derive.algebra.ratio import Ratio
 from derive.methods.inverse.forms import Writer
-from derive.methods.steps import Abbreviations, Equation, PoleMap, Table, equation
+from derive.methods.steps import Abbreviations, Equation, PoleMap, Table, equation, joined_sum
 from derive.notation.layout import meaning, ordered_product, ordered_sum, quotient
 from derive.notation.terms import Named, s
 
@@ -21,12 +22,11 @@ _TABLE_DIGITS = 6
 _MOST_TABLE_POWERS = 4
 
 
-def inverse_facts(transform: Expr, function: Expr, expansion: Expansion, writer: Writer) -> dict[str, object]:
+def inverse_facts(transform: Expr, function: Expr, expansion: Expansion, writer: Writer) -> dict[str, Any]:
     """What `inverse/fractions` shows: the transform in factors, in partial fractions, and inverted."""
-    in_factors = writer.equation(transform, writer.factored_transform(expansion))
-    in_fractions = writer.equation(transform, writer.fractions(expansion))
-    inverse = ordered_sum(expansion.impulses(), *map(writer.mode, expansion.modes))
-    result = writer.equation(function, inverse, label=f"inverse:{function}")
+    in_factors = writer.stated(transform, lambda w: w.factored_transform(expansion))
+    in_fractions = writer.stated(transform, lambda w: w.fractions(expansion))
+    result = writer.inverse(function, expansion, f"inverse:{function}")
     lasting = [mode for mode in expansion.modes if mode.rate.free_symbols or sign_of(mode.rate) >= 0]
     return {
         "in_factors": in_factors,
@@ -48,13 +48,16 @@ def worked_facts(
     blocks = expansion.blocks
     simple = [mode for mode in expansion.numeric if mode.multiplicity == 1]
     has_symbols = bool(expansion.transform.packed().free_symbols - {s})
+    coefficients = [work for block in blocks for work in _coefficients(expansion, block, writer, names)]
+    below, quotient_part = in_s.monic_parts(expansion.transform)[1], writer.in_s(expansion.polynomial)
+    is_product = sum(order for _, order in expansion.factors) > 1 and any(below[:-1])
+    unknown_form = joined_sum(quotient_part, *(work["fraction"] for work in coefficients))
     return {
         "transform": transform,
-        "factors": [
-            {"factor": writer.in_s(f), "degree": len(f) - 1, "order": k} for f, k in expansion.factors
-        ],
-        "quotient": writer.in_s(expansion.polynomial) if expansion.polynomial else None,
-        "coefficients": [work for block in blocks for work in _coefficients(expansion, block, writer, names)],
+        "factoring": is_product and writer.equation(writer.in_s(below), writer.product(expansion.factors)),
+        "quotient": quotient_part if expansion.polynomial else None,
+        "form": None if expansion.numeric else writer.equation(transform, unknown_form),
+        "coefficients": coefficients,
         "residues": _residues(expansion, simple) if simple and not has_symbols else None,
         "repeated_numeric": len(simple) < len(expansion.numeric),
         "pairs": [
@@ -64,9 +67,22 @@ def worked_facts(
             if numerator
         ],
         "table_pairs": _table_pairs(expansion),
-        "completes_square": any(block.oscillates for block in expansion.blocks),
-        "splits": any(len(block.factor) == 3 and not block.oscillates for block in expansion.blocks),
+        "squares": [_completed(block, writer) for block in blocks if block.oscillates and block.shift],
+        "splits": [
+            _split(block, writer) for block in blocks if len(block.factor) == 3 and not block.oscillates
+        ],
     }
+
+
+def _completed(block: Block, writer: Writer) -> Equation:
+    (mode,) = block.modes()
+    shifted, square = ordered_sum(s, writer.number(-mode.rate)), writer.number(factored(block.square))
+    return writer.equation(writer.in_s(block.factor), ordered_sum(shifted**2, square))
+
+
+def _split(block: Block, writer: Writer) -> Equation:
+    factors = (ordered_sum(s, writer.number(-mode.rate)) for mode in block.modes())
+    return writer.equation(writer.in_s(block.factor), ordered_product(*factors))
 
 
 def _table_pairs(expansion: Expansion) -> Table:
@@ -88,10 +104,11 @@ def _table_pairs(expansion: Expansion) -> Table:
 
 def _coefficients(
     expansion: Expansion, block: Block, writer: Writer, names: Abbreviations
-) -> Iterator[dict[str, object]]:
+) -> Iterator[dict[str, Any]]:
     """The cover-up rule for the highest power of a factor; then that fraction is taken away, and so on."""
     field, rest, order = block.field, expansion.transform, len(block.numerators)
     factor, shown = in_s.assembled(field, block.factor), writer.in_s(block.factor)
+    others = [(f, k) for f, k in expansion.factors if f != block.factor]
     for power in range(order, 0, -1):
         covered = rest * factor**power
         unknowns = [Named(names.numbered("c")) for _ in block.factor[1:]]
@@ -101,14 +118,16 @@ def _coefficients(
             "fraction": quotient(numerator, shown**power),
             "multiplier": shown**power,
             "is_first": power == order,
-            "covered": quotient(writer.in_s(above), writer.in_s(below)),
+            "covered": quotient(writer.in_s(above), writer.product(others)),
         }
         remainders = [_padded(in_s.divide(part, block.factor)[1], block) for part in (above, below)]
         found = [writer.number(factored(c)) for c in _padded(block.numerators[power - 1], block)]
         if len(unknowns) == 1:
             top, bottom = (writer.number(factored(remainder[0])) for remainder in remainders)
-            sides = dict.fromkeys([unknowns[0], quotient(top, bottom), found[0]])
-            work |= {"pole": writer.number(factored(-block.shift)), "values": [writer.equation(*sides)]}
+            worked = [] if found[0].free_symbols else [quotient(top, bottom)]
+            sides = dict.fromkeys([unknowns[0], *worked, found[0]])
+            work["values"] = [writer.equation(*sides)]
+            work["pole"] = writer.equation(s, writer.number(factored(-block.shift)))
         else:
             work |= _matched(block, remainders, unknowns, writer)
             work["values"] = [writer.equation(unknowns[0], found[1]), writer.equation(unknowns[1], found[0])]

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 import sympy
 from sympy import Expr
 
-from derive.algebra import in_s
+from derive.algebra.factoring import length
 from derive.algebra.ratio import Ratio
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.inverse.symbolic import symbolic_inverse_facts
-from derive.methods.kolmogorov.limits import explicit, long_run_facts, measure_equations
+from derive.methods.kolmogorov.limits import LONGEST_REPEATED, long_run_facts, mean_facts, measure_equations
 from derive.methods.kolmogorov.solution import Solution
 from derive.methods.kolmogorov.system import (
     differential_equation,
@@ -58,14 +58,15 @@ def derive_kolmogorov(analysis: Analysis, lesson: bool, names: Abbreviations) ->
         )
     else:
         yield from _solution(model, solution, lesson)
-        transforms[Availability()] = solution.total(model.up)
+        if solution.is_general:
+            transforms[Availability()] = solution.total(model.up)
     if measures := measure_equations(model):
         yield step("kolmogorov/measures", equations=measures)
     reliability, facts = _mission(model, solution, lesson, names)
     yield step("kolmogorov/reliability", **facts)
     if reliability is not None:
         transforms[Reliability()] = reliability
-    if solution is not None:
+    if solution is not None and solution.is_general:
         transforms.update({Probability(state): ratio for state, ratio in solution.transforms.items()})
     if any(ratio.packed().free_symbols - {s} for ratio in transforms.values()):
         yield step("kolmogorov/inverse", lesson=lesson, **symbolic_inverse_facts(transforms, names))
@@ -123,11 +124,10 @@ def _solution(model: Model, solution: Solution, lesson: bool) -> Iterator[Step]:
         numerator=numerator,
     )
     states = list(solution.transforms)
-    sums = [
-        ordered_sum(*map(_transform, states)),
-        solution.through_root(*solution.sums(states)),
-        quotient(1, s),
-    ]
+    through_root = solution.through_root(*solution.sums(states))
+    sums = [ordered_sum(*map(_transform, states)), through_root, quotient(1, s)]
+    if length(through_root) > LONGEST_REPEATED:
+        del sums[1]
     starts = [
         equation(sympy.Limit(ordered_product(s, _transform(state)), s, sympy.oo), share)
         for state, share in model.initial.items()
@@ -136,6 +136,7 @@ def _solution(model: Model, solution: Solution, lesson: bool) -> Iterator[Step]:
         "kolmogorov/verification",
         total=Equation(tuple(dict.fromkeys(sums)), "total"),
         starts=starts,
+        is_general=solution.is_general,
         others=len(starts) < len(states),
         lesson=lesson,
     )
@@ -182,13 +183,11 @@ def _mission(
             return None, facts | {"too_large": True}
         facts["work"] = solution.facts(lesson)
     assert solution is not None
-    transform = solution.total(working)
+    shown = None
     if solution is whole and set(working) == set(model.up) & set(solution.transforms):
         facts["same_as_availability"] = equation(AtTime(Reliability(), t), AtTime(Availability(), t))
     else:
-        facts["transform"], facts["numerator"] = solution.summed(Reliability(), working)
-    value = in_s.at_zero(transform)
-    formula = sympy.oo if value is None else explicit(value)
-    sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
-    mean = Equation(tuple(sides if formula is None else [*sides, formula]), "mttf")
-    return transform, facts | {"mean": mean, "infinite": value is None, "too_long": formula is None}
+        shown, numerator = solution.summed(Reliability(), working)
+        facts |= {"transform": shown, "numerator": numerator}
+    general = solution.total(working) if solution.is_general else None
+    return general, facts | mean_facts(solution, working, shown)

@@ -11,14 +11,26 @@ from derive.methods.kolmogorov.solution import Solution
 from derive.methods.steps import Equation, equation
 from derive.model.model import Model, Reward
 from derive.notation.layout import ordered_product, ordered_sum, quotient
-from derive.notation.terms import Availability, Measure, Probability, Subject, Transform, s
+from derive.notation.terms import (
+    Availability,
+    MeanTimeToFailure,
+    Measure,
+    Probability,
+    Reliability,
+    Subject,
+    Transform,
+    s,
+)
 
 _LONGEST_EXPLICIT = 110
+_LONGEST_BESIDE_NESTED = 36
+LONGEST_REPEATED = 80
+"""Of a sum whose terms have all been displayed before."""
 
 
-def explicit(ratio: Ratio, longest: int = _LONGEST_EXPLICIT) -> Expr | None:
+def explicit(ratio: Ratio | None, longest: int = _LONGEST_EXPLICIT) -> Expr | None:
     """A rational function in the parameters themselves, if that is short enough to read."""
-    if ratio.size > 4 * longest:
+    if ratio is None or ratio.size > 4 * longest:
         return None
     formula = factored(ratio)
     return formula if length(formula) <= longest else None
@@ -40,34 +52,49 @@ def long_run_facts(model: Model, solution: Solution) -> dict[str, object]:
     root, work = solution.root, solution.substitution
     up = [state for state in model.up if state in values]
     availability = [Availability(), ordered_sum(*map(Probability, up))]
-    closed_form = explicit(sum((values[state] for state in up), values[root].field.constant(0)))
+    total = final_value(solution.total(up)) if solution.is_general else None
     facts: dict[str, object] = {"root": root, "transient": [state for state in values if not values[state]]}
     if values[root] and len(values) > 1 and not any(work.offsets.values()):
         # The root is recurrent and everything is reached from it: each state is a multiple of the root.
-        shares = {k: _share(values[k] / values[root], factor) for k, factor in work.factors.items()}
-        whole = ordered_sum(*shares.values())
+        shares = {k: _share(solution, factor) for k, factor in work.factors.items()}
         facts["proportions"] = [
             equation(Probability(k), ordered_product(share, Probability(root)))
             for k, share in shares.items()
             if k != root
         ]
+        whole = ordered_sum(1, *(share for k, share in shares.items() if k != root))
         facts["root_value"] = equation(Probability(root), limit_of(Probability(root)), quotient(1, whole))
-        if closed_form is None:
-            closed_form = ordered_product(ordered_sum(*(shares[k] for k in up)), Probability(root))
+        nested = ordered_product(ordered_sum(*(shares[k] for k in up)), Probability(root))
+        closed_form = explicit(total, _LONGEST_BESIDE_NESTED)
+        if closed_form is not None or length(nested) <= LONGEST_REPEATED:
+            availability.append(nested if closed_form is None else closed_form)
     else:
-        shown = {k: explicit(value) for k, value in values.items() if value}
+        shown = {k: explicit(value) if solution.is_general else None for k, value in values.items() if value}
         facts["limits"] = [
             equation(Probability(k), limit_of(Probability(k)), *([] if v is None else [v]))
             for k, v in shown.items()
         ]
         facts["too_long"] = None in shown.values()
-    sides = availability if closed_form is None else [*availability, closed_form]
-    return facts | {"availability": Equation(tuple(dict.fromkeys(sides)), "availability")}
+        if (closed_form := explicit(total)) is not None:
+            availability.append(closed_form)
+    return facts | {"availability": Equation(tuple(dict.fromkeys(availability)), "availability")}
 
 
-def _share(value: Ratio, nested: Expr) -> Expr:
-    formula = explicit(value, max(24, 2 * length(nested)))
+def _share(solution: Solution, nested: Expr) -> Expr:
+    formula = explicit(solution.at_zero(nested), max(24, 2 * length(nested)))
     return nested.xreplace({s: sympy.S.Zero}) if formula is None else formula
+
+
+def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -> dict[str, object]:
+    """The MTTF in the rates themselves, or else through the named parts of `shown`, the transform of R."""
+    sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
+    value = in_s.at_zero(solution.total(working))
+    formula = sympy.oo if value is None else explicit(value if solution.is_general else None)
+    if formula is not None:
+        sides.append(formula)
+    elif shown is not None:
+        sides.append(shown.sides[-1].xreplace({s: sympy.S.Zero}))
+    return {"mean": Equation(tuple(sides), "mttf"), "infinite": value is None, "too_long": formula is None}
 
 
 def measure_equations(model: Model) -> list[Equation]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 from sympy import Expr
@@ -9,8 +10,9 @@ from sympy import Expr
 from derive.algebra.ratio import Ratio
 from derive.errors import LimitError
 from derive.methods.kolmogorov.system import verify
-from derive.methods.steps import Abbreviations, Equation, equation
-from derive.methods.substitution import Balance, Elimination, Substitution, substitute
+from derive.methods.steps import Abbreviations, Equation, equation, joined_sum
+from derive.methods.substitution import Balance, Elimination, Substitution, length_of_solution, substitute
+from derive.methods.unfolding import Unfolding, random_point
 from derive.notation.layout import ordered_product, ordered_sum, quotient
 from derive.notation.terms import Named, Subject, Transform, s
 
@@ -20,12 +22,17 @@ _LONGEST_SOLUTION = 600
 
 @dataclass(frozen=True)
 class Solution:
-    """`subject` makes the probability of a state: that of the model, or that of its mission."""
+    """`subject` makes the probability of a state: that of the model, or that of its mission.
+
+    Formulas too large to multiply out are verified at random rates. `transforms` are then those at these
+    rates, which still show the poles at 0, and `is_general` is false.
+    """
 
     substitution: Substitution
     transforms: Mapping[str, Ratio]
     subject: type[Subject]
     denominator: Expr
+    is_general: bool
 
     @classmethod
     def of(
@@ -35,17 +42,20 @@ class Solution:
         if len(system) > MOST_STATES_SUBSTITUTED:
             return None
         root = next(state for state, balance in system.items() if balance.constant != 0)
-        substitution = substitute(system, root, names)
-        if substitution.length > _LONGEST_SOLUTION:
+        if length_of_solution(system, root) > _LONGEST_SOLUTION:
             return None
+        substitution = substitute(system, root, names)
+        point: dict[Expr, Expr] = {}
         try:
             transforms = substitution.evaluated()
         except LimitError:
-            return None
-        verify(system, transforms, conserving)
+            point = random_point(c for balance in system.values() for c in balance.coefficients)
+            transforms = substitution.evaluated(point)
+        verify({k: balance.at(point) for k, balance in system.items()}, transforms, conserving)
         diagonal = substitution.last.diagonal
         is_plain = diagonal == system[root].diagonal
-        return cls(substitution, transforms, subject, diagonal if is_plain else Named(names.indexed("D"), s))
+        denominator = diagonal if is_plain else Named(names.indexed("D"), s)
+        return cls(substitution, transforms, subject, denominator, is_general=not point)
 
     @property
     def root(self) -> str:
@@ -59,7 +69,7 @@ class Solution:
         return equation(self.unknown(done.unknown), balance.right_side(self.unknown, balance.diagonal))
 
     def through_root(self, offset: Expr, factor: Expr) -> Expr:
-        return ordered_sum(offset, ordered_product(factor, self.unknown(self.root)))
+        return joined_sum(offset, ordered_product(factor, self.unknown(self.root)))
 
     def facts(self, lesson: bool) -> dict[str, object]:
         """What `kolmogorov/substitution` shows."""
@@ -70,6 +80,7 @@ class Solution:
         ]
         return {
             "lesson": lesson,
+            "is_general": self.is_general,
             "root": self.root,
             "root_transform": self.unknown(self.root),
             "eliminations": [
@@ -94,6 +105,17 @@ class Solution:
             and equation(self.denominator, work.last.diagonal),
         }
 
+    @cached_property
+    def _at_zero(self) -> Unfolding:
+        return self.substitution.unfolding({s: sympy.S.Zero})
+
+    def at_zero(self, formula: Expr) -> Ratio | None:
+        """A formula in the named parts at s = 0, or None if it is too large or divides by zero there."""
+        try:
+            return self._at_zero.value(formula)
+        except (LimitError, ZeroDivisionError):
+            return None
+
     def total(self, states: Iterable[str]) -> Ratio:
         zero = self.transforms[self.root].field.constant(0)
         return sum((self.transforms[state] for state in states if state in self.transforms), zero)
@@ -101,7 +123,7 @@ class Solution:
     def sums(self, states: Iterable[str]) -> tuple[Expr, Expr]:
         """The offset and the factor of the root's transform, in the sum of some states' transforms."""
         work = self.substitution
-        kept = [state for state in states if state in work.factors]
+        kept = sorted((state for state in states if state in work.factors), key=lambda k: k != self.root)
         return ordered_sum(*(work.offsets[k] for k in kept)), ordered_sum(*(work.factors[k] for k in kept))
 
     def summed(self, whole: Subject, states: Iterable[str]) -> tuple[Equation, Equation | None]:
@@ -113,6 +135,6 @@ class Solution:
             definition = equation(Named(self.substitution.names.indexed("N"), s), factor)
             factor = definition.sides[0]
         if kept:
-            above = ordered_product(factor, self.substitution.last.constant)
-            sides.append(ordered_sum(offset, quotient(above, self.denominator)))
+            above = ordered_product(self.substitution.last.constant, factor)
+            sides.append(joined_sum(offset, quotient(above, self.denominator)))
         return Equation(tuple(map(sympy.sympify, sides)), f"transform:{whole}"), definition

@@ -62,7 +62,7 @@ def differential_equation(state: str, balance: Balance) -> Equation:
 
 def verify(system: Mapping[str, Balance], solution: Mapping[str, Ratio], conserving: bool = True) -> None:
     """Test transforms against the system, the initial-value theorem and, if `conserving`, the sum 1/s."""
-    coefficients = [c for b in system.values() for c in (b.diagonal, b.constant, *b.inflows.values())]
+    coefficients = [c for b in system.values() for c in b.coefficients]
     field = Field.covering([s, *coefficients, *(ratio.packed() for ratio in solution.values())])
     found = {state: ratio.within(field) for state, ratio in solution.items()}
     common = field.context.constant(1)

@@ -147,7 +147,7 @@ def _poles(poles: PoleMap, room: float) -> Drawing:
     reals = [0.0, *(place.real for place in places)]
     highest = max((abs(place.imag) for place in places), default=0.0)
     spread = (max(reals) - min(reals)) or highest or 1.0
-    reach = 1.15 * (highest or spread / 4)
+    reach = 1.35 * (highest or spread / 4)
     y, wide = Axis.covering((-reach, reach), 6), min(room, 0.85 * _WIDEST)
     names: list[Text] = [(part, Math(letter("s"))) for part in ("Re ", "Im ")]
     ends = (min(reals) - 0.06 * spread, max(reals) + 0.06 * spread)

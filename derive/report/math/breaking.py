@@ -34,12 +34,12 @@ from derive.report.math.boxes import (
 from derive.report.math.names import number_box
 from derive.report.math.sizes import bracket_size, width
 
-_LINE_COST = 10.0
+_LINE_COST = 7.0
 _DEPTH_COST = 12.0
-_PRODUCT_COST = 8.0
-_UNEVEN_COST = 6.0
+_PRODUCT_COST = 12.0
+_UNEVEN_COST = 4.0
 _INDENT = width(QUAD)
-_OVERHEAD = _INDENT + width(TIMES) + 1.0  # what a line may need beside one whole piece
+_OVERHEAD = _INDENT + width(TIMES) + 0.1  # what a line may need beside one whole piece
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ def _fraction_pieces(
     else:
         sign = TIMES if is_followed else Delimiter("/", max(1, bracket_size(fraction.below)))
         yield from _pieces(above, room, depth, True)
-        yield _Break(depth * _DEPTH_COST - (2 * _LINE_COST if width(above) > 0.4 * room else 0), sign, sign)
+        yield _Break(depth * _DEPTH_COST - (3 * _LINE_COST if width(above) > 0.4 * room else 0), sign, sign)
         yield from _pieces(inverse if is_followed else below, room, depth, False)
 
 

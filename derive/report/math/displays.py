@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from derive.methods.steps import Equation
-from derive.report.math.boxes import COMMA, EMPTY, EQUALS, QUAD, Atom, Binding, Box, Kind, Row
+from derive.report.math.boxes import COMMA, EMPTY, EQUALS, QUAD, Atom, Binding, Box, Delimiter, Kind, Row
 from derive.report.math.breaking import broken
 from derive.report.math.formulas import Typesetter
 from derive.report.math.sizes import width
@@ -63,18 +63,34 @@ def arranged(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bo
         for count in (2,) if len(chains) == 4 else (3, 2):
             if lines := _in_columns(chains, marks, count, room):
                 return lines
-    layouts = [[_flush(chain, room) for chain in chains]]
-    left = max(width(chain.first) for chain in chains)
-    if all(chain.rest for chain in chains) and (left < 0.3 * room or _fit_aligned(chains, room - left)):
-        aligned = [_aligned(chain, room - left) for chain in chains]
-        if left < 0.12 * room or sum(map(len, aligned)) <= 1.25 * sum(map(len, layouts[0])) + (
-            left < 0.2 * room
-        ):
-            layouts.append(aligned)
     lines = []
-    for index, (*rows, (last_left, last_right)) in enumerate(layouts[-1]):
+    for index, (*rows, (last_left, last_right)) in enumerate(_one_under_another(chains, room)):
         lines += [*map(Line, rows), Line((last_left, _marked(last_right, marks[index])), (index,))]
     return lines
+
+
+def _one_under_another(chains: Sequence[Chain], room: float) -> list[list[tuple[Box, Box]]]:
+    """Aligned at the relations, unless that takes many more lines or takes a fraction apart."""
+    flush = [_flush(chain, room) for chain in chains]
+    left = max(width(chain.first) for chain in chains)
+    if not all(chain.rest for chain in chains) or not (
+        left < 0.3 * room or _fit_aligned(chains, room - left)
+    ):
+        return flush
+    aligned = [_aligned(chain, room - left) for chain in chains]
+    if _opened_fractions(aligned) > _opened_fractions(flush):
+        return flush
+    most_lines = 1.25 * sum(map(len, flush)) + (left < 0.2 * room)
+    return aligned if left < 0.12 * room or sum(map(len, aligned)) <= most_lines else flush
+
+
+def _opened_fractions(layout: list[list[tuple[Box, Box]]]) -> int:
+    def count(box: Box) -> int:
+        if isinstance(box, Row):
+            return sum(map(count, box.items))
+        return isinstance(box, Delimiter) and box.text == "/" and box.size > 0
+
+    return sum(count(right) for rows in layout for _, right in rows)
 
 
 def _marked(box: Box, mark: str) -> Box:

@@ -302,10 +302,20 @@ class Typesetter:
 
 def _on_one_level(part: Box) -> Box:
     """A numerator or denominator with slashes for its own fractions, if these are all simple terms."""
-    items = part.items if isinstance(part, Row) and part.binding is Binding.SUM else ()
-    level = tuple(slashed(item) if isinstance(item, Fraction) else item for item in items)
-    is_simple = all(new is old or width(new) < _WIDEST_SLASHED for new, old in zip(level, items, strict=True))
-    return Row(level, Binding.SUM) if level and is_simple and max(map(height, level)) < 2 else part
+
+    def level(box: Box, is_term: bool = False) -> Box:
+        match box:
+            case Fraction() if is_term and width(slashed(box)) < _WIDEST_SLASHED:
+                return slashed(box)
+            case Row(items, binding):
+                return Row(tuple(level(item, binding is Binding.SUM) for item in items), binding)
+            case Fenced(body):
+                return replace(box, body=level(body))
+            case Scripted(base):
+                return replace(box, base=level(base))
+        return box
+
+    return flat if height(part) >= 2 and height(flat := level(part, True)) < 2 else part
 
 
 def _has_glyph(term: Term) -> bool:
