@@ -24,6 +24,7 @@ from derive.cli.output import print_written
     help="Default: the one that suits the model.",
 )
 @click.option("--exercise", is_flag=True, help="Write a problem sheet and a separate solution.")
+@click.option("--no-studies", is_flag=True, help="Leave out the [[study]] sections of the file.")
 def command(
     source: ModelSource,
     directory: Path,
@@ -31,6 +32,7 @@ def command(
     style: Any,
     method: str | None,
     exercise: bool,
+    no_studies: bool,
 ) -> None:
     """Write the derivation of a model as LaTeX and PDF."""
     from derive.methods.derivation import derivation
@@ -43,7 +45,7 @@ def command(
         steps = derivation(model, method, "lesson")
         print_written(write_exercise(steps, directory, stem, title=model.title or stem, **pages))
         return
-    studies = study_steps(source.path, model)
+    studies = [] if no_studies else study_steps(source.path, model)
     steps = derivation(model, method, style) + studies
     front = {"title": model.title or stem, "authors": model.authors, "abstract": model.abstract}
     print_written(write_report(steps, directory, stem, **front, **pages))

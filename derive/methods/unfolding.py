@@ -15,7 +15,7 @@ _MOST_TERM_PAIRS = 1_500_000
 
 
 def random_point(formulas: Iterable[Expr]) -> dict[Expr, Expr]:
-    """A 20-digit value for everything but s. A false identity of degree d holds there by a chance of d/10^19."""
+    """A 20-digit value for all but s. A false identity of degree d holds there with a chance of d/10^19."""
     chance = random.Random(0)
     generators = Field.covering(formulas).generators
     return {g: sympy.Integer(chance.randrange(10**19, 10**20)) for g in generators if g != s}

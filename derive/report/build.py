@@ -75,5 +75,6 @@ def _warn_of(unprintable: Iterable[str]) -> None:
             f"{c} ({unicodedata.name(c, code_point(c)).lower()})" for c in characters[:_MOST_CHARACTERS_NAMED]
         ]
         others = f" and {len(characters) - len(named)} more" if len(characters) > len(named) else ""
-        message = f"the fonts cannot print {', '.join(named)}{others}; the PDF shows {code_point(characters[0])} instead"
-        warnings.warn(message + " and so on" * (len(characters) > 1), DeriveWarning, stacklevel=4)
+        stand_ins = code_point(characters[0]) + " and so on" * (len(characters) > 1)
+        message = f"the fonts cannot print {', '.join(named)}{others}; the PDF shows {stand_ins} instead"
+        warnings.warn(message, DeriveWarning, stacklevel=4)

@@ -26,7 +26,8 @@ def to_tikz(model: Model) -> str:
     """A picture to `\\input`. It needs the packages tikz and amsmath."""
     page = Page.chosen(fragment=True)
     picture = tikz(_drawing(model, page.column * page.font_size), latex_inlines)
-    return f"% A transition diagram. It needs \\usepackage{{amsmath, tikz}}.\n{character_definitions(picture)}{picture}\n"
+    needs = r"% A transition diagram. It needs \usepackage{amsmath, tikz}."
+    return f"{needs}\n{character_definitions(picture)}{picture}\n"
 
 
 def to_svg(model: Model) -> str:
@@ -65,8 +66,8 @@ def can_be_drawn(model: Model) -> bool:
 def _drawing(model: Model, room: float) -> Drawing:
     if not can_be_drawn(model):
         raise LimitError(
-            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, and this "
-            f"model has {len(model.states)} and {len(model.arrows)}; the DOT format has no such limit"
+            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, "
+            f"and this model has {len(model.states)} and {len(model.arrows)}; the DOT format has no such limit"
         )
     return diagram(model, room, _TYPESETTER)
 

@@ -34,7 +34,7 @@ class Strong:
 
 @dataclass(frozen=True)
 class Reference:
-    """To an equation, table or figure, or with `last` to a run of equations. A key is a label or an equation."""
+    """To an equation, table or figure, or up to the equation `last`. A key is a label or an equation."""
 
     first: Hashable
     last: Hashable | None = None

@@ -98,7 +98,10 @@ def character_definitions(source: str) -> str:
         rf"\derivechar{{{character}}}{{{latex_stand_in(character) or code_point(character)}}}%"
         for character in foreign
     ]
-    teach = r"\providecommand\derivechar[2]{\expandafter\protected\expandafter\def\csname u8:\detokenize{#1}\endcsname{#2}}%"
+    teach = (
+        r"\providecommand\derivechar[2]"
+        r"{\expandafter\protected\expandafter\def\csname u8:\detokenize{#1}\endcsname{#2}}%"
+    )
     return "\n".join([teach, *lines, ""]) if lines else ""
 
 

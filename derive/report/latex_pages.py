@@ -118,10 +118,10 @@ class LatexPages:
             pairs = zip(cells[::2], cells[1::2], strict=True)
             mark = " " if is_single else " &"
             text = " & ".join(f"{left}{mark}{' ' * (not left)}{right}".strip() for left, right in pairs)
-            rows.append(
-                f"  {text} {self._label(target) if target else '' if star else chr(92) + 'notag'}".rstrip()
-            )
-        return _environment(("equation" if is_single else "align") + star, " \\\\\n".join(rows))
+            number = self._label(target) if target else "" if star else r"\notag"
+            end = "" if line is display.lines[-1][0] else r"\\*" if line.is_tied else r"\\"
+            rows.append("  " + " ".join(filter(None, (text, number, end))))
+        return _environment(("equation" if is_single else "align") + star, "\n".join(rows))
 
     def _caption(self, caption: Text, target: Target) -> str:
         return _wrapped(rf"\caption{{{self._text(caption)}}}{self._label(target)}")

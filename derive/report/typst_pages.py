@@ -65,7 +65,8 @@ class _TypstPages:
                 return f"list{_array(map(self._text, items))}"
             case Display(lines):
                 rows = (
-                    f"\n  ({_array(map(typst_display, line.cells))}, {target.number if target else 'none'})"
+                    f"\n  ({_array(map(typst_display, line.cells))}, {target.number if target else 'none'}, "
+                    f"{_truth(line.is_tied)})"
                     for line, target in lines
                 )
                 return f"equations{_array(rows)}"
@@ -86,7 +87,8 @@ class _TypstPages:
     def _exhibit(self, body: str, caption: Text, target: Target | None, spans_columns: bool) -> str:
         if target is None:
             return f"align(center, {body})"
-        return f'exhibit("{target.kind}", {target.number}, {self._text(caption)}, {_truth(spans_columns)}, {body})'
+        head = f'"{target.kind}", {target.number}, {self._text(caption)}'
+        return f"exhibit({head}, {_truth(spans_columns)}, {body})"
 
     def _grid(self, grid: Grid) -> str:
         widths = _array(f"{column.width:.2f}em" if column.width else "auto" for column in grid.columns)

@@ -8,14 +8,13 @@ import itertools
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import sympy
-from flint import fmpq_poly
+from flint import arb, fmpq_poly
 from sympy import Expr
 
 from derive.algebra.numbers import Numeric, as_float, sign_of
-from derive.algebra.roots import roots_of
 from derive.errors import UnsolvableError
 from derive.study.function import ParameterFunction
 from derive.study.request import exact_number, spaced
@@ -30,17 +29,20 @@ class Found:
     is_end: bool = False
 
 
+def _real_root(polynomial: fmpq_poly, index: int) -> arb:
+    """FLINT lists the real roots first, in rising order."""
+    return polynomial.complex_roots()[index][0].real
+
+
 def _real_roots(polynomial: fmpq_poly, low: Expr, high: Expr) -> list[Expr]:
     found = []
     for factor, _ in polynomial.factor()[1]:
-        coefficients = tuple(sympy.Rational(int(c.p), int(c.q)) for c in factor.coeffs())
-        if len(coefficients) == 2:
-            found.append(-coefficients[0] / coefficients[1])
+        if factor.degree() == 1:
+            root = -factor[0] / factor[1]
+            found.append(sympy.Rational(int(root.p), int(root.q)))
         else:
-            roots = roots_of(coefficients)
-            found += [
-                rate for rate, frequency in zip(roots.rates, roots.frequencies, strict=True) if frequency == 0
-            ]
+            count = sum(root.imag.is_zero() for root, _ in factor.complex_roots())
+            found += [Numeric(partial(_real_root, factor, k)) for k in range(count)]
     return sorted((root for root in found if sign_of(root - low) >= 0 >= sign_of(root - high)), key=as_float)
 
 

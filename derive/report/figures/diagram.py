@@ -120,8 +120,9 @@ def _node(model: Model, state: str, name: str) -> Node:
 
 def _space_for(label: Text) -> str:
     tall = max(height(part.box) for part in label if isinstance(part, Math))
-    size = f'WIDTH="{min(round(label_width(label)) + 6, 60000)}" HEIGHT="{round(FONT_SIZE * min(tall, 1.7)) + 4}"'
-    return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="0" FIXEDSIZE="TRUE" {size}><TR><TD></TD></TR></TABLE>>'
+    wide, tall = min(round(label_width(label)) + 6, 60000), round(FONT_SIZE * min(tall, 1.7)) + 4
+    shape = f'BORDER="0" CELLSPACING="0" CELLPADDING="0" FIXEDSIZE="TRUE" WIDTH="{wide}" HEIGHT="{tall}"'
+    return f"<<TABLE {shape}><TR><TD></TD></TR></TABLE>>"
 
 
 def _point(text: str, shift: complex) -> Point:

@@ -1,4 +1,4 @@
-"""A figure as lines, shapes and labels. Lengths are in points, and y runs upward from the lower left corner."""
+"""A figure as lines, shapes and labels. Lengths are in points, from the lower left corner."""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias

@@ -77,7 +77,8 @@ def svg(drawing: Drawing, zoom: float = 1.0) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{wide * zoom:.0f}pt" height="{tall * zoom:.0f}pt" '
         f'viewBox="{-_MARGIN} {_MARGIN - tall:.1f} {wide:.1f} {tall:.1f}" '
         f'font-family="{_FONTS}" font-size="{FONT_SIZE:g}">',
-        f'<rect x="{-_MARGIN}" y="{_MARGIN - tall:.1f}" width="{wide:.1f}" height="{tall:.1f}" fill="white"/>',
+        f'<rect x="{-_MARGIN}" y="{_MARGIN - tall:.1f}" width="{wide:.1f}" height="{tall:.1f}" '
+        'fill="white"/>',
     ]
     for part in drawing.parts:
         lines += (

@@ -22,9 +22,8 @@ def tikz(drawing: Drawing, written: Callable[[Text], str]) -> str:
                 lines += textwrap.wrap(_stroke(part), 110, subsequent_indent="  ", break_on_hyphens=False)
             case Node():
                 name = f" ({part.name})" if part.name else ""
-                lines.append(
-                    rf"\node[{_shape(part, drawing.scale)}]{name} at {_place(part.centre)} {{{written(part.text)}}};"
-                )
+                shape = _shape(part, drawing.scale)
+                lines.append(rf"\node[{shape}]{name} at {_place(part.centre)} {{{written(part.text)}}};")
             case Label(place, text, side, is_upright):
                 turn = "[rotate=90]" if is_upright else "" if side == "center" else f"[anchor=mid {side}]"
                 lines.append(rf"\node{turn} at {_place(place)} {{{written(text)}}};")

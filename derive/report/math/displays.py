@@ -12,6 +12,7 @@ from derive.report.math.sizes import width
 _MARK_WIDTH = 0.3
 _COLUMN_GAP = 2.0
 _FEWEST_IN_COLUMNS = 4
+_MOST_LINES_TIED = 6
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,14 @@ class Chain:
 
 @dataclass(frozen=True)
 class Line:
-    """Cells that are set flush right and flush left by turns, and the equations that end on this line."""
+    """Cells that are set flush right and flush left by turns, and the equations that end on this line.
+
+    No page ends after a line that `is_tied` to the next.
+    """
 
     cells: tuple[Box, ...]
     ends: tuple[int, ...] = ()
+    is_tied: bool = False
 
 
 def arranged(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bool) -> list[Line]:
@@ -65,7 +70,11 @@ def arranged(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bo
                 return lines
     lines = []
     for index, (*rows, (last_left, last_right)) in enumerate(_one_under_another(chains, room)):
-        lines += [*map(Line, rows), Line((last_left, _marked(last_right, marks[index])), (index,))]
+        lines += [
+            Line(row, is_tied=len(rows) < _MOST_LINES_TIED or k in (0, len(rows) - 1))
+            for k, row in enumerate(rows)
+        ]
+        lines.append(Line((last_left, _marked(last_right, marks[index])), (index,)))
     return lines
 
 

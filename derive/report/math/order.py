@@ -34,7 +34,8 @@ class Rank(IntEnum):
     OPERATOR = auto()
 
 
-_VARIABLES = (s, t, sympy.Symbol("x"))
+_TIMES = (t, sympy.Symbol("x"))
+_VARIABLES = (s, *_TIMES)
 
 
 def base_and_power(factor: Expr) -> tuple[Expr, Expr]:
@@ -71,6 +72,8 @@ def rank(factor: Expr) -> Rank:
 def _factor_key(factor: Expr) -> tuple[Any, ...]:
     base, power = base_and_power(factor)
     falling = -float(power) if power.is_Rational else 0.0
+    if base in _TIMES:
+        return Rank.SUM_WITH_VARIABLE + 0.5, False, natural_order(base.name), falling  # (s + λ)t
     if base.is_Symbol or isinstance(base, Member):
         stem, subscript = split_name(base.name if base.is_Symbol else str(base.part(0)))
         # Latin letters are mostly counts and shares, which stand before the Greek rates.
