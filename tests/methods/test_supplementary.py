@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pytest
 import sympy
-from sympy import Rational, S, Symbol
+from sympy import S, Symbol
 
 from derive.algebra.numbers import as_float
 from derive.algebra.ratio import pack
 from derive.errors import UnsolvableError, VerificationError
+from derive.methods.clocks.exact import KernelSolver
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.solver import clock_solver
 from derive.methods.supplementary.solver import SupplementarySolver
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.verification import verify_conservation
@@ -29,7 +29,7 @@ def classic(seed, names=PHASED):
     return outliving(seed, names, shocks=False)
 
 
-def results(solver, model, point=Rational(1, 2)):
+def results(solver, model, point=S.Half):
     """Availability, a count, its transform and MTTF."""
     whole, count = solver(model), model.measures["count"]
     working = Reward.time_in(set(model.states) - set(model.failed))
@@ -54,7 +54,7 @@ def test_agrees_with_the_chain_of_phases(kind, seed):
 def test_the_two_methods_agree_exactly(kind, seed):
     model = kind(seed, PHASED)
     for ours, theirs in zip(
-        results(SupplementarySolver, model, s), results(clock_solver, model, s), strict=True
+        results(SupplementarySolver, model, s), results(KernelSolver, model, s), strict=True
     ):
         assert ours == theirs == sympy.oo or pack(ours - theirs) == 0
 
@@ -63,7 +63,7 @@ def test_the_two_methods_agree_exactly(kind, seed):
 def test_the_two_methods_agree_for_any_distribution(seed):
     model = continuing(seed).without_values()
     for ours, theirs in zip(
-        results(SupplementarySolver, model, s), results(clock_solver, model, s), strict=True
+        results(SupplementarySolver, model, s), results(KernelSolver, model, s), strict=True
     ):
         assert ours == theirs == sympy.oo or pack(ours - theirs) == 0
 
@@ -110,7 +110,7 @@ def test_several_closed_classes():
 
 
 def test_clocks_of_different_ages_are_refused():
-    with pytest.raises(UnsolvableError, match=r"state 0 to 1, f runs on while g starts.*regenerative"):
+    with pytest.raises(UnsolvableError, match=r"state 1,.*from 0, f runs on while g starts.*simulate"):
         SupplementarySolver(overlapping(0))
 
 

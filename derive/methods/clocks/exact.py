@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra.factoring import evident_sign
-from derive.algebra.numbers import is_number, sign_of
+from derive.algebra.numbers import Numeric, is_number, sign_of
 from derive.algebra.ratio import Ratio, pack
 from derive.errors import UnsolvableError
 from derive.methods.clocks.integrals import Piece
@@ -49,7 +49,8 @@ class KernelSolver(Solver):
         transform = period.transform(
             pieces, point, lambda part: with_distributions(period.without_transfers(part), distributions)
         )
-        return transform if pack(transform) != 0 else S.Zero
+        # A quadrature is not run until its value is needed.
+        return transform if transform.has(Numeric) or pack(transform) != 0 else S.Zero
 
     @cached_property
     def means(self) -> dict[str, Expr]:
@@ -100,8 +101,11 @@ class KernelSolver(Solver):
 
 def endless_total(solver: Solver, reward: Reward) -> Expr:
     """The total, ±∞, of a reward that is earned for ever."""
-    if all(weight.is_nonnegative for weight in [*reward.states.values(), *reward.jumps.values()]):
-        return sympy.oo
+    for sign in (1, -1):
+        if all(
+            (sign * weight).is_nonnegative for weight in [*reward.states.values(), *reward.jumps.values()]
+        ):
+            return sign * sympy.oo
     rate = solver.long_run(reward)
     if sign := sign_of(rate) if is_number(rate) else evident_sign(Ratio.of(rate)):
         return sign * sympy.oo

@@ -107,11 +107,11 @@ class NumericSolver(Solver):
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         weights, moments = self._kernel.weights(reward), [as_float(time) for time in times]
-        key, end = (weights.tobytes(), accumulated), max(moments)
-        if key not in self._renewals or self._renewals[key][0].end < end:
-            self._renewals[key] = [
-                Renewal(self._kernel, weights, accumulated, n, end) for n in _ORDERS_IN_TIME
-            ]
+        key = weights.tobytes(), accumulated
+        if key not in self._renewals:
+            self._renewals[key] = [Renewal(self._kernel, weights, accumulated, n) for n in _ORDERS_IN_TIME]
+        for renewal in self._renewals[key]:
+            renewal.extend(max(moments))
         self._notes["Values in time come from a numerical solution of the renewal equations."] = None
         found = []
         for moment in moments:

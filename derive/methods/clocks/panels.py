@@ -77,9 +77,9 @@ class Piecewise:
             "ma,ma...->m...", self.basis(panels, points) * inside[:, None], self.coefficients[panels]
         )
 
-    def integrated(self, end: float) -> "Piecewise":
-        """The integral from 0, at least up to `end`."""
-        edges = np.r_[self.edges, 2 * max(end, self.edges[-1])]
+    def integrated(self) -> "Piecewise":
+        """The integral from 0."""
+        edges = np.r_[self.edges, 1e300]
         widths = np.diff(edges).reshape(-1, *[1] * (self.coefficients.ndim - 1))
         parts = np.concatenate([self.coefficients, 0 * self.coefficients[:1]]) * widths
         primitives = legendre.legint(parts, lbnd=-1, scl=0.5, axis=1)

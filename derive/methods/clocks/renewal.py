@@ -28,26 +28,38 @@ _Spikes = list[tuple[float, Array]]
 
 
 class Renewal:
-    """X for one reward, given as the `weights` of the kernel's channels, up to the time `end`."""
+    """X for one reward, given as the `weights` of the kernel's channels."""
 
-    def __init__(
-        self, kernel: SampledKernel, weights: Array, accumulated: bool, order: int, end: float
-    ) -> None:
+    def __init__(self, kernel: SampledKernel, weights: Array, accumulated: bool, order: int) -> None:
         if len(kernel.entries) > limits.RENEWAL_STATES:
             raise LimitError(
                 f"a function of time is computed for up to {limits.RENEWAL_STATES} regenerative states; "
                 "use `derive simulate`"
             )
-        self.end, self._order, self._accumulated = end, order, accumulated
+        self.end, self._order, self._accumulated = -1.0, order, accumulated
         self._tolerance, self._kernel = 10.0 ** (-order * 2 / 3), kernel
-        self._steps_left = limits.RENEWAL_STEPS * budget.work_factor()
         self._sample(weights)
-        self._starts = self._spread([(0.0, kernel.initial)], {d: p.T for d, p in self._atoms.items()})
-        # A count that a deterministic clock makes is a train of impulses.
-        self._impulses = [] if accumulated else self._spread(self._lumps, self._atoms)
-        self._edges, self._features = [0.0], np.empty(0)
+        self._edges, self._features, self._width = [0.0], np.empty(0), kernel.finest
+        self._panels: list[Array] = []
+        self._peak = np.zeros(len(kernel.entries))
         self._solution = Piecewise(np.array([0.0, 1.0]), np.zeros((1, order, len(kernel.entries))))
-        self._march()
+
+    def extend(self, end: float) -> None:
+        """Solve up to a time, going on from where the solution ends."""
+        if end <= self.end:
+            return
+        self.end, self._steps_left = end, limits.RENEWAL_STEPS * budget.work_factor()
+        try:
+            self._starts = self._spread(
+                [(0.0, self._kernel.initial)], {d: p.T for d, p in self._atoms.items()}
+            )
+            # A count that a deterministic clock makes is a train of impulses.
+            self._impulses = [] if self._accumulated else self._spread(self._lumps, self._atoms)
+            self._march()
+        except LimitError:
+            self.end = -1.0
+            raise
+        self._steps_left = math.inf
 
     def at(self, time: float) -> float:
         """The value from the initial distribution. At a jump it is the value just after it."""
@@ -73,9 +85,7 @@ class Renewal:
         edges, densities, rates = [0.0], [], []
         self._atoms: dict[float, Array] = {}
         self._lumps: _Spikes = []
-        for _, end, values, atoms in kernel.panels(
-            self._order, _FLOOR, self.end * 1.001, self._tolerance / 10
-        ):
+        for _, end, values, atoms in kernel.panels(self._order, _FLOOR, self._tolerance / 10):
             coefficients = np.tensordot(rule.coefficients, values, 1)
             edges.append(end)
             densities.append(coefficients @ kernel.onward)
@@ -86,7 +96,7 @@ class Renewal:
         self._density = Piecewise(np.array(edges), np.array(densities))
         self._earned = Piecewise(np.array(edges), np.array(rates))
         if self._accumulated:
-            self._earned = self._earned.integrated(self.end)
+            self._earned = self._earned.integrated()
 
     def _source(self, times: Array) -> Array:
         found = self._earned.at(times)
@@ -129,30 +139,29 @@ class Renewal:
         return [when for when, _ in self._spread(seeds, steps, _WEAKEST_KINK)[1:]]
 
     def _march(self) -> None:
-        kinks, start, width = [math.inf, *self._kinks()[::-1]], 0.0, self._kernel.finest
-        peak, panels = np.zeros(len(self._kernel.entries)), []
-        while start < self.end:
+        kinks, start = [math.inf, *self._kinks()[::-1]], self._edges[-1]
+        while start < self.end * (1 - 10 * _SAME_TIME):
             while kinks[-1] <= start * (1 + 10 * _SAME_TIME):
                 kinks.pop()
-            end = min(start + width, self._farthest(start))
+            end = min(start + self._width, self._farthest(start), self.end)
             end = kinks[-1] if kinks[-1] < start + 1.2 * (end - start) else end
             values = self._collocated(start, end)
             coefficients = _nodes(self._order)[1] @ values
             sizes = np.abs(values).max(axis=0)
             # An error counts by the width of its panel, and the narrowest holds none that could be resolved.
             weight = min(1, (end - start) / self._kernel.finest) ** self._kernel.exponent
-            allowed = self._tolerance / weight * (sizes + 1e-4 * peak) + 1e-14 * sizes.max() + 1e-300
+            allowed = self._tolerance / weight * (sizes + 1e-4 * self._peak) + 1e-14 * sizes.max() + 1e-300
             excess = float((unresolved(coefficients) / allowed).max())
             proposed = (end - start) * growth(excess, self._order)
             if excess <= 1 or end - start < 100 * _SAME_TIME * start:
-                panels.append(coefficients)
+                self._panels.append(coefficients)
                 self._edges.append(end)
-                self._solution = Piecewise(np.array(self._edges), np.array(panels))
-                width = max(proposed, width * (end < start + width), 50 * _SAME_TIME * end)
+                self._solution = Piecewise(np.array(self._edges), np.array(self._panels))
+                self._width = max(proposed, self._width * (end < start + self._width), 50 * _SAME_TIME * end)
                 self._features = np.r_[self._features, max(proposed, self._kernel.finest)]
-                start, peak = end, np.maximum(peak, sizes * weight)
+                start, self._peak = end, np.maximum(self._peak, sizes * weight)
             else:
-                width = min(proposed, 0.8 * (end - start))
+                self._width = min(proposed, 0.8 * (end - start))
 
     def _farthest(self, start: float) -> float:
         """How far a panel may reach without stepping over a detail, which its nodes could miss.

@@ -107,9 +107,7 @@ class SampledKernel:
             total += (end - start) * np.tensordot(weights, values, 1) + (0 if atoms is None else atoms)
         return total
 
-    def panels(
-        self, order: int, floor: float, horizon: float = math.inf, tolerance: float = 1
-    ) -> Iterator[Panel]:
+    def panels(self, order: int, floor: float, tolerance: float = 1) -> Iterator[Panel]:
         """The channels until every period has ended. Probabilities below `floor` are not resolved.
 
         The integrals come out to working accuracy, and the values at single times to `tolerance`.
@@ -133,7 +131,7 @@ class SampledKernel:
                 atoms = self._fire(transfers, breaks.pop(0)) if end == breaks[0] else None
                 yield Panel(start, end, values, atoms)
                 alive = np.abs(transfers * self._at(end)[: len(self._place)])
-                if alive.max() < 10 * floor or end > horizon:
+                if alive.max() < 10 * floor:
                     return
             proposed = (end - start) * growth(excess, order)
             start, width = (

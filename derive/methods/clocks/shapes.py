@@ -9,12 +9,29 @@ from derive.algebra.factoring import evident_sign, factored, length
 from derive.algebra.ratio import Ratio
 from derive.methods.steps import equation
 from derive.notation.elapsed import SurvivalTransform
-from derive.notation.layout import meaning, ordered_product, ordered_sum, quotient
-from derive.notation.terms import s
+from derive.notation.layout import Form, meaning, ordered_product, ordered_sum, quotient
+from derive.notation.terms import Term, s
 
 _LONGEST_UNFOLDED = 1500
 LONGEST_EXPLICIT = 130
 _MOST_GAPS = 6
+
+
+def size(formula: Expr) -> int:
+    """How many symbols it takes to write a formula. A term counts as one, whatever its arguments."""
+    if isinstance(formula, Term) and not isinstance(formula, Form):
+        return 1
+    return sum(map(size, formula.args)) if formula.args else length(formula)
+
+
+def shortest(formula: Expr) -> Expr:
+    """One fraction, unless the formula is clearly shorter as it is and has no fraction within a fraction."""
+    fraction = factored(Ratio.of(formula))
+    parts = (part for term in sympy.Add.make_args(formula) for part in sympy.fraction(term))
+    is_nested = any(
+        sympy.denom(term) != 1 for part in parts for inner in part.atoms(sympy.Add) for term in inner.args
+    )
+    return fraction if size(fraction) <= (2 if is_nested else 1.15) * size(formula) + 1 else formula
 
 
 def tidy(formula: Expr) -> Expr:

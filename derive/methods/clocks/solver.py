@@ -9,7 +9,7 @@ from sympy import Expr, S
 
 from derive.algebra import budget
 from derive.algebra.numbers import Numeric, is_number
-from derive.algebra.ratio import Field, Packed
+from derive.algebra.ratio import Packed
 from derive.errors import UnsolvableError
 from derive.methods.clocks.exact import KernelSolver
 from derive.methods.clocks.phases import Phases, PhaseSolver, phased_clocks
@@ -145,6 +145,7 @@ class RegenerativeSolver(Solver):
 
 def _is_plain(value: Expr) -> bool:
     """Whether a value is a closed form of a size that somebody could want."""
-    if any(g.has(Numeric, sympy.Integral) for g in Field.covering([value]).generators):
+    parts = value.ratio.generators if isinstance(value, Packed) else [value]
+    if any(part.has(Numeric, sympy.Integral) for part in parts):
         return False
     return not isinstance(value, Packed) or value.ratio.size <= _MOST_TERMS

@@ -12,10 +12,11 @@ from derive.errors import LimitError
 from derive.methods.analysis import Analysis
 from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.shapes import size
 from derive.methods.regenerative.kernel import kernel_steps, loop_equations, verify_period
-from derive.methods.regenerative.notation import Constants, function_of, letters_for
+from derive.methods.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
 from derive.methods.regenerative.particular import Results
-from derive.methods.regenerative.weights import START, TRIALS, Rows, Weights, plus, size, times
+from derive.methods.regenerative.weights import START, TRIALS, Rows, Weights, plus, times
 from derive.methods.steps import Abbreviations, Equation, Step, equation, step
 from derive.model.model import Reward
 from derive.notation.layout import ordered_sum, quotient
@@ -71,7 +72,7 @@ class _Class:
 class _Derivation:
     def __init__(self, analysis: Analysis, scheme: Scheme, lesson: bool, names: Abbreviations) -> None:
         self.scheme, self.model, self.lesson, self.names = scheme, scheme.model, lesson, names
-        self.letters = letters_for(analysis.model, names)
+        self.letters = letters_for(analysis.model, scheme.spare_letters[:2], names)
         self.periods = _periods(scheme)
         self.constants = Constants(self.periods, self.letters["constant"])
         self.results = Results(analysis, self.constants)
@@ -90,7 +91,7 @@ class _Derivation:
         if facts := self.results.particular_case():
             yield step("regenerative/particular", **facts)
 
-    def _of(self, role: str, *variables: Expr, kind: type[OfState] = OfState) -> Callable[[str], Expr]:
+    def _of(self, role: str, *variables: Expr, kind: type[OfState] = OfState) -> Callable[[str | Expr], Expr]:
         """The symbol of a role, for any state."""
         return lambda state: kind(self.letters[role], state, *variables)
 
@@ -112,7 +113,7 @@ class _Derivation:
         return {i: function for i, function in functions.items() if function != 0}
 
     def _equations(self) -> dict[str, object]:
-        u, sources = self.scheme.spare_letters[1], self._sources()
+        u, sources = self.scheme.age, self._sources()
         now, earlier, source = (
             self._of("availability", t),
             self._of("availability", ordered_sum(t, -u)),
@@ -137,8 +138,8 @@ class _Derivation:
         starts = (times(share, now(i)) for i, share in self.model.initial.items())
         example = max(self.periods, key=lambda i: (i in sources, len(self.periods[i].exits)))
         return {
-            "unknown": now("i"),
-            "source": source("i"),
+            "unknown": now(ANY),
+            "source": source(ANY),
             "whole": equation(AtTime(Availability(), t), plus(*starts)),
             "sources": [equation(source(i), function) for i, function in sources.items()],
             "zeros": len(sources) < len(self.periods),
@@ -170,7 +171,7 @@ class _Derivation:
         ]
         return {
             "root": root,
-            "weight": weight("i"),
+            "weight": weight(ANY),
             "conditions": conditions,
             "parts": weights.definitions,
             "weights": _listed(weights, weight),
@@ -192,13 +193,14 @@ class _Derivation:
         passing = [i for i in rows if not any(i in members for members in closed)]
         lines: list[Equation] = []
         chances = self._chances(rows, passing, closed, lines) if len(closed) > 1 else [S.One]
-        visits, denominators = [], []
+        parts, visits, denominators = [], [], []
         for chance, members in zip(chances, closed, strict=True):
             weights, name = None, S.One
             if self.periods[members[0]].exits:
                 weights = self._solved({i: rows[i] for i in members}, members[0], closed=True)
                 name = Named(self.names.numbered("D"))
-                visits += weights.definitions + self.results.define(_listed(weights, self._weight))
+                parts += weights.definitions
+                visits += self.results.define(_listed(weights, self._weight))
                 means = {i: StepMean(i) for i in members}
                 denominators += self.results.define([equation(name, *_sums(weights, self._weight, means))])
             self.classes.append(_Class(chance, members, weights, name))
@@ -208,7 +210,8 @@ class _Derivation:
             "passing": passing,
             "classes": closed,
             "chances": lines,
-            "weight": self._weight("i"),
+            "weight": self._weight(ANY),
+            "parts": parts,
             "visits": visits,
             "denominators": denominators,
             "numerators": numerators,
@@ -254,7 +257,7 @@ class _Derivation:
         return {
             "shares": any(reward.states for reward in rewards.values()),
             "counts": any(reward.jumps for reward in rewards.values()),
-            "source": self._of("source", t)("i"),
+            "source": self._of("source", t)(ANY),
             "measures": [result for _, result in found],
             "numerators": [line for lines, _ in found for line in lines],
             "constants": self.constants.introduced(),
@@ -293,11 +296,11 @@ class _Derivation:
         lines += self.results.define([equation(above, numerator), equation(below, weights.denominator)])
         starts = plus(*(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in periods))
         return {
-            "unknown": lifetime("i"),
+            "unknown": lifetime(ANY),
             "cut": cut,
             "constants": self.constants.introduced(),
             "loops": loop_equations({i: periods[i] for i in cut}),
-            "transfers": [scheme.transfer("i", "k", t), self.scheme.transfer("i", "k", t)],
+            "transfers": [scheme.transfer(ANY, PASSED, t), self.scheme.transfer(ANY, PASSED, t)],
             "equations": [
                 equation(lifetime(i), plus(means[i], *(times(p, lifetime(j)) for j, p in row.items())))
                 for i, row in rows.items()

@@ -10,7 +10,7 @@ from derive.errors import VerificationError
 from derive.methods.clocks.integrals import pieces_of
 from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.shapes import doubtful_gaps
-from derive.methods.regenerative.notation import Constants, function_of, integral_of
+from derive.methods.regenerative.notation import ANY, NEXT, PASSED, Constants, function_of, integral_of
 from derive.methods.regenerative.weights import plus, times
 from derive.methods.steps import Equation, Step, equation, step
 from derive.model.model import Arrow
@@ -99,11 +99,11 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         unreachable=[state for state in scheme.model.states if state not in scheme.clocks],
         absorbing=[i for i, period in periods.items() if not period.exits],
         clocks=bool(scheme.model.clocks),
-        general=StepDensity(t, "i", "j"),
-        through=StepDensity(t, "i", "j", "k") if any(d.sides[0].glyph().via for d in densities) else None,
+        general=StepDensity(t, ANY, NEXT),
+        through=StepDensity(t, ANY, NEXT, PASSED) if any(d.sides[0].glyph().via for d in densities) else None,
         densities=densities,
         loops=loops,
-        transfer=scheme.transfer("i", "k", t),
+        transfer=scheme.transfer(ANY, PASSED, t),
         gaps=doubtful_gaps(gap for period in periods.values() for gap in period.transfers.gaps),
         example=_example(periods),
     )
@@ -113,10 +113,10 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         "regenerative/probabilities",
         lesson=lesson,
         definition=equation(
-            StepProbability("i", "j"), sympy.Integral(StepDensity(t, "i", "j"), (t, 0, S.Infinity))
+            StepProbability(ANY, NEXT), sympy.Integral(StepDensity(t, ANY, NEXT), (t, 0, S.Infinity))
         ),
-        step=StepProbability("i", "j"),
-        mean=StepMean("i"),
+        step=StepProbability(ANY, NEXT),
+        mean=StepMean(ANY),
         probabilities=probabilities,
         sums=[
             equation(plus(*(StepProbability(i, j) for j in period.exits)), S.One)

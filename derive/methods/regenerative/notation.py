@@ -6,22 +6,25 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr, S
 
-from derive.algebra.factoring import factored, length
+from derive.algebra.factoring import factored
 from derive.algebra.ratio import Ratio
 from derive.methods.clocks.integrals import Piece
 from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.shapes import shortest
 from derive.methods.clocks.values import with_distributions
 from derive.methods.regenerative.weights import plus, times
-from derive.methods.steps import Abbreviations, Equation, equation
+from derive.methods.steps import Abbreviations, equation
 from derive.model.model import Model, Reward
 from derive.notation.layout import meaning
 from derive.notation.names import split_name
 from derive.notation.terms import Density, Named, StepMean, StepProbability, Survival, t
 
+ANY, NEXT, PASSED = sympy.symbols("i j k")
+
 _LETTERS = {
     "availability": "A X Y",
-    "source": "M Z U",
+    "source": "U Z M",
     "weight": "w v x nu omega",
     "mission weight": "v y z rho",
     "lifetime": "T tau theta",
@@ -31,9 +34,11 @@ _LETTERS = {
 }
 
 
-def letters_for(model: Model, names: Abbreviations) -> dict[str, str]:
+def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -> dict[str, str]:
     """A letter for each role, which the model does not use with or without a subscript."""
-    own = {split_name(str(name))[0] for name in (*model.parameters, *model.clocks, *model.measures)}
+    own = {
+        split_name(str(name))[0] for name in (*model.parameters, *model.clocks, *model.measures, *variables)
+    }
     own.update(split_name(clock)[0].upper() for clock in model.clocks)
     choices = {
         role: [*letters.split(), "psi", "chi", "eta", "rho", "Psi"] for role, letters in _LETTERS.items()
@@ -85,10 +90,11 @@ def integral_of(pieces: list[Piece], period: Period) -> Expr:
             times(*_in_order(integral.function.xreplace({period.scheme.age: t}))), (t, 0, S.Infinity)
         )
 
-    value = period.transform(
-        pieces, S.Zero, lambda i: i if isinstance(i, sympy.Integral) else with_distributions(i, {})
-    )
-    value = min((factored(Ratio.of(value)), value), key=lambda form: length(form) + 3 * (form is value))
+    def general(integral: Expr) -> Expr:
+        return integral if isinstance(integral, sympy.Integral) else with_distributions(integral, {})
+
+    parts = (factored(Ratio.of(period.transform([piece], S.Zero, general))) for piece in pieces)
+    value = shortest(sympy.Add(*parts))
     outer = (i for i in value.atoms(sympy.Integral) if i.limits[-1][2] == S.Infinity)
     return value.xreplace({integral: in_order(integral) for integral in outer})
 
@@ -101,7 +107,7 @@ class Constants:
     letter: str
     formulas: dict[Expr, Expr] = field(default_factory=dict)
     meanings: dict[Expr, tuple[Period, Reward | str]] = field(default_factory=dict)
-    _fresh: list[Equation] = field(default_factory=list)
+    _fresh: list[Expr] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for i, period in self.periods.items():
@@ -141,14 +147,19 @@ class Constants:
         formula = integral_of(period.earned(earned), period)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
         own = [name for name in same if self.meanings[name][0].entry == period.entry]
-        if formula.is_number or own or same:
-            return formula if formula.is_number else (own or same)[0]
+        if formula.is_Rational:
+            return formula
+        if same:
+            return (own or same)[0]
         name = Named(f"{self.letter}_{sum(isinstance(known, Named) for known in self.formulas) + 1}")
         self._define(name, period, earned)
-        self._fresh.append(equation(name, formula))
+        self._fresh.append(name)
         return name
 
-    def introduced(self) -> list[Equation]:
-        """The definitions that have not been shown yet."""
+    def introduced(self) -> list[dict[str, object]]:
+        """The constants that have not been shown yet, each with the state whose period it belongs to."""
         fresh, self._fresh = self._fresh, []
-        return fresh
+        return [
+            {"name": name, "state": self.meanings[name][0].entry, "line": equation(name, self.formulas[name])}
+            for name in fresh
+        ]

@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping
 import sympy
 from sympy import Expr
 
-from derive.algebra.factoring import factored, length
+from derive.algebra.factoring import factored
 from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
 from derive.algebra.ratio import Ratio
 from derive.errors import UnsolvableError, VerificationError
 from derive.methods.analysis import Analysis
+from derive.methods.clocks.shapes import shortest, size
 from derive.methods.clocks.terms import ClockTerms
 from derive.methods.clocks.values import with_distributions
 from derive.methods.closing import stated
 from derive.methods.regenerative.notation import Constants
-from derive.methods.regenerative.weights import size
 from derive.methods.steps import Equation, equation
 from derive.model.model import Reward
 from derive.notation.elapsed import MissionTransfer
@@ -94,10 +94,8 @@ class Results:
             return None
         if value.has(Numeric, sympy.Integral, ClockTerm):
             return None
-        shortest = min(
-            (value, factored(Ratio.of(value))), key=lambda form: length(form) + 2 * (form is value)
-        )
-        return shortest if size(shortest) <= _LONGEST_FORMULA else None
+        short = shortest(value)
+        return short if size(short) <= _LONGEST_FORMULA else None
 
     def _number(self, name: Expr) -> Expr | None:
         period, earned = self.constants.meanings[name]

@@ -13,11 +13,10 @@ from typing import TypeAlias
 import sympy
 from sympy import Expr, S
 
-from derive.algebra.factoring import length
 from derive.errors import LimitError, VerificationError
+from derive.methods.clocks.shapes import size
 from derive.methods.steps import Equation, equation
 from derive.notation.layout import (
-    Form,
     OrderedProduct,
     OrderedSum,
     meaning,
@@ -25,7 +24,7 @@ from derive.notation.layout import (
     ordered_sum,
     quotient,
 )
-from derive.notation.terms import Term, outer_terms
+from derive.notation.terms import outer_terms
 
 Rows: TypeAlias = Mapping[str, Mapping[str, Expr]]
 START = ""
@@ -52,11 +51,20 @@ def _summands(formula: Expr) -> tuple[Expr, ...]:
     return formula.args if isinstance(formula, OrderedSum) else (formula,)
 
 
-def size(formula: Expr) -> int:
-    """How many symbols it takes to write a formula."""
-    if isinstance(formula, Term) and not isinstance(formula, Form):
-        return 1
-    return sum(map(size, formula.args)) if formula.args else length(formula)
+def _farthest_first(rows: Rows, root: str) -> list[str]:
+    """Each state after those that it leads to, loops apart. Taken out in this order, the formulas nest."""
+    order: list[str] = []
+    seen = {root}
+
+    def visit(state: str) -> None:
+        for target in reversed(list(rows[state])):
+            if target not in seen:
+                seen.add(target)
+                visit(target)
+        order.append(state)
+
+    visit(root)
+    return order
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,7 @@ class Weights:
         self.definitions: list[Equation] = []
         self._new_name, self._left = new_name, {i: dict(row) for i, row in rows.items()}
         self._removals: list[_Removal] = []
+        self._rank = {state: k for k, state in enumerate(_farthest_first(rows, root))}
         while others := [k for k in self._left if k != root]:
             if len(others) == 1 and others[0] in self._left[others[0]]:
                 break
@@ -92,9 +101,12 @@ class Weights:
             self.denominator = S.Zero if closed else self._leaving(root)
         self._verify()
 
-    def _cost(self, k: str) -> tuple[bool, int]:
-        sources = sum(k in row for i, row in self._left.items() if i != k)
-        return k in self._left[k], (sources - 1) * (len(self._left[k].keys() - {k}) - 1)
+    def _cost(self, k: str) -> tuple[bool, int, int]:
+        """Loops go last. A state that adds no entries goes first, and else one whose entries are short."""
+        inflows = [row[k] for i, row in self._left.items() if k in row and i != k]
+        onward = [entry for j, entry in self._left[k].items() if j != k]
+        fill = max(0, (len(inflows) - 1) * (len(onward) - 1))
+        return k in self._left[k], fill and 100 * fill + sum(map(size, inflows + onward)), self._rank[k]
 
     def _short(self, i: str, j: str) -> Expr:
         """An entry that is about to be used several times, under a name if it is long."""
@@ -111,14 +123,13 @@ class Weights:
         if k not in row:
             return S.One
         exits = plus(*(entry for j, entry in row.items() if j != k))
-        if self.closed and size(exits) <= size(row[k]) + 1:
+        if self.closed and size(exits) <= min(size(row[k]) + 1, 3):
             return exits
         return less(S.One, row[k] if k == self.root else self._short(k, k))
 
     def _remove(self, k: str) -> None:
         inflows = {i: self._short(i, k) for i, row in self._left.items() if k in row and i != k}
         onward = {j: self._short(k, j) if len(inflows) > 1 else r for j, r in self._left[k].items() if j != k}
-        self._left[k].update(onward)
         divisor = self._leaving(k)
         del self._left[k]
         for i, inflow in inflows.items():
@@ -127,7 +138,7 @@ class Weights:
             for j, entry in onward.items():
                 is_sure = self.closed and len(onward) == 1
                 path = inflow if is_sure else quotient(times(inflow, entry), divisor)
-                row[j] = plus(row.get(j, S.Zero), path)
+                row[j] = plus(path, row[j]) if j in row else path
         self._removals.append(_Removal(k, inflows, divisor))
 
     def formulas(self, weight: Callable[[str], Expr]) -> dict[str, Expr]:
@@ -144,12 +155,16 @@ class Weights:
 
     def total(self, amounts: Mapping[str, Expr]) -> Expr:
         """The sum of w_i * amounts[i], nested along the chain, with no weight left in it."""
-        gathered = dict(amounts)
+        later: dict[str, Expr] = {}
+
+        def gathered(state: str) -> Expr:
+            return plus(amounts.get(state, S.Zero), later.get(state, S.Zero))
+
         for done in self._removals:
-            if (amount := gathered.get(done.state, S.Zero)) != 0:
+            if (amount := gathered(done.state)) != 0:
                 for i, entry in done.inflows.items():
-                    gathered[i] = plus(gathered.get(i, S.Zero), quotient(times(entry, amount), done.divisor))
-        return plus(*(times(weight, gathered.get(hub, S.Zero)) for hub, weight in self.hubs.items()))
+                    later[i] = plus(quotient(times(entry, amount), done.divisor), later.get(i, S.Zero))
+        return plus(*(times(weight, gathered(hub)) for hub, weight in self.hubs.items()))
 
     def _verify(self) -> None:
         """Put the formulas, as they are shown, into the equations, in exact arithmetic at random kernels."""

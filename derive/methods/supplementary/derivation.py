@@ -26,7 +26,7 @@ from derive.methods.supplementary.spokes import family_scheme
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.verification import verify_conservation
 from derive.model.model import Model
-from derive.notation.layout import quotient
+from derive.notation.layout import meaning, quotient
 from derive.notation.terms import (
     Availability,
     MeanTimeToFailure,
@@ -126,7 +126,6 @@ class _Derivation:
             ],
             availability=solution.sum_equations(Transform(Availability(), s), up, "transform:A"),
             total=equation(summed_states(written, states), quotient(1, s), label="total"),
-            family=bool(self.scheme.spokes),
         )
         limits = Limits(solution)
         self.results[Availability()] = limits.availability
@@ -179,17 +178,26 @@ class _Derivation:
 
 
 def _substitution(solution: HubSolution, lesson: bool) -> dict[str, object]:
-    spokes = solution.spoke_equations()
+    """The steps of the solution. An equation that is already in its final form is not shown again."""
+    shown = linear_equations(solution.system, solution.written)
+
+    def new(lines: list[Equation]) -> list[Equation]:
+        known = [tuple(map(meaning, line.sides)) for line in shown]
+        shown.extend(lines)
+        return [line for line in lines if tuple(map(meaning, line.sides)) not in known]
+
+    others = [j for j in solution.hub.balances if j != solution.root]
+    has_spokes = len(solution.hub.balances) < len(solution.system.balances)
     return {
-        "spokes": spokes,
-        "hub": linear_equations(solution.hub, solution.written, "hub")
-        if spokes and len(solution.hub.balances) > 1
-        else [],
+        "family": has_spokes,
+        "spokes": new(solution.spoke_equations()),
+        "hub": new(linear_equations(solution.hub, solution.written, "hub")) if has_spokes and others else [],
         "work": solution.facts(lesson),
-        "through_root": [
-            equation(solution.unknown(j), solution.through_root(*solution.parts({j: sympy.S.One})))
-            for j in solution.hub.balances
-            if j != solution.root
-        ],
+        "through_root": new(
+            [
+                equation(solution.unknown(j), solution.through_root(*solution.parts({j: sympy.S.One})))
+                for j in others
+            ]
+        ),
         "parts": solution.substitution.definitions,
     }

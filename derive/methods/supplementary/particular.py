@@ -11,7 +11,7 @@ from derive.algebra.numbers import Numeric, is_number
 from derive.algebra.ratio import Packed
 from derive.errors import UnsolvableError
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.shapes import at_zero, explicit
+from derive.methods.clocks.shapes import at_zero, explicit, shortest
 from derive.methods.closing import stated
 from derive.methods.steps import Equation, equation
 from derive.methods.supplementary.system import System
@@ -45,7 +45,7 @@ def particular_case(
     transforms = {ClockTransform(clock, s): law.transform(s) for clock, law in model.distributions.items()}
     outcomes = {name: _outcome(formula, known) for name, formula in results.items()}
     return {
-        "transforms": [equation(*pair) for pair in transforms.items() if _is_short(pair[1])],
+        "transforms": [equation(name, shortest(f)) for name, f in transforms.items() if _is_short(f)],
         "formulas": [equation(*pair) for pair in known.items()],
         "numbers": [number for number in numbers if number],
         "results": [equation(name, formula) for name, formula in outcomes.items() if formula is not None],
@@ -77,8 +77,7 @@ def _formula(system: System, leaf: Expr) -> Expr | None:
         value = given(system, leaf)
     except UnsolvableError:
         return None
-    forms = [form for form in (value, explicit(value)) if _is_short(form)]
-    return min(forms, key=length, default=None)
+    return shortest(value) if _is_short(value) else None
 
 
 def _number(model: Model, system: System, leaf: Expr, name: Expr) -> Equation | None:

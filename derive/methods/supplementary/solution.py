@@ -93,7 +93,7 @@ class HubSolution(Solution):
         verify_solution(hub.balances, unknowns)
         is_plain = work.last.diagonal == system.balances[root].diagonal
         denominator = work.last.diagonal if is_plain else Named(names.indexed("Delta"), s)
-        return cls(work, unknowns, written.subject, denominator, system, hub, written)
+        return cls(work, unknowns, written.subject, denominator, True, system, hub, written)
 
     def unknown(self, state: str) -> Expr:
         return self.written.unknown(state)

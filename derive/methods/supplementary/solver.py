@@ -47,7 +47,9 @@ class SupplementarySolver(Solver):
         return pack(sympy.Add(*shares))
 
     def lifetime(self, reward: Reward) -> Expr:
-        if not any(system.earned(reward) for _, (system, _) in self._classes):
+        if not any(
+            self._at_zero.restricted(members).earned(reward) for members in self._at_zero.classes()[1]
+        ):
             return _earned(self._passing, reward)
         return endless_total(self, reward)
 
