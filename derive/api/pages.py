@@ -10,7 +10,7 @@ from typing import Any
 from derive.errors import InputError
 from derive.methods.steps import Step
 from derive.study.request import Request
-from derive.study.studies import run
+from derive.study.studies import run, standalone
 from derive.study.table import as_csv, plain_rows
 
 
@@ -70,7 +70,7 @@ class Study(Pages):
 
     def __init__(self, request: Request, executor: Executor | None, stem: str, title: str) -> None:
         findings = self._findings = run(request, executor)
-        super().__init__(lambda: [findings.step("study")], f"{stem}-{request.kind}", title=title)
+        super().__init__(lambda: standalone(findings, request.model), f"{stem}-{request.kind}", title=title)
         self.columns: list[str] = list(findings.columns)
         self.rows: list[list[Any]] = plain_rows(findings)
 

@@ -161,7 +161,7 @@ def _run(
 
     from derive.report.files import write_files
     from derive.study.request import read_request
-    from derive.study.studies import run
+    from derive.study.studies import run, standalone
     from derive.study.table import as_csv, cell_text, plain_rows
 
     model = source.load()
@@ -172,7 +172,9 @@ def _run(
             from derive.report.build import write_report
 
             stem = f"{source.path.stem}-{click.get_current_context().info_name}"
-            print_written(write_report([findings.step("study")], directory, stem, title=model.title, **pages))
+            print_written(
+                write_report(standalone(findings, model), directory, stem, title=model.title, **pages)
+            )
     if csv_path is not None:
         print_written(write_files({csv_path: as_csv(findings)}, overwrite=pages["overwrite"]))
     if as_json:

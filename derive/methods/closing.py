@@ -1,6 +1,8 @@
 """The steps that close every derivation: the values, the numbers, the inverse transforms and the curves."""
 
+import contextlib
 import dataclasses
+import re
 from collections.abc import Iterator, Sequence
 
 import sympy
@@ -18,7 +20,7 @@ from derive.methods.steps import Abbreviations, Curve, Equation, Plot, Step, Tab
 from derive.methods.time_span import span_of
 from derive.model.distributions import Distribution
 from derive.model.model import Model
-from derive.notation.layout import decimal, ordered_sum
+from derive.notation.layout import decimal, meaning, ordered_sum
 from derive.notation.terms import (
     AtTime,
     Availability,
@@ -33,6 +35,7 @@ from derive.notation.terms import (
 )
 
 _MOST_POLES = 16
+_MOST_VALUES = 60
 _TABLE_ROWS = 10
 _TABLE_DIGITS = 6
 _CURVE_POINTS = 100
@@ -54,7 +57,6 @@ def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[
 
 def _results(analysis: Analysis, missing: list[Symbol]) -> Step:
     model = analysis.model
-    writer = Writer()
 
     def equations(quantities: Sequence[Expr]) -> list[Equation]:
         try:
@@ -75,16 +77,26 @@ def _results(analysis: Analysis, missing: list[Symbol]) -> Step:
         "measures": equations([Measure(name) for name in model.measures]),
     }
     return step(
-        "results/values",
-        values=[writer.equation(name, writer.number(value)) for name, value in model.values.items()][:60],
-        more_values=len(model.values) > 60,
-        distributions=[
+        "results/values", missing=missing, notes=_sentences(analysis), **given_facts(model), **results
+    )
+
+
+def given_facts(model: Model) -> dict[str, object]:
+    """What `results/given` shows."""
+    writer, values = Writer(), list(model.values.items())
+    return {
+        "values": [writer.equation(name, writer.number(value)) for name, value in values[:_MOST_VALUES]],
+        "more_values": len(values) > _MOST_VALUES,
+        "distributions": [
             {"clock": Symbol(clock), "name": law.name, "arguments": _arguments(law, writer)}
             for clock, law in model.distributions.items()
         ],
-        missing=missing,
-        notes=analysis.notes,
-        **results,
+    }
+
+
+def _sentences(analysis: Analysis) -> list[str]:
+    return list(
+        dict.fromkeys(part for note in analysis.notes for part in re.split(r"(?<=\.) (?=[A-Z])", note))
     )
 
 
@@ -149,7 +161,7 @@ def _is_up_until_failure(model: Model) -> bool:
 
 def _curves(analysis: Analysis) -> Step:
     """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
-    spans, refusals, said, are_same = {}, [], analysis.notes, _is_up_until_failure(analysis.applied)
+    spans, refusals, said, are_same = {}, [], _sentences(analysis), _is_up_until_failure(analysis.applied)
     for subject in (Availability(), Reliability()):
         try:
             spans[subject] = span_of(analysis, subject)
@@ -166,30 +178,43 @@ def _curves(analysis: Analysis) -> Step:
             panels.append(_panel(analysis, subjects, span))
         except UnsolvableError as error:
             refusals += [{"function": AtTime(subject, t), "reason": str(error)} for subject in subjects]
-    notes = [note for note in analysis.notes if note not in said]
+    notes = [note for note in _sentences(analysis) if note not in said]
     return step("results/curves", panels=panels, refusals=refusals, notes=notes, are_same=are_same)
 
 
 def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str, object]:
     times = [span * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
-    functions = [AtTime(subject, t) for subject in subjects]
     columns = [analysis.curve(subject, times) for subject in subjects]
-    header: list[Expr] = [t, *functions]
+    functions = [AtTime(subject, t) for subject in subjects]
     if subjects[0] == Availability() and min(map(as_float, columns[0])) > 0.9999:
         # Six digits of A(t) would be all nines.
-        header[1] = functions[0] = ordered_sum(1, -functions[0])
-        columns[0] = [analysis.value(1 - AtTime(Availability(), time)) for time in times]
+        functions[0] = ordered_sum(1, -functions[0])
+        columns[0] = _values(analysis, functions[0], times)
     rows = [
         [decimal(rounded(value, _TABLE_DIGITS)) for value in row]
         for row in list(zip(times, *columns, strict=True))[:: _CURVE_POINTS // _TABLE_ROWS]
     ]
-    curves = [
-        Curve(f, list(map(float, times)), list(map(as_float, c)))
-        for f, c in zip(functions, columns, strict=True)
-    ]
+    curves = [_curve(analysis, f, times, column) for f, column in zip(functions, columns, strict=True)]
     return {
         "functions": functions,
-        "values": Table(header, rows),
+        "values": Table([t, *functions], rows),
         "plot": Plot(t, functions[0] if len(functions) == 1 else "Probability", curves),
         "span": decimal(rounded(span, _TABLE_DIGITS)),
     }
+
+
+def _values(analysis: Analysis, function: Expr, times: list[Expr]) -> list[Expr]:
+    return [analysis.value(meaning(function).xreplace({t: time})) for time in times]
+
+
+def _curve(analysis: Analysis, function: Expr, times: list[Expr], values: list[Expr]) -> Curve:
+    heights = list(map(as_float, values))
+    points = dict(zip(map(float, times), heights, strict=True))
+    if abs(heights[1] - heights[0]) > (max(heights) - min(heights)) / 4 > 0:
+        # A second, faster time scale hides in the first step.
+        early = [times[1] / 4**k for k in range(1, 4)]
+        with contextlib.suppress(UnsolvableError):
+            points.update(
+                zip(map(float, early), map(as_float, _values(analysis, function, early)), strict=True)
+            )
+    return Curve(function, sorted(points), [points[time] for time in sorted(points)])

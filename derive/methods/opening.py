@@ -29,6 +29,7 @@ def opening(model: Model) -> Step:
     up, failed = set(model.up), set(model.failed)
     return step(
         "model/opening",
+        sizes=[equation(name, value) for name, value in model.values.items() if name in model.sizes],
         counts={
             "states": len(model.states),
             "arrows": len(model.arrows),

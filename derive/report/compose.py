@@ -140,7 +140,7 @@ class _Composer:
         for part in text:
             if isinstance(part, Math):
                 first, *others = broken(part.box, share * (self._page.column - _INDENT), indent=False)
-                fitted += [Math(first), *(piece for line in others for piece in (" ", Math(line)))]
+                fitted += [Math(first), *(piece for line in others for piece in ("\u200b", Math(line)))]
             elif isinstance(part, Strong):
                 fitted.append(Strong(self._fitted(part.content)))
             else:

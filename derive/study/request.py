@@ -34,6 +34,9 @@ KEYS = {
 }
 _DEFAULT_POINTS = 21
 
+Settings = tuple[tuple[str, str], ...]
+"""Names and their values, as they were typed."""
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -42,6 +45,7 @@ class Scenario:
     name: str
     model: Model
     setting: tuple[Symbol, Expr] | None = None
+    changes: Settings = ()
 
 
 @dataclass(frozen=True)
@@ -57,12 +61,13 @@ class Axis:
 @dataclass(frozen=True)
 class Request:
     kind: str
+    model: Model
     quantities: Mapping[str, Expr]
     scenarios: tuple[Scenario, ...]
     axis: Axis | None = None
     parameters: tuple[Symbol, ...] = ()
     title: str = ""
-    settings: tuple[tuple[str, str], ...] = ()
+    settings: Settings = ()
     failed: tuple[str, ...] = ()
 
 
@@ -83,12 +88,13 @@ def read_request(model: Model, given: Mapping[str, Any]) -> Request:
     needs_axis = "over" in options or kind not in ("compare", "sensitivity")
     request = Request(
         kind,
+        model,
         quantities,
         _scenarios(model, options),
         _axis(model, options) if needs_axis else None,
         tuple(_parameter(model, name) for name in _listed(options.get("parameters", ()))),
         str(options.get("title", "")),
-        tuple((str(name), str(value)) for name, value in settings.items()),
+        _as_typed(settings),
         failed,
     )
     _check_whole(request, options)
@@ -159,9 +165,15 @@ def _scenarios(model: Model, options: Mapping[str, Any]) -> tuple[Scenario, ...]
         return tuple(
             Scenario(f"{symbol} = {_typed(x)}", assign(model, {symbol: x}), (symbol, x)) for x in points
         )
-    return tuple(Scenario(str(name), assign(model, _table(named, name))) for name in named) or (
-        Scenario("", model),
+    tables = {str(name): _table(named, name) for name in named} or {"": {}}
+    return tuple(
+        Scenario(name, assign(model, table) if table else model, changes=_as_typed(table))
+        for name, table in tables.items()
     )
+
+
+def _as_typed(settings: Mapping[Any, Any]) -> Settings:
+    return tuple((str(name), str(value)) for name, value in settings.items())
 
 
 def _typed(number: Expr) -> str:

@@ -12,18 +12,33 @@ from derive.algebra.numbers import as_float, rounded, sign_of
 from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
 from derive.methods.analysis import Analysis
-from derive.methods.steps import BarChart, Cell, Curve, Equation, Plot, Step, Table, equation, step
+from derive.methods.closing import given_facts
+from derive.methods.steps import (
+    Abbreviations,
+    BarChart,
+    Cell,
+    Curve,
+    Equation,
+    Plot,
+    Step,
+    Table,
+    equation,
+    step,
+)
+from derive.model.model import Model
 from derive.notation.layout import decimal
-from derive.notation.terms import Diff
+from derive.notation.terms import Diff, Named, t
 from derive.progress import tracked
 from derive.study.function import ParameterFunction, numeric_value
-from derive.study.request import Axis, Request, Scenario, spaced
+from derive.study.request import Axis, Request, Scenario, Settings, spaced
 from derive.study.search import SCAN_POINTS, extremes, zeros
 
 _DIGITS = 7
 _MOST_ROWS = 26
 _CURVE_POINTS = 61
-_LONGEST_DERIVATIVE = 80
+_WIDEST_LINEAR = 1000  # the ratio of the largest value to the smallest
+_LONGEST_DERIVATIVE = 110
+_LONGEST_UNNAMED = 10
 _MOST_STATES_DIFFERENTIATED = 8
 
 
@@ -58,6 +73,15 @@ def _name(scenario: Scenario) -> str | Equation:
     return equation(scenario.setting[0], _shown(scenario.setting[1])) if scenario.setting else scenario.name
 
 
+def _named(settings: Settings) -> list[tuple[Expr, str]]:
+    return [(sympy.Symbol(name), value) for name, value in settings]
+
+
+def standalone(findings: Findings, model: Model) -> list[Step]:
+    """A study as a document of its own, which has to say what the model's values are."""
+    return [findings.step("study"), step("study/given", **given_facts(model))]
+
+
 def _step(template: str, request: Request, label: str, **facts: object) -> Step:
     return step(
         f"study/{template}",
@@ -65,7 +89,10 @@ def _step(template: str, request: Request, label: str, **facts: object) -> Step:
         title=request.title,
         quantities=list(request.quantities.values()),
         variable=request.axis.variable if request.axis else None,
-        settings=[(sympy.Symbol(name), value) for name, value in request.settings],
+        settings=_named(request.settings),
+        changes={
+            scenario.name: _named(scenario.changes) for scenario in request.scenarios if scenario.changes
+        },
         failed=request.failed,
         scenarios=[_name(scenario) for scenario in request.scenarios if scenario.name],
         second=next((scenario.setting[0] for scenario in request.scenarios if scenario.setting), None),
@@ -91,7 +118,9 @@ def _plot(
         curves.append(
             Curve(_name(scenario) or function.formula, [x for x, _ in finite], [y for _, y in finite])
         )
-    return Plot(axis.variable, functions[0].formula, curves, marks, axis.logarithmic)
+    heights = [y for curve in curves for y in curve.y] or [0.0]
+    spans_decades = 0 < _WIDEST_LINEAR * min(heights) < max(heights) and axis.variable != t
+    return Plot(axis.variable, functions[0].formula, curves, marks, axis.logarithmic, spans_decades)
 
 
 def _sweep(request: Request, axis: Axis, executor: Executor | None) -> Findings:
@@ -138,7 +167,7 @@ def _comparison(request: Request) -> Findings:
 
 
 def _sensitivity(request: Request) -> Findings:
-    model, formula = request.scenarios[0].model, next(iter(request.quantities.values()))
+    model, formula = request.model, next(iter(request.quantities.values()))
     analysis = Analysis(model)
     value = numeric_value(analysis, formula)
     if value.is_infinite or sign_of(value) == 0:
@@ -161,7 +190,7 @@ def _sensitivity(request: Request) -> Findings:
             "sensitivity",
             request,
             label,
-            derivatives=_closed_derivatives(request, formula, [row[0] for row in effective]),
+            **_closed_derivatives(request, formula, [row[0] for row in effective]),
             values=Table(["Parameter", "Value", "Derivative", "Elasticity"], body),
             chart=BarChart("Elasticity", [(row[0], as_float(row[3])) for row in effective]),
             idle=[row[0] for row in rows if not sign_of(row[2])],
@@ -172,35 +201,44 @@ def _sensitivity(request: Request) -> Findings:
     )
 
 
-def _closed_derivatives(request: Request, formula: Expr, parameters: Sequence[Expr]) -> list[Equation]:
-    """The derivatives in general parameters that are short enough to print."""
-    model = request.scenarios[0].model
+def _closed_derivatives(
+    request: Request, formula: Expr, parameters: Sequence[Expr]
+) -> dict[str, list[Equation]]:
+    """The derivatives in general parameters that are short enough to print, and their named denominators."""
+    model = request.model
     if model.clocks or request.failed or request.settings or len(model.states) > _MOST_STATES_DIFFERENTIATED:
-        return []
-    general, found = Analysis(model.without_values()), []
+        return {"derivatives": [], "definitions": []}
+    general, names, found = Analysis(model.without_values()), Abbreviations(model), []
+    named: dict[Expr, Expr] = {}
     for parameter in parameters:
         try:
             slope = shortened(pack(general.value(Diff(formula, parameter))))
         except UnsolvableError:
             break
         if slope != 0 and length(slope) <= _LONGEST_DERIVATIVE:
-            found.append(equation(Diff(formula, parameter), slope))
-    return found
+            below = (
+                power.base for power in sympy.Mul.make_args(slope) if power.is_Pow and power.exp.is_negative
+            )
+            for factor in below:
+                if length(factor) > _LONGEST_UNNAMED and factor not in named:
+                    named[factor] = Named(names.indexed("W"))
+            found.append(equation(Diff(formula, parameter), slope.xreplace(named)))
+    return {"derivatives": found, "definitions": [equation(name, part) for part, name in named.items()]}
 
 
 def _search(request: Request, axis: Axis, executor: Executor | None) -> Findings:
     (text, formula), low, high = next(iter(request.quantities.items())), axis.points[0], axis.points[-1]
-    if axis.variable in request.scenarios[0].model.sizes:
+    if axis.variable in request.model.sizes:
         raise InputError(f"{axis.variable} is a whole number; sweep it instead")
     functions = [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
     found = [_found(request.kind, function, low, high, executor) for function in functions]
-    is_named = bool(request.scenarios[0].name)
+    is_named, is_optimum = bool(request.scenarios[0].name), request.kind != "break_even"
 
     def page(label: str) -> Step:
         rows = [
-            [*([_name(scenario)] if is_named else []), *map(_shown, row)]
+            [*[_name(scenario)] * is_named, _shown(x), *[_shown(y)] * is_optimum, finding]
             for scenario, group in zip(request.scenarios, found, strict=True)
-            for row in group
+            for x, y, finding in group
         ]
         marks = [(as_float(x), as_float(y)) for group in found for x, y, _ in group if not isinstance(x, str)]
         return _step(
@@ -209,7 +247,7 @@ def _search(request: Request, axis: Axis, executor: Executor | None) -> Findings
             label,
             kind=request.kind,
             ends=[_shown(low), _shown(high)],
-            values=Table([*(["Case"] if is_named else []), axis.variable, formula, "Finding"], rows),
+            values=Table([*["Case"] * is_named, axis.variable, *[formula] * is_optimum, "Finding"], rows),
             plot=_plot(request, axis, functions, executor, marks),
             scan=None if all(function.rational for function in functions) else SCAN_POINTS,
         )

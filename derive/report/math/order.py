@@ -117,6 +117,7 @@ def ordered_terms(total: Expr) -> list[Expr]:
             -_degree(term, s),
             place,
             not is_simple,
+            _leading_rank(term) is Rank.UNKNOWN and is_negative(term),  # gains before costs
             is_fraction and is_simple,
             _degree(term, t),
             0 if is_simple else len(names),
