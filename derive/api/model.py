@@ -24,8 +24,10 @@ from derive.study.file import study_steps
 from derive.study.request import read_request
 
 if TYPE_CHECKING:
+    from derive.api.audit import Audit
     from derive.methods.simulation.estimates import Estimate
 
+File = str | PathLike[str]
 Values = Mapping[Any, Any]
 Quantities = str | Sequence[str]
 
@@ -103,6 +105,33 @@ class Model:
         return Pages(
             lambda: steps, self._stem, title=model.title, authors=model.authors, abstract=model.abstract
         )
+
+    def check(
+        self,
+        claims: str | Iterable[str] = (),
+        *,
+        tables: File | Iterable[File] = (),
+        paper: File | None = None,
+        lines: tuple[int, int] | None = None,
+        notation: Mapping[str, str] | None = None,
+        executor: Executor | None = None,
+    ) -> "Audit":
+        """Judge equations, CSV tables or a manuscript; with none of these, the claims in the model's file.
+
+        `notation` maps an author's symbols to quantities. An `executor` judges the claims in parallel.
+        """
+        from derive.api.audit import Audit
+        from derive.check import job
+
+        texts = [claims] if isinstance(claims, str) else list(claims)
+        if not all(isinstance(text, str) for text in texts):
+            raise InputError("a claim is text, such as 'A = mu/(lambda + mu)'")
+        files = [tables] if isinstance(tables, str | PathLike) else list(tables)
+        given = job.given_claims(texts, files, paper, lines)
+        found, _ = job.check(
+            lambda _: self._definition, self._path, given, notation=notation, executor=executor
+        )
+        return Audit(found, self._definition, self._stem)
 
     def simulate(
         self,

@@ -1,0 +1,97 @@
+"""Judges claims one by one, and then looks for the causes that they share."""
+
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
+
+from derive.algebra.budget import work_factor, work_limit
+from derive.algebra.numbers import precision
+from derive.check.carried import carried_forward
+from derive.check.claims import Claim
+from derive.check.findings import Finding, Verdict
+from derive.check.instance import BITS
+from derive.check.judge import Outcome, judge
+from derive.check.links import UNSETTLED
+from derive.check.notation import Notation
+from derive.check.parameter import other_value
+from derive.check.points import Sampler
+from derive.check.reading import ClaimReader, ReadClaim
+from derive.check.tables import ReadTable, judge_table, read_cells
+from derive.model.model import Model
+
+VERDICTS: tuple[Verdict, ...] = ("holds", "wrong", "undecided")
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`skipped` has the labels of a manuscript's equations that do not speak of the model."""
+
+    findings: tuple[Finding, ...]
+    skipped: tuple[str, ...] = ()
+
+    @property
+    def counts(self) -> dict[Verdict, int]:
+        found = Counter(finding.verdict for finding in self.findings)
+        return {verdict: found[verdict] for verdict in VERDICTS}
+
+    @property
+    def tally(self) -> str:
+        holding, wrong, undecided = self.counts.values()
+        words = f"{holding} hold{'s' * (holding == 1)}, {wrong} wrong, {undecided} undecided"
+        return words + (f", {len(self.skipped)} skipped" if self.skipped else "")
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.counts["wrong"] else 3 if self.counts["undecided"] else 0
+
+    def as_json(self) -> dict[str, Any]:
+        claims = [finding.as_json() for finding in self.findings]
+        return {"claims": claims, "skipped": len(self.skipped), "skipped_labels": list(self.skipped)}
+
+
+def audit(
+    model: Model,
+    claims: Sequence[Claim],
+    notation: Notation,
+    pinned: Sequence[str] = (),
+    executor: Executor | None = None,
+) -> Audit:
+    """`pinned` names the parameters and clocks that were set for this check, and so do not vary."""
+    reader = ClaimReader(claims, Sampler(model, pinned), notation)
+    read = reader.read()
+    tasks = [
+        read_cells(one.claim, one.claim.table, one.sampler, reader) if one.claim.table else one
+        for one in read
+        if not one.is_skipped
+    ]
+    outcomes = list((executor.map if executor else map)(_judged, tasks, [work_factor()] * len(tasks)))
+    idle = {id(task.claim) for task, outcome in zip(tasks, outcomes, strict=True) if outcome.is_skipped}
+    with precision(BITS):
+        findings = _with_shared_causes([outcome for outcome in outcomes if not outcome.is_skipped])
+    return Audit(findings, tuple(one.claim.label for one in read if one.is_skipped or id(one.claim) in idle))
+
+
+def _judged(task: ReadClaim | ReadTable, work: float) -> Outcome:
+    with work_limit(work):
+        return judge_table(task) if isinstance(task, ReadTable) else judge(task)
+
+
+def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
+    findings, unexplained = [], []
+    for place, outcome in enumerate(outcomes):
+        finding = outcome.finding
+        if outcome.wrong and (carried := carried_forward(outcome.wrong, outcomes[:place])):
+            finding = replace(finding, follows=carried[0], causes=(carried[1], *finding.causes))
+        findings.append(finding)
+        unexplained += [] if finding.follows and finding.cells else outcome.wrong
+    try:
+        causes = other_value(unexplained)
+    except UNSETTLED:
+        causes = {}
+    for place, outcome in enumerate(outcomes):
+        if outcome.wrong and all(link in causes for link in outcome.wrong):
+            finding = findings[place]
+            findings[place] = replace(finding, causes=(causes[outcome.wrong[0]], *finding.causes))
+    return tuple(findings)

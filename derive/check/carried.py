@@ -1,0 +1,268 @@
+"""Errors that are carried forward: a wrong claim that is true if the earlier claims are."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra import budget
+from derive.algebra.linear import solve_linear
+from derive.algebra.ratio import Field, unpack
+from derive.check.averaging import averaged, is_linear_in_time
+from derive.check.decision import holds
+from derive.check.digits import Figure
+from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, replaced
+from derive.check.instance import Inverse
+from derive.check.judge import Outcome
+from derive.check.links import UNSETTLED, Link
+from derive.check.truth import outflow
+from derive.model.formulas import linear_form
+from derive.model.model import Model
+from derive.notation.layout import meaning
+from derive.notation.terms import (
+    AtTime,
+    Availability,
+    Diff,
+    MeanTimeToFailure,
+    Measure,
+    Probability,
+    Reliability,
+    Term,
+    Total,
+    Transform,
+    s,
+    t,
+)
+
+_MOST_STATES_SOLVED = 10
+_MOST_STATES_ADDED = 40
+_MOST_ATTEMPTS = 40
+_MOST_EARLIER = 60
+_DEEPEST = 6
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """What the claims with these labels make of a quantity."""
+
+    quantity: Expr
+    formula: Expr
+    labels: tuple[str, ...]
+    is_wrong: bool = True
+    note: Remark = ()
+
+    def applied(self, term: Expr) -> Expr | None:
+        """The same for the quantity at a time, in the long run, transformed or inverted."""
+        own, formula = self.quantity, self.formula
+        if term == own:
+            return formula
+        if not isinstance(own, AtTime | Transform) or own.args[1] not in (s, t):
+            return None
+        (subject, x), is_transform = own.args, isinstance(own, Transform)
+        if term == subject:
+            return sympy.Limit(s * formula, s, 0) if is_transform else sympy.Limit(formula, t, S.Infinity)
+        if term == MeanTimeToFailure() and subject == Reliability():
+            return sympy.Limit(formula, s, 0) if is_transform else sympy.Integral(formula, (t, 0, S.Infinity))
+        if not isinstance(term, AtTime | Transform | Total) or term.args[0] != subject:
+            return None
+        if term.func == own.func and not formula.has(Diff, sympy.Integral):
+            return formula.xreplace({x: term.args[1]})
+        if is_transform:
+            return Inverse(meaning(formula) / (s if isinstance(term, Total) else 1), term.args[1])
+        return sympy.Integral(formula, (t, 0, term.args[1])) if isinstance(term, Total) else None
+
+
+def carried_forward(
+    wrong: Sequence[Link], earlier: Sequence[Outcome]
+) -> tuple[tuple[str, ...], Remark] | None:
+    """The earlier wrong claims from which all these links follow, and the words for that."""
+    first = wrong[0]
+    links = [
+        (outcome.finding.label, link, link in outcome.wrong)
+        for outcome in earlier[-_MOST_EARLIER:]
+        for link in outcome.links
+        if not link.is_cell and _is_about_same_model(link, first)
+    ]
+    if not any(is_wrong for *_, is_wrong in links):
+        return None
+    for rules in itertools.islice(_attempts(first, links), _MOST_ATTEMPTS):
+        try:
+            used = _follows(first, rules)
+            if used and all(_follows(link, rules) for link in wrong[1:]):
+                labels = tuple(dict.fromkeys(x for rule in used if not rule.note for x in rule.labels))
+                notes = [rule.note for rule in used if rule.note]
+                words = listed(list(labels or used[0].labels))
+                return labels, (
+                    "it is carried forward from ",
+                    *words,
+                    *([", with ", *listed(notes)] if notes else []),
+                )
+        except UNSETTLED:
+            continue
+    return None
+
+
+def _is_about_same_model(earlier: Link, later: Link) -> bool:
+    first, second = earlier.model, later.model
+    differing = {x for x in {*first.values, *second.values} if first.values.get(x) != second.values.get(x)}
+    is_general = (
+        not earlier.is_numeric and not earlier.decimals and earlier.sampler.pinned <= later.sampler.pinned
+    )
+    return first.states == second.states and (is_general or differing <= earlier.parameters)
+
+
+def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[list[_Rule]]:
+    """One wrong claim alone, then all earlier claims together, then the system of equations as it was printed."""
+    alone = [rule for label, own, is_wrong in reversed(earlier) if is_wrong for rule in _solved(label, own)]
+    yield from ([rule] for rule in alone if _substituted(link, [rule])[1])
+    direct = [
+        (_Rule(own.left, own.right, (label,), is_wrong), own)
+        for label, own, is_wrong in earlier
+        if is_opaque(own.left)
+    ]
+    rules = [rule for rule, _ in reversed(direct)]
+    yield rules
+    # An author may have computed with the number that was meant, and misprinted it.
+    for rule, own in direct:
+        if rule.is_wrong and own.figure and _substituted(link, [rule])[1]:
+            for shift in (-1, 1):
+                meant = Figure(own.figure.digits, own.figure.exponent + shift).formula
+                mended = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
+                yield [mended, *rules]
+    yield _printed_system(link.model, [(label, own) for label, own, is_wrong in earlier if is_wrong])
+
+
+def _solved(label: str, link: Link) -> Iterator[_Rule]:
+    if is_opaque(link.left):
+        yield _Rule(link.left, link.right, (label,))
+    if len(link.quantities) < 2 and is_opaque(link.left):
+        return
+    difference = link.sides[0] - link.sides[1]
+    versions = [
+        difference,
+        *([averaged(difference, link.model.initial)] if is_linear_in_time(difference) else []),
+    ]
+    for version in versions:
+        for term in [part for _, part in parts_of(version) if isinstance(part, Term)][:4]:
+            form = linear_form(version, lambda part: part == term)  # noqa: B023
+            if form and term in form and term != link.left:
+                yield _Rule(term, -form.get(S.One, S.Zero) / form[term], (label,))
+
+
+def _printed_system(model: Model, wrong: list[tuple[str, Link]]) -> list[_Rule]:
+    """The transforms that solve the model's equations, with the wrong ones in place of the right."""
+    if model.clocks or len(model.states) > _MOST_STATES_SOLVED:
+        return []
+    unknowns = {Transform(Probability(state), s): k for k, state in enumerate(model.states)}
+    place = {state: k for k, state in enumerate(model.states)}
+    rows = [{k: s + outflow(model, state)} for state, k in place.items()]
+    for arrow in (arrow for arrow in model.arrows if arrow.source != arrow.target):
+        rows[place[arrow.target]][place[arrow.source]] = -arrow.weight
+    starts, labels = [model.initial.get(state, S.Zero) for state in model.states], {}
+    for label, link in wrong:
+        difference = link.sides[0] - link.sides[1]
+        difference = averaged(difference, model.initial) if is_linear_in_time(difference) else difference
+        at_start = {AtTime(Probability(i), 0): model.initial.get(i, S.Zero) for i in model.states}
+        form = linear_form(difference.xreplace(at_start), unknowns.__contains__) or {}
+        own = list(link.sides[0].atoms(Probability))
+        row = {unknowns[term]: weight for term, weight in form.items() if term != 1}
+        if (
+            len(row) > 1 - bool(link.sides.has(Diff))
+            and len(own) == 1
+            and not any(w.has(Term) for w in form.values())
+        ):
+            k = place[own[0].part(0)]
+            rows[k], starts[k], labels[k] = row, -form.get(S.One, S.Zero), label
+    if not labels:
+        return []
+    field = Field.covering([*starts, *(weight for row in rows for weight in row.values())])
+    try:
+        with budget.bounded(share=0.01):
+            ratios = [{k: field.ratio(weight) for k, weight in row.items()} for row in rows]
+            solution = solve_linear(ratios, [field.ratio(start) for start in starts])
+    except UNSETTLED:
+        return []
+    if sum(ratio.size for ratio in solution) > 3_000:
+        return []
+    return [_Rule(term, unpack(solution[k].packed()), tuple(labels.values())) for term, k in unknowns.items()]
+
+
+def _parts(term: Expr, model: Model) -> Expr | None:
+    """A quantity in terms of those that it is made of."""
+    subject = term.args[0] if isinstance(term, AtTime | Transform) else term
+    measure = model.measures.get(subject.part(0)) if isinstance(subject, Measure) else None
+    if isinstance(measure, Expr):
+        return measure if term == subject else None
+    if len(model.states) > _MOST_STATES_ADDED:
+        return None
+    shares = (
+        dict.fromkeys(model.up, S.One)
+        if subject == Availability()
+        else measure.states
+        if measure and not measure.jumps
+        else {}
+    )
+    return (
+        sympy.Add(*(w * term.xreplace({subject: Probability(i)}) for i, w in shares.items()))
+        if shares
+        else None
+    )
+
+
+def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
+    """The link with what the rules make of its quantities, and the wrong rules among those."""
+    used: list[_Rule] = []
+
+    def visit(formula: Expr, open_rules: list[_Rule], depth: int) -> Expr:
+        terms = [
+            (path, part) for path, part in parts_of(formula) if is_opaque(part) and isinstance(part, Term)
+        ]
+        for path, term in reversed(terms if depth < _DEEPEST else []):
+            if (value := worth(term, open_rules, depth)) is not None:
+                formula = replaced(formula, path, Helper(term, value))
+        return formula
+
+    def worth(term: Expr, open_rules: list[_Rule], depth: int) -> Expr | None:
+        exact_first = sorted(open_rules, key=lambda rule: rule.quantity != term)
+        for rule in exact_first:
+            if rule.applied(term) is not None:
+                used.append(rule)
+                rest = [other for other in open_rules if other.quantity != rule.quantity]
+                return replace(rule, formula=visit(rule.formula, rest, depth + 1)).applied(term)
+        parts, count = _parts(term, link.model), len(used)
+        value = None if parts is None else visit(parts, open_rules, depth + 1)
+        return value if len(used) > count else None
+
+    left = visit(link.left, rules, 0)
+    # An error that reaches only the right side is made up for by the claim, and not carried on.
+    right = visit(link.right, rules, 0) if any(rule.is_wrong for rule in used) else link.right
+    return replace(link, left=left, right=right), [rule for rule in dict.fromkeys(used) if rule.is_wrong]
+
+
+def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
+    """The wrong rules that make the link true, those that matter most first; none if it stays false."""
+    changed, used = _substituted(link, rules)
+    if not used:
+        return []
+    unnamed = {x: value for x, value in link.model.values.items() if x not in link.parameters}
+    at_values = replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
+    if not link.figure:
+        return used if (not link.decimals and holds(changed)) or holds(at_values) else []
+    point = next(link.points(link.sampler.unvalued))
+    ranges = {number: Figure.read(str(number)).ball for number in at_values.decimals}
+    value, error = point.value(at_values.left, ranges), abs(point.value(link.left) - point.value(link.right))
+    # The rounding of the earlier numbers must be too small to explain the error by itself.
+    is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(link.figure.ball)
+    if not (is_near or link.figure.fits(point.value(at_values.left))):
+        return []
+
+    def effect(rule: _Rule) -> float:
+        return float(abs(point.value(_substituted(link, [rule])[0].left) - point.value(link.left)))
+
+    if len(used) == 1:
+        return used
+    effects = {rule: effect(rule) for rule in used}
+    main = [rule for rule in used if rule.note or effects[rule] * 100 >= max(effects.values())]
+    return sorted(main, key=lambda rule: -effects[rule])

@@ -1,0 +1,98 @@
+"""An audit as the steps of a report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from derive.check.audit import Audit
+from derive.check.findings import Finding
+from derive.check.forms import Remark, shown, written_out
+from derive.methods.steps import Equation, Step, Table, step
+from derive.model.model import Model
+from derive.notation.layout import Marked
+
+_MOST_CELLS = 60
+_LONGEST_LABEL = 60
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A finding with its formulas ready to print."""
+
+    finding: Finding
+    name: str
+    read: Equation | None
+    corrected: Equation | None
+    evidence: Remark
+    causes: Sequence[Remark]
+    counterexample: Remark
+    cells: Table | None
+
+
+def erratum(audit: Audit, model: Model | None) -> list[Step]:
+    entries = [_entry(finding, number) for number, finding in enumerate(audit.findings, 1)]
+    rows = [[entry.name, entry.finding.verdict, _gist(entry.finding)] for entry in entries]
+    summary = Table(["Claim", "Verdict", "Remark"], rows)
+    facts = {"counts": audit.counts, "skipped": len(audit.skipped), "summary": summary, "model": model}
+    return [step("erratum/summary", **facts), step("erratum/claims", entries=entries)]
+
+
+def _entry(finding: Finding, number: int) -> _Entry:
+    is_unlabelled = finding.label == " ".join(finding.printed.split()) and bool(finding.sides)
+    name = f"Claim {number}" if is_unlabelled or len(finding.label) > _LONGEST_LABEL else finding.label
+    left, *right = finding.corrected or (None,)
+    corrected = None
+    if left is not None:
+        is_repair = any(side.has(Marked) for side in (*finding.sides, *finding.corrected))
+        is_number = finding.sides and isinstance(finding.sides[-1], Marked) and not right[0].has(Marked)
+        sides = (left, Marked(right[0]) if is_number else right[0])
+        corrected = Equation(
+            tuple(_as_printed(side, finding) if is_repair else shown(side) for side in sides)
+        )
+    return _Entry(
+        finding,
+        name,
+        Equation(tuple(_as_printed(side, finding) for side in finding.sides)) if finding.sides else None,
+        corrected,
+        _remark(finding.evidence),
+        [_remark(cause) for cause in finding.causes],
+        _remark(finding.witness.remark) if finding.witness and not finding.cells else (),
+        _cells(finding) if finding.cells else None,
+    )
+
+
+def _as_printed(side: Expr, finding: Finding) -> Expr:
+    """A helper is written out in both forms if the difference lies in it."""
+    return written_out(side) if finding.lies_in_helper else shown(side)
+
+
+def _remark(remark: Remark) -> Remark:
+    return tuple(part if isinstance(part, str) else shown(part) for part in remark)
+
+
+def _gist(finding: Finding) -> str:
+    if finding.verdict != "wrong":
+        return ""
+    if finding.follows:
+        return f"follows from {', '.join(finding.follows)}"
+    return "first error" if finding.causes else "no cause found"
+
+
+def _cells(finding: Finding) -> Table:
+    cells = finding.cells[:_MOST_CELLS]
+    names = list(dict.fromkeys(name for cell in cells for name, _ in cell.inputs))
+    rows = [
+        [
+            *(dict(cell.inputs).get(name, "") for name in names),
+            shown(cell.quantity),
+            cell.printed,
+            cell.correct,
+        ]
+        for cell in cells
+    ]
+    return Table([*names, "Quantity", "Printed", "Correct"], rows)
+
+
+def title_of(model: Model | None, stem: str) -> str:
+    return f"Erratum: {model.title if model and model.title else stem}"

@@ -1,0 +1,122 @@
+"""What a check finds, as data for the terminal, for JSON and for the erratum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from sympy import Expr
+
+from derive.check.forms import Remark, in_words, plain, written_out
+
+SIDES = ("the left side is", "and the right side")
+TRANSFORMS = ("s times the transform of the left side is", "and of the right side")
+Verdict = Literal["holds", "wrong", "undecided"]
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """Where the two sides differ. `values` has parameters and variables, and `laws` the clocks' distributions.
+
+    What is in neither keeps the model's value. `words` introduce the two numbers.
+    """
+
+    values: Mapping[Expr, Expr]
+    laws: Mapping[str, str]
+    left: Expr
+    right: Expr
+    words: tuple[str, str] = SIDES
+    uses_given_values: bool = False
+
+    @property
+    def remark(self) -> Remark:
+        given: list[Remark] = [(name, " = ", value) for name, value in self.values.items()]
+        given += [(f"{clock} = {law}",) for clock, law in self.laws.items()]
+        place = [part for setting in given for part in (*setting, ", ")][:-1]
+        if self.uses_given_values:
+            place += [" and the model's other values"] if given else ["the model's values"]
+        start = ("at ", *place, ", ") if place else ()
+        return (*start, f"{self.words[0]} ", self.left, f" {self.words[1]} ", self.right)
+
+    def as_json(self) -> dict[str, Any]:
+        at = {plain(name): _json_number(value) for name, value in self.values.items()} | dict(self.laws)
+        sides = {"left": _json_number(self.left), "right": _json_number(self.right)}
+        return {"at": at, **sides, "text": in_words(self.remark)}
+
+
+def _json_number(number: Expr) -> float | str:
+    text = plain(number)
+    return text if "oo" in text or abs(float(text)) > 1e308 else float(text)
+
+
+@dataclass(frozen=True)
+class WrongCell:
+    line: int | None
+    inputs: tuple[tuple[Expr, Expr], ...]
+    quantity: Expr
+    printed: Expr
+    correct: Expr
+
+    @property
+    def place(self) -> Remark:
+        inputs = [part for name, value in self.inputs for part in (", ", name, " = ", value)]
+        return (self.quantity, *([" at ", *inputs[1:]] if inputs else []))
+
+    @property
+    def remark(self) -> Remark:
+        return (*self.place, " is printed as ", self.printed, " for ", self.correct)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The verdict on one claim. `evidence` says how it holds, or why it is undecided.
+
+    `sides` is the claim as it was read, with what is wrong in it marked, and `corrected` what is right instead.
+    `follows` names the earlier claims whose errors it carries on.
+    """
+
+    label: str
+    verdict: Verdict
+    printed: str = ""
+    line: int | None = None
+    sides: tuple[Expr, ...] = ()
+    evidence: Remark = ()
+    corrected: tuple[Expr, ...] = ()
+    keeps_left: bool = True
+    causes: tuple[Remark, ...] = ()
+    witness: Counterexample | None = None
+    cells: tuple[WrongCell, ...] = ()
+    follows: tuple[str, ...] = ()
+    lies_in_helper: bool = False
+
+    @property
+    def read(self) -> str | None:
+        return " = ".join(map(plain, self.sides)) or None
+
+    @property
+    def correction(self) -> str:
+        """The whole equation that is right."""
+        return " = ".join(map(plain, self.corrected))
+
+    @property
+    def correct(self) -> str | None:
+        """The right side that makes the claim true, or the whole equation if its left side changes."""
+        if self.cells:
+            return "; ".join(in_words((*cell.place, ": ", cell.correct)) for cell in self.cells)
+        sides = self.corrected[self.keeps_left :]
+        return " = ".join(plain(written_out(side)) for side in sides) or None
+
+    @property
+    def cause(self) -> str | None:
+        return "; ".join(map(in_words, [*self.causes, *(cell.remark for cell in self.cells)])) or None
+
+    @property
+    def counterexample(self) -> dict[str, Any] | None:
+        return self.witness and self.witness.as_json()
+
+    def as_json(self) -> dict[str, Any]:
+        keys = ("label", "verdict", "correct", "cause", "counterexample", "read", "line")
+        more = {"reason" if self.verdict == "undecided" else "evidence": in_words(self.evidence) or None}
+        return {key: getattr(self, key) for key in keys} | more | {"follows": list(self.follows)}
+
+    def __repr__(self) -> str:
+        return f"<Finding {self.label}: {self.verdict}>"

@@ -1,0 +1,58 @@
+"""Decides what is to be checked: the claims that are given, those in the model file, or its equations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from os import PathLike
+from pathlib import Path
+
+from derive.check.audit import Audit, audit
+from derive.check.claims import Claim
+from derive.check.file import claims_in, notation_in
+from derive.check.findings import Finding
+from derive.check.manuscript import read_manuscript
+from derive.check.system import system_findings
+from derive.model.document import Document, read_document
+from derive.model.equations import ConservationError
+from derive.model.file import is_prism
+from derive.model.model import Model
+from derive.notation.tables import read_table
+
+File = str | PathLike[str]
+
+
+def given_claims(
+    texts: Sequence[str], tables: Sequence[File], paper: File | None, lines: tuple[int, int] | None
+) -> list[Claim] | None:
+    """None if nothing is given, so that the file's claims apply."""
+    if not (texts or tables or paper):
+        return None
+    claims = [Claim(" ".join(text.split()), text) for text in texts]
+    claims += [Claim(str(path), table=read_table(path)) for path in tables]
+    return claims + (read_manuscript(Path(paper), lines) if paper else [])
+
+
+def check(
+    load: Callable[[bool], Model],
+    path: Path | None,
+    claims: Sequence[Claim] | None,
+    *,
+    notation: Mapping[str, str] | None = None,
+    pinned: Sequence[str] = (),
+    executor: Executor | None = None,
+) -> tuple[Audit, Model | None]:
+    """The audit, and the model if its equations make one. `load` is told whether a partial model will do."""
+    document = read_document(path) if path and not is_prism(path) else Document("", {}, {}, frozenset())
+    has_claims = claims is not None or bool(document.data.get("claim"))
+    try:
+        model = load(not has_claims)
+    except ConservationError as error:
+        reason = ("the model's own equations do not conserve probability",)
+        waiting = claims_in(document, None) if claims is None else claims
+        undecided = [
+            Finding(claim.label, "undecided", claim.says, claim.line, evidence=reason) for claim in waiting
+        ]
+        return Audit((*system_findings(document, error.faults), *undecided)), None
+    if not has_claims:
+        return Audit(tuple(system_findings(document, ())) if "equations" in document.data else ()), model
+    chosen = claims_in(document, model) if claims is None else claims
+    return audit(model, chosen, notation_in(document).with_more(notation or {}), pinned, executor), model

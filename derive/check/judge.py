@@ -1,0 +1,272 @@
+"""The verdict on one claim, with its evidence and the causes that lie in the claim itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from flint import arb
+from sympy import Expr
+
+from derive.algebra.numbers import precision
+from derive.check.decision import Decision, decide, reason_for
+from derive.check.digits import printed, slip
+from derive.check.findings import SIDES, TRANSFORMS, Counterexample, Finding
+from derive.check.forms import Helper, Remark, is_opaque, listed, quantities_in
+from derive.check.instance import BITS
+from derive.check.links import UNSETTLED, Link
+from derive.check.points import Point, Scope
+from derive.check.reading import ReadClaim, Statement, Version
+from derive.check.repairs import Repair, repair
+from derive.check.stock import Stock
+from derive.check.truth import is_identity, true_value
+from derive.check.variants import cause_in_model
+from derive.notation.layout import Marked, OrderedSum
+from derive.notation.terms import (
+    AtTime,
+    Availability,
+    ClockTerm,
+    MeanTimeToFailure,
+    Reliability,
+    Subject,
+    Term,
+)
+
+_MOST_NAMED = 12
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finding, with the links that it rests on and those of them that are wrong."""
+
+    finding: Finding
+    links: tuple[Link, ...] = ()
+    wrong: tuple[Link, ...] = ()
+    is_skipped: bool = False
+
+
+@dataclass(frozen=True)
+class _Judged:
+    statement: Statement
+    version: Version
+    decisions: tuple[Decision, ...]
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {decision.verdict for decision in self.decisions}
+        return next((verdict for verdict in ("wrong", "undecided") if verdict in verdicts), "holds")
+
+    def having(self, verdict: str) -> list[tuple[Link, Decision]]:
+        return [
+            pair
+            for pair in zip(self.version.links, self.decisions, strict=True)
+            if pair[1].verdict == verdict
+        ]
+
+
+def judge(read: ReadClaim) -> Outcome:
+    claim = read.claim
+    blank = Finding(claim.label, "undecided", claim.says, claim.line)
+    try:
+        with precision(BITS):
+            return _judge(read, blank)
+    except UNSETTLED as error:
+        return Outcome(replace(blank, evidence=(reason_for(error),)))
+
+
+def _judge(read: ReadClaim, blank: Finding) -> Outcome:
+    judged = _with_excuses([_best(statement) for statement in read.statements if statement.versions])
+    links = tuple(link for one in judged for link in one.version.links)
+    if faulty := [one for one in judged if one.verdict == "wrong"]:
+        wrong = tuple(link for one in faulty for link, _ in one.having("wrong"))
+        if read.claim.incidental and all(map(_states_distribution, wrong)):
+            return Outcome(replace(blank, evidence=("it gives a clock a distribution",)), is_skipped=True)
+        findings = [_explained(blank, one, *pair) for one in faulty for pair in one.having("wrong")[:3]][:6]
+        causes = tuple(dict.fromkeys(cause for finding in findings for cause in finding.causes))
+        return Outcome(replace(findings[0], causes=causes), links, wrong)
+    reasons = [statement.problem for statement in read.statements if statement.problem]
+    reasons += [decision.reason for one in judged for _, decision in one.having("undecided")]
+    shown = next((one for one in judged if one.verdict == "undecided"), judged[0] if judged else None)
+    finding = replace(blank, sides=shown.version.sides if shown else ())
+    if reasons:
+        return Outcome(replace(finding, evidence=(reasons[0],)))
+    remarks = list(dict.fromkeys(remark for one in judged for remark in _evidence(one)))
+    evidence = tuple(part for remark in remarks[:3] for part in ("; ", *remark))[1:]
+    return Outcome(replace(finding, verdict="holds", evidence=evidence), links)
+
+
+def _best(statement: Statement) -> _Judged:
+    """The first version that holds, or else the likeliest that can be settled."""
+    tried = []
+    for version in statement.versions:
+        tried.append(_Judged(statement, version, tuple(map(decide, version.links))))
+        if tried[-1].verdict == "holds":
+            return tried[-1]
+    return tried[0]
+
+
+def _with_excuses(judged: list[_Judged]) -> list[_Judged]:
+    """An equation with an index and no range is not accused if it holds for some members."""
+    lucky = {one.statement.family for one in judged if one.verdict == "holds"} - {None}
+
+    def excused(one: _Judged) -> _Judged:
+        unranged = "it holds for some values of its index only, and their range is not stated"
+        doubt = one.statement.doubt or (unranged if one.statement.family in lucky else "")
+        decisions = (
+            Decision("undecided", reason=doubt) if doubt and d.verdict == "wrong" else d
+            for d in one.decisions
+        )
+        return replace(one, decisions=tuple(decisions))
+
+    return list(map(excused, judged))
+
+
+def _states_distribution(link: Link) -> bool:
+    return isinstance(link.left, ClockTerm) and not quantities_in(link.right)
+
+
+def _evidence(judged: _Judged) -> Iterator[Remark]:
+    if judged.statement.defines is not None:
+        yield ("it defines ", judged.statement.defines, ", and is judged where that is used")
+    for link, decision in judged.having("holds"):
+        yield (
+            *_how(link, decision),
+            *_where(link, decision.scope),
+            f", {judged.version.note}" * bool(judged.version.note),
+        )
+
+
+def _how(link: Link, decision: Decision) -> Remark:
+    if link.figure:
+        true = next(link.points(decision.scope)).value(link.left)
+        return ("it agrees to the printed digits with ", printed(true, max(12, link.figure.significant)))
+    if not decision.points:
+        return ("it agrees to the printed digits",)
+    if is_identity(link, decision.scope):
+        return ("it is an exact identity",)
+    if decision.points == 1:
+        return ("the two sides agree to all the digits computed",)
+    laws = ", with non-exponential distributions" if decision.scope.clocks else ""
+    return (f"it was tested at {decision.points} points{laws}",)
+
+
+def _where(link: Link, scope: Scope) -> Remark:
+    general, sampler = link.sampler.general, link.sampler
+    held = [*sorted(general.parameters - scope.parameters, key=str), *sorted(general.clocks - scope.clocks)]
+    held += [
+        x for x in (*link.model.parameters, *link.model.clocks) if sampler.is_pinned(x) and " " not in str(x)
+    ]
+    if not held:
+        return ()
+    if link.is_numeric or len(held) > _MOST_NAMED:
+        return (
+            (" at the given values",)
+            if link.is_numeric
+            else (", and holds at the given values of what it does not name",)
+        )
+    return (", and holds at the given values of ", *listed(held))
+
+
+def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) -> Finding:
+    assert decision.point
+    point, marked, mended = decision.point, decision.marked, decision.mended
+    causes = list(decision.faults)
+    if link.figure:
+        causes += number_causes(link, point)
+        marked = link.left, Marked(link.right)
+    elif not decision.mended and (found := _repair(link)):
+        causes.append(found.remark)
+        if not found.renames_left:
+            marked, mended = found.marked, found.mended
+    if in_model := cause_in_model([link], link, point, is_explained=bool(causes) and not decision.mended):
+        # Another model explains all of a function's wrong coefficients at once.
+        causes = [in_model] if decision.mended else [*causes, in_model]
+    mended = mended or (link.left, true_value(link, point))
+    in_chain = dict(zip((link.left, link.right), marked, strict=False))
+    return replace(
+        blank,
+        verdict="wrong",
+        sides=tuple(in_chain.get(side, side) for side in judged.version.sides),
+        corrected=mended,
+        keeps_left=mended[0] == link.left,
+        lies_in_helper=any(
+            helper.has(Marked) for side in (*marked, *mended) for helper in side.atoms(Helper)
+        ),
+        causes=tuple(causes),
+        witness=counterexample(link, point),
+    )
+
+
+def _repair(link: Link) -> Repair | None:
+    scopes = dict.fromkeys([link.scopes[0], link.scopes[-1]])
+    # At one point alone, with values that may coincide, too many changes fit.
+    varying = [scope for scope in scopes if scope != Scope() or link.variables]
+    return next(filter(None, (repair(link, scope) for scope in varying)), None)
+
+
+def number_causes(link: Link, point: Point) -> list[Remark]:
+    """A slip in the digits, or the value of another quantity."""
+    figure = link.figure
+    assert figure
+    if mistake := slip(figure, point.value(link.left)):
+        return [(mistake[0],)]
+    others = list(_rivals(link, point))
+    if 10 ** (figure.significant - 1) < 10 * len(others):
+        others = others[: 10 ** max(0, figure.significant - 2) * (figure.significant > 2)]
+    for other in others:
+        try:
+            if figure.fits(point.value(other)):
+                return [("it is the value of another quantity, ", other)]
+        except UNSETTLED:
+            continue
+    return []
+
+
+def _rivals(link: Link, point: Point) -> Iterator[Expr]:
+    """The quantities whose value may have been copied by mistake, the likeliest first."""
+    left = link.left
+    yield OrderedSum(1, -left) if is_opaque(left) else OrderedSum(1, -link.sides[0])
+    yield 1 / link.sides[0]
+    if not isinstance(left, Term) or not is_opaque(left):
+        return
+    stock = Stock(link, point)
+    kin = list(stock.kin(left if not isinstance(left, MeanTimeToFailure) else Availability()))
+    if isinstance(left, AtTime):
+        kin.append(left.args[0])
+    yield from sorted((x for x in kin if x != Reliability()), key=lambda other: str(other).startswith("P["))
+    if isinstance(left, Subject):
+        yield MeanTimeToFailure()
+
+
+def counterexample(link: Link, point: Point) -> Counterexample:
+    model, scope = point.instance.model, point.scope
+    names = sorted(scope.parameters | link.parameters, key=str)
+    analysis = point.instance.analysis
+    values = {name: analysis.values[name] for name in names if name in analysis.values} | dict(
+        point.variables
+    )
+    if link.is_numeric:
+        values |= {x: value for x, value in model.values.items() if link.sampler.is_pinned(x)}
+    left, right = point.value(link.left), point.value(link.right)
+    digits = _digits_to_tell(left, right)
+    is_partial = len(values) - len(point.variables) < len(model.parameters) or len(scope.clocks) < len(
+        model.clocks
+    )
+    return Counterexample(
+        {name: printed(point.value(value), 12) for name, value in values.items()},
+        {clock: _law(point, clock) for clock in sorted(scope.clocks)},
+        printed(left, digits),
+        link.figure.formula if link.figure else printed(right, digits),
+        TRANSFORMS if point.is_averaged else SIDES,
+        is_partial,
+    )
+
+
+def _law(point: Point, clock: str) -> str:
+    law = point.instance.model.distributions[clock]
+    return f"{law.name}({', '.join(str(printed(point.value(argument))) for argument in law.arguments)})"
+
+
+def _digits_to_tell(left: arb, right: arb) -> int:
+    digits = 9
+    while digits < 60 and printed(left, digits - 2) == printed(right, digits - 2):
+        digits += 3
+    return digits

@@ -1,0 +1,177 @@
+"""One equation between two formulas, and the test of it at points."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy
+from flint import arb
+from sympy import Expr, Symbol
+
+from derive.algebra.numbers import precision
+from derive.check.averaging import is_linear_in_time
+from derive.check.digits import Figure
+from derive.check.forms import decimals_in, quantities_in
+from derive.check.instance import BITS
+from derive.check.points import Point, Sampler, Scope
+from derive.errors import DeriveError, UnsolvableError
+from derive.model.model import Model
+from derive.model.values import Values
+from derive.notation.elapsed import Elapsed
+from derive.notation.layout import meaning
+from derive.notation.names import split_name
+from derive.notation.terms import ClockTerm, Diff, Member, Term, t
+
+UNSETTLED = (DeriveError, ArithmeticError, ValueError, TypeError, NotImplementedError, RecursionError)
+"""What derive, sympy and FLINT raise about a formula that has no value."""
+
+_MOST_STATES_INVERTED = 12
+
+
+@dataclass(frozen=True)
+class Link:
+    """`left` = `right` as printed, in a model. In a cell of a table even a 0 or a 1 may be rounded."""
+
+    left: Expr
+    right: Expr
+    sampler: Sampler
+    is_cell: bool = False
+
+    @property
+    def model(self) -> Model:
+        return self.sampler.model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Link, (self.left, self.right, self.sampler, self.is_cell)
+
+    @cached_property
+    def sides(self) -> sympy.Tuple:
+        """Both sides as ordinary expressions."""
+        return sympy.Tuple(meaning(self.left), meaning(self.right))
+
+    @cached_property
+    def parameters(self) -> set[Symbol]:
+        """The parameters that it names, alone or as members of a family."""
+        stems = {split_name(member.part(0))[0] for member in self.sides.atoms(Member)}
+        free = self.sides.free_symbols
+        return {name for name in self.model.parameters if name in free or split_name(name.name)[0] in stems}
+
+    @cached_property
+    def variables(self) -> set[Symbol]:
+        return self.sides.free_symbols - self.parameters
+
+    @cached_property
+    def decimals(self) -> list[Expr]:
+        return list(dict.fromkeys([*decimals_in(self.left), *decimals_in(self.right)]))
+
+    @cached_property
+    def quantities(self) -> list[Expr]:
+        return list(dict.fromkeys([*quantities_in(self.left), *quantities_in(self.right)]))
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether its right side is made of numbers, and perhaps of s and t."""
+        return not self.parameters and not quantities_in(self.right)
+
+    @cached_property
+    def figure(self) -> Figure | None:
+        """The right side, if it is a number that may have been rounded."""
+        figure = Figure.of(self.right)
+        if figure is None or self.variables:
+            return None
+        is_exact = not self.decimals and (
+            abs(figure.value) <= 1 or (self.parameters and not self.left.has(Diff))
+        )
+        return None if is_exact and not self.is_cell else figure
+
+    @cached_property
+    def general_clocks(self) -> set[str]:
+        """The clocks for whose every distribution it is claimed.
+
+        g_star(s) = 2/(s + 2) states a distribution, as does any claim that names the distribution's parameters.
+        """
+        model, terms = self.model, self.sides.atoms(ClockTerm)
+        if self.sides.has(Elapsed) or any(isinstance(term.clock, Member) for term in terms):
+            return set(model.clocks)
+        is_about_clocks = self.sides.atoms(Term) == terms and not quantities_in(self.right)
+        given = {
+            clock
+            for clock, law in model.distributions.items()
+            if is_about_clocks or sympy.Tuple(*law.arguments).free_symbols & self.parameters
+        }
+        return {term.clock for term in terms} - given
+
+    @cached_property
+    def scopes(self) -> list[Scope]:
+        """In what sense it may hold: for all values, or for those of the names in it, apart or tied as given."""
+        sampler, clocks = self.sampler, self.general_clocks
+        roots = (
+            Values(dict(self.model.definitions)).reached_from(self.parameters) - self.model.definitions.keys()
+        )
+        tied = sampler.varying(roots, clocks)
+        apart = sampler.varying(self.parameters, clocks)
+        is_idle = (
+            not apart.parameters <= sampler.general.parameters or self.parameters & self.model.fixed.keys()
+        )
+        return list(dict.fromkeys([sampler.general, *([] if is_idle else [apart]), tied]))
+
+    @cached_property
+    def is_averaged(self) -> bool:
+        is_costly = self.model.clocks or len(self.model.states) > _MOST_STATES_INVERTED
+        is_linear = all(is_linear_in_time(side) or t not in side.free_symbols for side in self.sides)
+        return bool(is_costly and is_linear and is_linear_in_time(self.sides[0] - self.sides[1]))
+
+    def points(self, scope: Scope, count: int | None = None) -> Iterator[Point]:
+        is_cheap = not self.model.clocks and len(self.model.states) <= _MOST_STATES_INVERTED
+        variables = self.variables - {t} if self.is_averaged else self.variables
+        return self.sampler.points(scope, variables, count or (6 if is_cheap else 3), self.is_averaged)
+
+    def agrees_at(self, point: Point) -> bool | None:
+        try:
+            return agree(point.value(self.left), point.value(self.right))
+        except ZeroDivisionError:
+            return None
+
+    def may_agree_at(self, point: Point, given: Mapping[Expr, arb]) -> bool:
+        """Whether the sides can be equal with these values for some parts, and each decimal anywhere in its range."""
+        given = {**{number: Figure.read(str(number)).ball for number in self.decimals}, **given}
+        left, right = (
+            point.value(side, given if side.has(*given) else None) for side in (self.left, self.right)
+        )
+        if self.figure:
+            return left.is_finite() and left.overlaps(self.figure.ball)
+        is_endless = any(side.is_exact() and not side.is_finite() for side in (left, right))
+        return bool(agree(left, right)) if is_endless or not self.decimals else left.overlaps(right)
+
+    def test(self, scope: Scope) -> Point | int:
+        """A point at which the sides differ, or else the number of points at which they agree."""
+        agreed = tried = 0
+        for point in self.points(scope):
+            if (verdict := self.agrees_at(point)) is False:
+                return point
+            agreed, tried = agreed + bool(verdict), tried + 1
+        if 2 * agreed <= tried:
+            raise UnsolvableError(
+                "it is undefined, or cannot be computed precisely enough, at the points tried"
+            )
+        return agreed
+
+
+def agree(left: arb, right: arb) -> bool | None:
+    """Whether two balls hold the same number, or None if they are too wide to tell."""
+    with precision(BITS):
+        infinite = [side.is_exact() and not side.is_finite() for side in (left, right)]
+        if not all(
+            side.is_finite() or endless for side, endless in zip((left, right), infinite, strict=True)
+        ):
+            return None
+        if any(infinite):
+            return all(infinite)
+        gap, size = abs(left - right), max(left.abs_upper(), right.abs_upper())
+        error = left.rad() + right.rad()
+        # The radius of a floating-point result is only an estimate, so an accusation keeps well clear of it.
+        margin = 1000 * error if error < size * 1e-25 else 100 * error + size * 1e-10
+        if gap.mid() > margin:
+            return False
+        return True if margin < size * 1e-5 or size < 1e-10 else None

@@ -1,0 +1,330 @@
+"""The smallest change that makes a wrong formula true: searched at one point, and confirmed at all."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import sympy
+from flint import arb
+from sympy import Expr
+
+from derive.check.decision import holds
+from derive.check.digits import Figure, ball_of_fraction, slip
+from derive.check.edits import Edit, Need, blind_edits, long_edits, needs, product_edits, simple_edits
+from derive.check.forms import (
+    Helper,
+    Remark,
+    bare,
+    is_opaque,
+    is_product,
+    is_sum,
+    listed,
+    parts_of,
+    replaced,
+    unsigned,
+)
+from derive.check.links import UNSETTLED, Link
+from derive.check.points import Point, Scope
+from derive.check.stock import Stock
+from derive.notation.layout import Marked, meaning
+from derive.notation.names import split_name
+from derive.notation.terms import Probability, Transform
+
+_MOST_PARTS = 3_000
+_MOST_CONFIRMED = 40
+_MOST_LONG_SEARCHES = 40
+_MOST_BLIND = 400
+_MOST_VISITS = 12_000  # of a part, in the search for two changes
+_MOST_PARTS_CHANGED_TWICE = 120
+
+
+@dataclass(frozen=True)
+class Repair:
+    """Edits that apply in turn. With `is_everywhere` they are one slip, repeated."""
+
+    link: Link
+    edits: tuple[Edit, ...]
+    is_everywhere: bool = False
+
+    @property
+    def cost(self) -> float:
+        """Of two changes that are equally small, the one on the right is the likelier."""
+        return sum(edit.cost + 0.3 * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits)
+
+    def _sides(self, new: Callable[[Edit], Expr]) -> tuple[Expr, Expr]:
+        sides = sympy.Tuple(self.link.left, self.link.right)
+        # From the back, so that a part that drops out moves no other.
+        for edit in sorted(self.edits, key=lambda edit: edit.path, reverse=True):
+            sides = replaced(sides, edit.path, new(edit))
+        return sides[0], sides[1]
+
+    @property
+    def repaired(self) -> Link:
+        left, right = self._sides(lambda edit: edit.new)
+        return replace(self.link, left=left, right=right)
+
+    @property
+    def marked(self) -> tuple[Expr, Expr]:
+        return self._sides(lambda edit: edit.old if edit.added is not None else Marked(edit.old))
+
+    @property
+    def mended(self) -> tuple[Expr, Expr]:
+        is_plain = ("extra term", "extra factor", "missing term", "missing factor", "missing divisor")
+        return self._sides(lambda edit: edit.new if edit.kind in is_plain else Marked(edit.new))
+
+    @property
+    def renames_left(self) -> bool:
+        """Whether it only says that the right side is the value of another quantity."""
+        return [(edit.path, edit.kind) for edit in self.edits] == [((0,), "symbol")] and is_opaque(
+            self.link.left
+        )
+
+    @property
+    def remark(self) -> Remark:
+        if self.renames_left:
+            return ("it is the value of another quantity, ", self.edits[0].new)
+        if self.is_everywhere and not self._helper(self.edits[0]):
+            changes = dict.fromkeys(self._words(edit) for edit in self.edits)
+            return (*listed(list(changes)), ", wherever it stands" if len(changes) == 1 else "")
+        return listed(list(dict.fromkeys((*self._helper(edit), *self._words(edit)) for edit in self.edits)))
+
+    def _above(self, edit: Edit) -> list[Expr]:
+        return list(
+            itertools.accumulate(
+                edit.path[:-1],
+                lambda part, k: part.args[k],
+                initial=sympy.Tuple(self.link.left, self.link.right),
+            )
+        )[1:]
+
+    def _helper(self, edit: Edit) -> Remark:
+        helpers = [part for part in self._above(edit) if isinstance(part, Helper)]
+        return ("in ", helpers[-1].args[0], ", ") if helpers else ()
+
+    def _words(self, edit: Edit) -> Remark:
+        old, new, added = edit.old, edit.new, edit.added
+        if edit.kind == "sign":
+            is_side = len(edit.path) == 1
+            what = f"the {('left', 'right')[edit.path[0]]} side" if is_side else unsigned(old)[1]
+            return ("the sign of ", what, " is wrong")
+        if edit.kind == "symbol":
+            stems = {split_name(part.name)[0] if part.is_Symbol else part.func for part in (old, new)}
+            return (
+                f"a wrong {'subscript' if len(stems) == 1 and not old.is_Rational else 'symbol'}: ",
+                old,
+                " stands for ",
+                new,
+            )
+        if edit.kind == "number":
+            figure, true = Figure.of(old), Figure.of(new)
+            mistake = figure and true and slip(figure, ball_of_fraction(true.value))
+            is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
+            return (
+                f"the {'exponent' if is_power else 'number'} ",
+                old,
+                " should be ",
+                new,
+                f" ({mistake[0]})" if mistake else "",
+            )
+        if edit.kind == "inverted":
+            return ("the fraction ", old, " is upside down")
+        noun = edit.kind.split()[1].replace("divisor", "factor")
+        if added is None:
+            return (f"the {noun} ", unsigned(old)[1], " is extra")
+        is_start = noun == "term" and self.link.sides.has(Transform) and self.link.sides.has(Probability)
+        if is_start and added in self.link.model.initial.values() and len(self.link.quantities) > 1:
+            return ("the term ", added, " is missing: the initial condition is dropped")
+        return (
+            f"the {noun} ",
+            1 / meaning(added) if edit.kind == "missing divisor" else added,
+            " is missing",
+        )
+
+
+def repair(link: Link, scope: Scope) -> Repair | None:
+    """The search goes from the likeliest changes to the least likely, and stops at the first that is confirmed."""
+    size = sum(
+        len(list(itertools.islice(parts_of(side, True), _MOST_PARTS))) for side in (link.left, link.right)
+    )
+    if size >= _MOST_PARTS:
+        return None
+    try:
+        points = list(link.points(scope, 3))[::-1]
+        return _Search(link, points, size).run()
+    except UNSETTLED:
+        return None
+
+
+class _Search:
+    def __init__(self, link: Link, points: list[Point], size: int) -> None:
+        self.link, self.points, self.point, self.size = link, points, points[0], size
+        self.stock = Stock(link, self.point)
+        self.needs = list(self._needs(link))
+        self._left_to_confirm = _MOST_CONFIRMED
+
+    def run(self) -> Repair | None:
+        stages = (self._single, self._inside, self._everywhere, self._long, self._double)
+        renaming = None
+        for stage in stages:
+            for found in filter(self._is_confirmed, stage()):
+                if not found.renames_left:
+                    return found
+                renaming = renaming or found
+            if renaming:
+                break
+        return renaming
+
+    def _needs(self, link: Link) -> Iterator[Need]:
+        sides = (link.left, link.right)
+        for place in (1, 0):
+            yield from needs(self.point, sides[place], self.point.value(sides[1 - place]), (place,))
+
+    def _is_confirmed(self, found: Repair) -> bool:
+        try:
+            repaired = found.repaired
+            if self._left_to_confirm <= 0 or not all(repaired.agrees_at(point) for point in self.points):
+                return False
+            if _is_empty(repaired) or (
+                not self.link.variables <= repaired.variables and is_opaque(repaired.left)
+            ):
+                return False
+        except UNSETTLED:
+            return False
+        self._left_to_confirm -= 1
+        return holds(repaired)
+
+    def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:
+        is_closed = is_opaque(self.link.left) and self.link.quantities == [self.link.left]
+
+        def cost(found: Repair) -> float:
+            # A closed form is seldom short of a quantity, and the left side that it defines is seldom at fault.
+            edit = found.edits[0]
+            brings_quantity = edit.added is not None and edit.added.has(
+                *self.stock.atoms.keys() - self.stock.symbols
+            )
+            return found.cost + 0.5 * (is_closed and brings_quantity)
+
+        # The quantity that a claim gives a formula for stays alone on its side.
+        is_alone = is_opaque(self.link.left)
+        kept = (edit for edit in edits if not (is_alone and edit.path == (0,) and edit.kind != "symbol"))
+        return sorted((Repair(self.link, (edit,)) for edit in kept), key=cost)
+
+    def _single(self) -> list[Repair]:
+        makers = (simple_edits, product_edits)
+        return self._ranked(edit for need in self.needs for make in makers for edit in make(need, self.stock))
+
+    def _long(self) -> Iterator[Repair]:
+        chosen = sorted(self.needs, key=lambda need: not is_sum(need.part))
+        wide = (need for need in chosen if is_sum(need.part) or not (need.is_term or need.is_factor))
+        for need in itertools.islice(wide, _MOST_LONG_SEARCHES):
+            yield from self._ranked(long_edits(need, self.stock))
+
+    def _blind(self, inside_terms: bool) -> Iterator[Edit]:
+        for place, side in ((1, self.link.right), (0, self.link.left)):
+            yield from blind_edits(side, (place,), self.stock, inside_terms)
+
+    def _inside(self) -> list[Repair]:
+        return self._ranked(itertools.islice(self._blind(True), _MOST_BLIND))
+
+    def _everywhere(self) -> Iterator[Repair]:
+        """One slip in all places: a symbol for another, two exchanged, or a slip in a helper that is used twice."""
+        places: dict[Expr, list[tuple[int, ...]]] = {}
+        for place, side in enumerate((self.link.left, self.link.right)):
+            for path, part in parts_of(side, True, (place,)):
+                places.setdefault(part, []).append(path)
+
+        def moved(old: Expr, new: Expr) -> tuple[Edit, ...]:
+            return tuple(Edit("symbol", path, old, new) for path in places[old])
+
+        for helper in (part for part, paths in places.items() if isinstance(part, Helper) and len(paths) > 1):
+            for edit in self._helper_edits(helper):
+                edits = tuple(replace(edit, path=(*path, *edit.path)) for path in places[helper])
+                yield Repair(self.link, edits, is_everywhere=True)
+        names = [part for part in places if part in self.link.parameters or part in self.link.quantities]
+        swaps = (
+            (a, b)
+            for a, b in itertools.combinations(names, 2)
+            if a.func == b.func and not (a.has(b) or b.has(a))
+        )
+        changes = [moved(a, b) for a in names if len(places[a]) > 1 for b in self.stock.kin(a)]
+        changes += [moved(a, b) + moved(b, a) for a, b in swaps]
+        for edits in changes[: min(_MOST_BLIND, 4 * _MOST_VISITS // self.size)]:
+            yield Repair(self.link, edits, is_everywhere=True)
+
+    def _helper_edits(self, helper: Helper) -> Iterator[Edit]:
+        link, point = self.link, self.point
+
+        def gap(value: arb) -> arb:
+            return (point.value(link.left, {helper: value}) - point.value(link.right, {helper: value})).mid()
+
+        for start in (1.05, -1, 3):
+            if (wanted := root(gap, point.value(helper).mid() * start)) is not None:
+                found = list(needs(point, helper.args[1], wanted, (1,)))
+                edits = (
+                    edit
+                    for need in found
+                    for make in (simple_edits, product_edits)
+                    for edit in make(need, self.stock)
+                )
+                yield from sorted(edits, key=lambda edit: edit.cost)
+
+    def _double(self) -> Iterator[Repair]:
+        if self.size > _MOST_PARTS_CHANGED_TWICE:
+            return
+        firsts = sorted(
+            [*self._blind(False), *itertools.islice(self._blind(True), _MOST_BLIND)], key=lambda e: e.cost
+        )
+        found = []
+        for first in firsts[: _MOST_VISITS // self.size]:
+            try:
+                # A part that is dropped leaves its place, so that the second path is one in the claim as printed.
+                sides = replaced(sympy.Tuple(self.link.left, self.link.right), first.path, Marked(first.new))
+                half = replace(self.link, left=sides[0], right=sides[1])
+                for need in self._needs(half):
+                    if need.path != first.path[: len(need.path)]:
+                        seconds = simple_edits(need, self.stock)
+                        found += [
+                            Repair(self.link, (first, second)) for second in seconds if second.cost < 1.25
+                        ]
+            except UNSETTLED:
+                continue
+        # Two changes to three parts would be another formula.
+        leaves = sum(not (is_sum(need.part) or is_product(need.part)) for need in self.needs)
+        yield from (
+            sorted(found, key=lambda both: both.cost)
+            if leaves > 4 or self.link.sides.has(sympy.Integral)
+            else ()
+        )
+
+
+def _is_empty(link: Link) -> bool:
+    """Whether an equation has been mended into one that says nothing."""
+    difference = link.sides[0] - link.sides[1]
+    return (
+        not link.quantities
+        or difference == 0
+        or bare(link.left) == bare(link.right)
+        or (
+            len(link.quantities) == 1
+            and link.right.has(*link.quantities)
+            and link.left.has(*link.quantities)
+            and sympy.together(difference) == 0
+        )
+    )
+
+
+def root(
+    function: Callable[[arb], arb], start: arb, tolerance: float = 1e-30, rounds: int = 40
+) -> arb | None:
+    """A zero by the secant method."""
+    before, now = start, (start * 1.02).mid()
+    earlier = function(before)
+    for _ in range(rounds):
+        value = function(now)
+        step = (value * (now - before) / (value - earlier)).mid()
+        if not step.is_finite():
+            return None
+        before, earlier, now = now, value, (now - step).mid()
+        if abs(step) <= abs(now) * tolerance:
+            return now
+    return None

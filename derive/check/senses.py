@@ -1,0 +1,83 @@
+"""What an equation may leave unsaid: the arguments of its quantities, and the model that it has in mind."""
+
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+import sympy
+from sympy import Expr
+
+from derive.check.claims import Claim
+from derive.check.forms import Alias, free_in
+from derive.check.points import Sampler
+from derive.check.variants import exponential, without_recovery
+from derive.errors import DeriveError
+from derive.model.model import Model
+from derive.notation.elapsed import ElapsedTransform
+from derive.notation.layout import Form
+from derive.notation.terms import (
+    AtTime,
+    Diff,
+    MissionProbability,
+    Probability,
+    Subject,
+    Term,
+    Transform,
+    s,
+    t,
+)
+
+Sides = tuple[Expr, ...]
+_MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?failure", re.IGNORECASE)
+
+
+def samplers_for(claim: Claim, sampler: Sampler, stated: Mapping[Expr, Expr]) -> list[tuple[Sampler, str]]:
+    """The models in which a claim may be meant, each with the words for it. Only a manuscript has several."""
+    found = [(sampler, "")]
+    if changed := {x: value for x, value in stated.items() if sampler.model.values.get(x) != value}:
+        with suppress(DeriveError):
+            found.insert(
+                0, (sampler.with_values(changed, is_pinned=False), "with the values that the text states")
+            )
+    own = found[0][0]
+    if _MISSION.search(claim.context):
+        found.append((without_recovery(own), "with the failed states absorbing"))
+    if own.model.clocks and "exponential" in claim.context.lower():
+        found.append((exponential(own), "for exponential times"))
+    return found
+
+
+def with_implied_arguments(sides: Sides, model: Model) -> list[Sides]:
+    """Beside s or t, a bare P_0 is likely to be a function of it. Beside clocks, P_1(x) may be a density in x."""
+    variables = set().union(*map(free_in, sides)) & {s, t}
+    if not variables:
+        return list(dict.fromkeys([sides, _changed(sides, lambda term: _steady_density(term, model))]))
+    kind, variable = (Transform, s) if s in variables else (AtTime, t)
+    filled = _changed(sides, lambda term: kind(term, variable) if isinstance(term, Subject) else term)
+    slopes = (slope for side in sides for slope in side.atoms(Diff) if slope.args[1] == variable)
+    if filled == sides or any(variable not in slope.args[0].free_symbols for slope in slopes):
+        return [filled]
+    is_explicit = any(side.has(kind) for side in sides)
+    return [sides, filled] if is_explicit else [filled, sides]
+
+
+def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
+    def visit(part: Expr) -> Expr:
+        if isinstance(part, Term) and not isinstance(part, Form | Diff):
+            return change(part)
+        parts = [
+            inner if isinstance(part, Alias) and not k else visit(inner) for k, inner in enumerate(part.args)
+        ]
+        return part if parts == list(part.args) else part.func(*parts)
+
+    return tuple(map(visit, sides))
+
+
+def _steady_density(term: Expr, model: Model) -> Expr:
+    if not (isinstance(term, AtTime) and isinstance(term.args[0], Probability | MissionProbability)):
+        return term
+    subject, age = term.args
+    arrows = model.arrows_from.get(subject.part(0), model.arrows)
+    if not any(arrow.clock for arrow in arrows) or not (age == 0 or age.is_Symbol):
+        return term
+    return Alias(term, sympy.Limit(s * ElapsedTransform(subject, age, s), s, 0))

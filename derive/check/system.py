@@ -1,0 +1,89 @@
+"""A system of Kolmogorov equations as a claim: it must conserve probability."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.numbers import enclose
+from derive.check.digits import printed
+from derive.check.findings import Counterexample, Finding
+from derive.model.document import Document
+from derive.model.equation_lines import read_equations
+from derive.model.equations import Balance, Fault
+from derive.model.fields import Fields
+from derive.model.formulas import linear_form
+from derive.model.problems import Problems
+from derive.notation.layout import Marked, ordered_product, ordered_sum
+from derive.notation.terms import AtTime, Diff, Probability, t
+from derive.notation.vocabulary import Vocabulary
+
+
+def system_findings(document: Document, faults: Sequence[Fault]) -> list[Finding]:
+    """One finding for each equation, and one for each fault that belongs to none."""
+    problems = Problems(document.source)
+    fields, names = Fields(document, problems), Vocabulary(open=True, quantities=False)
+    lines = [(line, str(text)) for line, text in fields.lines("equations")]
+    balances = read_equations(lines, fields.table("values"), names, problems)
+    findings = [
+        _equation(own, [f for f in faults if f.equation == own.state], bool(faults)) for own in balances
+    ]
+    for fault in (fault for fault in faults if fault.equation is None):
+        label = (
+            f"the {'equation of' if fault.kind == 'missing equation' else 'flow out of'} {_name(fault.state)}"
+        )
+        findings.append(
+            Finding(label, "wrong", line=fault.line, causes=((str(fault),),), witness=_leak(fault))
+        )
+    return findings
+
+
+def _name(state: str) -> str:
+    return f"P{state}" if state.isdigit() else f"P[{state}]"
+
+
+def _probability(state: str) -> Expr:
+    return AtTime(Probability(state), t)
+
+
+def _right_side(rates: dict[Expr, Expr], others: dict[Expr, Expr]) -> Expr:
+    """The terms that the other version of the equation does not have are marked."""
+
+    def term(rate: Expr, probability: Expr) -> Expr:
+        is_negative = rate.is_Add and all(part.could_extract_minus_sign() for part in rate.args)
+        product = ordered_product(*([-1, -rate] if is_negative else rate.as_coeff_Mul()), probability)
+        return product if sympy.expand(rate - others.get(probability, 0)) == 0 else Marked(product)
+
+    return ordered_sum(*(term(rate, probability) for probability, rate in rates.items()))
+
+
+def _equation(balance: Balance, faults: list[Fault], has_faults: bool) -> Finding:
+    left = Diff(_probability(balance.state), t)
+    rates = {_probability(state): rate for state, rate in balance.rates.items()}
+    line = balance.place if isinstance(balance.place, int) else None
+    evidence = "it needs no change" if has_faults else "the system conserves probability exactly"
+    sides = left, _right_side(rates, rates)
+    finding = Finding(f"the equation of {_name(balance.state)}", "holds", "", line, sides, (evidence,))
+    if not faults:
+        return finding
+    causes = tuple((str(fault),) for fault in faults)
+    finding = replace(finding, verdict="wrong", evidence=(), causes=causes, witness=_leak(faults[0]))
+    if faults[0].corrected is None:
+        return finding
+    form = linear_form(faults[0].corrected, lambda part: isinstance(part, AtTime)) or {}
+    mended = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
+    return replace(
+        finding, sides=(left, _right_side(rates, mended)), corrected=(left, _right_side(mended, rates))
+    )
+
+
+def _leak(fault: Fault) -> Counterexample | None:
+    """With all probability in one state, the right sides should add up to 0."""
+    names = sorted(fault.leak.free_symbols, key=str)
+    values = {name: sympy.Rational(sympy.prime(k + 1), 100) for k, name in enumerate(names)}
+    if (total := -fault.leak.xreplace(values)) == 0:
+        return None
+    shown = {_probability(fault.state): sympy.S.One} | {x: printed(enclose(v, 40)) for x, v in values.items()}
+    words = ("the sum of all the right sides is", "where it must be")
+    return Counterexample(shown, {}, printed(enclose(total, 40)), sympy.S.Zero, words)

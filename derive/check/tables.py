@@ -1,0 +1,200 @@
+"""A table as a claim: each cell is a number, claimed at the inputs of its row."""
+
+import re
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.numbers import precision
+from derive.check.claims import Claim
+from derive.check.decision import Decision, decide, reason_for
+from derive.check.digits import Figure, printed
+from derive.check.findings import Finding, WrongCell
+from derive.check.forms import Remark
+from derive.check.instance import BITS
+from derive.check.judge import Outcome, counterexample, number_causes
+from derive.check.links import UNSETTLED, Link
+from derive.check.points import Sampler
+from derive.check.reading import ClaimReader
+from derive.check.senses import with_implied_arguments
+from derive.check.variants import cause_in_model
+from derive.errors import InputError
+from derive.notation.layout import decimal, meaning
+from derive.notation.tables import Cell, Table
+from derive.notation.terms import Diff, MeanTimeToFailure, Subject, s, t
+
+_MOST_CELLS_EXPLAINED = 20
+_TIME = re.compile(r"(?i:time)(?: ?[(,]? ?t\)?)?(?: ?[(\[]\w+[)\]])?|t [(\[]\w+[)\]]")
+# A column of its own for each value: MTTF (lambda = 0.003), or A(t) at mu = 1, c = 0.9.
+_CONDITION = re.compile(r"(?:[\s(\[,;|]|\b(?:at|for|with|and)\b)+([^\s=(\[,;|]+) ?= ?([-+.\deE/]+)[)\]]?$")
+
+
+@dataclass(frozen=True)
+class _Column:
+    formula: Expr
+    settings: dict[Expr, Expr]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A claimed cell. `beside` is the same claim just before and after a rounded input, for a claimed zero."""
+
+    link: Link
+    line: int
+    quantity: Expr
+    inputs: tuple[tuple[Expr, Expr], ...]
+    beside: tuple[Link, ...] = ()
+
+
+@dataclass(frozen=True)
+class ReadTable:
+    """`problems` are the reasons for which columns or cells are left out."""
+
+    claim: Claim
+    entries: tuple[Entry, ...]
+    problems: tuple[str, ...]
+
+
+def read_cells(claim: Claim, table: Table, sampler: Sampler, reader: ClaimReader) -> ReadTable:
+    columns, problems = {}, []
+    for place, header in enumerate(table.header):
+        try:
+            columns[place] = _column(header, sampler, reader)
+        except UNSETTLED as error:
+            problems.append(f"the header '{header}' cannot be read: {reason_for(error)}")
+    inputs = {place: column.formula for place, column in columns.items() if column.formula.is_Symbol}
+    claimed = {place: column for place, column in columns.items() if place not in inputs}
+    # An unread column before the claimed ones may be an input.
+    if not claimed or (
+        len(columns) < len(table.header)
+        and min(set(range(len(table.header))) - columns.keys()) < min(claimed)
+    ):
+        return ReadTable(claim, (), (*problems, "no column is a quantity of the model"))
+    if not inputs and len(table.rows) > 1:
+        reason = "no column is t or a parameter, so the values behind its rows are not given"
+        return ReadTable(claim, (), (*problems, reason))
+    entries, given = [], dict[Expr, Expr]()
+    for row in table.rows:
+        line = next(cell.line for cell in row if cell)
+        try:
+            # An empty input repeats the one above it.
+            given |= {name: _number(cell) for place, name in inputs.items() if (cell := row[place])}
+            for place, column in claimed.items():
+                if cell := row[place]:
+                    entries.append(_entry(column, _number(cell), line, dict(given), sampler))
+        except UNSETTLED as error:
+            problems.append(f"line {line}: {reason_for(error)}")
+    return ReadTable(claim, tuple(entries), tuple(problems))
+
+
+def _column(header: str, sampler: Sampler, reader: ClaimReader) -> _Column:
+    text, settings = "t" if _TIME.fullmatch(header) else header, {}
+    while (found := _CONDITION.search(text)) and found.start():
+        name = reader.formula(found[1], sampler)
+        if not name.is_Symbol:
+            break
+        text, settings[name] = text[: found.start()], reader.formula(found[2], sampler)
+    return _Column(reader.formula(text.partition("=")[0], sampler), settings)
+
+
+def _number(cell: Cell) -> Expr:
+    if cell.number is not None:
+        return decimal(cell.number)
+    if cell.text.lower().lstrip("\\") in ("inf", "infinity", "infty", "oo", "∞"):
+        return sympy.oo
+    if found := re.fullmatch(r"(-?\d{1,30}) ?/ ?([1-9]\d{0,30})", cell.text):
+        return sympy.Rational(found[1], found[2])
+    raise InputError(f"'{cell.text}' is no number")
+
+
+def _entry(column: _Column, number: Expr, line: int, inputs: dict[Expr, Expr], sampler: Sampler) -> Entry:
+    inputs |= column.settings
+    variables = [x for x in (s, t) if x in inputs]
+    quantity = with_implied_arguments((column.formula, *variables), sampler.model)[0][0]
+    if missing := meaning(quantity).free_symbols & {s, t} - inputs.keys():
+        raise InputError(f"no column gives {missing.pop()}")
+
+    def link(values: dict[Expr, Expr]) -> Link:
+        left = quantity
+        for x in variables:
+            is_bound = left.has(sympy.Integral, sympy.Limit) or any(d.args[1] == x for d in left.atoms(Diff))
+            left = sympy.Limit(left, x, values[x]) if is_bound else left.xreplace({x: values[x]})
+        settings = {name: value for name, value in values.items() if name not in variables}
+        return Link(left, number, sampler.with_values(settings), is_cell=True)
+
+    exact = {name: meaning(value) for name, value in inputs.items()}
+    beside = []
+    if meaning(number) == 0 and (
+        rounded := [x for x in inputs if (f := Figure.of(inputs[x])) and f.significant > 2]
+    ):
+        bounds = Figure.read(str(inputs[rounded[-1]])).bounds
+        beside = [link({**exact, rounded[-1]: sympy.Rational(bound)}) for bound in bounds]
+    return Entry(link(exact), line, quantity, tuple(inputs.items()), tuple(beside))
+
+
+def judge_table(read: ReadTable) -> Outcome:
+    claim = read.claim
+    blank = Finding(claim.label, "undecided", claim.table.source if claim.table else "", claim.line)
+    with precision(BITS):
+        decisions = [_decided(entry) for entry in read.entries]
+        pairs = list(zip(read.entries, decisions, strict=True))
+        links = tuple(entry.link for entry, decision in pairs if decision.verdict != "undecided")
+        if wrong := [(entry, decision) for entry, decision in pairs if decision.verdict == "wrong"]:
+            return Outcome(_explained(blank, wrong, links), links, tuple(entry.link for entry, _ in wrong))
+    reasons = [*read.problems, *(f"line {e.line}: {d.reason}" for e, d in pairs if d.verdict == "undecided")]
+    if reasons or not pairs:
+        others = f" ({len(links)} other cells hold)" if links else ""
+        return Outcome(replace(blank, evidence=((reasons or ["it has no claimed cell"])[0] + others,)))
+    cells = "its one cell agrees" if len(pairs) == 1 else f"all {len(pairs)} cells agree"
+    return Outcome(replace(blank, verdict="holds", evidence=(f"{cells} to the printed digits",)), links)
+
+
+def _decided(entry: Entry) -> Decision:
+    decision = decide(entry.link)
+    if decision.verdict == "wrong" and entry.beside:
+        # A break-even point: the zero is exact, and the input is what was rounded.
+        before, after = (next(link.points(decision.scope)).value(link.left) for link in entry.beside)
+        if before * after <= 0:
+            return Decision("holds")
+    return decision
+
+
+def _explained(blank: Finding, wrong: list[tuple[Entry, Decision]], links: tuple[Link, ...]) -> Finding:
+    cells, causes = [], list[Remark]()
+    for entry, decision in wrong:
+        assert decision.point
+        link = entry.link
+        digits = max(9, link.figure.significant + 2) if link.figure else 12
+        cell = WrongCell(
+            entry.line,
+            entry.inputs,
+            entry.quantity,
+            link.right,
+            printed(decision.point.value(link.left), digits),
+        )
+        cells.append(cell)
+        if link.figure and len(cells) <= _MOST_CELLS_EXPLAINED:
+            causes += [("for ", *cell.place, ", ", *cause) for cause in number_causes(link, decision.point)]
+    entry, decision = wrong[0]
+    assert decision.point
+    column = [link for link in links if _is_same_column(link, entry.link)]
+    if len(causes) < len(cells) or len(cells) > 2:
+        in_model = cause_in_model(column, entry.link, decision.point)
+        causes = [in_model] if in_model else causes
+    witness = counterexample(entry.link, decision.point)
+    summary = f"{len(cells)} of {len(links)} cells {'is' if len(cells) == 1 else 'are'} wrong"
+    return replace(
+        blank,
+        verdict="wrong",
+        evidence=(summary,),
+        causes=tuple(causes),
+        cells=tuple(cells),
+        witness=replace(witness, values={**witness.values, **dict(entry.inputs)}),
+    )
+
+
+def _is_same_column(first: Link, second: Link) -> bool:
+    return first.sides[0].atoms(Subject, MeanTimeToFailure) == second.sides[0].atoms(
+        Subject, MeanTimeToFailure
+    )

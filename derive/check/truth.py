@@ -1,0 +1,143 @@
+"""Symbolic work for a verdict: the proof that a claim holds, and the formula that is right instead."""
+
+import itertools
+from collections.abc import Iterator
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra import budget
+from derive.algebra.numbers import Numeric
+from derive.algebra.ratio import Packed, pack, unpack
+from derive.check.averaging import averaged, is_linear_in_time
+from derive.check.digits import printed
+from derive.check.forms import parts_of, quantities_in
+from derive.check.links import UNSETTLED, Link
+from derive.check.points import Point, Scope
+from derive.check.waves import Comparison, waves_of
+from derive.methods.result import answer
+from derive.model.formulas import linear_form
+from derive.model.model import Model
+from derive.notation.elapsed import Elapsed, Transfer
+from derive.notation.layout import ordered_product, ordered_sum
+from derive.notation.terms import AtTime, Diff, Member, Probability, Transform, s, t
+
+_SHARE_OF_WORK = 0.01
+_MOST_STATES = 12
+_MOST_STATES_WITH_CLOCKS = 6
+_MOST_PARTS = 1_500
+_MOST_TERMS = 400
+
+
+def _is_affordable(link: Link) -> bool:
+    is_small = len(link.model.states) <= (_MOST_STATES_WITH_CLOCKS if link.model.clocks else _MOST_STATES)
+    return is_small and not link.sides.has(Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
+
+
+def is_identity(link: Link, scope: Scope) -> bool:
+    """Whether the sides are the same rational function. False may only mean that this was not found."""
+    parts = itertools.chain(parts_of(link.left), parts_of(link.right))
+    if not _is_affordable(link) or next(itertools.islice(parts, _MOST_PARTS, None), None):
+        return False
+    difference = link.sides[0] - link.sides[1]
+    if is_linear_in_time(difference):
+        difference = averaged(difference, link.model.initial)
+    elif difference.has(t) or (
+        scope.parameters and any(term.args[1] != 0 for term in difference.atoms(AtTime))
+    ):
+        return False
+    try:
+        with budget.bounded(share=_SHARE_OF_WORK):
+            analysis = link.sampler.symbolic(scope)
+            starts = {
+                term: _start(term, link.model) for term in difference.atoms(AtTime) if term.args[1] == 0
+            }
+            return pack(analysis.value(difference.xreplace(starts))) == 0
+    except UNSETTLED:
+        return False
+
+
+def _start(term: AtTime, model: Model) -> Expr:
+    return model.initial.get(term.args[0].part(0), S.Zero) if isinstance(term.args[0], Probability) else term
+
+
+def inflow(model: Model, state: str, term_of: dict[str, Expr]) -> list[Expr]:
+    arrows = (arrow for arrow in model.arrows if arrow.target == state != arrow.source)
+    return [ordered_product(arrow.weight, term_of[arrow.source]) for arrow in arrows]
+
+
+def outflow(model: Model, state: str) -> Expr:
+    return sympy.Add(*(arrow.weight for arrow in model.arrows_from[state] if arrow.target != state))
+
+
+def _equation_of_state(link: Link) -> Expr | None:
+    """The right side of the model's own equation, if the left is that of one state's."""
+    model, found = link.model, quantities_in(link.left)
+    subjects = link.sides[0].atoms(Probability)
+    if (
+        model.clocks
+        or len(found) != 1
+        or len(subjects) != 1
+        or not isinstance(state := subjects.pop().part(0), str)
+    ):
+        return None
+    own, is_slope = Probability(state), isinstance(found[0], Diff)
+    form = linear_form(link.sides[0], lambda part: part == found[0])
+    function = found[0].args[0] if is_slope else found[0]
+    if (
+        not form
+        or S.One in form
+        or function not in ([AtTime(own, t)] if is_slope else [own, Transform(own, s)])
+    ):
+        return None
+    terms = {i: function.xreplace({own: Probability(i)}) for i in model.states}
+    gains, loss = inflow(model, state, terms), outflow(model, state)
+    if is_slope:
+        return ordered_product(
+            form[found[0]], ordered_sum(ordered_product(-1, loss, function) if loss else 0, *gains)
+        )
+    if not link.sides[1].has(Probability) or (function == own and loss == 0):
+        return None
+    start, rate = (model.initial.get(state, 0), s + loss) if function != own else (0, loss)
+    return ordered_product(sympy.factor(form[found[0]] / rate), ordered_sum(*gains, start))
+
+
+def _closed_forms(link: Link) -> Iterator[Expr | None]:
+    scopes = link.scopes[-1:] if link.is_numeric and link.sampler.unvalued == Scope() else link.scopes
+    for scope in scopes:
+        is_large = len(link.model.states) > (2 if link.model.clocks else 4) * _MOST_STATES
+        if scope != Scope() and (
+            is_large or link.sides[0].has(Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
+        ):
+            continue
+        try:
+            with budget.bounded(share=_SHARE_OF_WORK):
+                result = answer(link.sampler.symbolic(scope), link.sides[0])
+            if (
+                result.content is None
+                or sum(p.ratio.size for p in result.content.atoms(Packed)) > _MOST_TERMS
+            ):
+                continue
+            yield result.closed_form
+        except UNSETTLED:
+            continue
+
+
+def true_value(link: Link, point: Point) -> Expr:
+    """What the left side is: in closed form where that is short, and else at the model's values or at the point."""
+    if link.figure:
+        return printed(point.value(link.left), max(12, link.figure.significant))
+    if (right := _equation_of_state(link)) is not None:
+        return right
+    for form in _closed_forms(link):
+        if form is not None and not form.has(Numeric):
+            return unpack(form)
+    try:
+        given = link.sampler.instance(link.sampler.unvalued)
+        if link.variables == {t} and link.sampler.unvalued == Scope():
+            return Comparison([], waves_of(given.closed(link.sides[0], {})), digits=12).correct
+        if not link.variables and link.sampler.unvalued == Scope():
+            return printed(given.ball(link.sides[0], {}))
+    except UNSETTLED:
+        pass
+    return printed(point.value(link.left))
