@@ -120,7 +120,7 @@ def _displays(text: str) -> Iterator[tuple[int, int, int, int, str]]:
 
 
 def _prose(prose: str, line: int, is_tex: bool, follows_display: bool) -> Iterator[list[Row] | str]:
-    """What a display's own "where $D = ...$" defines belongs to the display, although it is set in the line."""
+    """The "where $D = ...$" after a display belongs to it, although it is set in the line."""
     if follows_display and (where := _WHERE.match(prose)):
         for inline in _INLINE.finditer(where[0]):
             if re.search(RELATION, inline[1]):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from derive.notation.arithmetic import FUNCTIONS
 from derive.notation.display import is_open_ended
@@ -51,7 +52,7 @@ def _formula(line: str, follows: bool) -> str | None:
         return None
     # A formula may hold words, such as a measure's name, but never two in a row.
     words = [word for word in _WORD.finditer(text) if word[0].lower() not in _FORMULA_WORDS]
-    between = (text[first.end() : second.start()] for first, second in zip(words, words[1:], strict=False))
+    between = (text[first.end() : second.start()] for first, second in pairwise(words))
     is_range = re.search(r"\bfor \w in\b", text)
     if not is_range and (
         any(word[0].lower() in _SHORT_WORDS for word in words) or any(map(_is_gap, between))

@@ -20,7 +20,7 @@ _LABEL = re.compile(r"\\label\{([^{}]*)\}")
 
 
 class Numbering:
-    """Where a file numbers in a way of its own, or is only a part, its \\label names stand for the numbers."""
+    """If a file has a scheme of its own, or is only a part, its \\label names stand for the numbers."""
 
     def __init__(self, source: str) -> None:
         self.is_known = "\\documentclass" in source and not _OWN_SCHEME.search(source)

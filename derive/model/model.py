@@ -114,7 +114,7 @@ class Model:
     @property
     def vocabulary(self) -> Vocabulary:
         """The names that a formula about this model can use."""
-        return Vocabulary(self.parameters, self.states, self.clocks, tuple(self.measures))
+        return Vocabulary(self.parameters, self.states, self.clocks, tuple(self.measures), sizes=self.fixed)
 
     def applied(self) -> "Model":
         """The model with its values put in, and without the arrows that they make zero."""

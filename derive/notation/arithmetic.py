@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import partial
 
 import sympy
 from sympy import Expr, S
@@ -16,6 +17,11 @@ _SMALL_DEGREE = 100
 _LARGEST_FACTORIAL = 1000
 _LARGEST_ARGUMENT = 10**12
 _LONGEST_RADICAND = 300
+
+
+def _logarithm(base: int, value: Expr, evaluate: bool = True) -> Expr:
+    return sympy.log(value, base)
+
 
 # Each function, with the numbers of arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
@@ -31,6 +37,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
     },
     **{name: (getattr(sympy, name), (2,)) for name in ("binomial", "uppergamma", "lowergamma")},
     "log": (sympy.log, (1, 2)),
+    **{f"log{base}": (partial(_logarithm, base), (1,)) for base in (2, 10)},
     "ln": (sympy.log, (1,)),
     "abs": (sympy.Abs, (1,)),
     "min": (sympy.Min, (2, 3, 4)),
@@ -90,7 +97,7 @@ class Arithmetic:
             is_power = name == "exp" and argument.has(sympy.log)
             largest = _LARGEST_FACTORIAL if is_power or name in _FACTORIAL_LIKE else _LARGEST_ARGUMENT
             numbers = argument.atoms(sympy.Rational) if is_power else [argument] if argument.is_number else []
-            if name not in ("log", "ln", "abs") and not all(_is_within(n, largest) for n in numbers):
+            if not name.startswith(("log", "ln", "abs")) and not all(_is_within(n, largest) for n in numbers):
                 raise LimitError(f"the argument of {name} is past the limit of {largest:,}")
             if is_power:
                 _check_digits(math.prod(float(max(abs(n), 1)) for n in numbers) / _LARGEST_FACTORIAL)

@@ -10,14 +10,14 @@ from sympy import Expr, S, Symbol
 
 from derive import limits
 from derive.errors import InputError, LimitError
-from derive.notation.arithmetic import Arithmetic
+from derive.notation.arithmetic import Arithmetic, AsPrinted
 from derive.notation.grammar import Node
 from derive.notation.layout import Evaluated, OrderedSum, meaning
 from derive.notation.lexer import Token
 from derive.notation.names import name_key
 from derive.notation.printed import Operator
-from derive.notation.terms import Diff, Term
-from derive.notation.vocabulary import UnknownNameError
+from derive.notation.terms import Diff, s, t
+from derive.notation.vocabulary import UnknownNameError, Vocabulary
 
 if TYPE_CHECKING:
     from derive.notation.reader import Reader
@@ -85,9 +85,15 @@ def evaluated(reader: "Reader", token: Token, factors: list[Expr]) -> Expr:
     if not factors or len(sides) != 2 or not sides[0].is_Symbol or "^" in token.value:
         raise InputError("write a value at a point as X|_{s=0}")
     formula = reader.build.product(factors)
-    if formula.has(Term):
-        return Evaluated(formula, *sides)
-    return _limit(formula, *sides) if formula.has(sides[0]) else formula
+    limit = _limit(formula, *sides)
+    return Evaluated(formula, *sides) if isinstance(reader.build, AsPrinted) else limit
+
+
+def transformed(formula: Expr) -> Expr:
+    """L{f(t)}"""
+    if formula.has(s):
+        raise InputError("a Laplace transform is taken of a function of t, not of s")
+    return sympy.Integral(sympy.exp(-s * t) * formula, (t, 0, S.Infinity))
 
 
 @contextmanager
@@ -131,22 +137,27 @@ def _series(reader: "Reader", token: Token, body: Callable[[], Expr]) -> Expr:
 def _bounded(
     reader: "Reader", is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]
 ) -> Expr:
-    """A sum is written out if its bounds are numbers, or sizes of the model."""
-    sizes = reader.vocabulary.sizes
-    known = {
-        x: sympy.Integer(sizes[name_key(x.name)])
-        for b in bounds
-        for x in b.free_symbols
-        if name_key(x.name) in sizes
-    }
-    first, last = (meaning(bound).xreplace(known) for bound in bounds)
-    if first.is_Integer and last.is_Integer:
-        terms = [_summand(reader, index, number, body) for number in range(first, last + 1)]
-        return reader.build.sum(terms) if is_sum else reader.build.product(terms)
-    if not is_sum or first.is_infinite or last.is_number:
+    """A sum is written out if its bounds are numbers or sizes of the model. As printed, it keeps a size."""
+    first, last = (whole_number(bound, reader.vocabulary) for bound in bounds)
+    is_finite, ends = first.is_Integer and last.is_Integer, list(map(meaning, bounds))
+    if is_sum and not ends[1].is_number and not (first.is_infinite or last.is_infinite):
+        try:
+            if not is_finite or isinstance(reader.build, AsPrinted):
+                with _bound(reader, index, Symbol(index)):
+                    return sympy.Sum(body(), (Symbol(index), *ends))
+        except UnknownNameError:  # P_{i+1} has no meaning until i is a number.
+            if not is_finite:
+                raise
+    if not is_finite:
         raise InputError("the bounds of a sum or a product must be whole numbers")
-    with _bound(reader, index, Symbol(index)):
-        return sympy.Sum(body(), (Symbol(index), first, last))
+    terms = [_summand(reader, index, number, body) for number in range(first, last + 1)]
+    return reader.build.sum(terms) if is_sum else reader.build.product(terms)
+
+
+def whole_number(bound: Expr, vocabulary: Vocabulary) -> Expr:
+    """A bound with the sizes of the model put in."""
+    sizes = {symbol: vocabulary.sizes.get(name_key(symbol.name)) for symbol in bound.free_symbols}
+    return meaning(bound).xreplace({x: sympy.Integer(size) for x, size in sizes.items() if size is not None})
 
 
 def _summand(reader: "Reader", index: str, number: int, body: Callable[[], Expr]) -> Expr:

@@ -7,6 +7,7 @@ to judge the equation without.
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from derive.notation.rows import GAP, RELATION, Row, rows_of
 
@@ -140,7 +141,7 @@ def _separated(group: list[Row], is_wrapped: bool) -> Iterator[Printed]:
 def _spans(text: str, is_wrapped: bool) -> Iterator[tuple[int, int]]:
     gaps = [*_gaps(text, is_wrapped), (len(text), len(text))]
     start, has_relation = 0, _has_relation(text[: gaps[0][0]])
-    for (end, following), (last, _) in zip(gaps, gaps[1:], strict=False):
+    for (end, following), (last, _) in pairwise(gaps):
         if _NARROWING.match(text, following):
             break
         is_equation = _has_relation(text[following:last]) and not _INDEX.match(text, following)

@@ -38,9 +38,10 @@ def syntax_tree(tokens: list[Token], text: str) -> Node:
     """The `chain` of a formula's tokens."""
     if not tokens:
         raise InputError("the formula is empty")
-    if all(token.kind in ("NAME", "NUMBER") for token in tokens[::2]) and len(tokens) % 2:
-        if all(token.kind == "TIMES" for token in tokens[1::2]):  # Most rates: lark need not even be loaded.
-            return Node("chain", [Node("sum", [Node("term", tokens)])])
+    operands, operators = ({token.kind for token in tokens[start::2]} for start in (0, 1))
+    if len(tokens) % 2 and operands <= {"NAME", "NUMBER"} and operators <= {"TIMES"}:
+        # Most rates are such a product, and lark need not even be loaded.
+        return Node("chain", [Node("sum", [Node("term", tokens)])])
     from lark.exceptions import UnexpectedToken
 
     try:

@@ -69,10 +69,11 @@ class Marked(Form):
 
 
 class Evaluated(Form):
-    """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` at their foot."""
+    """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` below."""
 
     def meaning(self, *parts: Any) -> Expr:
-        return parts[0].xreplace({parts[1]: parts[2]})
+        # A quantity depends on a parameter without naming it, so the point cannot just be put in.
+        return sympy.Limit(*parts)
 
     def _sympystr(self, printer: Any) -> str:
         return printer.parenthesize(self.meaning(*self.args), 100)

@@ -18,7 +18,8 @@ UNSURE_BREAK = "⏎"
 """Stands for a line end in pasted text that may have been a fraction bar or a raised exponent."""
 
 _NUMBER = re.compile(
-    r"([0-9]+\.[0-9]+|\.[0-9]+|[0-9]+(?:\.(?![.0-9])(?=.))?)(?:[eE]([+-]?[0-9]+))?(?:(?<=\d{3})\.\.\.)?"
+    r"([0-9]+\.[0-9]+|\.[0-9]+|[0-9]+(?:\.(?![.0-9])(?=.))?)"
+    r"(?:[eE]([+-]?[0-9]+))?(?:(?<=\d) ?\.\.\.(?! ?[\d.]))?"
 )
 _POWER_OF_TEN = re.compile(
     r"\s*(?:[×*]|x(?=\s*10\^))\s*10\s*(?:\^|\*\*)\s*(?:\{\s*([+-]?\d+)\s*\}|\(([+-]?\d+)\)|([+-]?\d+))(?![\d.^]|\*\*)"
@@ -43,10 +44,10 @@ _SIGNS = {
     r"\frac": "FRACTION",
     r"\binom": "FRACTION",
 }
-_SIGN = re.compile(r"\*\*|[=:]=|\\frac|\\binom|[-+^*×/=≈,!∞√]")
+_SIGN = re.compile(r"\*\*|[=:]=|\\frac|\\binom|[-+^*×/=≈,∞√]|!(?!=)")
 _CLOSERS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|"}
 _BRACKET = re.compile(r"\\?[{}]|[()\[\]|]")
-_BIG = re.compile(r"[∫∑∏]|Σ(?=_)|\\?lim(?=\s*_)")
+_BIG = re.compile(r"[∫∑∏]|Σ(?=_| ?[^\W\d_]\w*_)|\\?lim(?=\s*_)")
 _SCRIPT = re.compile(r"\s*([_^])\s*(\{|\\[A-Za-z]+|[^\s{}])")
 _VARIABLE = rf"(?:\\?(?:{'|'.join(GREEK)})|[^\W\d_])(?:_\{{[^{{}}]*\}}|_?[0-9₀-₉]+|_[A-Za-z]+)?(?![A-Za-z])"
 _ORDER = r"(?:\^\s*\{?(\d)\}?)?"
@@ -118,6 +119,8 @@ class Lexer:
         if not (found := self._match(_NUMBER)):
             return False
         digits, power, end = found[1], found[2], found.end()
+        if power and power[0] == "-" and re.match(r"t|\.\d", self.text[end : end + 2]):
+            raise InputError(f"'{self.text[self.position : end + 4]}' may have lost a sign; write e^(...)")
         is_free = not any(token.kind in ("POWER", "OVER") for token in self.found[-2:])
         if power is None and is_free and (ten := _POWER_OF_TEN.match(self.text, end)):
             power, end = ten[1] or ten[2] or ten[3], ten.end()
@@ -143,8 +146,9 @@ class Lexer:
             lower = upper and re.compile(rf"\}}\s*\{{{_LOWER_D.pattern}\}}").match(text, middle)
             if upper and lower and self._is_differential(lower) and upper[2] == lower[3]:
                 return self._add_derivative(upper.end(), middle, lower, negative=bool(upper[1]))
-        elif (slashed := self._match(_SLASHED)) and (lower := _LOWER_D.match(text, slashed.end())):
-            if self._is_differential(lower) and slashed[1] == lower[3]:
+        elif slashed := self._match(_SLASHED):
+            lower = _LOWER_D.match(text, slashed.end())
+            if lower and self._is_differential(lower) and slashed[1] == lower[3]:
                 return self._add_derivative(slashed.start(2), slashed.end(2), lower, negative=False)
         return self.integrals > 0 and self._differential()
 
@@ -169,12 +173,21 @@ class Lexer:
             return False
         self.integrals -= 1
         if found[1]:
+            brace = re.compile(r" ?\}").match(self.text, found.end())
+            if brace and self.brackets and self.found[self.brackets[-1][1] - 1].kind == "INTEGRAL":
+                # \int{f(t) dt}: the brace closes before the differential.
+                self.found.append(Token("CLOSE", "}", self.position))
+                self.brackets.pop()
+                return self._add("DIFFERENTIAL", brace.end(), without_markup(found[1]))
             return self._add("DIFFERENTIAL", found.end(), without_markup(found[1]))
         end = self.text.index(")", found.end())  # dG(t) is G'(t) dt
-        ending = [Token("CLOSE", ")", end), Token("DIFFERENTIAL", "d", end, found[2])]
-        self.planned[end] = (1, ending)
+        self.planned[end] = (1, [Token("CLOSE", ")", end), Token("DIFFERENTIAL", "d", end, found[2])])
         self.planned[self.text.index("(", found.end())] = (1, [Token("OPEN", "(", end)])
-        return self._add("DERIVATIVE", found.end(), (found[2], 1, False))
+        self.position = found.end()
+        self._name()
+        name = self.found.pop()
+        self.found.append(replace(name, value=replace(name.value, order=name.value.order + 1)))
+        return True
 
     def _operator(self) -> bool:
         if found := self._match(_SIGN):
@@ -236,7 +249,7 @@ class Lexer:
             spelling, end, brace = scanned
             if brace is not None:
                 self.planned[brace] = (1, [])
-            spelling, end = self._with_plain_star(*self._with_index(spelling, end))
+            spelling, end = self._with_plain_star(*self._with_index(*self._with_comma(spelling, end)))
             return self._add("NAME", end, spelling)
         if command := self._match(_COMMAND):
             return self._add("COMMAND", command.end(), command[1])
@@ -244,6 +257,18 @@ class Lexer:
 
     def _has_label(self, name: str) -> bool:
         return self.any_label or any(key.name == name_key(name) for key in self.vocabulary.definitions)
+
+    def _with_comma(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:
+        """p9,10 as it is pasted, outside the brackets of a function."""
+        stem, script = spelling.parts
+        second = re.compile(r",(\d+)(?![\d.])").match(self.text, end)
+        names = self.vocabulary
+        if not (second and spelling.is_bare and stem in "pPqQ" and names.clocks and not names.open):
+            return spelling, end
+        if script not in names.states or second[1] not in names.states or self.text[end - 1] == "}":
+            return spelling, end
+        is_argument = any(self.found[k - 1].text in ("diff", "total", "min", "max") for _, k in self.brackets)
+        return (spelling, end) if is_argument else (Spelling(f"{stem}_{script},{second[1]}"), second.end())
 
     def _with_index(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:
         """P[0], p[0,1] and alpha[i], unless the name is a parameter before a bracket."""
@@ -284,4 +309,6 @@ class Lexer:
 def _why_unreadable(rest: str) -> str:
     if rest.startswith(UNSURE_BREAK):
         return f"no sign shows how the line '{rest[1:].strip()}' belongs to the one above it"
+    if re.match(r"[<>≤≥≠]|!=", rest):
+        return f"only equations are read, and no inequality or condition: '{rest}'"
     return f"cannot read '{rest}'"

@@ -8,16 +8,20 @@ from derive import limits
 from derive.errors import InputError, LimitError
 from derive.notation.arithmetic import Arithmetic, AsPrinted
 from derive.notation.display import split_equations
+from derive.notation.ellipses import written_out
+from derive.notation.implied import with_implied_arguments
 from derive.notation.lexer import Lexer
 from derive.notation.reader import Reader
+from derive.notation.reading import Reading
 from derive.notation.rows import RELATION
-from derive.notation.senses import Reading
 from derive.notation.spelling import Spelling
 from derive.notation.typed import cleaned, unescaped
 from derive.notation.vocabulary import Vocabulary
 
 # The variable of an integral or an elapsed time, which is known by where it stands.
 _VARIABLE = re.compile(r"(?:[(∂]|(?<![A-Za-z])d) ?([uvwxyz])(?= ?[,)}]|$| )")
+_S = re.compile(r"(?<![A-Za-z_])s(?![a-z])")
+_DELIMITERS = re.compile(r"^\s*(?:\$+|\\[\[(])|(?:(?<!\\)\$\$?|\\[\])])(?=[\s,.;]*(?:\([\w.]+\)\s*)?$)")
 _ELAPSED = re.compile(r"\( ?[0uvwxyz] ?, ?[st] ?\)")
 
 
@@ -33,26 +37,29 @@ def parse_chain(
     text: str, vocabulary: Vocabulary, as_printed: bool = False, reading: Reading | None = None
 ) -> tuple[Expr, ...]:
     """The sides of a = b = c."""
-    text, reading = _one_formula(text), reading or Reading()
+    text, reading = written_out(one_formula(text), vocabulary.sizes), reading or Reading()
+    reading.has_s = bool(_S.search(text))
     if vocabulary.clocks:
         reading.variables.update(_VARIABLE.findall(text))
         reading.elapsed |= bool(_ELAPSED.search(text))
     try:
         # The limits are kept by computing, so a formula is computed before it is read as printed.
         sides = Reader(vocabulary, reading, Arithmetic()).chain(text)
-        return Reader(vocabulary, reading, AsPrinted()).chain(text) if as_printed else sides
+        sides = Reader(vocabulary, reading, AsPrinted()).chain(text) if as_printed else sides
+        return sides if vocabulary.open else with_implied_arguments(sides)
     except RecursionError:
         raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}") from None
 
 
 def parse_head(text: str, vocabulary: Vocabulary) -> tuple[Spelling, tuple[Expr, ...]] | None:
-    """A name with its arguments, such as D_1 or N*(s), whether it is known or not. None for any other text."""
+    """A name with its arguments, such as D_1 or N*(s), known or not. None for any other text."""
     try:
-        text = _one_formula(text)
+        text = one_formula(text)
         tokens = Lexer(text, vocabulary, any_label=True).tokens()
-        name, *rest = [token for token in tokens if token.text not in "{}"] or [None]
-        if name is None or name.kind != "NAME":
+        tokens = [token for token in tokens if token.text not in "{}"]
+        if not tokens or tokens[0].kind != "NAME":
             return None
+        name, *rest = tokens
         if not rest:
             return name.value, ()
         if (rest[0].text, rest[-1].text) != ("(", ")"):
@@ -65,11 +72,12 @@ def parse_head(text: str, vocabulary: Vocabulary) -> tuple[Spelling, tuple[Expr,
         return None
 
 
-def _one_formula(text: str) -> str:
+def one_formula(text: str) -> str:
+    """A formula or an equation without its layout, its number and its punctuation."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise LimitError(f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
-    text = unescaped(text)
-    if re.search(RELATION, text) or "\\\\" in text or "\\begin" in text:
+    text = _DELIMITERS.sub("\t", unescaped(text))
+    if re.search(RELATION, text) or re.search(r"\\(?:\\|begin|tag)|&", text):
         equations = split_equations(text)
         if len(equations) > 1:
             raise InputError(f"this holds {len(equations)} formulas; give '{equations[1].text[:40]}' apart")

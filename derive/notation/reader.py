@@ -1,6 +1,6 @@
 """Gives a syntax tree its meaning."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,34 +10,29 @@ from derive import limits
 from derive.errors import InputError, LimitError
 from derive.notation import calculus
 from derive.notation.arithmetic import FUNCTIONS, Arithmetic
+from derive.notation.factors import (
+    OPERATORS,
+    PREFIXES,
+    Factor,
+    ReadGroup,
+    end_of,
+    is_cut_off,
+    only_factor,
+    refuse_mixed_number,
+    refuse_stray_number,
+    start_of,
+    tokens_of,
+)
 from derive.notation.grammar import Node, syntax_tree
 from derive.notation.lexer import Lexer, Token
 from derive.notation.names import name_key, split_name, suggestion
 from derive.notation.printed import Operator
-from derive.notation.senses import Arguments, Reading, Senses, special
+from derive.notation.reading import Arguments, Reading
+from derive.notation.senses import Senses, special
 from derive.notation.spelling import Spelling
-from derive.notation.terms import Subject, t
+from derive.notation.terms import t
 from derive.notation.vocabulary import UnknownNameError, Vocabulary
 from derive.notation.words import known_pieces, new_pieces
-
-_PREFIXES = ("DERIVATIVE", "SUM", "PRODUCT", "LIMIT")
-_OPERATORS = ("TIMES", "OVER", "SIGN")
-
-
-@dataclass(frozen=True)
-class _Factor:
-    """An atom or an operator, with the power that it is raised to."""
-
-    base: Any
-    power: Node | None = None
-
-    @property
-    def kind(self) -> str:
-        return self.base.kind
-
-    @property
-    def bracket(self) -> str:
-        return self.base.parts[0].text if self.kind == "group" else ""
 
 
 class Reader:
@@ -80,18 +75,18 @@ class Reader:
                 negative = False
         return self.build.sum(terms)
 
-    def _factors(self, parts: list[Any]) -> list[_Factor]:
+    def _factors(self, parts: list[Any]) -> list[Factor]:
         """The factors of a term, with each word cut into its names and each idle brace dropped."""
-        factors: list[_Factor] = []
+        factors: list[Factor] = []
         for part in parts:
-            factor = _Factor(part.parts[0], part) if part.kind == "power" else _Factor(part)
+            factor = Factor(part.parts[0], part) if part.kind == "power" else Factor(part)
             is_operand = bool(factors) and factors[-1].kind not in ("NAME", "NUMBER", "group", "TIMES")
             is_operand |= len(factors) > 1 and factors[-2].kind == "ROOT" and factors[-1].bracket == "["
-            while (inner := _only_factor(factor)) is not None and not is_operand:
+            while (inner := only_factor(factor)) is not None and not is_operand:
                 factor = replace(factor, base=inner)
             pieces = self._pieces(factor.base.value) if factor.kind == "NAME" else []
-            if len(pieces) > 1:
-                factors += [_Factor(replace(factor.base, value=piece)) for piece in pieces[:-1]]
+            if pieces:
+                factors += [Factor(replace(factor.base, value=piece)) for piece in pieces[:-1]]
                 factor = replace(factor, base=replace(factor.base, value=pieces[-1]))
             factors.append(factor)
         return factors
@@ -101,25 +96,29 @@ class Reader:
         if self._knows(spelling):
             return [spelling]
 
+        def spelt(piece: str, is_last: bool) -> Spelling:
+            own = replace(spelling, name=piece) if is_last else Spelling(piece)
+            return own if self._knows(own) else self.senses.of_flattened(own)
+
         def knows(piece: str, is_last: bool) -> bool:
-            return self._knows(replace(spelling, name=piece) if is_last else Spelling(piece))
+            return self._knows(spelt(piece, is_last))
 
         if names.open:
             pieces = new_pieces(spelling.name, names.in_s, names.quantities)
         else:
             pieces = (not spelling.accent and known_pieces(spelling.name, knows)) or [spelling.name]
-        return [*map(Spelling, pieces[:-1]), replace(spelling, name=pieces[-1])]
+        return [spelt(piece, place == len(pieces)) for place, piece in enumerate(pieces, 1)]
 
     def _knows(self, spelling: Spelling) -> bool:
         return bool(self.senses.of(spelling)) or (spelling.is_bare and _is_built_in(spelling.name))
 
-    def product(self, factors: list[_Factor]) -> Expr:
+    def product(self, factors: list[Factor]) -> Expr:
         """Factors from left to right. An operator such as d/dt acts on all that follow it."""
         values: list[Expr] = []
         position, operator, negative = 0, "", False
         while position < len(factors):
             factor = factors[position]
-            if factor.kind in _OPERATORS or factor.kind == "AT":
+            if factor.kind in OPERATORS or factor.kind == "AT":
                 operator, negative = (
                     (operator, factor.base.text == "-") if factor.kind == "SIGN" else (factor.kind, False)
                 )
@@ -128,7 +127,9 @@ class Reader:
                 position += 1
                 continue
             if factor.kind == "NUMBER" and values and not operator:
-                _refuse_stray_number(factors, position)
+                refuse_stray_number(factors, position)
+            if factor.kind == "fraction" and values and not operator:
+                refuse_mixed_number(factors[position - 1], factor)
             if operator == "OVER":
                 value, position = self._divisor(factors, position)
             else:
@@ -144,19 +145,19 @@ class Reader:
             operator, negative = "", False
         return self.build.product(values)
 
-    def _divisor(self, factors: list[_Factor], position: int) -> tuple[Expr, int]:
+    def _divisor(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
         """In a/b c, print does not show whether c multiplies or divides, but for the cases of custom."""
         first = position
         value, position = self._next(factors, position)
-        if position == len(factors) or factors[position].kind in (*_OPERATORS, "AT"):
+        if position == len(factors) or factors[position].kind in (*OPERATORS, "AT"):
             return value, position
-        end = next((k for k in range(position, len(factors)) if factors[k].kind in _OPERATORS), len(factors))
+        end = next((k for k in range(position, len(factors)) if factors[k].kind in OPERATORS), len(factors))
         following = self._is_function(factors[position])
         is_fraction = first > 1 and all(
             f.kind == "NUMBER" and not f.power for f in factors[first - 2 : position : 2]
         )
-        ends_at = _end(factors[position - 1])
-        is_apart = _start(factors[position]) > ends_at
+        ends_at = end_of(factors[position - 1])
+        is_apart = start_of(factors[position]) > ends_at
         is_evident = following or (is_fraction and is_apart)
         if self.reading.otherwise is None and not is_evident:
             raise InputError("a/b c is ambiguous: write a/(b*c), or (a/b)*c, for the factors after '/'")
@@ -164,25 +165,25 @@ class Reader:
             return value, position
         return self.build.product([value, self.product(factors[position:end])]), end
 
-    def _is_function(self, factor: _Factor) -> bool:
-        """Whether a factor is one that by custom stands after its coefficient: e^x, sin x or a probability."""
+    def _is_function(self, factor: Factor) -> bool:
+        """Whether a factor by custom stands after its coefficient: e^x, sin x or a probability."""
         if factor.kind != "NAME":
-            return factor.kind in ("COMMAND", "integral", *_PREFIXES)
+            return factor.kind in ("COMMAND", "integral", *PREFIXES)
         name = factor.base.value.name
         is_state = split_name(name)[0] in ("P", "p") and name_key(name) not in self.vocabulary.parameters
         return name.lower() in ("e", "exp", "sin", "cos") or (is_state and self.vocabulary.quantities)
 
-    def _next(self, factors: list[_Factor], position: int) -> tuple[Expr, int]:
+    def _next(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
         """The value of the factor at a position, with its arguments, and the position after these."""
         factor = factors[position]
-        if factor.kind in _PREFIXES:
+        if factor.kind in PREFIXES:
             end = next((k for k in range(position, len(factors)) if factors[k].kind == "AT"), len(factors))
             return calculus.prefixed(self, factor.base, factors[position + 1 : end]), end
         if factor.kind in ("NAME", "COMMAND", "ROOT"):
             return self._named(factors, position)
         return self._raised(self._atom(factor.base), factor), position + 1
 
-    def _raised(self, base: Expr, factor: _Factor) -> Expr:
+    def _raised(self, base: Expr, factor: Factor) -> Expr:
         if factor.power is None:
             return base
         *_, sign, top = factor.power.parts
@@ -213,14 +214,14 @@ class Reader:
         return self._grouped(node, self.arguments(node))
 
     def arguments(self, group: Node) -> Arguments:
-        return group.values if isinstance(group, _Read) else tuple(map(self.value, group.parts[1::2]))
+        return group.values if isinstance(group, ReadGroup) else tuple(map(self.value, group.parts[1::2]))
 
     def _grouped(self, group: Node, values: Arguments) -> Expr:
         if len(values) > 1:
             raise InputError("a comma stands between brackets that hold no function's arguments")
         return self.build.function("abs", values) if group.parts[0].text == "|" else values[0]
 
-    def _named(self, factors: list[_Factor], position: int) -> tuple[Expr, int]:
+    def _named(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
         factor, token = factors[position], factors[position].base
         after = factors[position + 1] if position + 1 < len(factors) else None
         spelling = token.value if token.kind == "NAME" else Spelling(token.value or "sqrt")
@@ -238,25 +239,27 @@ class Reader:
         alone = next((found for sense in senses if (found := sense(())) is not None), None)
         if alone is None:
             alone = self._new(token, spelling, factor, is_known=bool(senses))
-        if after and factor.power and _is_cut_off(alone, factor, after):
+        if after and factor.power and is_cut_off(alone, factor, after):
             raise InputError(
                 f"'{token.text}^...' is ambiguous: put the whole exponent, or the power, in brackets"
             )
         if not (after and arguments):
             return self._raised(alone, factor), position + 1
         # The bracket is a factor. It was read already, and reading it again would take exponential time.
-        factors[position + 1] = replace(after, base=_Read(after.base, arguments))
+        factors[position + 1] = replace(after, base=ReadGroup(after.base, arguments))
         return alone, position + 1
 
-    def _new(self, token: Token, spelling: Spelling, factor: _Factor, is_known: bool) -> Expr:
+    def _new(self, token: Token, spelling: Spelling, factor: Factor, is_known: bool) -> Expr:
         names, name = self.vocabulary, spelling.name
         if token.kind != "NAME":
             raise InputError(f"{token.text} cannot be read in a formula")
         if is_known:
             raise InputError(f"'{token.text}' lacks its argument, or cannot take the one that follows it")
         if spelling.is_bare:
-            if name == "e" and (factor.power or not names.open):
+            if name == "e" and factor.power:
                 return S.Exp1
+            if name == "e" and not names.open:
+                raise InputError("'e' has lost its exponent; write e^(...), or exp(1) for the number")
             if name in ("pi", "π") and (names.in_s or not names.open):
                 return S.Pi
             if name == "oo" and not names.open:
@@ -266,17 +269,19 @@ class Reader:
         stem, script = (name, spelling.index) if spelling.index is not None else split_name(name)
         if names.quantities and script and stem in ("P", "p", "m"):
             hint = suggestion(script, names.states, "states")
-            raise UnknownNameError(f"'{token.text}' names no state of the model{hint}", name=name)
+            raise UnknownNameError(f"'{stem}_{script}' names no state of the model{hint}", name=name)
         raise UnknownNameError(f"unknown name '{spelling}'{suggestion(name, names.names())}", name=name)
 
-    def _function(self, factors: list[_Factor], position: int, spelling: Spelling) -> tuple[Expr, int] | None:
+    def _function(self, factors: list[Factor], position: int, spelling: Spelling) -> tuple[Expr, int] | None:
         factor, rest = factors[position], factors[position + 1 : position + 4]
-        if not (spelling.is_bare and rest) or rest[0].kind in (*_OPERATORS, "AT"):
+        if not (spelling.is_bare and rest) or rest[0].kind in (*OPERATORS, "AT"):
             return None
         written = {"Γ": "Gamma", "γ": "gamma", "δ": "delta"}.get(spelling.name, spelling.name)
         name, is_open = written.lower(), self.vocabulary.open
         if name in ("integral", "sum", "limit") and written.istitle() and rest[0].bracket == "(":
             return self._raised(calculus.spelt_out(self, name, rest[0].base), rest[0]), position + 2
+        if written == "L" and rest[0].bracket in ("[", r"\{") and not (is_open or factor.power):
+            return self._raised(calculus.transformed(self.value(rest[0].base)), rest[0]), position + 2
         if written in ("u", "H", "delta") and not is_open and rest[0].bracket == "(":
             name = "diracdelta" if name == "delta" else "heaviside"
         if name not in FUNCTIONS or (written == "gamma" and is_open):
@@ -295,76 +300,28 @@ class Reader:
             end = position + 2
             while end < len(factors) and factor.kind != "ROOT" and self._is_plain(factors[end]):
                 end += 1
-            arguments, last = (self.product(factors[position + 1 : end]),), _Factor(factor.base)
+            arguments, last = (self.product(factors[position + 1 : end]),), Factor(factor.base)
         if name == "gamma" and len(arguments) == 2:
             name = "lowergamma" if written == "gamma" else "uppergamma"
         if name in ("heaviside", "diracdelta") and written in ("u", "H", "delta") and not arguments[0].has(t):
             return None
-        if factor.power and any(getattr(p, "text", "") == "-" for p in _tokens(factor.power)):
+        if factor.power and any(getattr(p, "text", "") == "-" for p in tokens_of(factor.power)):
             raise InputError(f"{written}^-1 is ambiguous; write arc{name}, or 1/{name}")
         return self._raised(self._raised(self.build.function(name, arguments), last), factor), end
 
-    def _is_plain(self, factor: _Factor) -> bool:
+    def _is_plain(self, factor: Factor) -> bool:
         return factor.kind == "NAME" and not _is_built_in(factor.base.value.name)
-
-
-class _Read(Node):
-    """A group whose values are known."""
-
-    values: Arguments
-
-    def __new__(cls, group: Node, values: Arguments) -> "_Read":
-        made = super().__new__(cls, *group)
-        made.values = values
-        return made
 
 
 @lru_cache(maxsize=4096)
 def _is_built_in(name: str) -> bool:
-    return name.lower() in FUNCTIONS or name in ("e", "pi", "oo", "total", "diff", "Integral", "Sum", "Limit")
-
-
-def _only_factor(factor: _Factor) -> Any:
-    """What stands in braces that group nothing, as in {{P}_{0}}(t) or P_0{(t)}."""
-    if factor.bracket != "{" or len(factor.base.parts) != 3 or len(terms := factor.base.parts[1].parts) != 1:
-        return None
-    inner = terms[0].parts
-    is_single = len(inner) == 1 and (
-        inner[0].kind == "group" or (inner[0].kind == "NAME" and not factor.power)
+    return name.lower() in FUNCTIONS or name in (
+        "e",
+        "pi",
+        "oo",
+        "total",
+        "diff",
+        "Integral",
+        "Sum",
+        "Limit",
     )
-    return inner[0] if is_single else None
-
-
-def _tokens(node: Any) -> list[Token]:
-    return [node] if isinstance(node, Token) else [token for part in node.parts for token in _tokens(part)]
-
-
-def _start(factor: _Factor) -> int:
-    return _tokens(factor.base)[0].start
-
-
-def _end(factor: _Factor) -> int:
-    last = _tokens(factor.power or factor.base)[-1]
-    return last.start + len(last.text)
-
-
-def _is_cut_off(base: Expr, factor: _Factor, after: _Factor) -> bool:
-    """e^-2t, which LaTeX and its writer read differently, and P_0^2(t), where (t) is no factor."""
-    assert factor.power
-    if isinstance(base, Subject):
-        return after.bracket == "("
-    is_glued = after.kind in ("NAME", "group") and _start(after) == _end(factor)
-    return base is S.Exp1 and factor.power.parts[-1].kind != "group" and is_glued
-
-
-def _refuse_stray_number(factors: list[_Factor], position: int) -> None:
-    """`λ 1` and `(s + 1)2` are what pasting leaves of a subscript and of a power."""
-    before, number = factors[position - 1], factors[position].base
-    is_last = position + 1 == len(factors) or factors[position + 1].kind in _OPERATORS
-    is_stem = before.kind == "NAME" and not before.power and not split_name(before.base.value.name)[1]
-    if (
-        before.kind == "NUMBER"
-        or is_stem
-        or (is_last and before.kind != "fraction" and not factors[position].power)
-    ):
-        raise InputError(f"a sign is missing before the number {number.text}")

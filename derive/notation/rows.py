@@ -31,9 +31,11 @@ _SYSTEM = re.compile(
     re.DOTALL,
 )
 _TYPED = re.compile(rf"(?:\\(?:text|mbox|mathrm)\s*\{{\s*{NUMBER}\s*\}}|{NUMBER})[\s.,;]*$")
-_LEADER = r"(?:\\q?quad|\\hfill|\\hspace\*?\{[^{}]*\}|\\[lc]?dots|[…&,;\t]|\.(?<!\\right\.)|-{3}|  |~~|\\[ ;]\\[ ;])"
+_LEADER = r"(?:\\(?:q?quad|hfill|hspace\*?\{[^{}]*\}|[lc]?dots)|[…&,;\t]|\.(?<!\\right\.)|---|  |~~|\\ \\ )"
 _SET_APART = re.compile(rf"(?:{_LEADER}{GAP}*+)++$|\\end\{{[a-z]+\}}\s*$|\\right\.\s*$")
-_TAKES_BRACKET = re.compile(r"(?:[-+*/^=×·(]|\\(?:times|cdot)|exp|ln|log|sqrt|\b[AR]|[Pp]_?\{?\d+\}?)\s*$")
+_TAKES_BRACKET = re.compile(
+    r"(?:[-+*/^=×·(]|\\(?:times|cdot)|exp|ln|log|sqrt)\s*$|(?:\b[AR]|[Pp]_?\{?\d+\}?) {0,2}$"
+)
 _LONGEST_ENDING = 200
 
 

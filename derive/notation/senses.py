@@ -1,26 +1,26 @@
 """What a name means: a parameter, a paper's own symbol, or a quantity in one of its usual spellings."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, S, Symbol
 
 from derive.errors import InputError
-from derive.notation.elapsed import ElapsedDensity, ElapsedTransform, SurvivalTransform, Transfer
+from derive.notation.clock_senses import ClockSenses
+from derive.notation.elapsed import ElapsedDensity, ElapsedTransform, MissionTransfer, Transfer
 from derive.notation.layout import meaning
-from derive.notation.names import GREEK, name_key, split_name
+from derive.notation.names import name_key
 from derive.notation.printed import Primed
+from derive.notation.reading import Arguments, Reading, Sense, primed
 from derive.notation.spelling import Spelling
+from derive.notation.step_senses import pair_of, step_senses
 from derive.notation.terms import (
     AtTime,
     Availability,
-    ClockMean,
-    ClockTransform,
     Density,
     Diff,
-    Hazard,
     MeanTimeToFailure,
     Measure,
     Member,
@@ -28,10 +28,8 @@ from derive.notation.terms import (
     Named,
     Probability,
     Reliability,
-    StepMean,
-    StepProbability,
     Subject,
-    Survival,
+    Term,
     Total,
     Transform,
     outer_terms,
@@ -40,62 +38,17 @@ from derive.notation.terms import (
 )
 from derive.notation.vocabulary import Definition, Vocabulary
 
-Arguments = tuple[Expr, ...]
-Sense = Callable[[Arguments], Expr | None]
-"""Gives what a name means with these arguments, or None if it does not take them."""
-
-_SUFFIX = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
-_OF_CLOCK = {"star": ClockTransform, "survival_star": SurvivalTransform}
-_OF_AGE = {"pdf": Density, "survival": Survival, "hazard": Hazard}
-# M_g, r_g(x) and so on, by their letter and by whether it has a bar.
-_CLOCK_LETTERS = {
-    ("M", False): "mean",
-    ("r", False): "hazard",
-    ("D", False): "survival_star",
-    ("S", False): "pdf",
-    ("S", True): "star",
-    ("F", True): "survival",
+_ALIASES = {
+    **dict.fromkeys(("A", "Av", "AV", "A_v", "availability", "Availability"), Availability()),
+    **dict.fromkeys(("R", "reliability", "Reliability"), Reliability()),
 }
-_ALIASES = {"A": Availability(), "Av": Availability(), "availability": Availability(), "R": Reliability()}
-_ALIASES |= {"Availability": Availability(), "Reliability": Reliability(), "reliability": Reliability()}
-
-
-@dataclass
-class Reading:
-    """The choices made while one formula is read.
-
-    Where print allows two meanings, the topic is added to `doubts`, and the less usual meaning is taken if the
-    topic is in `otherwise`. Without `otherwise`, a doubt that could change the value unnoticed is an error.
-    """
-
-    indices: dict[str, Expr] = field(default_factory=dict)
-    otherwise: frozenset[str] | None = None
-    doubts: set[str] = field(default_factory=set)
-    variables: set[str] = field(default_factory=set)
-    elapsed: bool = False  # Beside P(x, t), a Greek letter μ(x) is a hazard rate and no density.
-
-    def departs(self, topic: str) -> bool:
-        self.doubts.add(topic)
-        return topic in (self.otherwise or ())
-
-    def indexed(self, script: str) -> str:
-        """A subscript with the value of each index put in."""
-        numbers = {name: int(value) for name, value in self.indices.items() if value.is_Integer}
-        if not numbers:
-            return script
-        if len(script) == 2 and script[0] in numbers and script[1] in numbers:
-            script = ",".join(script)
-        letters = "|".join(map(re.escape, numbers))
-        return re.sub(
-            rf"(?<![a-z])({letters})(?![a-z])(?: ?([+-]) ?(\d{{1,6}}|{letters}))?",
-            lambda f: str(numbers[f[1]] + int(f"{f[2] or '+'}1") * int(numbers.get(f[3], f[3] or 0))),
-            script,
-        )
+_TRANSFERS = {kind.plain_name: kind for kind in (Transfer, MissionTransfer)}
 
 
 class Senses:
     def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
         self.vocabulary, self.reading = vocabulary, reading
+        self.clocks = ClockSenses(vocabulary, reading)
 
     def of(self, spelling: Spelling) -> list[Sense]:
         """The meanings of a name, the likeliest first."""
@@ -106,6 +59,12 @@ class Senses:
         indexed = replace(spelling, name=stem + mark + self.reading.indexed(script), index=index)
         return list(self._of(indexed)) if indexed != spelling else []
 
+    def of_flattened(self, spelling: Spelling) -> Spelling:
+        """λD, Pup and PFD with the subscript that pasting flattened, if only that gives them a meaning."""
+        found = re.fullmatch(r"([α-ωPp])([A-Za-z]+\d*)", spelling.name)
+        lowered = found and replace(spelling, name=f"{found[1]}_{found[2]}")
+        return lowered if lowered and not self.vocabulary.open and self.of(lowered) else spelling
+
     def _of(self, spelling: Spelling) -> Iterator[Sense]:
         names, name = self.vocabulary, spelling.name
         yield from self._defined(spelling)
@@ -115,11 +74,11 @@ class Senses:
                 return
         if not names.quantities:
             return
-        yield from self._of_clock(spelling)
-        if (member := self._member(spelling)) is not None and not self._clock(spelling):
+        yield from self.clocks.of(spelling)
+        if (member := self.clocks.member(spelling)) is not None and not self.clocks.clock(spelling):
             yield lambda arguments: None if arguments else member
         yield from self._of_subject(spelling)
-        yield from self._of_kernel(spelling)
+        yield from step_senses(spelling, names, self.reading)
         if spelling.is_bare and name.upper() in ("MTTF", "MTSF", "MTTFF"):
             yield lambda arguments: None if arguments else MeanTimeToFailure()
 
@@ -140,51 +99,9 @@ class Senses:
         for definition in definitions.get(Spelling(name_key(spelling.name)), []):
             body, terms = definition.body, outer_terms(definition.body)
             if isinstance(body, Density) and definition.arguments == body.args[1:]:
-                yield from self._of_clock(replace(spelling, name=body.clock))
+                yield from self.clocks.of(replace(spelling, name=body.clock))
             elif not definition.arguments and terms and all(isinstance(term, Subject) for term in terms):
                 yield self._in_time(body, spelling)
-
-    def _member(self, spelling: Spelling) -> Expr | None:
-        """alpha_i or alpha[i]: a member of a family of parameters or clocks."""
-        stem, script = split_name(spelling.name)
-        if spelling.index is not None:
-            stem, script = spelling.name, spelling.index
-        index = self.reading.indices.get(script)
-        if spelling.index is not None and index is None and re.fullmatch("[a-z]", script):
-            index = Symbol(script)
-        if index is not None and index.is_Symbol and self.vocabulary.has_family(stem):
-            return Member(stem, index)
-        return self.vocabulary.parameters.get(name_key(f"{stem}_{script}")) if spelling.index else None
-
-    def _clock(self, spelling: Spelling) -> str | Expr | None:
-        names, member = self.vocabulary, self._member(spelling)
-        if isinstance(member, Member):
-            return (
-                member
-                if any(split_name(key)[0] == name_key(member.part(0)) for key in names.clocks)
-                else None
-            )
-        return names.clock(spelling.name if spelling.index is None else f"{spelling.name}_{spelling.index}")
-
-    def _of_clock(self, spelling: Spelling) -> Iterator[Sense]:
-        if not self.vocabulary.clocks:
-            return
-        name, order = spelling.name, spelling.order + (int(spelling.via) if spelling.via.isdigit() else 0)
-        stem, _, script = name.partition("_")
-        is_marked = bool(spelling.stars or spelling.accent)
-        if clock := self._clock(spelling):
-            is_rate = not is_marked and split_name(str(clock))[0] in GREEK and self.reading.elapsed
-            if not is_marked:
-                is_rate ^= self.reading.departs("rate")
-            yield _of_clock(clock, "star" if is_marked else "hazard" if is_rate else "pdf", order, spelling)
-        elif (found := _SUFFIX.fullmatch(name)) and (clock := self._clock(replace(spelling, name=found[1]))):
-            yield _of_clock(clock, found[2], order, Spelling(name))
-        elif stem[0].isupper() and (clock := self._clock(replace(spelling, name=name[0].lower() + name[1:]))):
-            yield _of_distribution(clock, order, spelling)
-        elif (kind := _CLOCK_LETTERS.get((stem, is_marked))) and (clock := self._clock(Spelling(script))):
-            yield _of_clock(
-                clock, "survival_star" if spelling.stars and stem == "F" else kind, order, Spelling(name)
-            )
 
     def _state(self, script: str) -> str | Expr | None:
         symbolic = {name: index for name, index in self.reading.indices.items() if not index.is_Integer}
@@ -197,7 +114,7 @@ class Senses:
         names, name = self.vocabulary, spelling.name
         if name.endswith("_star") and name_key(name) not in names.measures:
             name, spelling = name[:-5], replace(spelling, stars=1)
-        stem, script = (name, spelling.index) if spelling.index is not None else _parted(name)
+        stem, script = replace(spelling, name=name).parts
         if spelling.via:
             return
         if spelling.index is None and (measure := names.measures.get(name_key(name))):
@@ -217,91 +134,76 @@ class Senses:
             yield lambda arguments: None if arguments else Availability()
 
     def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Sense:
-        """p_10 may be the probability of state 10, or that of a step from 1 to 0."""
-        in_time = self._in_time(subject, spelling)
-        is_also_step = spelling.index is None and letter != "Q" and self._pair(_parted(spelling.name)[1])
+        """p_10 and Q_10(s) may speak of state 10, or of a step from 1 to 0."""
+        in_time, names = self._in_time(subject, spelling), self.vocabulary
+        is_also_step = spelling.index is None and pair_of(spelling.parts[1], names)
 
         def sense(arguments: Arguments) -> Expr | None:
-            if arguments or not is_also_step:
+            if not is_also_step or len(arguments) != (letter == "Q"):
                 return in_time(arguments)
-            is_step = (letter == "p" and bool(self.vocabulary.clocks)) ^ self.reading.departs("step")
+            is_step = (letter == "p" and bool(names.clocks)) ^ self.reading.departs("step")
             return None if is_step else in_time(arguments)
 
         return sense
 
-    def _in_time(self, subject: Expr, spelling: Spelling) -> Sense:
+    def _in_time(self, formula: Expr, spelling: Spelling) -> Sense:
+        """A subject, or a sum of subjects, at the time or the point of transform that its arguments give."""
         is_marked = bool(spelling.stars or spelling.accent)
 
         def sense(arguments: Arguments) -> Expr | None:
             if spelling.stars > 1:
                 return None
-            if not arguments:
-                if is_marked:
-                    return Transform(subject, s) if spelling.stars and not spelling.order else None
-                return subject if not spelling.order else _primed(AtTime(subject, t), spelling.order)
-            point = meaning(arguments[-1])
-            is_transform = (is_marked and not point.has(t)) or point.has(s)
-            if (is_marked and point.has(t)) or outer_terms(point):
-                return None
-            if len(arguments) == 2 and isinstance(subject, Probability | MissionProbability):
-                return (ElapsedTransform if is_transform else ElapsedDensity)(subject, *arguments)
-            is_factor = (
-                point.is_Add and not point.is_number and not point.has(s, t) and subject != Reliability()
-            )
-            if len(arguments) > 1 or (is_factor and not is_marked and not spelling.order):
-                return None
-            if point.has(s) and point != s and not is_marked and self.reading.departs("argument"):
-                return Transform(subject, s) * arguments[0]
-            return _primed((Transform if is_transform else AtTime)(subject, arguments[0]), spelling.order)
+            if arguments:
+                return self._at(formula, spelling, arguments)
+            if is_marked:
+                is_transform = (spelling.stars or self.reading.has_s) and not spelling.order
+                return _spread(formula, Transform, s, 0) if is_transform else None
+            return _spread(formula, AtTime, t, spelling.order) if spelling.order else formula
 
         return sense
 
-    def _pair(self, script: str) -> tuple[str, str] | None:
-        """The two states of p_{0,10}, p_{01} or p_{010}."""
-        names = self.vocabulary
-        if names.open:
+    def _at(self, formula: Expr, spelling: Spelling, arguments: Arguments) -> Expr | None:
+        is_marked, point = bool(spelling.stars or spelling.accent), meaning(arguments[-1])
+        is_transform = is_marked or point.has(s)
+        if (is_marked and point.has(t)) or outer_terms(point):
             return None
-        cuts = (
-            [script.split(",")]
-            if "," in script
-            else [[script[:k], script[k:]] for k in range(1, len(script[:80]))]
-        )
-        states = [[names.state(part.strip()) for part in cut] for cut in cuts if len(cut) == 2]
-        pairs = [(first, second) for first, second in states if first is not None and second is not None]
-        if len(pairs) > 1 and names.state(script) is None:
-            raise InputError(
-                f"the subscript {script} can be cut into two states in several ways; put in a comma"
-            )
-        return pairs[0] if len(pairs) == 1 else None
+        if len(arguments) == 2 and isinstance(formula, Probability | MissionProbability):
+            kind = ElapsedTransform if is_transform else ElapsedDensity
+            return None if spelling.order else kind(formula, *arguments)
+        if len(arguments) > 1:
+            return None
+        if not (is_marked or spelling.order):
+            if point is S.Infinity:
+                return formula
+            if point.has(s) and point != s and self.reading.departs("argument"):
+                return _spread(formula, Transform, s, 0) * arguments[0]
+            # P_0 (1 - c) is likely a product, and P_0(T) a value at a time.
+            is_constant = not (point.is_number or point.has(s, t) or self._is_variable(point))
+            is_factor = point.is_Add and formula != Reliability()
+            if is_constant and is_factor != self.reading.departs("argument"):
+                return None
+        return _spread(formula, Transform if is_transform else AtTime, arguments[0], spelling.order)
 
-    def _of_kernel(self, spelling: Spelling) -> Iterator[Sense]:
-        stem, script = (
-            (spelling.name, spelling.index) if spelling.index is not None else _parted(spelling.name)
-        )
-        script, _, path = script.partition(";")
-        if self.vocabulary.open or not script or stem not in ("p", "P", "m", "W"):
-            return
-        is_plain = not (spelling.stars or spelling.accent or spelling.order)
-        via = [self.vocabulary.state(part.strip()) for part in (path or spelling.via).split(",") if part]
-        if None in via or not is_plain:
-            return
-        if stem == "m" and (state := self.vocabulary.state(script)) is not None:
-            yield lambda arguments: None if arguments or via else StepMean(state)
-        elif (
-            stem in ("p", "P") and (spelling.index is None or "," in script) and (pair := self._pair(script))
-        ):
-            yield lambda arguments: self._step(pair, via, arguments)
-        elif stem == "W" and (pair := self._pair(script)):
-            yield lambda arguments: Transfer(*pair, *arguments) if len(arguments) == 1 else None
+    def _is_variable(self, point: Expr) -> bool:
+        return any(name_key(symbol.name) not in self.vocabulary.parameters for symbol in point.free_symbols)
 
-    def _step(self, pair: tuple[str, str], via: list[str | None], arguments: Arguments) -> Expr | None:
-        if not arguments:
-            return StepProbability(*pair, *via)
-        if not via and all(str(argument) in self.vocabulary.states for argument in arguments):
-            return StepProbability(*pair, *map(str, arguments))  # p22(3), where pasting lost the superscript
-        if arguments in ((s,), (t,)):
-            raise InputError(f"the step probability p[{', '.join(pair)}] is no function of {arguments[0]}")
+
+def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | None:
+    """The value at a point of a formula over subjects. Only a linear one has its transform term by term."""
+    if isinstance(formula, Subject):
+        return primed(kind(formula, point), order)
+    formula = meaning(formula)
+    values = {subject: primed(kind(subject, point), order) for subject in outer_terms(formula)}
+    if kind is AtTime and not order:
+        return formula.xreplace(values)
+    unknowns = {subject: sympy.Dummy() for subject in values}
+    plain = formula.xreplace(unknowns)
+    if any(plain.diff(unknown).has(*unknowns.values()) for unknown in unknowns.values()):
         return None
+    constant = plain.xreplace(dict.fromkeys(unknowns.values(), S.Zero))
+    if constant != 0 and kind is Transform and (order or point == 0):
+        return None
+    return formula.xreplace(values) - constant + (constant / point if kind is Transform and constant else 0)
 
 
 def special(spelling: Spelling) -> Sense | None:
@@ -309,8 +211,8 @@ def special(spelling: Spelling) -> Sense | None:
     name = spelling.name if spelling.is_bare else ""
     if name == "total":
         return lambda arguments: Total(*arguments) if len(arguments) == 2 else None
-    if name == "transfer":
-        return lambda a: Transfer(str(a[0]), str(a[1]), a[2]) if len(a) == 3 else None
+    if name in _TRANSFERS:
+        return lambda a: _TRANSFERS[name](str(a[0]), str(a[1]), a[2]) if len(a) == 3 else None
     return _diff if name == "diff" else None
 
 
@@ -325,29 +227,14 @@ def _diff(arguments: Arguments) -> Expr | None:
     return formula
 
 
-def _parted(name: str) -> tuple[str, str]:
-    """P_F_D, PFD and P0 as a stem and a subscript."""
-    stem, mark, script = name.partition("_")
-    return (stem, script) if mark else split_name(name)
-
-
-def _primed(term: Expr, order: int) -> Expr:
-    if order and not term.args[-1].is_Symbol:
-        return Primed(term, order)
-    variable = term.args[-1]
-    for _ in range(order):
-        term = Diff(term, variable)
-    return term
-
-
 def _with_primes(sense: Sense, order: int) -> Sense:
-    def primed(arguments: Arguments) -> Expr | None:
+    def derived(arguments: Arguments) -> Expr | None:
         term = sense(arguments) if len(arguments) == 1 else None
         if isinstance(term, Named):
             return Primed(term, order)
-        return _primed(term, order) if isinstance(term, AtTime | Transform) else None
+        return primed(term, order) if isinstance(term, AtTime | Transform) else None
 
-    return primed if order else sense
+    return derived if order else sense
 
 
 def _of_definition(definition: Definition) -> Sense:
@@ -363,34 +250,3 @@ def _of_definition(definition: Definition) -> Sense:
         return definition.body.xreplace({formal: given for formal, given in pairs if formal.is_Symbol})
 
     return sense
-
-
-def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> Sense:
-    def sense(arguments: Arguments) -> Expr | None:
-        if kind == "mean":
-            return None if arguments or order else ClockMean(clock)
-        if kind in _OF_AGE and len(arguments) == 1 and not meaning(arguments[0]).has(s):
-            return _primed(_OF_AGE[kind](clock, arguments[0]), order)
-        is_transform = kind in _OF_CLOCK or (kind == "pdf" and len(arguments) == 1)
-        if not (is_transform and len(arguments) in (1, 2)) or arguments[0].has(t) or spelling.stars > 1:
-            return None
-        further = arguments[1] if len(arguments) == 2 else S.Zero
-        if not (further.is_Integer and 0 <= further + order <= 100):
-            raise InputError(f"the order of a derivative of {spelling} must be a whole number up to 100")
-        return _OF_CLOCK.get(kind, ClockTransform)(clock, arguments[0], further + order)
-
-    return sense
-
-
-def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Sense:
-    """G(t) and its complement under a bar. G*(s) is the Laplace-Stieltjes transform, which is g*(s)."""
-    plain = Spelling(spelling.name)
-    if spelling.accent == "bar":
-        kind = "survival_star" if spelling.stars else "survival"
-        return _of_clock(clock, kind, order, plain)
-    if spelling.stars or spelling.accent:
-        return _of_clock(clock, "star", order, plain)
-    if order:
-        return _of_clock(clock, "pdf", order - 1, plain)
-    survival = _of_clock(clock, "survival", 0, plain)
-    return lambda arguments: None if (rest := survival(arguments)) is None else sympy.Add(1, -rest)

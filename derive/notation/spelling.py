@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from derive.errors import InputError
-from derive.notation.names import GREEK, name_key
+from derive.notation.names import GREEK, name_key, split_name
 
 _GREEK = rf"\\(?:{'|'.join(GREEK)})(?![A-Za-z])"
 _FONT = r"\\(?:math(?:rm|it|bf|sf)|text(?:rm|it|bf)?|operatorname|mbox|boldsymbol)(?![a-z])"
 _ACCENT = re.compile(r"\\(overline|bar|widetilde|tilde|widehat|hat|dot)(?![a-z])\s*")
 _STEM = re.compile(rf"({_GREEK})(?:([0-9]+|[₀-₉]+))?|({_FONT})\s*(?=\{{)|([^\W\d_](?:_*[^\W_])*)")
-_SUBSCRIPT = re.compile(rf"\s*_\s*(?:(?=\{{)|({_FONT})(?=\{{)|({_GREEK}|[0-9]+|[A-Za-z]+(?![\w])|[^\W_]))")
+_SUBSCRIPT = re.compile(rf"\s*_\s*(?:(?=\{{)|({_FONT})(?=\{{)|({_GREEK}|[0-9]+|[A-Za-z]+(?![\w])|[^\W_]|∞))")
 _MARKS = re.compile(r"\s*\^\s*(?:(\*)|\{\s*([a-z]?)\s*(\*{1,2}|\* \*)?\s*([' ]*)(?:\(([^()]*)\))?\s*\})")
 _PRIMES = re.compile(r"\s*(?:\^\s*)?('+)")
 _RAISED_LABEL = re.compile(r"\^(?:([A-Za-z])|\{([A-Za-z]+)\})")
@@ -35,6 +35,14 @@ class Spelling:
     @property
     def is_bare(self) -> bool:
         return not (self.accent or self.stars or self.order or self.via) and self.index is None
+
+    @property
+    def parts(self) -> tuple[str, str]:
+        """The stem and the subscript of P_F_D, P0 or P[0]."""
+        if self.index is not None:
+            return self.name, self.index
+        stem, mark, script = self.name.partition("_")
+        return (stem, script) if mark else split_name(self.name)
 
     @property
     def key(self) -> "Spelling":

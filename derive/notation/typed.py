@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from derive.notation.braces import without_idle_braces
+from derive.notation.names import GREEK
 from derive.notation.text import plain_text
 
 # What is left of \theta, \beta or \frac in a string whose backslashes were taken for escapes.
@@ -29,11 +31,10 @@ _CHARACTERS = str.maketrans(
         "\u2062": " ",
         "〖": "{",
         "〗": "}",
-        "½": "(1/2)",
-        "⅓": "(1/3)",
-        "⅔": "(2/3)",
-        "¼": "(1/4)",
-        "¾": "(3/4)",
+        "∆": "Δ",
+        "⋆": "*",
+        "⟶": "→",
+        **{sign: rf"\frac {a}{b} " for sign, a, b in ("½12", "⅓13", "⅔23", "¼14", "¾34")},
     }
 )
 _SYNONYMS = {
@@ -45,6 +46,17 @@ _SYNONYMS = {
     **dict.fromkeys(("dbinom", "tbinom"), r"\binom"),
     **dict.fromkeys(("vert", "lvert", "rvert", "mid"), "|"),
     **dict.fromkeys(("ldots", "dots", "cdots"), "..."),
+    **dict.fromkeys(("le", "leq", "leqslant"), "≤"),
+    **dict.fromkeys(("ge", "geq", "geqslant"), "≥"),
+    **dict.fromkeys(("ne", "neq"), "≠"),
+    **dict.fromkeys(("equiv", "coloneqq", "triangleq"), "="),
+    **dict.fromkeys(("nicefrac", "sfrac"), r"\frac"),
+    **dict.fromkeys(("dotsb", "dotsc"), "..."),
+    "forall": "∀",
+    "in": "∈",
+    "lt": "<",
+    "gt": ">",
+    "ell": " l",
     "div": "/",
     "prime": "'",
     "infty": "∞",
@@ -57,21 +69,39 @@ _SYNONYMS = {
     "rbrack": "]",
     "lbrace": r"\{",
     "rbrace": r"\}",
-    "equiv": "=",
     **{f"var{name}": f"\\{name}" for name in ("epsilon", "theta", "phi", "rho", "sigma", "kappa")},
+    **{f"var{name}": f"\\{name}" for name in ("Gamma", "Delta", "Theta", "Lambda", "Pi", "Phi", "Omega")},
+    **{f"up{name}": f"\\{name}" for name in GREEK},
+    **dict.fromkeys(("thinspace", "enspace", "hfill", "scriptstyle", "mathstrut", "allowbreak"), " "),
+    **dict.fromkeys(("bm", "pmb", "mathcal", "mathscr", "mathbb", "mathnormal", "smash", "mathclap"), " "),
     **dict.fromkeys(("quad", "qquad", "displaystyle", "textstyle", "nonumber", "notag", "boxed"), " "),
     **dict.fromkeys(("limits", "nolimits", "rm", "it", "bf", "mathop"), ""),
 }
 _COMMAND = re.compile(r"\\[,;:! ()\[\]]|\\([A-Za-z]+)")
 _LAYOUT = re.compile(
-    r"\\(?:tag|label|hspace|[hv]?phantom)\*?\{(?:[^{}]|\{[^{}]*\})*\}"
+    r"\\(?:label|hspace|[hv]?phantom|(?:text)?color|scalebox)\*?\{(?:[^{}]|\{[^{}]*\})*\}"
     r"|\\right\s*\.|\\left(?![a-z])(?!\s*\.)|\\(?:right|middle|[bB]igg?[lrm]?)(?![a-z])"
 )
 _ALIGNMENT = re.compile(r"(?<!\\)[~$]")
 _UPRIGHT_LETTER = re.compile(r"\\(?:mathrm|text|operatorname)\s*\{\s*([de])\s*\}(?!_)")
-_BRACED_STEM = re.compile(r"(?<![_^}A-Za-z])\{\s*(\\?[^\W\d_]+)\s*\}(?=_|\^\s*\{?\s*[*'])")
 _SHORT_FRACTION = re.compile(r"\\frac\s*(\d|[A-Za-z](?<=\s.))\s*(\w)?")
-_ACCENTED = re.compile("(.)([\u0302-\u0305\u0307])")
+_SCRIPT = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_REWRITTEN = (
+    (re.compile(r"\\boldsymbol ?\{([^{}]*)\}"), r"{\1}"),
+    (re.compile(rf"\\underset ?({_SCRIPT}) ?\{{[ {{]*\\lim ?\}}(?: ?\}})?"), r"\\lim_\1"),
+    (re.compile(r"\\log ?_ ?(?:\{ ?(2|10) ?\}|(2))"), r"\\operatorname{log\1\2}"),
+    (re.compile(r"\^ ?\{ ?(\([^()]*\)) ?(\*\*?) ?\}"), r"^{\2\1}"),
+    (re.compile(r"\{ ?\\lim ?\}"), r"\\lim"),
+    (re.compile(r"\blim ?(?:\((\w ?(?:→|->) ?[\w∞]+)\)|(\w ?(?:→|->) ?(?:\d+|∞|oo)))"), r"lim_{\1\2} "),
+    (re.compile(r"∫(?:0 ?(?=∞)|₀\^?)([∞t])"), r"∫_0^\1 "),
+    (re.compile(r"\{((?:[^{}]|\{[^{}]*\})*?)\\over(?![a-z])((?:[^{}]|\{[^{}]*\})*)\}"), r"{\\frac{\1}{\2}}"),
+    # λ^2_1 is λ_1^2.
+    (re.compile(rf"(\^(?:\d|{_SCRIPT}))(_(?:\d+|[A-Za-z]|{_SCRIPT}))"), r"\2\1"),
+    # 0{,}5 has a decimal comma, but 1{,}000 may have either kind.
+    (re.compile(r"(?<![\d.])(0|\d+(?!\{,\}\d{3}(?!\d)))\{,\}(?=\d)"), r"\1."),
+)
+_THIN_GROUP = re.compile(r"(?<![\w^}.])\d{1,3}(?:\\,\d{3})+(?!\d)|(?<=\.)(?:\d{3}\\,)+\d{1,3}(?!\d)")
+_ACCENTED = re.compile("(.)([\u0302-\u0305\u0307])([0-9₀-₉]*)")
 _ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar", "\u0307": "dot"}
 
 
@@ -86,14 +116,17 @@ def cleaned(text: str) -> str:
         text = _RAISED.sub(lambda found: f"^{{{_compatible(found)}}}", plain_text(text))
         text = _LOWERED.sub(lambda found: f"_{{{_compatible(found)}}}", text)
         text = _KEPT.sub(_compatible, text.translate(_CHARACTERS))
-        text = _ACCENTED.sub(lambda found: f"\\{_ACCENTS[found[2]]}{{{found[1]}}}", text)
+        text = _ACCENTED.sub(lambda found: f"\\{_ACCENTS[found[2]]}{{{found[1]}{found[3]}}}", text)
     if "\\" in text:
+        text = _THIN_GROUP.sub(lambda found: found[0].replace("\\,", ""), text)
         text = _COMMAND.sub(_synonym, _LAYOUT.sub("", text))
         text = _UPRIGHT_LETTER.sub(r" \1", text)
         text = _SHORT_FRACTION.sub(lambda f: f"\\frac{{{f[1]}}}" + (f"{{{f[2]}}}" if f[2] else ""), text)
+    text = " ".join(_ALIGNMENT.sub(" ", text.translate(_CHARACTERS)).replace("{}", " ").split())
+    for pattern, replacement in _REWRITTEN:
+        text = pattern.sub(replacement, text)
     if "{" in text:
-        text = _BRACED_STEM.sub(r" \1", text.replace("{}", " "))
-    text = _ALIGNMENT.sub(" ", text.translate(_CHARACTERS))
+        text = without_idle_braces(text)
     return " ".join(text.replace("M.T.T.F.", "MTTF").replace("M.T.T.F", "MTTF").split())
 
 

@@ -45,13 +45,16 @@ class Vocabulary:
         open: bool = False,
         quantities: bool = True,
         in_s: bool = False,
+        sizes: Mapping[Symbol, Expr] | None = None,
     ) -> None:
         self.parameters = {name_key(str(parameter)): parameter for parameter in parameters}
         self.states = dict.fromkeys(states)
         self.clocks = {name_key(clock): clock for clock in clocks}
         self.measures = {name_key(measure): measure for measure in measures}
         self.open, self.quantities, self.in_s = open, quantities, in_s
-        self.sizes: Mapping[str, int] = {}
+        self.sizes = {
+            name_key(name.name): int(size) for name, size in (sizes or {}).items() if size.is_Integer
+        }
         self.definitions: dict[Spelling, list[Definition]] = {}
 
     def copy(self) -> "Vocabulary":

@@ -1,0 +1,84 @@
+"""Writes out P_0 + P_1 + ... + P_5, where the terms beside the dots leave no doubt about those between."""
+
+import re
+from collections.abc import Mapping
+
+from derive import limits
+from derive.errors import InputError, LimitError
+
+_DOTS = re.compile(r" ?([-+=×]) ?\.{3,} ?\1 ?")
+_INTEGER = re.compile(r"(\d+)")
+_ENDS = {"=": "=≈,", "×": "=≈,+-×/"}
+
+
+def written_out(text: str, sizes: Mapping[str, int]) -> str:
+    while dots := _DOTS.search(text):
+        sign, ends = dots[1], _ENDS.get(dots[1], "=≈,+-")
+        first = _term(text[: dots.start()][::-1], ends, ")]}", "([{")[::-1]
+        rest = text[: dots.start() - len(first)]
+        earlier = _term(rest[-2::-1], ends, ")]}", "([{")[::-1] if rest.endswith(sign) else ""
+        last = _term(text[dots.end() :], ends, "([{", ")]}")
+        terms = _following(*(_pieces(term, sizes) for term in (earlier, first, last)))
+        if not terms:
+            raise InputError(
+                f"what the dots between '{first.strip()}' and '{last.strip()}' stand for is unclear"
+            )
+        text = sign.join([text[: dots.start()], *terms]) + text[dots.end() + len(last) :]
+        if len(text) > limits.FORMULA_CHARACTERS:
+            raise LimitError(
+                f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
+            )
+    return text
+
+
+def _term(text: str, ends: str, opening: str, closing: str) -> str:
+    depth = 0
+    for position, character in enumerate(text):
+        depth += (character in opening) - (character in closing)
+        if depth < 0 or (depth == 0 and character in ends):
+            return text[:position]
+    return text
+
+
+def _pieces(term: str, sizes: Mapping[str, int]) -> list[str]:
+    """Text and whole numbers by turns, with each script in braces and each size in a script put in."""
+
+    def number(found: re.Match[str]) -> str:
+        return (
+            str(sizes[found[1]] + int((found[2] or "0").replace(" ", ""))) if found[1] in sizes else found[0]
+        )
+
+    term = re.sub(
+        r" ?([_^]) ?(?:(\d+|[A-Za-z])|(?=\{))", lambda f: f[1] + (f"{{{f[2]}}}" if f[2] else ""), term
+    )
+    return _INTEGER.split(re.sub(r"(?<=[{,_])([A-Za-z])( ?[-+] ?\d{1,6})?(?=[},])", number, term.strip()))
+
+
+def _following(earlier: list[str], first: list[str], last: list[str]) -> list[str]:
+    """The terms after the first, up to the last. None follow if there is no one rule."""
+    if not (gaps := _gaps(first, last)) or len(set(gaps.values())) > 1:
+        return []
+    distance, steps = max(gaps.values()), _gaps(earlier, first)
+    if steps and (steps.keys() != gaps.keys() or len(set(steps.values())) > 1):
+        return []
+    # p_10 + ... + p_50 may count in either digit.
+    if not steps and any(len(first[k]) > 1 and first[k][:-1] != last[k][:-1] for k in gaps):
+        return []
+    step = max(steps.values()) if steps else distance // abs(distance)
+    if distance % step or not 0 < distance // step <= limits.EXPANDED_TERMS:
+        return []
+    return [
+        "".join(
+            str(int(piece) + shift).zfill(len(piece) * piece.startswith("0")) if k in gaps else piece
+            for k, piece in enumerate(first)
+        )
+        for shift in range(step, distance + step, step)
+    ]
+
+
+def _gaps(first: list[str], second: list[str]) -> dict[int, int]:
+    """By how much the numbers differ, where two terms are otherwise alike."""
+    shapes = [[piece.replace(" ", "") for piece in term[::2]] for term in (first, second)]
+    if shapes[0] != shapes[1] or any(len(piece) > 9 for piece in (*first[1::2], *second[1::2])):
+        return {}
+    return {k: gap for k in range(1, len(first), 2) if (gap := int(second[k]) - int(first[k]))}
