@@ -21,6 +21,7 @@ from derive.errors import LimitError
 CALL = 150
 """The steps that Python itself spends around one operation."""
 
+_SHORT_PRODUCT = 20_000
 LONG_CALL = 10_000_000
 _ADVICE = "give values to more of the parameters with --set NAME=VALUE"
 
@@ -61,13 +62,17 @@ def abrupt_interrupts() -> Iterator[None]:
 
 
 @contextmanager
-def bounded(advice: Callable[[], str] = lambda: _ADVICE, share: float = 1) -> Iterator[None]:
-    """Charge all the work inside to one account, which is the outer one if there is one already."""
-    token = _account.set(_account.get() or _Account(share * limits.EXACT_STEPS * work_factor(), advice))
+def bounded(advice: Callable[[], str] | None = None, share: float = 1) -> Iterator[None]:
+    """Charge all the work inside to one account, with a share of the limit, and to any outer account too."""
+    outer, allowed = _account.get(), min(steps_left(), share * limits.EXACT_STEPS * work_factor())
+    account = _Account(allowed, advice or (outer.advice if outer else lambda: _ADVICE))
+    token = _account.set(account)
     try:
         yield
     finally:
         _account.reset(token)
+        if outer:
+            outer.left -= allowed - account.left
 
 
 def steps_left() -> float:
@@ -125,9 +130,12 @@ def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
     if pairs < CALL:
         spend(CALL + pairs * words(left) * words(right) ** 0.6)
         return left * right
-    if pairs > 4 * limits.POLYNOMIAL_TERMS * work_factor() < _most_terms(left, right) / 25:
-        raise too_much_work()
-    with long_call(pairs * term_price(left, right)):
+    price = term_price(left, right)
+    if pairs > _SHORT_PRODUCT and (most_terms := _most_terms(left, right)) > pairs / 8:
+        if min(pairs, most_terms / 25) > 4 * limits.POLYNOMIAL_TERMS * work_factor():
+            raise too_much_work()
+        price *= max(1, math.log2(min(len(left), len(right))) / 4)  # A sparse product goes through a heap.
+    with long_call(pairs * price):
         return left * right
 
 

@@ -179,12 +179,13 @@ def digits_of(ball: arb, digits: int) -> str:
     if ball.contains(0):
         return "0"
     digits = max(1, min(digits, int((min(ball.rel_accuracy_bits(), 4 * digits + 8) - 1) / math.log2(10))))
-    wide = decimal.Context(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
     mantissa, _, exponent = ball.mid().mid_rad_10exp(digits + 10)
-    rounded = wide.create_decimal(f"{mantissa}e{exponent}")
-    if -5 <= rounded.adjusted() < digits:
-        return f"{rounded:.{digits - 1 - rounded.adjusted()}f}"
-    return f"{rounded:.{digits - 1}e}".replace("e+", "e")
+    short = decimal.Context(prec=digits).create_decimal(str(mantissa))
+    power = short.adjusted() + int(exponent)  # which may be past the range of a Decimal
+    sign, figures, _ = short.as_tuple()
+    leading = power if -5 <= power < digits else 0
+    text = f"{decimal.Decimal((sign, figures, leading + 1 - len(figures))):.{digits - 1 - leading}f}"
+    return text if leading == power else f"{text}e{power}"
 
 
 def rounded(expression: Expr, digits: int) -> str:
@@ -194,6 +195,19 @@ def rounded(expression: Expr, digits: int) -> str:
         mantissa, mark, exponent = text.partition("e")
         return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
     return text
+
+
+def folded(expression: Expr) -> Expr:
+    """An expression in which the `Numeric` leaves of each sum or product, with its other numbers, are one."""
+    if not expression.has(Numeric) or isinstance(expression, Numeric):
+        return expression
+    if is_number(expression):
+        return Numeric(lambda: ball_of(expression))
+    parts = [folded(part) for part in expression.args]
+    if not (expression.is_Add or expression.is_Mul):
+        return expression if parts == list(expression.args) else expression.func(*parts)
+    numbers, rest = sympy.sift(parts, is_number, binary=True)
+    return expression.func(folded(expression.func(*numbers)), *rest)
 
 
 def sign_of(number: Expr) -> int:

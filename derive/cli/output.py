@@ -1,6 +1,8 @@
 """What the commands print."""
 
 import json
+import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,9 +38,9 @@ def print_results(results: Mapping[str, "Result"], as_json: bool) -> None:
         return
     for name, result in results.items():
         click.echo(_line(name, result))
-    for note in dict.fromkeys(result.note for result in results.values() if result.content is not None):
-        if note:
-            click.echo(f"note: {note}")
+    notes = (result.note for result in results.values() if result.note and result.content is not None)
+    for sentence in dict.fromkeys(part for note in notes for part in re.split(r"(?<=\.) (?=[A-Z])", note)):
+        click.echo(f"note: {sentence}")
 
 
 def _entry(result: "Result") -> dict[str, object]:
@@ -52,8 +54,8 @@ def _entry(result: "Result") -> dict[str, object]:
     }
     if result.note:
         entry["reason" if result.content is None else "note"] = result.note
-    if result.error is not None:
-        entry["error"] = result.error
+    if result.error is not None and result.value is not None:
+        entry["error"] = max(float(result.error), math.ulp(result.value))
     if result.is_number:
         entry["digits"] = result.decimals(17)
     return entry
@@ -66,5 +68,5 @@ def _line(name: str, result: "Result") -> str:
     if decimals is None:
         return f"{name} = {'infinity' if formula == 'oo' else formula}"
     if formula is None or formula == decimals or len(formula) > _LONGEST_EXACT_NUMBER:
-        return f"{name} = {decimals}" + (f" (error about {result.error:.0e})" if result.error else "")
+        return f"{name} = {decimals}" + (f" (error about {result.error})" if result.error else "")
     return f"{name} = {formula} = {decimals}"

@@ -21,6 +21,7 @@ def command(source: ModelSource, quantities: tuple[str, ...], symbolic: bool, as
     from derive.methods.result import answer, read_quantities
 
     model = source.load(symbolic)
-    formulas = read_quantities(model, quantities or ("A", "MTTF", *model.measures))
+    usual = () if model.why_no_up and model.measures else ("A", "MTTF")
+    formulas = read_quantities(model, quantities or (*usual, *model.measures))
     analysis = Analysis(model)
     print_results({text: answer(analysis, formula, symbolic) for text, formula in formulas.items()}, as_json)

@@ -4,25 +4,41 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import sympy
-from flint import fmpq
 from sympy import Expr, oo
-from sympy.printing.str import StrPrinter
 
+from derive.algebra import budget
 from derive.algebra.factoring import shortened
-from derive.algebra.numbers import Numeric, as_float, digits_of, enclose, is_negligible, is_number, rounded
-from derive.algebra.ratio import Packed, pack, unpack
+from derive.algebra.numbers import (
+    Numeric,
+    as_float,
+    digits_of,
+    enclose,
+    folded,
+    is_negligible,
+    is_number,
+    rounded,
+)
+from derive.algebra.ratio import Field, Packed, pack, unpack
 from derive.errors import InputError, UnsolvableError
 from derive.methods.analysis import Analysis
+from derive.methods.plain import plain
 from derive.methods.solver import NoClosedFormError
 from derive.model.model import Model
 from derive.notation.layout import meaning
 from derive.notation.parse import parse_formula
-from derive.notation.terms import outer_terms, t
+from derive.notation.terms import (
+    Availability,
+    MeanTimeToFailure,
+    MissionProbability,
+    Reliability,
+    outer_terms,
+    t,
+)
 
 _DIGITS = 17
+_NEED_UP_STATES = Availability, Reliability, MeanTimeToFailure, MissionProbability
 
 
 @dataclass(frozen=True)
@@ -41,7 +57,7 @@ class Result:
         """The formula in its shortest form, or None where the result is only numeric."""
         if self.content is None or (self.is_number and _numeric_leaves(self.content)):
             return None
-        return shortened(self.content)
+        return folded(shortened(self.content))
 
     @cached_property
     def value(self) -> float | None:
@@ -50,12 +66,12 @@ class Result:
         return number if math.isfinite(number) else None
 
     @property
-    def error(self) -> float | None:
-        """An estimate of the absolute error of a result that is not exact."""
-        if self.value is None or self.closed_form is not None:
+    def error(self) -> str | None:
+        """An estimate of the absolute error of a result that is not exact, as a decimal."""
+        if not self.is_number or self.closed_form is not None:
             return None
         ball = enclose(self.content)
-        return float(ball.rad()) if ball.rel_accuracy_bits() < 53 and not is_negligible(ball) else None
+        return digits_of(ball.rad(), 1) if ball.rel_accuracy_bits() < 53 and not is_negligible(ball) else None
 
     def decimals(self, digits: int = 12) -> str | None:
         """The first significant digits, all of them right."""
@@ -65,7 +81,7 @@ class Result:
     def formula(self) -> str | None:
         if self.closed_form is None:
             return None
-        return _PlainPrinter(self._digits).doprint(self.closed_form)
+        return plain(self.closed_form, self._digits)
 
     def expression(self) -> Expr | None:
         """The result as an ordinary sympy expression, with floats for what has no closed form."""
@@ -95,49 +111,16 @@ def _numeric_leaves(expression: Expr) -> set[Expr]:
     return expression.atoms(Numeric).union(*(generator.atoms(Numeric) for generator in inside))
 
 
-class _PlainPrinter(StrPrinter):
-    """Plain syntax with explicit * and **, in which E, I and pi are left to the user's parameters."""
-
-    printmethod = "_plain"
-
-    def __init__(self, digits: int) -> None:
-        super().__init__()
-        self._digits = digits
-
-    def _print(self, expression: Any, **settings: Any) -> str:
-        if isinstance(expression, Packed):
-            return self._packed(expression)
-        if isinstance(expression, Numeric):
-            text = digits_of(enclose(expression, self._digits), self._digits)
-            return f"({text})" if text.startswith("-") else text
-        if expression is sympy.E:
-            return "exp(1)"
-        if hasattr(expression, "_sympystr"):
-            return expression._sympystr(self)
-        return super()._print(expression, **settings)
-
-    def _packed(self, leaf: Packed) -> str:
-        ratio = leaf.ratio
-        names = [self.parenthesize(generator, 60) for generator in ratio.field.generators]
-        above, below = (
-            ratio.field.spelt(part, names).replace("^", "**") for part in (ratio.numerator, ratio.denominator)
-        )
-        return f"({above})" if below == "1" else f"(({above})/({below}))"
-
-    def _print_Rational(self, number: Expr) -> str:
-        # Python refuses to print an integer of more than 4300 digits.
-        return str(fmpq(number.p, number.q))
-
-    _print_Integer = _print_Rational
-
-
 def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str, Expr]:
     """Each quantity as it was typed, with its formula. All that cannot be read are reported together."""
     formulas, problems = {}, []
     for quantity in quantities:
         try:
             is_read = isinstance(quantity, Expr)
-            formulas[str(quantity)] = quantity if is_read else parse_formula(str(quantity), model.vocabulary)
+            formula: Expr = quantity if is_read else parse_formula(str(quantity), model.vocabulary)
+            if model.why_no_up and formula.has(*_NEED_UP_STATES):
+                raise InputError(model.why_no_up)
+            formulas[str(quantity)] = formula
         except InputError as error:
             problems += [f"in the quantity '{quantity}': {problem}" for problem in error.problems]
     if problems:
@@ -148,16 +131,26 @@ def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str,
 def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Result:
     """The value of a formula over a model's quantities. `keep_families` leaves n symbolic if it can."""
     try:
-        value = _for_any_size(analysis, formula) if keep_families else None
-        value = analysis.value(formula) if value is None else value
+        with budget.bounded(lambda: Field(analysis.applied.parameters).advice(len(analysis.model.states))):
+            value = _for_any_size(analysis, formula) if keep_families else None
+            value = _in_lowest_terms(formula, analysis.value(formula) if value is None else value)
     except NoClosedFormError as error:
         return Result(None, str(error))
-    if value.has(Packed) and not value.has(t) and not isinstance(value, Packed):
-        try:
-            value = pack(value)
-        except ZeroDivisionError:
-            raise UnsolvableError(f"{formula} is undefined in this model: it divides by zero") from None
-    return Result(value, " ".join(analysis.notes) if _numeric_leaves(value) else "")
+    is_estimate = analysis.notes and any(map(_is_estimate, _numeric_leaves(value)))
+    return Result(value, " ".join(analysis.notes) if is_estimate else "")
+
+
+def _in_lowest_terms(formula: Expr, value: Expr) -> Expr:
+    try:
+        return pack(value) if value.has(Packed) and not value.has(t) else value
+    except ZeroDivisionError:
+        raise UnsolvableError(f"{formula} is undefined in this model: it divides by zero") from None
+
+
+def _is_estimate(leaf: Expr) -> bool:
+    """Whether a number has a fixed error, where a certified one has as many digits as are asked for."""
+    ball = enclose(leaf, 25)
+    return ball.rel_accuracy_bits() < 80 and not is_negligible(ball)
 
 
 def _for_any_size(analysis: Analysis, formula: Expr) -> Expr | None:

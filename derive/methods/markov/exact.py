@@ -24,7 +24,7 @@ from derive.errors import LimitError
 from derive.methods.markov.chain import Chain
 from derive.methods.markov.lumping import Lumping, Partition, lumped
 from derive.methods.markov.stationary import stationary_weights
-from derive.methods.markov.structure import reward_rates
+from derive.methods.markov.structure import initial_rate, reward_rates
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.terms import s
@@ -69,6 +69,8 @@ class ExactSolver(Solver):
             return self._transform(*self.narrowed(reward), s).substituted({s: point}).packed()
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if all(time == 0 for time in times):
+            return [sympy.S.Zero if accumulated else initial_rate(self.model, reward) for _ in times]
         key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated
         with self._bounded():
             inverse = self._once(key, lambda: invert(self.transform(reward) / (s if accumulated else 1)))

@@ -1,6 +1,6 @@
 """Which states of a model lead to which. States are listed in the model's order."""
 
-from sympy import Expr
+from sympy import Add, Expr
 
 from derive.algebra.graphs import closed_components, reached, strong_components
 from derive.model.model import Model, Reward
@@ -45,3 +45,9 @@ def reward_rates(model: Model, reward: Reward) -> dict[str, Expr]:
             if (earned := reward.jumps.get((arrow.source, arrow.target))) is not None:
                 rates[arrow.source] = rates.get(arrow.source, 0) + earned * arrow.weight
     return {state: rate for state, rate in rates.items() if rate != 0}
+
+
+def initial_rate(model: Model, reward: Reward) -> Expr:
+    """What a Markov model earns per unit time at time 0."""
+    rates = reward_rates(model, reward)
+    return Add(*(share * rates.get(state, 0) for state, share in model.initial.items()))

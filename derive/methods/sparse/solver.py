@@ -18,7 +18,7 @@ from sympy import Expr
 
 from derive.algebra.numbers import Numeric, as_float, is_number, precision, sign_of
 from derive.errors import LimitError, UnsolvableError
-from derive.methods.markov.structure import reachable_states, reward_rates
+from derive.methods.markov.structure import initial_rate, reachable_states, reward_rates
 from derive.methods.solver import Solver
 from derive.methods.sparse.balance import balanced
 from derive.methods.sparse.fronts import bordered
@@ -48,8 +48,8 @@ class SparseSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.note = (
-            f"The model has {len(model.states):,} states, so it was solved by sparse floating-point methods. "
-            "Only digits within the error estimate are given."
+            f"The model has {len(model.states):,} states, so it was solved by sparse floating-point methods, "
+            "and only the digits that the error estimate supports are given."
         )
         self._number = number = {state: k for k, state in enumerate(reachable_states(model))}
         self._size = len(number)
@@ -84,8 +84,7 @@ class SparseSolver(Solver):
         values = dict.fromkeys(times, sympy.S.Zero)
         later = [time for time in values if time != 0]
         if 0 in values and not accumulated:
-            rates = reward_rates(self.model, reward)
-            values[0] = sympy.Add(*(p * rates.get(state, 0) for state, p in self.model.initial.items()))
+            values[0] = initial_rate(self.model, reward)
         for factor, weights in self._parts(reward) if later else ():
             for time, ball in zip(
                 later, self._at(weights, list(map(_double, later)), accumulated), strict=True
