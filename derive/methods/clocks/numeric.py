@@ -24,9 +24,10 @@ from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.terms import s
 
-_ORDERS_AND_FLOORS = ((16, 1e-60), (13, 1e-50))
+_ORDERS = (16, 13)
+_FLOORS = (1e-20, 1e-60, 1e-250)  # A lower one is tried only where a rare event matters.
 _ORDERS_IN_TIME = (12, 10)
-_ACCURACY, _ACCURACY_IN_TIME = 1e-9, 5e-7
+_ROUNDING, _ACCURACY, _ACCURACY_IN_TIME = 1e-14, 1e-10, 5e-7
 
 
 class _Chain:
@@ -77,7 +78,7 @@ class NumericSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._scheme = Scheme(model)
-        self._chains: dict[float, list[_Chain]] = {}
+        self._chains: dict[tuple[float, float], list[_Chain]] = {}
         self._renewals: dict[tuple[bytes, bool], list[Renewal]] = {}
         self._notes: dict[str, None] = {}
 
@@ -89,7 +90,7 @@ class NumericSolver(Solver):
         return self._estimate(reward, 0, lambda chain: chain.frequencies)
 
     def lifetime(self, reward: Reward) -> Expr:
-        chain = self._at(0)[0]
+        chain = self._at(0, _FLOORS[0])[0]
         earns = chain.totals @ np.abs(chain.kernel.weights(reward))
         if any(earns[members].any() for members in chain.classes):
             return endless_total(self, reward)
@@ -117,7 +118,7 @@ class NumericSolver(Solver):
         for moment in moments:
             fine, coarse = (renewal.at(moment) for renewal in self._renewals[key])
             scale = np.abs(weights).max() * (moment if accumulated else 1)
-            error = 2 * abs(fine - coarse) + 1e-9 * abs(fine) + 1e-15 * scale
+            error = 2 * abs(fine - coarse) + 5e-11 * abs(fine) + 1e-15 * scale
             if not error <= _ACCURACY_IN_TIME * max(abs(fine), min(scale, np.abs(weights).max())):
                 raise UnsolvableError(
                     f"the renewal equations could not be solved to 6 digits at t = {moment:g}"
@@ -129,22 +130,24 @@ class NumericSolver(Solver):
     def _kernel(self) -> SampledKernel:
         return SampledKernel(self._scheme)
 
-    def _at(self, discount: float) -> list[_Chain]:
-        if discount not in self._chains:
+    def _at(self, discount: float, floor: float) -> list[_Chain]:
+        if (discount, floor) not in self._chains:
             kernel = SampledKernel(self._scheme, discount) if discount else self._kernel
+            runs = zip(_ORDERS, (floor / 100, floor), strict=True)
             with np.errstate(all="ignore"):
-                self._chains[discount] = [_Chain(kernel, discount, *run) for run in _ORDERS_AND_FLOORS]
-        return self._chains[discount]
+                self._chains[discount, floor] = [_Chain(kernel, discount, *run) for run in runs]
+        return self._chains[discount, floor]
 
     def _estimate(self, reward: Reward | Array, discount: float, periods: Callable[[_Chain], Array]) -> Expr:
         weights = self._kernel.weights(reward) if isinstance(reward, Reward) else reward
-        with np.errstate(all="ignore"):
-            fine, coarse = (periods(chain) @ chain.totals for chain in self._at(discount))
-        size = np.abs(fine) @ np.abs(weights)
-        if size == 0:
-            return S.Zero
-        error = 2 * abs((fine - coarse) @ weights) + 1e-14 * (4 + len(self._scheme.entries)) * size
-        if not error <= _ACCURACY * size or not math.isfinite(size):
-            raise UnsolvableError("the quadrature did not reach 9 digits: an event may be too rare for it")
-        self._notes["The integrals that have no closed form come from quadrature."] = None
-        return Numeric.estimate(fine @ weights, error)
+        for floor in _FLOORS:
+            with np.errstate(all="ignore"):
+                fine, coarse = (periods(chain) @ chain.totals for chain in self._at(discount, floor))
+                size, gap = np.abs(fine) @ np.abs(weights), abs((fine - coarse) @ weights)
+            if size == 0:
+                return S.Zero
+            if 0 < size < math.inf and gap <= _ACCURACY / 2 * size:
+                self._notes["The integrals that have no closed form come from quadrature."] = None
+                rounding = _ROUNDING * (4 + len(self._scheme.entries)) * size
+                return Numeric.estimate(fine @ weights, 2 * gap + rounding)
+        raise UnsolvableError("the quadrature did not reach 10 digits: an event may be too rare for it")

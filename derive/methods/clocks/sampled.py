@@ -24,6 +24,7 @@ from derive.methods.clocks.scheme import Scheme
 from derive.model.model import Reward
 
 _ACCURACY = 1e-15
+_USUAL_SIZE = 8_000  # A larger panel counts as several.
 
 
 class Panel(NamedTuple):
@@ -55,8 +56,11 @@ class SampledKernel:
         firings = [(state, clock) for state in states for clock in scheme.clocks[state]]
         self.channels = {key: k for k, key in enumerate([*((state, None) for state in states), *firings])}
         self._channel_states = [self._place[state] for state, _ in self.channels]
+        kinds = [(scheme.clocks[state], fired) for state, fired in self.channels]
+        self._kinds = {kind: k for k, kind in enumerate(dict.fromkeys(kinds))}
+        self._channel_kinds = [self._kinds[kind] for kind in kinds]
         self._weights = {a: as_float(a.weight) for state in states for a in scheme.model.arrows_from[state]}
-        self._continuing = [arrow for arrow in scheme.arrows if scheme.continues(arrow)]
+        self._continuing = {a: scheme.left_behind(a) for a in scheme.arrows if scheme.continues(a)}
         self._rates = np.array([as_float(scheme.rates_out[state]) for state in states])
         scales = [law.scale for law in self.laws.values()] + [1 / rate for rate in self._rates if rate]
         self.finest = min([*scales, 1 / discount if discount else math.inf]) if scales else 1.0
@@ -95,7 +99,7 @@ class SampledKernel:
                     first = max(earliest[state], bounds[arrow.clock][0] if arrow.clock else 0)
                     if all(first < bounds[c][1] for c in scheme.clocks[state] if c != arrow.clock):
                         row[self.channels[state, arrow.clock]] = True
-                        if scheme.continues(arrow) and first < earliest.get(arrow.target, math.inf):
+                        if arrow in self._continuing and first < earliest.get(arrow.target, math.inf):
                             earliest[arrow.target] = first
                             waiting.append(arrow.target)
         return found
@@ -115,10 +119,11 @@ class SampledKernel:
         rule, start, width = Rule.of(order), 0.0, self.finest
         transfers = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
         breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
-        for _ in range(int(limits.KERNEL_PANELS * budget.work_factor())):
+        panel_size = max(1, len(self.entries) * len(self.channels) / _USUAL_SIZE)
+        for _ in range(int(limits.KERNEL_PANELS * budget.work_factor() / panel_size)):
             end = min(start + width, breaks[0])
             if not 1e-290 < end - start < 1e290 or end - start < 1e-14 * start < breaks[0] - start:
-                break
+                raise UnsolvableError("the kernel's integrals do not converge: a distribution is too extreme")
             with np.errstate(all="ignore"):
                 nodes = start + (end - start) * rule.nodes
                 densities = {clock: law.density(nodes) for clock, law in self.laws.items()}
@@ -137,8 +142,9 @@ class SampledKernel:
             start, width = (
                 (end, max(proposed, width * (end < start + width))) if excess <= 1 else (start, proposed)
             )
-        raise UnsolvableError(
-            "the kernel's integrals do not converge: a distribution is too sharp or too wide"
+        raise LimitError(
+            "the kernel's integrals are past the limit on work; use `derive simulate`, or raise the limit with "
+            f"--work {10 * budget.work_factor():g}"
         )
 
     def _product(self, clocks: tuple[str, ...], fired: str | None, densities: dict, survivals: dict) -> Array:
@@ -146,17 +152,16 @@ class SampledKernel:
 
     def _profiles(self, densities: dict[str, Array], survivals: dict[str, Array]) -> Array:
         """The factor by which each channel differs from the W of its state."""
-        clocks = self.scheme.clocks
-        columns = [
-            self._product(clocks[state], fired, densities, survivals) for state, fired in self.channels
+        products = (self._product(clocks, fired, densities, survivals) for clocks, fired in self._kinds)
+        return np.stack(np.broadcast_arrays(*products), axis=-1).reshape(-1, len(self._kinds))[
+            :, self._channel_kinds
         ]
-        return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))
 
     def _gains(
         self, densities: dict[str, Array], survivals: dict[str, Array]
     ) -> Iterator[tuple[int, int, Array]]:
-        for arrow in self._continuing:
-            gain = self._product(self.scheme.left_behind(arrow), arrow.clock, densities, survivals)
+        for arrow, left_behind in self._continuing.items():
+            gain = self._product(left_behind, arrow.clock, densities, survivals)
             yield self._place[arrow.source], self._place[arrow.target], self._weights[arrow] * gain
 
     def _collocated(

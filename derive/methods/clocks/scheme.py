@@ -72,7 +72,11 @@ class Scheme:
 
     def continues(self, arrow: Arrow) -> bool:
         """Whether the elapsed time runs on across a jump."""
-        return bool(_kept(self.model, arrow))
+        return arrow in self._continuing
+
+    @cached_property
+    def _continuing(self) -> set[Arrow]:
+        return {arrow for arrow in self.arrows if _kept(self.model, arrow)}
 
     def regenerates(self, arrow: Arrow) -> bool:
         return not self.continues(arrow) and self._changes(arrow)
