@@ -80,10 +80,14 @@ class PoleMap:
 
 @dataclass(frozen=True)
 class Step:
-    """`template` is the path of a file under `templates/`, without its `.j2`."""
+    """`template` is the path of a file under `templates/`, without its `.j2`.
+
+    The steps of `preface` are shown between the heading of this one and its text.
+    """
 
     template: str
     facts: Mapping[str, object] = field(default_factory=dict)
+    preface: tuple["Step", ...] = ()
 
 
 def step(template: str, **facts: object) -> Step:

@@ -4,6 +4,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from derive.errors import DeriveWarning, InputError, Problem
 from derive.methods.steps import Step
@@ -19,6 +20,13 @@ _MOST_CHARACTERS_NAMED = 8
 
 
 def write_report(
+    steps: Sequence[Step], directory: str | Path, stem: str, *, overwrite: bool = False, **pages: Any
+) -> list[Path]:
+    """Write the files of `report_files`, which takes `pages`."""
+    return write_files(report_files(steps, directory, stem, **pages), overwrite)
+
+
+def report_files(
     steps: Sequence[Step],
     directory: str | Path,
     stem: str,
@@ -30,9 +38,8 @@ def write_report(
     fragment: bool = False,
     two_column: bool = False,
     templates: Path | None = None,
-    overwrite: bool = False,
-) -> list[Path]:
-    """Write `stem`.tex and `stem`.pdf. For a fragment, the PDF shows it inside a document."""
+) -> dict[Path, str | bytes]:
+    """The contents of `stem`.tex and `stem`.pdf. For a fragment, the PDF shows it inside a document."""
     if engine not in (None, "latex", "typst"):
         raise InputError(f"there is no engine '{engine}'; the engines are latex and typst")
     document = compose(steps, Page.chosen(fragment, two_column), templates, title, authors, abstract)
@@ -40,7 +47,7 @@ def write_report(
     whole = pages.whole()
     pdf = _pdf(document, whole, pages.numbers, engine, templates)
     tex = pages.fragment() if fragment else whole
-    return write_files({Path(directory, f"{stem}.tex"): tex, Path(directory, f"{stem}.pdf"): pdf}, overwrite)
+    return {Path(directory, f"{stem}.tex"): tex, Path(directory, f"{stem}.pdf"): pdf}
 
 
 def _pdf(

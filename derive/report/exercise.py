@@ -4,15 +4,19 @@ A step is a problem if there is a template of the same name under `exercise/`. I
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from derive.methods.steps import Step, step
-from derive.report.build import write_report
+from derive.report.build import report_files
+from derive.report.files import write_files
 from derive.resources import shipped
 
 
-def write_exercise(steps: Sequence[Step], directory: Path, stem: str, title: str, **pages: Any) -> list[Path]:
+def write_exercise(
+    steps: Sequence[Step], directory: Path, stem: str, title: str, overwrite: bool = False, **pages: Any
+) -> list[Path]:
     folders = [folder for folder in (pages.get("templates"), shipped("templates")) if folder]
     opening, *rest = steps
     sheet, solution = [opening, step("exercise/sheet")], [opening]
@@ -21,9 +25,8 @@ def write_exercise(steps: Sequence[Step], directory: Path, stem: str, title: str
         if any((Path(folder) / f"{name}.j2").is_file() for folder in folders):
             problem = Step(name, {**answer.facts, "problem": len(sheet) - 1})
             sheet.append(problem)
-            solution.append(problem)
+            answer = replace(answer, preface=(problem, step("exercise/solution")))
         solution.append(answer)
-    return [
-        *write_report(sheet, directory, f"{stem}-problems", title=f"{title}: problems", **pages),
-        *write_report(solution, directory, f"{stem}-solutions", title=f"{title}: solutions", **pages),
-    ]
+    files = report_files(sheet, directory, f"{stem}-problems", title=f"{title}: problems", **pages)
+    files |= report_files(solution, directory, f"{stem}-solutions", title=f"{title}: solutions", **pages)
+    return write_files(files, overwrite)

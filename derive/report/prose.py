@@ -84,11 +84,16 @@ class Prose:
 
     def passages(self, steps: Iterable[Step]) -> Iterator[Passage]:
         for step in steps:
-            with reported_as_input(self._overrides):
-                rendered = self._environment.get_template(f"{step.template}.j2").render(step.facts)
-            lines = (line for line in rendered.split("\n") if not (_TAG_LINE in line and _is_blank(line)))
-            for chunk in re.split(r"\n\s*\n", "\n".join(lines).replace(_TAG_LINE, "")):
-                yield from self._read(chunk)
+            passages = list(self._passages_of(step))
+            headings = 1 if passages and isinstance(passages[0], Heading) else 0
+            yield from (*passages[:headings], *self.passages(step.preface), *passages[headings:])
+
+    def _passages_of(self, step: Step) -> Iterator[Passage]:
+        with reported_as_input(self._overrides):
+            rendered = self._environment.get_template(f"{step.template}.j2").render(step.facts)
+        lines = (line for line in rendered.split("\n") if not (_TAG_LINE in line and _is_blank(line)))
+        for chunk in re.split(r"\n\s*\n", "\n".join(lines).replace(_TAG_LINE, "")):
+            yield from self._read(chunk)
 
     def _hold(self, content: Text | Equations | Exhibit) -> str:
         self._held.append(content)

@@ -50,3 +50,10 @@ def ink_outside_margins(pdf: Path, two_column: bool = False) -> list[str]:
         }
         faults += [f"page {number}: {name}" for name, region in regions.items() if region.any()]
     return faults
+
+
+def overfull_lines(tex: Path) -> list[str]:
+    """Compiles a file as its user would, and gives the lines that TeX found wider than their column."""
+    command = ["pdflatex", "-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error", tex.name]
+    log = subprocess.run(command, cwd=tex.parent, capture_output=True, check=True).stdout.decode("latin-1")
+    return [found[0] for found in re.finditer(r"Overfull \\hbox \(([\d.]+)pt.*", log) if float(found[1]) > 2]

@@ -1,0 +1,52 @@
+"""The transition diagram in its three formats."""
+
+import itertools
+from xml.etree import ElementTree
+
+import pygraphviz
+import pytest
+
+from derive.model.build import from_arrows
+from derive.model.file import load
+from derive.report.diagram import to_dot, to_svg
+from derive.report.figures.diagram import diagram
+from derive.report.figures.drawing import FONT_SIZE, Label, Node, label_width
+from derive.report.math.formulas import Typesetter
+from tests.support.commands import derive, example
+from tests.support.pages import needs_latex, overfull_lines
+
+
+@pytest.mark.parametrize("name", ["solar", "cold-standby"])
+@pytest.mark.parametrize("room", [229, 451])
+def test_no_label_overlaps_a_label_or_a_state(name, room):
+    model = load(example(name))
+    parts = diagram(model, room, Typesetter(in_text=True)).parts
+    boxes = [(p.centre, p.size) for p in parts if isinstance(p, Node) and p.text]
+    boxes += [
+        (p.place, (label_width(p.text), FONT_SIZE))
+        for p in parts
+        if isinstance(p, Label) and p.side == "center"
+    ]
+    assert len(boxes) == len(model.states) + len(model.arrows)
+    for (here, size), (there, other) in itertools.combinations(boxes, 2):
+        assert any(2 * abs(here[k] - there[k]) >= size[k] + other[k] for k in (0, 1))
+
+
+def test_dot_and_svg_keep_names_as_text():
+    name = '<b>&"x'
+    model = from_arrows([(name, "down", "lambda1"), ("down", name, "mu")], initial=name, up=[name])
+    assert name in "".join(ElementTree.fromstring(to_svg(model)).itertext())
+    graph = pygraphviz.AGraph(to_dot(model))
+    assert name in "".join(ElementTree.fromstring(graph.draw(format="svg", prog="dot")).itertext())
+    assert graph.number_of_edges() == 3  # with the arrow that marks the start
+
+
+@needs_latex
+def test_the_tikz_goes_into_a_document(tmp_path):
+    assert derive("diagram", example("solar"), "-o", tmp_path).exit_code == 0
+    assert {path.suffix for path in tmp_path.iterdir()} == {".tikz", ".dot", ".svg"}
+    paper = tmp_path / "paper.tex"
+    paper.write_text(
+        r"\documentclass{article}\usepackage{amsmath, tikz}\begin{document}\noindent\input{solar.tikz}\end{document}"
+    )
+    assert overfull_lines(paper) == []
