@@ -13,7 +13,7 @@ from derive.check.claims import Claim
 from derive.check.findings import Finding, Verdict
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, judge
-from derive.check.links import UNSETTLED
+from derive.check.links import UNSETTLED, Link
 from derive.check.notation import Notation
 from derive.check.parameter import other_value
 from derive.check.points import Sampler
@@ -94,4 +94,24 @@ def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
         if outcome.wrong and all(link in causes for link in outcome.wrong):
             finding = findings[place]
             findings[place] = replace(finding, causes=(causes[outcome.wrong[0]], *finding.causes))
+        elif outcome.wrong and not findings[place].causes and (original := _original(outcome, outcomes)):
+            repeated = (
+                f"it repeats the number printed for {original.finding.label}, ",
+                original.links[0].left,
+            )
+            findings[place] = replace(findings[place], causes=(repeated,))
     return tuple(findings)
+
+
+def _original(copy: Outcome, outcomes: list[Outcome]) -> Outcome | None:
+    """The claim of another quantity that has the same number, and is much nearer the truth with it."""
+
+    def error(link: Link) -> float:
+        point = next(link.points(link.sampler.unvalued))
+        return float(abs(point.value(link.left) - point.value(link.right)))
+
+    link = copy.wrong[0]
+    if link.is_cell or not link.figure or link.figure.significant < 3:
+        return None
+    others = (other for other in outcomes if len(other.links) == 1 and other.links[0].figure == link.figure)
+    return next((other for other in others if 10 * error(other.links[0]) < error(link)), None)

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr, S
 
+from derive.errors import UnsolvableError
 from derive.notation.elapsed import ElapsedDensity, ElapsedTransform
-from derive.notation.terms import AtTime, Diff, Term, Total, Transform, s, t
+from derive.notation.terms import AtTime, Diff, Total, Transform, s, t
 
 
 def is_linear_in_time(formula: Expr) -> bool:
@@ -50,7 +51,8 @@ def averaged(formula: Expr, initial: Mapping[str, Expr]) -> Expr:
         start = function.xreplace(dict.fromkeys(function.atoms(ElapsedDensity), S.Zero))
         at_zero = sympy.Limit(start, t, 0) if start.has(Diff) else start.xreplace({t: S.Zero})
         return s * (averaged(function, initial) - at_zero)
-    assert isinstance(formula, Diff) or not isinstance(formula, Term)
+    if not _is_linear(formula):
+        raise UnsolvableError(f"{formula} is not linear in the functions of t")
     return formula.func(
         *(averaged(part, initial) if isinstance(part, Expr) else part for part in formula.args)
     )

@@ -11,7 +11,7 @@ from derive.algebra import budget
 from derive.algebra.linear import solve_linear
 from derive.algebra.ratio import Field, unpack
 from derive.check.averaging import averaged, is_linear_in_time
-from derive.check.decision import holds
+from derive.check.decision import decide, holds
 from derive.check.digits import Figure
 from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, replaced
 from derive.check.instance import Inverse
@@ -101,7 +101,7 @@ def carried_forward(
                 )
         except UNSETTLED:
             continue
-    return None
+    return _miscopied(first, links)
 
 
 def _is_about_same_model(earlier: Link, later: Link) -> bool:
@@ -241,17 +241,33 @@ def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
     return replace(link, left=left, right=right), [rule for rule in dict.fromkeys(used) if rule.is_wrong]
 
 
+def _at_values(changed: Link, link: Link) -> Link:
+    """The parameters that a claim does not name keep their values, though an earlier claim names them."""
+    unnamed = {x: value for x, value in link.model.values.items() if x not in link.parameters}
+    return replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
+
+
+def _miscopied(link: Link, earlier: list[tuple[str, Link, bool]]) -> tuple[tuple[str, ...], Remark] | None:
+    """A formula that would follow from an earlier one but for one of its decimals."""
+    for label, own, is_wrong in reversed(earlier):
+        if is_wrong and own.left == link.left and not own.decimals and link.decimals and not link.figure:
+            faults = decide(_at_values(replace(link, left=own.right), link)).faults
+            if len(faults) == 1:
+                return (label,), (f"it is carried forward from {label}, with a further slip: ", *faults[0])
+    return None
+
+
 def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
     """The wrong rules that make the link true, those that matter most first; none if it stays false."""
     changed, used = _substituted(link, rules)
     if not used:
         return []
-    unnamed = {x: value for x, value in link.model.values.items() if x not in link.parameters}
-    at_values = replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
+    at_values = _at_values(changed, link)
     if not link.figure:
         return used if (not link.decimals and holds(changed)) or holds(at_values) else []
     point = next(link.points(link.sampler.unvalued))
-    ranges = {number: Figure.read(str(number)).ball for number in at_values.decimals}
+    figures = {number: Figure.read(str(number)) for number in at_values.decimals}
+    ranges = {number: figure.ball for number, figure in figures.items() if figure.significant > 2}
     value, error = point.value(at_values.left, ranges), abs(point.value(link.left) - point.value(link.right))
     # The rounding of the earlier numbers must be too small to explain the error by itself.
     is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(link.figure.ball)

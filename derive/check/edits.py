@@ -13,6 +13,7 @@ from typing import Literal
 import sympy
 from flint import arb
 from sympy import Expr, S
+from sympy.core.symbol import Str
 
 from derive.check.digits import Figure, printed
 from derive.check.forms import Helper, Path, is_opaque, is_product, is_sum, negated, parts_of, unsigned
@@ -133,7 +134,9 @@ def _missing_term(need: Need, factors: tuple[Expr, ...], is_negative: bool, cost
         *sorted(factors, key=lambda factor: (not factor.is_Rational, isinstance(factor, Term)))
     )
     term = negated(term) if is_negative else term
-    return need.edit("missing term", with_term(need.part, term), cost + 0.25 * (not is_sum(need.part)), term)
+    # Of equal products, the one whose subscripts belong together is the likelier.
+    cost += 0.001 * len(term.atoms(Str)) + (0 if is_sum(need.part) else 0.25 if len(factors) < 3 else 0.5)
+    return need.edit("missing term", with_term(need.part, term), cost, term)
 
 
 def _rarity(part: Expr) -> float:
@@ -156,15 +159,17 @@ def simple_edits(need: Need, stock: Stock) -> Iterator[Edit]:
         yield need.edit("extra factor", S.One, 1.05)
     if isinstance(part, Quotient) and math.isclose(wanted * value, 1, rel_tol=1e-9):
         yield need.edit("inverted", Quotient(*part.args[::-1]), 1.1)
-    if (is_name or is_number) and (part != -1 or not need.is_factor):
+    if (is_name or is_number) and (part != -1 or not need.is_factor) and not isinstance(part, sympy.Integral):
         for is_negative, other in stock.singles.find(wanted):
             if not is_negative:
-                yield need.edit("symbol", other, 1 + _rarity(other) + 0.2 * (other.func != part.func))
+                is_kin = other in stock.kin(part)
+                distance = 0 if is_kin else 0.2 if other.func == part.func or other.is_Symbol else 0.5
+                yield need.edit("symbol", other, 1 + _rarity(other) + distance)
     if is_number and wanted * value > 0:
         short = printed(need.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
         if short is not None and (figure := Figure.of(short)) and figure.significant < 8:
             yield need.edit("number", short)
-    if value and wanted and not need.is_factor:
+    if value and wanted and not need.is_factor and (part != 1 or need.parent is not None):
         yield from _missing_factors(need, float(need.wanted / need.value), stock)
     if not need.is_term and (gap := float(need.wanted - need.value)):
         found = [*stock.singles.find(gap), *[(gap < 0, S.One)] * math.isclose(abs(gap), 1, rel_tol=1e-9)]
@@ -207,7 +212,12 @@ def product_edits(need: Need, stock: Stock) -> Iterator[Edit]:
             for is_negative, factors in stock.products.find(gap * size):
                 term = Quotient(ordered_product(*factors), divisor)
                 yield _missing_term(need, (term,), is_negative, 1.4 + 0.1 * len(factors))
-    if not need.is_factor and float(need.value) and (ratio := float(need.wanted / need.value)):
+    if (
+        not need.is_factor
+        and need.part != 1
+        and float(need.value)
+        and (ratio := float(need.wanted / need.value))
+    ):
         for is_divisor, size in ((False, ratio), (True, 1 / ratio)):
             pairs = [
                 (sign, ordered_product(*factors)) for sign, factors in stock.products.find(size) if factors
@@ -236,7 +246,7 @@ def long_edits(need: Need, stock: Stock) -> Iterator[Edit]:
             for is_negative, factors in stock.products.find(gap / size / count):
                 whole = (*first_factors, *factors)
                 yield _missing_term(
-                    need, (S(count), *whole), is_negative, 1.5 + 0.1 * (len(whole) + (count > 1))
+                    need, (S(count), *whole), is_negative, 1.3 + 0.1 * (len(whole) + (count > 1))
                 )
 
 

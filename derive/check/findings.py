@@ -81,6 +81,7 @@ class Finding:
     sides: tuple[Expr, ...] = ()
     evidence: Remark = ()
     corrected: tuple[Expr, ...] = ()
+    validity: str = ""  # of the correction, if it is not general
     keeps_left: bool = True
     causes: tuple[Remark, ...] = ()
     witness: Counterexample | None = None
@@ -95,7 +96,7 @@ class Finding:
     @property
     def correction(self) -> str:
         """The whole equation that is right."""
-        return " = ".join(map(plain, self.corrected))
+        return f"{' = '.join(map(plain, self.corrected))} {self.validity}".strip()
 
     @property
     def correct(self) -> str | None:

@@ -12,6 +12,7 @@ from sympy.core.symbol import Str
 from derive.algebra.inversion import inverse_at
 from derive.algebra.numbers import Numeric, ball_of, precision
 from derive.check.ages import Ages
+from derive.check.averaging import averaged, is_linear_in_time
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.clocks.integrals import Piece, pieces_of
@@ -126,6 +127,10 @@ class Instance:
     def _derivative(self, formula: Expr, variable: Symbol, at: Variables) -> Expr:
         if variable in self.analysis.values:
             return self._term(Diff(formula.xreplace(at), variable))
+        if (
+            variable == t and not self.model.clocks and is_linear_in_time(formula)
+        ):  # Faster than sympy's diff.
+            return self.closed(Inverse(averaged(Diff(formula, t), self.model.initial) / s, t), at)
         slope = self.closed(formula, _without(at, variable)).diff(variable)
         return self._with_laws(slope.xreplace({variable: at.get(variable, variable)}))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from flint import arb
 from sympy import Expr
 
-from derive.algebra.numbers import precision
+from derive.algebra.numbers import ball_of, is_number, precision
 from derive.check.decision import Decision, decide, reason_for
 from derive.check.digits import printed, slip
 from derive.check.findings import SIDES, TRANSFORMS, Counterexample, Finding
@@ -15,7 +15,7 @@ from derive.check.instance import BITS
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point, Scope
 from derive.check.reading import ReadClaim, Statement, Version
-from derive.check.repairs import Repair, repair
+from derive.check.repairs import repairs
 from derive.check.stock import Stock
 from derive.check.truth import is_identity, true_value
 from derive.check.variants import cause_in_model
@@ -149,43 +149,45 @@ def _how(link: Link, decision: Decision) -> Remark:
 
 
 def _where(link: Link, scope: Scope) -> Remark:
-    general, sampler = link.sampler.general, link.sampler
+    general, sampler, model = link.sampler.general, link.sampler, link.model
     held = [*sorted(general.parameters - scope.parameters, key=str), *sorted(general.clocks - scope.clocks)]
-    held += [
-        x for x in (*link.model.parameters, *link.model.clocks) if sampler.is_pinned(x) and " " not in str(x)
-    ]
-    if not held:
-        return ()
-    if link.is_numeric or len(held) > _MOST_NAMED:
-        return (
-            (" at the given values",)
-            if link.is_numeric
-            else (", and holds at the given values of what it does not name",)
-        )
-    return (", and holds at the given values of ", *listed(held))
+    pinned = [(x, " = ", _number(value)) for x, value in model.values.items() if sampler.is_pinned(x)]
+    with_pinned = (", with ", *listed(pinned)) if pinned else ()
+    if link.is_numeric or not held:
+        return (" at the given values" * bool(held), *with_pinned)
+    names = listed(held) if len(held) <= _MOST_NAMED else ("what it does not name",)
+    return (", and holds at the given values of ", *names, *with_pinned)
+
+
+def _number(value: Expr) -> Expr:
+    return printed(ball_of(value)) if is_number(value) else value
 
 
 def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) -> Finding:
     assert decision.point
     point, marked, mended = decision.point, decision.marked, decision.mended
-    causes = list(decision.faults)
-    if link.figure:
-        causes += number_causes(link, point)
-        marked = link.left, Marked(link.right)
-    elif not decision.mended and (found := _repair(link)):
-        causes.append(found.remark)
-        if not found.renames_left:
-            marked, mended = found.marked, found.mended
-    if in_model := cause_in_model([link], link, point, is_explained=bool(causes) and not decision.mended):
-        # Another model explains all of a function's wrong coefficients at once.
-        causes = [in_model] if decision.mended else [*causes, in_model]
-    mended = mended or (link.left, true_value(link, point))
+    found = [] if link.figure or mended else repairs(link)
+    causes = number_causes(link, point) if link.figure else list(decision.faults)
+    in_model = cause_in_model([link], link, point, is_explained=bool(found or causes) and not mended)
+    if not (link.figure or mended or found or in_model):
+        found = repairs(link, twice=True)
+    # Another model explains all of a function's wrong coefficients at once.
+    causes = [] if in_model and mended else causes
+    causes += [*(one.remark for one in found), *filter(None, [in_model])]
+    if found and not found[0].renames_left:
+        marked, mended = found[0].marked, found[0].mended
+    marked = (link.left, Marked(link.right)) if link.figure else marked
+    validity = ""
+    if not mended:
+        right, validity = true_value(link, point)
+        mended = link.left, right
     in_chain = dict(zip((link.left, link.right), marked, strict=False))
     return replace(
         blank,
         verdict="wrong",
         sides=tuple(in_chain.get(side, side) for side in judged.version.sides),
         corrected=mended,
+        validity=validity,
         keeps_left=mended[0] == link.left,
         lies_in_helper=any(
             helper.has(Marked) for side in (*marked, *mended) for helper in side.atoms(Helper)
@@ -193,13 +195,6 @@ def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) 
         causes=tuple(causes),
         witness=counterexample(link, point),
     )
-
-
-def _repair(link: Link) -> Repair | None:
-    scopes = dict.fromkeys([link.scopes[0], link.scopes[-1]])
-    # At one point alone, with values that may coincide, too many changes fit.
-    varying = [scope for scope in scopes if scope != Scope() or link.variables]
-    return next(filter(None, (repair(link, scope) for scope in varying)), None)
 
 
 def number_causes(link: Link, point: Point) -> list[Remark]:
@@ -237,6 +232,9 @@ def _rivals(link: Link, point: Point) -> Iterator[Expr]:
 
 
 def counterexample(link: Link, point: Point) -> Counterexample:
+    if point.is_averaged and link.is_cheap:
+        timed = link.sampler.points(point.scope, link.variables, 3)
+        point = next((other for other in timed if link.agrees_at(other) is False), point)
     model, scope = point.instance.model, point.scope
     names = sorted(scope.parameters | link.parameters, key=str)
     analysis = point.instance.analysis

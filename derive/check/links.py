@@ -26,7 +26,7 @@ from derive.notation.terms import ClockTerm, Diff, Member, Term, t
 UNSETTLED = (DeriveError, ArithmeticError, ValueError, TypeError, NotImplementedError, RecursionError)
 """What derive, sympy and FLINT raise about a formula that has no value."""
 
-_MOST_STATES_INVERTED = 12
+_MOST_CHEAP_STATES = 12
 
 
 @dataclass(frozen=True)
@@ -118,14 +118,16 @@ class Link:
 
     @cached_property
     def is_averaged(self) -> bool:
-        is_costly = self.model.clocks or len(self.model.states) > _MOST_STATES_INVERTED
         is_linear = all(is_linear_in_time(side) or t not in side.free_symbols for side in self.sides)
-        return bool(is_costly and is_linear and is_linear_in_time(self.sides[0] - self.sides[1]))
+        return is_linear and is_linear_in_time(self.sides[0] - self.sides[1])
+
+    @property
+    def is_cheap(self) -> bool:
+        return not self.model.clocks and len(self.model.states) <= _MOST_CHEAP_STATES
 
     def points(self, scope: Scope, count: int | None = None) -> Iterator[Point]:
-        is_cheap = not self.model.clocks and len(self.model.states) <= _MOST_STATES_INVERTED
         variables = self.variables - {t} if self.is_averaged else self.variables
-        return self.sampler.points(scope, variables, count or (6 if is_cheap else 3), self.is_averaged)
+        return self.sampler.points(scope, variables, count or (5 if self.is_cheap else 3), self.is_averaged)
 
     def agrees_at(self, point: Point) -> bool | None:
         try:

@@ -108,6 +108,11 @@ class Sampler:
         parameters = set(model.parameters) - model.values.keys() - model.fixed.keys()
         return Scope(frozenset(parameters), frozenset(model.clocks).difference(model.distributions))
 
+    @property
+    def has_phases(self) -> bool:
+        """Whether the given distributions, if any, lead to exact results."""
+        return all(law.phases for law in self.model.distributions.values())
+
     @cached_property
     def general(self) -> Scope:
         """All that can vary. A parameter that only abbreviates others, or counts stages, cannot."""

@@ -49,7 +49,9 @@ class Repair:
     @property
     def cost(self) -> float:
         """Of two changes that are equally small, the one on the right is the likelier."""
-        return sum(edit.cost + 0.3 * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits)
+        on_left = 0.05 if self.link.right.is_Rational else 0.3
+        costs = [edit.cost + on_left * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits]
+        return min(costs) + 0.15 if self.is_everywhere else sum(costs)
 
     def _sides(self, new: Callable[[Edit], Expr]) -> tuple[Expr, Expr]:
         sides = sympy.Tuple(self.link.left, self.link.right)
@@ -141,18 +143,27 @@ class Repair:
         )
 
 
-def repair(link: Link, scope: Scope) -> Repair | None:
-    """The search goes from the likeliest changes to the least likely, and stops at the first that is confirmed."""
+def repairs(link: Link, twice: bool = False) -> list[Repair]:
+    """Confirmed repairs of one change, or of two, for all values of the parameters or else at the given ones."""
     size = sum(
         len(list(itertools.islice(parts_of(side, True), _MOST_PARTS))) for side in (link.left, link.right)
     )
-    if size >= _MOST_PARTS:
-        return None
-    try:
-        points = list(link.points(scope, 3))[::-1]
-        return _Search(link, points, size).run()
-    except UNSETTLED:
-        return None
+    scopes = (
+        [link.scopes[0], link.scopes[-1]]
+        if link.decimals or (link.sampler.has_phases and not twice)
+        else link.scopes[:1]
+    )
+    for scope in dict.fromkeys(scopes):
+        # At one point alone, with values that may coincide, too many changes fit.
+        if size >= _MOST_PARTS or (scope == Scope() and not link.variables):
+            continue
+        try:
+            search = _Search(link, list(link.points(scope, 3))[::-1], size)
+            if found := search.twice() if twice else search.once():
+                return found
+        except UNSETTLED:
+            continue
+    return []
 
 
 class _Search:
@@ -162,17 +173,24 @@ class _Search:
         self.needs = list(self._needs(link))
         self._left_to_confirm = _MOST_CONFIRMED
 
-    def run(self) -> Repair | None:
-        stages = (self._single, self._inside, self._everywhere, self._long, self._double)
-        renaming = None
-        for stage in stages:
-            for found in filter(self._is_confirmed, stage()):
-                if not found.renames_left:
-                    return found
-                renaming = renaming or found
-            if renaming:
+    def once(self) -> list[Repair]:
+        """The smallest change, and after it the quantity whose value the claim gives, if there is one."""
+        best = renaming = None
+        # Each stage, with the least that one of its changes costs.
+        stages = (self._single, 0), (self._inside, 1.1), (self._everywhere, 1.3), (self._long, 1.65)
+        for stage, least in stages:
+            if (best and best.cost < least) or (renaming and least > 1.5):
                 break
-        return renaming
+            for found in stage():
+                is_wanted = not renaming if found.renames_left else not best or found.cost < best.cost
+                if is_wanted and self._is_confirmed(found):
+                    best, renaming = (best, found) if found.renames_left else (found, renaming)
+                    if best and stage != self._single:
+                        break
+        return [found for found in (best, renaming) if found]
+
+    def twice(self) -> list[Repair]:
+        return list(itertools.islice(filter(self._is_confirmed, self._double()), 1))
 
     def _needs(self, link: Link) -> Iterator[Need]:
         sides = (link.left, link.right)

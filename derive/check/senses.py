@@ -20,6 +20,7 @@ from derive.notation.terms import (
     Diff,
     MissionProbability,
     Probability,
+    StepProbability,
     Subject,
     Term,
     Transform,
@@ -51,7 +52,8 @@ def with_implied_arguments(sides: Sides, model: Model) -> list[Sides]:
     """Beside s or t, a bare P_0 is likely to be a function of it. Beside clocks, P_1(x) may be a density in x."""
     variables = set().union(*map(free_in, sides)) & {s, t}
     if not variables:
-        return list(dict.fromkeys([sides, _changed(sides, lambda term: _steady_density(term, model))]))
+        steady = _changed(sides, lambda term: _steady_density(term, model))
+        return list(dict.fromkeys([sides, steady, _changed(sides, lambda term: _direct_step(term, sides))]))
     kind, variable = (Transform, s) if s in variables else (AtTime, t)
     filled = _changed(sides, lambda term: kind(term, variable) if isinstance(term, Subject) else term)
     slopes = (slope for side in sides for slope in side.atoms(Diff) if slope.args[1] == variable)
@@ -71,6 +73,15 @@ def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
         return part if parts == list(part.args) else part.func(*parts)
 
     return tuple(map(visit, sides))
+
+
+def _direct_step(term: Expr, sides: Sides) -> Expr:
+    """Beside p_ij^(k), papers mean by p_ij only the steps that do not pass through k."""
+    if not isinstance(term, StepProbability) or len(term.args) > 2:
+        return term
+    steps = {step for side in sides for step in side.atoms(StepProbability)}
+    passing = [step for step in steps if step.args[:2] == term.args and step != term]
+    return Alias(term, term - sympy.Add(*passing)) if passing else term
 
 
 def _steady_density(term: Expr, model: Model) -> Expr:

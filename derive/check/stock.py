@@ -14,7 +14,7 @@ from sympy.core.symbol import Str
 from derive.check.forms import is_sum, parts_of
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point
-from derive.notation.elapsed import SurvivalTransform
+from derive.notation.elapsed import Elapsed, SurvivalTransform
 from derive.notation.layout import OrderedSum, meaning, ordered_sum
 from derive.notation.renewal import StepTransform
 from derive.notation.terms import (
@@ -75,7 +75,10 @@ class Stock:
     def symbols(self) -> list[Expr]:
         used = {name for arrow in self.model.arrows for name in arrow.weight.free_symbols}
         ranked = sorted(self.model.parameters, key=lambda x: (x not in self.link.parameters, x not in used))
-        return [*sorted(self.link.variables, key=str), *ranked[:_MOST_NAMES]]
+        return [
+            *sorted(self.link.variables - {t} if self.point.is_averaged else self.link.variables, key=str),
+            *ranked[:_MOST_NAMES],
+        ]
 
     @cached_property
     def _states(self) -> list[str]:
@@ -98,7 +101,7 @@ class Stock:
         for place, part in enumerate(term.args):
             is_name = isinstance(part, Str) and not isinstance(term, Probability | Measure)
             for other in map(Str, names) if is_name else self.kin(part) if isinstance(part, Term) else ():
-                if other != part:
+                if other != part and (other.func == part.func or not isinstance(term, Elapsed)):
                     yield term.func(*term.args[:place], other, *term.args[place + 1 :])
         if isinstance(term, StepProbability):
             yield StepProbability(term.args[1], term.args[0])

@@ -1,26 +1,43 @@
 """Symbolic work for a verdict: the proof that a claim holds, and the formula that is right instead."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, S
 
 from derive.algebra import budget
+from derive.algebra.factoring import shortened
 from derive.algebra.numbers import Numeric
-from derive.algebra.ratio import Packed, pack, unpack
+from derive.algebra.ratio import Packed, Ratio, pack, unpack
 from derive.check.averaging import averaged, is_linear_in_time
+from derive.check.decision import holds
 from derive.check.digits import printed
 from derive.check.forms import parts_of, quantities_in
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point, Scope
 from derive.check.waves import Comparison, waves_of
+from derive.methods.markov.exact import ExactSolver
 from derive.methods.result import answer
 from derive.model.formulas import linear_form
-from derive.model.model import Model
+from derive.model.model import Arrow, Model, Reward
 from derive.notation.elapsed import Elapsed, Transfer
 from derive.notation.layout import ordered_product, ordered_sum
-from derive.notation.terms import AtTime, Diff, Member, Probability, Transform, s, t
+from derive.notation.terms import (
+    AtTime,
+    Diff,
+    MeanTimeToFailure,
+    Member,
+    Probability,
+    StepMean,
+    StepProbability,
+    Subject,
+    Transform,
+    s,
+    t,
+)
 
 _SHARE_OF_WORK = 0.01
 _MOST_STATES = 12
@@ -102,7 +119,45 @@ def _equation_of_state(link: Link) -> Expr | None:
     return ordered_product(sympy.factor(form[found[0]] / rate), ordered_sum(*gains, start))
 
 
-def _closed_forms(link: Link) -> Iterator[Expr | None]:
+def _in_kernel(link: Link) -> Expr | None:
+    """A long-run quantity or the MTTF in the p_ij and m_i, if the claim is in these and the model semi-Markov."""
+    model, left = link.model, link.sides[0]
+    is_quantity = isinstance(left, Subject | MeanTimeToFailure)
+    if (
+        not (is_quantity and link.sides[1].has(StepProbability, StepMean))
+        or len(model.states) > 2 * _MOST_STATES
+    ):
+        return None
+    own = model.until_failure() if isinstance(left, MeanTimeToFailure) else model
+    targets = {i: list(dict.fromkeys(arrow.target for arrow in own.arrows_from[i])) for i in own.states}
+    steps = (
+        Arrow(i, j, StepProbability(i, j) if len(row) > 1 else S.One)
+        for i, row in targets.items()
+        for j in row
+        if j != i
+    )
+    chain = ExactSolver(Model(own.states, tuple(steps), own.initial, up=(), failed=()))
+
+    def timed(shares: Mapping[str, Expr]) -> Reward:
+        return Reward({state: share * StepMean(state) for state, share in shares.items()})
+
+    try:
+        with budget.bounded(share=_SHARE_OF_WORK):
+            if isinstance(left, MeanTimeToFailure):
+                value = chain.lifetime(timed({i: S.One for i in own.states if i not in own.failed}))
+            else:
+                shares = link.sampler.symbolic(Scope()).reward(left).states
+                value = chain.long_run(timed(shares)) / chain.long_run(
+                    timed(dict.fromkeys(own.states, S.One))
+                )
+            ratio = Ratio.of(value)
+    except UNSETTLED:
+        return None
+    formula = unpack(shortened(ratio.packed())) if ratio.size <= _MOST_TERMS else None
+    return formula if formula is not None and holds(replace(link, right=formula)) else None
+
+
+def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:
     scopes = link.scopes[-1:] if link.is_numeric and link.sampler.unvalued == Scope() else link.scopes
     for scope in scopes:
         is_large = len(link.model.states) > (2 if link.model.clocks else 4) * _MOST_STATES
@@ -118,26 +173,27 @@ def _closed_forms(link: Link) -> Iterator[Expr | None]:
                 or sum(p.ratio.size for p in result.content.atoms(Packed)) > _MOST_TERMS
             ):
                 continue
-            yield result.closed_form
+            yield scope, result.closed_form
         except UNSETTLED:
             continue
 
 
-def true_value(link: Link, point: Point) -> Expr:
-    """What the left side is: in closed form where that is short, and else at the model's values or at the point."""
+def true_value(link: Link, point: Point) -> tuple[Expr, str]:
+    """What the left side is, and where that is so if not for all values."""
     if link.figure:
-        return printed(point.value(link.left), max(12, link.figure.significant))
-    if (right := _equation_of_state(link)) is not None:
-        return right
-    for form in _closed_forms(link):
+        return printed(point.value(link.left), max(12, link.figure.significant)), ""
+    for make in (_equation_of_state, _in_kernel):
+        if (right := make(link)) is not None:
+            return right, ""
+    given = "" if link.is_numeric else "at the model's values"
+    for scope, form in _closed_forms(link):
         if form is not None and not form.has(Numeric):
-            return unpack(form)
-    try:
-        given = link.sampler.instance(link.sampler.unvalued)
-        if link.variables == {t} and link.sampler.unvalued == Scope():
-            return Comparison([], waves_of(given.closed(link.sides[0], {})), digits=12).correct
-        if not link.variables and link.sampler.unvalued == Scope():
-            return printed(given.ball(link.sides[0], {}))
-    except UNSETTLED:
-        pass
-    return printed(point.value(link.left))
+            return unpack(form), "" if scope == link.sampler.general else given
+    if link.sampler.unvalued == Scope():
+        instance = link.sampler.instance(Scope())
+        with suppress(*UNSETTLED):
+            if link.variables == {t}:
+                return Comparison([], waves_of(instance.closed(link.sides[0], {})), digits=12).correct, given
+            if not link.variables:
+                return printed(instance.ball(link.sides[0], {})), given
+    return printed(point.value(link.left)), "at the counterexample"

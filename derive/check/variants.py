@@ -110,11 +110,12 @@ def cause_in_model(
         for rank, variant in enumerate(itertools.islice(search, 2 if is_explained else most)):
             try:
                 first, *changed = (
-                    replace(link, sampler=variant.make(link.sampler)) for link in (wrong, *links)
+                    replace(link, sampler=variant.make(link.sampler))
+                    for link in dict.fromkeys((wrong, *links))
                 )
                 if (
                     variant.rivals + rank <= affordable
-                    and holds(first)
+                    and _holds(first)
                     and not _is_void(first)
                     and all(map(holds, changed))
                 ):
@@ -124,9 +125,16 @@ def cause_in_model(
     return None
 
 
+def _holds(link: Link) -> bool:
+    """A formula is not tried at given distributions that need quadrature, which takes long."""
+    if link.is_numeric or link.decimals or link.sampler.has_phases:
+        return holds(link)
+    return isinstance(link.test(link.scopes[0]), int)
+
+
 def _is_void(link: Link) -> bool:
     """Whether a claim holds only because a state that it speaks of is never reached."""
-    point = next(link.points(link.scopes[-1]))
+    point = next(link.points(link.scopes[-1 if link.is_numeric else 0]))
     return any(
         abs(point.value(term)) < 1e-60
         for term in link.quantities
@@ -145,9 +153,7 @@ def _simpler(link: Link) -> Iterator[_Variant]:
             without_recovery,
             ("it is true only without repair of the failed states, which it makes absorbing",),
         )
-    if _without_repair(model).arrows not in (model.arrows, model.until_failure().arrows) or link.sides.has(
-        Reliability, MeanTimeToFailure
-    ):
+    if link.sides.has(Subject, MeanTimeToFailure) and _without_repair(model).arrows != model.arrows:
         yield _Variant(
             lambda sampler: sampler.variant("no repair", _without_repair), ("it is true only without repair",)
         )
