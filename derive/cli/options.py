@@ -1,7 +1,9 @@
 """The options that several commands share."""
 
 import functools
+import re
 from collections.abc import Callable, Iterable
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +16,13 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
+# PRISM's users write N=2,mu=0.5. Inside brackets, the comma parts a distribution's arguments.
+_NEXT_ASSIGNMENT = re.compile(r",(?=\s*[^\W\d]\w*\s*=)(?![^()]*\))")
+
 
 def assignments(texts: Iterable[str], option: str = "--set") -> dict[str, str]:
     found = {}
-    for text in texts:
+    for text in chain.from_iterable(map(_NEXT_ASSIGNMENT.split, texts)):
         name, sign, value = (part.strip() for part in text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{option} {text}: write NAME=VALUE")
@@ -52,7 +57,7 @@ def takes_model(command: Command) -> Command:
         type=click.FloatRange(min=0, min_open=True),
         default=1.0,
         metavar="FACTOR",
-        help="Allow this many times the usual amount of symbolic work.",
+        help="Allow this many times the usual amount of work.",
     )
     @functools.wraps(command)
     def with_source(model: Path, settings: tuple[str, ...], up_label: str, work: float, **rest: Any) -> Any:

@@ -16,7 +16,7 @@ from derive.notation.vocabulary import Vocabulary
 
 
 def assign(model: Model, settings: Mapping[Any, object]) -> Model:
-    """The model with more values. Keys are names or symbols; values are numbers, formulas or distributions."""
+    """The model with more values. Keys are names or symbols; values are formulas or distributions."""
     if not settings:
         return model
     sizes = {name_key(name.name) for name in model.sizes}

@@ -95,8 +95,8 @@ def _check_rows(rates: list[dict[int, Expr]], states: list[str], rounded: list[b
 def from_equations(equations: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
     """A model from its Kolmogorov equations, such as `Eq(p0(t).diff(t), -lam*p0(t) + mu*p1(t))`.
 
-    `initial` is a state, a mapping such as {p0(0): 1}, or a list of equations. A state is given by its function
-    or by its name, which for p0, P_0, P(0, t) and P[0] is "0".
+    `initial` is a state, a mapping such as {p0(0): 1}, or a list of equations. A state is given by its
+    function or by its name, which for p0, P_0, P(0, t) and P[0] is "0".
     """
     listed = [equations] if isinstance(equations, str | sympy.Eq) else _items(equations, "the equations")
     if all(isinstance(equation, str) for equation in listed):

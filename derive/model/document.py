@@ -30,7 +30,9 @@ _STRING = re.compile(
     r"""|[‘’](?P<curly_raw>[^\n]*?)[‘’'](?=[ \t]*(?:[,\]}=#\n]|$))""",
     re.DOTALL,
 )
-_BARE_KEY = re.compile(r"""(?:[^=.,\[\]{}"'#\n]|\{[^{}\n]*\})+""")
+_BARE_KEY = re.compile(r"""(?:[^=.,\[\]{}"'#\n]++|\{[^{}\n]*\})++""")
+_BARE_STOP = re.compile(r"[#\n,()\[\]{}]|$")
+_OTHER_BASE = re.compile(r"0x[0-9a-fA-F]{1,15}|0o[0-7]{1,15}|0b[01]{1,60}")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _GROUPED_NUMBER = re.compile(r"[+-]?[0-9]+(?:[_.eE][+-]?[0-9]+)*")
 _ESCAPE = re.compile(r"\\(?:u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[A-Za-z]+|[ \t]*\n\s*|.)", re.DOTALL)
@@ -66,7 +68,7 @@ class Document:
     def numbered_lines(self, text: str, *key: str | int) -> list[tuple[int | None, str]]:
         """The lines of the string at a key, each with its line in the file."""
         first, step = self.line(*key), int(key in self.blocks)
-        return [(first and first + step * n, line) for n, line in enumerate(text.split("\n"))]
+        return [(first and first + step * n, line) for n, line in enumerate(text.split("\n")) if line]
 
 
 def read_document(path: str | PathLike[str]) -> Document:
@@ -148,7 +150,7 @@ class _Reader:
     def _key(self, table: Table, path: Key) -> tuple[Table, Key, str]:
         """Follows a dotted key to the table that holds its last name."""
         while True:
-            self._check_depth(path)
+            self._check_size(path)
             self._skip(_BLANK)
             found = _STRING.match(self.text, self.position) or _BARE_KEY.match(self.text, self.position)
             if not found:
@@ -168,7 +170,9 @@ class _Reader:
                 raise self._twice(path)
             table = inner
 
-    def _check_depth(self, path: Key) -> None:
+    def _check_size(self, path: Key) -> None:
+        if len(self.lines) > limits.FILE_ENTRIES:
+            raise LimitError(f"{self.source}: more than the limit of {limits.FILE_ENTRIES:,} keys and items")
         if len(path) > limits.FILE_NESTING:
             raise LimitError(
                 f"{self.source}:{self.line}: nested past the limit of {limits.FILE_NESTING} levels"
@@ -184,7 +188,7 @@ class _Reader:
         table[name] = self._value((*path, name), ends)
 
     def _value(self, path: Key, ends: str) -> Any:
-        self._check_depth(path)
+        self._check_size(path)
         start = self._skip(_BLANK)
         self.lines[path] = self.line
         if start == "[":
@@ -224,9 +228,15 @@ class _Reader:
 
     def _bare(self, path: Key, ends: str) -> str | int | bool:
         end, depth = self.position, 0
-        while (mark := self.text[end : end + 1]) not in "#\n" and (depth > 0 or mark not in ends):
+        for stop in _BARE_STOP.finditer(self.text, self.position):
+            mark, end = stop[0], stop.start()
+            if (
+                mark in "#\n"
+                or (depth <= 0 and mark in ends)
+                or end > self.position + limits.FORMULA_CHARACTERS
+            ):
+                break
             depth += (mark in "([{") - (mark in ")]}")
-            end += 1
         value = self.text[self.position : end].strip()
         if not value:
             raise self._mistake("a value is missing")
@@ -237,7 +247,7 @@ class _Reader:
             return value.lower() == "true"
         if _GROUPED_NUMBER.fullmatch(value):
             value = value.replace("_", "")
-        return int(value) if _INTEGER.fullmatch(value) else value
+        return int(value, 0) if _INTEGER.fullmatch(value) or _OTHER_BASE.fullmatch(value) else value
 
 
 def _content(string: re.Match[str], is_path: bool = False) -> str:

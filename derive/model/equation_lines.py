@@ -6,36 +6,44 @@ from collections.abc import Iterable, Iterator
 
 from sympy import Expr
 
-from derive.errors import InputError
+from derive import limits
+from derive.errors import InputError, LimitError
 from derive.model.equations import Balance, read_balance
+from derive.model.families import Expander
+from derive.model.formulas import substituted
 from derive.model.problems import Problems
 from derive.model.values import without_reserved
 from derive.notation.parse import parse_chain
 from derive.notation.terms import outer_terms
 from derive.notation.vocabulary import Vocabulary
 
-_FRAME = re.compile(r"\\(?:begin|end)\{[A-Za-z*]+\}(?:\{[lcr]+\})?|\\[\[\]]|\$|&|\\\\\s*$|\\nonumber|\\notag")
+Line = tuple[int | None, str]
+
+_COMMENT = re.compile(r"(?:#|(?<![0-9\\])%).*")
+_ROW_END = re.compile(r"\\\\(?:\[[0-9.]+[a-z]{2}\])?|(?<!\\);")
+_FRAME = re.compile(r"\\(?:begin|end)\{[A-Za-z*]+\}(?:\{[lcr]+\})?|\\[\[\]]|\$|&|\\nonumber|\\notag")
+_NUMBER = re.compile(r"(?<=[\w)}\]])[,.… ]* \([0-9]+(?:\.[0-9]+)*[a-z]?\)$")
+_WORD = re.compile(r"[Pp][A-Za-z][A-Za-z0-9]*")
+_LETTERED = re.compile(rf"(?<![\w\\])(?:d({_WORD.pattern})(?:\(t\))? ?/ ?dt|({_WORD.pattern})['′’])")
+_AT_ZERO = re.compile(r"[Pp][^\s=+*()'-]*\(0\) ?=")
 # Names that the parser would take for quantities, although in an equation they can only be parameters.
 _QUANTITY_NAMES = ("A", "R", "MTTF", "MTSF")
 _PROBABILITY_NAME = re.compile(r"(?<![A-Za-z\\])d?([Pp](?:_?\d+|_\{?\w+\}?))")
 
 
 def read_equations(
-    lines: Iterable[tuple[int | None, str]],
-    with_values: Iterable[str],
-    vocabulary: Vocabulary,
-    problems: Problems,
+    lines: Iterable[Line], with_values: Iterable[str], expander: Expander, problems: Problems
 ) -> list[Balance]:
     """`with_values` are the names in [values]: p1 is a parameter if it is among them."""
-    equations = list(_joined(lines))
-    vocabulary = copy.copy(vocabulary)  # it shares its parameters with the caller's
+    equations = list(_with_subscripts(list(_members(_joined(lines), expander, problems))))
+    vocabulary = copy.copy(expander.vocabulary)  # it shares its parameters with the caller's
     vocabulary.quantities = True
     for name in _parameters_like_quantities([text for _, text in equations], with_values):
         vocabulary.parameter(name)
     balances: dict[str, Balance] = {}
     for line, text in equations:
         with problems.collecting(line):
-            balance = read_balance(_difference(text, vocabulary), line)
+            balance = read_balance(substituted(_difference(text, vocabulary), expander.sizes), line)
             if balance.state in balances:
                 raise InputError(f"state {balance.state} already has an equation")
             balances[balance.state] = balance
@@ -46,21 +54,43 @@ def read_equations(
     return list(balances.values())
 
 
-def _joined(lines: Iterable[tuple[int | None, str]]) -> Iterator[tuple[int | None, str]]:
-    """A line that has no `=` and begins with a sign, or follows one, continues the equation above."""
+def _joined(lines: Iterable[Line]) -> Iterator[Line]:
+    """A row that has no `=` and begins with a sign, or follows one, continues the equation above."""
     first, equation = None, ""
     for line, written in lines:
-        text = _FRAME.sub(" ", written.partition("#")[0].strip()).strip().rstrip(",;. ")
-        if not text:
-            continue
-        if equation and "=" not in text and (text[0] in "+-−–" or equation[-1] in "+-−–=*("):
-            equation += f" {text}"
-            continue
-        if equation:
-            yield first, equation
-        first, equation = line, text
+        for row in _ROW_END.split(_COMMENT.sub("", written)):
+            text = _NUMBER.sub("", " ".join(_FRAME.sub(" ", row).split())).rstrip(",. ")
+            if not text:
+                continue
+            if equation and "=" not in text and (text[0] in "+-−–" or equation[-1] in "+-−–=*("):
+                equation += f" {text}"
+                continue
+            if equation:
+                yield first, equation
+            first, equation = line, text
     if equation:
         yield first, equation
+
+
+def _members(equations: Iterable[Line], expander: Expander, problems: Problems) -> Iterator[Line]:
+    for count, (line, text) in enumerate(equations, 1):
+        with problems.collecting(line):
+            body, loops = expander.split(text)
+            members = expander.indices(loops)
+            if count + expander.members > limits.EQUATIONS:
+                raise LimitError(f"there are more than the limit of {limits.EQUATIONS:,} equations")
+            for indices in members:
+                yield line, str(expander.filled(body, indices)) if loops else body
+
+
+def _with_subscripts(equations: list[Line]) -> Iterator[Line]:
+    """PF is the probability of the state F, if it has a derivative."""
+    names = {found[1] or found[2] for _, text in equations for found in _LETTERED.finditer(text)}
+    for line, text in equations:
+        yield (
+            line,
+            _WORD.sub(lambda word: f"{word[0][0]}[{word[0][1:]}]" if word[0] in names else word[0], text),
+        )
 
 
 def _parameters_like_quantities(equations: list[str], with_values: Iterable[str]) -> list[str]:
@@ -77,6 +107,8 @@ def _parameters_like_quantities(equations: list[str], with_values: Iterable[str]
 
 
 def _difference(text: str, vocabulary: Vocabulary) -> Expr:
+    if _AT_ZERO.match(text):
+        raise InputError('the initial condition is a key of its own, such as initial = "0"')
     sides = parse_chain(text, vocabulary)
     if len(sides) != 2:
         raise InputError("write one equation a line, such as P0' = -lambda*P0 + mu*P1")

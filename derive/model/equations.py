@@ -7,6 +7,7 @@ unbalanced.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Literal
 
 import sympy
@@ -19,6 +20,7 @@ from derive.model.problems import Place, Problems
 from derive.notation.terms import AtTime, Diff, Probability, t
 
 _MOST_STATES_SEARCHED = 30
+_MOST_EDITS_TRIED = 2_000
 
 Kind = Literal["sign", "subscript", "rate", "missing term", "extra term", "missing state", "missing equation"]
 
@@ -72,9 +74,9 @@ def read_balance(difference: Expr, place: Place = None) -> Balance:
     form = linear_form(plain, lambda part: isinstance(part, Probability | Diff))
     if form is None:
         raise InputError("the equation is not linear: each term must be a rate times one state's probability")
-    if (rest := form.pop(S.One, S.Zero)) != 0:
-        raise InputError(f"the term {rest} has no state's probability in it")
     derivatives = [part for part in form if isinstance(part, Diff)]
+    if (rest := form.pop(S.One, S.Zero)) != 0 and derivatives:
+        raise InputError(f"the term {rest} has no state's probability in it")
     if (
         len(derivatives) != 1
         or not isinstance(derivatives[0].args[0], Probability)
@@ -99,26 +101,26 @@ def arrows_of(balances: Sequence[Balance], problems: Problems) -> list[Arrow]:
 
 def check_conservation(
     balances: Sequence[Balance], problems: Problems, is_tied: Callable[[Expr], bool] = lambda _: False
-) -> None:
-    """Notes the faults, and raises ConservationError if nothing else is wrong.
+) -> bool:
+    """Notes the faults, and raises ConservationError if nothing else is wrong. True if there is no fault.
 
     A leak for which `is_tied` holds is zero by a relation among the values.
     """
-    if faults := _Repairs(balances, is_tied).faults():
-        alone = not problems.found
-        for fault in faults:
-            problems.add(fault.line, str(fault))
-        if not alone:
-            return
+    faults = _Repairs(balances, is_tied).faults()
+    is_alone = not problems.found
+    for fault in faults:
+        problems.add(fault.line, str(fault))
+    if faults and is_alone:
         error = ConservationError(*problems.found)
         error.faults = faults
         raise error
+    return not faults
 
 
 def vanishes_by_relation(
     leak: Expr, definitions: Mapping[Symbol, Expr], values: Mapping[Symbol, Expr]
 ) -> bool:
-    """Whether a leak is zero since a = b + c is given, or p + q = 1; two rates that happen to be equal are not."""
+    """Whether a leak is zero by a given a = b + c or p + q = 1, and not by two rates that happen to agree."""
     if expanded(substituted(leak, values)) != 0:
         return False
     for _ in definitions:
@@ -165,6 +167,7 @@ class _Repairs:
             state: S.Zero if total == 0 or is_tied(total) else total for state, total in sums.items()
         }
         self.leaks = {state: -total for state, total in self.excess.items()}
+        self.tries_left = _MOST_EDITS_TRIED
 
     def faults(self) -> tuple[Fault, ...]:
         faulty = [state for state in self.columns if self._cost(state, {}) or state not in self.lines]
@@ -174,7 +177,7 @@ class _Repairs:
         unequated = [state for state in faulty if state not in self.lines and self.columns[state]]
         left = [state for state in faulty if state in self.lines and self._cost(state, {})]
         unplaced = []
-        for state in left:
+        for state in left[:_MOST_STATES_SEARCHED]:
             if edit := self._last_edit(state, unequated):
                 edits.append(self._apply(edit))
             else:
@@ -202,7 +205,9 @@ class _Repairs:
             changes = self._changes(edit)
             return sum(costs[state] - self._cost(state, {edit.equation: changes[state]}) for state in changes)
 
-        best = max((edit for state in faulty for edit in self._slips(state, faulty)), key=gain, default=None)
+        slips = list(islice((edit for x in faulty for edit in self._slips(x, faulty)), self.tries_left))
+        self.tries_left -= len(slips)
+        best = max(slips, key=gain, default=None)
         return best if best and gain(best) > 0 else None
 
     def _pieces(self, state: str) -> Iterator[tuple[str, Expr]]:

@@ -4,7 +4,7 @@ A family's formulas are parsed once and then evaluated for each index, so that a
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import sympy
@@ -14,14 +14,16 @@ from derive import limits
 from derive.errors import InputError, LimitError
 from derive.model.formulas import substituted
 from derive.model.values import read_formula
-from derive.notation.names import name_key, state_name
+from derive.notation.names import GREEK, name_key, state_name
 from derive.notation.parse import parse_formula
 from derive.notation.vocabulary import Vocabulary
 
 Indices = Mapping[Symbol, int]
 
-_FOR = re.compile(r"(?<=\s)for\s+(\\?\w+)\s*(?:\bin\b|∈|=)", re.IGNORECASE)
-_DOTS = re.compile(r"\.\.\.?|…")
+_FOR = re.compile(r"(?<=\s)for\s++(\\?\w+)\s*+(?:\bin\b|∈|=)", re.IGNORECASE)
+_DOTS = re.compile(r"(?:, *)?(?:\.\.\.?|…|\\l?dots)(?: *,)?")
+_LARGEST_INDEX = 10**30
+_QUOTES = "\"'“”‘’"
 _BRACES = re.compile(r"\{([^{},]+)\}")
 
 
@@ -30,6 +32,15 @@ class Loop:
     index: Symbol
     first: Expr
     last: Expr
+
+
+@dataclass(frozen=True)
+class _Members:
+    index: Symbol
+    ranges: list[tuple[Indices, int, int]]
+
+    def __iter__(self) -> Iterator[Indices]:
+        return ({**outer, self.index: i} for outer, start, stop in self.ranges for i in range(start, stop))
 
 
 class Expander:
@@ -43,10 +54,14 @@ class Expander:
 
     def split(self, text: str) -> tuple[str, tuple[Loop, ...]]:
         """The text before its `for` clauses, and these."""
+        if len(text) > limits.FORMULA_CHARACTERS:
+            raise LimitError(f"a line is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+        if "{" not in text and not _DOTS.search(text):  # "waiting for parts in store" is a state.
+            return text.strip(), ()
         body, *clauses = _FOR.split(text)
         loops = []
         for index, bounds in zip(clauses[::2], clauses[1::2], strict=True):
-            ends = _DOTS.split(bounds.strip().rstrip(","))
+            ends = _DOTS.split(bounds.strip().rstrip(",").removeprefix("[").removesuffix("]"))
             if len(ends) != 2:
                 raise InputError(f"write a family as 'for {index} in FIRST..LAST'")
             symbol, first, last = (parse_formula(part, self.vocabulary) for part in (index, *ends))
@@ -61,7 +76,8 @@ class Expander:
                 raise InputError(f"the value of {name} is defined by itself")
             if name_key(name.name) not in self.values:
                 raise InputError(
-                    f"{name} needs a value, since it sizes a family; put it in [values] or --set it"
+                    f"{name} needs a value, since it sizes a family; put it in [values] or --set it, "
+                    f"or make it an index with 'for {name} in FIRST..LAST'"
                 )
             formula = read_formula(self.values[name_key(name.name)], self.vocabulary)
             known = {other: self.size(other, (*needed_by, name)) for other in formula.free_symbols}
@@ -72,6 +88,8 @@ class Expander:
         """A formula as a function of the indices."""
         others = formula.free_symbols - {loop.index for loop in loops}
         known = substituted(formula, {name: self.size(name) for name in sorted(others, key=str)})
+        if any(abs(number) > _LARGEST_INDEX for number in known.atoms(sympy.Rational)):
+            raise LimitError(f"{formula} is far past the limit of {limits.FAMILY_SIZE:,} members of a family")
         slopes = known.as_coefficients_dict()
         if all(slope.is_Integer and (part.is_Symbol or part == 1) for part, slope in slopes.items()):
             start = int(slopes.pop(sympy.S.One, 0))
@@ -86,27 +104,33 @@ class Expander:
 
         return evaluated
 
-    def indices(self, loops: tuple[Loop, ...]) -> list[Indices]:
-        found: list[Indices] = [{}]
-        for depth, loop in enumerate(loops):
-            first, last = (self.integer(bound, loops[:depth]) for bound in (loop.first, loop.last))
-            ranges = [(outer, first(outer), last(outer) + 1) for outer in found]
-            count = sum(max(stop - start, 0) for _, start, stop in ranges)
-            self.members += count
-            if count > limits.FAMILY_SIZE:
-                raise LimitError(f"this family has more than the limit of {limits.FAMILY_SIZE:,} members")
-            if self.members > 2 * limits.ARROWS:
-                raise LimitError(f"the families have over {2 * limits.ARROWS:,} members in all, the limit")
-            if not count and loop.first.is_number and loop.last.is_number and found:
-                raise InputError(f"{loop.first}..{loop.last} is empty; write the smaller bound first")
-            found = [{**outer, loop.index: i} for outer, start, stop in ranges for i in range(start, stop)]
-        return found
+    def indices(self, loops: tuple[Loop, ...]) -> Iterable[Indices]:
+        """The members are counted at once, and made only when they are asked for."""
+        if not loops:
+            return ({},)
+        loop = loops[-1]
+        first, last = (self.integer(bound, loops[:-1]) for bound in (loop.first, loop.last))
+        ranges = [(outer, first(outer), last(outer) + 1) for outer in self.indices(loops[:-1])]
+        count = sum(max(stop - start, 0) for _, start, stop in ranges)
+        self.members += count
+        if count > limits.FAMILY_SIZE:
+            raise LimitError(f"this family has more than the limit of {limits.FAMILY_SIZE:,} members")
+        if self.members > limits.ARROWS:
+            raise LimitError(f"the families have more than the limit of {limits.ARROWS:,} members in all")
+        if not count and len(loops) == 1 and loop.last.is_number:
+            raise InputError(f"{loop.first}..{loop.last} is empty; write the smaller bound first")
+        return _Members(loop.index, ranges)
 
     def name(self, text: str, loops: tuple[Loop, ...]) -> Callable[[Indices], str]:
         """A name with `{formula}` in it, as a function of the indices."""
-        parts = _BRACES.split(state_name(text))
-        if len(parts) == 1:
-            return lambda _: parts[0]
+        if len(text) > limits.NAME_CHARACTERS:
+            raise LimitError(f"a name is longer than the limit of {limits.NAME_CHARACTERS} characters")
+        name = state_name(text)
+        if name[:1] in _QUOTES and name[-1:] in _QUOTES:
+            name = name[1:-1].strip() or name
+        if "{" not in name:
+            return lambda _: name
+        parts = _BRACES.split(name)
         pieces = [
             (before, self._braces(before, inside, loops))
             for before, inside in zip(parts[::2], parts[1::2], strict=False)
@@ -136,7 +160,17 @@ class Expander:
         if not isinstance(value, str):
             return value
         loops = tuple(Loop(index, sympy.S.Zero, sympy.S.Zero) for index in indices)
-        text = re.sub(r"(?<=\w)\{[^{}]+\}", lambda found: self.name(found[0], loops)(indices), value)
+
+        def braces(found: re.Match[str]) -> str:
+            """Those of LaTeX's commands stay."""
+            command = re.search(r"\\([A-Za-z]+)$", value[max(found.start() - 20, 0) : found.start()])
+            is_kept = (command and command[1] not in GREEK) or not names.intersection(
+                re.findall(r"\w+", found[0])
+            )
+            return found[0] if is_kept else self.name(found[0], loops)(indices)
+
+        names = {symbol.name for symbol in (*indices, *self.sizes)}
+        text = re.sub(r"(?<=\w)\{[^{}]+\}", braces, value)
         for index, number in indices.items():
             text = re.sub(rf"(?<![^\W\d])(?<!\\){re.escape(index.name)}\b", f"({number})", text)
         return text

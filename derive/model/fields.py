@@ -1,5 +1,6 @@
 """The keys of a model file, and the kind of value that each takes."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +11,8 @@ from derive.notation.names import closest, suggestion
 
 FORMAT_VERSION = 1
 PLAIN_KEYS = (
-    "title", "authors", "abstract", "version", "transitions", "equations", "initial", "up", "failed", "clocks",
-    "restart",
+    "title", "authors", "abstract", "version", "transitions", "equations", "initial", "up", "failed",
+    "clocks", "restart",
 )  # fmt: skip
 TABLE_KEYS = ("states", "values", "measures", "notation", "claim", "study")
 _OTHER_WORDS = {
@@ -38,9 +39,12 @@ class Fields:
 
     def _check_keys(self) -> None:
         known = (*PLAIN_KEYS, *TABLE_KEYS)
+        rates = str(self.data.get("transitions") or self.data.get("equations", ""))[:10_000].lower()
         for key in [key for key in self.data if key not in known]:
             meant = _OTHER_WORDS.get(key) or closest(key, known)
             hint = f"; did you mean '{meant}'?" if meant else suggestion(key, known, "keys")
+            if re.search(rf"\b{re.escape(key[:80])}\b", rates):
+                hint = "; the value of a parameter goes below a line [values]"
             self.object(f"unknown key '{key}'{hint}", key)
             self.misplaced.add(meant or key)
         for section in ("states", "values", "measures", "notation"):

@@ -13,6 +13,7 @@ from derive import limits
 from derive.errors import InputError, LimitError
 
 _NOT_REAL = (S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
+_FACTORIALS = (sympy.factorial, sympy.binomial, sympy.gamma)
 
 
 def exact(value: object) -> Expr:
@@ -39,13 +40,55 @@ def substituted(formula: Expr, values: Mapping[Symbol, Expr]) -> Expr:
         return formula
     if formula.is_Pow or isinstance(formula, sympy.exp):
         _check_power(parts[0] if formula.is_Pow else S.One, parts[-1])
-    elif formula.is_Function and any(part.is_Rational and abs(part) > limits.EXPONENT for part in parts):
-        if isinstance(formula, sympy.factorial | sympy.binomial | sympy.gamma):
-            raise LimitError(f"the argument of {formula.func} is past the limit of {limits.EXPONENT:,}")
-    result = formula.func(*parts)
+    elif isinstance(formula, _FACTORIALS) and any(x.is_number and abs(x) > limits.EXPONENT for x in parts):
+        raise LimitError(f"the argument of {formula.func} is past the limit of {limits.EXPONENT:,}")
+    result = {sympy.Mul: product, sympy.Add: total}.get(formula.func, formula.func)(*parts)
     if isinstance(result, Expr) and _digits(result.as_coeff_Mul()[0]) > limits.NUMBER_DIGITS:
         raise LimitError(f"a number has more than the limit of {limits.NUMBER_DIGITS:,} digits")
     return result
+
+
+def product(*factors: Expr) -> Expr:
+    """`Mul(*factors)`. sympy deduces every property of each new number, which takes 30 times as long."""
+    number, rest = S.One, sympy.Mul(*(factor for factor in factors if not factor.is_Rational))
+    for factor in factors:
+        if factor.is_Rational:
+            number *= factor
+    own, rest = rest.as_coeff_Mul()
+    number *= own
+    if rest is S.One or number is S.One:
+        return number if rest is S.One else rest
+    if rest.is_Add or number is S.Zero or not (number.is_Rational and is_real(rest)):
+        return number * rest
+    return sympy.Mul._from_args((number, *sympy.Mul.make_args(rest)), is_commutative=True)
+
+
+def total(*terms: Expr) -> Expr:
+    """`Add(*terms)`, and quick for numbers."""
+    return sum(terms, S.Zero) if all(term.is_Rational for term in terms) else sympy.Add(*terms)
+
+
+class Extents:
+    """How large formulas are with the names in them written out. A few lines can make that astronomical."""
+
+    def __init__(self) -> None:
+        self.known: dict[Expr, tuple[int, int]] = {}
+
+    def define(self, name: Expr, formula: Expr) -> None:
+        size, depth = self.known[name] = self._extent(formula)
+        if size > limits.EXPANDED_TERMS or depth > limits.FORMULA_NESTING:
+            raise LimitError(
+                f"written out, {name} is past the limit of {limits.EXPANDED_TERMS:,} terms "
+                f"or of {limits.FORMULA_NESTING} levels"
+            )
+
+    def _extent(self, formula: Expr) -> tuple[int, int]:
+        if formula in self.known:
+            return self.known[formula][0], self.known[formula][1] + 1
+        if not formula.args:
+            return 1, 0
+        sizes, depths = zip(*map(self._extent, formula.args), strict=True)
+        return sum(sizes), max(depths) + 1
 
 
 def _check_power(base: Expr, exponent: Expr) -> None:
@@ -66,6 +109,8 @@ def is_real(formula: Expr) -> bool:
     """False where a formula is evidently infinite, undefined or complex."""
     if formula.is_Rational or formula.is_Symbol:
         return True
+    if formula.is_Mul and all(factor.is_Rational or factor.is_Symbol for factor in formula.args):
+        return True
     return not formula.has(*_NOT_REAL) and not (formula.is_number and formula.is_real is False)
 
 
@@ -74,7 +119,7 @@ def written_sign(formula: Expr) -> int | None:
     if formula.is_Rational:
         return (formula.p > 0) - (formula.p < 0)
     if formula.is_Symbol:
-        return -1 if formula.is_negative else 1
+        return -1 if formula.assumptions0.get("negative") else 1
     if formula.is_number:
         return 1 if formula.is_positive else -1 if formula.is_negative else None
     if formula.is_Pow:

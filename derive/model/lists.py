@@ -35,6 +35,7 @@ class Lists:
     def up_and_failed(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         data = self.fields.data
         up, failed = (self._listed(data.get(key, []), key) for key in ("up", "failed"))
+        self.problems.places["failed"] = self.fields.document.line("failed")
         if "up" not in data:
             up = {state: None for state in self.states if state not in failed}
         if "failed" not in data:

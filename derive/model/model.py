@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.model.distributions import Distribution
+from derive.model.formulas import substituted
 from derive.notation.terms import s, t
 from derive.notation.vocabulary import Vocabulary
 
@@ -35,8 +36,8 @@ class Reward:
 
     def substituted(self, values: Mapping[Symbol, Expr]) -> "Reward":
         return Reward(
-            {state: weight.xreplace(values) for state, weight in self.states.items()},
-            {jump: weight.xreplace(values) for jump, weight in self.jumps.items()},
+            {state: substituted(weight, values) for state, weight in self.states.items()},
+            {jump: substituted(weight, values) for jump, weight in self.jumps.items()},
         )
 
 
@@ -63,8 +64,8 @@ class Model:
     `definitions` keeps the formula of each value that was written in other parameters.
 
     `fixed` holds the parameters that are already put in, and so cannot vary: the bounds of families, the
-    sizes of a PRISM model, and q = 1 - p where p and q are the probabilities of two branches. `rebuild` builds
-    the model again with other values for them.
+    sizes of a PRISM model, and q = 1 - p where p and q are the probabilities of two branches. `rebuild`
+    builds the model again with other values for them.
     """
 
     states: tuple[str, ...]
@@ -119,11 +120,15 @@ class Model:
     def applied(self) -> "Model":
         """The model with its values put in, and without the arrows that they make zero."""
         values = dict(self.values)
-        weights = {weight: weight.xreplace(values) for weight in {arrow.weight for arrow in self.arrows}}
+        weights = {weight: substituted(weight, values) for weight in {arrow.weight for arrow in self.arrows}}
         initial = {state: share.xreplace(values) for state, share in self.initial.items()}
         return replace(
             self,
-            arrows=tuple(replace(a, weight=weights[a.weight]) for a in self.arrows if weights[a.weight] != 0),
+            arrows=tuple(
+                Arrow(a.source, a.target, weight, a.clock)
+                for a in self.arrows
+                if (weight := weights[a.weight]) is not sympy.S.Zero
+            ),
             initial={state: share for state, share in initial.items() if share != 0},
             distributions={clock: law.substituted(values) for clock, law in self.distributions.items()},
             measures={

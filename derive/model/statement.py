@@ -17,11 +17,14 @@ from derive.model.fields import Fields
 from derive.model.lists import Lists
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
+from derive.model.slips import check_measure_names, doubts
 from derive.model.transitions import LabelReader, Transitions
 from derive.model.validation import check_measures, check_values, merged, with_unit_sums
 from derive.model.values import Values, read_name
 from derive.notation.names import name_key, natural_order, suggestion
 from derive.notation.vocabulary import Vocabulary
+
+_LONGEST_UNREAD = 10_000
 
 
 @dataclass(frozen=True)
@@ -92,8 +95,12 @@ class _Reader:
         )
         self._check_clocks(clocks, named)
         check_measures(model, self.problems)
-        model = self._with_values(model, named.union(model.parameters))
+        model, values = self._with_values(model, named.union(model.parameters))
+        check_measure_names(model, values, named, self.problems)
         self.problems.settle()
+        if self.document.source and not self.statement.is_rebuilt:
+            for doubt in doubts(model, values, named, self.problems):
+                warnings.warn(str(doubt), DeriveWarning, stacklevel=2)
         return model
 
     def _require_keys(self) -> None:
@@ -132,10 +139,9 @@ class _Reader:
         self.lines = [] if self.balances else self.fields.lines(key)
         if key == "equations":
             texts = [(line, str(text)) for line, text in self.lines]
-            self.balances = read_equations(texts, self.written, self.vocabulary, self.problems)
+            self.balances = read_equations(texts, self.written, self.expander, self.problems)
         else:
-            for line, entry in self.lines:
-                transitions.read(entry, line)
+            transitions.read(self.lines)
         transitions.states.update({balance.state: None for balance in self.balances})
         transitions.states.update({state: None for balance in self.balances for state in balance.rates})
         self._note_unread()
@@ -147,7 +153,7 @@ class _Reader:
 
     def _note_unread(self) -> None:
         faulty = {problem.line for problem in self.problems.found}
-        self.unread = " ".join(str(text) for line, text in self.lines if line in faulty)
+        self.unread = " ".join(str(text) for line, text in self.lines if line in faulty)[:_LONGEST_UNREAD]
 
     def _is_excused(self, name: str) -> bool:
         """One unreadable line should not set off complaints about every name in it."""
@@ -162,7 +168,7 @@ class _Reader:
                 hint = suggestion(clock, sorted(names.difference(clocks)))
                 self.problems.about(("declared", clock), f"the clock '{clock}' labels no arrow{hint}")
 
-    def _with_values(self, model: Model, named: set[Symbol]) -> Model:
+    def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
         problems, statement = self.problems, self.statement
         settings = [(name, value, f"--set {name}") for name, value in statement.settings.items()]
         if statement.is_rebuilt:
@@ -174,18 +180,19 @@ class _Reader:
         values = written | given
         self._check_names(model, values, written.reached_from(named) | values.reached_from(named))
         model = values.given_to(model, problems)
+        is_conserved = True
         if self.balances and not self.unread:
             known = model.definitions, model.values
-            check_conservation(self.balances, problems, lambda leak: vanishes_by_relation(leak, *known))
+            is_conserved = check_conservation(
+                self.balances, problems, lambda x: vanishes_by_relation(x, *known)
+            )
         if not any(map(self._is_excused, model.clocks)):
             model = with_unit_sums(model, problems)
         if statement.symbolic:
             model = given.given_to(model, problems)
-        if not self.balances or not any(
-            "rate out of" in p.cause or "conserved" in p.cause for p in problems.found
-        ):
+        if is_conserved:  # Otherwise a wrong sign has been reported already.
             check_values(model, problems)
-        return model
+        return model, values
 
     def _entries(self) -> Iterator[tuple[str, object, Place]]:
         for entry, value in self.written.items():
@@ -209,11 +216,8 @@ class _Reader:
         )
         for name, value, place in entries:
             key = name_key(name)
-            if (
-                key in used
-                or not self.expander.sizes
-                or re.sub(r"_?[0-9]+$", "", key) not in self.labels.stems
-            ):
+            member = re.fullmatch(r"(.+?)_?[0-9]+", key)
+            if key in used or not (self.expander.sizes and member and member[1] in self.labels.stems):
                 yield name, value, place
             elif not is_resized:
                 problem = self.problems.at(place, f"{name} is not used, since its family ends before it")

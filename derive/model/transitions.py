@@ -1,8 +1,8 @@
 """Reads arrows: `FROM -> TO : LABEL`, alone or as a family."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,7 +10,7 @@ from sympy import Expr, Symbol
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.model.families import Expander, Indices, Loop
-from derive.model.formulas import linear_form, substituted
+from derive.model.formulas import linear_form, product, substituted
 from derive.model.model import Arrow, Family
 from derive.model.problems import Place, Problems
 from derive.model.values import read_formula, without_reserved
@@ -20,7 +20,13 @@ from derive.notation.terms import Member
 
 _ARROW = re.compile(r"[-−–—‐‑]{1,3}>|=>|[→⟶⇒➔➝\uf0e0\uf0ae]|\\(?:to|rightarrow|longrightarrow)(?![A-Za-z])")
 _NAME_WITH_BRACES = re.compile(r"(?<![^\W\d])(?!(?<=\\))\\?[^\W\d]\w*+(?:\{(?:[^{}]*|\{[^{}]*\})\}\w*)*")
+_MULTIPLE = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?\* ?([^\W\d]\w*(?:\*[^\W\d]\w*)*)")
+_WITH_TIME = re.compile(r"(?<![^\W\d])(\\?[^\W\d]\w*+(?:\{[^{}]*\})?)\([tx]\)")
 _STAND_IN = "familymember"
+
+
+def _too_many(limit: int, things: str) -> LimitError:
+    return LimitError(f"the model has more than the limit of {limit:,} {things}")
 
 
 def split_arrow(text: str) -> tuple[str, str]:
@@ -32,8 +38,7 @@ def split_arrow(text: str) -> tuple[str, str]:
     return ends[0], ends[1]
 
 
-@dataclass(frozen=True)
-class Label:
+class Label(NamedTuple):
     """A parsed label. In `formula`, each name with braces is a symbol that `members` explains."""
 
     formula: Expr
@@ -79,6 +84,8 @@ class LabelReader:
 
     def evaluator(self, label: Label, loops: tuple[Loop, ...]) -> Callable[[Indices], Expr]:
         """The label as a function of the indices."""
+        if not loops and not label.members and not self.expander.sizes:
+            return lambda _: label.formula
         names = {symbol: self.expander.name(name, loops) for symbol, name in label.members.items()}
         used = [loop.index for loop in loops if loop.index in label.formula.free_symbols]
         sizes = {name: size for name, size in self.expander.sizes.items() if name not in used}
@@ -102,13 +109,12 @@ class LabelReader:
         return label.formula.xreplace(members)
 
 
-@dataclass(frozen=True)
-class _Line:
+class _Line(NamedTuple):
     source: str
     target: str
-    label: Label
+    label: object
     loops: tuple[Loop, ...]
-    indices: list[Indices]
+    indices: Iterable[Indices]
     ends: tuple[Callable[[Indices], str], ...]
     place: Place
 
@@ -128,66 +134,96 @@ class Transitions:
         self._parsed: dict[tuple[str, tuple[Loop, ...]], Label] = {}
         self._parts: dict[Expr, list[tuple[str | None, Expr]]] = {}
 
-    def read(self, entry: object, place: Place) -> None:
-        """An entry is a line of text, or (source, target, label)."""
-        with self.problems.collecting(place):
-            loops: tuple[Loop, ...] = ()
-            if isinstance(entry, str):
-                if not (text := entry.partition("#")[0].strip()):
-                    return
-                text, loops = self.expander.split(text)
-                source, target, label = self._split(text)
-            elif isinstance(entry, list | tuple) and len(entry) == 3:
-                source, target, label = str(entry[0]), str(entry[1]), entry[2]
-            else:
-                raise InputError("an arrow is 'FROM -> TO : LABEL' or (FROM, TO, LABEL)")
-            indices = self.expander.indices(loops)
-            ends = self.expander.name(source, loops), self.expander.name(target, loops)
-            for index in indices:
-                self.states[ends[0](index)] = self.states[ends[1](index)] = None
-            if len(self.states) > limits.STATES:
-                raise LimitError(f"the model has more than the limit of {limits.STATES:,} states")
-            self._lines.append(_Line(source, target, self._label(label, loops), loops, indices, ends, place))
+    def read(self, entries: Sequence[tuple[Place, object]]) -> None:
+        """An entry is a line of text, or (source, target, label). All are counted before any is expanded."""
+        if len(entries) > limits.ARROWS:
+            raise _too_many(limits.ARROWS, "arrows")
+        named: set[str] = set()
+        for place, entry in entries:
+            with self.problems.collecting(place):
+                if line := self._line(entry, place):
+                    self._lines.append(line)
+                    named.update((line.source, line.target))
+                    if len(named) > limits.STATES:
+                        raise _too_many(limits.STATES, "states")
+        for line in self._lines:
+            with self.problems.collecting(line.place):
+                source, target = line.ends
+                for index in line.indices:
+                    self.states[source(index)] = self.states[target(index)] = None
+                if len(self.states) > limits.STATES:
+                    raise _too_many(limits.STATES, "states")
+
+    def _line(self, entry: object, place: Place) -> _Line | None:
+        loops: tuple[Loop, ...] = ()
+        if isinstance(entry, str):
+            if not (text := entry.partition("#")[0].strip()):
+                return None
+            text, loops = self.expander.split(text)
+            source, target, label = self._split(text)
+        elif isinstance(entry, list | tuple) and len(entry) == 3:
+            source, target, label = str(entry[0]), str(entry[1]), entry[2]
+        else:
+            raise InputError("an arrow is 'FROM -> TO : LABEL' or (FROM, TO, LABEL)")
+        indices = self.expander.indices(loops)
+        ends = self.expander.name(source, loops), self.expander.name(target, loops)
+        return _Line(source, target, label, loops, indices, ends, place)
 
     def _label(self, label: object, loops: tuple[Loop, ...]) -> Label:
         if not isinstance(label, str):
             return self.labels.parse(label, loops)
+        if multiple := _MULTIPLE.fullmatch(
+            label
+        ):  # A program writes thousands that differ in the number only.
+            number, rest = self.labels.parse(multiple[1], ()), self._label(multiple[2], loops)
+            return Label(product(number.formula, rest.formula), rest.members)
         if (label, loops) not in self._parsed:
-            self._parsed[label, loops] = self.labels.parse(label, loops)
+            text = _WITH_TIME.sub(self._without_time, label)
+            self._parsed[label, loops] = self.labels.parse(text, loops)
         return self._parsed[label, loops]
+
+    def _without_time(self, found: re.Match[str]) -> str:
+        """Papers label an arrow with a clock's density, g(t), or its hazard, mu(x)."""
+        stem = re.sub(r"_?(?:-?[0-9]+|\{.*\})$", "", found[1])
+        return found[1] if name_key(stem) in self.clock_stems else found[0]
 
     @staticmethod
     def _split(text: str) -> tuple[str, str, str]:
         ends, colon, label = text.replace("：", ":").rpartition(":")
         source, target = split_arrow(ends if colon else text)
         if not colon or not label.strip():
-            raise InputError(f"the arrow has no label; write '{source} -> {target} : RATE'")
+            raise InputError(
+                "the arrow has no label; write 'FROM -> TO : RATE', with a colon before the rate"
+            )
         return source, target, label.strip().rstrip(",;")
 
     def expand(self) -> None:
         """Turns the lines into arrows, once the sizes of all families are known."""
         for line in self._lines:
             with self.problems.collecting(line.place):
-                self._expand(line)
-                self._note_family(line)
+                label = self._label(line.label, line.loops)
+                self._expand(line, label)
+                self._note_family(line, label)
 
-    def _expand(self, line: _Line) -> None:
+    def _expand(self, line: _Line, label: Label) -> None:
         source, target = line.ends
-        label = self.labels.evaluator(line.label, line.loops)
+        label_at = self.labels.evaluator(label, line.loops)
         places = self.problems.places
         for indices in line.indices:
             start, end = source(indices), target(indices)
             places.setdefault(("arrow", start, end), line.place)
-            for clock, weight in self._split_label(label(indices)):
+            for clock, weight in self._split_label(label_at(indices)):
                 self.arrows.append(Arrow(start, end, weight, clock))
                 if clock:
                     places.setdefault(("clock", start, clock), line.place)
         if len(self.arrows) > limits.ARROWS:
-            raise LimitError(f"the model has more than the limit of {limits.ARROWS:,} arrows")
+            raise _too_many(limits.ARROWS, "arrows")
 
     def _split_label(self, label: Expr) -> list[tuple[str | None, Expr]]:
         if label not in self._parts:
-            symbols = without_reserved(label).free_symbols
+            symbols = label.free_symbols
+            if not symbols <= self.named:
+                without_reserved(label)
             self.named |= symbols
             if symbols.isdisjoint(self.clocks):
                 self._parts[label] = [(None, label)]
@@ -197,11 +233,11 @@ class Transitions:
                 self._parts[label] = [(self.clocks.get(part), weight) for part, weight in form.items()]
         return self._parts[label]
 
-    def _note_family(self, line: _Line) -> None:
+    def _note_family(self, line: _Line, label: Label) -> None:
         """Families are kept only if all of them are simple, since a part would mislead."""
         if self.families is None or not line.loops:
             return
-        general = self.labels.general(line.label)
+        general = self.labels.general(label)
         form = None if general is None else linear_form(general, self._is_clock)
         if form is None or len(line.loops) > 1:
             self.families = None

@@ -7,7 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 import sympy
 from sympy import Expr, Symbol
 
-from derive.model.formulas import expanded, is_real, substituted, written_sign
+from derive.model import formulas
+from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
 from derive.model.model import Arrow, Model, Reward
 from derive.model.problems import Problems
 from derive.notation.terms import Measure
@@ -15,11 +16,14 @@ from derive.notation.terms import Measure
 
 def merged(arrows: Iterable[Arrow]) -> tuple[Arrow, ...]:
     """Parallel arrows added up, and those of weight 0 left out."""
-    found: dict[tuple[str, str, str | None], Arrow] = {}
+    found: dict[tuple[str, str, str | None], list[Arrow]] = {}
     for arrow in arrows:
-        key = arrow.source, arrow.target, arrow.clock
-        found[key] = replace(arrow, weight=found[key].weight + arrow.weight) if key in found else arrow
-    return tuple(arrow for arrow in found.values() if arrow.weight is not sympy.S.Zero)
+        found.setdefault((arrow.source, arrow.target, arrow.clock), []).append(arrow)
+    added = (
+        replace(same[0], weight=formulas.total(*(arrow.weight for arrow in same))) if same[1:] else same[0]
+        for same in found.values()
+    )
+    return tuple(arrow for arrow in added if arrow.weight is not sympy.S.Zero)
 
 
 def check_measures(model: Model, problems: Problems) -> None:
@@ -29,10 +33,15 @@ def check_measures(model: Model, problems: Problems) -> None:
         if not isinstance(measure, Reward)
     }
     try:
-        TopologicalSorter(uses).prepare()
+        order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
         cycle = error.args[1][::-1]
         problems.about(("measure", cycle[0]), f"a measure is defined by itself: {' needs '.join(cycle)}")
+        return
+    extents = Extents()
+    for name in filter(uses.__contains__, order):
+        with problems.collecting(problems.places.get(("measure", name))):
+            extents.define(Measure(name), model.measures[name])
 
 
 def with_unit_sums(model: Model, problems: Problems) -> Model:
@@ -121,7 +130,7 @@ class _Checker:
             value = substituted(formula, self.values)
             if not is_real(value):
                 if not formula.free_symbols & self.broken:
-                    self.problems.add(place, f"{subject}, {formula}, is not a finite real number")
+                    self.problems.add(place, f"{subject} divides by zero, or is not a real number")
             elif not signed and written_sign(value) == -1:
                 self._negative(formula, f"{subject} is negative: {_shown(formula, value)}", part)
 

@@ -10,14 +10,15 @@ from sympy import Expr, Symbol
 
 from derive.errors import InputError
 from derive.model.distributions import DISTRIBUTIONS, Distribution
-from derive.model.formulas import exact, substituted
+from derive.model.formulas import Extents, exact, substituted
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
 from derive.notation.names import suggestion
 from derive.notation.parse import parse_formula
 from derive.notation.vocabulary import Vocabulary
 
-_SHORT_DECIMAL = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
+_DECIMAL = re.compile(r"(-?[0-9]{1,30})(?:\.([0-9]{1,30}))?(?:[eE]([+-]?[0-9]{1,2}))?")
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _DECIMAL_COMMA = re.compile(r"(-?[0-9]+),([0-9]+)([eE][+-]?[0-9]+)?")
 _CALL = re.compile(r"([A-Za-z][A-Za-z _-]*)\((.*)\)", re.DOTALL)
 _SEPARATOR = re.compile(r"[(){}\[\],;]")
@@ -31,8 +32,12 @@ def read_formula(value: object, vocabulary: Vocabulary) -> Expr:
     if not isinstance(value, str):
         return exact(value)
     text = value.strip()
-    if _SHORT_DECIMAL.fullmatch(text):
-        return sympy.Rational(text)
+    if decimal := _DECIMAL.fullmatch(text):  # Large files hold thousands, and the parser takes far longer.
+        whole, places, power = decimal.groups("")
+        shift = int(power or 0) - len(places)
+        return sympy.Rational(int(whole + places) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
+    if _DATE.fullmatch(text):
+        raise InputError(f"{text} is a date; write a number or a formula")
     if text.lstrip("+-") in ("inf", "nan"):
         raise InputError(f"{text} is not a finite number")
     if comma := _DECIMAL_COMMA.fullmatch(text):
@@ -54,7 +59,8 @@ def without_reserved(formula: Expr) -> Expr:
 def refuse_reserved(name: str) -> None:
     if name in RESERVED:
         raise InputError(
-            f"'{name}' is {RESERVED[name]} and cannot be a parameter; rename it, say to {name}1 or {name.upper()}"
+            f"'{name}' is {RESERVED[name]} and cannot be a parameter; "
+            f"rename it, say to {name}1 or {name.upper()}"
         )
 
 
@@ -188,8 +194,9 @@ class Values:
             cycle = [symbol.name for symbol in reversed(error.args[1])]
             problems.about(("value", cycle[0]), f"a value is defined by itself: {' needs '.join(cycle)}")
             return {}
-        known = dict(numbers)
+        known, extents = dict(numbers), Extents()
         for name in filter(definitions.__contains__, order):
             with problems.collecting(problems.places.get(("value", name.name))):
                 known[name] = substituted(definitions[name], known)
+                extents.define(name, known[name] if known[name].is_Rational else definitions[name])
         return known

@@ -45,6 +45,8 @@ def read_text(path: str | PathLike[str]) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(Problem("this is not a text file; save it as UTF-8", str(path)))
+    if max(text.count("\n"), text.count("\r")) > limits.FILE_LINES:
+        raise LimitError(f"{path}: the file has more than the limit of {limits.FILE_LINES:,} lines")
     return plain_text(text)
 
 

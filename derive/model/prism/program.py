@@ -44,7 +44,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Program:
-    """In `jani`, numbers, labels and rewards go by made-up names; `numbers`, `labels` and `rewards` explain them."""
+    """`numbers`, `labels` and `rewards` explain the made-up names by which these go in `jani`."""
 
     source: str
     jani: Mapping[str, Any]

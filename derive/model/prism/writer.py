@@ -19,10 +19,10 @@ from derive.model.values import Values
 from derive.notation.names import split_name
 
 _KEYWORDS = (
-    "A C E F G I P Pmax Pmin R Rmax Rmin S U W X bool ceil clock const ctmc ctmdp double dtmc endinit endinvariant "
-    "endmodule endobservables endplayer endrewards endsystem false filter floor formula func global init int "
-    "invariant label log ma max mdp min mod module nondeterministic observable observables of player pomdp popta "
-    "pow prob probabilistic pta rate rewards round smg stochastic system true"
+    "A C E F G I P Pmax Pmin R Rmax Rmin S U W X bool ceil clock const ctmc ctmdp double dtmc endinit "
+    "endinvariant endmodule endobservables endplayer endrewards endsystem false filter floor formula func "
+    "global init int invariant label log ma max mdp min mod module nondeterministic observable observables "
+    "of player pomdp popta pow prob probabilistic pta rate rewards round smg stochastic system true"
 )
 _OWN_NAMES = ("state", "chain", "up", MISSION_LABEL)
 _LARGEST_INTEGER = 2**31 - 1

@@ -1,0 +1,103 @@
+"""Finds slips of the keyboard that leave a valid model, but hardly the one that was meant."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from sympy import Expr, Symbol
+
+from derive.errors import Problem
+from derive.model.model import Model
+from derive.model.problems import Problems
+from derive.model.values import Values
+from derive.notation.names import GREEK, name_key
+
+_MOST_DOUBTS = 5
+_MOST_COMPARED = 300
+_UNIT = re.compile(r"(?:hour|hr|day|week|month|year|yr|minute|min|second|sec|FIT)s?|h|per")
+
+
+def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> None:
+    """A cost may stay a symbol, but a new name that is one key away from a quantity is a misspelling."""
+    formulas = [(name, measure) for name, measure in model.measures.items() if isinstance(measure, Expr)]
+    for name, formula in formulas[:_MOST_COMPARED]:
+        quantities = [*(other for other in model.measures if other != name), "MTTF", "MTSF"]
+        for symbol in _in_order(formula.free_symbols - in_rates - values.formulas.keys()):
+            if meant := _near(symbol.name, quantities):
+                cause = (
+                    f"unknown name '{symbol}'; did you mean '{meant}'? If it is a parameter, give it a value"
+                )
+                problems.about(("measure", name), cause)
+
+
+def doubts(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> Iterator[Problem]:
+    for found in (_about_states(model), _about_parameters(model, values, in_rates)):
+        for part, cause in islice(found, _MOST_DOUBTS):
+            yield problems.at(problems.places.get(part), cause)
+
+
+def _about_states(model: Model) -> Iterator[tuple[object, str]]:
+    entered = Counter(arrow.target for arrow in model.arrows if arrow.source != arrow.target)
+    for state, leaving in model.arrows_from.items():
+        if leaving and not entered[state] and state not in model.initial:
+            hint = _hint(state, model.states)
+            yield ("arrow", state, leaving[0].target), f"no arrow leads to the state '{state}'{hint}"
+    if len(model.states) > _MOST_COMPARED:
+        return
+    declared = {*model.up, *model.descriptions}
+    for arrow in model.arrows:
+        is_stray = entered[arrow.target] == 1 and not model.arrows_from[arrow.target]
+        if is_stray and arrow.target not in declared and (hint := _hint(arrow.target, model.states)):
+            yield (
+                ("arrow", arrow.source, arrow.target),
+                f"the state '{arrow.target}' is named only here{hint}",
+            )
+    if both := sorted(set(model.up) & set(model.failed)):
+        yield "failed", f"the state '{both[0]}' is both up and failed"
+
+
+def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> Iterator[tuple[object, str]]:
+    valued = [symbol.name for symbol in values.formulas]
+    for name, formula in values.formulas.items():
+        for symbol in _in_order(formula.free_symbols - in_rates - values.formulas.keys()):
+            if _UNIT.fullmatch(symbol.name):
+                yield ("value", name.name), f"'{symbol}' is read as a parameter; write values without units"
+            elif meant := _near(symbol.name, valued):
+                yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
+    for symbol in _in_order(in_rates - values.formulas.keys()):
+        if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
+            using = (("arrow", a.source, a.target) for a in model.arrows if a.weight.has(symbol))
+            yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
+
+
+def _in_order(symbols: Iterable[Symbol]) -> list[Symbol]:
+    return sorted(symbols, key=lambda symbol: symbol.name)[:_MOST_COMPARED]
+
+
+def _hint(state: str, states: Iterable[str]) -> str:
+    return f"; did you mean '{meant}'?" if (meant := _near(state, states)) else ""
+
+
+def _near(name: str, known: Iterable[str]) -> str | None:
+    return next((other for other in islice(known, _MOST_COMPARED) if _is_misspelt(name, other)), None)
+
+
+def _is_misspelt(name: str, other: str) -> bool:
+    """One word is slightly off. C_1 and B_1, mu1 and mu2, or eta and beta are different on purpose."""
+    words, others = (re.findall(r"[^\W\d_]+|\d+", name_key(text)) for text in (name, other))
+    pairs = [pair for pair in zip(words, others, strict=False) if pair[0] != pair[1]]
+    if len(words) != len(others) or len(pairs) != 1:
+        return False
+    one, two = pairs[0]
+    is_word = (one + two).isalpha() and max(len(one), len(two)) > 3 and not (one in GREEK and two in GREEK)
+    return is_word and _is_slip(one.casefold(), two.casefold())
+
+
+def _is_slip(one: str, other: str) -> bool:
+    """Whether one letter is added, dropped or changed, or two are swapped."""
+    same = next(
+        (i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other))
+    )
+    a, b = one[same:], other[same:]
+    return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])
