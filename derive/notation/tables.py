@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise, zip_longest
 from os import PathLike
 from typing import NamedTuple
 
@@ -15,10 +15,17 @@ from derive.notation.cells import bare_cell, decimal_marks, is_number, printed_n
 from derive.notation.text import read_text
 
 _SERIAL_HEADER = re.compile(
-    r"|\\?#|№|(?:s|sl|sr|ser|serial|row|item|case)?\W*(?:no|nr|num|number)\.?|s\W+n\.?|sn|id|row|index|serial|case|unnamed: 0",
+    r"|\\?#|№|(?:s|sl|sr|ser|serial|row|item|case)?\W*(?:no|nr|num|number)\.?|s\W+n\.?|n[°º]"
+    r"|s[nlr]\.?|id|row|index|serial|case|unnamed: 0",
     re.IGNORECASE,
 )
 _PERCENT_HEADER = re.compile(r"[ ,]*(?:[(\[] ?(?:in )?\\?% ?[)\]]|(?:\bin )?\\?%)$")
+_UNIT = re.compile(
+    r"[(\[][^()\[\]]*[)\]]|%|(?:in |per |1?/)?(?:h|hrs?|(?:hour|day|week|month|year|minute|second)s?)",
+    re.IGNORECASE,
+)
+_SETTING = re.compile(r"[^=]+= ?[-0-9.][^=]*")
+_GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
 _MARKDOWN_RULE = re.compile(r"[ \t:|+]*[-=]{2}[-= \t:|+]*|[ :|]*-[- :]*\|[- :|]*")
 _TABULAR = re.compile(
     r"\\begin\{(?:tabular[x*]?|longtable|array)\}(?:\[\w\])?(?:\{(?:[^{}]|\{[^{}]*\})*\}){0,2}"
@@ -72,6 +79,9 @@ def parse_table(text: str, source: str) -> Table:
     except csv.Error as error:
         raise InputError(Problem(f"this cannot be read as a table: {error}", source)) from None
     header, body = _header_and_body(rows, source)
+    if separator in _GAPS and (short := [row.line for row in rows if _is_short(row, header)]):
+        cause = "this row is shorter than the header, and spaces do not show which cell is empty; use commas or tabs"
+        raise InputError(Problem(cause, source, short[0]))
     marks = decimal_marks(cell.text for row in body for cell in row if cell.text)
     marks = marks or ({","} if separator == ";" else set())
     columns = [
@@ -98,6 +108,11 @@ def parse_table(text: str, source: str) -> Table:
     return Table(source, names, header.line, tuple(row for row in cells if any(row)))
 
 
+def _is_short(row: _Row, header: _Row) -> bool:
+    is_data = row.line > header.line and row.numbers > 0 and is_number(row.cells[0])
+    return is_data and len(row.cells) < len(header.cells)
+
+
 def _within_limit(rows: Iterator[_Row], source: str) -> Iterator[_Row]:
     count = 0
     for row in rows:
@@ -111,10 +126,13 @@ def _within_limit(rows: Iterator[_Row], source: str) -> Iterator[_Row]:
 def _is_used(name: str, cells: list[Cell]) -> bool:
     """Not a column that is blank, or that only numbers the rows."""
     texts = [cell.text.rstrip(".)") for cell in cells if cell.text]
-    if not _SERIAL_HEADER.fullmatch(name) or not all(text.isdecimal() and len(text) < 9 for text in texts):
+    if name:
+        return not (
+            _SERIAL_HEADER.fullmatch(name) and all(re.fullmatch(r"(?i)\d+|\(?[ivxl]+", x) for x in texts)
+        )
+    if not all(text.isdecimal() and len(text) < 9 for text in texts):
         return True
-    counts = all(int(second) == int(first) + 1 for first, second in pairwise(texts))
-    return not name and not counts
+    return not all(int(second) == int(first) + 1 for first, second in pairwise(texts))
 
 
 def _rows(text: str) -> tuple[Iterator[_Row], str]:
@@ -125,7 +143,7 @@ def _rows(text: str) -> tuple[Iterator[_Row], str]:
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
         return _separated(["", *lines[1:]], declared[1].replace('"', ",")), declared[1]
     sample = list(islice(filter(str.strip, lines), _LINES_SAMPLED))
-    separator = max("\t;|, ", key=lambda mark: _fit(list(_separated(sample, mark))))
+    separator = max([*"\t;|&,", *_GAPS], key=lambda mark: _fit(list(_separated(sample, mark))))
     return _separated(lines, separator), separator
 
 
@@ -140,15 +158,12 @@ def _fit(rows: list[_Row]) -> tuple[bool, int]:
 
 
 def _separated(lines: list[str], separator: str) -> Iterator[_Row]:
-    if separator in "| ":
-        for line, text in enumerate(lines, 1):
+    if separator in (*"|&", *_GAPS):
+        for line, text in enumerate(map(str.strip, lines), 1):
             if not _MARKDOWN_RULE.fullmatch(text):
-                cells = (
-                    text.split()
-                    if separator == " "
-                    else text.strip().removeprefix("|").removesuffix("|").split("|")
-                )
-                yield _Row(line, _cleaned(cells, separator))
+                inside = text.removeprefix("|").removesuffix("|") if separator == "|" else text
+                cells = _GAPS[separator].split(text) if separator in _GAPS else inside.split(separator)
+                yield _Row(line, _cleaned(cells, separator[0]))
         return
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
     for cells in reader:
@@ -192,8 +207,10 @@ def _header_and_body(rows: list[_Row], source: str) -> tuple[_Row, list[list[Cel
     if not widest:
         raise InputError(Problem("the table has no numbers", source))
     for index, (row, below) in enumerate(pairwise(rows)):
-        if not row.numbers and below.numbers and len(row.filled) >= min(widest, 2):
-            return row, list(_body(row, rows[index + 1 :], source))
+        if not row.numbers and below.numbers:
+            header = _joined(rows[index - 1], row) if index and not rows[index - 1].numbers else row
+            if len(header.filled) >= min(widest, 2):
+                return header, list(_body(header, rows[index + 1 :], source))
     data = [row for row in rows if row.numbers]
     if all(row.cells[0] and not is_number(row.cells[0]) for row in data):
         return _turned(data)
@@ -201,14 +218,27 @@ def _header_and_body(rows: list[_Row], source: str) -> tuple[_Row, list[list[Cel
     raise InputError(Problem(cause, source, data[0].line))
 
 
+def _joined(upper: _Row, lower: _Row) -> _Row:
+    """A header of two rows: quantities over their units, or over values such as mu = 2. Else the lower row."""
+    pairs = list(zip_longest(upper.cells, lower.cells, fillvalue=""))
+    if all(map(_UNIT.fullmatch, lower.filled)) and all(name for name, unit in pairs if unit):
+        return _Row(upper.line, [f"{name} %" if "%" in unit else name for name, unit in pairs])
+    if any(upper.cells[1:]) and any(map(_SETTING.fullmatch, lower.filled)):
+        spanning = accumulate((name for name, _ in pairs), lambda left, own: own or left)
+        both = zip(spanning, pairs, strict=True)
+        return _Row(
+            lower.line, [f"{x}, {low}" if _SETTING.fullmatch(low) else low or up for x, (up, low) in both]
+        )
+    return lower
+
+
 def _body(header: _Row, rows: list[_Row], source: str) -> Iterator[list[Cell]]:
     width = len(header.cells)
     for row in rows:
         if row.filled == header.filled:
             continue
-        if (not row.numbers and len(row.filled) < max(len(header.filled), 2)) or row.cells[
-            0
-        ].lower().startswith(("note", "source")):
+        is_note = row.cells[0].lower().startswith(("note", "source"))
+        if is_note or (not row.numbers and len(row.filled) < max(len(header.filled), 2)):
             note = Problem(
                 f"this line has no numbers and is left out: {' '.join(row.filled)[:60]}", source, row.line
             )
