@@ -28,9 +28,15 @@ _LINK = (
     _worded(r"and|where|with|here|hence|thus|therefore|so|then|also|similarly|that is|that|i\.e\.|or")
     + r"|[⇒⟹∴⇔]|\\(?:(?:Long)?[Rr]ightarrow(?<!\\rightarrow)|Leftrightarrow|implies|iff|therefore)(?![a-z])"
 )
+_THIN = r"(?:\\[,;: ]|~)"
+# A wide space parts two equations, and so does any space after = 0 or = 1, which are no coefficients.
+_WIDE = (
+    rf"\\q?quad(?![a-z])|\\hspace\*?\{{[^{{}}]*\}}|{_THIN}\s*{_THIN}"
+    rf"|(?:(?<==[01])|(?<== [01]))(?:{_THIN}| (?![-−/^.]))"
+)
 _SEPARATOR = re.compile(
     r"(?P<open>\\begin\{[^{}]*\}|\\?\{|[(\[])|(?P<close>\\end\{[^{}]*\}|\\?\}|[)\]])"
-    rf"|(?P<gap>(?:(?:[;&]|(?<!\d),|,(?!\d)|\\q?quad(?![a-z])|\\hspace\*?\{{[^{{}}]*\}}|{_LINK}){_SPACE}*+)++)"
+    rf"|(?P<gap>(?:(?:[;&]|(?<!\d),|,(?!\d)|{_WIDE}|{_LINK}){_SPACE}*+)++)"
     r"|(?P<line>\n(?=[^-+=\n]{1,60}=))|\\."
 )
 _RELATION = re.compile(RELATION)
@@ -44,7 +50,7 @@ _NARROWING = re.compile(
     rf"{_SPACE}*+\(?(?:{_TEXT})?[\s(]*(?:for|if|when|whenever|at|as|provided|given|assuming|unless)(?![\w(])"
 )
 _INDEX = re.compile(
-    rf"{_SPACE}*+\(?(?:\\forall|∀|(?:[ijkstx]\s*=|[a-z]\s*=\s*\d+\s*(?:,\s*(?:\d|\\[lc]?dots|\.\.|…)|\.\.)))"
+    rf"{_SPACE}*+\(?(?:\\forall|∀|(?:[ijkstx]\s*=\s*(?:\d|\\infty|∞)|[a-z]\s*=\s*\d+\s*(?:,\s*(?:\d|\\[lc]?dots|\.\.|…)|\.\.)))"
 )
 _POSITIVE = r"(?:[a-z], ?)*(?<![A-Za-z])[stxyu]\s*(?:>=?|≥|\\ge(?:q(?:slant)?)?|\\gt)\s*0"
 _REMARK = re.compile(
@@ -109,7 +115,7 @@ def _continues(group: list[Row], has_relation: bool, row: Row) -> bool:
         return True
     is_closed = _ends_with(_PUNCTUATED, last.text)
     if _NARROWING.match(row.text) or _INDEX.match(row.text):
-        return not row.opens_display or is_closed
+        return True
     if not _has_relation(row.text):
         return bool(_MINUS.match(row.text)) or not (row.opens_display or is_closed)
     if row.opens_display or is_closed:

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sympy import Expr, S
+from sympy import Expr, Integral, S
 
 from derive.errors import InputError
 from derive.notation.grammar import Node
+from derive.notation.layout import Form
 from derive.notation.lexer import Token
 from derive.notation.names import split_name
 from derive.notation.reading import Arguments
-from derive.notation.terms import Subject
+from derive.notation.terms import Subject, Term
 
 PREFIXES = ("DERIVATIVE", "SUM", "PRODUCT", "LIMIT")
 OPERATORS = ("TIMES", "OVER", "SIGN")
@@ -99,3 +100,11 @@ def refuse_mixed_number(before: Factor, fraction: Factor) -> None:
         raise InputError(
             f"{digits[0]} before {digits[1]}/{digits[2]} may be a sum or a product; put in the sign"
         )
+
+
+def refuse_stray_argument(bracket: Factor, before: Expr, is_strict: bool) -> None:
+    """m_0(t) is a function that the model lacks, and no product. With `is_strict`, so is λ(t)."""
+    inside = [token.text for token in tokens_of(bracket.base)[1:-1]]
+    is_named = isinstance(before, Term | Integral) and not isinstance(before, Form)
+    if inside in (["s"], ["t"]) and (is_named or (is_strict and before.is_Symbol)):
+        raise InputError(f"{before} takes no argument ({inside[0]}); for a product, leave out the bracket")

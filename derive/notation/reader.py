@@ -19,6 +19,7 @@ from derive.notation.factors import (
     is_cut_off,
     only_factor,
     refuse_mixed_number,
+    refuse_stray_argument,
     refuse_stray_number,
     start_of,
     tokens_of,
@@ -128,6 +129,8 @@ class Reader:
                 continue
             if factor.kind == "NUMBER" and values and not operator:
                 refuse_stray_number(factors, position)
+            if factor.bracket == "(" and values and not operator and not self.vocabulary.open:
+                refuse_stray_argument(factor, values[-1], is_strict=self.reading.otherwise is not None)
             if factor.kind == "fraction" and values and not operator:
                 refuse_mixed_number(factors[position - 1], factor)
             if operator == "OVER":

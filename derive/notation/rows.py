@@ -33,9 +33,9 @@ _SYSTEM = re.compile(
 _TYPED = re.compile(rf"(?:\\(?:text|mbox|mathrm)\s*\{{\s*{NUMBER}\s*\}}|{NUMBER})[\s.,;]*$")
 _LEADER = r"(?:\\(?:q?quad|hfill|hspace\*?\{[^{}]*\}|[lc]?dots)|[…&,;\t]|\.(?<!\\right\.)|---|  |~~|\\ \\ )"
 _SET_APART = re.compile(rf"(?:{_LEADER}{GAP}*+)++$|\\end\{{[a-z]+\}}\s*$|\\right\.\s*$")
-_TAKES_BRACKET = re.compile(
-    r"(?:[-+*/^=×·(]|\\(?:times|cdot)|exp|ln|log|sqrt)\s*$|(?:\b[AR]|[Pp]_?\{?\d+\}?) {0,2}$"
-)
+_TAKES_BRACKET = re.compile(r"(?:[-+*/^=×·(]|\\(?:times|cdot)|exp|ln|log|sqrt)\s*$")
+# In A (5) = P_0 (5), 0.69 = A (5) and (2) (3), the last bracket is no equation number.
+_LIKE_IT = re.compile(r"\([\d.]+\) $|(?:\([\d.]+\)|^[\d. ]+=).*(?:\b[AR]|[Pp]_?\{?\d+\}?) $")
 _LONGEST_ENDING = 200
 
 
@@ -99,9 +99,7 @@ def _without_tag(row: str) -> tuple[str, str]:
     ending = before[-_LONGEST_ENDING:]
     # After one space, (3) may be an argument or a factor as well.
     is_evident = typed[1] or _SET_APART.search(ending) or number.count(".") > 1
-    is_likely = (
-        ending[-1:].isspace() and re.search(RELATION, before) and not re.search(r"\([\d.]+\) ?$", ending)
-    )
+    is_likely = ending[-1:].isspace() and re.search(RELATION, before) and not _LIKE_IT.search(ending)
     if not (is_evident or is_likely) or _TAKES_BRACKET.search(re.sub(r"-{3,}\s*$", "", ending)):
         return row, ""
     leader = re.search(r"(?:\\[lc]?dots|…|\.{3}|-{3})(?:\\[lc]?dots|[-.…\s])*$", ending)

@@ -18,6 +18,7 @@ def texts(display):
         r"a = b, \quad c = d",
         r"a = b \qquad c = d",
         r"a = b; c = d",
+        r"a = b\,\,\, c = d",
         r"a = b \quad \text{and} \quad c = d",
         r"\therefore a = b \Rightarrow c = d",
         r"\text{where, } a = b, \text{ and } c = d,",
@@ -43,6 +44,9 @@ def test_two_equations_are_parted(display):
         (r"a &= (b \\ c &= d", ["a=(b", "c=d"]),
         (r"a = \sum_{i=1}^n b \\ c", [r"a=\sum_{i=1}^nbc"]),
         (r"a = p_{0,10} + f(x, t) = b", ["a=p_{0,10}+f(x,t)=b"]),
+        ("a = 1 b = 0", ["a=1", "b=0"]),
+        ("a = 1 - b = c", ["a=1-b=c"]),
+        (r"a = b, \quad k = c", ["a=b", "k=c"]),
         (r"a = b, \quad t \ge 0", ["a=b"]),
         (r"a = 7.4 \text{ hours}", ["a=7.4"]),
         (r"a = K (\text{say})", ["a=K"]),
@@ -84,7 +88,9 @@ def test_an_equation_number_is_no_factor(ending, tag):
     ]
 
 
-@pytest.mark.parametrize("display", ["a = R(5)", "a = R (5)", "a = b + (2)", "a = (2) (3)", "a = b (0.5)"])
+@pytest.mark.parametrize(
+    "display", ["a = R(5)", "0.5 = R (5)", "A (5) = P_0 (5)", "a = b + (2)", "a = (2) (3)", "a = b (0.5)"]
+)
 def test_a_bracketed_number_is_no_equation_number(display):
     assert [(printed.text, printed.tag) for printed in split_equations(display)] == [(display, "")]
 

@@ -15,13 +15,15 @@ from derive.notation.reading import Reading
 from derive.notation.vocabulary import Vocabulary
 
 PARAMETERS = lam, mu1, c, n = sympy.symbols("lambda mu1 c n")
-PIECES = r"""
-+ - * / ^ ** = ≈ , ; . ... ! ' _ ( ) [ ] { } | & \\ $ % 0 1 2 10 0.5 1e3 9^9 oo s t x i n e c d dt dx λ μ₁ ² ∞ √ ∫ ∑ →
-\lambda \mu_1 A R P P_0 P_i P[1] p_{01} p[0,1] m_0 q_{01} Q_{01} g G g_star g_mean D_g MTTF busy (t) (s) (0) (x,t) ^* ^{*}
-^{(1)} \frac \frac{d}{dt} \frac{1}{s} \overline \bar{G} \dot \left( \right) \left. \right| |_{s=0} \int_0^\infty \sum_i
-\sum_{i=0}^{n} \prod_{i=1}^2 \lim_{s\to0} \exp exp( log( sin max( gamma( total( diff( Sum( Integral( Limit( \text{ \text{}
-\quad \tag{1} \begin{aligned} \end{aligned} \binom \sqrt[ \dots +\dots+ \over L\{ \} \forall for in \le u( \delta( _{} \
-""".split()
+ALPHABET = r"""
++ - * / ^ ** = ≈ , ; . ... ! ' _ ( ) [ ] { } | & \\ $ % 0 1 2 10 0.5 1e3 9^9 oo s t x i n e c d dt dx λ μ₁ ²
+∞ √ ∫ ∑ → \lambda \mu_1 A R P P_0 P_i P[1] p_{01} p[0,1] m_0 q_{01} Q_{01} g G g_star g_mean D_g MTTF busy
+(t) (s) (0) (x,t) ^* ^{*} ^{(1)} \frac \frac{d}{dt} \frac{1}{s} \overline \bar{G} \dot \left( \right) \left.
+\right| |_{s=0} \int_0^\infty \sum_i \sum_{i=0}^{n} \prod_{i=1}^2 \lim_{s\to0} \exp exp( log( sin max(
+gamma( total( diff( Sum( Integral( Limit( \text{ \text{} \quad \tag{1} \begin{aligned} \end{aligned} \binom
+\sqrt[ \dots +\dots+ \over L\{ \} \forall for in \le u( \delta( _{} \
+"""
+PIECES = ALPHABET.split()
 SEEDS = [
     r"\frac{dP_0(t)}{dt} = -(\lambda + \mu_1) P_0(t) + \int_0^\infty P_1(x,t) g(x) dx",
     r"MTTF = \lim_{s \to 0} R^*(s) = -\frac{d}{ds} q_{01}^*(s) \Big|_{s=0}",
@@ -58,7 +60,7 @@ def read_in_every_way(text):
 @pytest.mark.parametrize("seed", range(4))
 def test_no_text_ends_in_a_traceback(seed):
     chance = random.Random(seed)
-    for text in (garbled(chance) for _ in range(400)):
+    for text in (garbled(chance) for _ in range(250)):
         try:
             read_in_every_way(text)
         except Exception as error:

@@ -128,6 +128,8 @@ def test_both_meanings_of_a_doubtful_print_can_be_had(text, usual, other):
     ("text", "cause"),
     [
         ("P_7(t)", "names no state"),
+        (r"\pi_0(t)", "takes no argument"),
+        ("MTTF(s)", "takes no argument"),
         ("lamda", "did you mean 'lambda'"),
         ("0.5 e − 0.4t", "lost its exponent"),
         (r"\overline{A}(t)", "cannot take"),
