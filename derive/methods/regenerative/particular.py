@@ -13,7 +13,7 @@ from derive.methods.analysis import Analysis
 from derive.methods.clocks.shapes import shortest, size
 from derive.methods.clocks.terms import ClockTerms
 from derive.methods.clocks.values import with_distributions
-from derive.methods.closing import stated
+from derive.methods.inverse.forms import stated
 from derive.methods.regenerative.notation import Constants
 from derive.methods.steps import Equation, equation
 from derive.model.model import Reward

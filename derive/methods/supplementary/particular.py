@@ -12,7 +12,7 @@ from derive.algebra.ratio import Packed
 from derive.errors import UnsolvableError
 from derive.methods.clocks.scheme import Scheme
 from derive.methods.clocks.shapes import at_zero, explicit, shortest
-from derive.methods.closing import stated
+from derive.methods.inverse.forms import stated
 from derive.methods.steps import Equation, equation
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.values import given
