@@ -153,7 +153,8 @@ class Analysis:
         solvers = {self._solver_of(subject) for subject in subjects}
         if not linear or len(solvers) > 1 or not all(w.is_Rational for w in [linear[0], *linear[1].values()]):
             return None
-        states, jumps = dict.fromkeys(self.model.states, linear[0]), {}
+        states = dict.fromkeys(self.model.states, linear[0])
+        jumps: dict[tuple[str, str], Expr] = {}
         for subject, weight in zip(subjects, linear[1].values(), strict=True):
             part = self.reward(subject)
             states.update({state: states[state] + weight * w for state, w in part.states.items()})

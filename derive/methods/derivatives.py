@@ -14,6 +14,7 @@ from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
 from derive.model.assign import assign, unassign
 from derive.notation.terms import AtTime, Diff, Term, Total, Transform, outer_terms, s, t
+from derive.progress import tracked
 
 if TYPE_CHECKING:
     from derive.methods.analysis import Analysis
@@ -82,7 +83,9 @@ def _by_differences(function: Callable[[Expr], Expr], point: Expr) -> Expr:
         raise UnsolvableError("a derivative that has no closed form cannot be estimated at the value 0")
     steps = [point / (32 * 2**k) for k in range(_HALVINGS)]
     try:
-        column = [(function(point + h) - function(point - h)) / (2 * h) for h in steps]
+        column = [
+            (function(point + h) - function(point - h)) / (2 * h) for h in tracked(steps, "differences")
+        ]
     except InputError:
         raise UnsolvableError(f"a derivative cannot be estimated at {point}, the edge of its range") from None
     estimates = []

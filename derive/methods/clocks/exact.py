@@ -107,6 +107,6 @@ def endless_total(solver: Solver, reward: Reward) -> Expr:
         ):
             return sign * sympy.oo
     rate = solver.long_run(reward)
-    if sign := sign_of(rate) if is_number(rate) else evident_sign(Ratio.of(rate)):
-        return sign * sympy.oo
+    if direction := sign_of(rate) if is_number(rate) else evident_sign(Ratio.of(rate)):
+        return direction * sympy.oo
     raise UnsolvableError("the reward has both signs for ever, and its total over all time is not known")

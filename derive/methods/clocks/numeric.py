@@ -1,8 +1,8 @@
 """Results in floating point for a model with clocks in which everything has a value.
 
 Each is computed twice, on different panels and to different orders, and the difference is its error estimate.
-The chain of regenerations is reduced without a subtraction (Grassmann, Taksar and Heyman), so that a rare event
-keeps its relative accuracy.
+The chain of regenerations is reduced without a subtraction (Grassmann, Taksar and Heyman), so that a rare
+event keeps its relative accuracy.
 """
 
 import math
@@ -149,5 +149,5 @@ class NumericSolver(Solver):
             if 0 < size < math.inf and gap <= _ACCURACY / 2 * size:
                 self._notes["The integrals that have no closed form come from quadrature."] = None
                 rounding = _ROUNDING * (4 + len(self._scheme.entries)) * size
-                return Numeric.estimate(fine @ weights, 2 * gap + rounding)
+                return Numeric.estimate(float(fine @ weights), float(2 * gap + rounding))
         raise UnsolvableError("the quadrature did not reach 10 digits: an event may be too rare for it")

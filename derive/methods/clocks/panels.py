@@ -51,7 +51,7 @@ def unresolved(coefficients: Array) -> Array:
 
 
 def growth(excess: float, order: int) -> float:
-    """The factor for the width of the next panel, after one whose error was `excess` times what is allowed."""
+    """How much wider the next panel can be, after one whose error was `excess` times what is allowed."""
     return float(np.clip(0.85 * max(excess, 1e-30) ** (-1 / (order - 1)), 0.2, 4))
 
 

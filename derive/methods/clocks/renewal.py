@@ -24,6 +24,7 @@ _FLOOR = 1e-15
 _SAME_TIME = 2e-13  # Sums of delays that differ by less, relatively, differ only by rounding.
 _SMOOTHING = 0.01  # What is left of a kink after one convolution with a density.
 _WEAKEST_KINK = 1e-9
+_BATCH = 32
 _Spikes = list[tuple[float, Array]]
 
 
@@ -70,15 +71,15 @@ class Renewal:
             raise UnsolvableError(
                 f"a deterministic clock is counted at exactly t = {time:g}, so there is no rate"
             )
-        total = 0.0
+        starts = [start for start in self._starts[::-1] if start[0] <= time * (1 + _SAME_TIME)]
+        rests = time - np.array([delay for delay, _ in starts])
+        rests[rests <= _SAME_TIME * time] = 0
         # One more pass through the equation averages out the errors of the narrow panels.
-        for delay, shares in (start for start in self._starts if start[0] <= time * (1 + _SAME_TIME)):
-            rest = np.array([time - delay if time - delay > _SAME_TIME * time else 0.0])
-            total += (
-                shares
-                @ (self._source(rest + _SAME_TIME * time * (rest > 0)) + self._history(rest, 0 * rest))[0]
-            )
-        return float(total)
+        values = [
+            self._source(part + _SAME_TIME * time * (part > 0)) + self._history(part, 0 * part)
+            for part in np.array_split(rests, 1 + len(rests) // _BATCH)
+        ]
+        return float(np.vdot([shares for _, shares in starts], np.concatenate(values)))
 
     def _sample(self, weights: Array) -> None:
         kernel, rule = self._kernel, Rule.of(self._order)
@@ -219,7 +220,7 @@ class Renewal:
     ) -> Iterator[tuple[np.ndarray, np.ndarray, Array, Array]]:
         """Gauss's rule on each stretch between `cuts` and the kernel's edges, unless there is none.
 
-        For each stretch: its row, its panel of the kernel, its points, and that panel's basis times the weights.
+        For each stretch: its row, its panel of the kernel, its points, and that panel's weighted basis.
         """
         edges, rule = self._density.edges, Rule.of(self._order)
         cuts = np.sort(np.c_[np.broadcast_to(edges, (len(firsts), len(edges))), cuts], axis=1)
@@ -238,8 +239,8 @@ class Renewal:
         self._steps_left -= steps
         if self._steps_left < 0:
             raise LimitError(
-                f"following the clocks up to t = {self.end:g} is past the limit on work; ask for an earlier time "
-                f"or the long run, or raise the limit with --work {10 * budget.work_factor():g}"
+                f"following the clocks up to t = {self.end:g} is past the limit on work; ask for an earlier "
+                f"time or the long run, or raise the limit with --work {10 * budget.work_factor():g}"
             )
 
 

@@ -1,8 +1,8 @@
 """The kernel in floating point, for a model in which everything has a value.
 
 Within a period, the chance of state k is W_k(x) times the survival functions of its clocks, and W solves a
-linear differential equation. Collocation at Gauss's nodes integrates it, stiff or not, and the same nodes give
-every integral of the kernel. A deterministic clock acts at the edge of a panel.
+linear differential equation. Collocation at Gauss's nodes integrates it, stiff or not, and the same nodes
+give every integral of the kernel. A deterministic clock acts at the edge of a panel.
 """
 
 import math
@@ -46,7 +46,8 @@ class SampledKernel:
     def __init__(self, scheme: Scheme, discount: float = 0) -> None:
         if len(scheme.states) > limits.CLOCK_STATES:
             raise LimitError(
-                f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use `derive simulate`"
+                f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use "
+                "`derive simulate`"
             )
         self.scheme, self.entries = scheme, scheme.entries
         states, entry = scheme.states, {state: k for k, state in enumerate(scheme.entries)}
@@ -143,8 +144,8 @@ class SampledKernel:
                 (end, max(proposed, width * (end < start + width))) if excess <= 1 else (start, proposed)
             )
         raise LimitError(
-            "the kernel's integrals are past the limit on work; use `derive simulate`, or raise the limit with "
-            f"--work {10 * budget.work_factor():g}"
+            "the kernel's integrals are past the limit on work; use `derive simulate`, or raise the limit "
+            f"with --work {10 * budget.work_factor():g}"
         )
 
     def _product(self, clocks: tuple[str, ...], fired: str | None, densities: dict, survivals: dict) -> Array:
@@ -185,7 +186,7 @@ class SampledKernel:
         self, start: float, end: float, values: Array, densities: dict, floor: float, tolerance: float
     ) -> float:
         """A panel's error, as a multiple of what is allowed."""
-        # A panel close to 0 holds little of any integral. Gauss's rule squares the error of a smooth function.
+        # A panel near 0 holds little of any integral. Gauss's rule squares the error of a smooth function.
         rule, share = Rule.of(len(values)), min(1, end / self.finest) ** self.exponent
         allowed = math.sqrt(_ACCURACY / 10 / share) if start else max(_ACCURACY / share, 1e-13)
         allowed = min(0.1, allowed, tolerance / share)

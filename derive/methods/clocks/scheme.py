@@ -1,4 +1,4 @@
-"""The regenerative structure of a model: one elapsed time in each state, and the jumps across which it runs on."""
+"""The regenerative structure: one elapsed time in each state, and the jumps across which it runs on."""
 
 import itertools
 from collections.abc import Collection, Iterable, Mapping
@@ -189,8 +189,8 @@ def refuse_overlaps(model: Model, among: Collection[str]) -> None:
     if place := overlap(model, among):
         raise UnsolvableError(
             f"{place}. That is solved exactly only if the clocks on one side are exponential, Erlang or "
-            "hyperexponential. Set restart = true if every clock starts afresh at every jump, or estimate the "
-            "results by simulation with `derive simulate`"
+            "hyperexponential. Set restart = true if every clock starts afresh at every jump, or estimate "
+            "the results by simulation with `derive simulate`"
         )
 
 

@@ -52,7 +52,7 @@ def _is_better_by_phases(exact: KernelSolver) -> bool:
 
 
 class RegenerativeSolver(Solver):
-    """Gives a closed form where there is one. A model in which everything has a value always gets a number."""
+    """Gives a closed form where there is one, and otherwise a number if everything has a value."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -97,7 +97,7 @@ class RegenerativeSolver(Solver):
     def _why_not(self, error: UnsolvableError) -> str:
         if self._has_values:
             return "There is no closed form in t. Ask for the value at a time, as in A(5)."
-        return f"There is no closed form in t: {error}. Give every parameter a value and every clock a distribution."
+        return f"There is no closed form in t: {error}. Give values and distributions with --set."
 
     def either(
         self,

@@ -55,8 +55,8 @@ class Transfers:
             found[state] = collected(shortened)
             if sum(map(len, found.values())) > _MOST_PIECES:
                 raise LimitError(
-                    f"the clock of state {self.entry} runs on through too many states for a formula; give the "
-                    "rates values and the clocks distributions with --set"
+                    f"the clock of state {self.entry} runs on through too many states for a formula; give "
+                    "the rates values and the clocks distributions with --set"
                 )
         return found
 

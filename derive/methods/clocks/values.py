@@ -23,7 +23,7 @@ from derive.notation.terms import ClockMean, ClockTerm, ClockTransform, Density,
 
 Distributions = Mapping[str, Distribution]
 _MOST_STAGES_MULTIPLIED = 400
-_X = Symbol("x")
+_X, _POINT = Symbol("x"), sympy.Dummy("z")
 
 
 class _Stretch(NamedTuple):
@@ -66,8 +66,7 @@ def _term(term: ClockTerm, distributions: Distributions) -> Expr:
 
 
 def _transform(term: ClockTransform | SurvivalTransform, law: Distribution) -> Expr | None:
-    z = sympy.Dummy()
-    if term.args[1] == 0 or (transform := law.transform(z)) is None:
+    if term.args[1] == 0 or (transform := _derivative(law, term.order)) is None:
         return None
     if isinstance(term, SurvivalTransform):
         return with_distributions(term.through_density(), {term.clock: law})
@@ -75,7 +74,13 @@ def _transform(term: ClockTransform | SurvivalTransform, law: Distribution) -> E
         slowest = sympy.Min(*(branch.rate for branch in law.phases)) if law.phases else law.arguments[-1]
         if is_number(slowest) and sign_of(term.args[1] + slowest) <= 0:
             raise UnsolvableError(f"{term} is infinite")
-    return transform.diff(z, term.order).xreplace({z: term.args[1]})
+    return transform.xreplace({_POINT: term.args[1]})
+
+
+@functools.lru_cache(maxsize=1024)
+def _derivative(law: Distribution, order: int) -> Expr | None:
+    lower = _derivative(law, order - 1) if order else None
+    return law.transform(_POINT) if lower is None else lower.diff(_POINT)
 
 
 def _at(term: Density | Survival, law: Distribution) -> Expr:

@@ -16,8 +16,8 @@ from derive.methods.clocks.shapes import size
 from derive.methods.regenerative.kernel import kernel_steps, loop_equations, verify_period
 from derive.methods.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
 from derive.methods.regenerative.particular import Results
-from derive.methods.regenerative.weights import START, TRIALS, Rows, Weights, plus, times
-from derive.methods.steps import Abbreviations, Equation, Step, equation, step
+from derive.methods.regenerative.weights import START, TRIALS, Rows, Weights, times
+from derive.methods.steps import Abbreviations, Equation, Step, equation, joined_sum, step
 from derive.model.model import Reward
 from derive.notation.layout import ordered_sum, quotient
 from derive.notation.renewal import OfState, StepDensity, StepTransform, TransformOfState
@@ -124,23 +124,25 @@ class _Derivation:
         )
         in_time, transformed = [], []
         for i, period in self.periods.items():
-            later = plus(*(times(StepDensity(u, i, j), earlier(j)) for j in period.exits))
+            later = joined_sum(*(times(StepDensity(u, i, j), earlier(j)) for j in period.exits))
             convolution = sympy.Integral(later, (u, 0, t)) if period.exits else S.Zero
             in_time.append(
                 equation(
-                    now(i), plus(source(i) if i in sources else S.Zero, convolution), label=f"renewal:{i}"
+                    now(i),
+                    joined_sum(source(i) if i in sources else S.Zero, convolution),
+                    label=f"renewal:{i}",
                 )
             )
             products = (times(StepTransform(s, i, j), image(j)) for j in period.exits)
             transformed.append(
-                equation(image(i), plus(source_image(i) if i in sources else S.Zero, *products))
+                equation(image(i), joined_sum(source_image(i) if i in sources else S.Zero, *products))
             )
         starts = (times(share, now(i)) for i, share in self.model.initial.items())
         example = max(self.periods, key=lambda i: (i in sources, len(self.periods[i].exits)))
         return {
             "unknown": now(ANY),
             "source": source(ANY),
-            "whole": equation(AtTime(Availability(), t), plus(*starts)),
+            "whole": equation(AtTime(Availability(), t), joined_sum(*starts)),
             "sources": [equation(source(i), function) for i, function in sources.items()],
             "zeros": len(sources) < len(self.periods),
             "equations": in_time,
@@ -164,7 +166,9 @@ class _Derivation:
         conditions = [
             equation(
                 weight(j),
-                plus(*(times(known.get(i) or weight(i), row[j]) for i, row in rows.items() if j in row)),
+                joined_sum(
+                    *(times(known.get(i) or weight(i), row[j]) for i, row in rows.items() if j in row)
+                ),
             )
             for j in rows
             if j != root
@@ -228,7 +232,9 @@ class _Derivation:
         steps = {START: self.model.initial, **rows}
         names = [Named(self.names.numbered("omega")) for _ in closed]
         for name, members in zip(names, closed, strict=True):
-            entering = {i: plus(*(p for j, p in steps[i].items() if j in members)) for i in weights.rows}
+            entering = {
+                i: joined_sum(*(p for j, p in steps[i].items() if j in members)) for i in weights.rows
+            }
             lines += self.results.define(
                 [equation(name, quotient(weights.total(entering), weights.denominator))]
             )
@@ -249,7 +255,7 @@ class _Derivation:
                     [equation(above, *_sums(found.weights, self._weight, amounts))]
                 )
                 shares.append(times(found.chance, quotient(above, found.denominator)))
-        return numerators, self.results.stated(name, plus(*shares))
+        return numerators, self.results.stated(name, joined_sum(*shares))
 
     def _measures(self) -> dict[str, object]:
         rewards = {name: m for name, m in self.model.measures.items() if isinstance(m, Reward)}
@@ -288,13 +294,18 @@ class _Derivation:
             )
         weights = self._solved(*self._from_start(rows))
         lifetime, weight = self._of("lifetime"), self._of("mission weight")
-        above, below = (Named(self.names.numbered(letter)) for letter in "ND")
         numerator, lines = weights.total(means), [*weights.definitions]
         if size(numerator) > 3 * _LONGEST_NESTED:
             lines += self.results.define(_listed(weights, weight))
             numerator = _sums(weights, weight, means)[0]
-        lines += self.results.define([equation(above, numerator), equation(below, weights.denominator)])
-        starts = plus(*(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in periods))
+        mean = numerator
+        if weights.denominator != 1:
+            above, below = (Named(self.names.numbered(letter)) for letter in "ND")
+            lines += self.results.define([equation(above, numerator), equation(below, weights.denominator)])
+            mean = quotient(above, below)
+        starts = joined_sum(
+            *(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in periods)
+        )
         return {
             "unknown": lifetime(ANY),
             "cut": cut,
@@ -302,11 +313,11 @@ class _Derivation:
             "loops": loop_equations({i: periods[i] for i in cut}),
             "transfers": [scheme.transfer(ANY, PASSED, t), self.scheme.transfer(ANY, PASSED, t)],
             "equations": [
-                equation(lifetime(i), plus(means[i], *(times(p, lifetime(j)) for j, p in row.items())))
+                equation(lifetime(i), joined_sum(means[i], *(times(p, lifetime(j)) for j, p in row.items())))
                 for i, row in rows.items()
             ],
             "lines": lines,
-            "result": self.results.stated(name, quotient(above, below), starts),
+            "result": self.results.stated(name, mean, starts),
         }
 
 
@@ -320,6 +331,6 @@ def _listed(weights: Weights, weight: Callable[[str], Expr]) -> list[Equation]:
 
 def _sums(weights: Weights, weight: Callable[[str], Expr], amounts: Mapping[str, Expr]) -> list[Expr]:
     """The sum of the weights times the amounts, and the same without the weights if that is short."""
-    plain = plus(*(times(weight(i), amount) for i, amount in amounts.items() if i in weights.rows))
+    plain = joined_sum(*(times(weight(i), amount) for i, amount in amounts.items() if i in weights.rows))
     nested = weights.total(amounts)
     return list(dict.fromkeys([plain, nested] if size(nested) <= _LONGEST_NESTED else [plain]))

@@ -11,8 +11,8 @@ from derive.methods.clocks.integrals import pieces_of
 from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.shapes import doubtful_gaps
 from derive.methods.regenerative.notation import ANY, NEXT, PASSED, Constants, function_of, integral_of
-from derive.methods.regenerative.weights import plus, times
-from derive.methods.steps import Equation, Step, equation, step
+from derive.methods.regenerative.weights import times
+from derive.methods.steps import Equation, Step, equation, joined_sum, step
 from derive.model.model import Arrow
 from derive.notation.elapsed import Transfer
 from derive.notation.renewal import StepDensity
@@ -57,8 +57,9 @@ def verify_period(period: Period) -> None:
 
 
 def _passages(period: Period, arrows: list[Arrow]) -> dict[tuple[str, ...], list[Arrow]]:
-    """The arrows into one state, by the states passed before them. Long or branching passages are not told apart."""
-    feeding, found = period.transfers.feeding, {}
+    """The arrows into one state, by the states passed before them, unless a passage is long or branches."""
+    feeding = period.transfers.feeding
+    found: dict[tuple[str, ...], list[Arrow]] = {}
     for arrow in arrows:
         path: tuple[str, ...] = ()
         state = arrow.source
@@ -100,7 +101,11 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         absorbing=[i for i, period in periods.items() if not period.exits],
         clocks=bool(scheme.model.clocks),
         general=StepDensity(t, ANY, NEXT),
-        through=StepDensity(t, ANY, NEXT, PASSED) if any(d.sides[0].glyph().via for d in densities) else None,
+        through=StepDensity(t, ANY, NEXT, PASSED)
+        if any(
+            term.states[2:] for line in densities for side in line.sides for term in side.atoms(StepDensity)
+        )
+        else None,
         densities=densities,
         loops=loops,
         transfer=scheme.transfer(ANY, PASSED, t),
@@ -119,7 +124,7 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         mean=StepMean(ANY),
         probabilities=probabilities,
         sums=[
-            equation(plus(*(StepProbability(i, j) for j in period.exits)), S.One)
+            equation(joined_sum(*(StepProbability(i, j) for j in period.exits)), S.One)
             for i, period in periods.items()
             if len(period.exits) > 1
         ],
@@ -140,7 +145,7 @@ def _densities(period: Period, j: str, arrows: list[Arrow]) -> list[Equation]:
     names = {via: StepDensity(t, period.entry, j, *via) for via in parts if via}
     if len(parts) == 1:
         return [equation(whole, *names.values(), *parts.values())]
-    total = plus(*(names.get(via, part) for via, part in parts.items()))
+    total = joined_sum(*(names.get(via, part) for via, part in parts.items()))
     return [equation(whole, total), *(equation(name, parts[via]) for via, name in names.items())]
 
 

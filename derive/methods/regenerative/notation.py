@@ -13,8 +13,8 @@ from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.scheme import Scheme
 from derive.methods.clocks.shapes import shortest
 from derive.methods.clocks.values import with_distributions
-from derive.methods.regenerative.weights import plus, times
-from derive.methods.steps import Abbreviations, equation
+from derive.methods.regenerative.weights import times
+from derive.methods.steps import Abbreviations, equation, joined_sum
 from derive.model.model import Model, Reward
 from derive.notation.layout import meaning
 from derive.notation.names import split_name
@@ -54,24 +54,30 @@ def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -
 
 
 def function_of(pieces: Iterable[Piece], scheme: Scheme) -> Expr:
-    """A function of one period as it is printed: for each function of the clocks, the exponentials before it."""
+    """A function of one period as it is printed: each function of the clocks, after its exponentials."""
     groups: dict[Expr, list[Piece]] = {}
     for piece in pieces:
         groups.setdefault(piece.rest.xreplace({scheme.age: t}), []).append(piece)
-    return plus(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
+    return joined_sum(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
 
 
 def _exponentials(pieces: list[Piece]) -> Expr:
-    def wave(piece: Piece) -> Expr:
-        return times(t**piece.power, sympy.exp(-(piece.rate * t)))
-
-    coefficients = [factored(Ratio.of(piece.coefficient)) for piece in pieces]
-    if len(pieces) > 1 and len({abs(c.as_coeff_Mul()[0]) * c.as_coeff_Mul()[1] for c in coefficients}) == 1:
-        pieces = sorted(pieces, key=lambda p: factored(Ratio.of(p.coefficient)).could_extract_minus_sign())
-        common = factored(Ratio.of(pieces[0].coefficient))
-        signs = (Ratio.of(piece.coefficient / common).expression() for piece in pieces)
-        return times(common, plus(*(sign * wave(p) for sign, p in zip(signs, pieces, strict=True))))
-    return plus(*(times(c, wave(piece)) for c, piece in zip(coefficients, pieces, strict=True)))
+    """A polynomial times each exponential, with the positive terms first and a shared coefficient outside."""
+    coefficients = {
+        piece: factored(Ratio.of(piece.coefficient)) for piece in sorted(pieces, key=lambda p: p.power)
+    }
+    signs = {piece: -1 if c.could_extract_minus_sign() else 1 for piece, c in coefficients.items()}
+    sizes = {signs[piece] * coefficient for piece, coefficient in coefficients.items()}
+    common = sizes.pop() if len(sizes) == 1 < len(pieces) else S.One
+    waves = []
+    for rate in dict.fromkeys(piece.rate for piece in coefficients):
+        own = [piece for piece in coefficients if piece.rate == rate]
+        sign = signs[own[0]]
+        polynomial = joined_sum(*(sign * coefficients[piece] / common * t**piece.power for piece in own))
+        waves.append((sign, times(polynomial, sympy.exp(-(rate * t)))))
+    return times(
+        common, joined_sum(*(sign * wave for sign, wave in sorted(waves, key=lambda pair: -pair[0])))
+    )
 
 
 def _in_order(product: Expr) -> list[Expr]:
@@ -140,10 +146,12 @@ class Constants:
         i = period.entry
         counts = {j: found.pop() for j, found in counted.items()}
         jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
-        return plus(times(weights.pop(), StepMean(i)), *(jumps if set(counts.values()) != {1} else [S.One]))
+        return joined_sum(
+            times(weights.pop(), StepMean(i)), *(jumps if set(counts.values()) != {1} else [S.One])
+        )
 
     def named(self, period: Period, earned: Reward | str) -> Expr:
-        """The symbol of what a period earns, or of its chance to end in a state. It is new unless there is one."""
+        """The symbol of what a period earns, or of its chance to end in a state. An old one is reused."""
         formula = integral_of(period.earned(earned), period)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
         own = [name for name in same if self.meanings[name][0].entry == period.entry]

@@ -26,7 +26,7 @@ _MOST_TERMS = 400
 
 
 class Results:
-    """Keeps the definitions of a derivation in their order, so that its results can be evaluated as printed."""
+    """Keeps the definitions of a derivation, so that its results can be evaluated as they are printed."""
 
     def __init__(self, analysis: Analysis, constants: Constants) -> None:
         self.analysis, self.constants = analysis, constants

@@ -1,8 +1,8 @@
 """The weights that solve the renewal equations, found by taking states out of the chain one at a time.
 
-If w_j = Σ_i w_i r_ij for every state but the root, then adding the equations X_i = Z_i + Σ_j r_ij X_j with these
-weights leaves X_root = Σ_i w_i Z_i / D, for any Z. A last state with a loop is not divided out, which gives
-the small models the formulas without fractions that papers print.
+If w_j = Σ_i w_i r_ij for every state but the root, then adding the equations X_i = Z_i + Σ_j r_ij X_j with
+these weights leaves X_root = Σ_i w_i Z_i / D, for any Z. A last state with a loop is not divided out, which
+gives the small models the formulas without fractions that papers print.
 """
 
 import random
@@ -15,13 +15,12 @@ from sympy import Expr, S
 
 from derive.errors import LimitError, VerificationError
 from derive.methods.clocks.shapes import size
-from derive.methods.steps import Equation, equation
+from derive.methods.steps import Equation, equation, joined_sum
 from derive.notation.layout import (
     OrderedProduct,
     OrderedSum,
     meaning,
     ordered_product,
-    ordered_sum,
     quotient,
 )
 from derive.notation.terms import outer_terms
@@ -39,16 +38,8 @@ def times(*factors: Expr) -> Expr:
     return ordered_product(*(p for f in factors for p in (f.args if isinstance(f, OrderedProduct) else (f,))))
 
 
-def plus(*terms: Expr) -> Expr:
-    return ordered_sum(*(part for term in terms for part in _summands(term)))
-
-
 def less(whole: Expr, part: Expr) -> Expr:
-    return plus(whole, *(-term for term in _summands(part)))
-
-
-def _summands(formula: Expr) -> tuple[Expr, ...]:
-    return formula.args if isinstance(formula, OrderedSum) else (formula,)
+    return joined_sum(whole, *(-term for term in (part.args if isinstance(part, OrderedSum) else (part,))))
 
 
 def _farthest_first(rows: Rows, root: str) -> list[str]:
@@ -77,7 +68,7 @@ class _Removal:
 
 
 class Weights:
-    """`closed` says that every row sums to 1. The weights are then in proportion to the visits, and D is 0."""
+    """`closed` says that every row sums to 1. The weights then count the visits, and D is 0."""
 
     def __init__(self, rows: Rows, root: str, new_name: Callable[[], Expr], closed: bool = False) -> None:
         self.rows, self.root, self.closed = rows, root, closed
@@ -122,7 +113,7 @@ class Weights:
         row = self._left[k]
         if k not in row:
             return S.One
-        exits = plus(*(entry for j, entry in row.items() if j != k))
+        exits = joined_sum(*(entry for j, entry in row.items() if j != k))
         if self.closed and size(exits) <= min(size(row[k]) + 1, 3):
             return exits
         return less(S.One, row[k] if k == self.root else self._short(k, k))
@@ -138,7 +129,7 @@ class Weights:
             for j, entry in onward.items():
                 is_sure = self.closed and len(onward) == 1
                 path = inflow if is_sure else quotient(times(inflow, entry), divisor)
-                row[j] = plus(path, row[j]) if j in row else path
+                row[j] = joined_sum(path, row[j]) if j in row else path
         self._removals.append(_Removal(k, inflows, divisor))
 
     def formulas(self, weight: Callable[[str], Expr]) -> dict[str, Expr]:
@@ -149,7 +140,7 @@ class Weights:
             return found[state] if found[state] == 1 or state == START else weight(state)
 
         for done in reversed(self._removals):
-            inflow = plus(*(times(known(i), entry) for i, entry in done.inflows.items()))
+            inflow = joined_sum(*(times(known(i), entry) for i, entry in done.inflows.items()))
             found[done.state] = quotient(inflow, done.divisor)
         return found
 
@@ -158,13 +149,13 @@ class Weights:
         later: dict[str, Expr] = {}
 
         def gathered(state: str) -> Expr:
-            return plus(amounts.get(state, S.Zero), later.get(state, S.Zero))
+            return joined_sum(amounts.get(state, S.Zero), later.get(state, S.Zero))
 
         for done in self._removals:
             if (amount := gathered(done.state)) != 0:
                 for i, entry in done.inflows.items():
-                    later[i] = plus(quotient(times(entry, amount), done.divisor), later.get(i, S.Zero))
-        return plus(*(times(weight, gathered(hub)) for hub, weight in self.hubs.items()))
+                    later[i] = joined_sum(quotient(times(entry, amount), done.divisor), later.get(i, S.Zero))
+        return joined_sum(*(times(weight, gathered(hub)) for hub, weight in self.hubs.items()))
 
     def _verify(self) -> None:
         """Put the formulas, as they are shown, into the equations, in exact arithmetic at random kernels."""

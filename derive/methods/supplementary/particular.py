@@ -26,7 +26,7 @@ _MOST_VALUES = 60
 def particular_case(
     model: Model, names: Mapping[Expr, Expr], results: Mapping[Expr, Expr | None]
 ) -> dict[str, object]:
-    """What `supplementary/particular` shows. `names` are those of the integrals, and `results` are general."""
+    """What `supplementary/particular` shows. `names` are those of the integrals; `results` are general."""
     if not model.distributions:
         return {}
     general = Scheme(replace(model.without_values().applied(), distributions=model.distributions))

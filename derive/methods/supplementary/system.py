@@ -191,8 +191,8 @@ def _refuse_nested(transfers: Transfers) -> None:
     rests = (piece.rest for pieces in transfers.pieces.values() for piece in pieces)
     if not transfers.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
         raise UnsolvableError(
-            f"one clock of state {transfers.entry} outlives another, and the density in the elapsed time has no "
-            "closed form; use --method regenerative"
+            f"one clock of state {transfers.entry} outlives another, and the density in the elapsed time "
+            "has no closed form; use --method regenerative"
         )
 
 
