@@ -180,9 +180,13 @@ def digits_of(ball: arb, digits: int) -> str:
         return "0"
     digits = max(1, min(digits, int((min(ball.rel_accuracy_bits(), 4 * digits + 8) - 1) / math.log2(10))))
     mantissa, _, exponent = ball.mid().mid_rad_10exp(digits + 10)
-    short = decimal.Context(prec=digits).create_decimal(str(mantissa))
-    power = short.adjusted() + int(exponent)  # which may be past the range of a Decimal
-    sign, figures, _ = short.as_tuple()
+    return _written(decimal.Context(prec=digits).create_decimal(str(mantissa)), int(exponent), digits)
+
+
+def _written(number: decimal.Decimal, exponent: int, digits: int) -> str:
+    """number * 10**exponent, which may be past the range of a Decimal, with zeros up to `digits` digits."""
+    power = number.adjusted() + exponent
+    sign, figures, _ = number.as_tuple()
     leading = power if -5 <= power < digits else 0
     text = f"{decimal.Decimal((sign, figures, leading + 1 - len(figures))):.{digits - 1 - leading}f}"
     return text if leading == power else f"{text}e{power}"
@@ -190,11 +194,13 @@ def digits_of(ball: arb, digits: int) -> str:
 
 def rounded(expression: Expr, digits: int) -> str:
     """A number's first significant digits, all of them right. An exact short decimal is not padded."""
-    text = digits_of(enclose(expression, digits + 3), digits)
-    if expression.is_Rational and sympy.Rational(text) == expression:
-        mantissa, mark, exponent = text.partition("e")
-        return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
-    return text
+    if not expression.is_Rational:
+        return digits_of(enclose(expression, digits + 3), digits)
+    context = decimal.Context(prec=digits, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+    text = _written(context.divide(expression.p, expression.q), 0, digits)
+    mantissa, mark, exponent = text.partition("e")
+    is_padded = "." in mantissa and not context.flags[decimal.Inexact]
+    return mantissa.rstrip("0").rstrip(".") + mark + exponent if is_padded else text
 
 
 def folded(expression: Expr) -> Expr:

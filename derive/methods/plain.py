@@ -1,4 +1,4 @@
-"""Formulas in plain syntax, with explicit * and **, in which E, I and pi are left to the user's parameters."""
+"""Formulas in plain syntax, with explicit * and **. E, I and pi are left to the user's parameters."""
 
 from typing import Any
 

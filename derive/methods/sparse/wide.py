@@ -1,7 +1,7 @@
 """Arrays of non-negative floating-point numbers whose exponents have no bound.
 
-In a long chain, probabilities fall to 1e-30000 and mean times rise as far. Logarithms would hold them too, but
-lose five digits on the way. Only the operations that elimination needs are here, under numpy's own names.
+In a long chain, probabilities fall to 1e-30000 and mean times rise as far. Logarithms would hold them too,
+but lose five digits on the way. Only the operations that elimination needs are here, under numpy's names.
 """
 
 from typing import Any
