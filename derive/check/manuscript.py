@@ -8,34 +8,32 @@ from dataclasses import replace
 from pathlib import Path
 
 from derive.check.claims import Claim
+from derive.check.manuscript_displays import Display, displays_in
 from derive.check.manuscript_lines import plain_rows
 from derive.check.manuscript_numbers import Numbering
 from derive.check.manuscript_source import expanded, visible
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.notation.display import Printed, equations_in
-from derive.notation.rows import NUMBER, RELATION, Row, rows_of
+from derive.notation.rows import RELATION, Row, rows_of
 from derive.notation.text import read_text
 
-_ENVIRONMENTS = (
-    "equation|align|alignat|flalign|gather|multline|eqnarray|displaymath|dmath|IEEEeqnarray|aligned|empheq"
-)
-_OPENING = re.compile(
-    rf"\\begin\s*\{{(?P<environment>(?:{_ENVIRONMENTS})\*?)\}}"
-    r"(?:(?<=at\})\{\d+\}|(?<=at\*\})\{\d+\}|(?<=array\})\{[rcl]+\}|(?<=array\*\})\{[rcl]+\}"
-    r"|(?<=empheq\})(?:\[[^\]]*\])?\{[a-z*]+\})?"
-    r"|(?P<mark>\$\$|\\\[|^ *```+ *math *$)|\\[\\$]|\$(?:[^$\\\n]|\\.|\n(?!\s*\n)){1,2000}+\$(?!\$[^$])",
-    re.IGNORECASE | re.MULTILINE,
-)
-_CLOSING = {"$$": r"\$\$", "\\[": r"(?<!\\)\\\]"}
-# A number after the display, on its last line or alone on the next.
-_NUMBER_AFTER = re.compile(rf"[ \t.,]*\n?\s{{0,80}}(?:<sup>)?{NUMBER}(?:</sup>)?[ \t]*$", re.MULTILINE)
 _HEADING = re.compile(
     r"\\(?:chapter|(?:sub)*section|paragraph)\*?\{((?:[^{}]|\{[^{}]*\})*)\}|^#+ +(.+)"
     r"|^(\d+(?:\.\d+)*\.? +[A-Z][^.\n]{2,120})$",
     re.MULTILINE,
 )
-_WHERE = re.compile(r"\s*(?i:where|with|here)\b(?:[\s,:]|and\b|\$[^$]+\$)+")
-_INLINE = re.compile(r"\$([^$]+)\$")
+_INLINE = re.compile(r"(?<![\\$])\$([^$]{1,2000})\$(?!\$)|\\\((.{1,2000}?)\\\)", re.DOTALL)
+_DEFINING = re.compile(
+    r"\b(?i:where|here|with|let|define|defining|write|writing|put|putting|set|setting)\b"
+    rf"(?:[\s,:]|and\b|{_INLINE.pattern})++",
+    re.DOTALL,
+)
+_NEW_NAME = re.compile(r"(\\?[^\W\d_]+(?:_\w|_\{[^{}]*\})?)(?:\([a-z]\))? ?:?=(?!\s*[-\d.]+$)")
+_QUANTITY = re.compile(r"[AR]|MT[TS]F|[Pp]_.*")
+_OTHER_FILE = re.compile(r"\\(?:input|include)\s*\{([^{}]*)\}")
+
+_Found = tuple[Printed, str]
+"""An equation, and the prose that leads up to it."""
 
 
 def read_manuscript(path: Path, lines: tuple[int, int] | None = None) -> list[Claim]:
@@ -43,33 +41,54 @@ def read_manuscript(path: Path, lines: tuple[int, int] | None = None) -> list[Cl
     source = read_text(path)
     if lines and lines[0] > source.count("\n") + 1:
         raise InputError(Problem(f"the file ends before line {lines[0]}", str(path)))
-    is_tex = path.suffix.lower() in (".tex", ".ltx", ".latex") or source.lstrip().startswith(
-        "\\documentclass"
-    )
-    source = visible(source, is_tex)
     try:
-        text = expanded(source)
+        found = _equations(source, path)
     except LimitError as error:
         raise LimitError(f"{path}: {error}") from None
-    for name in re.findall(r"\\(?:input|include)\s*\{([^{}]*)\}", text.partition(r"\begin{document}")[2]):
-        warnings.warn(f"{path}: '{name}' is a file of its own and was not read", DeriveWarning, stacklevel=2)
-    found = list(_with_context(_parts(text, is_tex, Numbering(source)), is_tex))
     labels = [f"({printed.tag}), " * bool(printed.tag) + f"line {printed.line}" for printed, _ in found]
-    totals, seen = Counter(labels), Counter[str]()
-    claims = []
+    totals, seen, claims = Counter(labels), Counter[str](), []
     for label, (printed, context) in zip(labels, found, strict=True):
         seen[label] += 1
         if not lines or lines[0] <= printed.line <= lines[1]:
-            part = f", part {seen[label]}" if totals[label] > 1 else ""
-            claims.append(
-                Claim(label + part, printed.text, line=printed.line, incidental=True, context=context)
-            )
+            whole = f"{label}, part {seen[label]}" if totals[label] > 1 else label
+            claims.append(Claim(whole, printed.text, line=printed.line, incidental=True, context=context))
     return claims
 
 
-def _with_context(parts: Iterator[list[Row] | str], is_tex: bool) -> Iterator[tuple[Printed, str]]:
+def _equations(source: str, path: Path) -> list[_Found]:
+    is_tex = path.suffix.lower() in (".tex", ".ltx") or source.lstrip().startswith(r"\documentclass")
+    source = visible(source, is_tex)
+    text = expanded(source)
+    displays, unclosed = displays_in(text)
+    others = _OTHER_FILE.findall(text.partition(r"\begin{document}")[2])
+    notes = [f"{path}: '{name}' is a file of its own, and was not read" for name in others]
+    notes += [f"{path}:{line}: this display is not closed, and was not read" for line in unclosed[:3]]
+    for note in notes:
+        warnings.warn(note, DeriveWarning, stacklevel=3)
+    shown = list(_with_context(_parts(text, displays, is_tex, Numbering(source)), is_tex))
+    return sorted([*shown, *_definitions(text, shown)], key=lambda found: found[0].line)
+
+
+def _parts(
+    text: str, displays: list[Display], is_tex: bool, numbering: Numbering
+) -> Iterator[list[Row] | str]:
+    """The manuscript in order: prose as text, and each display as its rows."""
+    position, line = 0, 1
+    for display in displays:
+        prose = text[position : display.start]
+        yield from [prose] if is_tex else plain_rows(prose, line)
+        numbering.follow(prose)
+        body = numbering.tagged(display.environment, display.body)
+        if not is_tex:
+            body = re.sub(r"(?m)^ *>|^ *%.*|(?<=\s)% .*", "", body)
+        yield [replace(row, tag=row.tag or display.number) for row in rows_of(body, line + prose.count("\n"))]
+        position, line = display.end, line + text.count("\n", position, display.end)
+    yield from [text[position:]] if is_tex else plain_rows(text[position:], line)
+
+
+def _with_context(parts: Iterator[list[Row] | str], is_tex: bool) -> Iterator[_Found]:
     """Each equation with its heading, and the prose since the display before."""
-    heading, prose, rows = "", [""], list[Row]()
+    heading, prose, rows = "", list[str](), list[Row]()
     for part in (*parts, "."):
         if isinstance(part, list):
             rows += part
@@ -83,49 +102,19 @@ def _with_context(parts: Iterator[list[Row] | str], is_tex: bool) -> Iterator[tu
             prose.append(part.strip())
 
 
-def _parts(text: str, is_tex: bool, numbering: Numbering) -> Iterator[list[Row] | str]:
-    """The manuscript in order: prose as text, and each display as its rows."""
+def _definitions(text: str, shown: list[_Found]) -> Iterator[_Found]:
+    """The abbreviations of the displays that the prose defines, as in "where $D = \\lambda + \\mu$"."""
+    used = {name for printed, _ in shown for name in re.findall(r"\\?[^\W\d_]+", printed.text)}
+    known = {(printed.line, printed.text) for printed, _ in shown}
     position, line = 0, 1
-    for start, first, last, end, environment in _displays(text):
-        prose = text[position:start]
-        yield from _prose(prose, line, is_tex, follows_display=position > 0)
-        numbering.follow(prose)
-        line += text.count("\n", position, first)
-        number = _NUMBER_AFTER.match(text, end)
-        body = numbering.tagged(environment, text[first:last])
-        if not is_tex:
-            body = re.sub(r"(?m)^ *>|^ *%.*|(?<=\s)% .*", "", body)
-        rows = rows_of(body, line)
-        yield [replace(row, tag=row.tag or number[1]) for row in rows] if number else rows
-        position = number.end() if number else end
-        line += text.count("\n", first, position)
-    yield from _prose(text[position:], line, is_tex, follows_display=position > 0)
-
-
-def _displays(text: str) -> Iterator[tuple[int, int, int, int, str]]:
-    """Where each display and its body start, where the body and the display end, and the environment."""
-    position, unclosed = 0, set()
-    while found := _OPENING.search(text, position):
-        position, environment = found.end(), found["environment"] or ""
-        if not (environment or found["mark"]):
-            continue
-        closer = (
-            rf"\\end\s*\{{{re.escape(environment)}\}}" if environment else _CLOSING.get(found["mark"], "```")
-        )
-        if closer not in unclosed and (end := re.compile(closer).search(text, position)):
-            yield found.start(), position, end.start(), end.end(), environment
-            position = end.end()
-        else:
-            unclosed.add(closer)
-
-
-def _prose(prose: str, line: int, is_tex: bool, follows_display: bool) -> Iterator[list[Row] | str]:
-    """The "where $D = ...$" after a display belongs to it, although it is set in the line."""
-    if follows_display and (where := _WHERE.match(prose)):
-        for inline in _INLINE.finditer(where[0]):
-            if re.search(RELATION, inline[1]):
-                yield "where"
-                yield rows_of(inline[1], line + prose.count("\n", 0, inline.start()))
-        yield where[0]
-        prose, line = prose[where.end() :], line + where[0].count("\n")
-    yield from [prose] if is_tex else plain_rows(prose, line)
+    for phrase in _DEFINING.finditer(text):
+        for inline in _INLINE.finditer(text, phrase.start(), phrase.end()):
+            position, line = inline.start(), line + text.count("\n", position, inline.start())
+            formula = inline[1] or inline[2]
+            for printed in equations_in(rows_of(formula, line), True) if re.search(RELATION, formula) else []:
+                name = _NEW_NAME.match(printed.text)
+                is_new = (
+                    name and not _QUANTITY.fullmatch(name[1]) and (printed.line, printed.text) not in known
+                )
+                if name and is_new and name[1].partition("_")[0] in used:
+                    yield printed, "where"

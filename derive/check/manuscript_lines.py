@@ -13,7 +13,9 @@ from derive.notation.rows import NUMBER, RELATION, Row, rows_of
 
 _MARKUP = re.compile(r"\s*(?:>\s*)*(?:(?:[*•]|\d{1,2}[.)])\s+)?")
 _DASH = re.compile(r"-\s+(?=[^-+=]+=)")
-_LEADING_NUMBER = re.compile(rf"{NUMBER}\s+(?=[^\s=*/+])")
+_LEADING_NUMBER = re.compile(
+    rf"(?:\*\*)?(?:{NUMBER}:?|Eq(?:n|uation)?\.? ?([\d.]+):)(?:\*\*)?\s+(?=[^\s=*/+])"
+)
 _LEAD_IN = re.compile(r"(?i:(?:where|and|with|here|hence|thus|therefore|so|then)\b[\s,:]*)+")
 _QUOTED = re.compile(r"(\$|`|\*\*)((?:(?!\1).)+)\1([\s.,;]*(?:\([\w.]+\))?)")
 _WORD = re.compile(r"(?<![\w\\{\[])[A-Za-z][a-z]+(?![\w(\[])")
@@ -43,11 +45,11 @@ def _formula(line: str, follows: bool) -> str | None:
     if found := _DASH.match(text):
         text = text[found.end() :]
     if found := _LEADING_NUMBER.match(text):
-        text = f"{text[found.end() :]}  ({found[1]})"
+        text = f"{text[found.end() :]}\t({found[1] or found[2]})"
     if found := _LEAD_IN.match(text):
         text = text[found.end() :]
     if found := _QUOTED.fullmatch(text):
-        return f"{found[2]}  {found[3]}"
+        return f"{found[2]}\t{found[3]}"
     if not text or len(text) > _LONGEST_LINE or re.search(r"[$`#]|^\||<[a-z/]|://|\.\s+[A-Z][a-z]", text):
         return None
     # A formula may hold words, such as a measure's name, but never two in a row.

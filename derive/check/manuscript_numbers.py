@@ -13,7 +13,8 @@ _EVENT = re.compile(
 )
 _BY_SECTION = re.compile(r"\\(?:numberwithin|counterwithin)\{equation\}\{section\}")
 _OWN_SCHEME = re.compile(
-    r"\\(?:theequation|chapter|input|include|addtocounter|(?:ref)?stepcounter)(?![a-z])|showonlyrefs"
+    r"\\(?:theequation|chapter|input|include)(?![a-z])|showonlyrefs"
+    r"|\\(?:addto|step|refstep)counter\{(?:equation|section)\}"
     r"|\\(?:numberwithin|counterwithin)\{equation\}\{(?!section\})"
 )
 _LABEL = re.compile(r"\\label\{([^{}]*)\}")

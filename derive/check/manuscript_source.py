@@ -19,11 +19,12 @@ _TEX_UNSEEN = re.compile(
 _MARKDOWN_UNSEEN = re.compile(
     r"<!--.*?(?:-->|\Z)|^ *```+ *(?!math|(?:la)?tex|te?xt|plain)\w.*?(?:^ *```|\Z)", re.DOTALL | re.MULTILINE
 )
-_COMMAND = re.compile(r"\\(?:[A-Za-z]+|.)", re.DOTALL)
+_COMMAND = re.compile(r"\\(?:(?:begin|end)\{[A-Za-z]+\}|[A-Za-z]+|.)", re.DOTALL)
 _DEFINITION = re.compile(
     r"\\(?:(?:re)?newcommand|providecommand|DeclareRobustCommand|(?P<operator>DeclareMathOperator))\*?\s*"
     r"\{?\s*(?P<name>\\[A-Za-z]+)\s*\}?\s*(?:\[(?P<count>\d)\]\s*(?:\[(?P<default>[^\]]*)\]\s*)?)?(?=\{)"
     r"|\\[gex]?def\s*(?P<plain>\\[A-Za-z]+)\s*(?P<slots>(?:#\d)*)\s*(?=\{)"
+    r"|\\(?:re)?newenvironment\s*\{(?P<environment>[A-Za-z]+)\}\s*(?=\{)"
     r"|\\let\s*(?P<alias>\\[A-Za-z]+)\s*=?\s*(?P<original>\\[A-Za-z]+)"
 )
 _ARGUMENT = re.compile(r"\s*(\\[A-Za-z]+|\\.|\S)")
@@ -48,6 +49,9 @@ _KNOWN = {
     r"\dv": _Macro(r"\frac{d #1}{d #2}", 2),
     r"\pdv": _Macro(r"\frac{\partial #1}{\partial #2}", 2),
     r"\dd": _Macro(r"\,d"),
+    r"\IEEEyesnumber": _Macro(""),
+    r"\IEEEeqnarraynumspace": _Macro(""),
+    r"\IEEEnonumber": _Macro(r"\nonumber"),
     r"\num": _Macro("#1", 1),
 }
 
@@ -106,6 +110,10 @@ class _Expander:
             return found.end()
         end = closing(text, found.end())
         body = text[found.end() + 1 : end]
+        if name := found["environment"]:
+            ending, end = _arguments(text, end + 1, _Macro("", 1))
+            self.macros |= {rf"\begin{{{name}}}": _Macro(body), rf"\end{{{name}}}": _Macro("".join(ending))}
+            return end
         count = int(found["count"] or 0) or len(found["slots"] or "") // 2
         body = rf"\operatorname{{{body}}}" if found["operator"] else body
         self.macros[found["name"] or found["plain"]] = _Macro(body, count, found["default"])

@@ -6,7 +6,8 @@ to judge the equation without.
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 from derive.notation.rows import GAP, RELATION, Row, rows_of
@@ -55,11 +56,17 @@ _INDEX = re.compile(
 _POSITIVE = r"(?:[a-z], ?)*(?<![A-Za-z])[stxyu]\s*(?:>=?|≥|\\ge(?:q(?:slant)?)?|\\gt)\s*0"
 _REMARK = re.compile(
     rf"(?:(?:[,;]|\\q?quad|&|{_worded('for|all')}|\\forall|∀){_SPACE}*+)++\(?{_POSITIVE}\)?$"
+    rf"|{_TEXT}[\s(]*(?:(?:by|from|using|see) (?:Eq\.|[\s~(),.\d]|and|\\(?:eq)?ref\{{[^{{}}]*\}})+"
+    r"|(?:for )?state \w+\)?)\s*\}$"
     rf"|(?:{_TEXT}\s*)\(say\)\s*\}}$|\((?:say|{_TEXT}say\}})\)$"
 )
+# A number or a bracket that is set apart is an aside, and no factor. A comma keeps it from being read as one.
+_ASIDE = re.compile(r"(?<=[\w)\]}])\s*(\\q?quad)(?=(?:\s|\\q?quad)*+(?:[(\d]|\[\d|\\left\())")
 _UNIT = "hours?|hrs?|days?|weeks?|months?|years?|minutes|seconds|time units|units of time|per hour|per day"
 _WITH_UNIT = re.compile(rf"(?<=[\d}}]){_SPACE}*+(?:{_TEXT}[\s~]*(?:{_UNIT}|h)\.?\s*\}}|(?:{_UNIT}))$")
 _END = re.compile(rf"(?:{_SPACE}|[,;]|(?<!\.\.)(?<!\\right)\.(?!\.)|{_LINK})++$")
+_PAIR = re.compile(r"(?:(\\?\w+)_\{(\d), ?(\d)\}|([\w\\{}]+), ?([\w\\{}]+)) ?(?==)")
+_DOUBLE_SIGN = re.compile(r"[±∓]|\\(?:pm|mp)(?![a-z])")
 _LONGEST_ENDING = 120
 
 
@@ -91,7 +98,8 @@ def equations_in(rows: Iterable[Row], is_wrapped: bool = False) -> list[Printed]
             groups.append([row])
             has_relation = False
         has_relation |= _has_relation(row.text)
-    return [printed for group in groups for printed in _separated(group, is_wrapped) if printed.text]
+    found = (printed for group in groups for printed in _separated(group, is_wrapped) if printed.text)
+    return [one for printed in found for one in _with_each_sign(printed)]
 
 
 def is_open_ended(text: str) -> bool:
@@ -171,8 +179,24 @@ def _gaps(text: str, is_wrapped: bool) -> Iterator[tuple[int, int]]:
             yield found.span()
 
 
+def _with_each_sign(printed: Printed) -> list[Printed]:
+    """s_{1,2} = a ± b is two equations, and the first has the upper sign."""
+    pair = _PAIR.match(printed.text)
+    if not (pair and _DOUBLE_SIGN.search(printed.text)):
+        return [printed]
+    names = [f"{pair[1]}_{{{script}}}" for script in pair.group(2, 3)] if pair[1] else pair.group(4, 5)
+    rest = printed.text[pair.end() :]
+    upper, lower = (_DOUBLE_SIGN.sub(partial(_sign, signs), rest) for signs in ("+-", "-+"))
+    return [replace(printed, text=f"{names[0]} {upper}"), replace(printed, text=f"{names[1]} {lower}")]
+
+
+def _sign(signs: str, found: re.Match[str]) -> str:
+    return signs[found[0] in ("∓", r"\mp")]
+
+
 def _trimmed(text: str) -> str:
     """Without punctuation, and without the remarks that leave an equation as it is: t > 0, (say), a unit."""
+    text = _ASIDE.sub(r", \1", text)
     for pattern in (_END, _REMARK, _END, _REMARK, _END, _WITH_UNIT):
         if found := pattern.search(text, max(0, len(text) - _LONGEST_ENDING)):
             text = text[: found.start()]

@@ -5,6 +5,7 @@ the star of g*(λ). Here a name before a bracket is only two factors side by sid
 what the name means. That keeps the grammar LALR, and so the time linear.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
@@ -50,11 +51,9 @@ def syntax_tree(tokens: list[Token], text: str) -> Node:
         if error.token.type == "$END":
             raise InputError(f"something is missing after '{text[-30:]}'") from None
         token = error.token.value
-        hint = (
-            "; write decimals with a point"
-            if token.kind == "COMMA" and text[token.start - 1].isdigit()
-            else ""
-        )
+        around = text[max(0, token.start - 2) : token.start + 3]
+        is_in_number = token.kind == "COMMA" and re.search(r"\d\{?,\}?\d", around)
+        hint = "; write decimals with a point, and thousands without a comma" if is_in_number else ""
         place = text[max(0, token.start - 20) : token.start + 20]
         raise InputError(f"'{token.text}' is out of place in '{place}'{hint}") from None
 

@@ -1,5 +1,6 @@
 """An equation with a free index, such as P_i(0, t) = α_i P_0(t), stands for one equation for each value."""
 
+import operator
 import re
 from dataclasses import dataclass
 
@@ -19,11 +20,12 @@ _RANGE = re.compile(
     rf"{_LEAD}++(?P<bracket>\()?(?:"
     r"(?P<index>[a-z]) ?(?:=|∈|in\b) ?(?:\\\{)?(?P<values>[\w+\-,. ]+)(?:\\\})?"
     rf"|(?P<low>\d+) ?(?P<from>[≤<]) ?(?P<between>[a-z]) ?(?P<to>[≤<]) ?(?P<high>{_BOUND})"
-    r"|(?P<onward>[a-z]) ?(?P<start>[≥>]) ?(?P<least>\d+)"
+    r"|(?P<onward>[a-z]) ?(?P<start>[≥>≠]) ?(?P<least>\d+)"
     r")(?(bracket)\))$"
 )
 _DOTS = re.compile(r",? ?(?:\.{2,}|(?:- ?){2,}) ?,?")
 _SUBSCRIPT_LETTER = re.compile(r"(?:_ ?|_ ?\{[^{}]*?|\[[^\[\]]*?)(?<![a-z])([ijkn])(?![a-z])")
+_COMPARISONS = {"≥": operator.ge, ">": operator.gt, "≠": operator.ne}
 _LONGEST_RANGE = 120
 _MOST_INFERRED = 200
 
@@ -50,8 +52,11 @@ def instances(text: str, vocabulary: Vocabulary) -> Instances:
     if index not in _SUBSCRIPT_LETTER.findall(formula) and index in vocabulary.parameters:
         return Instances(text, [{}])  # A condition on a parameter is no range.
     if found["onward"]:
-        least = int(found["least"]) + (found["start"] == ">")
-        return Instances(formula, _readable(formula, vocabulary, index, least) or [{}], is_stated=False)
+        admits = _COMPARISONS[found["start"]]
+        kept = [
+            one for one in _readable(formula, vocabulary, index) if admits(one[index], int(found["least"]))
+        ]
+        return Instances(formula, kept, is_stated=False) if kept else Instances(text, [{}])
     if found["between"]:
         first, last = (_number(found[end], vocabulary) for end in ("low", "high"))
         values = _run(first + (found["from"] == "<"), last - (found["to"] == "<"), 1)
@@ -91,13 +96,13 @@ def _inferred(text: str, formula: str, vocabulary: Vocabulary) -> Instances:
     letters = set(_SUBSCRIPT_LETTER.findall(formula)) - vocabulary.parameters.keys()
     if letters and isinstance(_failure(formula, vocabulary, {}), UnknownNameError):
         for letter in sorted(letters):
-            if indices := _readable(formula, vocabulary, letter, 0):
+            if indices := _readable(formula, vocabulary, letter):
                 return Instances(formula, indices, is_stated=False)
     return Instances(text, [{}])
 
 
-def _readable(formula: str, vocabulary: Vocabulary, index: str, least: int) -> list[dict[str, Expr]]:
-    values = range(least, min(len(vocabulary.states), _MOST_INFERRED) + 1)
+def _readable(formula: str, vocabulary: Vocabulary, index: str) -> list[dict[str, Expr]]:
+    values = range(min(len(vocabulary.states), _MOST_INFERRED) + 1)
     tried = ({index: Integer(value)} for value in values)
     return [indices for indices in tried if _failure(formula, vocabulary, indices) is None]
 

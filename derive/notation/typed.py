@@ -87,6 +87,7 @@ _UPRIGHT_LETTER = re.compile(r"\\(?:mathrm|text|operatorname)\s*\{\s*([de])\s*\}
 _SHORT_FRACTION = re.compile(r"\\frac\s*(\d|[A-Za-z](?<=\s.))\s*(\w)?")
 _SCRIPT = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _REWRITTEN = (
+    (re.compile(rf"\\(?:under|over)brace ?({_SCRIPT})(?: ?[_^] ?(?:{_SCRIPT}|\w))?"), r"\1"),
     (re.compile(r"\\boldsymbol ?\{([^{}]*)\}"), r"{\1}"),
     (re.compile(rf"\\underset ?({_SCRIPT}) ?\{{[ {{]*\\lim ?\}}(?: ?\}})?"), r"\\lim_\1"),
     (re.compile(r"\\log ?_ ?(?:\{ ?(2|10) ?\}|(2))"), r"\\operatorname{log\1\2}"),

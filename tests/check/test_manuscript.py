@@ -193,6 +193,27 @@ def test_an_equation_comes_with_its_heading_and_the_prose_before_it(tmp_path):
     assert read_manuscript(paper)[1].context == "No repair\nand then"
 
 
+def found_in(folder, name, text):
+    return [(claim.line, claim.says) for claim in read_manuscript(written(folder, name, text))]
+
+
+def test_an_environment_of_the_author_and_prose_between_rows(tmp_path):
+    text = r"""\newenvironment{eqs}{\begin{align}}{\end{align}} $a$$b$
+    \begin{eqs} a &= b \intertext{and}
+    c &= d \end{eqs}"""
+    assert found_in(tmp_path, "paper.tex", text) == [(2, "a = b"), (3, "c = d")]
+
+
+def test_only_the_abbreviations_that_a_display_uses_are_taken_from_the_prose(tmp_path):
+    text = "Let $r = a/b$, $q = b/a$ and $a = 0.5$, where $A = r$.\n$$A = r a$$"
+    assert found_in(tmp_path, "paper.md", text) == [(1, "r = a/b"), (2, "A = r a")]
+
+
+def test_a_stray_opening_swallows_nothing(tmp_path):
+    with pytest.warns(DeriveWarning, match="paper.md:1: this display is not closed"):
+        assert found_in(tmp_path, "paper.md", "It costs $$.\n\nThen we have\n$$a = b$$") == [(4, "a = b")]
+
+
 def test_no_other_file_is_read(tmp_path):
     written(tmp_path, "other.tex", "$$ A = 1 $$")
     with pytest.warns(DeriveWarning, match="other"):
@@ -207,6 +228,7 @@ def test_macros_cannot_expand_without_end(tmp_path):
         read_manuscript(growing)
 
 
+@pytest.mark.filterwarnings("ignore::derive.errors.DeriveWarning")
 @pytest.mark.parametrize(("name", "text"), [("paper.tex", TEX), ("paper.md", MARKDOWN), ("paper.txt", TEXT)])
 def test_a_garbled_manuscript_ends_in_no_traceback(tmp_path, name, text):
     chance = random.Random(name)

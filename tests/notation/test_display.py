@@ -18,6 +18,9 @@ def texts(display):
         r"a = b, \quad c = d",
         r"a = b \qquad c = d",
         r"a = b; c = d",
+        "{a = b}{c = d}",
+        r"\boxed{a = b} \\ \resizebox{3cm}{!}{$c \stackrel{\text{def}}{=} d \text{.}$}",
+        r"a &= b && \text{by \eqref{x}} \\ c &= d && \text{(state 1)}",
         r"a = b\,\,\, c = d",
         r"a = b \quad \text{and} \quad c = d",
         r"\therefore a = b \Rightarrow c = d",
@@ -44,6 +47,8 @@ def test_two_equations_are_parted(display):
         (r"a &= (b \\ c &= d", ["a=(b", "c=d"]),
         (r"a = \sum_{i=1}^n b \\ c", [r"a=\sum_{i=1}^nbc"]),
         (r"a = p_{0,10} + f(x, t) = b", ["a=p_{0,10}+f(x,t)=b"]),
+        (r"s_{1,2} = a \pm b \mp c", ["s_{1}=a+b-c", "s_{2}=a-b+c"]),
+        ("r1, r2 = a ± b", ["r1=a+b", "r2=a-b"]),
         ("a = 1 b = 0", ["a=1", "b=0"]),
         ("a = 1 - b = c", ["a=1-b=c"]),
         (r"a = b, \quad k = c", ["a=b", "k=c"]),
@@ -80,6 +85,9 @@ def test_a_condition_stays_with_its_equation(display):
         (r"\qquad \text{(A.2)}", "A.2"),
         (" ....... (12)", "12"),
         (" (3)", "3"),
+        (r"\#(5)", "5"),
+        (r"\quad [10]", "10"),
+        (r"\quad \text{Eq. (11)}", "11"),
     ],
 )
 def test_an_equation_number_is_no_factor(ending, tag):

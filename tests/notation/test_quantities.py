@@ -130,6 +130,7 @@ def test_both_meanings_of_a_doubtful_print_can_be_had(text, usual, other):
         ("P_7(t)", "names no state"),
         (r"\pi_0(t)", "takes no argument"),
         ("MTTF(s)", "takes no argument"),
+        (r"A = 0.99 \quad (99\%)", "out of place"),
         ("lamda", "did you mean 'lambda'"),
         ("0.5 e − 0.4t", "lost its exponent"),
         (r"\overline{A}(t)", "cannot take"),
@@ -156,6 +157,7 @@ def test_what_is_unclear_is_refused(text, cause):
         (r" \quad (0 < i \le n)", [1, 2], True),
         (r" \text{ for } i \in \{2\}", [2], True),
         (r", i \geq 2", [2], False),
+        (r", i \neq 2", [1], False),
         ("", [1, 2], False),
     ],
 )
