@@ -18,7 +18,7 @@ from derive.notation.text import read_text
 Key = tuple[str | int, ...]
 Table = dict[str, Any]
 
-_GAP = re.compile(r"(?:\s+|#.*)*+")
+_GAP = re.compile(r"(?:\s+|#.*|```.*)*+")  # The fence comes along when a model is copied from a web page.
 _BLANK = re.compile(r"[ \t]*")
 _STRING = re.compile(
     r'''"""(?P<long>(?:[^"\\]|\\.|"(?!"")|"(?="""))*+)"""'''

@@ -14,7 +14,7 @@ from derive.model.values import Values
 from derive.notation.names import GREEK, name_key
 
 _MOST_DOUBTS = 5
-_MOST_COMPARED = 300
+_MOST_COMPARED = 100
 _UNIT = re.compile(r"(?:hour|hr|day|week|month|year|yr|minute|min|second|sec|FIT)s?|h|per")
 
 
@@ -23,7 +23,7 @@ def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], pro
     formulas = [(name, measure) for name, measure in model.measures.items() if isinstance(measure, Expr)]
     for name, formula in formulas[:_MOST_COMPARED]:
         quantities = [*(other for other in model.measures if other != name), "MTTF", "MTSF"]
-        for symbol in _in_order(formula.free_symbols - in_rates - values.formulas.keys()):
+        for symbol in _without_value(formula.free_symbols - in_rates, values):
             if meant := _near(symbol.name, quantities):
                 cause = (
                     f"unknown name '{symbol}'; did you mean '{meant}'? If it is a parameter, give it a value"
@@ -60,19 +60,19 @@ def _about_states(model: Model) -> Iterator[tuple[object, str]]:
 def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> Iterator[tuple[object, str]]:
     valued = [symbol.name for symbol in values.formulas]
     for name, formula in values.formulas.items():
-        for symbol in _in_order(formula.free_symbols - in_rates - values.formulas.keys()):
+        for symbol in _without_value(formula.free_symbols - in_rates, values):
             if _UNIT.fullmatch(symbol.name):
                 yield ("value", name.name), f"'{symbol}' is read as a parameter; write values without units"
             elif meant := _near(symbol.name, valued):
                 yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
-    for symbol in _in_order(in_rates - values.formulas.keys()):
+    for symbol in _without_value(in_rates, values):
         if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
             using = (("arrow", a.source, a.target) for a in model.arrows if a.weight.has(symbol))
             yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
 
 
-def _in_order(symbols: Iterable[Symbol]) -> list[Symbol]:
-    return sorted(symbols, key=lambda symbol: symbol.name)[:_MOST_COMPARED]
+def _without_value(symbols: Iterable[Symbol], values: Values) -> list[Symbol]:
+    return sorted((x for x in symbols if x not in values.formulas), key=lambda x: x.name)[:_MOST_COMPARED]
 
 
 def _hint(state: str, states: Iterable[str]) -> str:

@@ -136,13 +136,14 @@ def _marked(
     edges = []
     for edge in automaton["edges"]:
         rewards = {assignment["ref"]: assignment["value"] for assignment in edge.get("assignments", [])}
+        guard = edge.get("guard", {"exp": True})["exp"]
         for destination in edge["destinations"]:
             rate = _rate(edge["rate"]["exp"], destination["probability"]["exp"])
             edges.append(
                 edge
                 | {
                     "assignments": [],
-                    "guard": {"exp": binary(edge["guard"]["exp"], "∧", is_not_zero(rate, free))},
+                    "guard": {"exp": binary(guard, "∧", is_not_zero(rate, free))},
                     "rate": {"exp": marker(Update(rate, rewards))},
                     "destinations": [destination | {"probability": {"exp": 1}}],
                 }
