@@ -97,7 +97,7 @@ class Model:
 
         model = self._definition
         steps = derivation(
-            model,
+            self._analysis,
             chosen("method", method, (None, "supplementary", "regenerative")),
             chosen("style", style, ("paper", "lesson")),
         )

@@ -13,11 +13,15 @@ from derive.methods.supplementary.derivation import derive_supplementary, suits
 from derive.model.model import Model
 
 
-def derivation(model: Model, method: str | None = None, style: Style = "paper") -> list[Step]:
-    """`method` is "supplementary", "regenerative", or None for the one that suits the model."""
-    analysis, names = Analysis(model), Abbreviations(model)
+def derivation(model: Model | Analysis, method: str | None = None, style: Style = "paper") -> list[Step]:
+    """`method` is "supplementary", "regenerative", or None for the one that suits the model.
+
+    Derivations from one analysis share its solutions.
+    """
+    analysis = model if isinstance(model, Analysis) else Analysis(model)
+    names = Abbreviations(analysis.model)
     body = list(_body(analysis, method, style, names))
-    return [opening(model), *body, *closing(analysis, style == "lesson", names)]
+    return [opening(analysis.model), *body, *closing(analysis, style == "lesson", names)]
 
 
 def _body(analysis: Analysis, method: str | None, style: Style, names: Abbreviations) -> Iterable[Step]:

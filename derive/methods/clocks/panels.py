@@ -77,6 +77,21 @@ class Piecewise:
             "ma,ma...->m...", self.basis(panels, points) * inside[:, None], self.coefficients[panels]
         )
 
+    def merged(self, until: float) -> "Piecewise":
+        """The function with its panels up to a point made one, which keeps their moments."""
+        count, rule = int(np.searchsorted(self.edges, until)) - 1, Rule.of(self.coefficients.shape[1])
+        if count < 2:
+            return self
+        order, widths = len(rule.nodes), np.diff(self.edges[: count + 1])[:, None]
+        points = (self.edges[:count, None] + widths * rule.nodes).ravel()
+        weighted = basis(points / self.edges[count], order) * (widths * rule.weights).reshape(-1, 1)
+        first = np.tensordot(
+            weighted * (2 * np.arange(order) + 1) / self.edges[count], self.at(points), (0, 0)
+        )
+        return Piecewise(
+            np.r_[0, self.edges[count:]], np.concatenate([first[None], self.coefficients[count:]])
+        )
+
     def integrated(self) -> "Piecewise":
         """The integral from 0."""
         edges = np.r_[self.edges, 1e300]

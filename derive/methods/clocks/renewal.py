@@ -6,6 +6,7 @@ polynomials is exact. The step is implicit, so that a panel can span millions of
 """
 
 import heapq
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -19,11 +20,13 @@ from derive.errors import LimitError, UnsolvableError
 from derive.methods.clocks.laws import Array
 from derive.methods.clocks.panels import Piecewise, Rule, basis, growth, unresolved
 from derive.methods.clocks.sampled import SampledKernel
+from derive.progress import tracked
 
 _FLOOR = 1e-15
 _SAME_TIME = 2e-13  # Sums of delays that differ by less, relatively, differ only by rounding.
 _SMOOTHING = 0.01  # What is left of a kink after one convolution with a density.
 _WEAKEST_KINK = 1e-9
+_NARROWEST = 1e-7  # Of the finest time scale: a convolution needs only the moments of what lies below.
 _BATCH = 32
 _Spikes = list[tuple[float, Array]]
 
@@ -94,7 +97,7 @@ class Renewal:
             if atoms is not None:
                 self._atoms[end] = atoms @ kernel.onward
                 self._lumps += [(end, atoms @ weights)] if (atoms @ weights).any() else []
-        self._density = Piecewise(np.array(edges), np.array(densities))
+        self._density = Piecewise(np.array(edges), np.array(densities)).merged(_NARROWEST * kernel.finest)
         self._earned = Piecewise(np.array(edges), np.array(rates))
         if self._accumulated:
             self._earned = self._earned.integrated()
@@ -141,7 +144,9 @@ class Renewal:
 
     def _march(self) -> None:
         kinks, start = [math.inf, *self._kinks()[::-1]], self._edges[-1]
-        while start < self.end * (1 - 10 * _SAME_TIME):
+        for _ in tracked(itertools.count(), "renewal equations"):
+            if start >= self.end * (1 - 10 * _SAME_TIME):
+                return
             while kinks[-1] <= start * (1 + 10 * _SAME_TIME):
                 kinks.pop()
             end = min(start + self._width, self._farthest(start), self.end)
