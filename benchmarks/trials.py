@@ -30,22 +30,29 @@ def by_minors(rows: Matrix) -> fmpz_mpoly:
 
 
 def by_elimination(rows: Matrix) -> fmpz_mpoly:
-    """Bareiss's fraction-free elimination, with diagonal pivots in Markowitz's order and the first last."""
+    """Bareiss's fraction-free elimination, with diagonal pivots in Markowitz's order and the first last.
+
+    A row that a pivot does not touch is not scaled until one does.
+    """
     left, previous = {i: dict(row) for i, row in enumerate(rows)}, 1
-    while len(left) > 1:
-        k = min(
-            left.keys() - {0}, key=lambda i: (len(left[i]) - 1) * (sum(i in r for r in left.values()) - 1)
-        )
+    divisors = dict.fromkeys(left, 1)
+
+    def fill(i: int) -> tuple[int, int]:
+        return (len(left[i]) - 1) * (sum(i in row for row in left.values()) - 1), len(left[i][i])
+
+    while left:
+        k = min(left.keys() - {0}, key=fill, default=0)
         pivot_row = left.pop(k)
-        pivot = pivot_row.pop(k)
+        if divisors[k] is not previous:
+            pivot_row = {j: entry * previous / divisors[k] for j, entry in pivot_row.items()}
+        previous = pivot_row.pop(k)
         for i, row in left.items():
-            factor = row.pop(k, None)
-            mixed = {j: pivot * entry for j, entry in row.items()}
-            for j, entry in pivot_row.items() if factor is not None else ():
-                mixed[j] = mixed.get(j, 0) - factor * entry
-            left[i] = {j: entry / previous for j, entry in mixed.items()}
-        previous = pivot
-    return left[0][0]
+            if (factor := row.pop(k, None)) is not None:
+                mixed = {j: previous * entry for j, entry in row.items()}
+                for j, entry in pivot_row.items():
+                    mixed[j] = mixed.get(j, 0) - factor * entry
+                left[i], divisors[i] = {j: entry / divisors[i] for j, entry in mixed.items()}, previous
+    return previous
 
 
 def prepared(model: Model, quantity: str, determinant: Callable[[Matrix], fmpz_mpoly]) -> Callable[[], Ratio]:

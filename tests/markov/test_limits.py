@@ -45,8 +45,8 @@ def test_a_large_model_goes_to_floating_point_and_says_so(written):
 
 
 def test_a_number_falls_back_to_floating_point_where_exact_work_is_dear(written):
-    path = written(families.pools(3, {"l1": "0.1", "l2": "0.2", "m1": "1", "m2": "2"}))
-    rough, exact = (json_of("solve", path, "A(5)", "--work", w)["results"]["A(5)"] for w in (0.01, 1))
+    path = written(families.pools(5, {"l1": "0.1", "l2": "0.2", "m1": "1", "m2": "2"}))
+    rough, exact = (json_of("solve", path, "A(5)", "--work", w)["results"]["A(5)"] for w in (0.02, 1))
     assert "note" not in exact
     assert abs(rough["value"] - exact["value"]) <= rough["error"]
 

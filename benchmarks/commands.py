@@ -1,0 +1,92 @@
+"""The tables of whole commands, of printing, and of large numeric chains."""
+
+import contextlib
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks import families
+from benchmarks.measure import Measurement, measure, measure_command
+from derive.algebra.ratio import Ratio
+from derive.cli.output import print_results
+from derive.methods.analysis import Analysis
+from derive.methods.result import Result, answer, read_quantities
+from derive.model.file import load
+
+ROOT = Path(__file__).parents[1]
+HEADER = "work", "derive", "target", "met"
+LARGE_HEADER = "model", "states", "derive", "seconds per 10,000 states", "met", "largest relative error"
+
+_POOL_RATES = {"l1": "0.001", "l2": "0.002", "m1": "0.5", "m2": "0.3"}
+_UNIT_RATES = {f"{name}{k}": f"{k + 1}e{power}" for k in range(13) for name, power in (("l", -3), ("m", -1))}
+
+
+def _solve(path: Path, *arguments: str, runs: int = 1, status: int = 0) -> Measurement:
+    found = measure_command(["-m", "derive", "solve", path, *arguments], runs)
+    if found.answer[0] != status:
+        raise RuntimeError(f"derive solve {path.name} ended with status {found.answer[0]}")
+    return found
+
+
+def _written(folder: Path, text: str) -> Path:
+    (folder / "model.toml").write_text(text)
+    return folder / "model.toml"
+
+
+def _row(work: str, found: Measurement, seconds: float, target: str = "") -> list[str]:
+    return [work, str(found), target or f"under {seconds} s", "yes" if found.seconds < seconds else "no"]
+
+
+def rows(folder: Path) -> Iterator[list[str]]:
+    floor = measure_command(["-c", "import sympy"], 7)
+    yield ['`python -c "import sympy"`', str(floor), "", ""]
+    yield _row("`derive --help`", measure_command(["-m", "derive", "--help"], 5), floor.seconds, "under that")
+    for name in ("weather", "maintenance"):
+        for arguments in ([], ["A", "MTTF", "A(t)", "--json"]):
+            found = _solve(ROOT / "reports" / name / f"{name}.toml", *arguments, runs=5)
+            yield _row(
+                f"`derive solve {' '.join([name, *arguments])}`", found, 2 * floor.seconds, "twice that"
+            )
+    printing = measure(_printing, 60)
+    allowed = printing.answer / 100_000
+    yield _row(f"printing {printing.answer:,} terms as JSON", printing, allowed, "1 s for 100,000")
+    for name, text in {
+        "k-out-of-100": families.half_out_of(100, {"l": "0.01", "m": "1"}),
+        "pools-9": families.pools(9, _POOL_RATES),
+        "banded-100": families.banded(100),
+    }.items():
+        yield _row(f"closed-form A(t) of {name}", _solve(_written(folder, text), "A(t)"), 3)
+    for name, text in {
+        "14 states, all connected": families.complete(14),
+        "pools-7": families.pools(7),
+    }.items():
+        yield _row(f"refusing {name}", _solve(_written(folder, text), "A", status=3), 10)
+
+
+def _printing() -> tuple[Any, Any]:
+    model = load(ROOT / "benchmarks" / "models" / "priority-4.toml")
+    content = answer(Analysis(model), read_quantities(model, ["A(s)"])["A(s)"]).content
+
+    def work() -> None:
+        with contextlib.redirect_stdout(io.StringIO()):
+            print_results({"A(s)": Result(content)}, as_json=True)
+
+    return work, lambda _: Ratio.of(content).size
+
+
+def large_rows(folder: Path) -> Iterator[list[str]]:
+    models = [("banded", states, families.banded(states)) for states in (5_000, 10_000, 20_000, 40_000)]
+    models += [
+        ("k-out-of-n", 10_001, families.half_out_of(10_000, {"l": "0.0002", "m": "1"})),
+        ("pools", 10_000, families.pools(99, _POOL_RATES)),
+        ("priority", 8_192, families.priority(13, _UNIT_RATES)),
+    ]
+    for name, states, text in models:
+        found = _solve(_written(folder, text), "A", "MTTF", "A(1000)", "--json")
+        results = json.loads(found.answer[1])["results"].values()
+        error = max(result["error"] / result["value"] for result in results)
+        pace = found.seconds * 10_000 / states
+        is_met = found.seconds < 10 * max(1, states / 10_000) and found.megabytes < 1000
+        yield [name, f"{states:,}", str(found), f"{pace:.1f}", "yes" if is_met else "no", f"{error:.0e}"]
