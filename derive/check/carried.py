@@ -219,10 +219,11 @@ def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
         terms = [
             (path, part) for path, part in parts_of(formula) if is_opaque(part) and isinstance(part, Term)
         ]
-        for path, term in reversed(terms if depth < _DEEPEST else []):
-            if (value := worth(term, open_rules, depth)) is not None:
-                formula = replaced(formula, path, Helper(term, value))
-        return formula
+        values = {term: worth(term, open_rules, depth) for _, term in terms if depth < _DEEPEST}
+        return replaced(
+            formula,
+            {path: Helper(term, values[term]) for path, term in terms if values.get(term) is not None},
+        )
 
     def worth(term: Expr, open_rules: list[_Rule], depth: int) -> Expr | None:
         exact_first = sorted(open_rules, key=lambda rule: rule.quantity != term)

@@ -108,7 +108,7 @@ def printed(ball: arb, digits: int = 12) -> Expr:
     if not ball.is_finite():
         return sympy.oo
     figure = Figure.read(digits_of(ball, digits))
-    is_exact = abs(ball - ball_of_fraction(figure.value)) <= abs(ball) * arb(2) ** -100
+    is_exact = abs(ball - ball_of_fraction(figure.value)) <= abs(ball) * arb(2) ** -80
     while is_exact and figure.exponent < 0 and figure.digits % 10 == 0:
         figure = Figure(figure.digits // 10, figure.exponent + 1)
     return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula

@@ -1,6 +1,6 @@
 """Formulas as they were printed: their helpers, their parts, and their plain text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy
@@ -53,12 +53,15 @@ def parts_of(formula: Expr, inside_terms: bool = False, path: Path = ()) -> Iter
             yield from parts_of(part, inside_terms, (*path, place))
 
 
-def replaced(formula: Any, path: Path, new: Expr) -> Any:
-    """A formula with one part changed. A 0 drops out of a sum, and a 1 out of a product."""
-    if not path:
-        return new
+def replaced(formula: Any, changes: Mapping[Path, Expr]) -> Any:
+    """A formula with some parts changed. A 0 drops out of a sum, and a 1 out of a product."""
+    if () in changes or not changes:
+        return changes.get((), formula)
     parts = list(formula.args)
-    parts[path[0]] = replaced(parts[path[0]], path[1:], new)
+    for place in {path[0] for path in changes}:
+        parts[place] = replaced(
+            parts[place], {path[1:]: new for path, new in changes.items() if path[0] == place}
+        )
     if isinstance(formula, OrderedSum | OrderedProduct):
         kept = [part for part in parts if part != int(is_product(formula))]
         return formula.func(*kept) if len(kept) > 1 else formula.meaning(*kept)
@@ -68,7 +71,7 @@ def replaced(formula: Any, path: Path, new: Expr) -> Any:
 
 def negated(part: Expr) -> Expr:
     if isinstance(part, OrderedProduct) and part.args[0].is_Rational:
-        return replaced(part, (0,), -part.args[0])
+        return replaced(part, {(0,): -part.args[0]})
     if isinstance(part, OrderedProduct):
         return OrderedProduct(-1, *part.args)
     return -part if part.is_Rational or isinstance(part, sympy.Mul) else OrderedProduct(-1, part)

@@ -11,8 +11,10 @@ from sympy.core.symbol import Str
 
 from derive.algebra.inversion import inverse_at
 from derive.algebra.numbers import Numeric, ball_of, precision
+from derive.algebra.ratio import pack
 from derive.check.ages import Ages
 from derive.check.averaging import averaged, is_linear_in_time
+from derive.check.sealed import Sealed
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.clocks.integrals import Piece, pieces_of
@@ -75,6 +77,8 @@ class Instance:
             return self._limit(*formula.args[:3], at)
         if isinstance(formula, Integral):
             return self._integral(formula, at)
+        if isinstance(formula, Sealed):
+            return self._sealed(Sealed(formula.args[0], *(self.closed(x, at) for x in formula.args[1:])))
         if isinstance(formula, Inverse):
             transform = self.closed(formula.args[0], _without(at, s))
             time = self.closed(formula.args[1], at)
@@ -88,6 +92,13 @@ class Instance:
         if isinstance(formula, Term):
             return self._term(formula.xreplace(at))
         return formula.func(*(self.closed(part, at) for part in formula.args)) if formula.args else formula
+
+    def _sealed(self, helper: Sealed) -> Expr:
+        if helper not in self._terms:
+            value = self.closed(helper.opened(), {})
+            is_long = value.args and not value.free_symbols
+            self._terms[helper] = Numeric(lambda: ball_of(value)) if is_long else pack(value)
+        return self._terms[helper]
 
     def _term(self, term: Expr) -> Expr:
         if term not in self._terms:

@@ -1,7 +1,7 @@
 """An author's own symbols: those that [notation] explains, and those that an equation defines."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy
 from sympy import Expr, Symbol
@@ -15,21 +15,23 @@ from derive.notation.names import name_key
 from derive.notation.parse import parse_formula, parse_head
 from derive.notation.printed import BarredName, Primed, StarredName
 from derive.notation.spelling import Spelling
-from derive.notation.terms import AtTime, Density, Diff, Named, Subject, Term, Transform, outer_terms, s, t
+from derive.notation.terms import AtTime, Diff, Named, Subject, Term, Transform, outer_terms, s, t
 from derive.notation.vocabulary import Definition, Vocabulary
 
 _POINT = Symbol("z'")
-_AGE = Symbol("x")
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """What a name stands for, with `order` primes and these arguments. `place` is None for the notation."""
+    """What a name stands for, with `order` primes and these arguments.
+    The notation gives a `body`. A helper has the `place` of the equation that defines it, or whose transform it is.
+    """
 
     arguments: tuple[Expr, ...]
     order: int
-    body: Callable[[], Expr]
+    body: Expr | None
     place: int | None = None
+    is_transform: bool = False
 
     def takes(self, arguments: tuple[Expr, ...], order: int) -> bool:
         pairs = zip(self.arguments, arguments, strict=False)
@@ -65,7 +67,7 @@ class Glossary:
                 spelling, Definition(other, named.func(named.args[0], *(arguments or other)))
             )
             entries = self.meanings[named.func(named.args[0])]
-            entries += [Meaning(other, e.order, e.body, e.place) for e in entries if not e.arguments]
+            entries += [replace(e, arguments=other) for e in entries if not e.arguments]
 
     def candidates(self, named: Named, order: int) -> list[Meaning]:
         entries = self.meanings.get(named.func(named.args[0]), [])
@@ -135,8 +137,6 @@ def _explain(glossary: Glossary, symbol: str, formula: object) -> None:
     spelling, arguments = head
     if clock := names.clock(str(formula).strip()):
         names.clocks = {**names.clocks, name_key(spelling.name[0].lower() + spelling.name[1:]): clock}
-        if not spelling.name[0].isupper():
-            names.define(spelling, Definition((_AGE,), Density(clock, _AGE)))
         return
     own = names.copy()
     own.parameters.update({x.name: x for x in arguments if x.is_Symbol and x not in (s, t)})
@@ -154,5 +154,5 @@ def _explain(glossary: Glossary, symbol: str, formula: object) -> None:
         if len(variables) == 1 and not arguments:
             names.define(spelling, Definition(variables, body))
     else:
-        glossary.add(spelling, Meaning(arguments, spelling.order, lambda: body))
+        glossary.add(spelling, Meaning(arguments, spelling.order, body))
         glossary.allow_omission(spelling, arguments, body)

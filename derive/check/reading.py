@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from sympy import Expr
+import sympy
+from sympy import Expr, Symbol
 
 from derive.check.claims import Claim
 from derive.check.decision import reason_for
@@ -15,6 +16,7 @@ from derive.check.forms import Helper, quantities_in
 from derive.check.links import UNSETTLED, Link
 from derive.check.notation import Glossary, Meaning, Notation, resolved
 from derive.check.points import Sampler
+from derive.check.sealed import sealed
 from derive.check.senses import samplers_for, with_implied_arguments
 from derive.errors import DeriveError, InputError, UnsolvableError
 from derive.notation.display import split_equations
@@ -24,7 +26,7 @@ from derive.notation.parse import parse_chain, parse_formula, parse_head
 from derive.notation.rows import RELATION
 from derive.notation.senses import Reading
 from derive.notation.spelling import Spelling
-from derive.notation.terms import Named
+from derive.notation.terms import Named, s, t
 
 _MOST_DOUBTS = 3
 _MOST_INSTANCES = 60
@@ -33,6 +35,10 @@ _NEARBY = 8
 _STATE = re.compile(r"[Pp]_?\d+")
 _LAST_BRACKET = re.compile(r"\)(?=[\s.,]*(?:\\end\{\w+\})?\s*$)")
 _WHERE = re.compile(r"\b(where|here)\W*$", re.IGNORECASE)
+
+
+class _CircularError(UnsolvableError):
+    """A helper needs its own value."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,7 @@ class _Pass:
     indices: dict[str, Expr]
     doubts: set[str] = field(default_factory=set)
     used: set[int] = field(default_factory=set)
-    bodies: dict[int, Expr | None] = field(default_factory=dict)
+    open: tuple[int, ...] = ()  # the helpers that are being read
 
 
 class ClaimReader:
@@ -98,6 +104,7 @@ class ClaimReader:
         self._shadows = {place for place in range(len(self._texts)) if self._is_shadow(place)}
         self._glossaries: dict[tuple[int, bool], Glossary] = {}
         self._used: set[int] = set()
+        self._bodies: dict[object, tuple[Expr, _Pass]] = {}
 
     def read(self) -> list[ReadClaim]:
         samplers = [self.sampler.with_values(claim.settings) for claim in self.claims]
@@ -162,7 +169,7 @@ class ClaimReader:
                 or self._is_unexplained(text, glossary)
             ):
                 found.add(place)
-                glossary.add(text.head[0], Meaning(text.head[1], text.head[0].order, lambda: Named("")))
+                glossary.add(text.head[0], Meaning(text.head[1], text.head[0].order, None))
         return found
 
     @staticmethod
@@ -192,7 +199,14 @@ class ClaimReader:
             places = sorted(self._definitions | (self._shadows if with_shadows else set()))
             heads = {place: head for place in places if (head := self._texts[place].head)}
             for place, (spelling, arguments) in heads.items():
-                glossary.add(spelling, Meaning(arguments, spelling.order, lambda: Named(""), place))
+                glossary.add(spelling, Meaning(arguments, spelling.order, None, place))
+            for place, (spelling, arguments) in heads.items():
+                marks = (
+                    (replace(spelling, stars=1), replace(spelling, accent="bar")) if spelling.is_bare else ()
+                )
+                for marked in (mark for mark in marks if mark.key not in glossary.vocabulary.definitions):
+                    if arguments == (t,):
+                        glossary.add(marked, Meaning((s,), 0, None, place, is_transform=True))
             for place, (spelling, arguments) in heads.items():
                 try:
                     body = self._parsed(place, _Pass(frozenset(), glossary, {}))[1]
@@ -206,17 +220,12 @@ class ClaimReader:
         letters = (
             {x.name for x in own.head[1] if x.is_Symbol} - {"s", "t"} if own.head and not text else set()
         )
-        reading = Reading(state.indices if text else {}, state.otherwise, state.doubts, letters)
-        try:
-            sides = parse_chain(text or own.text, names, True, reading)
-        except InputError:
-            if not self.sampler.model.sizes or names.sizes:
-                raise
-            sized = names.copy()  # A sum over P_{i+1} can only be read when it is written out.
-            sized.sizes = {
-                size.name: int(self.sampler.model.fixed[size]) for size in self.sampler.model.sizes
-            }
-            sides = parse_chain(text or own.text, sized, True, reading)
+        indices = state.indices
+        if not text:  # A helper with an index takes that of the equation or the sum in which it is used.
+            found = instances(own.text, names)
+            text, indices = found.text, {i: state.indices.get(i, Symbol(i)) for i in found.indices[0]}
+        reading = Reading(indices, state.otherwise, state.doubts, letters)
+        sides = parse_chain(text, names, True, reading)
         if len(sides) < 2:
             raise InputError("a claim is an equation, and this has no '='")
         return sides
@@ -236,20 +245,30 @@ class ClaimReader:
             after[0] if after and (not before or "definition" in state.otherwise) else (before or entries)[-1]
         )
         if entry.place is None:
-            return entry, self._resolved(entry.body(), user, state)
-        if entry.place not in state.bodies:
-            if sum(body is None for body in state.bodies.values()) > _DEEPEST_HELPER:
-                raise UnsolvableError(f"helpers are nested more than {_DEEPEST_HELPER} deep")
-            state.used.add(entry.place)
-            state.bodies[entry.place] = None
+            return entry, self._resolved(entry.body, user, state)
+        known = self._body(named, entry.place, state)
+        return entry, sympy.Integral(
+            sympy.exp(-s * t) * known, (t, 0, sympy.oo)
+        ) if entry.is_transform else known
+
+    def _body(self, named: Named, place: int, state: _Pass) -> Expr:
+        if place in state.open:
+            raise _CircularError(f"{named} is defined in terms of itself")
+        if len(state.open) > _DEEPEST_HELPER:
+            raise UnsolvableError(f"helpers are nested more than {_DEEPEST_HELPER} deep")
+        state.used.add(place)
+        key = place, id(state.glossary), state.otherwise, tuple(state.indices.items())
+        if key not in self._bodies:
+            own = _Pass(state.otherwise, state.glossary, state.indices, open=(*state.open, place))
             try:
-                body = self._parsed(entry.place, state)[1]
+                body = self._parsed(place, own)[1]
             except InputError as error:
                 raise InputError(f"in the definition of {named}: {error}") from None
-            state.bodies[entry.place] = self._resolved(body, entry.place, state)
-        if (known := state.bodies[entry.place]) is None:
-            raise UnsolvableError(f"{named} is defined in terms of itself")
-        return entry, known
+            self._bodies[key] = sealed(named, self._resolved(body, place, own)), own
+        body, own = self._bodies[key]
+        state.doubts |= own.doubts
+        state.used |= own.used
+        return body
 
     def _statements(self, place: int, samplers: list[tuple[Sampler, str]], own: Sampler) -> list[Statement]:
         text = self._texts[place].text
@@ -308,6 +327,9 @@ class ClaimReader:
             try:
                 first, *rest = self._parsed(place, state, text)
                 first = first if place in self._definitions else self._resolved(first, place, state)
+                if len(rest) > 1 and self.claims[self._texts[place].owner].incidental:
+                    # MTTF = T_0 = N/D, where T_0 is only known from a system of equations.
+                    rest = [side for side in rest if not self._is_circular(side, place, state)] or rest
                 return (first, *(self._resolved(side, place, state) for side in rest))
             finally:
                 self._used |= state.used
@@ -320,6 +342,13 @@ class ClaimReader:
                     yield read(_Pass(frozenset(topics), glossary, indices))
                 except UNSETTLED:
                     continue
+
+    def _is_circular(self, side: Expr, place: int, state: _Pass) -> bool:
+        try:
+            self._resolved(side, place, _Pass(state.otherwise, state.glossary, state.indices))
+        except _CircularError:
+            return True
+        return False
 
     def _defining(self, place: int, sampler: Sampler, as_claim: list[Statement]) -> list[Statement]:
         """A definition that nothing uses may be a misspelt quantity, so it is not said to hold."""
@@ -351,7 +380,8 @@ class ClaimReader:
 
 def _can_read(text: str, glossary: Glossary) -> bool:
     try:
-        parse_formula(text, glossary.vocabulary)
+        found = instances(f"{text} = 0", glossary.vocabulary)
+        parse_chain(found.text, glossary.vocabulary, reading=Reading(found.indices[0]))
     except DeriveError:
         return False
     return True

@@ -54,10 +54,9 @@ class Repair:
         return min(costs) + 0.15 if self.is_everywhere else sum(costs)
 
     def _sides(self, new: Callable[[Edit], Expr]) -> tuple[Expr, Expr]:
-        sides = sympy.Tuple(self.link.left, self.link.right)
-        # From the back, so that a part that drops out moves no other.
-        for edit in sorted(self.edits, key=lambda edit: edit.path, reverse=True):
-            sides = replaced(sides, edit.path, new(edit))
+        sides = replaced(
+            sympy.Tuple(self.link.left, self.link.right), {edit.path: new(edit) for edit in self.edits}
+        )
         return sides[0], sides[1]
 
     @property
@@ -296,7 +295,9 @@ class _Search:
         for first in firsts[: _MOST_VISITS // self.size]:
             try:
                 # A part that is dropped leaves its place, so that the second path is one in the claim as printed.
-                sides = replaced(sympy.Tuple(self.link.left, self.link.right), first.path, Marked(first.new))
+                sides = replaced(
+                    sympy.Tuple(self.link.left, self.link.right), {first.path: Marked(first.new)}
+                )
                 half = replace(self.link, left=sides[0], right=sides[1])
                 for need in self._needs(half):
                     if need.path != first.path[: len(need.path)]:

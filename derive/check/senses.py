@@ -53,7 +53,8 @@ def with_implied_arguments(sides: Sides, model: Model) -> list[Sides]:
     variables = set().union(*map(free_in, sides)) & {s, t}
     if not variables:
         steady = _changed(sides, lambda term: _steady_density(term, model))
-        return list(dict.fromkeys([sides, steady, _changed(sides, lambda term: _direct_step(term, sides))]))
+        steps = {step for side in sides for step in side.atoms(StepProbability) if len(step.args) > 2}
+        return list(dict.fromkeys([sides, steady, _changed(sides, lambda term: _direct_step(term, steps))]))
     kind, variable = (Transform, s) if s in variables else (AtTime, t)
     filled = _changed(sides, lambda term: kind(term, variable) if isinstance(term, Subject) else term)
     slopes = (slope for side in sides for slope in side.atoms(Diff) if slope.args[1] == variable)
@@ -75,12 +76,11 @@ def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
     return tuple(map(visit, sides))
 
 
-def _direct_step(term: Expr, sides: Sides) -> Expr:
+def _direct_step(term: Expr, steps: set[StepProbability]) -> Expr:
     """Beside p_ij^(k), papers mean by p_ij only the steps that do not pass through k."""
     if not isinstance(term, StepProbability) or len(term.args) > 2:
         return term
-    steps = {step for side in sides for step in side.atoms(StepProbability)}
-    passing = [step for step in steps if step.args[:2] == term.args and step != term]
+    passing = [step for step in steps if step.args[:2] == term.args]
     return Alias(term, term - sympy.Add(*passing)) if passing else term
 
 

@@ -24,7 +24,7 @@ from derive.notation.layout import decimal, meaning
 from derive.notation.tables import Cell, Table
 from derive.notation.terms import Diff, MeanTimeToFailure, Subject, s, t
 
-_MOST_CELLS_EXPLAINED = 20
+_MOST_CELLS_EXPLAINED = 12
 _TIME = re.compile(r"(?i:time)(?: ?[(,]? ?t\)?)?(?: ?[(\[]\w+[)\]])?|t [(\[]\w+[)\]]")
 # A column of its own for each value: MTTF (lambda = 0.003), or A(t) at mu = 1, c = 0.9.
 _CONDITION = re.compile(r"(?:[\s(\[,;|]|\b(?:at|for|with|and)\b)+([^\s=(\[,;|]+) ?= ?([-+.\deE/]+)[)\]]?$")
@@ -174,7 +174,7 @@ def _explained(blank: Finding, wrong: list[tuple[Entry, Decision]], links: tuple
             printed(decision.point.value(link.left), digits),
         )
         cells.append(cell)
-        if link.figure and len(cells) <= _MOST_CELLS_EXPLAINED:
+        if link.figure and len(wrong) <= _MOST_CELLS_EXPLAINED:
             causes += [("for ", *cell.place, ", ", *cause) for cause in number_causes(link, decision.point)]
     entry, decision = wrong[0]
     assert decision.point

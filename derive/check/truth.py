@@ -18,6 +18,7 @@ from derive.check.digits import printed
 from derive.check.forms import parts_of, quantities_in
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point, Scope
+from derive.check.sealed import Sealed
 from derive.check.waves import Comparison, waves_of
 from derive.methods.markov.exact import ExactSolver
 from derive.methods.result import answer
@@ -48,7 +49,7 @@ _MOST_TERMS = 400
 
 def _is_affordable(link: Link) -> bool:
     is_small = len(link.model.states) <= (_MOST_STATES_WITH_CLOCKS if link.model.clocks else _MOST_STATES)
-    return is_small and not link.sides.has(Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
+    return is_small and not link.sides.has(Sealed, Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
 
 
 def is_identity(link: Link, scope: Scope) -> bool:
@@ -130,12 +131,12 @@ def _in_kernel(link: Link) -> Expr | None:
         return None
     own = model.until_failure() if isinstance(left, MeanTimeToFailure) else model
     targets = {i: list(dict.fromkeys(arrow.target for arrow in own.arrows_from[i])) for i in own.states}
-    steps = (
-        Arrow(i, j, StepProbability(i, j) if len(row) > 1 else S.One)
-        for i, row in targets.items()
-        for j in row
-        if j != i
-    )
+    ends = set(own.failed) if isinstance(left, MeanTimeToFailure) else set()
+    steps = []
+    for i, row in targets.items():
+        chances = {j: StepProbability(i, j) if len(row) > 1 else S.One for j in row if j not in ends}
+        steps += [Arrow(i, j, chance) for j, chance in chances.items() if j != i]
+        steps += [Arrow(i, j, 1 - sympy.Add(*chances.values())) for j in row if j in ends][:1]
     chain = ExactSolver(Model(own.states, tuple(steps), own.initial, up=(), failed=()))
 
     def timed(shares: Mapping[str, Expr]) -> Reward:

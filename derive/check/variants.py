@@ -26,6 +26,7 @@ from derive.notation.terms import (
     Probability,
     Reliability,
     StepMean,
+    StepProbability,
     Subject,
     Total,
     Transform,
@@ -34,7 +35,7 @@ from derive.notation.terms import (
 _MOST_STATES = 40
 _MOST_STATES_IN_ALL_SUBSETS = 10
 _MOST_SOLVED = 30
-_MOST_SOLVED_WITH_CLOCKS = 8
+_MOST_SOLVED_WITH_CLOCKS = 6
 
 
 def exponential(sampler: Sampler) -> Sampler:
@@ -106,7 +107,7 @@ def cause_in_model(
     affordable = 10 ** min(12, digits) / 20
     most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
     searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong), _other_arrows(wrong)]
-    for search in searches[:3] if is_explained else searches:
+    for search in searches[:3] if is_explained or wrong.sides.has(StepProbability, StepMean) else searches:
         for rank, variant in enumerate(itertools.islice(search, 2 if is_explained else most)):
             try:
                 first, *changed = (
