@@ -9,7 +9,7 @@ from flint import arb
 from sympy import Expr, Symbol
 
 from derive.algebra.inversion import inverse_at
-from derive.algebra.numbers import Numeric, ball_of, enclose
+from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
 from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
 from derive.model.assign import assign, unassign
@@ -34,7 +34,10 @@ def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
     only_numeric = here is not None and not here.free_symbols and bool(analysis.notes)
     try:
         if not only_numeric:
-            return _exact(analysis, formula, variable)
+            slope = _exact(analysis, formula, variable)
+            if here is not None and is_number(here):
+                enclose(slope)  # It may hold an integral or a special function that has no value.
+            return slope
     except (UnsolvableError, ZeroDivisionError):
         if here is None or here.free_symbols:
             raise
@@ -60,8 +63,6 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
             transform = slope(Transform(term.args[0], s)) / (s if isinstance(term, Total) else 1)
             return inverse_at(transform, [analysis.value(term.args[1])])[0]
         value = general.value(term)
-        if value.has(sympy.Integral, sympy.Piecewise, sympy.Min, sympy.Max) and variable in model.values:
-            raise UnsolvableError(f"the derivative of {term} has no closed form")
         if at_value[variable] == 0 and pack(value.xreplace(at_value) - analysis.value(term)) != 0:
             raise UnsolvableError(f"{term} jumps at {variable} = 0, and so has no derivative there")
         return value.diff(variable).xreplace(at_value)

@@ -177,6 +177,13 @@ def test_age_replacement_has_its_closed_form():
     )
 
 
+def test_a_derivative_with_no_closed_form_is_estimated():
+    arrows = "0 -> 1 : f; 0 -> 2 : T; 1 -> 0 : 1; 2 -> 0 : 1"
+    analysis = model_of(arrows, "0", ["f", "T"], f="weibull(k, 1)", T="deterministic(2)", k=2)
+    expected = mpmath.quad(lambda x: -(x**2) * mpmath.log(x) * mpmath.exp(-(x**2)), [0, 1, 2])
+    assert number(analysis, "diff(MTTF, k)") == pytest.approx(float(expected), rel=1e-8)
+
+
 @pytest.mark.parametrize(("delay", "chance"), [(1, 0), (3, Rational(1, 4)), (7, 1)])
 def test_bounds_that_are_symbols_keep_every_order(delay, chance):
     arrows = "0 -> 1 : f; 0 -> 2 : T; 1 -> 0 : a; 2 -> 0 : a"

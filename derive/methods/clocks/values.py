@@ -59,6 +59,8 @@ def _term(term: ClockTerm, distributions: Distributions) -> Expr:
         return _at(term, law)
     if (closed := _transform(term, law)) is not None:
         return closed
+    if isinstance(term, SurvivalTransform) and sympy.Tuple(point, *law.arguments).free_symbols:
+        return with_distributions(term.through_density(), distributions)  # One integral then serves for both.
     function = Density if isinstance(term, ClockTransform) else Survival
     x = next(x for x in (_X, Symbol("u"), sympy.Dummy("x")) if not sympy.Tuple(point, *law.arguments).has(x))
     integrand = Piece(S.One, term.order, point, function(term.clock, x)).at(x)
