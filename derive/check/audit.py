@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,14 @@ from derive.algebra.numbers import precision
 from derive.check.carried import carried_forward
 from derive.check.claims import Claim
 from derive.check.findings import Finding, Verdict
+from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, judge
 from derive.check.links import UNSETTLED, Link
 from derive.check.notation import Notation
 from derive.check.parameter import other_value
 from derive.check.points import Sampler
-from derive.check.reading import ClaimReader, ReadClaim
+from derive.check.reading import ReadClaim, read_claims
 from derive.check.tables import ReadTable, judge_table, read_cells
 from derive.model.model import Model
 
@@ -59,17 +61,19 @@ def audit(
     executor: Executor | None = None,
 ) -> Audit:
     """`pinned` names the parameters and clocks that were set for this check, and so do not vary."""
-    reader = ClaimReader(claims, Sampler(model, pinned), notation)
-    read = reader.read()
+    sampler = Sampler(model, pinned)
+    helpers = Helpers(claims, sampler, notation)
+    read = read_claims(claims, sampler, helpers)
     tasks = [
-        read_cells(one.claim, one.claim.table, one.sampler, reader) if one.claim.table else one
+        read_cells(one.claim, one.claim.table, one.sampler, helpers) if one.claim.table else one
         for one in read
         if not one.is_skipped
     ]
     outcomes = list((executor.map if executor else map)(_judged, tasks, [work_factor()] * len(tasks)))
     idle = {id(task.claim) for task, outcome in zip(tasks, outcomes, strict=True) if outcome.is_skipped}
+    judged = enumerate((outcome for outcome in outcomes if not outcome.is_skipped), 1)
     with precision(BITS):
-        findings = _with_shared_causes([outcome for outcome in outcomes if not outcome.is_skipped])
+        findings = _with_shared_causes([replace(x, finding=replace(x.finding, number=k)) for k, x in judged])
     return Audit(findings, tuple(one.claim.label for one in read if one.is_skipped or id(one.claim) in idle))
 
 
@@ -82,8 +86,9 @@ def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
     findings, unexplained = [], []
     for place, outcome in enumerate(outcomes):
         finding = outcome.finding
-        if outcome.wrong and (carried := carried_forward(outcome.wrong, outcomes[:place])):
-            finding = replace(finding, follows=carried[0], causes=(carried[1], *finding.causes))
+        with suppress(*UNSETTLED):
+            if outcome.wrong and (carried := carried_forward(outcome.wrong, outcomes[:place])):
+                finding = replace(finding, follows=carried[0], causes=(carried[1], *finding.causes))
         findings.append(finding)
         unexplained += [] if finding.follows and finding.cells else outcome.wrong
     try:
@@ -96,7 +101,7 @@ def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
             findings[place] = replace(finding, causes=(causes[outcome.wrong[0]], *finding.causes))
         elif outcome.wrong and not findings[place].causes and (original := _original(outcome, outcomes)):
             repeated = (
-                f"it repeats the number printed for {original.finding.label}, ",
+                "it is the value of another quantity: it repeats the number printed for ",
                 original.links[0].left,
             )
             findings[place] = replace(findings[place], causes=(repeated,))

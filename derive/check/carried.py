@@ -2,18 +2,20 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import sympy
 from sympy import Expr, S
 
 from derive.algebra import budget
 from derive.algebra.linear import solve_linear
-from derive.algebra.ratio import Field, unpack
-from derive.check.averaging import averaged, is_linear_in_time
+from derive.algebra.ratio import Field
+from derive.check.averaging import averaged
 from derive.check.decision import decide, holds
 from derive.check.digits import Figure
-from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, replaced
+from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
 from derive.check.instance import Inverse
 from derive.check.judge import Outcome
 from derive.check.links import UNSETTLED, Link
@@ -29,6 +31,9 @@ from derive.notation.terms import (
     Measure,
     Probability,
     Reliability,
+    StepMean,
+    StepProbability,
+    Subject,
     Term,
     Total,
     Transform,
@@ -38,7 +43,7 @@ from derive.notation.terms import (
 
 _MOST_STATES_SOLVED = 10
 _MOST_STATES_ADDED = 40
-_MOST_ATTEMPTS = 40
+_MOST_ATTEMPTS = 24
 _MOST_EARLIER = 60
 _DEEPEST = 6
 
@@ -80,7 +85,7 @@ def carried_forward(
     """The earlier wrong claims from which all these links follow, and the words for that."""
     first = wrong[0]
     links = [
-        (outcome.finding.label, link, link in outcome.wrong)
+        (outcome.finding.name, link, link in outcome.wrong)
         for outcome in earlier[-_MOST_EARLIER:]
         for link in outcome.links
         if not link.is_cell and _is_about_same_model(link, first)
@@ -116,7 +121,11 @@ def _is_about_same_model(earlier: Link, later: Link) -> bool:
 def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[list[_Rule]]:
     """One wrong claim alone, then all earlier claims together, then the system of equations as it was printed."""
     alone = [rule for label, own, is_wrong in reversed(earlier) if is_wrong for rule in _solved(label, own)]
-    yield from ([rule] for rule in alone if _substituted(link, [rule])[1])
+    terms = [
+        *link.quantities,
+        *(x for q in link.quantities for x in quantities_in(_parts(q, link.model) or S.Zero)),
+    ]
+    yield from ([rule] for rule in alone if any(rule.applied(term) is not None for term in terms))
     direct = [
         (_Rule(own.left, own.right, (label,), is_wrong), own)
         for label, own, is_wrong in earlier
@@ -131,62 +140,70 @@ def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[lis
                 meant = Figure(own.figure.digits, own.figure.exponent + shift).formula
                 mended = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
                 yield [mended, *rules]
-    yield _printed_system(link.model, [(label, own) for label, own, is_wrong in earlier if is_wrong])
+    # The equation of a state is no consequence of those of the others.
+    if not _as_row(link):
+        with suppress(*UNSETTLED):
+            yield _printed_system(link.model, [(label, own) for label, own, is_wrong in earlier if is_wrong])
 
 
-def _solved(label: str, link: Link) -> Iterator[_Rule]:
-    if is_opaque(link.left):
-        yield _Rule(link.left, link.right, (label,))
-    if len(link.quantities) < 2 and is_opaque(link.left):
-        return
+@lru_cache(maxsize=256)
+def _differences(link: Link) -> list[Expr]:
+    """Left minus right, and its transform if it is an equation in time."""
     difference = link.sides[0] - link.sides[1]
-    versions = [
-        difference,
-        *([averaged(difference, link.model.initial)] if is_linear_in_time(difference) else []),
-    ]
-    for version in versions:
-        for term in [part for _, part in parts_of(version) if isinstance(part, Term)][:4]:
-            form = linear_form(version, lambda part: part == term)  # noqa: B023
-            if form and term in form and term != link.left:
-                yield _Rule(term, -form.get(S.One, S.Zero) / form[term], (label,))
+    return [difference, *([averaged(difference, link.model.initial)] if link.is_averaged else [])]
+
+
+@lru_cache(maxsize=256)
+def _solved(label: str, link: Link) -> list[_Rule]:
+    """A claim solved for each quantity of its left side."""
+    rules = [_Rule(link.left, link.right, (label,))] if is_opaque(link.left) else []
+    own = link.sides[0].atoms(Subject, MeanTimeToFailure, StepMean, StepProbability)
+    for version in _differences(link) if len(link.quantities) > 1 or not rules else []:
+        terms = (part for _, part in parts_of(version) if isinstance(part, Term) and part.has(*own))
+        for term in dict.fromkeys(term for term in terms if term != link.left):
+            if (form := linear_form(version, term.__eq__)) and term in form:
+                rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
+    return rules
+
+
+@lru_cache(maxsize=256)
+def _as_row(link: Link) -> tuple[str, dict[str, Expr], Expr] | None:
+    """The state whose equation a claim is, the weight of each state's transform in it, and its constant."""
+    model, own = link.model, link.sides[0].atoms(Probability)
+    if len(own) != 1 or len(link.quantities) < 2:
+        return None
+    starts = {AtTime(Probability(state), 0): model.initial.get(state, S.Zero) for state in model.states}
+    states = {Transform(Probability(state), s): state for state in model.states}
+    form = linear_form(_differences(link)[-1].xreplace(starts), states.__contains__) or {}
+    weights = {states[term]: weight for term, weight in form.items() if term != 1}
+    if not weights or any(weight.has(Term) for weight in form.values()):
+        return None
+    return own.pop().part(0), weights, -form.get(S.One, S.Zero)
 
 
 def _printed_system(model: Model, wrong: list[tuple[str, Link]]) -> list[_Rule]:
     """The transforms that solve the model's equations, with the wrong ones in place of the right."""
     if model.clocks or len(model.states) > _MOST_STATES_SOLVED:
         return []
-    unknowns = {Transform(Probability(state), s): k for k, state in enumerate(model.states)}
-    place = {state: k for k, state in enumerate(model.states)}
-    rows = [{k: s + outflow(model, state)} for state, k in place.items()]
+    rows = {state: {state: s + outflow(model, state)} for state in model.states}
     for arrow in (arrow for arrow in model.arrows if arrow.source != arrow.target):
-        rows[place[arrow.target]][place[arrow.source]] = -arrow.weight
-    starts, labels = [model.initial.get(state, S.Zero) for state in model.states], {}
+        rows[arrow.target][arrow.source] = -arrow.weight
+    starts, labels = {state: model.initial.get(state, S.Zero) for state in rows}, {}
     for label, link in wrong:
-        difference = link.sides[0] - link.sides[1]
-        difference = averaged(difference, model.initial) if is_linear_in_time(difference) else difference
-        at_start = {AtTime(Probability(i), 0): model.initial.get(i, S.Zero) for i in model.states}
-        form = linear_form(difference.xreplace(at_start), unknowns.__contains__) or {}
-        own = list(link.sides[0].atoms(Probability))
-        row = {unknowns[term]: weight for term, weight in form.items() if term != 1}
-        if (
-            len(row) > 1 - bool(link.sides.has(Diff))
-            and len(own) == 1
-            and not any(w.has(Term) for w in form.values())
-        ):
-            k = place[own[0].part(0)]
-            rows[k], starts[k], labels[k] = row, -form.get(S.One, S.Zero), label
+        if found := _as_row(link):
+            state, rows[found[0]], starts[found[0]] = found
+            labels[state] = label
     if not labels:
         return []
-    field = Field.covering([*starts, *(weight for row in rows for weight in row.values())])
-    try:
-        with budget.bounded(share=0.01):
-            ratios = [{k: field.ratio(weight) for k, weight in row.items()} for row in rows]
-            solution = solve_linear(ratios, [field.ratio(start) for start in starts])
-    except UNSETTLED:
-        return []
-    if sum(ratio.size for ratio in solution) > 3_000:
-        return []
-    return [_Rule(term, unpack(solution[k].packed()), tuple(labels.values())) for term, k in unknowns.items()]
+    place = {state: k for k, state in enumerate(rows)}
+    field = Field.covering([*starts.values(), *(weight for row in rows.values() for weight in row.values())])
+    with budget.bounded(share=0.01):
+        ratios = [{place[j]: field.ratio(weight) for j, weight in row.items()} for row in rows.values()]
+        solution = solve_linear(ratios, [field.ratio(start) for start in starts.values()])
+    names = tuple(labels.values())
+    return [
+        _Rule(Transform(Probability(state), s), solution[k].packed(), names) for state, k in place.items()
+    ]
 
 
 def _parts(term: Expr, model: Model) -> Expr | None:
@@ -265,7 +282,13 @@ def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
         return []
     at_values = _at_values(changed, link)
     if not link.figure:
-        return used if (not link.decimals and holds(changed)) or holds(at_values) else []
+        # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
+        if (
+            link.right != 0
+            and not abs(next(at_values.points(at_values.scopes[-1])).value(at_values.left)) > 1e-20
+        ):
+            return []
+        return used if holds(at_values) else []
     point = next(link.points(link.sampler.unvalued))
     figures = {number: Figure.read(str(number)) for number in at_values.decimals}
     ranges = {number: figure.ball for number, figure in figures.items() if figure.significant > 2}

@@ -181,7 +181,7 @@ def _missing_factors(need: Need, ratio: float, stock: Stock) -> Iterator[Edit]:
     for is_divisor, size in ((False, ratio), (True, 1 / ratio if ratio else 0)):
         found = [other for is_negative, other in stock.singles.find(size) if not is_negative]
         number = _simple_fraction(size, 1) if size > 1 else None
-        is_round = number is not None and (number <= 12 or str(number).strip("0") == "1")
+        is_round = number is not None and (int(number) <= 12 or str(number).strip("0") == "1")
         for other in found + [number] * is_round:
             yield _missing_factor(need, other, is_divisor, 1.1 + _rarity(other))
 

@@ -39,8 +39,8 @@ def erratum(audit: Audit, model: Model | None) -> list[Step]:
 
 
 def _entry(finding: Finding, number: int) -> _Entry:
-    is_unlabelled = finding.label == " ".join(finding.printed.split()) and bool(finding.sides)
-    name = f"Claim {number}" if is_unlabelled or len(finding.label) > _LONGEST_LABEL else finding.label
+    is_labelled = finding.name == finding.label and len(finding.label) <= _LONGEST_LABEL
+    name = finding.label if is_labelled else f"Claim {number}"
     left, *right = finding.corrected or (None,)
     corrected = None
     if left is not None:
@@ -76,7 +76,7 @@ def _gist(finding: Finding) -> str:
         return ""
     if finding.follows:
         return f"follows from {', '.join(finding.follows)}"
-    return "first error" if finding.causes else "no cause found"
+    return "cause found" if finding.causes else ""
 
 
 def _cells(finding: Finding) -> Table:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from derive.check.forms import Remark, in_words, plain, written_out
 
@@ -30,7 +30,7 @@ class Counterexample:
     @property
     def remark(self) -> Remark:
         given: list[Remark] = [(name, " = ", value) for name, value in self.values.items()]
-        given += [(f"{clock} = {law}",) for clock, law in self.laws.items()]
+        given += [(Symbol(clock), f" = {law}") for clock, law in self.laws.items()]
         place = [part for setting in given for part in (*setting, ", ")][:-1]
         if self.uses_given_values:
             place += [" and the model's other values"] if given else ["the model's values"]
@@ -88,6 +88,13 @@ class Finding:
     cells: tuple[WrongCell, ...] = ()
     follows: tuple[str, ...] = ()
     lies_in_helper: bool = False
+    number: int = 0
+
+    @property
+    def name(self) -> str:
+        """What other findings call it. A claim without a label of its own goes by its number."""
+        is_own_text = self.label == " ".join(self.printed.split()) and bool(self.sides)
+        return f"claim {self.number}" if is_own_text else self.label
 
     @property
     def read(self) -> str | None:

@@ -161,6 +161,9 @@ class _Printer(StrPrinter):
             return "exp(1)"
         return part._sympystr(self) if hasattr(part, "_sympystr") else super()._print(part, **settings)
 
+    def _print_Limit(self, limit: sympy.Limit) -> str:
+        return f"Limit({', '.join(map(self._print, limit.args[:3]))})"
+
     def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
         if not isinstance(item, OrderedSum | OrderedProduct | Quotient):
             return super().parenthesize(item, level, strict)

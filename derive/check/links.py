@@ -23,7 +23,15 @@ from derive.notation.layout import meaning
 from derive.notation.names import split_name
 from derive.notation.terms import ClockTerm, Diff, Member, Term, t
 
-UNSETTLED = (DeriveError, ArithmeticError, ValueError, TypeError, NotImplementedError, RecursionError)
+UNSETTLED = (
+    DeriveError,
+    ArithmeticError,
+    ValueError,
+    TypeError,
+    LookupError,
+    NotImplementedError,
+    RecursionError,
+)
 """What derive, sympy and FLINT raise about a formula that has no value."""
 
 _MOST_CHEAP_STATES = 12

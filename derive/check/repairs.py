@@ -20,6 +20,7 @@ from derive.check.forms import (
     is_sum,
     listed,
     parts_of,
+    quantities_in,
     replaced,
     unsigned,
 )
@@ -49,7 +50,7 @@ class Repair:
     @property
     def cost(self) -> float:
         """Of two changes that are equally small, the one on the right is the likelier."""
-        on_left = 0.05 if self.link.right.is_Rational else 0.3
+        on_left = 0.3 if is_opaque(self.link.left) else 0.02
         costs = [edit.cost + on_left * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits]
         return min(costs) + 0.15 if self.is_everywhere else sum(costs)
 
@@ -199,6 +200,8 @@ class _Search:
     def _is_confirmed(self, found: Repair) -> bool:
         try:
             repaired = found.repaired
+            if self._begs_question(found, repaired):
+                return False
             if self._left_to_confirm <= 0 or not all(repaired.agrees_at(point) for point in self.points):
                 return False
             if _is_empty(repaired) or (
@@ -209,6 +212,17 @@ class _Search:
             return False
         self._left_to_confirm -= 1
         return holds(repaired)
+
+    def _begs_question(self, found: Repair, repaired: Link) -> bool:
+        """Whether it writes a quantity into its own formula, cancels the formula, or puts another in its place."""
+        left = repaired.left
+        if not is_opaque(left):
+            return _is_zero(self.point.value(left)) and self.link.right != 0
+        is_whole = any(
+            edit.path == (1,) and edit.kind == "symbol" and edit.cost > 1.1 for edit in found.edits
+        )
+        is_circular = left in quantities_in(repaired.right) and left not in quantities_in(self.link.right)
+        return is_whole or is_circular or _is_zero(self.point.value(left))
 
     def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:
         is_closed = is_opaque(self.link.left) and self.link.quantities == [self.link.left]
@@ -314,6 +328,10 @@ class _Search:
             if leaves > 4 or self.link.sides.has(sympy.Integral)
             else ()
         )
+
+
+def _is_zero(value: arb) -> bool:
+    return bool(abs(value) < 1e-100)
 
 
 def _is_empty(link: Link) -> bool:

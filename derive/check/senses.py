@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 import sympy
 from sympy import Expr
@@ -18,6 +20,7 @@ from derive.notation.layout import Form
 from derive.notation.terms import (
     AtTime,
     Diff,
+    MeanTimeToFailure,
     MissionProbability,
     Probability,
     StepProbability,
@@ -32,7 +35,9 @@ Sides = tuple[Expr, ...]
 _MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?failure", re.IGNORECASE)
 
 
-def samplers_for(claim: Claim, sampler: Sampler, stated: Mapping[Expr, Expr]) -> list[tuple[Sampler, str]]:
+def samplers_for(
+    claim: Claim, sides: Sides, sampler: Sampler, stated: Mapping[Expr, Expr]
+) -> list[tuple[Sampler, str]]:
     """The models in which a claim may be meant, each with the words for it. Only a manuscript has several."""
     found = [(sampler, "")]
     if changed := {x: value for x, value in stated.items() if sampler.model.values.get(x) != value}:
@@ -45,10 +50,16 @@ def samplers_for(claim: Claim, sampler: Sampler, stated: Mapping[Expr, Expr]) ->
         found.append((without_recovery(own), "with the failed states absorbing"))
     if own.model.clocks and "exponential" in claim.context.lower():
         found.append((exponential(own), "for exponential times"))
+    if (
+        claim.incidental
+        and own.model.clocks
+        and not any(side.has(Subject, MeanTimeToFailure) for side in sides)
+    ):
+        found.append((own.variant("restart", partial(replace, restart=True)), "for steps of one jump"))
     return found
 
 
-def with_implied_arguments(sides: Sides, model: Model) -> list[Sides]:
+def other_senses(sides: Sides, model: Model) -> list[Sides]:
     """Beside s or t, a bare P_0 is likely to be a function of it. Beside clocks, P_1(x) may be a density in x."""
     variables = set().union(*map(free_in, sides)) & {s, t}
     if not variables:

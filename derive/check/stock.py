@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Generic, TypeVar
 
 import sympy
-from sympy import Expr, S
+from sympy import Expr, S, Symbol
 from sympy.core.symbol import Str
 
-from derive.check.forms import is_sum, parts_of
+from derive.check.forms import is_opaque, is_sum, parts_of, quantities_in
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point
 from derive.notation.elapsed import Elapsed, SurvivalTransform
@@ -24,8 +24,8 @@ from derive.notation.terms import (
     ClockTerm,
     ClockTransform,
     Density,
+    Diff,
     Hazard,
-    MeanTimeToFailure,
     Measure,
     Probability,
     Reliability,
@@ -132,8 +132,6 @@ class Stock:
             if variable in self.link.variables and sides.has(Probability):
                 yield from (kind(Probability(state), variable) for state in self._states)
         yield from (other for term in own for other in self.kin(term))
-        if not self.link.variables:
-            yield from (Availability(), MeanTimeToFailure())
 
     @cached_property
     def _outflows(self) -> list[Expr]:
@@ -185,8 +183,14 @@ class Stock:
     @cached_property
     def factors(self) -> dict[Expr, float]:
         """What products are built from: all that the claim has itself, and as much else as can be afforded."""
+        # The formula for a quantity is made of what it is made of already, and not of that quantity's kin.
+        kinds = {Symbol, *(term.func for term in quantities_in(self.link.right))}
+        kinds |= {StepProbability, StepMean} if kinds & {StepProbability, StepMean} else set()
+        kinds |= set() if is_opaque(self.link.left) else {term.func for term in self.link.quantities}
+        kinds |= {AtTime} if self.link.sides.has(Diff) else set()
+        usable = [atom for atom in self.atoms if atom.func in kinds or isinstance(atom, ClockTerm)]
         ranked = sorted(
-            self.atoms | self.compounds, key=lambda part: (part not in self._inner, not part.is_Symbol)
+            [*usable, *self.compounds], key=lambda part: (part not in self._inner, not part.is_Symbol)
         )
         return {part: (self.atoms | self.compounds)[part] for part in ranked[:_MOST_MULTIPLIED]}
 

@@ -12,12 +12,12 @@ from derive.check.decision import Decision, decide, reason_for
 from derive.check.digits import Figure, printed
 from derive.check.findings import Finding, WrongCell
 from derive.check.forms import Remark
+from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Sampler
-from derive.check.reading import ClaimReader
-from derive.check.senses import with_implied_arguments
+from derive.check.senses import other_senses
 from derive.check.variants import cause_in_model
 from derive.errors import InputError
 from derive.notation.layout import decimal, meaning
@@ -56,11 +56,11 @@ class ReadTable:
     problems: tuple[str, ...]
 
 
-def read_cells(claim: Claim, table: Table, sampler: Sampler, reader: ClaimReader) -> ReadTable:
+def read_cells(claim: Claim, table: Table, sampler: Sampler, helpers: Helpers) -> ReadTable:
     columns, problems = {}, []
     for place, header in enumerate(table.header):
         try:
-            columns[place] = _column(header, sampler, reader)
+            columns[place] = _column(header, sampler, helpers)
         except UNSETTLED as error:
             problems.append(f"the header '{header}' cannot be read: {reason_for(error)}")
     inputs = {place: column.formula for place, column in columns.items() if column.formula.is_Symbol}
@@ -88,14 +88,14 @@ def read_cells(claim: Claim, table: Table, sampler: Sampler, reader: ClaimReader
     return ReadTable(claim, tuple(entries), tuple(problems))
 
 
-def _column(header: str, sampler: Sampler, reader: ClaimReader) -> _Column:
+def _column(header: str, sampler: Sampler, helpers: Helpers) -> _Column:
     text, settings = "t" if _TIME.fullmatch(header) else header, {}
     while (found := _CONDITION.search(text)) and found.start():
-        name = reader.formula(found[1], sampler)
+        name = helpers.formula(found[1], sampler)
         if not name.is_Symbol:
             break
-        text, settings[name] = text[: found.start()], reader.formula(found[2], sampler)
-    return _Column(reader.formula(text.partition("=")[0], sampler), settings)
+        text, settings[name] = text[: found.start()], helpers.formula(found[2], sampler)
+    return _Column(helpers.formula(text.partition("=")[0], sampler), settings)
 
 
 def _number(cell: Cell) -> Expr:
@@ -111,7 +111,7 @@ def _number(cell: Cell) -> Expr:
 def _entry(column: _Column, number: Expr, line: int, inputs: dict[Expr, Expr], sampler: Sampler) -> Entry:
     inputs |= column.settings
     variables = [x for x in (s, t) if x in inputs]
-    quantity = with_implied_arguments((column.formula, *variables), sampler.model)[0][0]
+    quantity = other_senses((column.formula, *variables), sampler.model)[0][0]
     if missing := meaning(quantity).free_symbols & {s, t} - inputs.keys():
         raise InputError(f"no column gives {missing.pop()}")
 

@@ -107,7 +107,7 @@ def cause_in_model(
     affordable = 10 ** min(12, digits) / 20
     most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
     searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong), _other_arrows(wrong)]
-    for search in searches[:3] if is_explained or wrong.sides.has(StepProbability, StepMean) else searches:
+    for search in searches[:3] if is_explained or wrong.sides[1].has(StepProbability, StepMean) else searches:
         for rank, variant in enumerate(itertools.islice(search, 2 if is_explained else most)):
             try:
                 first, *changed = (

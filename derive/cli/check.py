@@ -89,7 +89,8 @@ def _line_range(text: str | None, paper: str | None) -> tuple[int, int] | None:
 
 def _print(finding: "Finding") -> None:
     verdict = click.style(f"{finding.verdict:<9}", fg=_COLOURS[finding.verdict])
-    click.echo(f"{verdict}  {_shortened(finding.label)}")
+    number = "" if finding.name == finding.label else f"{finding.name}: "
+    click.echo(f"{verdict}  {number}{_shortened(finding.label)}")
     for name, text in _details(finding):
         click.echo(f"{'':11}{name}{_shortened(text)}")
 
