@@ -18,7 +18,7 @@ _PRINTABLE = re.compile(
 _NATIVE = re.compile(
     "[\n -~\u00a1-\u0125\u0128-\u0137\u0139-\u013e\u0141-\u0148\u014a-\u0165\u0168-\u017e–—‘’“”„…†‡•‰€™№]"
 )
-_LONGEST_WORD = 20
+_LONG_WORD = re.compile("[^ \u200b]{21,}")
 
 MATH_SYMBOLS = {
     **{letter: "\\" + name for name, letter in GREEK.items()},
@@ -110,10 +110,9 @@ def clean(text: str) -> str:
 
 
 def breakable(text: str) -> str:
-    """Text with zero-width spaces in the words that might not fit on a line."""
-    text = re.sub(
-        f"[^ \u200b]{{{_LONGEST_WORD + 1},}}", lambda long: "\u200b".join(re.findall(".{1,6}", long[0])), text
-    )
+    """Text with zero-width spaces in words that might not fit on a line: after their signs, or anywhere."""
+    text = _LONG_WORD.sub(lambda word: re.sub(r"(?<=[(/_\\=;])|(?<=[,:.-])(?!\d)", "\u200b", word[0]), text)
+    text = _LONG_WORD.sub(lambda word: "\u200b".join(re.findall(".{1,6}", word[0])), text)
     return "".join(c if is_printable(c) else c + "\u200b" for c in text) if not text.isascii() else text
 
 

@@ -127,7 +127,7 @@ def latex_box(box: Box) -> str:
         case Barred(body):
             return rf"\overline{{{latex_box(body)}}}"
         case Framed(body):
-            return rf"\boxed{{{latex_box(body)}}}"
+            return rf"\,\boxed{{{latex_box(body)}}}\,"
         case Shrunk(body, factor):
             return rf"\scalebox{{{factor:.3f}}}{{$\displaystyle {latex_box(body)}$}}"
         case Cases(rows):

@@ -23,7 +23,7 @@ TABLE_SIZE = 0.92  # of the text's size
 _GAP = 1.35  # between columns, in ems
 _NARROWEST_FORMULA = 11.0
 _TALLEST_FLOAT = 38.0  # lines
-_TALLEST_IN_PLACE = 20.0
+_TALLEST_IN_PLACE = 26.0
 _NUMBER = re.compile(r"[-−+]?\d[\d.,]*(e[-+]?\d+)?%?")
 
 Content: TypeAlias = str | Box

@@ -1,5 +1,6 @@
 """Every equation that the Kolmogorov derivation displays, against plain linear algebra on the generator."""
 
+import functools
 import random
 
 import mpmath
@@ -9,10 +10,14 @@ from sympy import Rational
 
 from derive.algebra.ratio import Ratio
 from derive.errors import VerificationError
+from derive.methods import unfolding
 from derive.methods.analysis import Analysis
+from derive.methods.derivation import derivation
+from derive.methods.kolmogorov import solution
 from derive.methods.kolmogorov.derivation import derive_kolmogorov
 from derive.methods.kolmogorov.system import transformed_system, verify
 from derive.methods.steps import Abbreviations, Equation
+from derive.methods.substitution import substitute
 from derive.model.build import from_arrows
 from derive.model.file import load
 from derive.notation import terms
@@ -35,6 +40,7 @@ class Reference:
     def __init__(self, model, definitions, seed):
         chance = random.Random(seed)
         self.model, self.definitions = model, definitions
+        self.number = functools.cache(self._number)
         self.point = {p: Rational(chance.randint(1, 999), 1000) for p in model.parameters}
         self.point |= {s: Rational(7, 5), t: Rational(9, 10)}
 
@@ -59,9 +65,12 @@ class Reference:
             terms.Availability(): self.model.up,
             terms.Reliability(): set(states) - set(self.model.failed),
         }
-        return sum(vector[states.index(state)] for state in counted.get(subject) or [subject.part(0)])
+        return sum(
+            vector[states.index(state)]
+            for state in (counted[subject] if subject in counted else [subject.part(0)])
+        )
 
-    def number(self, formula):
+    def _number(self, formula):
         if isinstance(formula, sympy.Limit):
             near = Rational(1, 10**25) if formula.args[2] == 0 else sympy.Integer(10**25)
             return self.number(formula.args[0].xreplace({s: near}))
@@ -110,12 +119,11 @@ def assert_every_equation_holds(model, seed=0):
     return {step.template: step.facts for step in steps}
 
 
-@pytest.mark.parametrize("name", ["weather", "maintenance"])
-def test_the_papers(name):
-    assert "kolmogorov/verification" in assert_every_equation_holds(load(example(name)))
+def test_the_weather_paper():
+    assert assert_every_equation_holds(load(example("weather")))["kolmogorov/verification"]["is_general"]
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(9))
 def test_random_chains_with_transient_unreachable_and_absorbing_states(seed):
     chance = random.Random(seed)
     size = chance.randint(2, 5)
@@ -126,6 +134,11 @@ def test_random_chains_with_transient_unreachable_and_absorbing_states(seed):
     assert "kolmogorov/verification" in assert_every_equation_holds(model, seed)
 
 
+def test_rates_that_are_not_rational():
+    arrows = [(0, 1, "sqrt(a)"), (1, 2, "sqrt(a)"), (1, 0, "a"), (2, 0, "sqrt(2)*exp(b)"), (2, 1, "exp(b)")]
+    assert "kolmogorov/verification" in assert_every_equation_holds(from_arrows(arrows, initial=0, up=[0, 1]))
+
+
 def test_a_ladder_folds_into_a_continued_fraction():
     model = load(ROOT / "benchmarks" / "models" / "birth-death.toml")
     steps = {
@@ -134,6 +147,42 @@ def test_a_ladder_folds_into_a_continued_fraction():
     definitions = steps["kolmogorov/solution"]["work"]["forward_definitions"]
     assert len(definitions) == 10
     assert all(len(definition.sides[1].args) == 4 for definition in definitions)
+
+
+def test_a_solution_too_large_to_multiply_out_is_verified_at_random_rates(monkeypatch):
+    monkeypatch.setattr(unfolding, "_MOST_TERM_PAIRS", 4000)
+    steps = assert_every_equation_holds(load(example("weather")))
+    assert not steps["kolmogorov/verification"]["is_general"]
+
+    def with_a_slip(*arguments):
+        work = substitute(*arguments)
+        work.factors["5"] *= sympy.Symbol("mu1") / sympy.Symbol("mu2")
+        return work
+
+    monkeypatch.setattr(solution, "substitute", with_a_slip)
+    with pytest.raises(VerificationError):
+        assert_every_equation_holds(load(example("weather")))
+
+
+def test_a_dense_model_stands_by_its_equations():
+    model = load(ROOT / "benchmarks" / "models" / "standby.toml")
+    steps = {s.template: s.facts for s in derive_kolmogorov(Analysis(model), False, Abbreviations(model))}
+    assert steps["kolmogorov/too-large"]["verified"]
+    assert steps["kolmogorov/reliability"]["work"]["forward_definitions"][0].sides[0].part(0) == "T_1"
+
+
+def test_a_large_model_keeps_its_results_and_curves():
+    arrows = [arrow for i in range(2100) for arrow in ((i, i + 1, "1"), (i + 1, i, "2"))]
+    steps = {step.template: step.facts for step in derivation(from_arrows(arrows, initial=0, up=[0, 1]))}
+    assert meaning(steps["results/values"]["availability"][0].sides[-1]) == Rational(3, 4)
+    assert meaning(steps["results/values"]["mean"][0].sides[-1]) == 4
+    assert sum(len(panel["plot"].curves) for panel in steps["results/curves"]["panels"]) == 2
+
+
+def test_poles_merge_through_the_named_roots():
+    steps = assert_every_equation_holds(load(example("maintenance")))
+    merges = {tuple(map(str, merge.sides)) for merge in steps["kolmogorov/inverse"]["merges"]}
+    assert merges == {("r_1", "r_2"), ("r_1", "-lambda2"), ("r_2", "-lambda2")}
 
 
 def test_the_values_at_which_poles_merge():

@@ -17,7 +17,9 @@ _TOLERANCE_MM = 1.1
 
 
 def text_of(pdf: Path) -> str:
-    found = subprocess.run(["pdftotext", "-enc", "UTF-8", pdf, "-"], capture_output=True, check=True)
+    found = subprocess.run(
+        ["pdftotext", "-layout", "-enc", "UTF-8", pdf, "-"], capture_output=True, check=True
+    )
     return " ".join(found.stdout.decode().split())
 
 

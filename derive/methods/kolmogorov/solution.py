@@ -7,17 +7,23 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from derive.algebra.ratio import Ratio
+from derive.algebra.ratio import Field, Ratio
 from derive.errors import LimitError
 from derive.methods.kolmogorov.system import verify
 from derive.methods.steps import Abbreviations, Equation, equation, joined_sum
 from derive.methods.substitution import Balance, Elimination, Substitution, length_of_solution, substitute
 from derive.methods.unfolding import Unfolding, random_point
-from derive.notation.layout import ordered_product, ordered_sum, quotient
+from derive.notation.layout import OrderedProduct, ordered_product, ordered_sum, quotient
 from derive.notation.terms import Named, Subject, Transform, s
 
 MOST_STATES_SUBSTITUTED = 16
 _LONGEST_SOLUTION = 600
+
+
+def _seals(system: Mapping[str, Balance]) -> dict[Expr, Expr]:
+    """Each irrational part of a rate as a form that looks the same, so that sympy cannot make √a √a into a."""
+    parts = Field.covering(c for balance in system.values() for c in balance.coefficients).generators
+    return {part: OrderedProduct(part) for part in parts if not part.is_Symbol}
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Solution:
         """The verified solution, or None if it is too large to read."""
         if len(system) > MOST_STATES_SUBSTITUTED:
             return None
+        seals = _seals(system)
+        system = {k: balance.at(seals) for k, balance in system.items()}
         root = next(state for state, balance in system.items() if balance.constant != 0)
         if length_of_solution(system, root) > _LONGEST_SOLUTION:
             return None
@@ -52,6 +60,8 @@ class Solution:
             point = random_point(c for balance in system.values() for c in balance.coefficients)
             transforms = substitution.evaluated(point)
         verify({k: balance.at(point) for k, balance in system.items()}, transforms, conserving)
+        opened = {sealed: part for part, sealed in seals.items()}
+        transforms = {k: transform.substituted(opened) for k, transform in transforms.items()}
         diagonal = substitution.last.diagonal
         is_plain = diagonal == system[root].diagonal
         denominator = diagonal if is_plain else Named(names.indexed("D"), s)

@@ -95,7 +95,7 @@ def width(box: Box, in_script: bool = False) -> float:
         case Delimiter(text, size):
             return 0.5 + 0.25 * size if text == "/" else _BRACKET_WIDTHS[size]
         case Root(body) | Framed(body):
-            return width(body, in_script) + 1.0
+            return width(body, in_script) + 1.05
         case Barred(body):
             return width(body, in_script)
         case Shrunk(body, factor):
