@@ -33,7 +33,7 @@ from derive.notation.senses import Senses, special
 from derive.notation.spelling import Spelling
 from derive.notation.terms import t
 from derive.notation.vocabulary import UnknownNameError, Vocabulary
-from derive.notation.words import known_pieces, new_pieces
+from derive.notation.words import keeps_braces, known_pieces, new_pieces
 
 
 class Reader:
@@ -85,15 +85,15 @@ class Reader:
             is_operand |= len(factors) > 1 and factors[-2].kind == "ROOT" and factors[-1].bracket == "["
             while (inner := only_factor(factor)) is not None and not is_operand:
                 factor = replace(factor, base=inner)
-            pieces = self._pieces(factor.base.value) if factor.kind == "NAME" else []
+            pieces = self._pieces(factor.base) if factor.kind == "NAME" else []
             if pieces:
                 factors += [Factor(replace(factor.base, value=piece)) for piece in pieces[:-1]]
                 factor = replace(factor, base=replace(factor.base, value=pieces[-1]))
             factors.append(factor)
         return factors
 
-    def _pieces(self, spelling: Spelling) -> list[Spelling]:
-        names = self.vocabulary
+    def _pieces(self, token: Token) -> list[Spelling]:
+        names, spelling = self.vocabulary, token.value
         if self._knows(spelling):
             return [spelling]
 
@@ -108,6 +108,8 @@ class Reader:
             pieces = new_pieces(spelling.name, names.in_s, names.quantities)
         else:
             pieces = (not spelling.accent and known_pieces(spelling.name, knows)) or [spelling.name]
+        if len(pieces) > 1 and not keeps_braces(pieces, token.text):
+            return [spelling]
         return [spelt(piece, place == len(pieces)) for place, piece in enumerate(pieces, 1)]
 
     def _knows(self, spelling: Spelling) -> bool:
@@ -191,7 +193,7 @@ class Reader:
             return base
         *_, sign, top = factor.power.parts
         is_signed = sign.kind == "SIGN"
-        if top.kind == "NAME" and len(self._pieces(top.value)) > 1 and not (is_signed or base is S.Exp1):
+        if top.kind == "NAME" and len(self._pieces(top)) > 1 and not (is_signed or base is S.Exp1):
             raise InputError(f"put the exponent in brackets: '^{top.text}' is ambiguous")
         exponent = self.value(top)
         return self.build.power(

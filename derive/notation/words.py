@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from derive.errors import InputError
 from derive.notation.names import GREEK
+from derive.notation.spelling import without_markup
 
 _LONGEST_WORD = 60
 _LETTER = "[α-ωΑ-Ω]"
@@ -20,7 +21,7 @@ def known_pieces(word: str, knows: Callable[[str, bool], bool]) -> list[str] | N
         return None
     best: dict[int, list[list[str]]] = {0: [[]]}
     for end in range(1, len(word) + 1):
-        if end < len(word) and not word[end].isalpha():
+        if end < len(word) and (not word[end].isalpha() or word[end - 1] == "_"):
             continue
         starts = [start for start in best if knows(word[start:end], end == len(word))]
         cuts = [[*before, word[start:end]] for start in starts for before in best[start]]
@@ -44,3 +45,9 @@ def new_pieces(word: str, in_s: bool, has_states: bool) -> list[str]:
     if has_states and (found := re.fullmatch(r"(\w*[^\W_])(P(?:_?[0-9]+|_.+))|(\w)(p_.+)", word)):
         return [piece for piece in found.groups() if piece]
     return [word]
+
+
+def keeps_braces(pieces: list[str], printed: str) -> bool:
+    """Whether a cut leaves whole what the print holds together, as in λ_{ab} or \\text{at}."""
+    held = re.findall(r"(?:_|\\text|\\mathrm) ?\{([^{}]*)\}", printed)
+    return all(any(without_markup(part).lstrip("_") in piece for piece in pieces) for part in held)

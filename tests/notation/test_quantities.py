@@ -131,6 +131,8 @@ def test_both_meanings_of_a_doubtful_print_can_be_had(text, usual, other):
         (r"\pi_0(t)", "takes no argument"),
         ("MTTF(s)", "takes no argument"),
         (r"A = 0.99 \quad (99\%)", "out of place"),
+        (r"\mu_s", "unknown name 'mu_s'"),
+        (r"\alpha_{1n}", "unknown name 'alpha_1n'"),
         ("lamda", "did you mean 'lambda'"),
         ("0.5 e − 0.4t", "lost its exponent"),
         (r"\overline{A}(t)", "cannot take"),
