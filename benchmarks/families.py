@@ -11,7 +11,8 @@ Arrows = Iterable[tuple[int, int, str]]
 def model_file(arrows: Arrows, up: Iterable[int], values: Mapping[str, str] | None = None) -> str:
     lines = "".join(f"{source} -> {target} : {rate}\n" for source, target, rate in arrows)
     given = "".join(f"{name} = {value}\n" for name, value in (values or {}).items())
-    return f'initial = "0"\nup = {json.dumps(list(map(str, up)))}\ntransitions = """\n{lines}"""\n[values]\n{given}'
+    head = f'initial = "0"\nup = {json.dumps(list(map(str, up)))}\n'
+    return f'{head}transitions = """\n{lines}"""\n[values]\n{given}'
 
 
 def priority(units: int, values: Mapping[str, str] | None = None) -> str:

@@ -21,7 +21,7 @@ from derive.errors import LimitError
 CALL = 150
 """The steps that Python itself spends around one operation."""
 
-_SHORT_PRODUCT = 20_000
+_SHORT_PRODUCT = 2_000
 LONG_CALL = 10_000_000
 _ADVICE = "give values to more of the parameters with --set NAME=VALUE"
 
@@ -120,7 +120,7 @@ def term_price(left: fmpz_mpoly, right: fmpz_mpoly) -> float:
     """The steps for one product of a term of each."""
     shorter, longer = sorted((words(left), words(right)))
     symbols = left.context().nvars()
-    return 1 + symbols / 24 + symbols // 16 + (longer > 1) * (2 + longer * shorter**0.6 / 6)
+    return 1 + symbols / 24 + symbols // 16 + (longer > 1) * (2 + longer * (1 + shorter**0.6) / 6)
 
 
 def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
@@ -134,7 +134,7 @@ def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
     if pairs > _SHORT_PRODUCT and (most_terms := _most_terms(left, right)) > pairs / 8:
         if min(pairs, most_terms / 25) > 4 * limits.POLYNOMIAL_TERMS * work_factor():
             raise too_much_work()
-        price *= max(1, math.log2(min(len(left), len(right))) / 4)  # A sparse product goes through a heap.
+        price *= 1.5 + math.log2(min(len(left), len(right))) / 5  # It is sparse, and goes through a heap.
     with long_call(pairs * price):
         return left * right
 

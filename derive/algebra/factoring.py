@@ -6,11 +6,12 @@ import sympy
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 from sympy import Expr
 
+from derive.algebra import budget
 from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Field, Packed, Polynomial, Ratio
 from derive.notation.terms import s
 
-MOST_TERMS_FACTORED = 400
+_MOST_TERMS_OPENED = 800
 
 
 def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
@@ -20,7 +21,9 @@ def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynom
     """
     integers = polynomial.context()
     rationals = fmpq_mpoly_ctx.get(integers.names(), "lex")
-    content, factors = fmpq_mpoly(polynomial, rationals).factor()
+    degree = int(max(polynomial.degrees()))
+    with budget.long_call(len(polynomial) * (2_000 + 4 * degree * budget.words(polynomial))):
+        content, factors = fmpq_mpoly(polynomial, rationals).factor()
     return int(content), [
         (integers.from_dict({powers: c.p for powers, c in factor.terms()}), int(power))
         for factor, power in factors
@@ -44,7 +47,7 @@ def factored(ratio: Ratio) -> Expr:
 
 
 def _factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
-    if 1 < len(polynomial) <= MOST_TERMS_FACTORED:
+    if len(polynomial) > 1:
         content, factors = irreducible_factors(polynomial)
         if sum(len(factor) for factor, _ in factors if len(factor) > 1) <= len(polynomial) + 2:
             return content, factors
@@ -70,7 +73,7 @@ def _natural_sign(field: Field, polynomial: Polynomial) -> int:
 
 def shortened(expression: Expr) -> Expr:
     """An expression with its small `Packed` leaves opened and factored. Large ones stay packed."""
-    small = (leaf for leaf in expression.atoms(Packed) if leaf.ratio.size <= 2 * MOST_TERMS_FACTORED)
+    small = (leaf for leaf in expression.atoms(Packed) if leaf.ratio.size <= _MOST_TERMS_OPENED)
     return sympy.sympify(expression.xreplace({leaf: factored(leaf.ratio) for leaf in small}))
 
 

@@ -48,7 +48,7 @@ def _row_order(masks: Sequence[int]) -> list[int]:
 def plan_minors(rows: Rows, most_sets: float) -> Plan | None:
     """None if it takes more than `most_sets` column sets."""
     size = len(rows)
-    budget.spend(size * size * 4)
+    budget.spend(size * size * (4 + size / 200))
     masks = [sum(1 << column for column in row) for row in rows]
     order = _row_order(masks)
     everything = (2 << size) - 1

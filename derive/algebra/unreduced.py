@@ -17,7 +17,8 @@ class Factor:
 
     def __init__(self, polynomial: Polynomial) -> None:
         self.polynomial = polynomial
-        self._hash = hash((len(polynomial), int(polynomial.leading_coefficient()), polynomial.monomial(0)))
+        ends = 0, len(polynomial) - 1
+        self._hash = hash(tuple((polynomial.coefficient(k), polynomial.monomial(k)) for k in ends))
 
     def __hash__(self) -> int:
         return self._hash
@@ -79,7 +80,7 @@ def over_common(parts: Sequence[Unreduced]) -> tuple[list[Polynomial], Counter[F
     """The numerators over one denominator."""
     common: Counter[Factor] = Counter()
     for factors in {id(part.factors): part.factors for part in parts}.values():
-        budget.spend(20 * (len(common) + len(factors)))
+        budget.spend(50 * (len(common) + len(factors)))
         common |= factors
     numerators = []
     for part in parts:
@@ -108,14 +109,17 @@ def combination(terms: Iterable[tuple[Ratio, Unreduced]], field: Field) -> Unred
             for weight, parts in by_weight.items()
         ]
         sums.append(Unreduced(total(products), next(iter(by_weight.values()))[0].factors))
-    numerators, common = over_common(sums)
-    return Unreduced(total(numerators), common + factors_of(below))
+    # In pairs, so that a long run of different denominators is not met by every numerator.
+    while len(sums) > 1:
+        pairs = (over_common(sums[k : k + 2]) for k in range(0, len(sums), 2))
+        sums = [Unreduced(total(numerators), common) for numerators, common in pairs]
+    return Unreduced(sums[0].numerator, sums[0].factors + factors_of(below))
 
 
 def total(polynomials: list[Polynomial]) -> Polynomial:
     """The sum of at least one polynomial, in pairs so that no term is copied often."""
-    price = 1 + polynomials[0].context().nvars() // 8
     while len(polynomials) > 1:
+        price = budget.words(max(polynomials, key=len)) + polynomials[0].context().nvars() // 8
         budget.spend(price * sum(map(len, polynomials)))
         pairs = zip(polynomials[::2], polynomials[1::2], strict=False)
         polynomials = [a + b for a, b in pairs] + polynomials[len(polynomials) & ~1 :]
