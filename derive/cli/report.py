@@ -47,5 +47,5 @@ def command(
         return
     studies = [] if no_studies else study_steps(source.path, model)
     steps = derivation(model, method, style) + studies
-    front = {"title": model.title or stem, "authors": model.authors, "abstract": model.abstract}
-    print_written(write_report(steps, directory, stem, **front, **pages))
+    pages |= {"title": model.title or stem, "authors": model.authors, "abstract": model.abstract}
+    print_written(write_report(steps, directory, stem, **pages))

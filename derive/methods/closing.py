@@ -161,10 +161,14 @@ def _is_up_until_failure(model: Model) -> bool:
 
 def _curves(analysis: Analysis) -> Step:
     """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
-    spans, refusals, said, are_same = {}, [], _sentences(analysis), _is_up_until_failure(analysis.applied)
+    spans, refusals, constants = {}, [], []
+    said, are_same = _sentences(analysis), _is_up_until_failure(analysis.applied)
     for subject in (Availability(), Reliability()):
         try:
-            spans[subject] = span_of(analysis, subject)
+            if (span := span_of(analysis, subject)) is None:
+                constants.append(stated(AtTime(subject, t), analysis.value(subject)))
+            else:
+                spans[subject] = span
         except UnsolvableError as error:
             refusals.append({"function": AtTime(subject, t), "reason": str(error)})
     if len(spans) == 2 and are_same:
@@ -179,7 +183,14 @@ def _curves(analysis: Analysis) -> Step:
         except UnsolvableError as error:
             refusals += [{"function": AtTime(subject, t), "reason": str(error)} for subject in subjects]
     notes = [note for note in _sentences(analysis) if note not in said]
-    return step("results/curves", panels=panels, refusals=refusals, notes=notes, are_same=are_same)
+    return step(
+        "results/curves",
+        panels=panels,
+        refusals=refusals,
+        constants=constants,
+        notes=notes,
+        are_same=are_same,
+    )
 
 
 def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str, object]:

@@ -36,14 +36,15 @@ def _time_scales(analysis: Analysis) -> list[float]:
     return [mean for mean in means if 0 < mean < math.inf] or [1.0]
 
 
-def span_of(analysis: Analysis, subject: Subject) -> Expr:
-    """A round time by which a subject has all but reached its limit."""
+def span_of(analysis: Analysis, subject: Subject) -> Expr | None:
+    """A round time by which a subject has all but reached its limit. None if it never leaves the limit."""
     if subject == Reliability() and 0 < (mean := as_float(analysis.value(MeanTimeToFailure()))) < math.inf:
         return round_up(2.5 * mean)
     scales, limit = _time_scales(analysis), as_float(analysis.value(subject))
     # A model with deterministic clocks may cycle for ever, so the search has an end.
     longest = 20 * max(scales) * (1 if analysis.model.clocks else 10**15)
-    farthest, settled = abs(as_float(analysis.curve(subject, [sympy.S.Zero])[0]) - limit), []
+    farthest = abs(as_float(analysis.curve(subject, [sympy.S.Zero])[0]) - limit)
+    settled: list[Expr] = []
     for time, _ in zip(_round_numbers(min(scales)), range(_MOST_PROBES), strict=False):
         distance = abs(as_float(analysis.curve(subject, [time])[0]) - limit)
         farthest = max(farthest, distance)
@@ -51,5 +52,6 @@ def span_of(analysis: Analysis, subject: Subject) -> Expr:
         if (len(settled) == 2 and farthest > 0) or time > longest:
             break
     if farthest == 0:
-        return round_up(max(scales))
+        # With fixed delays, a function may leave its limit only between the probes.
+        return round_up(max(scales)) if analysis.model.clocks else None
     return settled[0] if settled else time

@@ -128,7 +128,7 @@ def latex_stand_in(character: str) -> str | None:
         return rf"\ensuremath{{{MATH_SYMBOLS[character]}}}"
     if character in _CYRILLIC_SLOTS:
         return rf"{{\font\cyrillic=wncyr10 at 1em \cyrillic\char{_CYRILLIC_SLOTS[character]}}}"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if marks and all(mark in _ACCENTS for mark in marks) and (made := latex_stand_in(base)):
         for mark in marks:
             # A text accent cannot sit on a letter from another font, so it is laid over it.

@@ -120,7 +120,9 @@ class _Composer:
             assert isinstance(formula, Math)
             mark = ""
             if rest and isinstance(rest[0], str) and rest[0][0] in ",.;:":
-                mark, rest[0] = rest[0][0], rest[0][1:].lstrip()
+                mark, rest[0] = rest[0][0], rest[0][1:]
+            if rest and isinstance(rest[0], str):
+                rest[0] = rest[0].lstrip()
             if any(before):
                 yield Paragraph(self._fitted(tuple(before)))
             lines = arranged([Chain(formula.box)], self._page.column - 0.5, mark, False)

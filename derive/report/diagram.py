@@ -67,7 +67,7 @@ def _drawing(model: Model, room: float) -> Drawing:
     if not can_be_drawn(model):
         raise LimitError(
             f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, "
-            f"and this model has {len(model.states)} and {len(model.arrows)}; the DOT format has no such limit"
+            f"and this model has {len(model.states)} and {len(model.arrows)}; DOT has no such limit"
         )
     return diagram(model, room, _TYPESETTER)
 

@@ -86,6 +86,6 @@ def typst_pdf(source: str) -> bytes:
 
     with tempfile.TemporaryDirectory(prefix="derive-", ignore_cleanup_errors=True) as folder:
         try:
-            return typst.compile(source.encode(), root=folder, ignore_system_fonts=True)
+            return typst.compile(source.encode(), root=Path(folder), ignore_system_fonts=True)
         except typst.TypstError as error:
             raise EngineError(f"Typst failed: {error}") from None

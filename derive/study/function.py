@@ -35,6 +35,11 @@ def _rational_function(expression: Expr, variable: Symbol) -> RationalFunction |
     return above, below
 
 
+def _size(point: Expr) -> fmpq:
+    """sympy is slow to compare its own numbers."""
+    return fmpq(point.p, point.q) if point.is_Rational else fmpq(*float(point).as_integer_ratio())
+
+
 def numeric_value(analysis: Analysis, formula: Expr) -> Expr:
     value = analysis.value(formula)
     if is_number(value):
@@ -110,7 +115,7 @@ class ParameterFunction:
     def values(self, points: Sequence[Expr], executor: Executor | None = None) -> list[Expr]:
         """The value at each point. Points that need a solution of their own are spread over `executor`."""
         if self.variable != t and self._closed_form is not None:
-            for end in {min(points, key=float), max(points, key=float)}:
+            for end in {min(points, key=_size), max(points, key=_size)}:
                 assign(self.model, {self.variable: end})  # Refuses a range that leaves the valid values.
         found = [self._from_closed_form(point) for point in points]
         rest = [point for point, value in zip(points, found, strict=True) if value is None]

@@ -268,9 +268,8 @@ def _found(
         if not points:
             side = "positive" if sign_of(function.values([(low + high) / 2])[0]) > 0 else "negative"
             return [("", "", f"no zero in the range: {side} at its middle")]
-        several = len(points) > 1
         return [
-            (x, sympy.S.Zero, f"zero {k} of {len(points)}" if several else "the only zero")
+            (x, sympy.S.Zero, f"zero {k} of {len(points)}" if len(points) > 1 else "the only zero")
             for k, x in enumerate(points, 1)
         ]
     word = "maximum" if kind == "maximize" else "minimum"

@@ -8,6 +8,8 @@ from derive.algebra.numbers import as_float, rounded
 from derive.methods.steps import Cell
 from derive.study.studies import Findings
 
+_FLOAT_BITS = 1000  # Python's division overflows a little above this.
+
 
 def cell_text(cell: Cell, digits: int = 12) -> str:
     if isinstance(cell, str):
@@ -36,7 +38,8 @@ def plain_rows(findings: Findings, infinity: float | None = math.inf) -> list[li
     def plain(cell: Cell) -> str | float | None:
         if isinstance(cell, str):
             return cell or None
-        number = as_float(cell)
+        is_ordinary = cell.is_Rational and cell.p.bit_length() - cell.q.bit_length() < _FLOAT_BITS
+        number = cell.p / cell.q if is_ordinary else as_float(cell)
         return number if math.isfinite(number) or infinity is not None else None
 
     return [list(map(plain, row)) for row in findings.rows]

@@ -47,6 +47,7 @@ def test_the_tikz_goes_into_a_document(tmp_path):
     assert {path.suffix for path in tmp_path.iterdir()} == {".tikz", ".dot", ".svg"}
     paper = tmp_path / "paper.tex"
     paper.write_text(
-        r"\documentclass{article}\usepackage{amsmath, tikz}\begin{document}\noindent\input{solar.tikz}\end{document}"
+        r"\documentclass{article}\usepackage{amsmath, tikz}"
+        r"\begin{document}\noindent\input{solar.tikz}\end{document}"
     )
     assert overfull_lines(paper) == []

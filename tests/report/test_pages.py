@@ -118,7 +118,8 @@ def test_two_fragments_go_into_one_document(tmp_path):
 
 
 def test_everything_that_a_template_can_show(tmp_path):
-    template = "# Head\n\nSee {{ ref(line) }} in {{ states | named }}:\n\n{{ line }}\n\n{{ display(x) }}\n\n{{ table(rows) }}"
+    template = "# Head\n\nSee {{ ref(line) }} in {{ states | named }}:\n\n"
+    template += "{{ line }}\n\n{{ display(x) }}\n\n{{ table(rows) }}"
     facts = {"line": equation(a, b), "x": c**2, "rows": Table(["Cell"], [[mu]]), "states": ["0", "F2", "up"]}
     tex = written(tmp_path, template, **facts)[0].read_text("utf-8")
     for expected in (r"\section{Head}", r"See \eqref{", "0, F2 and “up”", "a = b", "c^2", r"$\mu$"):

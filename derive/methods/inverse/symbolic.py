@@ -27,7 +27,10 @@ def symbolic_inverse_facts(transforms: Mapping[Subject, Ratio], names: Abbreviat
     """What `kolmogorov/inverse` shows: the inverses that have a short formula, and why others have none."""
     roots = _NamedRoots(names)
     writer = Writer(decimals=False)
-    fractions, inverses, irreducible, too_long, shown = [], [], [], [], []
+    fractions, inverses = [], []
+    irreducible: list[Expr] = []
+    too_long: list[Expr] = []
+    shown: list[Expansion] = []
     first_with: dict[Expr, Subject] = {}
     for subject, transform in transforms.items():
         function = AtTime(subject, t)
@@ -103,7 +106,7 @@ class _NamedRoots:
 
     def inverse(self, expansion: Expansion, writer: Writer) -> Expr:
         named = [block for block in expansion.blocks if has_symbolic_roots(block)]
-        terms = []
+        terms: list[Expr] = []
         for block in expansion.blocks:
             if block in named:
                 terms += self._at_roots(block, expansion, writer)

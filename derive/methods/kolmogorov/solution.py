@@ -1,7 +1,7 @@
 """A system of transforms solved by substitution, verified, and written out as equations."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy
@@ -21,7 +21,7 @@ _LONGEST_SOLUTION = 600
 
 
 def _seals(system: Mapping[str, Balance]) -> dict[Expr, Expr]:
-    """Each irrational part of a rate as a form that looks the same, so that sympy cannot make √a √a into a."""
+    """Each irrational part of a rate as a form that looks the same, so that sympy leaves √a √a alone."""
     parts = Field.covering(c for balance in system.values() for c in balance.coefficients).generators
     return {part: OrderedProduct(part) for part in parts if not part.is_Symbol}
 
@@ -53,6 +53,9 @@ class Solution:
         if length_of_solution(system, root) > _LONGEST_SOLUTION:
             return None
         substitution = substitute(system, root, names)
+        substitution.last = replace(
+            substitution.last, constant=substitution.named(substitution.last.constant, "T")
+        )
         point: dict[Expr, Expr] = {}
         try:
             transforms = substitution.evaluated()
@@ -85,6 +88,10 @@ class Solution:
         """What `kolmogorov/substitution` shows."""
         work, label = self.substitution, self.subject.__name__
         forward = [definition for done in work.eliminations for definition in done.definitions]
+        later = work.definitions[len(forward) :]
+        of_root = [d for d in later if d.sides[0] == work.last.constant]
+        if isinstance(self.denominator, Named):
+            of_root.append(equation(self.denominator, work.last.diagonal))
         indirect = [
             done.unknown for done in reversed(work.eliminations) if set(done.balance.inflows) - {self.root}
         ]
@@ -107,12 +114,11 @@ class Solution:
                 equation(self.unknown(k), self.through_root(work.offsets[k], work.factors[k]))
                 for k in indirect
             ],
-            "backward_definitions": work.definitions[len(forward) :],
+            "backward_definitions": [definition for definition in later if definition not in of_root],
             "root_solved": equation(
                 self.unknown(self.root), quotient(work.last.constant, self.denominator), label=f"root:{label}"
             ),
-            "denominator": isinstance(self.denominator, Named)
-            and equation(self.denominator, work.last.diagonal),
+            "denominator": of_root,
         }
 
     @cached_property

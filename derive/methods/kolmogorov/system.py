@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr
 
 from derive.algebra import in_s
+from derive.algebra.factoring import length
 from derive.algebra.ratio import Field, Ratio
 from derive.errors import VerificationError
 from derive.methods.steps import Equation, equation
@@ -33,7 +34,7 @@ def _total(rates: list[Expr]) -> Expr:
     """The sum of some rates, multiplied out where that shortens it, as for cλ + (1 - c)λ."""
     total = sympy.Add(*rates)
     expanded = Ratio.of(total).expression()
-    return expanded if len(sympy.Add.make_args(expanded)) < len(sympy.Add.make_args(total)) else total
+    return expanded if length(expanded) < length(total) else total
 
 
 def restricted(system: Mapping[str, Balance], states: set[str]) -> dict[str, Balance]:

@@ -48,7 +48,7 @@ from derive.report.math.sizes import height, width
 
 _WIDEST_EXPONENT = 14.0
 _WIDEST_SLASHED = 9.0
-_CONSTANTS = {
+_CONSTANTS: dict[Expr, Box] = {
     sympy.oo: Atom("∞", Kind.SIGN),
     sympy.zoo: Atom("∞", Kind.SIGN),
     sympy.pi: letter("π"),
