@@ -11,7 +11,7 @@ from sympy import Expr, S
 
 from derive.algebra import budget
 from derive.algebra.linear import solve_linear
-from derive.algebra.ratio import Field
+from derive.algebra.ratio import Field, unpack
 from derive.check.averaging import averaged
 from derive.check.decision import decide, holds
 from derive.check.digits import Figure
@@ -19,16 +19,14 @@ from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, quan
 from derive.check.instance import Inverse
 from derive.check.judge import Outcome
 from derive.check.links import UNSETTLED, Link
-from derive.check.truth import outflow
+from derive.check.truth import in_parts, outflow
 from derive.model.formulas import linear_form
 from derive.model.model import Model
 from derive.notation.layout import meaning
 from derive.notation.terms import (
     AtTime,
-    Availability,
     Diff,
     MeanTimeToFailure,
-    Measure,
     Probability,
     Reliability,
     StepMean,
@@ -42,9 +40,9 @@ from derive.notation.terms import (
 )
 
 _MOST_STATES_SOLVED = 10
-_MOST_STATES_ADDED = 40
 _MOST_ATTEMPTS = 24
 _MOST_EARLIER = 60
+_MOST_TERMS = 3_000
 _DEEPEST = 6
 
 
@@ -123,7 +121,7 @@ def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[lis
     alone = [rule for label, own, is_wrong in reversed(earlier) if is_wrong for rule in _solved(label, own)]
     terms = [
         *link.quantities,
-        *(x for q in link.quantities for x in quantities_in(_parts(q, link.model) or S.Zero)),
+        *(x for q in link.quantities for x in quantities_in(in_parts(q, link.model) or S.Zero)),
     ]
     yield from ([rule] for rule in alone if any(rule.applied(term) is not None for term in terms))
     direct = [
@@ -200,32 +198,13 @@ def _printed_system(model: Model, wrong: list[tuple[str, Link]]) -> list[_Rule]:
     with budget.bounded(share=0.01):
         ratios = [{place[j]: field.ratio(weight) for j, weight in row.items()} for row in rows.values()]
         solution = solve_linear(ratios, [field.ratio(start) for start in starts.values()])
+    if sum(ratio.size for ratio in solution) > _MOST_TERMS:
+        return []
     names = tuple(labels.values())
     return [
-        _Rule(Transform(Probability(state), s), solution[k].packed(), names) for state, k in place.items()
+        _Rule(Transform(Probability(state), s), unpack(solution[k].packed()), names)
+        for state, k in place.items()
     ]
-
-
-def _parts(term: Expr, model: Model) -> Expr | None:
-    """A quantity in terms of those that it is made of."""
-    subject = term.args[0] if isinstance(term, AtTime | Transform) else term
-    measure = model.measures.get(subject.part(0)) if isinstance(subject, Measure) else None
-    if isinstance(measure, Expr):
-        return measure if term == subject else None
-    if len(model.states) > _MOST_STATES_ADDED:
-        return None
-    shares = (
-        dict.fromkeys(model.up, S.One)
-        if subject == Availability()
-        else measure.states
-        if measure and not measure.jumps
-        else {}
-    )
-    return (
-        sympy.Add(*(w * term.xreplace({subject: Probability(i)}) for i, w in shares.items()))
-        if shares
-        else None
-    )
 
 
 def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
@@ -249,7 +228,7 @@ def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
                 used.append(rule)
                 rest = [other for other in open_rules if other.quantity != rule.quantity]
                 return replace(rule, formula=visit(rule.formula, rest, depth + 1)).applied(term)
-        parts, count = _parts(term, link.model), len(used)
+        parts, count = in_parts(term, link.model), len(used)
         value = None if parts is None else visit(parts, open_rules, depth + 1)
         return value if len(used) > count else None
 

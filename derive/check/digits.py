@@ -8,7 +8,7 @@ import sympy
 from flint import arb, fmpq
 from sympy import Expr
 
-from derive.algebra.numbers import digits_of
+from derive.algebra.numbers import digits_of, precision
 from derive.check.forms import bare, is_product, unsigned
 from derive.notation import layout
 from derive.notation.layout import Decimal, Quotient, meaning
@@ -108,7 +108,8 @@ def printed(ball: arb, digits: int = 12) -> Expr:
     if not ball.is_finite():
         return sympy.oo
     figure = Figure.read(digits_of(ball, digits))
-    is_exact = abs(ball - ball_of_fraction(figure.value)) <= abs(ball) * arb(2) ** -80
+    with precision(256):
+        is_exact = abs(ball - ball_of_fraction(figure.value)) <= abs(ball) * arb(2) ** -80
     while is_exact and figure.exponent < 0 and figure.digits % 10 == 0:
         figure = Figure(figure.digits // 10, figure.exponent + 1)
     return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula

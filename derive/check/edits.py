@@ -184,6 +184,8 @@ def _missing_factors(need: Need, ratio: float, stock: Stock) -> Iterator[Edit]:
         is_round = number is not None and (int(number) <= 12 or str(number).strip("0") == "1")
         for other in found + [number] * is_round:
             yield _missing_factor(need, other, is_divisor, 1.1 + _rarity(other))
+    if stock.link.is_numeric and ratio > 0 and (fraction := _simple_fraction(ratio, 100)) is not None:
+        yield _missing_factor(need, fraction, False, 1.4)
 
 
 def _missing_factor(need: Need, factor: Expr, is_divisor: bool, cost: float) -> Edit:

@@ -120,9 +120,15 @@ def written_out(formula: Expr) -> Expr:
     return formula.func(*map(written_out, formula.args)) if formula.has(Alias) else formula
 
 
+def _unmarked(formula: Expr) -> Expr:
+    if isinstance(formula, Marked):
+        return _unmarked(formula.args[0])
+    return formula.func(*map(_unmarked, formula.args)) if formula.has(Marked) else formula
+
+
 def plain(formula: Expr) -> str:
     """Plain syntax, in the order of print, which derive reads back."""
-    return _Printer().doprint(shown(formula))
+    return _Printer().doprint(_unmarked(shown(formula)))
 
 
 def in_words(remark: Remark) -> str:
@@ -142,8 +148,6 @@ class _Printer(StrPrinter):
     printmethod = "_plain"
 
     def _print(self, part: Any, **settings: Any) -> str:
-        if isinstance(part, Marked):
-            return self._print(part.args[0])
         if isinstance(part, OrderedSum):
             terms = (f"({self._print(term)})" if is_sum(term) else self._print(term) for term in part.args)
             return " + ".join(terms).replace(" + -", " - ")

@@ -24,7 +24,7 @@ from derive.notation.terms import Named, s, t
 
 _DEEPEST = 60
 _NEARBY = 8
-_STATE = re.compile(r"[Pp]_?\d+")
+_STATE = re.compile(r"[Pp]_?(\d+|[nN])")
 _WHERE = re.compile(r"\b(where|here)\W*$", re.IGNORECASE)
 _SAY = re.compile(r"[,(]? *(?:\\[a-z]+ ?\{)? *\(?say\)? *\}?\)?\W*$")
 

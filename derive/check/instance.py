@@ -21,14 +21,16 @@ from derive.methods.clocks.integrals import Piece, pieces_of
 from derive.methods.clocks.values import with_distributions
 from derive.model.formulas import linear_form
 from derive.model.model import Model
-from derive.notation.elapsed import ElapsedTransform, Transfer
+from derive.notation.elapsed import ElapsedDensity, ElapsedTransform, Transfer
 from derive.notation.terms import (
     AtTime,
     ClockTerm,
     Density,
     Diff,
     Hazard,
+    MeanTimeToFailure,
     Member,
+    Reliability,
     Survival,
     Term,
     Total,
@@ -103,7 +105,11 @@ class Instance:
     def _term(self, term: Expr) -> Expr:
         if term not in self._terms:
             named = self._without_members(term)
-            if isinstance(named, ElapsedTransform | Transfer):
+            if named in (Total(Reliability(), S.Infinity), Transform(Reliability(), 0)):
+                self._terms[term] = self.analysis.value(MeanTimeToFailure())
+            elif isinstance(named, ElapsedDensity) and named.args[2] == 0 and named.args[1] != 0:
+                self._terms[term] = S.Zero
+            elif isinstance(named, ElapsedTransform | Transfer):
                 self._terms[term] = self.closed(self._ages.written_out(named), {})
             else:
                 self._terms[term] = self.analysis.value(named)

@@ -37,11 +37,12 @@ def check(
     claims: Sequence[Claim] | None,
     *,
     notation: Mapping[str, str] | None = None,
-    pinned: Sequence[str] = (),
+    settings: Mapping[str, object] | None = None,
     executor: Executor | None = None,
 ) -> tuple[Audit, Model | None]:
     """The audit, and the model if its equations make one. `load` is told whether a partial model will do."""
     document = read_document(path) if path and not is_prism(path) else Document("", {}, {}, frozenset())
+    settings = settings or {}
     has_claims = claims is not None or bool(document.data.get("claim"))
     try:
         model = load(not has_claims)
@@ -51,8 +52,12 @@ def check(
         undecided = [
             Finding(claim.label, "undecided", claim.says, claim.line, evidence=reason) for claim in waiting
         ]
-        return Audit((*system_findings(document, error.faults), *undecided)), None
+        return Audit((*system_findings(document, settings, error.faults), *undecided)), None
     if not has_claims:
-        return Audit(tuple(system_findings(document, ())) if "equations" in document.data else ()), model
+        return Audit(
+            tuple(system_findings(document, settings, ())) if "equations" in document.data else ()
+        ), model
     chosen = claims_in(document, model) if claims is None else claims
-    return audit(model, chosen, notation_in(document).with_more(notation or {}), pinned, executor), model
+    return audit(
+        model, chosen, notation_in(document).with_more(notation or {}), tuple(settings), executor
+    ), model

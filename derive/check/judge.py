@@ -31,6 +31,8 @@ from derive.notation.terms import (
 )
 
 _MOST_NAMED = 12
+_MOST_VERSIONS_EXPLAINED = 3
+_MOST_EXPLAINED = 4
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class _Judged:
     statement: Statement
     version: Version
     decisions: tuple[Decision, ...]
+    others: tuple["_Judged", ...] = ()
 
     @property
     def verdict(self) -> str:
@@ -79,7 +82,7 @@ def _judge(read: ReadClaim, blank: Finding) -> Outcome:
         wrong = tuple(link for one in faulty for link, _ in one.having("wrong"))
         if read.claim.incidental and all(map(_states_distribution, wrong)):
             return Outcome(replace(blank, evidence=("it gives a clock a distribution",)), is_skipped=True)
-        findings = [_explained(blank, one, *pair) for one in faulty for pair in one.having("wrong")[:3]][:6]
+        findings = [finding for one in faulty[:_MOST_EXPLAINED] for finding in _explanations(blank, one)]
         causes = tuple(dict.fromkeys(cause for finding in findings for cause in finding.causes))
         return Outcome(replace(findings[0], causes=causes), links, wrong)
     reasons = [statement.problem for statement in read.statements if statement.problem]
@@ -100,7 +103,7 @@ def _best(statement: Statement) -> _Judged:
         tried.append(_Judged(statement, version, tuple(map(decide, version.links))))
         if tried[-1].verdict == "holds":
             return tried[-1]
-    return tried[0]
+    return replace(tried[0], others=tuple(tried[1:_MOST_VERSIONS_EXPLAINED]))
 
 
 def _with_excuses(judged: list[_Judged]) -> list[_Judged]:
@@ -163,13 +166,24 @@ def _number(value: Expr) -> Expr:
     return printed(ball_of(value)) if is_number(value) else value
 
 
+def _explanations(blank: Finding, judged: _Judged) -> list[Finding]:
+    """Of the ways to read the text, the one in which a cause is found is likely to be the author's."""
+    first: list[Finding] = []
+    for one in (judged, *(other for other in judged.others if other.version.note == judged.version.note)):
+        findings = [_explained(blank, one, *pair) for pair in one.having("wrong")[:_MOST_EXPLAINED]]
+        if any(finding.causes for finding in findings):
+            return findings
+        first = first or findings
+    return first
+
+
 def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) -> Finding:
     assert decision.point
     point, marked, mended = decision.point, decision.marked, decision.mended
-    found = [] if link.figure or mended else repairs(link)
+    found = [] if link.figure or decision.faults else repairs(link)
     causes = number_causes(link, point) if link.figure else list(decision.faults)
     in_model = cause_in_model([link], link, point, is_explained=bool(found or causes) and not mended)
-    if not (link.figure or mended or found or in_model):
+    if not (link.figure or decision.faults or found or in_model):
         found = repairs(link, twice=True)
     # Another model explains all of a function's wrong coefficients at once.
     causes = [] if in_model and mended else causes

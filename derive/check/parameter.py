@@ -59,13 +59,14 @@ def other_value(wrong: Sequence[Link]) -> dict[Link, Remark]:
     # If other parameters do as well, the numbers are one number in effect, as A and 1 - A are.
     if rivals and best.digits + 2 > rivals[0].digits:
         return {}
-    stated = printed(ball_of(best.explained[0].model.values[best.name]))
+    given = best.explained[0].model.values[best.name]
+    stated = printed(ball_of(given))
     setting = (best.name, " = ", best.value, " in place of ", stated)
     found: dict[Link, Remark] = dict.fromkeys(
         best.explained, ("it holds with ", *setting, f", which explains {best.numbers} numbers")
     )
     for link in links:
-        if link in found or not link.figure or link.sampler.is_pinned(best.name):
+        if link in found or not link.figure or link.model.values.get(best.name) != given:
             continue
         if mistake := slip(link.figure, _point(_at(link, best.name, best.value)).value(link.left)):
             found[link] = (mistake[0], ", and computed with ", *setting)
@@ -109,10 +110,7 @@ class _Search:
                 for x, value in model.values.items()
                 if x not in model.fixed and x not in model.definitions and value != 0
             ]
-            names = [name for name in names if not seed.sampler.is_pinned(name) or not seed.is_cell][
-                :_MOST_PARAMETERS
-            ]
-            for name in [] if seed in covered else names:
+            for name in [] if seed in covered else names[:_MOST_PARAMETERS]:
                 try:
                     guess = self._guess(seed, name, len(names))
                 except UNSETTLED:

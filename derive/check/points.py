@@ -109,9 +109,12 @@ class Sampler:
         return Scope(frozenset(parameters), frozenset(model.clocks).difference(model.distributions))
 
     @property
-    def has_phases(self) -> bool:
-        """Whether the given distributions, if any, lead to exact results."""
-        return all(law.phases for law in self.model.distributions.values())
+    def is_quick(self) -> bool:
+        """Whether the given distributions, if any, are solved without much quadrature."""
+        laws = self.model.distributions.values()
+        return all(law.phases for law in laws) or (
+            len(laws) < 3 and all(law.transform(s) is not None for law in laws)
+        )
 
     @cached_property
     def general(self) -> Scope:

@@ -18,11 +18,12 @@ from derive.check.points import Sampler
 from derive.check.senses import Sides, other_senses, samplers_for
 from derive.notation.indices import instances
 from derive.notation.layout import meaning
-from derive.notation.parse import parse_formula
+from derive.notation.parse import parse_chain, parse_formula
 
 _MOST_DOUBTS = 3
 _MOST_INSTANCES = 60
 _LAST_BRACKET = re.compile(r"\)(?=[\s.,]*(?:\\end\{\w+\})?\s*$)")
+_INLINE = re.compile(r"\$([^$=]+=[^$]+)\$|\\\(([^=]{1,80}=.{1,200}?)\\\)|([^\s$=,]+ ?= ?[^\s$,]*[^\s$,.])")
 _ABOUT = re.compile(r"[≈≃≅]|\\(approx|simeq|cong)")
 
 
@@ -66,16 +67,22 @@ class ReadClaim:
 def read_claims(claims: Sequence[Claim], sampler: Sampler, helpers: Helpers) -> list[ReadClaim]:
     samplers = [sampler.with_values(claim.settings) for claim in claims]
     stated: dict[Expr, Expr] = {}
+    mentioned: dict[Expr, Expr] = {}
     used: set[int] = set()
     readers, found = [], {}
     for place, equation in enumerate(helpers.equations):
         claim = claims[equation.owner]
-        readers.append(reader := _Reader(helpers, place, claim, samplers[equation.owner], dict(stated)))
+        conditions = _conditions(claim.context, helpers)
+        # A list of values stays in force. One condition, such as 'without repair (μ = 0)', may or may not.
+        stated |= conditions if len(conditions) > 1 else {}
+        mentioned |= conditions
+        values = stated | conditions, stated | mentioned
+        readers.append(reader := _Reader(helpers, place, claim, samplers[equation.owner], values))
         if place not in helpers.definitions:
             found[place] = reader.statements()
             used |= reader.used
-            if claim.incidental and (values := _assignment(found[place])):
-                stated |= values
+            if claim.incidental and (assigned := _assignment(found[place])):
+                stated |= assigned
                 found[place] = []
     own: list[list[Statement]] = [[] for _ in claims]
     for place, reader in enumerate(readers):
@@ -90,7 +97,7 @@ class _Reader:
     """Reads the equation at one place. `used` collects the helpers that it needs."""
 
     def __init__(
-        self, helpers: Helpers, place: int, claim: Claim, sampler: Sampler, stated: dict[Expr, Expr]
+        self, helpers: Helpers, place: int, claim: Claim, sampler: Sampler, stated: Sequence[dict[Expr, Expr]]
     ) -> None:
         self.helpers, self.place, self.equation = helpers, place, helpers.equations[place]
         self.claim, self.sampler, self.stated = claim, sampler, stated
@@ -115,7 +122,13 @@ class _Reader:
         if len(indices) > _MOST_INSTANCES:
             indices = [*indices[: _MOST_INSTANCES // 2], *indices[-_MOST_INSTANCES // 2 :]]
         family = None if found.is_stated or len(indices) == 1 else self.place
-        return [replace(self._statement(found.text, one), family=family) for one in indices]
+        statements = [replace(self._statement(found.text, one), family=family) for one in indices]
+        model = self.sampler.model
+        if model.sizes and not statements[0].versions:  # P_n is the last state only once n has its value.
+            sizes = {size.name: model.fixed[size] for size in model.sizes}
+            sized = [replace(self._statement(found.text, sizes | one), family=family) for one in indices]
+            return sized if sized[0].versions else statements
+        return statements
 
     def definition(self, is_used: bool) -> Statement:
         """A definition that nothing uses may be a misspelt quantity, so it is not said to hold."""
@@ -209,3 +222,21 @@ def _assignment(statements: list[Statement]) -> dict[Expr, Expr]:
     parameters = statements[0].versions[0].links[0].model.parameters
     is_value = not value.has(Helper) and meaning(value).is_number
     return dict.fromkeys(names, meaning(value)) if is_value and set(names) <= set(parameters) else {}
+
+
+def _conditions(prose: str, helpers: Helpers) -> dict[Expr, Expr]:
+    """The values that the prose before an equation gives to parameters, as in 'if $λ = μ$, then'."""
+    names, found = helpers.base.vocabulary, {}
+    parameters = set(names.parameters.values())
+    for text in (part for formula in _INLINE.findall(prose) for part in re.split("[,;]", "".join(formula))):
+        try:
+            *lefts, value = parse_chain(text, names)
+        except UNSETTLED:
+            continue
+        if (
+            set(lefts) <= parameters
+            and value.free_symbols <= parameters - set(lefts)
+            and not quantities_in(value)
+        ):
+            found.update(dict.fromkeys(lefts, value))
+    return found

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import sympy
 from flint import arb
 from sympy import Expr
+from sympy.core.symbol import Str
 
 from derive.check.decision import holds
 from derive.check.digits import Figure, ball_of_fraction, slip
@@ -29,7 +30,7 @@ from derive.check.points import Point, Scope
 from derive.check.stock import Stock
 from derive.notation.layout import Marked, meaning
 from derive.notation.names import split_name
-from derive.notation.terms import Probability, Transform
+from derive.notation.terms import Diff, MeanTimeToFailure, Probability, Subject, Transform
 
 _MOST_PARTS = 3_000
 _MOST_CONFIRMED = 40
@@ -88,7 +89,11 @@ class Repair:
         if self.is_everywhere and not self._helper(self.edits[0]):
             changes = dict.fromkeys(self._words(edit) for edit in self.edits)
             return (*listed(list(changes)), ", wherever it stands" if len(changes) == 1 else "")
-        return listed(list(dict.fromkeys((*self._helper(edit), *self._words(edit)) for edit in self.edits)))
+        remarks = list(dict.fromkeys((*self._helper(edit), *self._words(edit)) for edit in self.edits))
+        return (
+            *listed(remarks),
+            " in two places" * (len(remarks) < len(self.edits) and not self.is_everywhere),
+        )
 
     def _above(self, edit: Edit) -> list[Expr]:
         return list(
@@ -111,12 +116,11 @@ class Repair:
             return ("the sign of ", what, " is wrong")
         if edit.kind == "symbol":
             stems = {split_name(part.name)[0] if part.is_Symbol else part.func for part in (old, new)}
-            return (
-                f"a wrong {'subscript' if len(stems) == 1 and not old.is_Rational else 'symbol'}: ",
-                old,
-                " stands for ",
-                new,
+            noun = "symbol" if len(stems) > 1 or old.is_Rational else "subscript"
+            is_argument = (
+                noun == "subscript" and old.args and old.atoms(Str, Subject) == new.atoms(Str, Subject)
             )
+            return (f"a wrong {'argument' if is_argument else noun}: ", old, " stands for ", new)
         if edit.kind == "number":
             figure, true = Figure.of(old), Figure.of(new)
             mistake = figure and true and slip(figure, ball_of_fraction(true.value))
@@ -150,7 +154,7 @@ def repairs(link: Link, twice: bool = False) -> list[Repair]:
     )
     scopes = (
         [link.scopes[0], link.scopes[-1]]
-        if link.decimals or (link.sampler.has_phases and not twice)
+        if link.decimals or (link.sampler.is_quick and not twice)
         else link.scopes[:1]
     )
     for scope in dict.fromkeys(scopes):
@@ -214,31 +218,23 @@ class _Search:
         return holds(repaired)
 
     def _begs_question(self, found: Repair, repaired: Link) -> bool:
-        """Whether it writes a quantity into its own formula, cancels the formula, or puts another in its place."""
-        left = repaired.left
-        if not is_opaque(left):
-            return _is_zero(self.point.value(left)) and self.link.right != 0
+        """Whether it makes the claim into another one, or into 0 = 0."""
+        link, left = self.link, repaired.left
+        if not is_opaque(link.left):
+            return _is_zero(self.point.value(left)) and link.right != 0
+        # The quantity that a claim gives a formula for stays alone on its side, and a closed form stays one.
         is_whole = any(
             edit.path == (1,) and edit.kind == "symbol" and edit.cost > 1.1 for edit in found.edits
         )
-        is_circular = left in quantities_in(repaired.right) and left not in quantities_in(self.link.right)
-        return is_whole or is_circular or _is_zero(self.point.value(left))
+        is_circular = left in quantities_in(repaired.right) and left not in quantities_in(link.right)
+        is_opened = repaired.right.has(Subject, MeanTimeToFailure) and not link.right.has(
+            Subject, MeanTimeToFailure
+        )
+        is_opened &= not isinstance(left, Diff)
+        return not is_opaque(left) or is_whole or is_circular or is_opened or _is_zero(self.point.value(left))
 
     def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:
-        is_closed = is_opaque(self.link.left) and self.link.quantities == [self.link.left]
-
-        def cost(found: Repair) -> float:
-            # A closed form is seldom short of a quantity, and the left side that it defines is seldom at fault.
-            edit = found.edits[0]
-            brings_quantity = edit.added is not None and edit.added.has(
-                *self.stock.atoms.keys() - self.stock.symbols
-            )
-            return found.cost + 0.5 * (is_closed and brings_quantity)
-
-        # The quantity that a claim gives a formula for stays alone on its side.
-        is_alone = is_opaque(self.link.left)
-        kept = (edit for edit in edits if not (is_alone and edit.path == (0,) and edit.kind != "symbol"))
-        return sorted((Repair(self.link, (edit,)) for edit in kept), key=cost)
+        return sorted((Repair(self.link, (edit,)) for edit in edits), key=lambda found: found.cost)
 
     def _single(self) -> list[Repair]:
         makers = (simple_edits, product_edits)
@@ -255,7 +251,7 @@ class _Search:
             yield from blind_edits(side, (place,), self.stock, inside_terms)
 
     def _inside(self) -> list[Repair]:
-        return self._ranked(itertools.islice(self._blind(True), _MOST_BLIND))
+        return self._ranked(itertools.islice(self._blind(True), 10 * _MOST_BLIND))[:_MOST_BLIND]
 
     def _everywhere(self) -> Iterator[Repair]:
         """One slip in all places: a symbol for another, two exchanged, or a slip in a helper that is used twice."""

@@ -1,7 +1,7 @@
 """What an equation may leave unsaid: the arguments of its quantities, and the model that it has in mind."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -36,15 +36,14 @@ _MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?fa
 
 
 def samplers_for(
-    claim: Claim, sides: Sides, sampler: Sampler, stated: Mapping[Expr, Expr]
+    claim: Claim, sides: Sides, sampler: Sampler, stated: Sequence[Mapping[Expr, Expr]]
 ) -> list[tuple[Sampler, str]]:
-    """The models in which a claim may be meant, each with the words for it. Only a manuscript has several."""
-    found = [(sampler, "")]
-    if changed := {x: value for x, value in stated.items() if sampler.model.values.get(x) != value}:
-        with suppress(DeriveError):
-            found.insert(
-                0, (sampler.with_values(changed, is_pinned=False), "with the values that the text states")
-            )
+    """The models in which a claim may be meant, each with the words for it. Only a manuscript has several.
+
+    `stated` has the values that its text is likely to have set by now, and those that it may have.
+    """
+    likely, possible = (_with_stated(sampler, values) for values in stated)
+    found = list(dict.fromkeys([*likely, (sampler, ""), *possible]))
     own = found[0][0]
     if _MISSION.search(claim.context):
         found.append((without_recovery(own), "with the failed states absorbing"))
@@ -57,6 +56,13 @@ def samplers_for(
     ):
         found.append((own.variant("restart", partial(replace, restart=True)), "for steps of one jump"))
     return found
+
+
+def _with_stated(sampler: Sampler, values: Mapping[Expr, Expr]) -> list[tuple[Sampler, str]]:
+    if changed := {name: value for name, value in values.items() if sampler.model.values.get(name) != value}:
+        with suppress(DeriveError):
+            return [(sampler.with_values(changed, is_pinned=False), "with the values that the text states")]
+    return []
 
 
 def other_senses(sides: Sides, model: Model) -> list[Sides]:

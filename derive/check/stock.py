@@ -128,10 +128,21 @@ class Stock:
                 for x in [*sorted(points, key=str), *self._outflows]
                 for clock in model.clocks
             )
+        for density in sorted(sides.atoms(Elapsed), key=str)[:1]:
+            yield from self._with_elapsed_time(density)
         for variable, kind in ((s, Transform), (t, AtTime)):
             if variable in self.link.variables and sides.has(Probability):
                 yield from (kind(Probability(state), variable) for state in self._states)
         yield from (other for term in own for other in self.kin(term))
+
+    def _with_elapsed_time(self, density: Elapsed) -> Iterator[Expr]:
+        """The terms of a boundary condition: the rate at which a clock fires in a state, over all its ages."""
+        x = Symbol("x")
+        for state in self._states:
+            own = density.func(density.args[0].func(state), x, density.args[2])
+            for clock in dict.fromkeys(arrow.clock for arrow in self.model.arrows_from[state] if arrow.clock):
+                yield sympy.Integral(own * Hazard(clock, x), (x, 0, S.Infinity))
+        yield from (Hazard(clock, density.args[1]) for clock in self.model.clocks if density.args[1] != 0)
 
     @cached_property
     def _outflows(self) -> list[Expr]:
@@ -187,8 +198,10 @@ class Stock:
         kinds = {Symbol, *(term.func for term in quantities_in(self.link.right))}
         kinds |= {StepProbability, StepMean} if kinds & {StepProbability, StepMean} else set()
         kinds |= set() if is_opaque(self.link.left) else {term.func for term in self.link.quantities}
-        kinds |= {AtTime} if self.link.sides.has(Diff) else set()
-        usable = [atom for atom in self.atoms if atom.func in kinds or isinstance(atom, ClockTerm)]
+        kinds |= {AtTime, Transform} if self.link.sides.has(Diff, Elapsed) else set()
+        usable = [
+            atom for atom in self.atoms if atom.func in kinds or isinstance(atom, ClockTerm | sympy.Integral)
+        ]
         ranked = sorted(
             [*usable, *self.compounds], key=lambda part: (part not in self._inner, not part.is_Symbol)
         )

@@ -1,6 +1,6 @@
 """A system of Kolmogorov equations as a claim: it must conserve probability."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import sympy
@@ -12,20 +12,25 @@ from derive.check.findings import Counterexample, Finding
 from derive.model.document import Document
 from derive.model.equation_lines import read_equations
 from derive.model.equations import Balance, Fault
+from derive.model.families import Expander
 from derive.model.fields import Fields
 from derive.model.formulas import linear_form
 from derive.model.problems import Problems
 from derive.notation.layout import Marked, ordered_product, ordered_sum
+from derive.notation.names import name_key
 from derive.notation.terms import AtTime, Diff, Probability, t
 from derive.notation.vocabulary import Vocabulary
 
 
-def system_findings(document: Document, faults: Sequence[Fault]) -> list[Finding]:
+def system_findings(
+    document: Document, settings: Mapping[str, object], faults: Sequence[Fault]
+) -> list[Finding]:
     """One finding for each equation, and one for each fault that belongs to none."""
     problems = Problems(document.source)
     fields, names = Fields(document, problems), Vocabulary(open=True, quantities=False)
     lines = [(line, str(text)) for line, text in fields.lines("equations")]
-    balances = read_equations(lines, fields.table("values"), names, problems)
+    values = {name_key(name): value for name, value in {**fields.table("values"), **settings}.items()}
+    balances = read_equations(lines, fields.table("values"), Expander(names, values), problems)
     findings = [
         _equation(own, [f for f in faults if f.equation == own.state], bool(faults)) for own in balances
     ]

@@ -28,8 +28,10 @@ from derive.notation.elapsed import Elapsed, Transfer
 from derive.notation.layout import ordered_product, ordered_sum
 from derive.notation.terms import (
     AtTime,
+    Availability,
     Diff,
     MeanTimeToFailure,
+    Measure,
     Member,
     Probability,
     StepMean,
@@ -43,6 +45,7 @@ from derive.notation.terms import (
 _SHARE_OF_WORK = 0.01
 _MOST_STATES = 12
 _MOST_STATES_WITH_CLOCKS = 6
+_MOST_STATES_ADDED = 40
 _MOST_PARTS = 1_500
 _MOST_TERMS = 400
 
@@ -120,6 +123,32 @@ def _equation_of_state(link: Link) -> Expr | None:
     return ordered_product(sympy.factor(form[found[0]] / rate), ordered_sum(*gains, start))
 
 
+def in_parts(term: Expr, model: Model) -> Expr | None:
+    """A quantity in terms of those that it is made of."""
+    subject = term.args[0] if isinstance(term, AtTime | Transform) else term
+    measure = model.measures.get(subject.part(0)) if isinstance(subject, Measure) else None
+    if isinstance(measure, Expr):
+        return measure if term == subject else None
+    if len(model.states) > _MOST_STATES_ADDED:
+        return None
+    shares = (
+        dict.fromkeys(model.up, S.One)
+        if subject == Availability()
+        else measure.states
+        if measure and not measure.jumps
+        else {}
+    )
+    return (
+        sympy.Add(*(w * term.xreplace({subject: Probability(i)}) for i, w in shares.items()))
+        if shares
+        else None
+    )
+
+
+def _in_probabilities(link: Link) -> Expr | None:
+    return in_parts(link.sides[0], link.model) if link.sides[1].has(Probability, Measure) else None
+
+
 def _in_kernel(link: Link) -> Expr | None:
     """A long-run quantity or the MTTF in the p_ij and m_i, if the claim is in these and the model semi-Markov."""
     model, left = link.model, link.sides[0]
@@ -160,6 +189,9 @@ def _in_kernel(link: Link) -> Expr | None:
 
 def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:
     scopes = link.scopes[-1:] if link.is_numeric and link.sampler.unvalued == Scope() else link.scopes
+    if link.model.distributions and not link.general_clocks and not link.is_numeric and link.sampler.is_quick:
+        # A claim in the parameters of the distributions is answered in these.
+        scopes = [replace(scopes[0], clocks=link.sampler.unvalued.clocks), *scopes]
     for scope in scopes:
         is_large = len(link.model.states) > (2 if link.model.clocks else 4) * _MOST_STATES
         if scope != Scope() and (
@@ -183,13 +215,13 @@ def true_value(link: Link, point: Point) -> tuple[Expr, str]:
     """What the left side is, and where that is so if not for all values."""
     if link.figure:
         return printed(point.value(link.left), max(12, link.figure.significant)), ""
-    for make in (_equation_of_state, _in_kernel):
+    for make in (_equation_of_state, _in_probabilities, _in_kernel):
         if (right := make(link)) is not None:
             return right, ""
     given = "" if link.is_numeric else "at the model's values"
     for scope, form in _closed_forms(link):
-        if form is not None and not form.has(Numeric):
-            return unpack(form), "" if scope == link.sampler.general else given
+        if form not in (None, link.sides[0]) and not form.has(Numeric):
+            return unpack(form), "" if scope.parameters == link.sampler.general.parameters else given
     if link.sampler.unvalued == Scope():
         instance = link.sampler.instance(Scope())
         with suppress(*UNSETTLED):

@@ -72,11 +72,6 @@ def _without_repair(model: Model) -> Model:
     return replace(model, arrows=tuple(kept), rebuild=None)
 
 
-def _without_arrows_of(name: Expr | str, model: Model) -> Model:
-    arrows = (a for a in model.arrows if a.clock != name and a.weight.xreplace({name: S.Zero}) != 0)
-    return replace(model, arrows=tuple(arrows), rebuild=None)
-
-
 @dataclass(frozen=True)
 class _Variant:
     """`rivals` is the number of candidates among which it was chosen."""
@@ -128,7 +123,7 @@ def cause_in_model(
 
 def _holds(link: Link) -> bool:
     """A formula is not tried at given distributions that need quadrature, which takes long."""
-    if link.is_numeric or link.decimals or link.sampler.has_phases:
+    if link.is_numeric or link.decimals or link.sampler.is_quick:
         return holds(link)
     return isinstance(link.test(link.scopes[0]), int)
 
@@ -228,14 +223,16 @@ def _other_failures(link: Link) -> Iterator[_Variant]:
 def _other_arrows(link: Link) -> Iterator[_Variant]:
     """A transition is forgotten, or the system starts elsewhere."""
     model = link.model
-    rates = {name for arrow in model.arrows if not arrow.clock for name in arrow.weight.free_symbols}
-    for name in [*sorted(rates - link.parameters, key=str), *model.clocks]:
-        if (arrows := _without_arrows_of(name, model).arrows) != model.arrows:
-            words = (
-                (f"without the transitions of the clock {name}",)
-                if isinstance(name, str)
-                else ("if ", name, " is 0")
-            )
-            yield _changing(("it is true only ", *words), arrows=arrows)
+    weights = {arrow.weight for arrow in model.arrows}
+    names = sorted(set().union(*(w.free_symbols for w in weights)) - link.parameters, key=str)
+    for value, name in ((value, name) for value in (S.One, S.Zero) for name in names):
+        if any(weight.xreplace({name: value}) == 0 for weight in weights) and not link.sampler.is_pinned(
+            name
+        ):
+            remark = ("it is true only if ", name, f" is {value}")
+            yield _Variant(partial(Sampler.with_values, values={name: value}), remark)
+    for clock in model.clocks:
+        arrows = tuple(arrow for arrow in model.arrows if arrow.clock != clock)
+        yield _changing(("it is true only without the transitions of ", sympy.Symbol(clock)), arrows=arrows)
     for state in (state for state in model.states if model.initial.keys() != {state}):
         yield _changing((f"it is true only if the system starts in state {state}",), initial={state: S.One})

@@ -51,7 +51,7 @@ def command(
         lambda partial: load(source.path, source.settings, up_label=source.up_label, partial=partial),
         source.path,
         given,
-        pinned=tuple(source.settings),
+        settings=source.settings,
     )
     if as_json:
         print_json(audit.as_json())
