@@ -65,9 +65,7 @@ def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **k
         (states[i], states[j], rate) for i, row in enumerate(rates) for j, rate in row.items() if i != j
     ]
     declared = [(state, state, 0) for state in states]
-    if (isinstance(initial, Sequence | sympy.MatrixBase) and not isinstance(initial, str)) or getattr(
-        initial, "ndim", 0
-    ):
+    if isinstance(initial, list | tuple | sympy.MatrixBase) or getattr(initial, "shape", ()):
         shares = list(initial)
         initial = dict(zip(states, shares, strict=True)) if len(shares) == len(states) else shares
     return replace(from_arrows(declared + arrows, initial=initial, up=up, **keys), states=tuple(states))
@@ -103,7 +101,7 @@ def from_equations(equations: Any, *, initial: Any, up: Any, **keys: Any) -> Mod
         return _built({"equations": "\n".join(listed), "initial": initial, "up": up, **keys})
     differences = [difference for equation in listed for difference in _differences(equation)]
     unknowns = _Unknowns(differences)
-    problems, balances = Problems(), {}
+    problems, balances = Problems(), dict[str, Balance]()
     for number, difference in enumerate(differences, 1):
         with problems.collecting(f"equation {number}"):
             balance = unknowns.balance(difference)

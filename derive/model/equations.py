@@ -222,7 +222,8 @@ class _Repairs:
                 yield _Edit("sign", row, state, piece, -piece, state)
             for other in faulty:
                 lacks_it = not expanded(piece).free_symbols - self.excess[other].free_symbols
-                if other != state and other in self.lines and lacks_it and self.excess[other] != 0:
+                fits = written_sign(piece) != (1 if other == row else -1)
+                if other != state and other in self.lines and lacks_it and fits and self.excess[other] != 0:
                     yield _Edit("subscript", row, state, piece, piece, other)
 
     def _last_edit(self, state: str, unequated: list[str]) -> _Edit | None:

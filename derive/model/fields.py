@@ -45,24 +45,27 @@ class Fields:
             hint = f"; did you mean '{meant}'?" if meant else suggestion(key, known, "keys")
             if re.search(rf"\b{re.escape(key[:80])}\b", rates):
                 hint = "; the value of a parameter goes below a line [values]"
-            self.object(f"unknown key '{key}'{hint}", key)
+            self.note(f"unknown key '{key}'{hint}", key)
             self.misplaced.add(meant or key)
         for section in ("states", "values", "measures", "notation"):
-            table = self.data.get(section)
-            for key in PLAIN_KEYS if isinstance(table, dict) else ():
-                if key not in self.data and key in table and self._is_top_level(key, table[key]):
-                    self.object(
-                        f"'{key}' stands under [{section}]; move it above the first [heading]", section, key
-                    )
-                    self.misplaced.add(key)
-                    self.data[section] = table = {name: value for name, value in table.items() if name != key}
+            if not isinstance(table := self.data.get(section), dict):
+                continue
+            stray = [
+                k for k in PLAIN_KEYS if k not in self.data and k in table and self._is_top_level(k, table[k])
+            ]
+            for key in stray:
+                self.note(
+                    f"'{key}' stands under [{section}]; move it above the first [heading]", section, key
+                )
+            self.misplaced.update(stray)
+            self.data[section] = {name: value for name, value in table.items() if name not in stray}
 
     @staticmethod
     def _is_top_level(key: str, value: object) -> bool:
         """A state or a parameter may well be called `failed` or `restart`."""
         return isinstance(value, list | bool) or key in ("transitions", "equations", "initial", "title")
 
-    def object(self, cause: str, *key: str | int) -> None:
+    def note(self, cause: str, *key: str | int) -> None:
         self.problems.add(self.document.line(*key), cause)
 
     def require(self, key: str, example: str) -> None:
@@ -72,20 +75,20 @@ class Fields:
     def text(self, key: str) -> str:
         value = self.data.get(key, "")
         if isinstance(value, bool | list | dict):
-            self.object(f"'{key}' must be text in quotes", key)
+            self.note(f"'{key}' must be text in quotes", key)
             return ""
         return str(value).strip()
 
     def flag(self, key: str) -> bool:
         value = str(self.data.get(key, False)).lower()
         if value not in ("true", "false"):
-            self.object(f"'{key}' must be true or false", key)
+            self.note(f"'{key}' must be true or false", key)
         return value == "true"
 
     def table(self, key: str) -> Mapping[str, Any]:
         value = self.data.get(key, {})
         if not isinstance(value, dict):
-            self.object(f"'{key}' must be a table: a line [{key}], then one 'name = ...' a line", key)
+            self.note(f"'{key}' must be a table: a line [{key}], then one 'name = ...' a line", key)
             return {}
         return value
 
@@ -96,7 +99,7 @@ class Fields:
             if isinstance(item, str | int) and not isinstance(item, bool) and str(item).strip():
                 found.append((self.document.line(*key, index), str(item)))
             else:
-                self.object(f'\'{key[-1]}\' must be a list of names, such as ["a", "b"]', *key, index)
+                self.note(f'\'{key[-1]}\' must be a list of names, such as ["a", "b"]', *key, index)
         return found
 
     def lines(self, key: str) -> list[tuple[int | None, Any]]:
@@ -106,5 +109,5 @@ class Fields:
             return self.document.numbered_lines(value, key)
         if isinstance(value, list):
             return [(self.document.line(key, index), item) for index, item in enumerate(value)]
-        self.object(f'\'{key}\' must be text between """ and """, one a line', key)
+        self.note(f'\'{key}\' must be text between """ and """, one a line', key)
         return []

@@ -54,14 +54,12 @@ class Lists:
         else:
             shares = dict.fromkeys(self._listed(value, "initial"), S.One)
             if len(shares) > 1:
-                self.fields.object(
-                    "'initial' is one state, or a table such as { a = 0.9, b = 0.1 }", "initial"
-                )
+                self.fields.note("'initial' is one state, or a table such as { a = 0.9, b = 0.1 }", "initial")
         if len(self.problems.found) > before:
             return {}
         shares = {state: share for state, share in shares.items() if share != 0}
         if not shares:
-            self.fields.object("'initial' gives no state any probability", "initial")
+            self.fields.note("'initial' gives no state any probability", "initial")
         return shares
 
     def descriptions(self) -> dict[str, str]:
@@ -111,10 +109,10 @@ class Lists:
         )
 
     def _reward(self, name: str, table: dict[str, object], jumps: set[tuple[str, str]]) -> Reward:
-        for key in table:
-            if key not in _MEASURE_KEYS:
-                hint = suggestion(key, _MEASURE_KEYS, "keys of a measure")
-                self.fields.object(f"unknown key '{key}'{hint}", "measures", name, key)
+        for word in table:
+            if word not in _MEASURE_KEYS:
+                hint = suggestion(word, _MEASURE_KEYS, "keys of a measure")
+                self.fields.note(f"unknown key '{word}'{hint}", "measures", name, word)
         if not table:
             raise InputError(f"the measure {name} needs states = [...] or transitions = [...]")
         states, counted = (table.get(key, []) for key in _MEASURE_KEYS)

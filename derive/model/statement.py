@@ -106,7 +106,7 @@ class _Reader:
     def _require_keys(self) -> None:
         fields, data = self.fields, self.fields.data
         if "transitions" in data and "equations" in data:
-            fields.object("give either 'transitions' or 'equations', not both", "equations")
+            fields.note("give either 'transitions' or 'equations', not both", "equations")
         if "equations" not in data and not self.balances:
             fields.require(
                 "transitions", 'transitions = """, one FROM -> TO : RATE a line, and """; or equations'
@@ -127,7 +127,7 @@ class _Reader:
                     clocks[clock] = None
                     self.problems.places["declared", clock] = line
         if clocks and "transitions" not in self.fields.data:
-            self.fields.object(
+            self.fields.note(
                 "Kolmogorov equations have constant rates; with clocks, write 'transitions'", "clocks"
             )
             return ()
@@ -147,7 +147,7 @@ class _Reader:
         self._note_unread()
         if not transitions.states:
             if not self.unread:
-                self.fields.object(f"'{key}' is empty", key)
+                self.fields.note(f"'{key}' is empty", key)
             self.problems.settle()
         return transitions
 
@@ -170,7 +170,9 @@ class _Reader:
 
     def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
         problems, statement = self.problems, self.statement
-        settings = [(name, value, f"--set {name}") for name, value in statement.settings.items()]
+        settings: list[tuple[str, object, Place]] = [
+            (name, value, f"--set {name}") for name, value in statement.settings.items()
+        ]
         if statement.is_rebuilt:
             settings = list(self._without_spares([(name, value, None) for name, value, _ in settings], named))
         written = Values.read(

@@ -224,7 +224,8 @@ def _joined(upper: _Row, lower: _Row) -> _Row:
     if all(map(_UNIT.fullmatch, lower.filled)) and all(name for name, unit in pairs if unit):
         return _Row(upper.line, [f"{name} %" if "%" in unit else name for name, unit in pairs])
     if any(upper.cells[1:]) and any(map(_SETTING.fullmatch, lower.filled)):
-        spanning = accumulate((name for name, _ in pairs), lambda left, own: own or left)
+        names = [name for name, _ in pairs]
+        spanning = accumulate(names, lambda left, own: own or left)
         both = zip(spanning, pairs, strict=True)
         return _Row(
             lower.line, [f"{x}, {low}" if _SETTING.fullmatch(low) else low or up for x, (up, low) in both]

@@ -19,7 +19,7 @@ def model(equations, quotes="'''"):
         "P0' = -theta*P0 + beta*P1\nP1' = theta*P0 - beta*P1",
         "dP0/dt + θP0 = βP1   (1)\ndP₁(t)/dt = θP₀(t) − βP₁(t) ... (2.2)",
         "p0′(t) = -theta p0(t) + beta p1(t); p1’(t) = theta p0(t) - beta p1(t) % repair",
-        r"\frac{dp_0(t)}{dt} = -\theta p_0(t) + \beta p_1(t) \\ \frac{dp_1(t)}{dt} = \theta p_0(t) - \beta p_1(t)",
+        r"\frac{dp_0(t)}{dt} = -\theta p_0(t) + \beta p_1(t) \\ \frac{dp_1}{dt} = \theta p_0 - \beta p_1",
         r"""\begin{align}
         \left[\frac{d}{dt} + \theta\right] P_{0}(t) &= \beta P_1(t) \label{first} \\
         \dot{P}_1 &= \theta P_0 \\
@@ -63,6 +63,13 @@ def test_the_smallest_repair(files, right, wrong, line, trouble, repair):
     (found,) = files.messages(model(SOUND.replace(right, wrong)))
     assert found.startswith(f"{line}: probability is not conserved: {trouble}")
     assert repair in found
+
+
+def test_two_slips_are_repaired_without_a_negative_rate(files):
+    equations = "P0' = -(m - a)*P0 + k*P1\nP1' = -k*P1 + m*P0\nP2' = -b*P2 + a*P1\nP3' = b*P2"
+    sign, subscript = files.messages(model(equations))
+    assert "P0, change the sign of +a*P0" in sign
+    assert "P2, change the subscript: write +a*P0 for +a*P1" in subscript
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,7 @@ def test_ways_to_write_the_bounds(files, bounds):
 def test_equations_can_be_a_family(files):
     equations = r"""equations = '''
     P0' = -n*lambda*P0 + mu*P1
-    \frac{dP_{i}}{dt} = (n - i + 1)\lambda P_{i-1} - ((n - i)\lambda + \mu)P_{i} + \mu P_{i+1}  for i in 1..n-1
+    \frac{dP_{i}}{dt} = (n-i+1)\lambda P_{i-1} - ((n-i)\lambda + \mu)P_{i} + \mu P_{i+1}  for i in 1..n-1
     P{i}' = lambda*P{i-1} - mu*P{i}  for i in n..n
     '''
     """

@@ -47,7 +47,8 @@ TABLES = [
     'Table 1,,\nS.No.,t,A(t) (%)\n1,0,100\n2,"1,5",9.5E+01\n',
     ";MTTF;\nc;mu=1;mu=2\n0,1;1.234,5;−2\n",
     "| t | R |\n|--|--|\n| 1 | **0.5** |\n",
-    "\\begin{tabular}{cc}\n$t$ & \\multicolumn{1}{c}{A} \\\\ \\hline\n1 & $2\\times10^{-3}$ \\\\\n\\end{tabular}",
+    "\\begin{tabular}{cc}\n$t$ & \\multicolumn{1}{c}{A} \\\\ \\hline\n"
+    "1 & $2\\times10^{-3}$ \\\\\n\\end{tabular}",
 ]
 PROGRAM = """ctmc
 const int n = 2; const double a; const double b = 2*a + 0.5; const bool z = true;

@@ -44,6 +44,7 @@ module first
   [] !x -> (twin ? b : 0) : (x'=true);
 endmodule
 module second = first [x=y] endmodule
+module idle z : [3..4]; endmodule
 label "up" = x | y;
 """
 AWKWARD = r'''title = "Modèle \"à\" deux\nlignes"
@@ -106,7 +107,7 @@ def test_constants_stay_symbolic_and_sizes_can_change(files):
 def test_renaming_truth_values_and_exact_digits(files):
     a, b = Fraction("1e-30"), Fraction(1, 3)
     assert files.number(UNITS, "1 - A", name="m.sm") == (a / (a + b)) ** 2
-    assert files.number(UNITS, "P[0,1]", name="m.sm") == a * b / (a + b) ** 2
+    assert files.number(UNITS, "P[0,1,3]", name="m.sm") == a * b / (a + b) ** 2
     assert files.number(UNITS, "A", "--set", "twin=false", name="m.sm") == 0
 
 
@@ -152,6 +153,7 @@ def test_without_the_label_up_only_the_measures_are_known(files):
         ("working*lambda", "lambda", "--set=n=2", ".*out-of-bounds.*'down'"),
         ("0.1*5", "-0.5", "--set=n=2", "5: the rate of .* is negative"),
         ("min(down, 2)", "1/(down - 1)", "--set=n=2", ".*the rate of 1 -> 0 divides by zero"),
+        ("down>0 ->", "down>mod(3, n - 2) ->", "--set=n=2", " an expression divides by zero"),
         ("down>0 ->", "down>lambda ->", "--set=n=2", "4: lambda needs a value"),
         (" init 0;\n", ";\n", "--set=n=-1", ".*bound"),
     ],
@@ -210,6 +212,17 @@ def test_the_round_trip_keeps_every_result(files):
         assert abs(ours - theirs) <= 1e-14 * abs(theirs), quantity
 
 
+def test_the_round_trip_of_many_scattered_states(files):
+    path = files.write("""initial = 0
+    up = ["{2i} for i in 0..29"]
+    transitions = ["{i} -> {i+1} : i + 1  for i in 0..58", "59 -> 0 : 60"]
+    measures.level = { states = { "{i} for i in 0..59" = "i + 1" } }
+    measures.jumps = { transitions = ["{i} -> {i+1} for i in 0..58"] }""")
+    model, cycle = api.load(exported(path, files.folder)), sum(Fraction(1, i) for i in range(1, 61))
+    assert model.solve("A") == sum(Fraction(1, i) for i in range(1, 61, 2)) / cycle
+    assert (model.solve("level"), model.solve("jumps")) == (60 / cycle, 59 / cycle)
+
+
 def test_the_round_trip_keeps_the_formulas(tmp_path):
     path = example("weather")
     arguments = ("A", "MTTF", "A(s)", "--symbolic")
@@ -222,7 +235,7 @@ def test_storm_solves_an_exported_model_by_itself(files):
     chain = stormpy.build_model[stormpy.Rational](program)
     result = stormpy.model_checking(chain, stormpy.parse_property('R{"broken"}=? [LRA]', program))
     mean = sum(i * x for i, x in enumerate(shares(30, Fraction(1, 50))))
-    assert Fraction(str(result.values[chain.initial_states[0]])) == mean
+    assert Fraction(str(result[chain.initial_states[0]].value)) == mean
 
 
 def test_export_refuses_general_clocks_and_keeps_a_users_file(files):

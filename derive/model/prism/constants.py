@@ -157,15 +157,6 @@ class Constants:
                     formulas[self.symbols[name]] = self._formula(name)
         return Values(formulas | self.sizes)
 
-    def for_storm(self) -> dict[str, bool | int | float]:
-        kinds = {constant["name"]: constant["type"] for constant in self.program.jani["constants"]}
-        types = {"bool": bool, "int": int, "real": float}
-        return {
-            name: types[kinds[name]](value)
-            for name, value in (self.numbers | self.fixed).items()
-            if name in kinds
-        }
-
 
 def _of_kind(name: str, value: Any, kind: str) -> Any:
     if kind == "bool":

@@ -1,5 +1,6 @@
 """The expressions of a PRISM program, as the JSON trees of the JANI format in which Storm hands them over."""
 
+import math
 import operator
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
@@ -7,9 +8,11 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from derive.model.formulas import exact, substituted
+from derive.model.formulas import exact, is_real, substituted
 
 Tree = Any  # a number, a truth value, a name, or {"op": ..., operands}
+
+UNDEFINED = "division__by_zero"
 
 _BASE, _EXPONENT = Symbol("base"), Symbol("exponent")
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -46,7 +49,8 @@ def _operands(tree: Mapping[str, Tree]) -> list[Tree]:
     return [tree[key] for key in _OPERANDS if key in tree]
 
 
-def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Expr | bool:
+def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
+    """A sympy expression, or a Python truth value."""
     if not isinstance(tree, dict):
         return value_of(tree) if isinstance(tree, str) else tree if isinstance(tree, bool) else exact(tree)
     op, operands = tree["op"], _operands(tree)
@@ -57,6 +61,41 @@ def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Expr | bool:
         return op != "∧" if bool(first) == (op == "∨") else bool(evaluated(operands[1], value_of))
     result = (_ARITHMETIC.get(op) or _DECISIONS[op])(first, *(evaluated(x, value_of) for x in operands[1:]))
     return result if isinstance(result, Expr) else bool(result)
+
+
+def folded(tree: Tree, numbers: Mapping[str, Any]) -> Tree:
+    """A tree with all that depends on `numbers` alone worked out.
+
+    Storm would do that itself, but a division by zero ends its process. Here it gives UNDEFINED.
+    """
+    return _plain(_folded(tree, numbers))
+
+
+def _folded(tree: Tree, numbers: Mapping[str, Any]) -> Any:
+    if not isinstance(tree, dict):
+        return numbers.get(tree, tree) if isinstance(tree, str) else tree
+    tree = tree | {key: _folded(tree[key], numbers) for key in _OPERANDS if key in tree}
+    op, operands = tree["op"], _operands(tree)
+    if op == "ite" and isinstance(operands[0], bool):
+        return operands[1 if operands[0] else 2]
+    if op in ("∧", "∨") and any(isinstance(part, bool) for part in operands):
+        truth, other = operands if isinstance(operands[0], bool) else operands[::-1]
+        return truth if truth == (op == "∨") else other
+    if op in ("/", "%") and operands[1] == 0:
+        return UNDEFINED
+    if any(isinstance(part, dict | str) for part in operands):
+        return {key: _plain(part) for key, part in tree.items()}
+    value = evaluated(tree, numbers.__getitem__)
+    return value if isinstance(value, bool) or is_real(value) else UNDEFINED
+
+
+def _plain(value: Any) -> Tree:
+    """A number as JSON has it."""
+    if not isinstance(value, Expr):
+        return value
+    if value.is_Integer and abs(value) < 2**62:
+        return int(value)
+    return number if math.isfinite(number := float(value)) else UNDEFINED
 
 
 def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:

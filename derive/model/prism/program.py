@@ -82,11 +82,11 @@ def read_program(path: str | PathLike[str]) -> Program:
     except InputError:
         storm.parsed(f"ctmc {text}", source)  # The same complaint, in the file's own words.
         raise
-    lines = dict(_declarations(_CONSTANT, text))
+    lines, made_up = dict(_declarations(_CONSTANT, text)), set(names.values())
     constants = {
-        entry["name"]: Constant(entry["type"], entry.get("value"), lines[entry["name"]])
+        entry["name"]: Constant(entry["type"], entry.get("value"), lines.get(entry["name"]))
         for entry in jani["constants"]
-        if entry["name"] in lines
+        if entry["name"] not in made_up
     }
     problems, numbers = Problems(source), {}
     with problems.collecting(None):

@@ -59,7 +59,10 @@ class _Reader:
         self.up_label = self._up_label()
         self.constants = Constants(self.program, request.settings, self.problems)
         self.space = explored(
-            self.program.jani, self.constants.for_storm(), self.constants.free, self.program.source
+            self.program.jani,
+            self.constants.numbers | self.constants.fixed,
+            self.constants.free,
+            self.program.source,
         )
         columns = [self.space.variables[name] for name in self.program.variables]
         self.valuations = list(zip(*columns, strict=True)) or [(0,)]

@@ -5,9 +5,10 @@ own in place of its rate, and the polynomials that Storm returns say which updat
 """
 
 import json
+import math
 import re
 import tempfile
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import Any
 
 from derive import limits
 from derive.errors import InputError, LimitError, Problem
-from derive.model.prism.expressions import Tree, binary, is_not_zero
+from derive.model.prism.expressions import UNDEFINED, Tree, binary, folded, is_not_zero, names_in
 
 # A jump's rate is a sum of products: (how many times, the updates that fire together).
 Products = tuple[tuple[int, tuple[int, ...]], ...]
@@ -84,75 +85,100 @@ def parsed(text: str, source: str) -> dict[str, Any]:
 
 
 def explored(
-    program: Mapping[str, Any],
-    numbers: Mapping[str, bool | int | float],
-    free: Collection[str],
-    source: str,
+    program: Mapping[str, Any], numbers: Mapping[str, Any], free: Collection[str], source: str
 ) -> StateSpace:
     """The reachable states, with `numbers` for the constants that are not `free`."""
-    updates: dict[str, tuple[int, Update]] = {}
-
-    def marker(update: Update) -> str:
-        return f"{_MARKER}{updates.setdefault(repr(update), (len(updates), update))[0]}"
-
-    variables = [v for v in program["variables"] if not v.get("transient") or v["type"] == "bool"]
-    kept = {variable["name"] for variable in variables}
-    automata = [_marked(automaton, kept, free, marker) for automaton in program["automata"]]
-    constants = [
-        {"name": c["name"], "type": c["type"], "value": numbers[c["name"]]}
-        for c in program["constants"]
-        if c["name"] in numbers
-    ]
-    marked = {
-        **program,
-        "automata": automata,
-        "constants": constants,
-        "variables": variables,
-        "functions": [],
-    }
+    marking = _Marking(program, numbers, free)
+    if UNDEFINED in names_in(marking.program):
+        raise InputError(Problem("an expression divides by zero, or is not a real number", source))
     with _storm(source) as stormpy:
-        chain = _built(stormpy, marked, [f"{_MARKER}{index}" for index in range(len(updates))], source)
-        valuations = chain.state_valuations
+        _count(stormpy, marking, source)
+        options = stormpy.BuilderOptions()
+        options.set_build_all_labels()
+        options.set_build_state_valuations()
+        options.set_exploration_checks()
+        chain = stormpy.build_model[stormpy.RationalFunction](marking.description(stormpy), options=options)
+        if chain.nr_transitions > limits.ARROWS:
+            raise LimitError(f"{source}: the model has more than the limit of {limits.ARROWS:,} arrows")
+        valuations, labels = chain.state_valuations, marking.kept & chain.labeling.get_labels()
+        changing = {variable.name: variable for variable in valuations.get_all_variables()}
+
+        def values(variable: dict[str, Any]) -> list[int]:
+            if variable["name"] not in changing:  # Storm drops a variable that nothing assigns to.
+                return [int(variable["initial-value"])] * chain.nr_states
+            return list(map(int, valuations.get_values_states(changing[variable["name"]])))
+
         return StateSpace(
             size=chain.nr_states,
-            variables={
-                variable.name: list(map(int, valuations.get_values_states(variable)))
-                for variable in valuations.get_all_variables()
-                if variable.name in kept - chain.labeling.get_labels()
-            },
+            variables={v["name"]: values(v) for v in marking.program["variables"] if not v.get("transient")},
             initial=list(chain.initial_states),
-            labels={
-                name: list(chain.labeling.get_states(name)) for name in kept & chain.labeling.get_labels()
-            },
-            updates=[update for _, update in updates.values()],
+            labels={name: list(chain.labeling.get_states(name)) for name in labels},
+            updates=[update for _, update in marking.updates.values()],
             jumps=list(_jumps(chain)),
         )
 
 
-def _marked(
-    automaton: Mapping[str, Any], kept: set[str], free: Collection[str], marker: Callable[[Update], str]
-) -> dict[str, Any]:
-    """A module with one command for each update, and without its rewards."""
-    edges = []
-    for edge in automaton["edges"]:
+class _Marking:
+    """The program with markers for its rates, numbers for its constants, and no rewards."""
+
+    def __init__(self, program: Mapping[str, Any], numbers: Mapping[str, Any], free: Collection[str]) -> None:
+        self.numbers, self.free = numbers, free
+        self.updates: dict[str, tuple[int, Update]] = {}
+        variables = [v for v in program["variables"] if not v.get("transient") or v["type"] == "bool"]
+        self.kept = {variable["name"] for variable in variables}
+        self.program = {
+            **program,
+            "automata": list(map(self._module, program["automata"])),
+            "variables": [self._folded_in(v, "initial-value") | self._range(v) for v in variables],
+            "restrict-initial": self._folded_in(program["restrict-initial"], "exp"),
+            "functions": [],
+            "constants": [],
+        }
+
+    def description(self, stormpy: Any, **value: int) -> Any:
+        markers = [{"name": f"{_MARKER}{i}", "type": "real", **value} for i in range(len(self.updates))]
+        jani = json.dumps(self.program | {"constants": markers}, ensure_ascii=False)
+        model, _ = stormpy.parse_jani_model_from_string(jani)
+        return stormpy.developer.SymbolicModelDescription(model.substitute_constants())
+
+    def _folded_in(self, entry: dict[str, Any], *keys: str) -> dict[str, Any]:
+        return entry | {key: folded(entry[key], self.numbers) for key in keys if key in entry}
+
+    def _range(self, variable: dict[str, Any]) -> dict[str, Any]:
+        kind = variable["type"]
+        return {"type": self._folded_in(kind, "lower-bound", "upper-bound")} if isinstance(kind, dict) else {}
+
+    def _module(self, automaton: dict[str, Any]) -> dict[str, Any]:
+        (place,) = automaton["locations"]
+        labels = [
+            self._folded_in(v, "value") for v in place.get("transient-values", []) if v["ref"] in self.kept
+        ]
+        edges = [marked for edge in automaton["edges"] for marked in self._commands(edge)]
+        return automaton | {"edges": edges, "locations": [place | {"transient-values": labels}]}
+
+    def _commands(self, edge: dict[str, Any]) -> Iterator[dict[str, Any]]:
+        """PRISM skips an update while its rate is 0, so such an update needs a guard of its own."""
         rewards = {assignment["ref"]: assignment["value"] for assignment in edge.get("assignments", [])}
         guard = edge.get("guard", {"exp": True})["exp"]
+        commands: dict[str, dict[str, Any]] = {}
         for destination in edge["destinations"]:
-            rate = _rate(edge["rate"]["exp"], destination["probability"]["exp"])
-            edges.append(
-                edge
-                | {
-                    "assignments": [],
-                    "guard": {"exp": binary(guard, "∧", is_not_zero(rate, free))},
-                    "rate": {"exp": marker(Update(rate, rewards))},
-                    "destinations": [destination | {"probability": {"exp": 1}}],
-                }
+            update = Update(_rate(edge["rate"]["exp"], destination["probability"]["exp"]), rewards)
+            if (
+                own := folded(binary(guard, "∧", is_not_zero(update.rate, self.free)), self.numbers)
+            ) is False:
+                continue
+            index, _ = self.updates.setdefault(repr(update), (len(self.updates), update))
+            command = edge | {
+                "assignments": [],
+                "guard": {"exp": own},
+                "rate": {"exp": 1},
+                "destinations": [],
+            }
+            assignments = [self._folded_in(entry, "value") for entry in destination.get("assignments", [])]
+            commands.setdefault(repr(own), command)["destinations"].append(
+                destination | {"assignments": assignments, "probability": {"exp": f"{_MARKER}{index}"}}
             )
-    locations = [
-        place | {"transient-values": [v for v in place.get("transient-values", []) if v["ref"] in kept]}
-        for place in automaton["locations"]
-    ]
-    return {**automaton, "edges": edges, "locations": locations}
+        return iter(commands.values())
 
 
 def _rate(total: Tree, share: Tree) -> Tree:
@@ -161,30 +187,29 @@ def _rate(total: Tree, share: Tree) -> Tree:
     return share["left"] if is_quotient else binary(total, "*", share)
 
 
-def _built(stormpy: Any, program: dict[str, Any], markers: list[str], source: str) -> Any:
-    """Only the floating-point builder can be told to stop, so it goes first and counts."""
-
-    def with_markers(**more: int) -> Any:
-        constants = [*program["constants"], *({"name": name, "type": "real", **more} for name in markers)]
-        model, _ = stormpy.parse_jani_model_from_string(
-            json.dumps(program | {"constants": constants}, ensure_ascii=False)
-        )
-        return stormpy.developer.SymbolicModelDescription(model.substitute_constants())
-
-    options = stormpy.BuilderOptions()
-    options.set_exploration_checks()
+def _count(stormpy: Any, marking: _Marking, source: str) -> None:
+    """Only the floating-point builder can be told to stop, so it goes first if the states may be too many."""
+    commands = sum(len(automaton["edges"]) for automaton in marking.program["automata"])
+    most = min(limits.STATES, limits.PRISM_GUARDS // max(commands, 1))
+    kinds = [variable["type"] for variable in marking.program["variables"] if not variable.get("transient")]
+    if math.prod(map(_values, kinds)) <= most:
+        return
     exploration = stormpy.developer.ExplicitModelBuilderOptions[float]()
-    exploration.exploration_state_limit = limits.STATES + 1
+    exploration.exploration_state_limit = most + 1
     builder = stormpy.developer.make_explicit_model_builder[float]
-    counted = builder(with_markers(value=1), options, None, exploration).build()
-    if counted.nr_states > limits.STATES:
-        raise LimitError(f"{source}: the model has more than the limit of {limits.STATES:,} states")
-    if counted.nr_transitions > limits.ARROWS:
-        raise LimitError(f"{source}: the model has more than the limit of {limits.ARROWS:,} arrows")
-    options = stormpy.BuilderOptions()
-    options.set_build_all_labels()
-    options.set_build_state_valuations()
-    return stormpy.build_model[stormpy.RationalFunction](with_markers(), options=options)
+    chain = builder(
+        marking.description(stormpy, value=1), stormpy.BuilderOptions(), None, exploration
+    ).build()
+    if chain.nr_states > most:
+        reason = f" for {commands:,} commands" if most < limits.STATES else ""
+        raise LimitError(f"{source}: the model has more than the limit of {most:,} states{reason}")
+
+
+def _values(kind: Any) -> float:
+    """How many values a variable of this type can take."""
+    if isinstance(kind, dict):
+        return kind["upper-bound"] - kind["lower-bound"] + 1
+    return 2 if kind == "bool" else math.inf
 
 
 def _jumps(chain: Any) -> Iterator[tuple[int, int, Products]]:

@@ -1,7 +1,7 @@
 """A Markov model in PRISM's language."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from graphlib import TopologicalSorter
@@ -83,8 +83,6 @@ class _Writer:
         self.notes.measures = {
             name: str(m.xreplace(self.sizes)) for name, m in model.measures.items() if isinstance(m, Expr)
         }
-        if all(key == name for key, name in self.notes.states.items()) and not model.descriptions:
-            self.notes.states = {key: key for key in self.notes.states if len(model.states) <= _MOST_IN_A_ROW}
         yield from ("ctmc", "")
         yield from (f"const double {name} = {float(x)!r};" for x, name in self.irrationals.items())
         yield from body
@@ -132,25 +130,34 @@ class _Writer:
         jumps = {(arrow.source, arrow.target) for arrow in self.model.arrows}
         for name, reward in self.rewards.items():
             yield from ("", f'rewards "{name}"')
-            by_weight: dict[Expr, list[str]] = {}
-            for state, weight in reward.states.items():
-                by_weight.setdefault(weight, []).append(state)
-            if len(by_weight) > _MOST_IN_A_ROW:
+            runs = self._runs(reward.states)
+            if len(runs) > _MOST_IN_A_ROW:
                 weights = [self._text(reward.states.get(state, S.Zero)) for state in self.model.states]
                 yield f"  true : {_chosen(weights, 0)};"
             else:
-                yield from (f"  {self._condition(x)} : {self._text(w)};" for w, x in by_weight.items())
+                yield from (f"  {condition} : {self._text(weight)};" for condition, weight in runs)
             for (source, target), weight in reward.jumps.items():
                 if (source, target) in jumps:
                     yield f"  [to{self.index[target]}] state={self.index[source]} : {self._text(weight)};"
-            if not by_weight and jumps.isdisjoint(reward.jumps):
+            if not runs and jumps.isdisjoint(reward.jumps):
                 yield "  true : 0;"
             yield "endrewards"
 
     def _condition(self, states: Iterable[str]) -> str:
-        numbers = enumerate(sorted(self.index[state] for state in states))
-        runs = ([n for _, n in run] for _, run in groupby(numbers, lambda pair: pair[1] - pair[0]))
-        return _any([f"state={r[0]}" if len(r) == 1 else f"(state>={r[0]} & state<={r[-1]})" for r in runs])
+        chosen = set(states)
+        runs = self._runs(dict.fromkeys(chosen, S.One))
+        if len(runs) > _MOST_IN_A_ROW:
+            return _chosen([str(state in chosen).lower() for state in self.model.states], 0)
+        return " | ".join(condition for condition, _ in runs) or "false"
+
+    def _runs(self, weights: Mapping[str, Expr]) -> list[tuple[str, Expr]]:
+        """A condition for each run of states that have the same weight."""
+        runs = []
+        for weight, states in groupby(self.model.states, weights.get):
+            first, *rest = map(self.index.__getitem__, states)
+            if weight is not None:
+                runs.append((f"state>={first} & state<={rest[-1]}" if rest else f"state={first}", weight))
+        return runs
 
     def _text(self, formula: Expr, tightness: int = 0) -> str:
         """`tightness` is 2 where a sum needs brackets, and 3 where a product needs them too."""
@@ -199,16 +206,8 @@ def _number(number: Expr) -> str:
     return str(Decimal(f"{kept}e{len(digits) - len(kept) - places}")).lower()
 
 
-def _any(conditions: list[str]) -> str:
-    """Long rows are bracketed by halves, since parsers recurse along them."""
-    if len(conditions) <= _MOST_IN_A_ROW:
-        return " | ".join(conditions) or "false"
-    half = len(conditions) // 2
-    return f"({_any(conditions[:half])}) | ({_any(conditions[half:])})"
-
-
 def _chosen(weights: list[str], first: int) -> str:
-    """The weight of the present state, found by halving."""
+    """The entry of the present state, found by halving. A long row of conditions is slow to evaluate."""
     if len(set(weights)) == 1:
         return weights[0]
     half = len(weights) // 2
