@@ -5,7 +5,8 @@ into connected groups. A row is scaled only by the determinants of the groups th
 would scale it by all of them, so entries stay as small as the structure allows. No gcd is needed.
 """
 
-from collections.abc import Iterable
+import heapq
+from collections.abc import Iterable, Mapping
 from functools import reduce
 
 from derive.algebra import budget
@@ -24,6 +25,7 @@ def null_vector_by_elimination(rows: Rows, one: Polynomial) -> list[Polynomial] 
     for i in left:
         for j in neighbours[i]:
             neighbours[j].add(i)
+    _refuse_if_hopeless(neighbours)
     groups: dict[int, set[int]] = {i: set() for i in left}  # A group is named by its last pivot.
     pivots: Row = {}
     done, roots = [], []
@@ -54,6 +56,20 @@ def null_vector_by_elimination(rows: Rows, one: Polynomial) -> list[Polynomial] 
             total = sum((budget.product(entry, vector[j]) for j, entry in row.items()), one - one)
             vector[chosen] = -budget.quotient(total, pivots[chosen])
     return [vector[column] for column in range(size + 1)]
+
+
+def _refuse_if_hopeless(neighbours: Mapping[int, set[int]]) -> None:
+    """A dry run on the pattern alone, which counts the operations however small their operands."""
+    left, steps = {i: set(others) for i, others in neighbours.items()}, budget.steps_left()
+    waiting = sorted((len(others), i) for i, others in left.items())
+    while waiting:
+        degree, chosen = heapq.heappop(waiting)
+        if chosen in left and len(left[chosen]) == degree:
+            if (steps := steps - 3 * budget.CALL * degree**2) < 0:
+                raise budget.too_much_work()
+            for i in (others := left.pop(chosen)):
+                left[i] = (left[i] | others) - {i, chosen}
+                heapq.heappush(waiting, (len(left[i]), i))
 
 
 def _combined(

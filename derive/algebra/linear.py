@@ -64,7 +64,7 @@ def _solve_block(block: list[dict[int, Ratio]], right: list[Unreduced], field: F
             rows[-1][len(block)] = -multiple if len(sources) == 1 else budget.product(constant, -multiple)
     *numerators, determinant = null_vector(rows, field)
     factors = below + factors_of(determinant)
-    return [Unreduced(n if scale.is_one() else budget.product(scale, n), factors) for n in numerators]
+    return [Unreduced(budget.product(scale, n), factors) for n in numerators]
 
 
 def null_vector(rows: Rows, field: Field) -> list[Polynomial]:

@@ -47,7 +47,7 @@ def _entry(result: "Result") -> dict[str, object]:
     from derive.report.latex import latex_math
 
     shown = result.closed_form if result.closed_form is not None else result.content
-    entry = {
+    entry: dict[str, object] = {
         "formula": result.formula,
         "latex": None if shown is None else latex_math(shown),
         "value": result.value,

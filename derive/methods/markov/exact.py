@@ -7,7 +7,7 @@ solved for. Solutions keep their common denominators, so that just the one resul
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -79,7 +79,9 @@ class ExactSolver(Solver):
     def narrowed(self, reward: Reward) -> tuple[Chain, Weights]:
         """The smallest chain that gives a reward, and the reward rate of its states."""
         chain, rates = self._chain, reward_rates(self.model, reward)
-        weights = {k: rate for state, rate in rates.items() if (k := self._number[state]) in chain.rates}
+        weights: Weights = {
+            k: rate for state, rate in rates.items() if (k := self._number[state]) in chain.rates
+        }
         chain, weights = self._merged(chain, weights, self._alike_in_past, by_past=True)
         # A table of every state's probability is better served by one solution than by a lumping for each.
         partition = self._once((chain, "lumping"), lambda: Lumping(chain)).by_future(weights)
@@ -144,14 +146,10 @@ class ExactSolver(Solver):
         probabilities: dict[int, Unreduced] = {}
         classes = [part for part in chain.closed_classes if not weights.keys().isdisjoint(part)]
         for states, share in zip(classes, self._shares(chain, classes), strict=True):
-            within = self._once((chain, states[0]), lambda part=states: stationary_weights(chain, part))
+            within = self._once((chain, states[0]), partial(stationary_weights, chain, states))
             factors = share.factors + factors_of(total(list(within.values())))
             for state in weights.keys() & within.keys():
-                numerator = within[state]
-                numerator = (
-                    numerator if share.numerator.is_one() else budget.product(share.numerator, numerator)
-                )
-                probabilities[state] = Unreduced(numerator, factors)
+                probabilities[state] = Unreduced(budget.product(share.numerator, within[state]), factors)
         return _weighted({i: weights[i] for i in probabilities}, probabilities, chain.field)
 
     def _shares(self, chain: Chain, classes: list[list[int]]) -> list[Unreduced]:

@@ -82,7 +82,8 @@ class Elimination:
             owners[front.states[: front.pivots]] = k
         owners = owners[np.minimum(arrows.row, arrows.col)]
         by_owner = np.split(np.argsort(owners), np.cumsum(np.bincount(owners, minlength=len(self.fronts))))
-        place, passed_on = np.empty(self.size, int), {}
+        place = np.empty(self.size, int)
+        passed_on: dict[int, tuple[np.ndarray, Any]] = {}
         for k, front in enumerate(tracked(self.fronts, "Eliminating states")):
             size, own = len(front.states), by_owner[k]
             place[front.states] = np.arange(size)
@@ -146,7 +147,7 @@ def _fronts(arrows: sparse.coo_array) -> list[Front] | None:
         rest.discard(state)
         if 2 * len(rest) ** 2 > most_entries():
             return None
-        pivots, children = [state], []
+        pivots, children = [state], list[int]()
         for child in below:
             zeros = len(pivots) + len(rest) - len(child[1])
             is_small = len(pivots) + len(child[0]) + len(rest) <= _SMALL_FRONT

@@ -22,11 +22,14 @@ _WINDOW = 5  # standard deviations of the blur
 _DEGREES = (12, 16, 20)
 _ARNOLDI_STEPS = 60
 
+_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, rows and columns
+
 
 class Resolvent:
     def __init__(self, plan: Elimination, rates: sparse.csr_array, rate: float) -> None:
         self.rate, self._order = rate, plan.order[:-1]
-        lower, upper = [], []
+        lower: list[_Entries] = []
+        upper: list[_Entries] = []
         for front, matrix in plan.run(bordered(rates / rate, 1, 0), np.asarray):
             for parts, strip, gap in ((lower, matrix, 0), (upper, matrix.T, 1)):
                 rows, columns = np.nonzero(np.tril(strip[:-1, : front.pivots], -gap) > 1e-300)
@@ -60,7 +63,7 @@ class Resolvent:
         return self.rate * (1 - 1 / values[found])
 
 
-def _assembled(parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]], size: int) -> sparse.csc_array:
+def _assembled(parts: list[_Entries], size: int) -> sparse.csc_array:
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     return sparse.csc_array((values, (rows, columns)), (size, size))
 
