@@ -65,7 +65,7 @@ def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **k
         (states[i], states[j], rate) for i, row in enumerate(rates) for j, rate in row.items() if i != j
     ]
     declared = [(state, state, 0) for state in states]
-    if isinstance(initial, list | tuple | sympy.MatrixBase) or getattr(initial, "shape", ()):
+    if isinstance(initial, list | tuple | sympy.MatrixBase) or getattr(initial, "ndim", 0) > 0:
         shares = list(initial)
         initial = dict(zip(states, shares, strict=True)) if len(shares) == len(states) else shares
     return replace(from_arrows(declared + arrows, initial=initial, up=up, **keys), states=tuple(states))

@@ -190,12 +190,17 @@ class _Repairs:
         return tuple(sorted(found, key=lambda fault: fault.line or 0))
 
     def _cost(self, state: str, changes: Mapping[str, Expr]) -> int:
-        """The terms left unbalanced, and twice the coefficients of the wrong sign, after `changes`."""
+        """How much is amiss after `changes`: wrong signs, unbalanced terms, and a +a inside the outflow."""
         column = self.columns[state]
         rates = column | {row: column.get(row, S.Zero) + change for row, change in changes.items()}
         excess = self.excess[state] + sympy.Add(*map(expanded, changes.values()))
         wrong = sum(written_sign(rate) == (1 if row == state else -1) for row, rate in rates.items())
-        return 2 * wrong + (0 if excess == 0 else len(sympy.Add.make_args(excess)))
+        if excess == 0:
+            return 2 * wrong
+        own = rates.get(state, S.Zero)
+        doubtful = sum(part.is_Symbol and own.count(part) == 1 for part in sympy.Add.make_args(own))
+        terms = (term.as_coeff_Mul() for term in sympy.Add.make_args(excess))
+        return 2 * wrong + doubtful + sum(1 + (abs(number) == 2 and rest != 1) for number, rest in terms)
 
     def _best_edit(self, faulty: list[str]) -> _Edit | None:
         costs = {state: self._cost(state, {}) for state in faulty}

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import accumulate, islice, pairwise, zip_longest
+from itertools import islice, pairwise, zip_longest
 from os import PathLike
 from typing import NamedTuple
 
@@ -80,7 +80,7 @@ def parse_table(text: str, source: str) -> Table:
         raise InputError(Problem(f"this cannot be read as a table: {error}", source)) from None
     header, body = _header_and_body(rows, source)
     if separator in _GAPS and (short := [row.line for row in rows if _is_short(row, header)]):
-        cause = "this row is shorter than the header, and spaces do not show which cell is empty; use commas or tabs"
+        cause = "this row is shorter than the header; to leave a cell empty, part the cells by commas or tabs"
         raise InputError(Problem(cause, source, short[0]))
     marks = decimal_marks(cell.text for row in body for cell in row if cell.text)
     marks = marks or ({","} if separator == ";" else set())
@@ -219,14 +219,15 @@ def _header_and_body(rows: list[_Row], source: str) -> tuple[_Row, list[list[Cel
 
 
 def _joined(upper: _Row, lower: _Row) -> _Row:
-    """A header of two rows: quantities over their units, or over values such as mu = 2. Else the lower row."""
+    """A header of two rows: names over their units, or over values such as mu = 2. Else the lower row."""
     pairs = list(zip_longest(upper.cells, lower.cells, fillvalue=""))
     if all(map(_UNIT.fullmatch, lower.filled)) and all(name for name, unit in pairs if unit):
         return _Row(upper.line, [f"{name} %" if "%" in unit else name for name, unit in pairs])
     if any(upper.cells[1:]) and any(map(_SETTING.fullmatch, lower.filled)):
         names = [name for name, _ in pairs]
-        spanning = accumulate(names, lambda left, own: own or left)
-        both = zip(spanning, pairs, strict=True)
+        for index in range(1, len(names)):
+            names[index] = names[index] or names[index - 1]
+        both = zip(names, pairs, strict=True)
         return _Row(
             lower.line, [f"{x}, {low}" if _SETTING.fullmatch(low) else low or up for x, (up, low) in both]
         )
