@@ -49,13 +49,15 @@ def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[
     missing = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
     if (missing or is_general) and not (analysis.model.values or model.distributions):
         return
-    yield _results(analysis, missing + [Symbol(c) for c in model.clocks if c not in model.distributions])
-    if not missing and not is_general:
-        yield from _inverses(analysis, lesson, names)
-        yield _curves(analysis)
+    missing += [Symbol(clock) for clock in model.clocks if clock not in model.distributions]
+    results = _results(analysis, missing)
+    in_time = [] if missing else [*_inverses(analysis, lesson, names), _curves(analysis)]
+    # The notes come last, when every solver has had its say.
+    yield step("results/values", missing=missing, notes=_sentences(analysis), **results)
+    yield from in_time
 
 
-def _results(analysis: Analysis, missing: list[Symbol]) -> Step:
+def _results(analysis: Analysis, missing: list[Symbol]) -> dict[str, object]:
     model = analysis.model
 
     def equations(quantities: Sequence[Expr]) -> list[Equation]:
@@ -76,9 +78,7 @@ def _results(analysis: Analysis, missing: list[Symbol]) -> Step:
         "mean": equations([MeanTimeToFailure()]),
         "measures": equations([Measure(name) for name in model.measures]),
     }
-    return step(
-        "results/values", missing=missing, notes=_sentences(analysis), **given_facts(model), **results
-    )
+    return given_facts(model) | results
 
 
 def given_facts(model: Model) -> dict[str, object]:
@@ -162,7 +162,7 @@ def _is_up_until_failure(model: Model) -> bool:
 def _curves(analysis: Analysis) -> Step:
     """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
     spans, refusals, constants = {}, [], []
-    said, are_same = _sentences(analysis), _is_up_until_failure(analysis.applied)
+    are_same = _is_up_until_failure(analysis.applied)
     for subject in (Availability(), Reliability()):
         try:
             if (span := span_of(analysis, subject)) is None:
@@ -182,13 +182,11 @@ def _curves(analysis: Analysis) -> Step:
             panels.append(_panel(analysis, subjects, span))
         except UnsolvableError as error:
             refusals += [{"function": AtTime(subject, t), "reason": str(error)} for subject in subjects]
-    notes = [note for note in _sentences(analysis) if note not in said]
     return step(
         "results/curves",
         panels=panels,
         refusals=refusals,
         constants=constants,
-        notes=notes,
         are_same=are_same,
     )
 

@@ -86,6 +86,8 @@ def typst_pdf(source: str) -> bytes:
 
     with tempfile.TemporaryDirectory(prefix="derive-", ignore_cleanup_errors=True) as folder:
         try:
-            return typst.compile(source.encode(), root=Path(folder), ignore_system_fonts=True)
+            path = Path(folder, "report.typ")
+            path.write_text(source, "utf-8")
+            return typst.compile(path, root=path.parent, ignore_system_fonts=True)
         except typst.TypstError as error:
             raise EngineError(f"Typst failed: {error}") from None

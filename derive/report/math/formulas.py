@@ -250,7 +250,7 @@ class Typesetter:
         below = Row((d, self.box(variable)))
         if is_single:
             box = self.box(body)
-            return Fraction(Row((d, THIN, box) if _is_word(first_of(box)) else (d, box)), below)
+            return self.fraction(Row((d, THIN, box) if _is_word(first_of(box)) else (d, box)), below)
         return Row((Fraction(d, below), bracketed(self.box(body))), Binding.OPEN)
 
     def operator(self, expression: Expr) -> Box:
