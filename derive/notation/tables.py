@@ -19,6 +19,7 @@ _SERIAL_HEADER = re.compile(
     r"|s[nlr]\.?|id|row|index|serial|case|unnamed: 0",
     re.IGNORECASE,
 )
+_REMARK_HEADER = re.compile(r"(?:remark|comment|note|source|reference)s?", re.IGNORECASE)
 _PERCENT_HEADER = re.compile(r"[ ,]*(?:[(\[] ?(?:in )?\\?% ?[)\]]|(?:\bin )?\\?%)$")
 _UNIT = re.compile(
     r"[(\[][^()\[\]]*[)\]]|%|(?:in |per |1?/)?(?:h|hrs?|(?:hour|day|week|month|year|minute|second)s?)",
@@ -124,7 +125,9 @@ def _within_limit(rows: Iterator[_Row], source: str) -> Iterator[_Row]:
 
 
 def _is_used(name: str, cells: list[Cell]) -> bool:
-    """Not a column that is blank, or that only numbers the rows."""
+    """Not a column that is blank, that holds remarks, or that only numbers the rows."""
+    if _REMARK_HEADER.fullmatch(name) and not any(is_number(cell.text) for cell in cells):
+        return False
     texts = [cell.text.rstrip(".)") for cell in cells if cell.text]
     if name:
         return not (
@@ -148,7 +151,7 @@ def _rows(text: str) -> tuple[Iterator[_Row], str]:
 
 
 def _fit(rows: list[_Row]) -> tuple[bool, int]:
-    """Whether there is a header as wide as the rows below it, and by how much numbers outweigh other cells."""
+    """Whether a header is as wide as the rows below it, and by how much numbers outweigh other cells."""
     data = [row for row in rows if row.numbers]
     if not data:
         return False, -len(rows)

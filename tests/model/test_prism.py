@@ -1,5 +1,6 @@
 """PRISM models in and out."""
 
+import pickle
 import re
 import sys
 from fractions import Fraction
@@ -102,6 +103,12 @@ def test_constants_stay_symbolic_and_sizes_can_change(files):
     assert sympy.cancel(model.solve("A") - shares(2, 2 * lam)[0]) == 0
     assert sympy.cancel(model.solve("A", symbolic=True) - shares(2, lam / mu)[0]) == 0
     assert model.with_values({"n": 5, "lambda": 1, "mu": 3}).solve("A") == shares(5, Fraction(1, 3))[0]
+
+
+def test_a_constant_follows_the_size_that_defines_it(files):
+    text = CREWS.replace("const double lambda", "const double lambda = n/4")
+    model = pickle.loads(pickle.dumps(api.load(files.write(text, "m.sm"), {"n": 1})))
+    assert model.with_values({"n": 3}).solve("all") == shares(3, Fraction(3, 2))[0]
 
 
 def test_renaming_truth_values_and_exact_digits(files):
