@@ -1,6 +1,7 @@
 """Writes out P_0 + P_1 + ... + P_5, where the terms beside the dots leave no doubt about those between."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 
 from derive import limits
@@ -48,6 +49,7 @@ def _pieces(term: str, sizes: Mapping[str, int]) -> list[str]:
             str(sizes[found[1]] + int((found[2] or "0").replace(" ", ""))) if found[1] in sizes else found[0]
         )
 
+    term = unicodedata.normalize("NFKC", term)
     term = re.sub(
         r" ?([_^]) ?(?:(\d+|[A-Za-z])|(?=\{))", lambda f: f[1] + (f"{{{f[2]}}}" if f[2] else ""), term
     )

@@ -55,7 +55,7 @@ SPELLINGS = {
         "Integral(R(t), (t, 0, oo))",
     ],
     Integral(exp(-s * t) * AtTime(A, t), (t, 0, oo)): [r"\mathcal{L}\{A(t)\}"],
-    P0 + P1 + P2: [r"\sum_{i=0}^{2} P_i", r"P_0 + \dots + P_2", r"P_0 + P_1 + \cdots + P_n"],
+    P0 + P1 + P2: [r"\sum_{i=0}^{2} P_i", r"P_0 + \dots + P_2", "P₀ + … + P₂", r"P_0 + P_1 + \cdots + P_n"],
     alpha1 + alpha2: [r"\sum_i \alpha_i", r"\alpha_1 + \ldots + \alpha_n"],
     1 - ClockTransform("g", lam): [r"1 - g^*(\lambda)", "1 - g_star(lambda)", "1 - G*(λ)", r"1-\tilde G(λ)"],
     ClockTransform("g", s, 2): ["g_star(s, 2)", "g^{*(2)}(s)", "g^{*''}(s)"],

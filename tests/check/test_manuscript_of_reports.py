@@ -1,0 +1,63 @@
+"""derive's own reports, read back as manuscripts."""
+
+import json
+import re
+
+import pytest
+
+from derive.check.manuscript import read_manuscript
+from derive.model.file import load
+from tests.support.commands import derive, example
+
+REPORTS = [
+    ("weather", "--style lesson"),
+    ("maintenance", "--method regenerative --style lesson"),
+    ("readiness", "--method supplementary"),
+    ("solar", "--method regenerative"),
+    ("temperature", "--method regenerative"),
+    ("cold-standby", "--method regenerative"),
+]
+# The curves of its eight distributions take longer than the other reports together.
+WITHOUT_VALUES = {"cold-standby"}
+
+
+def quantity_of(equation):
+    """The left side without its markup: A*(s), busy_uv or P_0."""
+    return re.sub(r"\\mathrm|[\\{}^ ]", "", re.split(r"=|\\approx", equation)[0])
+
+
+def report_of(folder, name, *options):
+    """The .tex of a report, and a model file without the notation of the paper that it comes from."""
+    model = folder / f"{name}.toml"
+    end = r"(?m)^\[(?:notation|\[claim" + "|values" * (name in WITHOUT_VALUES) + ")"
+    model.write_text(re.split(end, example(name).read_text("utf-8"))[0], "utf-8")
+    assert derive("report", model, "-o", folder, "--engine", "typst", "--no-studies", *options).exit_code == 0
+    return model, folder / f"{name}.tex"
+
+
+def verdicts_on(model, paper):
+    answer = json.loads(derive("check", model, "--paper", paper, "--json").stdout)
+    return {claim["label"]: claim["verdict"] for claim in answer["claims"]}
+
+
+@pytest.mark.parametrize(("name", "options"), REPORTS)
+def test_no_equation_is_wrong_and_every_result_holds(tmp_path, name, options):
+    model, paper = report_of(tmp_path, name, *options.split())
+    verdicts = verdicts_on(model, paper)
+    assert [label for label, verdict in verdicts.items() if verdict == "wrong"] == []
+
+    needed = {"A", "MTTF", *load(model).measures}
+    final = re.compile(rf"(?:{'|'.join(needed)}|R|P_\w+)(?:\*\(s\)|\(t\))?")
+    results = [claim for claim in read_manuscript(paper) if final.fullmatch(quantity_of(claim.says))]
+    assert {quantity_of(claim.says) for claim in results} >= needed
+    assert [(claim.label, claim.says) for claim in results if verdicts.get(claim.label) != "holds"] == []
+
+
+def test_a_sign_changed_in_a_report_is_found(tmp_path):
+    model, paper = report_of(tmp_path, "maintenance")
+    lines = paper.read_text("utf-8").split("\n")
+    place = next(k for k, line in enumerate(lines) if r"\frac{d P_1(t)}{d t}" in line)
+    lines[place] = lines[place].replace(" + ", " - ", 1)
+    paper.write_text("\n".join(lines), "utf-8")
+    (wrong,) = [label for label, verdict in verdicts_on(model, paper).items() if verdict == "wrong"]
+    assert f"line {place + 1}" in wrong
