@@ -15,7 +15,8 @@ _NOTHING = re.compile(r"[-−–—.…]*|n/?a|n\.a\.|nan|null|none|#n/a|\\[lc]?
 _SUPERSCRIPT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+")
 _NUMBER = re.compile(
     r"'?(?P<sign>[+-]?) ?[$€£₹]? ?(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)"
-    r"(?: ?[eE](?P<power>[+-]?[0-9]+)| ?(?:[x×*·⋅]|\\times|\\cdot) ?10 ?(?:\^|\*\*)[({]?(?P<tens>[+-]?[0-9]+)[)}]?)?"
+    r"(?: ?[eE](?P<power>[+-]?[0-9]+)"
+    r"| ?(?:[x×*·⋅]|\\times|\\cdot) ?10 ?(?:\^|\*\*)[({]?(?P<tens>[+-]?[0-9]+)[)}]?)?"
     r" ?(?:(?P<percent>%)|[€£₹])?"
 )
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -73,7 +74,8 @@ def printed_number(text: str, table_marks: set[str], is_percent: bool = False) -
         if table_marks == {","} if own == "." else len(table_marks) != 1:
             plain = digits.replace(own, "")
             raise InputError(
-                f"{text} could be {plain} or {Decimal(plain) / 1000:.3f}; write one decimal mark throughout, and no thousands separator"
+                f"{text} could be {plain} or {Decimal(plain) / 1000:.3f}; "
+                "write one decimal mark throughout, and no thousands separator"
             )
         mark = "." if own == "." else next(iter(table_marks))
     digits = re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
