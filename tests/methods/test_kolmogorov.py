@@ -134,8 +134,9 @@ def test_random_chains_with_transient_unreachable_and_absorbing_states(seed):
     assert "kolmogorov/verification" in assert_every_equation_holds(model, seed)
 
 
-def test_rates_that_are_not_rational():
-    arrows = [(0, 1, "sqrt(a)"), (1, 2, "sqrt(a)"), (1, 0, "a"), (2, 0, "sqrt(2)*exp(b)"), (2, 1, "exp(b)")]
+@pytest.mark.parametrize("returns", [[], [(1, 0, "a"), (2, 0, "sqrt(2)*exp(b)"), (2, 1, "exp(b)")]])
+def test_rates_that_are_not_rational(returns):
+    arrows = [(0, 1, "sqrt(a)"), (1, 2, "c*sqrt(a)"), *returns]
     assert "kolmogorov/verification" in assert_every_equation_holds(from_arrows(arrows, initial=0, up=[0, 1]))
 
 

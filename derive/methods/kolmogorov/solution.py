@@ -65,6 +65,8 @@ class Solution:
         verify({k: balance.at(point) for k, balance in system.items()}, transforms, conserving)
         opened = {sealed: part for part, sealed in seals.items()}
         transforms = {k: transform.substituted(opened) for k, transform in transforms.items()}
+        field = Field.covering([s, *(transform.packed() for transform in transforms.values())])
+        transforms = {k: transform.within(field) for k, transform in transforms.items()}
         diagonal = substitution.last.diagonal
         is_plain = diagonal == system[root].diagonal
         denominator = diagonal if is_plain else Named(names.indexed("D"), s)
