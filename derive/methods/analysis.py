@@ -132,10 +132,10 @@ class Analysis:
                 f"{term} needs a formula that is linear in the measures, and {inside} is not"
             )
         constant, weights = linear
-        of_one = point if isinstance(term, Total) else 1 / point
-        return constant * of_one + sympy.Add(
-            *(w * term.func(subject, point) for subject, w in weights.items())
-        )
+        parts = [weight * term.func(subject, point) for subject, weight in weights.items()]
+        if constant != 0:
+            parts.append(constant * (point if isinstance(term, Total) else 1 / point))
+        return sympy.Add(*parts)
 
     def _as_one_reward(self, formula: Expr) -> Expr | None:
         """The value of a difference such as 1 - A, asked of the solver as one reward.
