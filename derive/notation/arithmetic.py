@@ -14,6 +14,7 @@ from derive.notation.layout import Decimal, OrderedProduct, OrderedSum, Quotient
 
 _SMALL_POWER = 4
 _SMALL_DEGREE = 100
+_SMALL_SHAPE = 30
 _LARGEST_FACTORIAL = 1000
 _LARGEST_ARGUMENT = 10**12
 _LONGEST_RADICAND = 300
@@ -92,6 +93,8 @@ class Arithmetic:
             raise InputError(f"{name} takes {counts[0]} argument{'s' if counts[0] > 1 else ''}")
         if name == "sqrt":
             return self.power(arguments[0], S.Half)
+        if name == "binomial" and any(part.is_number and not part.is_Rational for part in arguments):
+            raise InputError("a binomial coefficient takes only rational numbers and parameters")
         for argument in arguments:
             # sympy turns exp(n log 2) into a power.
             is_power = name == "exp" and argument.has(sympy.log)
@@ -101,6 +104,8 @@ class Arithmetic:
                 raise LimitError(f"the argument of {name} is past the limit of {largest:,}")
             if is_power:
                 _check_digits(math.prod(float(max(abs(n), 1)) for n in numbers) / _LARGEST_FACTORIAL)
+        if name in ("uppergamma", "lowergamma") and (arguments[0] - _SMALL_SHAPE).is_positive:
+            return function(*arguments, evaluate=False)  # sympy would write out a long sum.
         try:
             return _defined(function(*arguments))
         except (ValueError, TypeError):

@@ -150,6 +150,7 @@ def _bounded(
                 raise
     if not is_finite:
         raise InputError("the bounds of a sum or a product must be whole numbers")
+    _check_terms(reader.summands + last - first)
     terms = [_summand(reader, index, number, body) for number in range(first, last + 1)]
     return reader.build.sum(terms) if is_sum else reader.build.product(terms)
 
@@ -162,10 +163,14 @@ def whole_number(bound: Expr, vocabulary: Vocabulary) -> Expr:
 
 def _summand(reader: "Reader", index: str, number: int, body: Callable[[], Expr]) -> Expr:
     reader.summands += 1
-    if reader.summands > limits.EXPANDED_TERMS:
-        raise LimitError(f"the sums have more than the limit of {limits.EXPANDED_TERMS:,} terms")
+    _check_terms(reader.summands)
     with _bound(reader, index, sympy.Integer(number)):
         return body()
+
+
+def _check_terms(count: int) -> None:
+    if count > limits.EXPANDED_TERMS:
+        raise LimitError(f"the sums have more than the limit of {limits.EXPANDED_TERMS:,} terms")
 
 
 def spelt_out(reader: "Reader", kind: str, call: Node) -> Expr:

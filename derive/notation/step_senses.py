@@ -90,6 +90,8 @@ def _kernel(stem: str, states: tuple[str, ...], spelling: Spelling, point: Expr)
     if point == 0 and spelling.order == 1 and isinstance(term, StepTransform):
         return -StepMoment(*states)
     variable = s if isinstance(term, StepTransform) else t
+    if point != variable and point.has(variable):
+        return None
     derivative = term.func(variable, *states)
     for _ in range(spelling.order):
         derivative = Diff(derivative, variable)
