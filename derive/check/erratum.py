@@ -1,5 +1,6 @@
 """An audit as the steps of a report."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,11 +8,17 @@ from sympy import Expr
 
 from derive.check.audit import Audit
 from derive.check.findings import Finding
-from derive.check.forms import Remark, shown, written_out
+from derive.check.forms import Remark, in_words, shown, written_out
 from derive.methods.steps import Equation, Step, Table, step
 from derive.model.model import Model
 from derive.notation.layout import Marked
 
+# The few words of a cause that go into the summary.
+_GIST = re.compile(
+    r"two slips|sign|wrong (subscript|symbol|argument)|(term|factor) .* is (missing|extra)|power of ten|swapped"
+    r"|another quantity|another set of [a-z ]+|only (for exponential times|without repair)|(?<=holds with ).+(?= in place)"
+    r"|coefficient|exponent|number|not conserved"
+)
 _MOST_CELLS = 60
 _LONGEST_LABEL = 60
 
@@ -76,7 +83,8 @@ def _gist(finding: Finding) -> str:
         return ""
     if finding.follows:
         return f"follows from {', '.join(finding.follows)}"
-    return "cause found" if finding.causes else ""
+    found = _GIST.search(in_words(finding.causes[0])) if finding.causes else None
+    return re.sub(r"^(term|factor) .* (\w+)$", r"\2 \1", found[0]) if found else ""
 
 
 def _cells(finding: Finding) -> Table:

@@ -30,7 +30,7 @@ from derive.check.points import Point, Scope
 from derive.check.stock import Stock
 from derive.notation.layout import Marked, meaning
 from derive.notation.names import split_name
-from derive.notation.terms import Diff, MeanTimeToFailure, Probability, Subject, Transform
+from derive.notation.terms import ClockTerm, Diff, MeanTimeToFailure, Probability, Subject, Transform
 
 _MOST_PARTS = 3_000
 _MOST_CONFIRMED = 40
@@ -90,10 +90,9 @@ class Repair:
             changes = dict.fromkeys(self._words(edit) for edit in self.edits)
             return (*listed(list(changes)), ", wherever it stands" if len(changes) == 1 else "")
         remarks = list(dict.fromkeys((*self._helper(edit), *self._words(edit)) for edit in self.edits))
-        return (
-            *listed(remarks),
-            " in two places" * (len(remarks) < len(self.edits) and not self.is_everywhere),
-        )
+        if len(remarks) > 1:
+            return ("two slips: ", *remarks[0], ", and ", *remarks[1])
+        return (*remarks[0], " in two places" * (len(self.edits) > 1 and not self.is_everywhere))
 
     def _above(self, edit: Edit) -> list[Expr]:
         return list(
@@ -115,7 +114,7 @@ class Repair:
             what = f"the {('left', 'right')[edit.path[0]]} side" if is_side else unsigned(old)[1]
             return ("the sign of ", what, " is wrong")
         if edit.kind == "symbol":
-            stems = {split_name(part.name)[0] if part.is_Symbol else part.func for part in (old, new)}
+            stems = {_stem(part) for part in (old, new)}
             noun = "symbol" if len(stems) > 1 or old.is_Rational else "subscript"
             is_argument = (
                 noun == "subscript" and old.args and old.atoms(Str, Subject) == new.atoms(Str, Subject)
@@ -191,7 +190,7 @@ class _Search:
                     best, renaming = (best, found) if found.renames_left else (found, renaming)
                     if best and stage != self._single:
                         break
-        return [found for found in (best, renaming) if found]
+        return [best] if best and isinstance(self.link.left, Diff) else list(filter(None, (best, renaming)))
 
     def twice(self) -> list[Repair]:
         return list(itertools.islice(filter(self._is_confirmed, self._double()), 1))
@@ -324,6 +323,13 @@ class _Search:
             if leaves > 4 or self.link.sides.has(sympy.Integral)
             else ()
         )
+
+
+def _stem(part: Expr) -> object:
+    """What a symbol has in common with those that differ from it only in a subscript."""
+    if isinstance(part, ClockTerm):
+        return part.func, split_name(str(part.clock))[0]
+    return split_name(part.name)[0] if part.is_Symbol else part.func
 
 
 def _is_zero(value: arb) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy
 from sympy import Expr
@@ -95,7 +96,19 @@ def _column(header: str, sampler: Sampler, helpers: Helpers) -> _Column:
         if not name.is_Symbol:
             break
         text, settings[name] = text[: found.start()], helpers.formula(found[2], sampler)
-    return _Column(helpers.formula(text.partition("=")[0], sampler), settings)
+    text = text.partition("=")[0]
+    try:
+        return _Column(helpers.formula(text, sampler), settings)
+    except InputError:
+        names = ["s", "t", *sampler.model.vocabulary.names()]
+        return _Column(
+            helpers.formula(re.sub(r"[^\W\d]\w*", partial(_in_known_case, names), text), sampler), settings
+        )
+
+
+def _in_known_case(names: list[str], word: re.Match[str]) -> str:
+    alike = {name for name in names if name.casefold() == word[0].casefold()}
+    return alike.pop() if len(alike) == 1 else word[0]
 
 
 def _number(cell: Cell) -> Expr:

@@ -9,7 +9,6 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra import budget
-from derive.algebra.factoring import shortened
 from derive.algebra.numbers import Numeric
 from derive.algebra.ratio import Packed, Ratio, pack, unpack
 from derive.check.averaging import averaged, is_linear_in_time
@@ -165,7 +164,12 @@ def _in_kernel(link: Link) -> Expr | None:
     for i, row in targets.items():
         chances = {j: StepProbability(i, j) if len(row) > 1 else S.One for j in row if j not in ends}
         steps += [Arrow(i, j, chance) for j, chance in chances.items() if j != i]
-        steps += [Arrow(i, j, 1 - sympy.Add(*chances.values())) for j in row if j in ends][:1]
+        # Even where it is 0, this keeps the sum of a row at 1 and so the formula short.
+        steps += [
+            Arrow(i, j, rest)
+            for j in sorted(ends)[:1]
+            if row and (rest := 1 - sympy.Add(*chances.values())) != 0
+        ]
     chain = ExactSolver(Model(own.states, tuple(steps), own.initial, up=(), failed=()))
 
     def timed(shares: Mapping[str, Expr]) -> Reward:
@@ -183,8 +187,11 @@ def _in_kernel(link: Link) -> Expr | None:
             ratio = Ratio.of(value)
     except UNSETTLED:
         return None
-    formula = unpack(shortened(ratio.packed())) if ratio.size <= _MOST_TERMS else None
-    return formula if formula is not None and holds(replace(link, right=formula)) else None
+    if ratio.size > _MOST_TERMS:
+        return None
+    above, below = (part.collect(list(part.atoms(StepMean))) for part in sympy.fraction(ratio.expression()))
+    formula = -above / -below if below.as_coeff_Add()[0] < 0 else above / below
+    return formula if holds(replace(link, right=formula)) else None
 
 
 def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:

@@ -129,13 +129,14 @@ def _holds(link: Link) -> bool:
 
 
 def _is_void(link: Link) -> bool:
-    """Whether a claim holds only because a state that it speaks of is never reached."""
+    """Whether a claim holds only because a quantity in it has become 0 or infinite."""
     point = next(link.points(link.scopes[-1 if link.is_numeric else 0]))
-    return any(
-        abs(point.value(term)) < 1e-60
+    values = [
+        point.value(term)
         for term in link.quantities
-        if term.has(Subject) and not term.has(S.Zero)
-    )
+        if term.has(Subject, MeanTimeToFailure) and not term.has(S.Zero)
+    ]
+    return any(not value.is_finite() or abs(value) < 1e-60 for value in values)
 
 
 def _simpler(link: Link) -> Iterator[_Variant]:
@@ -149,7 +150,12 @@ def _simpler(link: Link) -> Iterator[_Variant]:
             without_recovery,
             ("it is true only without repair of the failed states, which it makes absorbing",),
         )
-    if link.sides.has(Subject, MeanTimeToFailure) and _without_repair(model).arrows != model.arrows:
+    is_in_kernel = link.sides.has(StepProbability, StepMean)
+    if (
+        link.sides.has(Subject, MeanTimeToFailure)
+        and not is_in_kernel
+        and _without_repair(model).arrows != model.arrows
+    ):
         yield _Variant(
             lambda sampler: sampler.variant("no repair", _without_repair), ("it is true only without repair",)
         )

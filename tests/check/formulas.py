@@ -25,7 +25,7 @@ class RandomModel:
         names = source.sample(RATES, len(RATES))
         self.arrows = {
             pair: source.choice([1, 1, 1, 2]) * sympy.Symbol(name) for pair, name in zip(pairs, names)
-        }  # noqa: B905
+        }
         self.names = names[: len(pairs)]
         self.generator = sympy.Matrix(size, size, lambda i, j: self.arrows.get((i, j), 0))
         self.generator -= sympy.diag(*(sum(self.generator.row(i)) for i in range(size)))
