@@ -14,7 +14,8 @@ from derive.model.model import Model
 class Audit(Pages):
     """The findings, in the order of the claims. Jupyter shows the erratum, and `write` makes its PDF.
 
-    A finding has `label`, `verdict`, `correct`, `cause` and `counterexample`, as in the JSON of `derive check`.
+    A finding has `label`, `verdict`, `correct`, `cause` and `counterexample`, as in the JSON of `derive
+    check`.
     """
 
     def __init__(self, found: audit.Audit, model: Model, stem: str) -> None:

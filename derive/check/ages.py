@@ -1,7 +1,7 @@
 """The densities in the elapsed time, of which the supplementary-variable equations speak.
 
-The density of a state at elapsed time x is the rate of regeneration x earlier, times the chance that the period
-has lasted that long and is now in that state.
+The density of a state at elapsed time x is the rate of regeneration x earlier, times the chance that the
+period has lasted that long and is now in that state.
 """
 
 from collections import Counter

@@ -83,7 +83,7 @@ def _judged(task: ReadClaim | ReadTable, work: float) -> Outcome:
 
 
 def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
-    findings, unexplained = [], []
+    findings, unexplained = [], list[Link]()
     for place, outcome in enumerate(outcomes):
         finding = outcome.finding
         with suppress(*UNSETTLED):

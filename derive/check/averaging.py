@@ -1,7 +1,8 @@
 """A linear equation in time, as an equation between transforms.
 
 Such an equation holds at all times exactly if it holds on average at every exponential time. The average of f
-is s f*(s), and a constant is its own average. So nothing has to be inverted, and the equation keeps its shape.
+is s f*(s), and a constant is its own average. So nothing has to be inverted, and the equation keeps its
+shape.
 """
 
 from collections.abc import Mapping

@@ -117,7 +117,7 @@ def _is_about_same_model(earlier: Link, later: Link) -> bool:
 
 
 def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[list[_Rule]]:
-    """One wrong claim alone, then all earlier claims together, then the system of equations as it was printed."""
+    """One wrong claim alone, then all earlier claims together, then the system as it was printed."""
     alone = [rule for label, own, is_wrong in reversed(earlier) if is_wrong for rule in _solved(label, own)]
     terms = [
         *link.quantities,

@@ -27,8 +27,8 @@ _MOST_STATES_RESIZED = 200
 class Decision:
     """A link that holds does so in `scope`: at `points` points, or else to its printed digits.
 
-    A wrong one fails at `point`. Where only its decimals are at fault, `faults` names them, `marked` has its sides
-    with them marked, and `mended` its sides with the right ones.
+    A wrong one fails at `point`. Where only its decimals are at fault, `faults` names them, `marked` has its
+    sides with them marked, and `mended` its sides with the right ones.
     """
 
     verdict: Verdict
@@ -156,8 +156,8 @@ def _by_coefficients(link: Link, wrong: Decision) -> Decision | None:
         return Decision("holds", wrong.scope)
     timed = list(link.sampler.points(wrong.scope, [t], 6))
     point = max(timed, key=lambda at: float(abs(at.value(link.left) - at.value(link.right))))
-    sides = {"marked": (link.left, comparison.marked(link.right)), "mended": (link.left, comparison.correct)}
-    return replace(wrong, point=point, faults=tuple(comparison.faults), **sides)
+    marked, mended = (link.left, comparison.marked(link.right)), (link.left, comparison.correct)
+    return replace(wrong, point=point, faults=tuple(comparison.faults), marked=marked, mended=mended)
 
 
 def _by_fitting(link: Link, wrong: Decision) -> Decision:

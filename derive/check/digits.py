@@ -84,7 +84,10 @@ class Figure:
         return ball_of_fraction(low).union(ball_of_fraction(high))
 
     def fits(self, true: arb) -> bool | None:
-        """Whether a number rounds or truncates to this one, or agrees to 8 digits. None if it cannot be told."""
+        """Whether a number rounds or truncates to this one, or agrees to 8 digits.
+
+        None if it cannot be told.
+        """
         if not true.is_finite():
             return False
         low, high = map(ball_of_fraction, self.bounds)

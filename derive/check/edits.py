@@ -1,7 +1,7 @@
 """The small changes that could make a formula true at one point.
 
-Trying every change would be slow. Instead the equation is solved, from its sides downwards, for the value that each
-part would need, and that value is looked up among the things that the author may have meant.
+Trying every change would be slow. Instead the equation is solved, from its sides downwards, for the value
+that each part would need, and that value is looked up among the things that the author may have meant.
 """
 
 import math
@@ -167,7 +167,12 @@ def simple_edits(need: Need, stock: Stock) -> Iterator[Edit]:
                 yield need.edit("symbol", other, 1 + _rarity(other) + distance)
     if is_number and wanted * value > 0:
         short = printed(need.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
-        if short is not None and (figure := Figure.of(short)) and figure.significant < 8:
+        if (
+            short is not None
+            and (figure := Figure.of(short))
+            and figure.significant < 8
+            and (short != 1 or not need.is_factor)
+        ):
             yield need.edit("number", short)
     if value and wanted and not need.is_factor and (part != 1 or need.parent is not None):
         yield from _missing_factors(need, float(need.wanted / need.value), stock)

@@ -15,9 +15,9 @@ from derive.notation.layout import Marked
 
 # The few words of a cause that go into the summary.
 _GIST = re.compile(
-    r"two slips|sign|wrong (subscript|symbol|argument)|(term|factor) .* is (missing|extra)|power of ten|swapped"
-    r"|another quantity|another set of [a-z ]+|only (for exponential times|without repair)|(?<=holds with ).+(?= in place)"
-    r"|coefficient|exponent|number|not conserved"
+    r"two slips|sign|wrong (subscript|symbol|argument)|(term|factor) .* is (missing|extra)|power of ten"
+    r"|another quantity|another set of [a-z ]+|only (for exponential times|without repair)"
+    r"|(?<=holds with ).+(?= in place)|swapped|coefficient|exponent|number|not conserved"
 )
 _MOST_CELLS = 60
 _LONGEST_LABEL = 60

@@ -58,6 +58,8 @@ def _claim(document: Document, number: int, entry: Mapping[str, Any]) -> Claim:
     label, line = str(label) or " ".join(content.split()), document.line("claim", number, key)
     if key == "says":
         return Claim(label, content, settings=settings, line=line)
-    return Claim(
-        label, table=read_table(Path(document.source).parent / content), settings=settings, line=line
-    )
+    try:
+        table = read_table(Path(document.source).parent / content)
+    except InputError as error:
+        raise InputError(*map(str, error.problems)) from None  # Both places are named.
+    return Claim(label, table=table, settings=settings, line=line)

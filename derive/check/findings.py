@@ -1,5 +1,6 @@
 """What a check finds, as data for the terminal, for JSON and for the erratum."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -7,6 +8,7 @@ from typing import Any, Literal
 from sympy import Expr, Symbol
 
 from derive.check.forms import Remark, in_words, plain, written_out
+from derive.notation.layout import meaning
 
 SIDES = ("the left side is", "and the right side")
 TRANSFORMS = ("s times the transform of the left side is", "and of the right side")
@@ -15,7 +17,7 @@ Verdict = Literal["holds", "wrong", "undecided"]
 
 @dataclass(frozen=True)
 class Counterexample:
-    """Where the two sides differ. `values` has parameters and variables, and `laws` the clocks' distributions.
+    """Where the two sides differ. `values` has parameters and variables, and `laws` distributions.
 
     What is in neither keeps the model's value. `words` introduce the two numbers.
     """
@@ -44,8 +46,8 @@ class Counterexample:
 
 
 def _json_number(number: Expr) -> float | str:
-    text = plain(number)
-    return text if "oo" in text or abs(float(text)) > 1e308 else float(text)
+    value = float(meaning(number))
+    return value if math.isfinite(value) else plain(number)
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,8 @@ class WrongCell:
 class Finding:
     """The verdict on one claim. `evidence` says how it holds, or why it is undecided.
 
-    `sides` is the claim as it was read, with what is wrong in it marked, and `corrected` what is right instead.
-    `follows` names the earlier claims whose errors it carries on.
+    `sides` is the claim as it was read, with what is wrong in it marked, and `corrected` what is right
+    instead. `follows` names the earlier claims whose errors it carries on.
     """
 
     label: str
@@ -119,7 +121,7 @@ class Finding:
 
     @property
     def counterexample(self) -> dict[str, Any] | None:
-        return self.witness and self.witness.as_json()
+        return self.witness.as_json() if self.witness else None
 
     def as_json(self) -> dict[str, Any]:
         keys = ("label", "verdict", "correct", "cause", "counterexample", "read", "line")

@@ -1,7 +1,7 @@
 """The numbers that the rounded decimals of a formula stand for.
 
-A formula holds to its printed digits if one choice of these numbers makes it true at every point, and each of them
-rounds or truncates to its decimal. The choice is found by the Gauss-Newton method.
+A formula holds to its printed digits if one choice of these numbers makes it true at every point, and each of
+them rounds or truncates to its decimal. The choice is found by the Gauss-Newton method.
 """
 
 from collections.abc import Mapping, Sequence

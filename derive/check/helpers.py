@@ -1,4 +1,4 @@
-"""Finds the equations that define an author's helpers, and puts the helpers into the formulas that use them."""
+"""Finds the definitions of an author's helpers, and puts these into the formulas that use them."""
 
 import re
 from collections.abc import Iterator, Sequence

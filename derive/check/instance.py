@@ -28,9 +28,7 @@ from derive.notation.terms import (
     Density,
     Diff,
     Hazard,
-    MeanTimeToFailure,
     Member,
-    Reliability,
     Survival,
     Term,
     Total,
@@ -70,13 +68,13 @@ class Instance:
             return arb("inf") if value == S.Infinity else ball_of(value)
 
     def closed(self, formula: Expr, at: Variables) -> Expr:
-        """A formula with no term left in it: a number, or a function of the variables that `at` leaves out."""
+        """A formula with no term left: a number, or a function of the variables that `at` leaves out."""
         if formula.is_Symbol:
             return at.get(formula, self.analysis.values.get(formula, formula))
         if isinstance(formula, sympy.Sum):
             return self._sum(formula, at)
         if isinstance(formula, sympy.Limit):
-            return self._limit(*formula.args[:3], at)
+            return self._limit(formula.args[0], formula.args[1], formula.args[2], at)
         if isinstance(formula, Integral):
             return self._integral(formula, at)
         if isinstance(formula, Sealed):
@@ -90,7 +88,7 @@ class Instance:
                 else inverse_at(transform, [time])[0]
             )
         if isinstance(formula, Diff):
-            return self._derivative(*formula.args, at)
+            return self._derivative(formula.args[0], formula.args[1], at)
         if isinstance(formula, Term):
             return self._term(formula.xreplace(at))
         return formula.func(*(self.closed(part, at) for part in formula.args)) if formula.args else formula
@@ -105,9 +103,7 @@ class Instance:
     def _term(self, term: Expr) -> Expr:
         if term not in self._terms:
             named = self._without_members(term)
-            if named in (Total(Reliability(), S.Infinity), Transform(Reliability(), 0)):
-                self._terms[term] = self.analysis.value(MeanTimeToFailure())
-            elif isinstance(named, ElapsedDensity) and named.args[2] == 0 and named.args[1] != 0:
+            if isinstance(named, ElapsedDensity) and named.args[2] == 0 and named.args[1] != 0:
                 self._terms[term] = S.Zero
             elif isinstance(named, ElapsedTransform | Transfer):
                 self._terms[term] = self.closed(self._ages.written_out(named), {})

@@ -15,7 +15,7 @@ from derive.check.instance import BITS
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point, Scope
 from derive.check.reading import ReadClaim, Statement, Version
-from derive.check.repairs import repairs
+from derive.check.search import repairs
 from derive.check.stock import Stock
 from derive.check.truth import is_identity, true_value
 from derive.check.variants import cause_in_model

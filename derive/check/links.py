@@ -97,7 +97,8 @@ class Link:
     def general_clocks(self) -> set[str]:
         """The clocks for whose every distribution it is claimed.
 
-        g_star(s) = 2/(s + 2) states a distribution, as does any claim that names the distribution's parameters.
+        g_star(s) = 2/(s + 2) states a distribution, as does any claim that names the distribution's
+        parameters.
         """
         model, terms = self.model, self.sides.atoms(ClockTerm)
         if self.sides.has(Elapsed) or any(isinstance(term.clock, Member) for term in terms):
@@ -112,7 +113,7 @@ class Link:
 
     @cached_property
     def scopes(self) -> list[Scope]:
-        """In what sense it may hold: for all values, or for those of the names in it, apart or tied as given."""
+        """It may hold for all values, or for all values of the names in it, apart or tied as given."""
         sampler, clocks = self.sampler, self.general_clocks
         roots = (
             Values(dict(self.model.definitions)).reached_from(self.parameters) - self.model.definitions.keys()
@@ -144,7 +145,7 @@ class Link:
             return None
 
     def may_agree_at(self, point: Point, given: Mapping[Expr, arb]) -> bool:
-        """Whether the sides can be equal with these values for some parts, and each decimal anywhere in its range."""
+        """Whether the sides can be equal with these values for some parts, within the printed digits."""
         given = {**{number: Figure.read(str(number)).ball for number in self.decimals}, **given}
         left, right = (
             point.value(side, given if side.has(*given) else None) for side in (self.left, self.right)

@@ -24,7 +24,8 @@ _POINT = Symbol("z'")
 @dataclass(frozen=True)
 class Meaning:
     """What a name stands for, with `order` primes and these arguments.
-    The notation gives a `body`. A helper has the `place` of the equation that defines it, or whose transform it is.
+    The notation gives a `body`. A helper has the `place` of the equation that defines it, or whose transform
+    it is.
     """
 
     arguments: tuple[Expr, ...]

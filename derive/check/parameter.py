@@ -14,7 +14,7 @@ from derive.check.digits import Figure, printed, slip
 from derive.check.forms import Remark, decimals_in
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point, Scope
-from derive.check.repairs import root
+from derive.check.search import root
 from derive.notation.layout import meaning
 
 _MOST_STATES = 60
@@ -146,7 +146,8 @@ class _Search:
         best = max(guesses, key=lambda guess: guess.numbers, default=None)
         if best is None or best.numbers < 2:
             return None
-        # Some value always fits one number. What is left must be more than chance gives among so many parameters.
+        # Some value always fits one number. What is left must be more than chance gives among so many
+        # parameters.
         evidence = [self.surprises[link] for link in best.explained for _ in link.decimals or [link.right]]
         spent = min(max(evidence), best.digits + 1)
         return best if sum(evidence) - spent > math.log10(rivals) + 1 else None

@@ -161,7 +161,10 @@ class Sampler:
     def points(
         self, scope: Scope, variables: Iterable[Symbol], count: int, is_averaged: bool = False
     ) -> Iterator[Point]:
-        """The first point has short values, to be quoted. The others have long ones, so that nothing coincides."""
+        """The first point has short values, to be quoted.
+
+        The others have long ones, so that nothing coincides.
+        """
         names = tuple(sorted({*variables, *[s] * is_averaged}, key=str))
         for number in range(count if names or scope.parameters or scope.clocks else 1):
             key = scope, names, number, is_averaged

@@ -40,8 +40,8 @@ class Version:
 class Statement:
     """One equation: its versions, the likeliest first, or the `problem` that keeps it from being read.
 
-    It `defines` a helper if its left side is a new name. With a `doubt` it may hold, but is never called wrong.
-    Statements of one `family` are the members of an equation whose range is not stated.
+    It `defines` a helper if its left side is a new name. With a `doubt` it may hold, but is never called
+    wrong. Statements of one `family` are the members of an equation whose range is not stated.
     """
 
     versions: tuple[Version, ...] = ()
@@ -88,9 +88,7 @@ def read_claims(claims: Sequence[Claim], sampler: Sampler, helpers: Helpers) -> 
     for place, reader in enumerate(readers):
         statements = found[place] if place in found else [reader.definition(place in used)]
         own[reader.equation.owner] += filter(reader.matters, statements)
-    return [
-        ReadClaim(*parts, tuple(statements)) for *parts, statements in zip(claims, samplers, own, strict=True)
-    ]
+    return list(map(ReadClaim, claims, samplers, map(tuple, own)))
 
 
 class _Reader:
@@ -157,7 +155,8 @@ class _Reader:
         return self.equation.left != self.equation.text and bool(quantities_in(left))
 
     def _statement(self, text: str, indices: dict[str, Expr]) -> Statement:
-        chains, problems = [], []
+        chains: list[Sides] = []
+        problems = []
         for glossary in self.helpers.glossaries(self.place, self.sampler):
             try:
                 chains += self._chains(text, indices, glossary)

@@ -66,7 +66,10 @@ def _with_stated(sampler: Sampler, values: Mapping[Expr, Expr]) -> list[tuple[Sa
 
 
 def other_senses(sides: Sides, model: Model) -> list[Sides]:
-    """Beside s or t, a bare P_0 is likely to be a function of it. Beside clocks, P_1(x) may be a density in x."""
+    """Beside s or t, a bare P_0 is likely to be a function of it.
+
+    Beside clocks, P_1(x) may be a density in x.
+    """
     variables = set().union(*map(free_in, sides)) & {s, t}
     if not variables:
         steady = _changed(sides, lambda term: _steady_density(term, model))

@@ -136,7 +136,7 @@ class Stock:
         yield from (other for term in own for other in self.kin(term))
 
     def _with_elapsed_time(self, density: Elapsed) -> Iterator[Expr]:
-        """The terms of a boundary condition: the rate at which a clock fires in a state, over all its ages."""
+        """The terms of a boundary condition: the rate at which a clock fires in a state, at any age."""
         x = Symbol("x")
         for state in self._states:
             own = density.func(density.args[0].func(state), x, density.args[2])
@@ -193,7 +193,7 @@ class Stock:
 
     @cached_property
     def factors(self) -> dict[Expr, float]:
-        """What products are built from: all that the claim has itself, and as much else as can be afforded."""
+        """What products are built from: the claim's own parts, and as much else as can be afforded."""
         # The formula for a quantity is made of what it is made of already, and not of that quantity's kin.
         kinds = {Symbol, *(term.func for term in quantities_in(self.link.right))}
         kinds |= {StepProbability, StepMean} if kinds & {StepProbability, StepMean} else set()

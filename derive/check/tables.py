@@ -21,6 +21,7 @@ from derive.check.points import Sampler
 from derive.check.senses import other_senses
 from derive.check.variants import cause_in_model
 from derive.errors import InputError
+from derive.notation.cells import printed_number
 from derive.notation.layout import decimal, meaning
 from derive.notation.tables import Cell, Table
 from derive.notation.terms import Diff, MeanTimeToFailure, Subject, s, t
@@ -39,7 +40,10 @@ class _Column:
 
 @dataclass(frozen=True)
 class Entry:
-    """A claimed cell. `beside` is the same claim just before and after a rounded input, for a claimed zero."""
+    """A claimed cell.
+
+    `beside` is the same claim just before and after a rounded input, for a claimed zero.
+    """
 
     link: Link
     line: int
@@ -95,7 +99,10 @@ def _column(header: str, sampler: Sampler, helpers: Helpers) -> _Column:
         name = helpers.formula(found[1], sampler)
         if not name.is_Symbol:
             break
-        text, settings[name] = text[: found.start()], helpers.formula(found[2], sampler)
+        text, settings[name] = (
+            text[: found.start()],
+            _number(Cell(found[2], printed_number(found[2], {"."}), 0)),
+        )
     text = text.partition("=")[0]
     try:
         return _Column(helpers.formula(text, sampler), settings)

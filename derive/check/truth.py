@@ -149,7 +149,7 @@ def _in_probabilities(link: Link) -> Expr | None:
 
 
 def _in_kernel(link: Link) -> Expr | None:
-    """A long-run quantity or the MTTF in the p_ij and m_i, if the claim is in these and the model semi-Markov."""
+    """A long-run quantity or the MTTF in the p_ij and m_i, if the claim is in these."""
     model, left = link.model, link.sides[0]
     is_quantity = isinstance(left, Subject | MeanTimeToFailure)
     if (

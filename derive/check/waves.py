@@ -146,7 +146,7 @@ class Comparison:
 
     def _compare(self, claimed: list[Wave]) -> None:
         found: dict[Wave, list[Wave]] = {wave: [] for wave in claimed}
-        absent = []
+        absent: list[Wave] = []
         for wave in self.true:
             same = [other for other in claimed if _is_like(other, wave) and self._has_pole(other, wave)]
             (found[min(same, key=lambda other: _distance(other, wave))] if same else absent).append(wave)

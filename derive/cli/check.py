@@ -39,9 +39,9 @@ def command(
 ) -> None:
     """Judge printed formulas, numbers and tables against a model.
 
-    Without --claim, --table or --paper, the claims are those of the model file; if it has none, its `equations`
-    are checked for conservation of probability. The exit status is 1 if a claim is wrong, and else 3 if one is
-    undecided. With -o, an erratum is written.
+    Without --claim, --table or --paper, the claims are those of the model file; if it has none, its
+    `equations` are checked for conservation of probability. The exit status is 1 if a claim is wrong, and
+    else 3 if one is undecided. With -o, an erratum is written.
     """
     from derive.check import job
     from derive.model.file import load

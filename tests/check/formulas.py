@@ -24,7 +24,8 @@ class RandomModel:
         pairs = sorted(pairs) + source.sample(others, 2)
         names = source.sample(RATES, len(RATES))
         self.arrows = {
-            pair: source.choice([1, 1, 1, 2]) * sympy.Symbol(name) for pair, name in zip(pairs, names)
+            pair: source.choice([1, 1, 1, 2]) * sympy.Symbol(name)
+            for pair, name in zip(pairs, names, strict=False)
         }
         self.names = names[: len(pairs)]
         self.generator = sympy.Matrix(size, size, lambda i, j: self.arrows.get((i, j), 0))

@@ -128,7 +128,7 @@ def test_a_process_pool_gives_the_same_audit(model_file):
 
 def test_a_dask_cluster_gives_the_same_audit(model_file):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with (
         distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
         distributed.Client(cluster) as client,

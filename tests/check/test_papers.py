@@ -1,4 +1,7 @@
-"""The audits of the five papers. The verdicts were found independently, by exact arithmetic and quadrature."""
+"""The audits of the five papers.
+
+The verdicts were found independently, by exact arithmetic and quadrature.
+"""
 
 import json
 

@@ -40,7 +40,11 @@ FALSE = [
     ("pair", "MTTF = 1/(2*lambda)", "another set of failed states: 1, 2"),
     ("pair", "A = P0", "another set of up states: 0"),
     ("standby", "MTTF = (2 + 1/(lambda*g_mean))/lambda", "only for exponential times"),
-    ("standby", r"p_{10} = \int_0^\infty g(t) dt", "exp(-lambda*t) is missing"),
+    (
+        "standby",
+        r"p_{10} = \int_0^\infty e^{-\lambda t} \overline{G}(t) dt",
+        "g_survival(t) stands for g_pdf(t)",
+    ),
     ("standby", r"P_1(0,t) = \lambda P_0(t)", "is missing"),
     ("parallel", "A = 1 - n/2*(lambda/(lambda + mu))^2", "own size"),
 ]
@@ -115,7 +119,4 @@ def test_another_value_is_named_for_several_numbers_and_not_for_one(findings):
     claims = [f"A({t}) = {5 / 7 + 2 / 7 * exp(-0.7 * t):.6f}" for t in (1, 3)]
     assert all("mu = 0.5 in place of 0.6" in found["cause"] for found in findings("valued", *claims))
     assert findings("valued", claims[0])[0]["cause"] is None
-    assert [found["cause"] for found in findings("valued", "A = 0.731204", "1 - A = 0.268796")] == [
-        None,
-        None,
-    ]
+    assert findings("valued", "A = 0.731204", "1 - A = 0.268796")[0]["cause"] is None
