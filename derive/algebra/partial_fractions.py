@@ -167,10 +167,18 @@ def _expansion(ratio: Ratio) -> Expansion:
     numerator, denominator = in_s.monic_parts(ratio)
     polynomial, remainder = in_s.divide(numerator, denominator)
     blocks = [_block(field, remainder, denominator, f, order) for f, order in factors if len(f) <= 3]
+    if any(generator.is_number for generator in ratio.generators):
+        _refuse_hidden_repeats(blocks)
     numeric = [
         mode for f, order in factors if len(f) > 3 for mode in _numeric(remainder, denominator, f, order)
     ]
     return Expansion(ratio, polynomial, factors, blocks, merged(numeric))
+
+
+def _refuse_hidden_repeats(blocks: list[Block]) -> None:
+    """The field takes sqrt(2) for a symbol, and so may miss that two poles are one."""
+    if any(x.has(sympy.zoo, sympy.nan) for block in blocks for mode in block.modes() for x in mode.numbers):
+        raise UnsolvableError("irrational numbers hide a repeated pole; give them as decimals")
 
 
 def _monic_factors(ratio: Ratio) -> Iterator[tuple[Coefficients, int]]:

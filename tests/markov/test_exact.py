@@ -8,6 +8,7 @@ import sympy
 from sympy import Rational
 
 from derive.algebra.ratio import pack
+from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.result import answer, read_quantities
 from derive.model.file import load
@@ -139,3 +140,11 @@ def test_a_derivative_at_a_time_where_the_poles_have_no_formula():
 def test_a_value_at_time_zero_needs_no_poles():
     solve = solver_of(load(ROOT / "reports" / "weather" / "weather.toml", symbolic=True))
     assert [solve(text).formula for text in ("A(0)", "P[4](0)", "total(A, 0)")] == ["1", "0", "0"]
+
+
+def test_a_double_pole_that_square_roots_hide():
+    root = 3 + 2 * sympy.sqrt(2)
+    solve = solver_of(Chain(3, {(0, 1): (1 + sympy.sqrt(2)) ** 2, (1, 2): root}, {0: 1}, [0, 1]).model())
+    assert solve("R(1)").value == pytest.approx(float((1 + root) * sympy.exp(-root)), rel=1e-12)
+    with pytest.raises(UnsolvableError, match="as decimals"):
+        solve("R(t)")

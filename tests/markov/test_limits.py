@@ -1,12 +1,15 @@
 """The choice of method, and what happens when the work is too much."""
 
+import itertools
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks import families
+from derive import progress
 from tests.support.commands import ROOT, derive, json_of
 
 LONG_CHAIN = """
@@ -84,3 +87,13 @@ with budget.abrupt_interrupts(), budget.long_call(budget.LONG_CALL):
             assert process.wait(20) == -signal.SIGINT
         finally:
             process.kill()
+
+
+def test_slow_work_shows_progress_on_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count(step=0.3).__next__))
+    assert list(progress.tracked(range(2), "Quick")) == [0, 1]
+    assert list(progress.tracked(range(9), "Slow")) == list(range(9))
+    shown = capsys.readouterr().err
+    assert "Slow" in shown
+    assert "Quick" not in shown

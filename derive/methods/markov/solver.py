@@ -12,7 +12,7 @@ from sympy import Expr
 from derive import limits
 from derive.algebra import budget
 from derive.algebra.numbers import is_number
-from derive.errors import LimitError
+from derive.errors import UnsolvableError
 from derive.methods.markov.exact import ExactSolver
 from derive.methods.solver import NoClosedFormError, Solver
 from derive.model.model import Model, Reward
@@ -70,7 +70,7 @@ class _ExactOrSparse(Solver):
             try:
                 with budget.bounded(share=_SHARE_OF_WORK):
                     return ask(self._exact)
-            except LimitError:
+            except UnsolvableError:
                 self._refused[kind] = budget.work_factor()
         return ask(self._sparse)
 

@@ -2,7 +2,7 @@
 
 from sympy import Add, Expr
 
-from derive.algebra.graphs import closed_components, reached, strong_components
+from derive.algebra.graphs import closed_components, reached
 from derive.model.model import Model, Reward
 
 
@@ -22,12 +22,6 @@ def reachable_states(model: Model) -> list[str]:
 def _reachable_graph(model: Model) -> dict[str, list[str]]:
     successors = _successors(model)
     return {state: successors[state] for state in reachable_states(model)}
-
-
-def components(model: Model) -> list[list[str]]:
-    """The reachable states in classes that lead to each other, each before those that it leads to."""
-    place = {state: index for index, state in enumerate(model.states)}
-    return [sorted(part, key=place.__getitem__) for part in strong_components(_reachable_graph(model))[::-1]]
 
 
 def closed_classes(model: Model) -> list[list[str]]:

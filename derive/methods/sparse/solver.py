@@ -48,7 +48,7 @@ class SparseSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.note = (
-            f"The model has {len(model.states):,} states, so it was solved by sparse floating-point methods, "
+            f"The model's {len(model.states):,} states were solved by sparse floating-point methods, "
             "and only the digits that the error estimate supports are given."
         )
         self._number = number = {state: k for k, state in enumerate(reachable_states(model))}
