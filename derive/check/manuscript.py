@@ -14,7 +14,8 @@ from derive.check.manuscript_numbers import Numbering
 from derive.check.manuscript_source import expanded, visible
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.notation.display import Printed, equations_in
-from derive.notation.rows import RELATION, Row, rows_of
+from derive.notation.names import name_key
+from derive.notation.rows import Row, rows_of
 from derive.notation.text import read_text
 
 _HEADING = re.compile(
@@ -28,7 +29,10 @@ _DEFINING = re.compile(
     rf"(?:[\s,:]|and\b|{_INLINE.pattern})++",
     re.DOTALL,
 )
-_NEW_NAME = re.compile(r"(\\?[^\W\d_]+(?:_\w|_\{[^{}]*\})?)(?:\([a-z]\))? ?:?=(?!\s*[-\d.]+$)")
+_NAME = r"\\?[^\W\d_]+(?:_\w|_\{[^{}]*\})?"
+_HEAD = re.compile(rf"({_NAME})(?:\([a-z]\))? ?:?=")
+# With these on its right, an equation is a setting or a special case.
+_VALUE = re.compile(rf" ?-?(?:[\d.]+|{_NAME})")
 _QUANTITY = re.compile(r"[AR]|MT[TS]F|[Pp]_.*")
 _OTHER_FILE = re.compile(r"\\(?:input|include)\s*\{([^{}]*)\}")
 
@@ -103,18 +107,20 @@ def _with_context(parts: Iterator[list[Row] | str], is_tex: bool) -> Iterator[_F
 
 
 def _definitions(text: str, shown: list[_Found]) -> Iterator[_Found]:
-    """The abbreviations of the displays that the prose defines, as in "where $D = \\lambda + \\mu$"."""
-    used = {name for printed, _ in shown for name in re.findall(r"\\?[^\W\d_]+", printed.text)}
-    known = {(printed.line, printed.text) for printed, _ in shown}
+    """The abbreviations that displays use and only the prose defines, as in "where $D = a + b$"."""
+    used = {stem for printed, _ in shown for stem in re.findall(r"\\?[^\W\d_]+", printed.text)}
+    defined = {name_key(head[1]) for printed, _ in shown if (head := _HEAD.match(printed.text))}
+    for printed in _inline_equations(text):
+        head = _HEAD.match(printed.text)
+        if not head or _QUANTITY.fullmatch(head[1]) or _VALUE.fullmatch(printed.text, head.end()):
+            continue
+        if head[1].partition("_")[0] in used and name_key(head[1]) not in defined:
+            yield printed, "where"
+
+
+def _inline_equations(text: str) -> Iterator[Printed]:
     position, line = 0, 1
     for phrase in _DEFINING.finditer(text):
         for inline in _INLINE.finditer(text, phrase.start(), phrase.end()):
             position, line = inline.start(), line + text.count("\n", position, inline.start())
-            formula = inline[1] or inline[2]
-            for printed in equations_in(rows_of(formula, line), True) if re.search(RELATION, formula) else []:
-                name = _NEW_NAME.match(printed.text)
-                is_new = (
-                    name and not _QUANTITY.fullmatch(name[1]) and (printed.line, printed.text) not in known
-                )
-                if name and is_new and name[1].partition("_")[0] in used:
-                    yield printed, "where"
+            yield from equations_in(rows_of(inline[1] or inline[2], line), is_wrapped=True)

@@ -205,8 +205,8 @@ def test_an_environment_of_the_author_and_prose_between_rows(tmp_path):
 
 
 def test_only_the_abbreviations_that_a_display_uses_are_taken_from_the_prose(tmp_path):
-    text = "Let $r = a/b$, $q = b/a$ and $a = 0.5$, where $A = r$.\n$$A = r a$$"
-    assert found_in(tmp_path, "paper.md", text) == [(1, "r = a/b"), (2, "A = r a")]
+    text = "Let $r = a/b$, $q = b/a$, $a = 0.5$ and $A = 2r$.\n$$D = r a$$\nIt ends where $D = a + 1$."
+    assert found_in(tmp_path, "paper.md", text) == [(1, "r = a/b"), (2, "D = r a")]
 
 
 def test_a_stray_opening_swallows_nothing(tmp_path):
