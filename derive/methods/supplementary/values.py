@@ -8,15 +8,10 @@ from derive.methods.clocks.values import with_distributions
 from derive.methods.supplementary.system import System
 
 
-def with_transfers(system: System, formula: Expr) -> Expr:
-    """A formula with each W of a loop replaced by the inverse of its transform."""
-    for transfers in system.transfers.values():
-        formula = transfers.written_out(formula)
-    return formula
-
-
 def given(system: System, formula: Expr, values: Mapping[Symbol, Expr] | None = None) -> Expr:
     """A formula with the model's distributions, and these values, put in."""
     values = values or {}
     laws = {clock: law.substituted(values) for clock, law in system.scheme.model.distributions.items()}
-    return with_distributions(with_transfers(system, formula).xreplace(values), laws)
+    for transfers in system.transfers.values():
+        formula = transfers.written_out(formula)
+    return with_distributions(formula.xreplace(values), laws)
