@@ -20,7 +20,7 @@ from derive.check.forms import Helper, Path, is_opaque, is_product, is_sum, nega
 from derive.check.points import Point
 from derive.check.stock import Stock
 from derive.notation.layout import Decimal, Marked, OrderedProduct, OrderedSum, Quotient, ordered_product
-from derive.notation.terms import ClockTerm, Density, Diff, Survival, Term
+from derive.notation.terms import ClockTerm, Density, Diff, Subject, Survival, Term
 
 Kind = Literal[
     "sign",
@@ -215,7 +215,7 @@ def product_edits(need: Need, stock: Stock) -> Iterator[Edit]:
                 yield _missing_term(
                     need, (S(count), *factors), is_negative, 1.1 + 0.1 * (len(factors) + (count > 1))
                 )
-        for divisor, size in stock.factors.items():
+        for divisor, size in ((x, size) for x, size in stock.factors.items() if not x.has(Subject)):
             for is_negative, factors in stock.products.find(gap * size):
                 term = Quotient(ordered_product(*factors), divisor)
                 yield _missing_term(need, (term,), is_negative, 1.4 + 0.1 * len(factors))

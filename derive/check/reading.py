@@ -84,6 +84,10 @@ def read_claims(claims: Sequence[Claim], sampler: Sampler, helpers: Helpers) -> 
             if claim.incidental and (assigned := _assignment(found[place])):
                 stated |= assigned
                 found[place] = []
+    for place in sorted(helpers.definitions - used):
+        if statements := readers[place].as_repetition():
+            found[place] = statements
+            used |= readers[place].used
     own: list[list[Statement]] = [[] for _ in claims]
     for place, reader in enumerate(readers):
         statements = found[place] if place in found else [reader.definition(place in used)]
@@ -127,6 +131,14 @@ class _Reader:
             sized = [replace(self._statement(found.text, sizes | one), family=family) for one in indices]
             return sized if sized[0].versions else statements
         return statements
+
+    def as_repetition(self) -> list[Statement]:
+        """A second definition of a name, which nothing uses, is a claim about the first."""
+        head, earlier = self.equation.head, self.helpers.equations[: self.place]
+        if self.claim.incidental or not head or all(other.head != head for other in earlier):
+            return []
+        self.is_definition = False
+        return self.statements()
 
     def definition(self, is_used: bool) -> Statement:
         """A definition that nothing uses may be a misspelt quantity, so it is not said to hold."""

@@ -121,7 +121,7 @@ class Repair:
         if added is None:
             return (f"the {noun} ", unsigned(old)[1], " is extra")
         is_start = noun == "term" and self.link.sides.has(Transform) and self.link.sides.has(Probability)
-        if is_start and added in self.link.model.initial.values() and len(self.link.quantities) > 1:
+        if is_start and meaning(added) in self.link.model.initial.values() and len(self.link.quantities) > 1:
             return ("the term ", added, " is missing: the initial condition is dropped")
         return (
             f"the {noun} ",

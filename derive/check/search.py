@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy
@@ -27,6 +28,7 @@ from derive.check.stock import Stock
 from derive.notation.layout import Marked
 from derive.notation.terms import Diff, MeanTimeToFailure, Subject
 
+_PLAIN_COST, _PLAIN_MARGIN = 1.3, 0.1
 _MOST_PARTS = 3_000
 _MOST_CONFIRMED = 40
 _MOST_LONG_SEARCHES = 40
@@ -45,17 +47,19 @@ def repairs(link: Link, twice: bool = False) -> list[Repair]:
         if link.decimals or (link.sampler.is_quick and not twice)
         else link.scopes[:1]
     )
+    best: list[Repair] = []
     for scope in dict.fromkeys(scopes):
         # At one point alone, with values that may coincide, too many changes fit.
         if size >= _MOST_PARTS or (scope == Scope() and not link.variables):
             continue
-        try:
+        with suppress(*UNSETTLED):
             search = _Search(link, list(link.points(scope, 3))[::-1], size)
-            if found := search.twice() if twice else search.once():
-                return found
-        except UNSETTLED:
-            continue
-    return []
+            found = search.twice() if twice else search.once()
+            if found and (not best or found[0].cost + _PLAIN_MARGIN < best[0].cost):
+                best = found
+        if best and (best[0].cost < _PLAIN_COST or best[0].renames_left or not link.model.distributions):
+            break
+    return best
 
 
 class _Search:

@@ -180,6 +180,7 @@ class Stock:
         ]
         found = [*sums, *factors, *(rate for rate in self._outflows if rate.is_Add)]
         found += [part for part in self._inner if isinstance(part, sympy.exp)]
+        found += [share for share in self.model.initial.values() if share.args or share.is_Rational]
         if s in self.link.variables:
             found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self._outflows]
         found += [

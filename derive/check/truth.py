@@ -200,7 +200,7 @@ def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:
         # A claim in the parameters of the distributions is answered in these.
         scopes = [replace(scopes[0], clocks=link.sampler.unvalued.clocks), *scopes]
     for scope in scopes:
-        is_large = len(link.model.states) > (2 if link.model.clocks else 4) * _MOST_STATES
+        is_large = len(link.model.states) > (2 if link.model.clocks else 10) * _MOST_STATES
         if scope != Scope() and (
             is_large or link.sides[0].has(Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
         ):

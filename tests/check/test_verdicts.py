@@ -100,6 +100,11 @@ def test_an_error_is_found_inside_a_helper_that_is_defined_later(findings):
     assert definition["verdict"] == "holds"
 
 
+def test_a_second_formula_for_a_helper_is_a_claim_about_it(findings):
+    found = findings("unit", "U = 1 - A", "U = mu/(lambda + mu)")
+    assert [one["verdict"] for one in found] == ["holds", "wrong"]
+
+
 def test_helpers_built_on_each_other_do_not_blow_up(findings):
     chain = [f"B{k + 2} = (B{k + 1} + B{k})/2" for k in range(40)]
     found = findings("unit", "B0 = mu", "B1 = mu", *chain, "A = B41/(lambda + B40)")
