@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from derive.check.audit import Audit
+from derive.check.digits import Figure
 from derive.check.findings import Finding
 from derive.check.forms import Remark, in_words, shown, written_out
 from derive.methods.steps import Equation, Step, Table, step
@@ -49,11 +50,10 @@ def _entry(finding: Finding, number: int) -> _Entry:
     is_labelled = finding.name == finding.label and len(finding.label) <= _LONGEST_LABEL
     name = finding.label if is_labelled else f"Claim {number}"
     left, *right = finding.corrected or (None,)
-    corrected = None
+    corrected, is_number = None, bool(right) and Figure.of(right[0]) is not None
     if left is not None:
         is_repair = any(side.has(Marked) for side in (*finding.sides, *finding.corrected))
-        is_number = finding.sides and isinstance(finding.sides[-1], Marked) and not right[0].has(Marked)
-        sides = (left, Marked(right[0]) if is_number else right[0])
+        sides = (left, Marked(right[0]) if is_number and is_repair else right[0])
         corrected = Equation(
             tuple(_as_printed(side, finding) if is_repair else shown(side) for side in sides)
         )
@@ -64,7 +64,9 @@ def _entry(finding: Finding, number: int) -> _Entry:
         corrected,
         _remark(finding.evidence),
         [_remark(cause) for cause in finding.causes],
-        _remark(finding.witness.remark) if finding.witness and not finding.cells else (),
+        _remark(finding.witness.remark)
+        if finding.witness and (finding.witness.values or not is_number) and not finding.cells
+        else (),
         _cells(finding) if finding.cells else None,
     )
 

@@ -45,6 +45,8 @@ def check(
     settings = settings or {}
     has_claims = claims is not None or bool(document.data.get("claim"))
     try:
+        if has_claims and "equations" in document.data and not {"initial", "up"} <= document.data.keys():
+            load(True)  # Faults of the equations go before the keys that only the claims need.
         model = load(not has_claims)
     except ConservationError as error:
         reason = ("the model's own equations do not conserve probability",)

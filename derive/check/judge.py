@@ -255,8 +255,7 @@ def counterexample(link: Link, point: Point) -> Counterexample:
     values = {name: analysis.values[name] for name in names if name in analysis.values} | dict(
         point.variables
     )
-    if link.is_numeric:
-        values |= {x: value for x, value in model.values.items() if link.sampler.is_pinned(x)}
+    values |= {x: value for x, value in model.values.items() if link.sampler.is_pinned(x)}
     left, right = point.value(link.left), point.value(link.right)
     digits = _digits_to_tell(left, right)
     is_partial = len(values) - len(point.variables) < len(model.parameters) or len(scope.clocks) < len(
