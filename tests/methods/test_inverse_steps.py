@@ -9,7 +9,7 @@ from derive.methods.inverse.formula import read_inversion
 from derive.notation.layout import meaning
 from derive.notation.terms import Named, s, t
 from derive.report.markdown import to_markdown
-from tests.support.commands import json_of
+from tests.support.commands import derive, json_of
 
 POINT = Rational(7, 2)
 
@@ -75,3 +75,22 @@ def test_an_improper_fraction_has_impulses():
 def test_pi_is_the_number_unless_it_is_set():
     assert json_of("invert", "pi/(s^2 + pi^2)", "--at", "0.5")["results"]["f(0.5)"]["value"] == 1
     assert json_of("invert", "pi/s", "--set", "pi=3")["results"]["final"]["value"] == 3
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ("e^(-as)/s", "Heaviside(t - a)"),
+        ("e^{-sT}/s", "Heaviside(t - T)"),
+        ("1/(Ts + 1)", "exp(-t/T)/T"),
+        ("1/((s - s1)(s - s2))", "(exp(s1*t) - exp(s2*t))/(s1 - s2)"),
+    ],
+)
+def test_a_letter_beside_s_is_a_factor(typed, expected):
+    formula = json_of("invert", typed)["results"]["f(t)"]["formula"]
+    assert sympy.simplify(f"{formula} - ({expected})") == 0
+
+
+@pytest.mark.parametrize("typed", ["1/(s(RCs + 1))", "1/(s2 + 1)"])
+def test_a_name_that_may_hide_s_is_refused(typed):
+    assert derive("invert", typed).exit_code == 2

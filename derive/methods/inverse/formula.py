@@ -173,10 +173,17 @@ def read_inversion(
     formula: str, times: Iterable[str], settings: Mapping[str, str]
 ) -> tuple[Inversion, dict[str, Expr]]:
     """The inversion of a typed formula, with or without `F(s) =` before it, and each typed time."""
-    names = Vocabulary(open=True, quantities=False)
+    # Beside s0 or s1, s2 is a pole. Alone, it is more likely a power that has lost its sign.
+    poles = re.findall(r"\bs[0-9]+\b", formula) if re.search(r"\bs[01]\b", formula) else []
+    names = Vocabulary(open=True, quantities=False, in_s=True)
+    for name in {*settings, *poles} - {"s", "t"}:
+        names.parameter(name)
     transform = parse_formula(_LEFT_SIDE.sub("", formula), names)
     known = {name_key(symbol.name): symbol for symbol in transform.free_symbols - {s}}
-    values = {known["pi"]: sympy.pi} if "pi" in known else {}
+    for name in sorted(known.keys() - map(name_key, settings)):
+        if name.endswith("s") and (name[:-1].isupper() or not transform.has(s)):
+            raise InputError(f"'{name}' may be one name, or a product with s; write {name[:-1]}*s for that")
+    values = {}
     for name, value in settings.items():
         if name_key(name) not in known:
             raise InputError(
