@@ -39,6 +39,8 @@ def from_arrows(arrows: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
         ]
     elif not isinstance(arrows, str):
         arrows = _items(arrows, "the arrows")
+    if isinstance(initial, tuple):  # A state such as (0, 1).
+        initial = str(initial)
     return _built({"transitions": arrows, "initial": initial, "up": up, **keys})
 
 
@@ -65,10 +67,16 @@ def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **k
         (states[i], states[j], rate) for i, row in enumerate(rates) for j, rate in row.items() if i != j
     ]
     declared = [(state, state, 0) for state in states]
-    if isinstance(initial, list | tuple | sympy.MatrixBase) or getattr(initial, "ndim", 0) > 0:
-        shares = list(initial)
-        initial = dict(zip(states, shares, strict=True)) if len(shares) == len(states) else shares
-    return replace(from_arrows(declared + arrows, initial=initial, up=up, **keys), states=tuple(states))
+    model = from_arrows(declared + arrows, initial=_by_state(initial, states), up=up, **keys)
+    return replace(model, states=tuple(states))
+
+
+def _by_state(initial: Any, states: Sequence[str]) -> Any:
+    """A vector with a probability for each state, as a mapping. Anything else is left as it is."""
+    is_vector = isinstance(initial, list | tuple | sympy.MatrixBase) or getattr(initial, "ndim", 0) > 0
+    if is_vector and len(initial) == len(states) and str(initial) not in states:
+        return dict(zip(states, initial, strict=True))
+    return initial
 
 
 def _check_rows(rates: list[dict[int, Expr]], states: list[str], rounded: list[bool]) -> None:
@@ -93,8 +101,9 @@ def _check_rows(rates: list[dict[int, Expr]], states: list[str], rounded: list[b
 def from_equations(equations: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
     """A model from its Kolmogorov equations, such as `Eq(p0(t).diff(t), -lam*p0(t) + mu*p1(t))`.
 
-    `initial` is a state, a mapping such as {p0(0): 1}, or a list of equations. A state is given by its
-    function or by its name, which for p0, P_0, P(0, t) and P[0] is "0".
+    `initial` is a state, a mapping such as {p0(0): 1}, a list of equations, or a vector in the order of
+    the equations. A state is given by its function or by its name, which for p0, P_0, P(0, t) and P[0]
+    is "0".
     """
     listed = [equations] if isinstance(equations, str | sympy.Eq) else _items(equations, "the equations")
     if all(isinstance(equation, str) for equation in listed):
@@ -108,7 +117,7 @@ def from_equations(equations: Any, *, initial: Any, up: Any, **keys: Any) -> Mod
             if balances.setdefault(balance.state, balance) is not balance:
                 raise InputError(f"state {balance.state} already has an equation")
     problems.settle()
-    data = {"initial": unknowns.initial(initial), "up": up, **keys}
+    data = {"initial": _by_state(unknowns.initial(initial), list(balances)), "up": up, **keys}
     return replace(_built(data, list(balances.values()), unknowns.name), time=unknowns.time)
 
 

@@ -38,7 +38,7 @@ def read_formula(value: object, vocabulary: Vocabulary) -> Expr:
         return sympy.Rational(int(whole + places) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
     if _DATE.fullmatch(text):
         raise InputError(f"{text} is a date; write a number or a formula")
-    if text.lstrip("+-") in ("inf", "nan"):
+    if text.lstrip("+-") in ("inf", "oo", "nan"):
         raise InputError(f"{text} is not a finite number")
     if comma := _DECIMAL_COMMA.fullmatch(text):
         if len(comma[2]) == 3 and comma[1].strip("-0") and not comma[3]:

@@ -29,6 +29,7 @@ STATEMENTS = {
     "two arguments": lambda: Model.from_equations(
         [equation.subs({p0(t): TWO(0, t), p1(t): TWO(1, t)}) for equation in EQUATIONS], initial=0, up=[0]
     ),
+    "initial vector": lambda: Model.from_equations(EQUATIONS, initial=Matrix([1, 0]), up=[p0]),
     "triples": lambda: Model.from_arrows([(0, 1, lam), (1, 0, mu / 2), (1, 0, mu / 2)], initial=0, up=[0]),
     "mapping": lambda: Model.from_arrows({(0, 1): lam, (1, 0): mu}, initial={0: 1}, up={0}),
     "generator": lambda: Model.from_generator(Q, initial=[1, 0], up=[0]),
@@ -74,6 +75,13 @@ def test_several_closed_classes_an_unreachable_state_and_a_zero_rate():
     arrows = [("a", "b", 1), ("a", "c", 3), ("d", "a", 1), ("b", "a", 0)]
     model = Model.from_arrows(arrows, initial={"a": 0.5, "b": 0.5}, up=["a", "b"])
     assert [model.solve(x) for x in ("A", "P[d]", "MTTF")] == [Rational(5, 8), 0, sympy.oo]
+
+
+def test_tuples_as_states():
+    on, off = (1, 0), (0, 1)
+    arrows = Model.from_arrows([(off, on, 3), (on, off, 1)], initial=on, up=[on])
+    matrix = Model.from_generator([[-3, 3], [1, -1]], names=[off, on], initial=on, up=[on])
+    assert arrows.solve("MTTF") == matrix.solve("MTTF") == 1
 
 
 def test_the_keys_of_a_model_file():
