@@ -57,6 +57,8 @@ class ClockTerms:
             raise UnsolvableError(f"state {entry} is not regenerative, or never entered")
         if isinstance(earned, str) and earned not in period.exits:
             return S.Zero
+        if isinstance(earned, str) and len(period.exits) == 1:
+            return S.One
         return solver.either(
             lambda: pack(solver.exact.value(entry, period.earned(earned))),
             lambda: solver.numeric.in_period(entry, earned),

@@ -256,7 +256,7 @@ def _by_gamma_functions(piece: Piece, x: Symbol, first: Expr, last: Expr) -> Exp
             return sympy.gamma(order)
         return sympy.lowergamma(order, scale * point**shape, evaluate=order == 1) if point != 0 else S.Zero
 
-    return front[0] / (shape * scale**order) * (up_to(last) - up_to(first))
+    return front[0] / (shape * sympy.powdenest(scale**order, force=True)) * (up_to(last) - up_to(first))
 
 
 def _monomial(formula: Expr, x: Symbol) -> tuple[Expr, Expr] | None:
