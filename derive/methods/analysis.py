@@ -10,6 +10,7 @@ from sympy import Expr
 from derive.errors import InputError, UnsolvableError
 from derive.methods.derivatives import derivative
 from derive.methods.markov.solver import markov_solver
+from derive.methods.measures import spelt_out, subjects_in_time, with_time
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.layout import meaning
@@ -27,6 +28,7 @@ from derive.notation.terms import (
     Term,
     Total,
     Transform,
+    linear_in,
     outer_terms,
     s,
     t,
@@ -70,6 +72,11 @@ class Analysis:
     def value(self, formula: Expr) -> Expr:
         """A formula with its terms and the model's values put in. It may hold packed and numeric leaves."""
         formula = self.spelt_out(meaning(formula))
+        if bound := sorted(map(str, _bound_variables(formula) & self.values.keys())):
+            raise UnsolvableError(
+                f"{bound[0]} has a value, and so cannot be the variable of {formula}; "
+                f"for another value, use --set {bound[0]}=VALUE"
+            )
         try:
             if (whole := self._as_one_reward(formula)) is not None:
                 return whole
@@ -85,14 +92,18 @@ class Analysis:
 
     def curve(self, formula: Expr, times: Sequence[Expr]) -> list[Expr]:
         """A subject, or a formula over subjects, at many times at once."""
-        formula = self.spelt_out(formula)
-        subjects = [term for term in outer_terms(formula) if isinstance(term, Subject)]
+        function = self.spelt_out(AtTime(formula, t))
+        subjects = [term.args[0] for term in subjects_in_time(function)]
         for subject in subjects:
             wanted = [time for time in times if AtTime(subject, time) not in self._known]
             values = self._solver_of(subject).in_time(self.reward(subject), wanted) if wanted else []
             self._known.update(zip((AtTime(subject, time) for time in wanted), values, strict=True))
-        at_times = ({subject: self._known[AtTime(subject, time)] for subject in subjects} for time in times)
-        return [self.value(formula.xreplace(values)) for values in at_times]
+
+        def at(time: Expr) -> Expr:
+            terms = (AtTime(subject, time) for subject in subjects)
+            return self.value(with_time(function, time).xreplace({term: self._known[term] for term in terms}))
+
+        return list(map(at, times))
 
     def reward(self, subject: Subject) -> Reward:
         """What earns a subject that is not a formula."""
@@ -113,29 +124,7 @@ class Analysis:
 
     def spelt_out(self, formula: Expr) -> Expr:
         """A formula in which each measure that is itself a formula is replaced by it."""
-        return formula.xreplace({term: self._spelt_out_term(term) for term in outer_terms(formula)})
-
-    def _spelt_out_term(self, term: Term) -> Expr:
-        if isinstance(term, Measure):
-            definition = self.model.measures.get(term.part(0))
-            return self.spelt_out(definition) if isinstance(definition, Expr) else term
-        if isinstance(term, Diff):
-            return Diff(self.spelt_out(term.args[0]), *term.args[1:])
-        if not isinstance(term, AtTime | Transform | Total) or len(term.args) != 2:
-            return term
-        inside, point = self.spelt_out(term.args[0]), term.args[1]
-        subjects = [part for part in outer_terms(inside) if isinstance(part, Subject)]
-        if isinstance(term, AtTime):
-            return inside.xreplace({subject: AtTime(subject, point) for subject in subjects})
-        if (linear := _linear_in(inside, subjects)) is None:
-            raise UnsolvableError(
-                f"{term} needs a formula that is linear in the measures, and {inside} is not"
-            )
-        constant, weights = linear
-        parts = [weight * term.func(subject, point) for subject, weight in weights.items()]
-        if constant != 0:
-            parts.append(constant * (point if isinstance(term, Total) else 1 / point))
-        return sympy.Add(*parts)
+        return spelt_out(formula, self.model.measures)
 
     def _as_one_reward(self, formula: Expr) -> Expr | None:
         """The value of a difference such as 1 - A, asked of the solver as one reward.
@@ -149,7 +138,7 @@ class Analysis:
         moments = {term.args[1:] if isinstance(term, AtTime) else () for term in terms}
         if len(moments) > 1 or not all(isinstance(subject, Subject) for subject in subjects):
             return None
-        linear = _linear_in(formula.xreplace(self.values), terms)
+        linear = linear_in(formula.xreplace(self.values), terms)
         solvers = {self._solver_of(subject) for subject in subjects}
         if not linear or len(solvers) > 1 or not all(w.is_Rational for w in [linear[0], *linear[1].values()]):
             return None
@@ -184,14 +173,22 @@ class Analysis:
             if isinstance(term, Transform):
                 return _transform(solver, reward, self.value(term.args[1]))
             return self._in_time(solver, reward, term.args[1], accumulated=isinstance(term, Total))
+        if isinstance(term, AtTime) and isinstance(term.args[0], Diff):
+            return self.value(term.args[0]).xreplace({t: self._time(term.args[1])})
         return self._clock_terms.value(term.xreplace(self.values))
 
-    def _in_time(self, solver: Solver, reward: Reward, moment: Expr, accumulated: bool = False) -> Expr:
+    def _time(self, moment: Expr) -> Expr:
         time = self.value(moment)
+        if time.is_extended_negative:
+            raise InputError(f"time starts at 0, and {moment} is negative")
+        if time.is_extended_real is False:
+            raise InputError(f"{moment} is not a real number, and so no time")
+        return time
+
+    def _in_time(self, solver: Solver, reward: Reward, moment: Expr, accumulated: bool = False) -> Expr:
+        time = self._time(moment)
         if time == sympy.oo:
             return solver.lifetime(reward) if accumulated else solver.long_run(reward)
-        if time.is_negative:
-            raise InputError(f"time starts at 0, and {moment} is negative")
         if time.free_symbols:
             return solver.in_time(reward, [t], accumulated)[0].xreplace({t: time})
         return solver.in_time(reward, [time], accumulated)[0]
@@ -205,14 +202,9 @@ def _transform(solver: Solver, reward: Reward, point: Expr) -> Expr:
     return solver.transform(reward).xreplace({s: point})
 
 
-def _linear_in(formula: Expr, terms: Sequence[Term]) -> tuple[Expr, dict[Term, Expr]] | None:
-    """The constant part of a formula and the weight of each term, if it is linear in them."""
-    unknowns = {term: sympy.Dummy() for term in terms}
-    in_unknowns = formula.xreplace(unknowns)
-    weights = {term: in_unknowns.diff(unknown) for term, unknown in unknowns.items()}
-    if any(weight.has(*unknowns.values()) for weight in weights.values()):
-        return None
-    return in_unknowns.xreplace(dict.fromkeys(unknowns.values(), sympy.S.Zero)), weights
+def _bound_variables(formula: Expr) -> set[Expr]:
+    limits = {limit.args[1] for limit in formula.atoms(sympy.Limit)}
+    return limits.union(*(part.variables for part in formula.atoms(sympy.Integral, sympy.Sum)))
 
 
 def _clock_integrals(formula: Expr) -> list[sympy.Integral]:

@@ -13,7 +13,7 @@ from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
 from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
 from derive.model.assign import assign, unassign
-from derive.notation.terms import AtTime, Diff, Term, Total, Transform, outer_terms, s, t
+from derive.notation.terms import AtTime, Diff, Subject, Term, Total, Transform, outer_terms, s, t
 from derive.progress import tracked
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
     def slope(term: Term) -> Expr:
         if (
             isinstance(term, AtTime | Total)
+            and isinstance(term.args[0], Subject)
             and variable not in term.args[1].xreplace(general.values).free_symbols
         ):
             # The poles need no formula in the variable: its transform is differentiated, and then inverted.

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-import sympy
 from sympy import Expr, S, Symbol
 
 from derive.errors import InputError
@@ -32,6 +31,7 @@ from derive.notation.terms import (
     Term,
     Total,
     Transform,
+    linear_in,
     outer_terms,
     s,
     t,
@@ -165,7 +165,8 @@ class Senses:
     def _at(self, formula: Expr, spelling: Spelling, arguments: Arguments) -> Expr | None:
         is_marked, point = bool(spelling.stars or spelling.accent), meaning(arguments[-1])
         is_transform = is_marked or point.has(s)
-        if (is_marked and point.has(t)) or outer_terms(point):
+        # P_0 (1 - P_1) is a product, but R(MTTF) is a value at a time.
+        if (is_marked and point.has(t)) or set(outer_terms(point)) - {MeanTimeToFailure()}:
             return None
         if len(arguments) == 2 and isinstance(formula, Probability | MissionProbability):
             kind = ElapsedTransform if is_transform else ElapsedDensity
@@ -196,11 +197,9 @@ def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | 
     values = {subject: primed(kind(subject, point), order) for subject in outer_terms(formula)}
     if kind is AtTime and not order:
         return formula.xreplace(values)
-    unknowns = {subject: sympy.Dummy() for subject in values}
-    plain = formula.xreplace(unknowns)
-    if any(plain.diff(unknown).has(*unknowns.values()) for unknown in unknowns.values()):
+    if (linear := linear_in(formula, values)) is None:
         return None
-    constant = plain.xreplace(dict.fromkeys(unknowns.values(), S.Zero))
+    constant, _ = linear
     if constant != 0 and kind is Transform and (order or point == 0):
         return None
     return formula.xreplace(values) - constant + (constant / point if kind is Transform and constant else 0)

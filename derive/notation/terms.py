@@ -4,6 +4,7 @@ A term says how it is written (`glyph`) but has no value: `methods.analysis` giv
 only `Glyph`, so a new kind of term needs no change to them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -299,3 +300,13 @@ def outer_terms(formula: Expr) -> list[Term]:
     if isinstance(formula, Term):
         return [formula]
     return list(dict.fromkeys(term for part in formula.args for term in outer_terms(part)))
+
+
+def linear_in(formula: Expr, terms: Iterable[Term]) -> tuple[Expr, dict[Term, Expr]] | None:
+    """The constant part of a formula and the weight of each term, if it is linear in them."""
+    unknowns = {term: sympy.Dummy() for term in terms}
+    in_unknowns = formula.xreplace(unknowns)
+    weights = {term: in_unknowns.diff(unknown) for term, unknown in unknowns.items()}
+    if any(weight.has(*unknowns.values()) for weight in weights.values()):
+        return None
+    return in_unknowns.xreplace(dict.fromkeys(unknowns.values(), sympy.S.Zero)), weights

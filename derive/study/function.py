@@ -12,9 +12,10 @@ from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Ratio
 from derive.errors import InputError, UnsolvableError
 from derive.methods.analysis import Analysis
+from derive.methods.measures import subjects_in_time, with_time
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
-from derive.notation.terms import AtTime, Subject, Total, outer_terms, t
+from derive.notation.terms import AtTime, Total, outer_terms, t
 from derive.progress import tracked
 
 _MOST_STATES_DERIVED = 120
@@ -145,7 +146,6 @@ def _solve_each(model: Model, formula: Expr, variable: Symbol, points: list[Expr
     in_time = analysis.spelt_out(formula)
     if not in_time.has(t):
         raise InputError(f"{formula} does not depend on t; write it as in A(t)")
-    for term in outer_terms(in_time):
-        if isinstance(term, AtTime) and isinstance(term.args[0], Subject) and term.args[1] == t:
-            analysis.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
-    return [numeric_value(analysis, in_time.xreplace({t: point})) for point in points]
+    for term in subjects_in_time(in_time):
+        analysis.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
+    return [numeric_value(analysis, with_time(in_time, point)) for point in points]
