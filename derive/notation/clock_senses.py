@@ -40,6 +40,9 @@ class ClockSenses:
         stem, script = split_name(spelling.name)
         if spelling.index is not None:
             stem, script = spelling.name, spelling.index
+            is_quantity = stem in ("P", "Q") or (stem == "m" and self.vocabulary.clocks)
+            if is_quantity and script in self.vocabulary.states:
+                return None  # The parameter P0 has a spelling of its own, and P[0] has no other.
         index = self.reading.indices.get(script)
         if spelling.index is not None and index is None and re.fullmatch("[a-z]", script):
             index = Symbol(script)

@@ -121,7 +121,7 @@ class Lexer:
         digits, power, end = found[1], found[2], found.end()
         if power and power[0] == "-" and re.match(r"t|\.\d", self.text[end : end + 2]):
             raise InputError(f"'{self.text[self.position : end + 4]}' may have lost a sign; write e^(...)")
-        is_free = not any(token.kind in ("POWER", "OVER") for token in self.found[-2:])
+        is_free = not any(token.kind in ("POWER", "OVER", "ROOT") for token in self.found[-2:])
         if power is None and is_free and (ten := _POWER_OF_TEN.match(self.text, end)):
             power, end = ten[1] or ten[2] or ten[3], ten.end()
         elif power is None and (percent := _PERCENT.match(self.text, end)):

@@ -40,7 +40,7 @@ def parse_chain(
     text, reading = written_out(one_formula(text), vocabulary.sizes), reading or Reading()
     reading.has_s = bool(_S.search(text))
     if vocabulary.clocks:
-        reading.variables.update(_VARIABLE.findall(text))
+        reading.variables.update(_VARIABLE.findall(text) - vocabulary.measures.keys())
         reading.elapsed |= bool(_ELAPSED.search(text))
     try:
         # The limits are kept by computing, so a formula is computed before it is read as printed.

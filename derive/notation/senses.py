@@ -74,7 +74,8 @@ class Senses:
                 return
         if not names.quantities:
             return
-        yield from self.clocks.of(spelling)
+        if name_key(name.removesuffix("_star")) not in names.measures:
+            yield from self.clocks.of(spelling)
         if (member := self.clocks.member(spelling)) is not None and not self.clocks.clock(spelling):
             yield lambda arguments: None if arguments else member
         yield from self._of_subject(spelling)

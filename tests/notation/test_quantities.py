@@ -188,3 +188,19 @@ def test_a_condition_on_a_parameter_is_no_range():
 )
 def test_a_head_is_one_name_with_its_arguments(text, head):
     assert parse_head(text, NAMES) == head
+
+
+def test_a_name_of_the_model_hides_no_quantity_and_is_hidden_by_none():
+    names = Vocabulary(symbols("P0 m1"), ["0", "1"], ["h"], ["v", "H"])
+    meanings = {
+        "total(v, 5)": terms.Total(terms.Measure("v"), 5),
+        "H(1)": AtTime(terms.Measure("H"), 1),
+        "P[0]": P0,
+        "m[1]": terms.StepMean("1"),
+        "P0*m1": sympy.Mul(*symbols("P0 m1")),
+    }
+    assert {text: parse_formula(text, names) for text in meanings} == meanings
+
+
+def test_a_root_without_brackets_does_not_take_in_a_power_of_ten():
+    assert parse_formula(r"\sqrt2 \times 10^3", NAMES) == 1000 * sympy.sqrt(2)
