@@ -189,8 +189,10 @@ def _in_kernel(link: Link) -> Expr | None:
         return None
     if ratio.size > _MOST_TERMS:
         return None
-    above, below = (part.collect(list(part.atoms(StepMean))) for part in sympy.fraction(ratio.expression()))
-    formula = -above / -below if below.as_coeff_Add()[0] < 0 else above / below
+    parts = [ratio.field.expanded(part) for part in (ratio.numerator, ratio.denominator)]
+    sign = -1 if parts[1].as_coeff_Add()[0] < 0 else 1
+    above, below = ((sign * part).collect(list(part.atoms(StepMean))) for part in parts)
+    formula = above / below
     return formula if holds(replace(link, right=formula)) else None
 
 
