@@ -6,7 +6,7 @@ from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 from sympy import Rational, exp
 
 from derive.algebra.isolation import Roots
-from derive.algebra.numbers import Numeric, folded, precision, rounded
+from derive.algebra.numbers import Numeric, as_float, folded, precision, rounded
 from derive.notation.terms import t
 
 
@@ -57,3 +57,9 @@ def test_roots(real, complex_):
         for expected in [*map(acb, real), *(acb(x, y) for x, y in complex_)]:
             (root,) = [root for root in found if root.overlaps(expected)]
             assert root.rad() <= abs(expected) * 1e-110
+
+
+@pytest.mark.parametrize("name", ["cot", "coth", "asin", "acos", "acot", "factorial"])
+def test_each_function_that_is_read_has_a_value(name):
+    number = getattr(sympy, name)(sympy.Rational(-2, 3), evaluate=False)
+    assert as_float(number) == pytest.approx(float(number), rel=1e-14)
