@@ -1,7 +1,9 @@
 """Derivatives of quantities: in closed form where there is one, else by extrapolated differences."""
 
 import itertools
+import math
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import sympy
@@ -83,18 +85,25 @@ def _by_differences(function: Callable[[Expr], Expr], point: Expr) -> Expr:
     """Richardson's extrapolation of central differences. The last two estimates give the error."""
     if point == 0:
         raise UnsolvableError("a derivative that has no closed form cannot be estimated at the value 0")
-    steps = [point / (32 * 2**k) for k in range(_HALVINGS)]
+    function = cache(function)
     try:
-        column = [
-            (function(point + h) - function(point - h)) / (2 * h) for h in tracked(steps, "differences")
-        ]
+        first = _first_step(function, point)
+        steps = tracked([first / 2**k for k in range(_HALVINGS)], "differences")
+        column = [(function(point + h) - function(point - h)) / (2 * h) for h in steps]
     except InputError:
         raise UnsolvableError(f"a derivative cannot be estimated at {point}, the edge of its range") from None
     estimates = []
     for order in range(1, _HALVINGS):
         previous = column[0]
         column = [(4**order * fine - coarse) / (4**order - 1) for coarse, fine in itertools.pairwise(column)]
-        ball = enclose(column[0])
-        estimates.append((float(ball.rad()) + float(enclose(column[0] - previous).abs_upper()), column[0]))
+        error = enclose(column[0]).rad() + enclose(column[0] - previous).abs_upper()
+        estimates.append((error.upper(), column[0]))  # A float would underflow, as in a long chain's 1 - A.
     error, best = min(estimates, key=lambda estimate: estimate[0])
     return Numeric(lambda: ball_of(best) + arb(0, error))
+
+
+def _first_step(function: Callable[[Expr], Expr], point: Expr) -> Expr:
+    """A step over which the function changes little. A long chain's MTTF is a high power of its rates."""
+    step = point / 32
+    growth = abs((enclose(function(point + step)) / enclose(function(point - step))).log())
+    return step / math.ceil(4 * float(growth)) if growth > 1 else step

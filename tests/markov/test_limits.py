@@ -4,6 +4,7 @@ import itertools
 import signal
 import subprocess
 import sys
+from fractions import Fraction
 from types import SimpleNamespace
 
 import pytest
@@ -97,3 +98,10 @@ def test_slow_work_shows_progress_on_a_terminal(monkeypatch, capsys):
     shown = capsys.readouterr().err
     assert "Slow" in shown
     assert "Quick" not in shown
+
+
+def test_a_derivative_past_the_range_of_floats_keeps_its_digits(written):
+    """With r = a/2, the last of n + 1 states has the probability (1 - r) r**n, all but exactly."""
+    path = written(LONG_CHAIN.replace("2500", "1200"))
+    (result,) = json_of("solve", path, "diff(P[1200], a)", "--work", "0.1")["results"].values()
+    assert abs(Fraction(result["digits"]) * 2**1201 / 1199 - 1) < 1e-6
