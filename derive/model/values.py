@@ -20,6 +20,7 @@ from derive.notation.vocabulary import Vocabulary
 _DECIMAL = re.compile(r"(-?[0-9]{1,30})(?:\.([0-9]{1,30}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _DECIMAL_COMMA = re.compile(r"(-?[0-9]+),([0-9]+)([eE][+-]?[0-9]+)?")
+_PERCENTAGE = re.compile(r"-?(?:[^-+]|(?<=\d[eE])[-+])*(?<!\\)%")  # of the whole, which 1 - 5% is not
 _CALL = re.compile(r"([A-Za-z][A-Za-z _-]*)\((.*)\)", re.DOTALL)
 _SEPARATOR = re.compile(r"[(){}\[\],;]")
 RESERVED = {"s": "the variable of the Laplace transform", "t": "time"}
@@ -44,7 +45,7 @@ def read_formula(value: object, vocabulary: Vocabulary) -> Expr:
         if len(comma[2]) == 3 and comma[1].strip("-0") and not comma[3]:
             raise InputError(f"{text} is ambiguous; write {comma[1]}.{comma[2]} or {comma[1]}{comma[2]}")
         text = text.replace(",", ".")
-    if text.endswith("%") and not text.endswith("\\%"):
+    if _PERCENTAGE.fullmatch(text):
         return parse_formula(text[:-1], vocabulary) / 100
     return parse_formula(text, vocabulary)
 
