@@ -251,3 +251,16 @@ def test_export_refuses_general_clocks_and_keeps_a_users_file(files):
     path = files.write(UNITS, "m.sm")
     assert derive("export", path, "-o", files.folder).exit_code == 2
     assert path.read_text() == UNITS
+
+
+def test_mod_of_a_negative_number_is_not_negative(tmp_path):
+    (tmp_path / "ring.sm").write_text("""ctmc
+module ring
+  x : [0..9] init 0;
+  [] true -> 1 + mod(x - 3, 3) : (x'=mod(x - 1, 3));
+endmodule
+label "up" = x = 0;
+""")
+    ring = api.load(tmp_path / "ring.sm")
+    assert ring.states == ("0", "1", "2")
+    assert ring.solve("A") == 1 / (1 + Fraction(1, 2) + Fraction(1, 3))

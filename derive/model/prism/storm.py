@@ -81,7 +81,18 @@ def parsed(text: str, source: str) -> dict[str, Any]:
         path.write_text(text, encoding="ascii", errors="replace")
         program = stormpy.parse_prism_program(path, prism_compatibility=True, simplify=False)
         jani = str(program.substitute_formulas().to_jani())
-    return json.loads(jani, object_hook=lambda entry: {k: v for k, v in entry.items() if k != "comment"})
+    return json.loads(jani, object_hook=_mended)
+
+
+def _mended(entry: dict[str, Any]) -> Tree:
+    """Storm writes mod(a, n) as a ≥ 0 ? a % n : a % n + n, which gives n for a = -n.
+
+    It also adds n a second time when it reads that back. (a % n + n) % n is right whatever % does below 0.
+    """
+    rest = entry.get("then")
+    if isinstance(rest, dict) and rest["op"] == "%" and entry["if"] == binary(rest["left"], "≥", 0):
+        return binary(binary(rest, "+", rest["right"]), "%", rest["right"])
+    return {key: value for key, value in entry.items() if key != "comment"}
 
 
 def explored(
