@@ -95,14 +95,24 @@ def character_definitions(source: str) -> str:
     """Lines that teach pdfLaTeX the other characters of a source. They work in a document's body too."""
     foreign = sorted(character for character in set(source) if not is_native_to_latex(character))
     lines = [
-        rf"\derivechar{{{character}}}{{{latex_stand_in(character) or code_point(character)}}}%"
+        rf"\derivechar{{{character}}}{{{_copied_as(character) or code_point(character)}}}%"
         for character in foreign
     ]
     teach = (
         r"\providecommand\derivechar[2]"
         r"{\expandafter\protected\expandafter\def\csname u8:\detokenize{#1}\endcsname{#2}}%"
     )
-    return "\n".join([teach, *lines, ""]) if lines else ""
+    mark = (
+        r"\providecommand\derivetext[2]{\leavevmode\ifdefined\pdfliteral"
+        r"\pdfliteral page{/Span<</ActualText<FEFF#1>>>BDC}#2\pdfliteral page{EMC}\else#2\fi}%"
+    )
+    return "\n".join([teach, mark, *lines, ""]) if lines else ""
+
+
+def _copied_as(character: str) -> str | None:
+    """A stand-in that a PDF reader searches and copies as the character itself."""
+    stand_in = latex_stand_in(character)
+    return stand_in and rf"\derivetext{{{character.encode('utf-16-be').hex().upper()}}}{{{stand_in}}}"
 
 
 def latex_box(box: Box) -> str:

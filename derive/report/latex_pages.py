@@ -29,6 +29,7 @@ from derive.report.templating import page_source
 _SECTIONS = ("section", "subsection", "subsubsection")
 _LABEL_KINDS = {"equation": "eq", "table": "tab", "figure": "fig"}
 _MOST_WAITING_FLOATS = 40
+_TALLEST_UNDER_FLOAT = 14  # lines
 
 
 class LatexPages:
@@ -136,7 +137,11 @@ class LatexPages:
     def _table(self, table: TableBlock, index: int) -> str:
         tabular = self._tabular(table.parts[index])
         if table.target is None:
-            return f"\\nopagebreak\\smallskip\n{{\\centering\\small\n{tabular}\\par}}\\medskip"
+            # Under a float at the top of a page, LaTeX would let a tall table run off the bottom.
+            is_at_risk = self._waiting and table.parts[index].height > _TALLEST_UNDER_FLOAT
+            self._waiting = 0 if is_at_risk else self._waiting
+            start = r"\clearpage" if is_at_risk else r"\nopagebreak\smallskip"
+            return f"{start}\n{{\\centering\\small\n{tabular}\\par}}\\medskip"
         caption = self._caption(table.caption, table.target)
         if index:
             caption = r"\addtocounter{table}{-1}\caption[]{Continued.}"

@@ -19,6 +19,7 @@ from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
 from derive.methods.steps import Equation, Step, Table
+from derive.notation.layout import meaning
 from derive.notation.parse import parse_chain
 from derive.notation.vocabulary import Vocabulary
 from derive.report.characters import clean
@@ -28,7 +29,7 @@ from derive.report.math.formulas import Typesetter
 from derive.report.templating import Loader, reported_as_input
 
 _TAG_LINE = "\0"  # marks a line that holds only a tag, and so is no blank line
-_LABEL = re.compile(r"[A-Z0-9_]+[a-z]?[0-9]*|[b-z][0-9_]*|a[0-9_]+")
+_LABEL = re.compile(r"(?:[A-Z0-9_]+[a-z]?[0-9]*|[b-z][0-9_]*|a[0-9_]+)(?:\.[0-9]+)*")
 _ONLY_TAGS = re.compile(r"^([ \t]*(?:\{[%#](?:(?![%#]\}).)*[%#]\}[ \t]*)+)(?<!-[%#]\})$", re.MULTILINE)
 
 
@@ -61,6 +62,7 @@ class Prose:
         self._held: list[Text | Equations | Exhibit] = []
         self._prefix = f"\1{secrets.randbelow(10**12)}:"
         self._token = re.compile(f"{self._prefix}([0-9]+)\2")
+        self._mentioned: list[Any] = []
         self.references: list[Reference] = []
         self._environment = SandboxedEnvironment(
             loader=_ProseLoader(overrides),
@@ -78,15 +80,18 @@ class Prose:
             strong=lambda text: self._hold((Strong(self._as_text(text)),)),
             ref=self._refer,
             refs=lambda equations: self._refer(equations[0], equations[-1]),
+            first_time=self._is_first_time,
+            earlier=self._earlier,
             table=self._exhibit,
             figure=self._exhibit,
         )
 
     def passages(self, steps: Iterable[Step]) -> Iterator[Passage]:
         for step in steps:
+            preface = list(self.passages(step.preface))
             passages = list(self._passages_of(step))
             headings = 1 if passages and isinstance(passages[0], Heading) else 0
-            yield from (*passages[:headings], *self.passages(step.preface), *passages[headings:])
+            yield from (*passages[:headings], *_run_in(preface, passages[headings:]))
 
     def _passages_of(self, step: Step) -> Iterator[Passage]:
         with reported_as_input(self._overrides):
@@ -125,6 +130,18 @@ class Prose:
     def _refer(self, first: Any, last: Any = None) -> str:
         self.references.append(Reference(first, last))
         return self._hold((self.references[-1],))
+
+    def _is_first_time(self, subject: Any) -> bool:
+        is_new = subject not in self._mentioned
+        self._mentioned.append(subject)
+        return is_new
+
+    def _earlier(self, equation: Equation) -> Equation | None:
+        """A numbered equation that has said the same already."""
+        displays = (held for held in self._held if isinstance(held, Equations) and held.is_numbered)
+        left, *right = map(meaning, equation.sides)
+        alike = (line for shown in displays for line in shown.equations if line.sides[0] == left)
+        return next((line for line in alike if list(map(meaning, line.sides[1:])) == right), None)
 
     def _exhibit(self, content: Any, label: str | None = None, caller: Callable[[], str] = str) -> str:
         if not isinstance(content, Table) and label is None:
@@ -166,6 +183,14 @@ class Prose:
                 run = []
             else:
                 run.append(part)
+
+
+def _run_in(preface: list[Passage], body: list[Passage]) -> list[Passage]:
+    """A preface that ends in a bold word, such as "Solution.", lends it to the paragraph that follows."""
+    match preface, body:
+        case [*before, Paragraph((Strong() as word,))], [Paragraph(text), *after]:
+            return [*before, Paragraph((word, " ", *text)), *after]
+    return [*preface, *body]
 
 
 def _is_blank(line: str) -> bool:

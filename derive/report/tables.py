@@ -21,7 +21,7 @@ from derive.report.math.sizes import height, text_width, width
 
 TABLE_SIZE = 0.92  # of the text's size
 _GAP = 1.35  # between columns, in ems
-_NARROWEST_FORMULA = 11.0
+_NARROWEST_FORMULA = 9.5
 _TALLEST_FLOAT = 38.0  # lines
 _TALLEST_IN_PLACE = 26.0
 _NUMBER = re.compile(r"[-−+]?\d[\d.,]*(e[-+]?\d+)?%?")
@@ -47,12 +47,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class Grid:
-    """`is_airy` asks for space between the rows, since some are taller than a line."""
+    """`is_airy` asks for space between the rows, since some are taller than a line. `height` is in lines."""
 
     columns: tuple[Column, ...]
     header: tuple[Entry, ...]
     rows: tuple[tuple[Entry, ...], ...]
     is_airy: bool
+    height: float
 
 
 def natural_width(table: Table) -> float:
@@ -71,7 +72,7 @@ def grids(table: Table, room: float, typesetter: Typesetter, is_floating: bool) 
             map(_line_count, header, shapes)
         )
         for start, end in _pages([size + 0.4 * is_airy for size in heights], tallest):
-            yield Grid(shapes, header, tuple(rows[start:end]), is_airy)
+            yield Grid(shapes, header, tuple(rows[start:end]), is_airy, sum(heights[start:end]))
 
 
 def _columns(table: Table, typesetter: Typesetter) -> list[list[Content]]:

@@ -50,9 +50,9 @@ class _TypstPages:
         blocks = self._document.blocks
         for block, following in zip(blocks, (*blocks[1:], None), strict=False):
             source = self._block(block)
-            # The words that lead up to a display stay on its page.
+            # The words that lead up to a display or a list stay on its page.
             is_in_place = isinstance(following, TableBlock) and following.target is None
-            is_lead = isinstance(block, Paragraph) and (isinstance(following, Display) or is_in_place)
+            is_lead = isinstance(block, Paragraph) and (isinstance(following, Display | Items) or is_in_place)
             yield f"#lead({source})" if is_lead else f"#{source}"
 
     def _block(self, block: Block) -> str:

@@ -7,7 +7,7 @@ import sympy
 
 from derive.errors import DeriveWarning, InputError
 from derive.methods.steps import Table, equation, step
-from derive.notation.layout import meaning
+from derive.notation.layout import meaning, ordered_sum
 from derive.notation.parse import parse_formula
 from derive.notation.terms import s, t
 from derive.notation.vocabulary import Vocabulary
@@ -88,9 +88,12 @@ def test_cyrillic_and_greek_print(tmp_path):
 
 
 @needs_latex
-def test_the_tex_of_a_cyrillic_title_compiles_alone(tmp_path):
-    tex, _ = write_report([step("exercise/sheet")], tmp_path, "page", title="Надёжность ώ", engine="typst")
+@needs_poppler
+def test_the_tex_of_a_cyrillic_title_compiles_alone_and_can_be_searched(tmp_path):
+    tex, pdf = write_report([step("exercise/sheet")], tmp_path, "page", title="Надёжность ώ", engine="typst")
+    pdf.unlink()
     assert overfull_lines(tex) == []
+    assert "Надёжность ώ" in text_of(pdf)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -124,6 +127,14 @@ def test_everything_that_a_template_can_show(tmp_path):
     tex = written(tmp_path, template, **facts)[0].read_text("utf-8")
     for expected in (r"\section{Head}", r"See \eqref{", "0, F2 and “up”", "a = b", "c^2", r"$\mu$"):
         assert expected in " ".join(tex.split())
+
+
+def test_a_template_can_avoid_saying_a_thing_twice(tmp_path):
+    template = "{% for line in lines %}{{ 'New.' if first_time(line.sides[0]) }}\n"
+    template += "{{ ref(earlier(line)) if earlier(line) else line }}\n{% endfor %}"
+    lines = [equation(a, b + c), equation(a, ordered_sum(c, b)), equation(a, b, b)]
+    tex = written(tmp_path, template, lines=lines)[0].read_text("utf-8")
+    assert [tex.count(part) for part in ("New.", r"\eqref", r"\begin{equation}", "b = b")] == [1, 1, 2, 0]
 
 
 @pytest.mark.parametrize("fault", ["{{ missing }}", "{% if %}", "{{ ''.__class__.__mro__ }}"])

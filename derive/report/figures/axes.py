@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from derive.report.inlines import Math, Text
@@ -25,6 +25,11 @@ class Axis:
         ]
         low, high = min(shown), max(shown)
         return _logarithmic(low, high, most_ticks) if is_logarithmic else _linear(low, high, most_ticks)
+
+    def ending_at(self, value: float) -> "Axis":
+        """Without the empty stretch between the last value and the next round number."""
+        ticks = tuple(tick for tick in self.ticks if tick[0] <= value + 1e-9 * (self.high - self.low))
+        return self if self.is_logarithmic or len(ticks) < 3 else replace(self, high=value, ticks=ticks)
 
     def share(self, value: float) -> float | None:
         """How far along the axis a value lies, or None if it cannot be shown."""

@@ -7,7 +7,7 @@ file, and no plotting library has to start. Curves differ in their dashes and sh
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from derive.methods.steps import BarChart, Plot, PoleMap
 from derive.report.figures.axes import Axis
@@ -97,8 +97,11 @@ def _plot(plot: Plot, room: float, typesetter: Typesetter) -> Drawing:
     wide = max(min(room, _WIDEST), left + key_width + 12)
     per_row = max(1, min(len(keys), int((wide - left) // key_width)))
     rows = math.ceil(len(keys) / per_row)
+    per_row = math.ceil(len(keys) / rows) if keys else 1
     corner = (left, _BELOW_FRAME + _ROW * rows + 3 * bool(keys))
-    frame = _framed([x for x, _ in points], y, corner, wide, 0.5 * wide, names, plot.logarithmic_x)
+    xs = [x for x, _ in points if math.isfinite(x)]
+    frame = _framed(xs, y, corner, wide, 0.5 * wide, names, plot.logarithmic_x)
+    frame = replace(frame, x=frame.x.ending_at(max(xs, default=frame.x.high)))
     parts = list(frame.drawn(*names))
     looks = itertools.cycle(itertools.product(_SHADES, _DASHES))
     for index, (curve, (shade, dashes)) in enumerate(zip(plot.curves, looks, strict=False)):

@@ -36,7 +36,7 @@ from derive.report.math.sizes import bracket_size, width
 
 _LINE_COST = 7.0
 _DEPTH_COST = 12.0
-_PRODUCT_COST = 12.0
+_PRODUCT_COST = 23.0  # more than one more line and a break inside a bracket
 _UNEVEN_COST = 4.0
 _INDENT = width(QUAD)
 _OVERHEAD = _INDENT + width(TIMES) + 0.1  # what a line may need beside one whole piece

@@ -1,7 +1,8 @@
 """Arranging a list of equations: aligned at their relations, flush left, or several to a row."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from derive.methods.steps import Equation
 from derive.report.math.boxes import COMMA, EMPTY, EQUALS, QUAD, Atom, Binding, Box, Delimiter, Kind, Row
@@ -25,7 +26,8 @@ class Chain:
 
     @classmethod
     def of(cls, equation: Equation, typesetter: Typesetter) -> "Chain":
-        first, *others = map(typesetter.formula, equation.sides)
+        first, *sides = map(typesetter.formula, equation.sides)
+        others = [side for side, _ in itertools.groupby(sides)]  # Two forms of a formula may print alike.
         relations = [EQUALS] * len(others)
         if equation.approximate and others:
             relations[-1] = Atom("≈", Kind.RELATION)
@@ -62,6 +64,13 @@ class Line:
 
 def arranged(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bool) -> list[Line]:
     """`mark` is the punctuation after the last equation. The others get a comma."""
+    lines = _lines(chains, room, mark, may_share_rows)
+    # Neither the first line nor the last stands alone on a page.
+    tied = {0, len(lines) - 2} - {len(lines) - 1}
+    return [replace(line, is_tied=True) if k in tied else line for k, line in enumerate(lines)]
+
+
+def _lines(chains: Sequence[Chain], room: float, mark: str, may_share_rows: bool) -> list[Line]:
     marks = [*"," * (len(chains) - 1), mark]
     room -= _MARK_WIDTH
     if may_share_rows and len(chains) >= _FEWEST_IN_COLUMNS:

@@ -246,8 +246,9 @@ class Typesetter:
             body = sympy.Derivative(body, *inner) if inner else body
         is_single = isinstance(body, Term) and not isinstance(body, layout.Form | Diff)
         has_several = any(len(term.glyph().arguments) > 1 for term in body.atoms(Term) if _has_glyph(term))
-        d = Atom("∂", Kind.SIGN) if has_several or variable not in (s, t) else letter("d")
-        below = Row((d, self.box(variable)))
+        is_argument = variable in (s, t) or (is_single and variable in body.glyph().arguments)
+        d = letter("d") if is_argument and not has_several else Atom("∂", Kind.SIGN)
+        below = Row((d, self.box(variable)), Binding.CALL)
         if is_single:
             box = self.box(body)
             return self.fraction(Row((d, THIN, box) if _is_word(first_of(box)) else (d, box)), below)
