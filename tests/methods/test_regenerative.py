@@ -89,6 +89,22 @@ def test_the_classic_standby_prints_its_textbook_mean():
     assert printed.count_ops() <= ((2 - star) / (a * (1 - star))).count_ops()
 
 
+def test_a_state_in_which_no_more_periods_begin_is_not_said_to_be_left():
+    arrows = ["0 -> 1 : f", "1 -> 0 : g", "1 -> 2 : f", "2 -> 1 : g"]
+    text = to_markdown(steps_of(from_arrows(arrows, initial="0", up=["0", "1"], clocks=["f", "g"])))
+    assert "no more periods begin in state 0" in text and "for good" not in text
+
+
+def test_a_lesson_gives_no_symbol_two_meanings_and_the_distribution_once():
+    model = assign(
+        from_arrows(STANDBY, initial="0", up=["0", "1"], clocks=["g"]), {"a": 1, "g": "erlang(2, 3)"}
+    )
+    steps = derivation(model, "regenerative", "lesson")
+    text = to_markdown(steps)
+    assert "$c_1$ for the mean up time" in text and "For $c_2$" in text and "For $c_1$" not in text
+    assert text.count("is Erlang") == 1
+
+
 def test_clocks_of_different_ages_are_derived_in_phases():
     templates = [step.template for step in derivation(overlapping(1))]
     assert templates[1:3] == ["clocks/phases", "kolmogorov/equations"]

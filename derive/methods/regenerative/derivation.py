@@ -74,9 +74,8 @@ class _Derivation:
         self.scheme, self.model, self.lesson, self.names = scheme, scheme.model, lesson, names
         self.letters = letters_for(analysis.model, scheme.spare_letters[:2], names)
         self.periods = _periods(scheme)
-        self.constants = Constants(self.periods, self.letters["constant"])
-        self.results = Results(analysis, self.constants)
-        self._numbers = {role: itertools.count(1) for role in ("part", "transform part")}
+        self.constants = Constants(self.periods, self._namer("constant"))
+        self.results = Results(analysis, self.constants, names)
         self._weight = self._of("weight")
         self.classes: list[_Class] = []
 
@@ -96,7 +95,7 @@ class _Derivation:
         return lambda state: kind(self.letters[role], state, *variables)
 
     def _namer(self, role: str, *variables: Expr) -> Callable[[], Expr]:
-        return lambda: Named(f"{self.letters[role]}_{next(self._numbers[role])}", *variables)
+        return lambda: Named(self.names.numbered(self.letters[role]), *variables)
 
     def _from_start(self, rows: Rows) -> tuple[Rows, str]:
         """The part of a chain that the start leads to, and its root."""
@@ -182,7 +181,6 @@ class _Derivation:
             "transform": equation(Transform(Availability(), s), quotient(above, below), label="transform:A"),
             "numerator": equation(above, *_sums(weights, weight, sources)),
             "denominator": equation(below, weights.denominator),
-            "names": {"above": above, "below": below},
         }
 
     def _solved(self, rows: Rows, root: str, closed: bool = False) -> Weights:
@@ -211,6 +209,9 @@ class _Derivation:
         numerators, result = self._share(Availability(), Reward.time_in(self.model.up))
         return {
             "clocks": bool(self.model.clocks),
+            "may_cycle": any(all(self.scheme.clocks[i] for i in members) for members in closed),
+            "scaled": times(s, Transform(Availability(), s)),
+            "absorbing": [found.members[0] for found in self.classes if found.weights is None],
             "passing": passing,
             "classes": closed,
             "chances": lines,
@@ -248,7 +249,7 @@ class _Derivation:
                 period = self.periods[found.members[0]]
                 shares.append(times(found.chance, sympy.Add(*(p.coefficient for p in period.earned(reward)))))
                 continue
-            amounts = {i: self.constants.earned(self.periods[i], reward) for i in found.members}
+            amounts = {i: self.constants.earned(self.periods[i], reward, name) for i in found.members}
             if any(amount != 0 for amount in amounts.values()):
                 above = Named(self.names.numbered("N"))
                 numerators += self.results.define(
@@ -286,11 +287,11 @@ class _Derivation:
         rows, means = {}, {}
         for i, period in periods.items():
             rows[i] = {
-                j: self.constants.named(period, j) if i in cut else self.constants.step(i, j)
+                j: self.constants.named(period, j, j) if i in cut else self.constants.step(i, j)
                 for j in onward[i]
             }
             means[i] = (
-                self.constants.named(period, Reward.time_in(period.states)) if i in cut else StepMean(i)
+                self.constants.named(period, Reward.time_in(period.states), name) if i in cut else StepMean(i)
             )
         weights = self._solved(*self._from_start(rows))
         lifetime, weight = self._of("lifetime"), self._of("mission weight")
@@ -300,16 +301,21 @@ class _Derivation:
             numerator = _sums(weights, weight, means)[0]
         mean = numerator
         if weights.denominator != 1:
-            above, below = (Named(self.names.numbered(letter)) for letter in "ND")
-            lines += self.results.define([equation(above, numerator), equation(below, weights.denominator)])
+            above, below = (Named(self.names.letter(f"{letter}_0")) for letter in "ND")
+            lines[:0] = self.results.define(
+                [equation(above, numerator), equation(below, weights.denominator)]
+            )
             mean = quotient(above, below)
         starts = joined_sum(
             *(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in periods)
         )
+        constants = self.constants.introduced()
+        new = [constant["name"] for constant in constants]
         return {
             "unknown": lifetime(ANY),
             "cut": cut,
-            "constants": self.constants.introduced(),
+            "constants": constants,
+            "reused": [{"state": i, "mean": means[i]} for i in cut if means[i] not in new],
             "loops": loop_equations({i: periods[i] for i in cut}),
             "transfers": [scheme.transfer(ANY, PASSED, t), self.scheme.transfer(ANY, PASSED, t)],
             "equations": [

@@ -91,6 +91,9 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
             probabilities += _probabilities(period, j, arrows, constants)
     passed = {state for period in periods.values() for state in period.states[1:]}
     loops = loop_equations(periods)
+    terms = (term for line in densities for side in line.sides for term in side.atoms(StepDensity))
+    has_passages = any(term.states[2:] for term in terms)
+    absorbing = [i for i, period in periods.items() if not period.exits]
     yield step(
         "regenerative/kernel",
         lesson=lesson,
@@ -98,14 +101,10 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         others=[state for state in scheme.states if state not in periods],
         both=[state for state in periods if state in passed],
         unreachable=[state for state in scheme.model.states if state not in scheme.clocks],
-        absorbing=[i for i, period in periods.items() if not period.exits],
+        absorbing=absorbing,
         clocks=bool(scheme.model.clocks),
         general=StepDensity(t, ANY, NEXT),
-        through=StepDensity(t, ANY, NEXT, PASSED)
-        if any(
-            term.states[2:] for line in densities for side in line.sides for term in side.atoms(StepDensity)
-        )
-        else None,
+        through=StepDensity(t, ANY, NEXT, PASSED) if has_passages else None,
         densities=densities,
         loops=loops,
         transfer=scheme.transfer(ANY, PASSED, t),
@@ -123,6 +122,8 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         step=StepProbability(ANY, NEXT),
         mean=StepMean(ANY),
         probabilities=probabilities,
+        absorbing=absorbing,
+        passages=has_passages,
         sums=[
             equation(joined_sum(*(StepProbability(i, j) for j in period.exits)), S.One)
             for i, period in periods.items()
@@ -133,7 +134,7 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         ],
         transforms=bool(transforms),
         derivatives=any(term.order for term in transforms),
-        clock_mean={"symbol": means[0], "clock": sympy.Symbol(means[0].clock)} if means else None,
+        clock_mean=means and {"symbol": means[0], "clock": sympy.Symbol(means[0].clock), "others": means[1:]},
     )
 
 

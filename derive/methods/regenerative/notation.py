@@ -1,6 +1,6 @@
 """The symbols of the derivation, and the formula that each constant stands for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import sympy
@@ -18,7 +18,15 @@ from derive.methods.steps import Abbreviations, equation, joined_sum
 from derive.model.model import Model, Reward
 from derive.notation.layout import meaning
 from derive.notation.names import split_name
-from derive.notation.terms import Density, Named, StepMean, StepProbability, Survival, t
+from derive.notation.terms import (
+    Availability,
+    Density,
+    MeanTimeToFailure,
+    StepMean,
+    StepProbability,
+    Survival,
+    t,
+)
 
 ANY, NEXT, PASSED = sympy.symbols("i j k")
 
@@ -28,7 +36,7 @@ _LETTERS = {
     "weight": "w v x nu omega",
     "mission weight": "v y z rho",
     "lifetime": "T tau theta",
-    "constant": "c e z zeta",
+    "constant": "c z kappa zeta",
     "part": "b a d xi",
     "transform part": "B E Xi",
 }
@@ -110,10 +118,10 @@ class Constants:
     """p_ij, m_i, and whatever else a period earns. `formulas` are the general ones."""
 
     periods: Mapping[str, Period]
-    letter: str
+    new_name: Callable[[], Expr]
     formulas: dict[Expr, Expr] = field(default_factory=dict)
     meanings: dict[Expr, tuple[Period, Reward | str]] = field(default_factory=dict)
-    _fresh: list[Expr] = field(default_factory=list)
+    _fresh: dict[Expr, Expr | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for i, period in self.periods.items():
@@ -131,8 +139,8 @@ class Constants:
     def step(self, i: str, j: str) -> Expr:
         return S.One if len(self.periods[i].exits) == 1 else StepProbability(i, j)
 
-    def earned(self, period: Period, reward: Reward) -> Expr:
-        """What a period earns, in p_ij and m_i if it can be."""
+    def earned(self, period: Period, reward: Reward, quantity: Expr) -> Expr:
+        """What a period earns of a quantity, in p_ij and m_i if it can be."""
         weights = {reward.states.get(state, S.Zero) for state in period.states}
         counted = {
             j: {reward.jumps.get((a.source, a.target), S.Zero) for a in arrows}
@@ -142,7 +150,7 @@ class Constants:
         inner = [a for k in period.states for a in period.scheme.model.arrows_from[k] if a not in ending]
         is_even = all(len(found) == 1 for found in (weights, *counted.values()))
         if not is_even or any((arrow.source, arrow.target) in reward.jumps for arrow in inner):
-            return self.named(period, reward)
+            return self.named(period, reward, quantity)
         i = period.entry
         counts = {j: found.pop() for j, found in counted.items()}
         jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
@@ -150,24 +158,34 @@ class Constants:
             times(weights.pop(), StepMean(i)), *(jumps if set(counts.values()) != {1} else [S.One])
         )
 
-    def named(self, period: Period, earned: Reward | str) -> Expr:
-        """The symbol of what a period earns, or of its chance to end in a state. An old one is reused."""
+    def named(self, period: Period, earned: Reward | str, purpose: Expr | str) -> Expr:
+        """The symbol of what a period earns, or of its chance to end in a state.
+
+        `purpose` is the quantity that is earned, or that state. A symbol of the same period is reused.
+        """
         formula = integral_of(period.earned(earned), period)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
         own = [name for name in same if self.meanings[name][0].entry == period.entry]
         if formula.is_Rational:
             return formula
-        if same:
-            return (own or same)[0]
-        name = Named(f"{self.letter}_{sum(isinstance(known, Named) for known in self.formulas) + 1}")
+        if own:
+            return own[0]
+        name = self.new_name()
         self._define(name, period, earned)
-        self._fresh.append(name)
+        self._fresh[name] = purpose
         return name
 
     def introduced(self) -> list[dict[str, object]]:
         """The constants that have not been shown yet, each with the state whose period it belongs to."""
-        fresh, self._fresh = self._fresh, []
+        fresh, self._fresh = self._fresh, {}
         return [
-            {"name": name, "state": self.meanings[name][0].entry, "line": equation(name, self.formulas[name])}
-            for name in fresh
+            {
+                "name": name,
+                "state": self.meanings[name][0].entry,
+                "line": equation(name, self.formulas[name]),
+                "purpose": purpose,
+                "is_up_time": purpose == Availability(),
+                "is_length": purpose == MeanTimeToFailure(),
+            }
+            for name, purpose in fresh.items()
         ]

@@ -1,5 +1,6 @@
 """The results written out: in the clocks' transforms, in the distributions' parameters, and as numbers."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 import sympy
@@ -13,23 +14,25 @@ from derive.methods.analysis import Analysis
 from derive.methods.clocks.shapes import shortest, size
 from derive.methods.clocks.terms import ClockTerms
 from derive.methods.clocks.values import with_distributions
+from derive.methods.closing import given_facts
 from derive.methods.inverse.forms import stated
 from derive.methods.regenerative.notation import Constants
-from derive.methods.steps import Equation, equation
+from derive.methods.steps import Abbreviations, Equation, equation
 from derive.model.model import Reward
 from derive.notation.elapsed import MissionTransfer
-from derive.notation.layout import meaning
-from derive.notation.terms import ClockTerm, outer_terms
+from derive.notation.layout import meaning, quotient
+from derive.notation.terms import ClockTerm, Named, outer_terms
 
 _LONGEST_FORMULA = 45
 _MOST_TERMS = 400
+_LONGEST_REPEATED = 8
 
 
 class Results:
     """Keeps the definitions of a derivation, so that its results can be evaluated as they are printed."""
 
-    def __init__(self, analysis: Analysis, constants: Constants) -> None:
-        self.analysis, self.constants = analysis, constants
+    def __init__(self, analysis: Analysis, constants: Constants, names: Abbreviations) -> None:
+        self.analysis, self.constants, self._names = analysis, constants, names
         self._definitions: dict[Expr, Expr] = {}
         self._results: dict[Expr, Expr] = {}
         self._terms = ClockTerms(analysis.applied), ClockTerms(analysis.applied.until_failure())
@@ -63,7 +66,7 @@ class Results:
     def particular_case(self) -> dict[str, object]:
         """What `regenerative/particular` shows."""
         model = self.analysis.model
-        if not (model.values or model.distributions):
+        if not (model.distributions if model.clocks else model.values):
             return {}
         names = [name for name, formula in self.constants.formulas.items() if formula != 1]
         general = {name: meaning(self.constants.formulas[name]) for name in names}
@@ -76,13 +79,27 @@ class Results:
         outcomes = {
             name: self._explicit(f, formulas) for name, f in self._results.items() if any(is_new.values())
         }
+        if not (numbers or any(is_new.values())):
+            return {}
         return {
+            **given_facts(model),
+            **self._over_shared({n: f for n, f in outcomes.items() if f is not None and f.free_symbols}),
             "formulas": [equation(name, formula) for name, formula in formulas.items() if is_new[name]],
-            "results": [
-                equation(name, f) for name, f in outcomes.items() if f is not None and f.free_symbols
-            ],
             "numbers": [stated(name, value) for name, value in numbers.items()],
             "confirmed": len(numbers) == len(names) and self._confirm(numbers),
+        }
+
+    def _over_shared(self, results: Mapping[Expr, Expr]) -> dict[str, list[Equation]]:
+        """The results, with a name for each long denominator that several of them have."""
+        fractions = {name: sympy.fraction(formula) for name, formula in results.items()}
+        counts = Counter(below for _, below in fractions.values() if size(below) > _LONGEST_REPEATED)
+        shared = {below: Named(self._names.numbered("D")) for below, count in counts.items() if count > 1}
+        return {
+            "results": [
+                equation(name, quotient(above, shared[below]) if below in shared else results[name])
+                for name, (above, below) in fractions.items()
+            ],
+            "denominators": [equation(name, below) for below, name in shared.items()],
         }
 
     def _in_parameters(self, name: Expr) -> Expr | None:
@@ -94,7 +111,7 @@ class Results:
             return None
         if value.has(Numeric, sympy.Integral, ClockTerm):
             return None
-        short = shortest(value)
+        short = shortest(sympy.Add(*map(shortest, sympy.Add.make_args(value))))
         return short if size(short) <= _LONGEST_FORMULA else None
 
     def _number(self, name: Expr) -> Expr | None:

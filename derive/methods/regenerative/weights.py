@@ -35,7 +35,9 @@ _MOST_NAMES = 60
 
 
 def times(*factors: Expr) -> Expr:
-    return ordered_product(*(p for f in factors for p in (f.args if isinstance(f, OrderedProduct) else (f,))))
+    """A product in the order given, but with numbers in front."""
+    parts = (p for f in factors for p in (f.args if isinstance(f, OrderedProduct) else (f,)))
+    return ordered_product(*sorted(parts, key=lambda part: not part.is_Rational))
 
 
 def less(whole: Expr, part: Expr) -> Expr:

@@ -82,7 +82,8 @@ class _Derivation:
 
     def steps(self) -> Iterator[Step]:
         yield from formulation(self.scheme, self.lesson)
-        system, definitions = self._system(self.scheme)
+        whole = _verified(self.scheme)
+        system, definitions = (None, []) if whole is None else self._named(whole)
         integrated = None if system is None else integration(system, definitions, self.lesson)
         if system is None or integrated is None:
             yield step(
@@ -90,26 +91,19 @@ class _Derivation:
             )
             return
         yield integrated
-        yield from self._solution(system)
-        yield step("supplementary/reliability", lesson=self.lesson, **self._mission())
+        solution = HubSolution.solving(system, Equations(self.scheme, s), self.names)
+        yield from self._solution(system, solution)
+        yield step("supplementary/reliability", lesson=self.lesson, **self._mission(solution))
         if facts := particular_case(self.model, self.integrals.given, self.results):
             yield step("supplementary/particular", **facts)
 
-    def _system(self, scheme: Scheme) -> tuple[System | None, list[Equation]]:
-        """The verified system with its integrals named, and the new names. None if it is too large."""
-        if len(scheme.states) > MOST_STATES:
-            return None, []
-        try:
-            system = System.of(scheme)
-        except LimitError:
-            return None, []
-        verify_conservation(system.folded())
+    def _named(self, system: System) -> tuple[System, list[Equation]]:
+        """The system with its integrals named, and the definitions of the new names."""
         definitions = self.integrals.define(system)
         return system.mapped(self.integrals.shortened), definitions
 
-    def _solution(self, system: System) -> Iterator[Step]:
+    def _solution(self, system: System, solution: HubSolution | None) -> Iterator[Step]:
         written, states = Equations(self.scheme, s), self.scheme.states
-        solution = HubSolution.solving(system, written, self.names)
         facts = {"lesson": self.lesson, "x": self.scheme.age, "equations": linear_equations(system, written)}
         if solution is None:
             yield step("supplementary/solution", **facts, work=None)
@@ -131,38 +125,42 @@ class _Derivation:
         self.results[Availability()] = limits.availability
         yield step("supplementary/ergodic", lesson=self.lesson, **limits.facts())
 
-    def _mission(self) -> dict[str, object]:
+    def _mission(self, first: HubSolution | None) -> dict[str, object]:
         scheme = self.scheme.until_failure()
         working = [state for state in scheme.states if state not in scheme.model.failed]
         if not working or working == scheme.states:
             mean = equation(MeanTimeToFailure(), sympy.oo if working else sympy.S.Zero)
             return {"trivial": "safe" if working else "lost", "mean": mean}
-        whole, definitions = self._system(scheme)
+        whole = _verified(scheme)
         assert whole is not None  # It is a part of the system that was built already.
-        written, system = Equations(scheme, s, MissionProbability), whole.restricted(working)
-        solution = HubSolution.solving(system, written, self.names)
         is_infinite = any(members[0] in working for members in whole.classes()[1])
-        facts: dict[str, object] = {
+        is_repaired = any(a.source not in working and a.target in working for a in self.scheme.arrows)
+        if first is not None and first.root in working and not is_repaired:
+            return {"equations": []} | self._reliability(first, working, is_infinite)
+        written = Equations(scheme, s, MissionProbability)
+        system, definitions = self._named(whole.surviving())
+        solution = HubSolution.solving(system, written, self.names)
+        return {
             "example": written.whole(working[0]),
             "counterpart": Equations(scheme, s).whole(working[0]),
             "equations": linear_equations(system, written),
             "integrals": definitions,
             "loops": loops(whole),
-            "infinite": is_infinite,
+            **({} if solution is None else _substitution(solution, self.lesson)),
+            **self._reliability(solution, working, is_infinite),
         }
+
+    def _reliability(
+        self, solution: HubSolution | None, working: list[str], is_infinite: bool
+    ) -> dict[str, object]:
+        """R(s) and MTTF. Without a solution to print, MTTF stays a limit."""
         sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
-        if solution is None:
-            return facts | {
-                "work": None,
-                "mean": Equation((*sides, sympy.oo) if is_infinite else tuple(sides)),
-            }
-        transform = solution.sum_equations(Transform(Reliability(), s), working, "transform:R")
-        sides += [sympy.oo] if is_infinite else self._mean(solution, transform)
-        return (
-            facts
-            | _substitution(solution, self.lesson)
-            | {"transform": transform, "mean": Equation(tuple(sides), "mttf")}
-        )
+        transform = []
+        if solution is not None:
+            transform = solution.sum_equations(Transform(Reliability(), s), working, "transform:R")
+            sides += [] if is_infinite else self._mean(solution, transform)
+        mean = equation(*sides, *[sympy.oo] * is_infinite, label="mttf")
+        return {"transform": transform, "infinite": is_infinite, "mean": mean}
 
     def _mean(self, solution: HubSolution, transform: list[Equation]) -> list[Expr]:
         """MTTF through the named parts, and written out if that is short."""
@@ -175,6 +173,18 @@ class _Derivation:
             if form is not None and length(form) <= LONGEST_EXPLICIT
         ]
         return list(dict.fromkeys([named, *sorted(forms, key=length)[:1]]))
+
+
+def _verified(scheme: Scheme) -> System | None:
+    """The integrated system, unless it is too large."""
+    if len(scheme.states) > MOST_STATES:
+        return None
+    try:
+        system = System.of(scheme)
+    except LimitError:
+        return None
+    verify_conservation(system.folded())
+    return system
 
 
 def _substitution(solution: HubSolution, lesson: bool) -> dict[str, object]:

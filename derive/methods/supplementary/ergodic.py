@@ -46,7 +46,7 @@ class Limits:
         self.solution, self.scheme = solution, solution.system.scheme
         self.definitions = dict(solution.definitions)
         self.constants: dict[Expr, Expr] = {}
-        _, closed = solution.system.classes()
+        self._closed = closed = solution.system.classes()[1]
         self.is_ergodic = (
             len(closed) == 1
             and list(self.scheme.model.initial) == [solution.root]
@@ -105,11 +105,12 @@ class Limits:
             sides.append(short)
         return {
             "ergodic": self.is_ergodic,
+            "may_cycle": any(all(self.scheme.clocks[k] for k in members) for members in self._closed),
             "split": self.is_split,
             "classes": len(self.classes),
             "transient": [written.whole(state) for state, limit in limits.items() if limit == 0],
             "parts": [d for c in self.classes if not self.is_ergodic for d in c.work.definitions],
-            "constants": [equation(name, value, *self._slope()) for name, value in self.constants.items()],
+            "constants": [equation(name, *self._slope(), value) for name, value in self.constants.items()],
             "limits": [written.stated(k, written.of_state(k), v) for k, v in limits.items() if v != 0],
             "availability": Equation(tuple(dict.fromkeys(sides)), "availability"),
             "measures": [self._measure(name, measure) for name, measure in model.measures.items()],

@@ -39,6 +39,7 @@ def formulation(scheme: Scheme, lesson: bool) -> Iterator[Step]:
     example = example_state(scheme)
     if example is not None and example not in shown:
         shown = [*shown, example]
+    plain = next((state for state in shown if not scheme.clocks[state]), None)
     common = {"complete": complete, "count": len(scheme.states), "x": scheme.age}
     in_time, transformed = Equations(scheme, t), Equations(scheme, s)
     yield step(
@@ -69,7 +70,7 @@ def formulation(scheme: Scheme, lesson: bool) -> Iterator[Step]:
         lesson=lesson,
         density=example is not None
         and {"plain": in_time.density(example), "star": transformed.density(example)},
-        rules=[_derivative_rule(scheme, state) for state in (shown[0], example) if state is not None],
+        rules=[_derivative_rule(scheme, state) for state in (plain, example) if state is not None],
     )
 
 
@@ -221,6 +222,5 @@ def _survival_transform(scheme: Scheme, clock: object) -> dict[str, object]:
     span = next((span for span in scheme.spokes.values() if sides[0].has(span.member)), None)
     return {
         "definition": Equation(sides, "survival-transform", span),
-        "star": ClockTransform(clock, s),
         "mean": ClockMean(clock),
     }

@@ -12,6 +12,7 @@ from derive.algebra.ratio import Packed
 from derive.errors import UnsolvableError
 from derive.methods.clocks.scheme import Scheme
 from derive.methods.clocks.shapes import at_zero, explicit, shortest
+from derive.methods.closing import given_facts
 from derive.methods.inverse.forms import stated
 from derive.methods.steps import Equation, equation
 from derive.methods.supplementary.system import System
@@ -30,7 +31,7 @@ def particular_case(
     if not model.distributions:
         return {}
     general = Scheme(replace(model.without_values().applied(), distributions=model.distributions))
-    systems = [System.of(general), System.of(general.until_failure())]
+    systems = [System.of(general), System.of(general.until_failure()).surviving()]
     leaves = {leaf: system for system in systems for leaf in _leaves(system)}
     if len(leaves) > _MOST_VALUES:
         return {}
@@ -44,12 +45,13 @@ def particular_case(
     )
     transforms = {ClockTransform(clock, s): law.transform(s) for clock, law in model.distributions.items()}
     outcomes = {name: _outcome(formula, known) for name, formula in results.items()}
-    return {
+    facts = {
         "transforms": [equation(name, shortest(f)) for name, f in transforms.items() if _is_short(f)],
         "formulas": [equation(*pair) for pair in known.items()],
         "numbers": [number for number in numbers if number],
         "results": [equation(name, formula) for name, formula in outcomes.items() if formula is not None],
     }
+    return given_facts(model) | facts if any(facts.values()) else {}
 
 
 def _leaves(system: System) -> Iterator[Expr]:

@@ -113,9 +113,8 @@ class HubSolution(Solution):
         return self.over_denominator(*self.parts(combination))
 
     def over_denominator(self, offset: Expr, factor: Expr) -> Expr:
-        return ordered_sum(
-            offset, over(ordered_product(factor, self.substitution.last.constant), self.denominator)
-        )
+        factors = sorted((factor, self.substitution.last.constant), key=lambda part: not part.is_Rational)
+        return ordered_sum(offset, over(ordered_product(*factors), self.denominator))
 
     def summed_over(self, states: Iterable[str]) -> Combination:
         return self.hub.total((state, self.hub.stays[state]) for state in states if state in self.hub.stays)

@@ -101,6 +101,12 @@ class System:
             flows={arrow: kept(flow) for arrow, flow in self.flows.items()},
         )
 
+    def surviving(self) -> "System":
+        """The system without its failed states and the flows into them."""
+        failed = self.scheme.model.failed
+        inner = self.restricted([state for state in self.scheme.states if state not in failed])
+        return replace(inner, flows={a: flow for a, flow in inner.flows.items() if a.target not in failed})
+
     def classes(self) -> tuple[list[str], list[list[str]]]:
         """The unknowns that the start leads to: the transient ones, and the closed classes."""
         onward: dict[str, list[str]] = {j: [] for j in self.balances}
