@@ -12,10 +12,10 @@ from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Ratio
 from derive.errors import InputError, UnsolvableError
 from derive.methods.analysis import Analysis
-from derive.methods.measures import subjects_in_time, with_time
+from derive.methods.measures import spelt_out, subjects_in_time, with_time
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
-from derive.notation.terms import AtTime, Total, outer_terms, t
+from derive.notation.terms import AtTime, Total, t
 from derive.progress import tracked
 
 _MOST_STATES_DERIVED = 120
@@ -65,9 +65,9 @@ class ParameterFunction:
         model = self.model
         if self.variable == t or self.variable in model.fixed or len(model.states) > _MOST_STATES_DERIVED:
             return None
-        if any(isinstance(term, AtTime | Total) for term in outer_terms(self.formula)):
-            return None  # Its poles merge at some values.
         try:
+            if spelt_out(self.formula, model.measures).has(AtTime, Total):
+                return None  # Its poles merge at some values, and turn complex beyond them.
             value = Analysis(self._general).value(self.formula)
         except UnsolvableError:
             return None

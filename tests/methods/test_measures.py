@@ -2,7 +2,9 @@
 
 from math import exp
 
+import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import derive
 from derive.errors import InputError, UnsolvableError
@@ -74,3 +76,16 @@ def test_an_impossible_time_is_refused_and_later_answers_stay_exact(unit, time):
     with pytest.raises(InputError):
         unit.solve(f"A({time})")
     assert str(unit.solve("A(1)")) == "exp(-3)/3 + 2/3"
+
+
+@pytest.mark.parametrize("quantity", ["early", "diff(A(1), a)"])
+def test_a_sweep_passes_from_complex_poles_to_real_ones(quantity):
+    arrows = [(0, 1, "a"), (1, 2, 1), (2, 0, 1)]
+    ring = derive.Model.from_arrows(arrows, initial=0, up=[0], measures={"early": "A(1)"})
+
+    def early(a):
+        return expm(np.array([[-a, a, 0], [0, -1, 1], [1, 0, -1]]))[0, 0]
+
+    for a, value in ring.sweep(quantity, "a", [1, 4, 9]).rows:
+        expected = early(a) if quantity == "early" else (early(a + 1e-4) - early(a - 1e-4)) / 2e-4
+        assert value == pytest.approx(expected, rel=1e-6)
