@@ -7,7 +7,7 @@ from derive.notation.terms import Glyph, Term
 
 
 class KernelTerm(Term):
-    """A function of the step from regenerative state i to j: `(point, i, j, *via)`, as in `StepProbability`."""
+    """A function of the step from regenerative state i to j. Its arguments are `(point, i, j, *via)`."""
 
     @property
     def states(self) -> tuple[str, ...]:
