@@ -52,7 +52,6 @@ class Table:
 
     source: str
     header: tuple[str, ...]
-    header_line: int
     rows: tuple[tuple[Cell | None, ...], ...]
 
 
@@ -106,7 +105,7 @@ def parse_table(text: str, source: str) -> Table:
     if problems or not any(map(any, cells)):
         raise InputError(*problems[:20] or [Problem("the table has no numbers", source)])
     names = tuple(_PERCENT_HEADER.sub("", header.cells[index]) for index in columns)
-    return Table(source, names, header.line, tuple(row for row in cells if any(row)))
+    return Table(source, names, tuple(row for row in cells if any(row)))
 
 
 def _is_short(row: _Row, header: _Row) -> bool:
