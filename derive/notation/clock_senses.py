@@ -12,11 +12,10 @@ from derive.notation.elapsed import SurvivalTransform
 from derive.notation.layout import meaning
 from derive.notation.names import GREEK, name_key, split_name
 from derive.notation.reading import Arguments, Reading, Sense, primed
-from derive.notation.spelling import Spelling
+from derive.notation.spelling import CLOCK_FUNCTION, Spelling
 from derive.notation.terms import ClockMean, ClockTransform, Density, Hazard, Member, Survival, s, t
 from derive.notation.vocabulary import Vocabulary
 
-_SUFFIX = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
 _OF_CLOCK = {"star": ClockTransform, "survival_star": SurvivalTransform}
 _OF_AGE = {"pdf": Density, "survival": Survival, "hazard": Hazard}
 # M_g, r_g(x) and so on, by their letter and by whether it has a bar.
@@ -65,13 +64,15 @@ class ClockSenses:
             return
         name, order = spelling.name, spelling.order + (int(spelling.via) if spelling.via.isdigit() else 0)
         stem, _, script = name.partition("_")
-        is_marked = bool(spelling.stars or spelling.accent)
+        is_marked = spelling.is_marked
         if clock := self.clock(spelling):
             is_rate = not is_marked and split_name(str(clock))[0] in GREEK and self.reading.elapsed
             if not is_marked:
                 is_rate ^= self.reading.departs("rate")
             yield _of_clock(clock, "star" if is_marked else "hazard" if is_rate else "pdf", order, spelling)
-        elif (found := _SUFFIX.fullmatch(name)) and (clock := self.clock(replace(spelling, name=found[1]))):
+        elif (found := CLOCK_FUNCTION.fullmatch(name)) and (
+            clock := self.clock(replace(spelling, name=found[1]))
+        ):
             yield _of_clock(clock, found[2], order, Spelling(name))
         elif stem[0].isupper() and (clock := self.clock(replace(spelling, name=name[0].lower() + name[1:]))):
             yield _of_distribution(clock, order, spelling)
@@ -104,7 +105,7 @@ def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Sense
     if spelling.accent == "bar":
         kind = "survival_star" if spelling.stars else "survival"
         return _of_clock(clock, kind, order, plain)
-    if spelling.stars or spelling.accent:
+    if spelling.is_marked:
         return _of_clock(clock, "star", order, plain)
     if order:
         return _of_clock(clock, "pdf", order - 1, plain)

@@ -29,11 +29,13 @@ from derive.notation.lexer import Lexer, Token
 from derive.notation.names import name_key, split_name, suggestion
 from derive.notation.printed import Operator
 from derive.notation.reading import Arguments, Reading
-from derive.notation.senses import Senses, special
+from derive.notation.senses import Senses, plain_function
 from derive.notation.spelling import Spelling
 from derive.notation.terms import t
 from derive.notation.vocabulary import UnknownNameError, Vocabulary
 from derive.notation.words import keeps_braces, known_pieces, new_pieces
+
+_BUILT_IN_WORDS = ("e", "pi", "oo", "total", "diff", "Integral", "Sum", "Limit")
 
 
 class Reader:
@@ -233,7 +235,7 @@ class Reader:
         senses = self.senses.of(spelling) if token.kind == "NAME" else []
         if not senses and (called := self._function(factors, position, spelling)):
             return called
-        if self.vocabulary.quantities and (extra := special(spelling)):
+        if self.vocabulary.quantities and (extra := plain_function(spelling)):
             senses.append(extra)
         arguments: Arguments = ()
         if after and after.bracket == "(" and not factor.power:
@@ -320,13 +322,4 @@ class Reader:
 
 @lru_cache(maxsize=4096)
 def _is_built_in(name: str) -> bool:
-    return name.lower() in FUNCTIONS or name in (
-        "e",
-        "pi",
-        "oo",
-        "total",
-        "diff",
-        "Integral",
-        "Sum",
-        "Limit",
-    )
+    return name.lower() in FUNCTIONS or name in _BUILT_IN_WORDS

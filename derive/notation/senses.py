@@ -149,14 +149,13 @@ class Senses:
 
     def _in_time(self, formula: Expr, spelling: Spelling) -> Sense:
         """A subject, or a sum of subjects, at the time or the point of transform that its arguments give."""
-        is_marked = bool(spelling.stars or spelling.accent)
 
         def sense(arguments: Arguments) -> Expr | None:
             if spelling.stars > 1:
                 return None
             if arguments:
                 return self._at(formula, spelling, arguments)
-            if is_marked:
+            if spelling.is_marked:
                 is_transform = (spelling.stars or self.reading.has_s) and not spelling.order
                 return _spread(formula, Transform, s, 0) if is_transform else None
             return _spread(formula, AtTime, t, spelling.order) if spelling.order else formula
@@ -164,7 +163,7 @@ class Senses:
         return sense
 
     def _at(self, formula: Expr, spelling: Spelling, arguments: Arguments) -> Expr | None:
-        is_marked, point = bool(spelling.stars or spelling.accent), meaning(arguments[-1])
+        is_marked, point = spelling.is_marked, meaning(arguments[-1])
         is_transform = is_marked or point.has(s)
         # P_0 (1 - P_1) is a product, but R(MTTF) is a value at a time.
         if (is_marked and point.has(t)) or set(outer_terms(point)) - {MeanTimeToFailure()}:
@@ -206,7 +205,7 @@ def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | 
     return formula.xreplace(values) - constant + (constant / point if kind is Transform and constant else 0)
 
 
-def special(spelling: Spelling) -> Sense | None:
+def plain_function(spelling: Spelling) -> Sense | None:
     """The functions over quantities, and the plain spellings that are not those of a paper."""
     name = spelling.name if spelling.is_bare else ""
     if name == "total":

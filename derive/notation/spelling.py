@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from derive.errors import InputError
 from derive.notation.names import GREEK, name_key, split_name
 
+CLOCK_FUNCTION = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
+
 _GREEK = rf"\\(?:{'|'.join(GREEK)})(?![A-Za-z])"
 _FONT = r"\\(?:math(?:rm|it|bf|sf)|text(?:rm|it|bf)?|operatorname|mbox|boldsymbol)(?![a-z])"
 _ACCENT = re.compile(r"\\(overline|bar|widetilde|tilde|widehat|hat|dot)(?![a-z])\s*")
@@ -34,7 +36,12 @@ class Spelling:
 
     @property
     def is_bare(self) -> bool:
-        return not (self.accent or self.stars or self.order or self.via) and self.index is None
+        return not (self.is_marked or self.order or self.via) and self.index is None
+
+    @property
+    def is_marked(self) -> bool:
+        """Whether a star or an accent marks it, as a transform is marked."""
+        return bool(self.stars or self.accent)
 
     @property
     def parts(self) -> tuple[str, str]:

@@ -20,7 +20,7 @@ _LONGEST_PAIR = 80
 
 def step_senses(spelling: Spelling, names: Vocabulary, reading: Reading) -> Iterator[Sense]:
     stem, script = spelling.parts
-    is_marked = bool(spelling.stars or spelling.accent) or stem == "q_star"
+    is_marked = spelling.is_marked or stem == "q_star"
     if names.open or not script or stem not in ("p", "P", "q", "Q", "q_star", "m", *_TRANSFERS):
         return
     script, *path = re.split(r";|(?<=\d)\.(?=\d)", script, maxsplit=1)  # p[2, 2; 3] or p_{22.3}
@@ -71,7 +71,7 @@ def _probability(states: tuple[str, ...], arguments: Arguments, names: Vocabular
 
 def _kernel(stem: str, states: tuple[str, ...], spelling: Spelling, point: Expr) -> Expr | None:
     """Q_ij is the distribution of q_ij, and Q*_ij its Laplace-Stieltjes transform, as with G and g."""
-    is_marked = bool(spelling.stars or spelling.accent) or stem == "q_star"
+    is_marked = spelling.is_marked or stem == "q_star"
     if meaning(point).has(t) and is_marked:
         return None
     if is_marked or meaning(point).has(s):
