@@ -11,6 +11,7 @@ from sympy import Expr, S, Symbol
 
 from derive import limits
 from derive.errors import InputError, LimitError
+from derive.notation.arithmetic import check_digits, digit_count
 
 _NOT_REAL = (S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
 _FACTORIALS = (sympy.factorial, sympy.binomial, sympy.gamma)
@@ -43,8 +44,8 @@ def substituted(formula: Expr, values: Mapping[Symbol, Expr]) -> Expr:
     elif isinstance(formula, _FACTORIALS) and any(x.is_number and abs(x) > limits.EXPONENT for x in parts):
         raise LimitError(f"the argument of {formula.func} is past the limit of {limits.EXPONENT:,}")
     result = {sympy.Mul: product, sympy.Add: total}.get(formula.func, formula.func)(*parts)
-    if isinstance(result, Expr) and _digits(result.as_coeff_Mul()[0]) > limits.NUMBER_DIGITS:
-        raise LimitError(f"a number has more than the limit of {limits.NUMBER_DIGITS:,} digits")
+    if isinstance(result, Expr):
+        check_digits(digit_count(result.as_coeff_Mul()[0]))
     return result
 
 
@@ -97,12 +98,8 @@ def _check_power(base: Expr, exponent: Expr) -> None:
         return
     if size > limits.EXPONENT:
         raise LimitError(f"an exponent is past the limit of {limits.EXPONENT:,}")
-    if max(map(_digits, base.atoms(sympy.Rational)), default=0) * size > limits.NUMBER_DIGITS:
+    if max(map(digit_count, base.atoms(sympy.Rational)), default=0) * size > limits.NUMBER_DIGITS:
         raise LimitError(f"a power has more than the limit of {limits.NUMBER_DIGITS:,} digits")
-
-
-def _digits(number: Expr) -> float:
-    return math.log10(max(abs(number.p), number.q)) if number.is_Rational else 0
 
 
 def is_real(formula: Expr) -> bool:

@@ -57,13 +57,13 @@ class Arithmetic:
         return sympy.Rational(*Fraction(digits).as_integer_ratio())
 
     def sum(self, terms: Sequence[Expr]) -> Expr:
-        _check_digits(sum({_digits(term.as_coeff_Mul()[0].as_numer_denom()[1]) for term in terms}))
+        check_digits(sum({digit_count(term.as_coeff_Mul()[0].as_numer_denom()[1]) for term in terms}))
         return _defined(sympy.Add(*terms))
 
     def product(self, factors: Sequence[Expr]) -> Expr:
         if len(factors) == 1:
             return factors[0]
-        _check_digits(sum(_digits(factor.as_coeff_Mul()[0]) for factor in factors))
+        check_digits(sum(digit_count(factor.as_coeff_Mul()[0]) for factor in factors))
         return _defined(sympy.Mul(*factors))
 
     def negative(self, value: Expr) -> Expr:
@@ -78,8 +78,8 @@ class Arithmetic:
         size = max((abs(number) for number in exponent.atoms(sympy.Rational)), default=S.One)
         if size > limits.EXPONENT or (exponent.is_number and not _is_within(exponent, limits.EXPONENT)):
             raise LimitError(f"an exponent is past the limit of {limits.EXPONENT:,}")
-        longest = max(map(_digits, base.atoms(sympy.Rational)), default=0)
-        _check_digits(longest * float(size))
+        longest = max(map(digit_count, base.atoms(sympy.Rational)), default=0)
+        check_digits(longest * float(size))
         if longest > _LONGEST_RADICAND and not exponent.is_Integer:
             raise LimitError(f"a root is taken of a number of more than {_LONGEST_RADICAND} digits")
         result = _defined(base**exponent)
@@ -103,7 +103,7 @@ class Arithmetic:
             if not name.startswith(("log", "ln", "abs")) and not all(_is_within(n, largest) for n in numbers):
                 raise LimitError(f"the argument of {name} is past the limit of {largest:,}")
             if is_power:
-                _check_digits(math.prod(float(max(abs(n), 1)) for n in numbers) / _LARGEST_FACTORIAL)
+                check_digits(math.prod(float(max(abs(n), 1)) for n in numbers) / _LARGEST_FACTORIAL)
         if name in ("uppergamma", "lowergamma") and (arguments[0] - _SMALL_SHAPE).is_positive:
             return function(*arguments, evaluate=False)  # sympy would write out a long sum.
         try:
@@ -152,11 +152,11 @@ def _is_within(number: Expr, limit: int) -> bool:
     )
 
 
-def _digits(number: Expr) -> float:
+def digit_count(number: Expr) -> float:
     return math.log10(max(abs(number.p), number.q)) if number.is_Rational else 0
 
 
-def _check_digits(digits: float) -> None:
+def check_digits(digits: float) -> None:
     if digits > limits.NUMBER_DIGITS:
         raise LimitError(f"a number has more than the limit of {limits.NUMBER_DIGITS:,} digits")
 

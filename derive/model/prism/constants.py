@@ -8,7 +8,7 @@ from sympy import Expr, S, Symbol
 
 from derive.errors import DeriveWarning, InputError
 from derive.model.formulas import is_real, substituted
-from derive.model.prism.expressions import evaluated, names_in
+from derive.model.prism.expressions import LARGEST_INTEGER, evaluated, names_in
 from derive.model.prism.program import Program
 from derive.model.problems import Problems
 from derive.model.values import RESERVED, Values, read_formula, without_reserved
@@ -16,7 +16,6 @@ from derive.notation.names import name_key, suggestion
 from derive.notation.vocabulary import Vocabulary
 
 _TRUTH = {"true": S.One, "false": S.Zero}
-_LARGEST_INTEGER = 2**31 - 1  # as in PRISM
 
 
 class Constants:
@@ -165,6 +164,6 @@ def _of_kind(name: str, value: Any, kind: str) -> Any:
         return bool(value)
     if not value.is_number or not is_real(value):
         raise InputError(f"{name} must be a finite number, since the states depend on it, not {value}")
-    if kind == "int" and not (value.is_Integer and abs(value) <= _LARGEST_INTEGER):
-        raise InputError(f"{name} must be a whole number of at most {_LARGEST_INTEGER:,}, not {value}")
+    if kind == "int" and not (value.is_Integer and abs(value) <= LARGEST_INTEGER):
+        raise InputError(f"{name} must be a whole number of at most {LARGEST_INTEGER:,}, not {value}")
     return value

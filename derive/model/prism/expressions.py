@@ -12,6 +12,7 @@ from derive.model.formulas import exact, is_real, substituted
 
 Tree = Any  # a number, a truth value, a name, or {"op": ..., operands}
 
+LARGEST_INTEGER = 2**31 - 1  # as in PRISM
 UNDEFINED = "division__by_zero"
 
 _BASE, _EXPONENT = Symbol("base"), Symbol("exponent")

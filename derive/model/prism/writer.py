@@ -13,6 +13,7 @@ from sympy import Expr, S, Symbol
 from derive.errors import UnsolvableError
 from derive.model.distributions import Distribution
 from derive.model.model import Arrow, Model, Reward
+from derive.model.prism.expressions import LARGEST_INTEGER
 from derive.model.prism.notes import MISSION_LABEL, Notes
 from derive.model.validation import merged
 from derive.model.values import Values
@@ -25,7 +26,6 @@ _KEYWORDS = (
     "of player pomdp popta pow prob probabilistic pta rate rewards round smg stochastic system true"
 )
 _OWN_NAMES = ("state", "chain", "up", MISSION_LABEL)
-_LARGEST_INTEGER = 2**31 - 1
 _MOST_IN_A_ROW = 20
 
 
@@ -197,7 +197,7 @@ class _Writer:
 def _number(number: Expr) -> str:
     """A decimal where there is an exact one. PRISM's integers have 32 bits."""
     if number.is_Integer:
-        return f"{number}" if abs(number) <= _LARGEST_INTEGER else f"{number}.0"
+        return f"{number}" if abs(number) <= LARGEST_INTEGER else f"{number}.0"
     places = number.q.bit_length()
     if 10**places % number.q:
         return f"{_number(S(number.p))}/{_number(S(number.q))}"
