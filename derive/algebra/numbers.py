@@ -88,14 +88,12 @@ def _step(x: arb, at_zero: arb) -> arb:
     return arb(1) if x > 0 else arb(0) if x < 0 else at_zero if x.is_zero() else arb(0.5, 0.5)
 
 
-_NAMED_ALIKE = (
-    "exp log sin cos tan cot asin acos atan sinh cosh tanh coth erf erfc gamma"  # in sympy and FLINT
-)
+_NAMED_AS_IN_SYMPY = "exp log sin cos tan cot asin acos atan sinh cosh tanh coth erf erfc gamma"
 _OPERATIONS: Mapping[Any, Callable[..., arb]] = {
     sympy.Add: lambda *terms: sum(terms, arb(0)),
     sympy.Mul: lambda *factors: math.prod(factors),
     sympy.Pow: lambda base, power: base**power,
-    **{getattr(sympy, name): operator.methodcaller(name) for name in _NAMED_ALIKE.split()},
+    **{getattr(sympy, name): operator.methodcaller(name) for name in _NAMED_AS_IN_SYMPY.split()},
     sympy.acot: lambda x: (1 / x).atan(),
     sympy.factorial: lambda x: (x + 1).gamma(),
     sympy.lowergamma: lambda shape, x: x.gamma_lower(shape),

@@ -12,7 +12,7 @@ from derive.notation.elapsed import SurvivalTransform
 from derive.notation.layout import meaning
 from derive.notation.names import GREEK, name_key, split_name
 from derive.notation.reading import Arguments, Reading, Sense, primed
-from derive.notation.spelling import CLOCK_FUNCTION, Spelling
+from derive.notation.spelling import SUFFIXED, Spelling
 from derive.notation.terms import ClockMean, ClockTransform, Density, Hazard, Member, Survival, s, t
 from derive.notation.vocabulary import Vocabulary
 
@@ -70,9 +70,7 @@ class ClockSenses:
             if not is_marked:
                 is_rate ^= self.reading.departs("rate")
             yield _of_clock(clock, "star" if is_marked else "hazard" if is_rate else "pdf", order, spelling)
-        elif (found := CLOCK_FUNCTION.fullmatch(name)) and (
-            clock := self.clock(replace(spelling, name=found[1]))
-        ):
+        elif (found := SUFFIXED.fullmatch(name)) and (clock := self.clock(replace(spelling, name=found[1]))):
             yield _of_clock(clock, found[2], order, Spelling(name))
         elif stem[0].isupper() and (clock := self.clock(replace(spelling, name=name[0].lower() + name[1:]))):
             yield _of_distribution(clock, order, spelling)

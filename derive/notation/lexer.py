@@ -11,7 +11,7 @@ from typing import Any
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.notation.names import GREEK, name_key
-from derive.notation.spelling import CLOCK_FUNCTION, Spelling, closing, scan_name, without_markup
+from derive.notation.spelling import SUFFIXED, Spelling, closing, scan_name, without_markup
 from derive.notation.vocabulary import Vocabulary
 
 UNSURE_BREAK = "⏎"
@@ -277,7 +277,7 @@ class Lexer:
             return spelling, end
         last = closing(self.text, end)
         inside = self.text[end + 1 : last].strip()
-        stem = found[1] if (found := CLOCK_FUNCTION.fullmatch(name)) else name
+        stem = found[1] if (found := SUFFIXED.fullmatch(name)) else name
         if name_key(name) in names.parameters or name in names.measures:
             parts = [inside, *([] if names.open else re.split("[,;]", inside))]
             is_index = name in "PQpqm" and any(part.strip() in names.states for part in parts)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from derive.errors import InputError
 from derive.notation.names import GREEK, name_key, split_name
 
-CLOCK_FUNCTION = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
+SUFFIXED = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
+"""A clock's name, and the suffix of one of its functions."""
 
 _GREEK = rf"\\(?:{'|'.join(GREEK)})(?![A-Za-z])"
 _FONT = r"\\(?:math(?:rm|it|bf|sf)|text(?:rm|it|bf)?|operatorname|mbox|boldsymbol)(?![a-z])"
