@@ -39,11 +39,11 @@ def command(
     MTTF, P[2], A(5), R(5), total(A, 10), a measure, or a formula over these. Default: A, MTTF and the
     model's measures.
     """
-    from derive.methods.result import read_quantities
+    from derive.methods.result import read_quantities, usual_quantities
     from derive.methods.simulation.estimates import simulate
 
     model = source.load()
-    formulas = read_quantities(model, quantities or ("A", "MTTF", *model.measures))
+    formulas = read_quantities(model, quantities or usual_quantities(model))
     found = simulate(
         model, list(formulas.values()), seed=seed, runs=runs, horizon=horizon, confidence=confidence
     )

@@ -18,10 +18,9 @@ def command(source: ModelSource, quantities: tuple[str, ...], symbolic: bool, as
     as "1 - A" or "diff(MTTF, lambda)". Default: A, MTTF and the model's measures.
     """
     from derive.methods.analysis import Analysis
-    from derive.methods.result import answer, read_quantities
+    from derive.methods.result import answer, read_quantities, usual_quantities
 
     model = source.load(symbolic)
-    usual = () if model.why_no_up and model.measures else ("A", "MTTF")
-    formulas = read_quantities(model, quantities or (*usual, *model.measures))
+    formulas = read_quantities(model, quantities or usual_quantities(model))
     analysis = Analysis(model)
     print_results({text: answer(analysis, formula, symbolic) for text, formula in formulas.items()}, as_json)

@@ -111,6 +111,11 @@ def _numeric_leaves(expression: Expr) -> set[Expr]:
     return expression.atoms(Numeric).union(*(generator.atoms(Numeric) for generator in inside))
 
 
+def usual_quantities(model: Model) -> tuple[str, ...]:
+    """What is given when nothing is asked for."""
+    return (*(() if model.why_no_up and model.measures else ("A", "MTTF")), *model.measures)
+
+
 def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str, Expr]:
     """Each quantity as it was typed, with its formula. All that cannot be read are reported together."""
     formulas, problems = {}, []

@@ -264,3 +264,15 @@ label "up" = x = 0;
     ring = api.load(tmp_path / "ring.sm")
     assert ring.states == ("0", "1", "2")
     assert ring.solve("A") == 1 / (1 + Fraction(1, 2) + Fraction(1, 3))
+
+
+def test_without_up_states_a_simulation_gives_the_measures(tmp_path):
+    (tmp_path / "flip.sm").write_text("""ctmc
+module flip
+  x : [0..1] init 0;
+  [] true -> 1 : (x'=1 - x);
+endmodule
+label "heads" = x = 0;
+""")
+    results = json_of("simulate", tmp_path / "flip.sm", "--runs", "50", "--horizon", "200")["results"]
+    assert {name: round(result["value"], 1) for name, result in results.items()} == {"heads": 0.5}
