@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from flint import fmpz_mpoly
 
 from derive import limits
-from derive.errors import LimitError
+from derive.errors import InputError, LimitError
 
 CALL = 150
 """The steps that Python itself spends around one operation."""
@@ -44,6 +44,8 @@ def work_factor() -> float:
 @contextmanager
 def work_limit(factor: float) -> Iterator[None]:
     """Allow `factor` times the usual work."""
+    if not 0 < factor < math.inf:
+        raise InputError(f"the factor of work must be a positive, finite number, not {factor}")
     token = _factor.set(factor)
     try:
         yield

@@ -105,3 +105,10 @@ def test_a_derivative_past_the_range_of_floats_keeps_its_digits(written):
     path = written(LONG_CHAIN.replace("2500", "1200"))
     (result,) = json_of("solve", path, "diff(P[1200], a)", "--work", "0.1")["results"].values()
     assert abs(Fraction(result["digits"]) * 2**1201 / 1199 - 1) < 1e-6
+
+
+@pytest.mark.parametrize("factor", ["inf", "nan"])
+def test_the_limit_on_work_cannot_be_switched_off(written, factor):
+    result = derive("simulate", written(LONG_CHAIN.replace("2500", "3")), "--work", factor)
+    assert result.exit_code == 2
+    assert "finite" in result.stderr
