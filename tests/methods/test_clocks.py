@@ -269,3 +269,8 @@ def test_clocks_of_different_ages_need_phases_on_one_side():
     assert number(analysis, "P[3]") == pytest.approx(3 / 4 * 0.4 / 0.9, rel=1e-10)
     with pytest.raises(UnsolvableError, match=r"state 3.*f runs on while g starts.*restart.*simulate"):
         value(model_of(arrows, "02", "fg", f="deterministic(3)", g="weibull(2, 5)"), "A")
+
+
+def test_no_probability_is_above_one():
+    queue = "{i} -> {i+1} : g for i in 0..2; {i} -> {i-1} : 1 for i in 1..3; 3 -> 3 : g"
+    assert 1 - 1e-9 < number(model_of(queue, "012", "g", g="uniform(0.5, 1.5)"), "A(1.5)") <= 1

@@ -74,6 +74,12 @@ def _visits(steps: Array, leaks: Array, start: Array) -> Array:
     return visits
 
 
+def _range_of(reward: Reward) -> tuple[float, float]:
+    """The bounds that rounding must not pass, so that no probability comes out above 1."""
+    weights = [0, *map(as_float, reward.states.values())]
+    return (-math.inf, math.inf) if reward.jumps else (min(weights), max(weights))
+
+
 class NumericSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -87,7 +93,7 @@ class NumericSolver(Solver):
         return " ".join(self._notes)
 
     def long_run(self, reward: Reward) -> Expr:
-        return self._estimate(reward, 0, lambda chain: chain.frequencies)
+        return self._estimate(reward, 0, lambda chain: chain.frequencies, _range_of(reward))
 
     def lifetime(self, reward: Reward) -> Expr:
         chain = self._at(0, _FLOORS[0])[0]
@@ -123,7 +129,8 @@ class NumericSolver(Solver):
                 raise UnsolvableError(
                     f"the renewal equations could not be solved to 6 digits at t = {moment:g}"
                 )
-            found.append(Numeric.estimate(fine, error))
+            value = fine if accumulated else np.clip(fine, *_range_of(reward))
+            found.append(Numeric.estimate(value, error))
         return found
 
     @cached_property
@@ -138,7 +145,13 @@ class NumericSolver(Solver):
                 self._chains[discount, floor] = [_Chain(kernel, discount, *run) for run in runs]
         return self._chains[discount, floor]
 
-    def _estimate(self, reward: Reward | Array, discount: float, periods: Callable[[_Chain], Array]) -> Expr:
+    def _estimate(
+        self,
+        reward: Reward | Array,
+        discount: float,
+        periods: Callable[[_Chain], Array],
+        bounds: tuple[float, float] = (-math.inf, math.inf),
+    ) -> Expr:
         weights = self._kernel.weights(reward) if isinstance(reward, Reward) else reward
         for floor in _FLOORS:
             with np.errstate(all="ignore"):
@@ -149,5 +162,5 @@ class NumericSolver(Solver):
             if 0 < size < math.inf and gap <= _ACCURACY / 2 * size:
                 self._notes["The integrals that have no closed form come from quadrature."] = None
                 rounding = _ROUNDING * (4 + len(self._scheme.entries)) * size
-                return Numeric.estimate(float(fine @ weights), float(2 * gap + rounding))
+                return Numeric.estimate(np.clip(fine @ weights, *bounds), float(2 * gap + rounding))
         raise UnsolvableError("the quadrature did not reach 10 digits: an event may be too rare for it")
