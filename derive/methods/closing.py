@@ -193,7 +193,10 @@ def _curves(analysis: Analysis) -> Step:
 
 def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str, object]:
     times = [span * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
-    columns = [analysis.curve(subject, times) for subject in subjects]
+    # Asked for alone, the value at 0 is exact.
+    columns = [
+        analysis.curve(subject, times[:1]) + analysis.curve(subject, times[1:]) for subject in subjects
+    ]
     functions = [AtTime(subject, t) for subject in subjects]
     if subjects[0] == Availability() and min(map(as_float, columns[0])) > 0.9999:
         # Six digits of A(t) would be all nines.

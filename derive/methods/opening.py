@@ -79,4 +79,6 @@ def _described(name: str, measure: object) -> dict[str, object]:
         "weighted": is_weighted or bool(measure.states and measure.jumps),
         "states": list(measure.states),
         "jumps": list(measure.jumps),
+        "rewards": list(measure.states.items()),
+        "bonuses": [(*jump, weight) for jump, weight in measure.jumps.items()],
     }

@@ -39,7 +39,10 @@ def _time_scales(analysis: Analysis) -> list[float]:
 def span_of(analysis: Analysis, subject: Subject) -> Expr | None:
     """A round time by which a subject has all but reached its limit. None if it never leaves the limit."""
     if subject == Reliability() and 0 < (mean := as_float(analysis.value(MeanTimeToFailure()))) < math.inf:
-        return round_up(2.5 * mean)
+        # A life that varies less than an exponential one may be over well before the usual span.
+        span, shorter = round_up(2.5 * mean), round_up(1.2 * mean)
+        is_over = shorter < span and as_float(analysis.curve(subject, [shorter])[0]) <= _SETTLED
+        return shorter if is_over else span
     scales, limit = _time_scales(analysis), as_float(analysis.value(subject))
     # A model with deterministic clocks may cycle for ever, so the search has an end.
     longest = 20 * max(scales) * (1 if analysis.model.clocks else 10**15)
