@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
 from derive.algebra.numbers import is_number, sign_of
-from derive.algebra.ratio import Ratio
+from derive.algebra.ratio import Ratio, unpack
 from derive.errors import InputError, UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.measures import spelt_out, subjects_in_time, with_time
@@ -89,7 +89,17 @@ class ParameterFunction:
     def _rational_weights(self) -> list[RationalFunction | None]:
         return [_rational_function(weight, self.variable) for weight in self._weights]
 
+    @cached_property
+    def _switches(self) -> list[Expr]:
+        """Where one of these is zero, two fixed delays may tie."""
+        is_stepped = self._closed_form is not None and not self.rational
+        return (
+            [jump.args[0] for jump in unpack(self._closed_form).atoms(sympy.Heaviside)] if is_stepped else []
+        )
+
     def _is_generic(self, point: Expr, exact: fmpq | None) -> bool:
+        if any(switch.xreplace({self.variable: point}) == 0 for switch in self._switches):
+            return False
         for weight, function in zip(self._weights, self._rational_weights, strict=True):
             if function and exact is not None:
                 if function[0](exact) * function[1](exact) <= 0:

@@ -148,3 +148,18 @@ def test_mistakes_in_a_file_come_together_with_their_lines(tmp_path):
     assert "unit.toml:4" in result.stderr and "did you mean 'rate'" in result.stderr
     assert "unit.toml:8" in result.stderr and "did you mean 'range'" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_sweep_does_not_pass_through_a_tie():
+    arrows = "0 -> 1 : f\n0 -> 2 : g\n1 -> 0 : 1\n2 -> 0 : 1"
+    values = {"f": "deterministic(2)", "g": "deterministic(d)"}
+    model = derive.Model.from_arrows(arrows, initial=0, up=[0], clocks=["f", "g"], values=values)
+    assert [float(row[1]) for row in model.sweep("A", "d", [1, 3]).rows] == pytest.approx([1 / 2, 2 / 3])
+    with pytest.raises(derive.UnsolvableError, match="tie"):
+        model.sweep("A", "d", [1, 2, 3])
+
+
+def test_a_count_starts_at_zero():
+    keys = {"values": {"a": 1, "b": "deterministic(1)"}, "measures": {"done": {"transitions": [(1, 0)]}}}
+    rows = unit(clocks=["b"], **keys).sweep("total(done, t)", "t", [0, 2]).rows
+    assert [float(row[1]) for row in rows] == pytest.approx([0, 1 - math.exp(-1)])

@@ -122,6 +122,9 @@ class NumericSolver(Solver):
         self._notes["Values in time come from a numerical solution of the renewal equations."] = None
         found = []
         for moment in moments:
+            if accumulated and moment == 0:
+                found.append(S.Zero)
+                continue
             fine, coarse = (renewal.at(moment) for renewal in self._renewals[key])
             scale = np.abs(weights).max() * (moment if accumulated else 1)
             error = 2 * abs(fine - coarse) + 5e-11 * abs(fine) + 1e-15 * scale

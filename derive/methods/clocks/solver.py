@@ -82,7 +82,7 @@ class RegenerativeSolver(Solver):
         )
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        if not reward.jumps and all(time == 0 for time in times):
+        if (accumulated or not reward.jumps) and all(time == 0 for time in times):
             start = sympy.Add(*(share * reward.states.get(i, 0) for i, share in self.model.initial.items()))
             return [S.Zero if accumulated else start for _ in times]
         has_times = self._has_values and all(map(is_number, times))
