@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import sympy
 from sympy import Expr
 
+from derive.algebra.factoring import shortened
 from derive.errors import InputError, UnsolvableError
 from derive.methods.derivatives import derivative
 from derive.methods.markov.solver import markov_solver
@@ -178,7 +179,7 @@ class Analysis:
         return self._clock_terms.value(term.xreplace(self.values))
 
     def _time(self, moment: Expr) -> Expr:
-        time = self.value(moment)
+        time = shortened(self.value(moment))
         if time.is_extended_negative:
             raise InputError(f"time starts at 0, and {moment} is negative")
         if time.is_extended_real is False:

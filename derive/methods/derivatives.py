@@ -65,6 +65,8 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
             # The poles need no formula in the variable: its transform is differentiated, and then inverted.
             transform = slope(Transform(term.args[0], s)) / (s if isinstance(term, Total) else 1)
             return inverse_at(transform, [analysis.value(term.args[1])])[0]
+        if isinstance(term, Diff) and term.args[1] == t:
+            return analysis.value(Diff(term.args[0], variable)).diff(t)
         value = general.value(term)
         if at_value[variable] == 0 and pack(value.xreplace(at_value) - analysis.value(term)) != 0:
             raise UnsolvableError(f"{term} jumps at {variable} = 0, and so has no derivative there")

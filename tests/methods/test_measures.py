@@ -4,6 +4,7 @@ from math import exp
 
 import numpy as np
 import pytest
+import sympy
 from scipy.linalg import expm
 
 import derive
@@ -89,3 +90,19 @@ def test_a_sweep_passes_from_complex_poles_to_real_ones(quantity):
     for a, value in ring.sweep(quantity, "a", [1, 4, 9]).rows:
         expected = early(a) if quantity == "early" else (early(a + 1e-4) - early(a - 1e-4)) / 2e-4
         assert value == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_mixed_derivative_stays_real_where_the_poles_are_complex():
+    ring = derive.Model.from_arrows([(0, 1, "a"), (1, 2, 1), (2, 0, 1)], initial=0, up=[0], values={"a": 1})
+    slope = ring.solve("diff(diff(A(t), t), a)")
+    assert not slope.has(sympy.I)
+    assert slope.subs("t", 0) == -1  # A'(0) = -a
+
+
+def test_the_reliability_at_the_mean_life_needs_no_values(unit):
+    assert unit.solve("R(MTTF)", symbolic=True) == sympy.exp(-1)
+
+
+def test_a_sweep_of_an_integral_says_what_to_write(unit):
+    with pytest.raises(UnsolvableError, match="total"):
+        unit.sweep("Integral(A(t), (t, 0, t))", "t", [1, 2])
