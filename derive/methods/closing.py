@@ -39,6 +39,7 @@ _MOST_VALUES = 60
 _TABLE_ROWS = 10
 _TABLE_DIGITS = 6
 _CURVE_POINTS = 100
+_MOST_EARLY_POINTS = 60
 
 
 def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
@@ -206,11 +207,10 @@ def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str,
         [decimal(rounded(value, _TABLE_DIGITS)) for value in row]
         for row in list(zip(times, *columns, strict=True))[:: _CURVE_POINTS // _TABLE_ROWS]
     ]
-    curves = [_curve(analysis, f, times, column) for f, column in zip(functions, columns, strict=True)]
     return {
         "functions": functions,
         "values": Table([t, *functions], rows),
-        "plot": Plot(t, functions[0] if len(functions) == 1 else "Probability", curves),
+        "plot": _plot(analysis, functions, times, columns),
         "span": decimal(rounded(span, _TABLE_DIGITS)),
     }
 
@@ -219,14 +219,27 @@ def _values(analysis: Analysis, function: Expr, times: list[Expr]) -> list[Expr]
     return [analysis.value(meaning(function).xreplace({t: time})) for time in times]
 
 
-def _curve(analysis: Analysis, function: Expr, times: list[Expr], values: list[Expr]) -> Curve:
-    heights = list(map(as_float, values))
-    points = dict(zip(map(float, times), heights, strict=True))
-    if abs(heights[1] - heights[0]) > (max(heights) - min(heights)) / 4 > 0:
-        # A second, faster time scale hides in the first step.
-        early = [times[1] / 4**k for k in range(1, 4)]
-        with contextlib.suppress(UnsolvableError):
-            points.update(
-                zip(map(float, early), map(as_float, _values(analysis, function, early)), strict=True)
-            )
-    return Curve(function, sorted(points), [points[time] for time in sorted(points)])
+def _plot(analysis: Analysis, functions: list[Expr], times: list[Expr], columns: list[list[Expr]]) -> Plot:
+    """Time is logarithmic where a second, much faster time scale would lie on the axis."""
+    heights = [list(map(as_float, column)) for column in columns]
+    early: list[Expr] = []
+    with contextlib.suppress(UnsolvableError):
+        found = _early_times(analysis, functions[0], times[1], heights[0])
+        before = [list(map(as_float, _values(analysis, function, found))) for function in functions]
+        if early := found:
+            times = early + times[1:]
+            heights = [first + column[1:] for first, column in zip(before, heights, strict=True)]
+    curves = [Curve(f, list(map(float, times)), column) for f, column in zip(functions, heights, strict=True)]
+    return Plot(t, functions[0] if len(functions) == 1 else "Probability", curves, logarithmic_x=bool(early))
+
+
+def _early_times(analysis: Analysis, function: Expr, first: Expr, heights: list[float]) -> list[Expr]:
+    """Times before the `first`, from one at which little has happened. Empty unless they are needed."""
+    extent, height = max(heights) - min(heights), heights[1]
+    if not abs(height - heights[0]) > extent / 2 > 0:
+        return []
+    times: list[Expr] = []
+    while abs(height - heights[0]) > extent / 20 and len(times) < _MOST_EARLY_POINTS:
+        times.insert(0, (times[0] if times else first) * sympy.Rational(3, 4))
+        height = as_float(_values(analysis, function, times[:1])[0])
+    return times

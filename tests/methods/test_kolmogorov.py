@@ -199,3 +199,14 @@ def test_verification_can_fail():
     verify(system, right)
     with pytest.raises(VerificationError):
         verify(system, right | {"1": Ratio.of(b / (s * (s + a + b)))})
+
+
+def test_a_fast_fall_is_plotted_against_logarithmic_time():
+    model = from_arrows([(0, 1, 100), (1, 0, 100), (0, 2, "1/100"), (2, 0, "1/10")], initial=0, up=[0])
+    (curves,) = (step for step in derivation(Analysis(model)) if step.template == "results/curves")
+    availability, reliability = (panel["plot"] for panel in curves.facts["panels"])
+    assert availability.logarithmic_x
+    assert not reliability.logarithmic_x
+    time, height = availability.curves[0].x[0], availability.curves[0].y[0]
+    assert height == pytest.approx((1 + float(mpmath.exp(-200 * time))) / 2, abs=1e-4)
+    assert height > 0.97
