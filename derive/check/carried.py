@@ -259,7 +259,9 @@ def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
     changed, used = _substituted(link, rules)
     if not used:
         return []
-    at_values = _at_values(changed, link)
+    # An earlier 0.7 is what the author went on with, and not anything from 0.65 to 0.8.
+    short = {x: meaning(x) for x in changed.decimals if Figure.read(str(x)).significant <= 2}
+    at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), link)
     if not link.figure:
         # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
         if (

@@ -18,7 +18,7 @@ from derive.check.waves import Comparison, waves_of
 from derive.errors import DeriveError, UnsolvableError
 from derive.notation.layout import Marked
 from derive.notation.names import split_name
-from derive.notation.terms import ClockTerm, Probability, StepMean, StepProbability, t
+from derive.notation.terms import AtTime, ClockTerm, Probability, StepMean, StepProbability, Subject, t
 
 _MOST_STATES_RESIZED = 200
 
@@ -97,11 +97,19 @@ def _formula(link: Link) -> Decision:
         raise _lacking_values(link)
     if link.decimals:
         return _by_coefficients(link, wrong) or _by_fitting(link, wrong)
-    if is_numeric and not link.variables and link.sides[1] not in (0, 1):
-        long = Figure.of(printed(outcome.value(link.right) * arb(1, 1e-25), 2 * ENOUGH_DIGITS))
-        if long and long.significant >= ENOUGH_DIGITS and long.fits(outcome.value(link.left)):
-            return Decision("holds", scope)
-    return wrong
+    return Decision("holds", scope) if is_numeric and _is_near_enough(link, outcome) else wrong
+
+
+def _is_near_enough(link: Link, point: Point) -> bool:
+    """Whether a value without decimals is right to 8 digits. But P0 + P1 = 1 is a relation, and exact."""
+    if link.variables:
+        return False
+    true = point.value(link.left)
+    if link.sides[1] in (0, 1):
+        is_value = isinstance(link.sides[0], Subject | AtTime)
+        return is_value and bool(abs(true - int(link.sides[1])) < 10.0**-ENOUGH_DIGITS / 2)
+    long = Figure.of(printed(point.value(link.right) * arb(1, 1e-25), 2 * ENOUGH_DIGITS))
+    return bool(long and long.significant >= ENOUGH_DIGITS and long.fits(true))
 
 
 def other_sizes(link: Link) -> list[Link]:
@@ -176,6 +184,8 @@ def _by_fitting(link: Link, wrong: Decision) -> Decision:
     again = fitting.fitted(link, points, shift=0.3)
     if not again or not all(abs(again[x] - numbers[x]) <= abs(numbers[x]) * 1e-9 + 1e-50 for x in numbers):
         return wrong if outside else Decision("holds", wrong.scope)
+    if len(misfits) == count and all(true.contains(0) for true in misfits.values()):
+        return wrong  # The search for a repair will find the extra term.
     right = {x: printed(true, max(6, Figure.read(str(x)).significant)) for x, true in misfits.items()}
     slips = {x: slip(Figure.read(str(x)), true) for x, true in misfits.items()}
     faults = tuple((x, " should be ", right[x], f" ({why[0]})" if why else "") for x, why in slips.items())

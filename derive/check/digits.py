@@ -15,6 +15,7 @@ from derive.notation.layout import Decimal, Quotient, meaning
 
 ENOUGH_DIGITS = 8
 _MOST_SHIFT = 12
+_EXACT = 2.0**-50
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,10 @@ class Figure:
         if not true.is_finite():
             return False
         low, high = map(ball_of_fraction, self.bounds)
-        slack = self.ball.rad() * arb(2) ** -100  # An exact number may lie on a bound.
-        low = low - slack if self.digits > 0 else low + slack
-        high = high + slack if self.digits < 0 else high - slack
         if low < true < high:
             return True
+        if true.rad() < self.ball.rad() * _EXACT:  # It may lie on a bound: 0.25 rounds to 0.3, 0.4 does not.
+            return (self.digits > 0 and true.overlaps(low)) or (self.digits < 0 and true.overlaps(high))
         widened = arb(true.mid(), true.rad() * 4)
         if widened < low or widened > high:
             return False

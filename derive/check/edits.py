@@ -20,7 +20,7 @@ from derive.check.forms import Helper, Path, is_opaque, is_product, is_sum, nega
 from derive.check.points import Point
 from derive.check.stock import Stock
 from derive.notation.layout import Decimal, Marked, OrderedProduct, OrderedSum, Quotient, ordered_product
-from derive.notation.terms import ClockTerm, Density, Diff, Subject, Survival, Term
+from derive.notation.terms import ClockTerm, ClockTransform, Density, Diff, Subject, Survival, Term, s
 
 Kind = Literal[
     "sign",
@@ -170,10 +170,10 @@ def simple_edits(need: Need, stock: Stock) -> Iterator[Edit]:
         if (
             short is not None
             and (figure := Figure.of(short))
-            and figure.significant < 8
+            and 0 < figure.significant < 8
             and (short != 1 or not need.is_factor)
         ):
-            yield need.edit("number", short)
+            yield need.edit("number", short, 1.08 if part == 1 else 1)  # 1/(2x) has rather a 2 too many.
     if value and wanted and not need.is_factor and (part != 1 or need.parent is not None):
         yield from _missing_factors(need, float(need.wanted / need.value), stock)
     if not need.is_term and (gap := float(need.wanted - need.value)):
@@ -275,12 +275,20 @@ def blind_edits(side: Expr, path: Path, stock: Stock, inside_terms: bool) -> Ite
         if parent is not None and is_sum(parent):
             yield Edit("sign", way, part, negated(part), 0.9)
             yield Edit("extra term", way, part, S.Zero, 1.05)
-        if parent is not None and is_product(parent) and not part.is_Rational:
+        if (
+            parent is not None
+            and is_product(parent)
+            and part != -1
+            and (inside_terms or not part.is_Rational)
+        ):
             yield Edit("extra factor", way, part, S.One, 1.05)
         if part.is_Symbol and part not in stock.symbols:
             continue
         if part.is_Symbol or is_opaque(part):
             yield from (Edit("symbol", way, part, other) for other in stock.kin(part))
+        if isinstance(parent, ClockTransform) and way[-1] == 1:
+            rates = (rate + s if part.has(s) else rate for rate in stock.outflows)
+            yield from (Edit("symbol", way, part, rate, 1.2) for rate in rates)
         if inside_terms:
             yield from _additions(way, part, above[-1], stock)
 

@@ -20,7 +20,7 @@ from derive.notation.parse import parse_chain, parse_formula, parse_head
 from derive.notation.reading import Reading
 from derive.notation.rows import RELATION
 from derive.notation.spelling import Spelling
-from derive.notation.terms import Named, s, t
+from derive.notation.terms import Named, Reliability, s, t
 
 _DEEPEST = 60
 _NEARBY = 8
@@ -103,7 +103,8 @@ class Helpers:
             glossary.add(equation.head[0], Meaning(equation.head[1], equation.head[0].order, None))
 
         for place, equation in enumerate(self.equations):
-            if self._is_new(equation, self.base) and self._defines(equation, glossary):
+            is_free = self._is_new(equation, self.base) or self._is_constant_r(equation)
+            if is_free and self._defines(equation, glossary):
                 define(place, equation)
         # m_01 + m_02 = ... = K_0, say.
         for place, equation in enumerate(self.equations):
@@ -123,6 +124,13 @@ class Helpers:
         except DeriveError:
             return True
         return False
+
+    def _is_constant_r(self, equation: Written) -> bool:
+        """R is the reliability only as a function, so a constant R that another claim uses is a helper."""
+        if equation.left != "R" or equation.uses("[st]") or self._claims[equation.owner].incidental:
+            return False
+        is_used = any(other.uses(r"R(?![('^*])") for other in self.equations)
+        return is_used and parse_formula("R", self.base.vocabulary) == Reliability()
 
     def _defines(self, equation: Written, glossary: Glossary) -> bool:
         """A name may be defined again. But a number for it, or its value at a point, is a claim."""

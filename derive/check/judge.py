@@ -25,6 +25,7 @@ from derive.notation.terms import (
     Availability,
     ClockTerm,
     MeanTimeToFailure,
+    Measure,
     Reliability,
     Subject,
     Term,
@@ -181,7 +182,7 @@ def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) 
     assert decision.point
     point, marked, mended = decision.point, decision.marked, decision.mended
     found = [] if link.figure or decision.faults else repairs(link)
-    causes = number_causes(link, point) if link.figure else list(decision.faults)
+    causes = [*number_causes(link, point), *decision.faults]
     in_model = cause_in_model([link], link, point, is_explained=bool(found or causes) and not mended)
     if not (link.figure or decision.faults or found or in_model):
         found = repairs(link, twice=True)
@@ -213,8 +214,8 @@ def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) 
 
 def number_causes(link: Link, point: Point) -> list[Remark]:
     """A slip in the digits, or the value of another quantity."""
-    figure = link.figure
-    assert figure
+    if not (figure := link.figure):
+        return []
     if mistake := slip(figure, point.value(link.left)):
         return [(mistake[0],)]
     others = list(_rivals(link, point))
@@ -232,6 +233,8 @@ def number_causes(link: Link, point: Point) -> list[Remark]:
 def _rivals(link: Link, point: Point) -> Iterator[Expr]:
     """The quantities whose value may have been copied by mistake, the likeliest first."""
     left = link.left
+    if is_opaque(left) and (measures := left.atoms(Measure)):
+        yield left.xreplace(dict.fromkeys(measures, Availability()))
     yield OrderedSum(1, -left) if is_opaque(left) else OrderedSum(1, -link.sides[0])
     yield 1 / link.sides[0]
     if not isinstance(left, Term) or not is_opaque(left):

@@ -123,25 +123,33 @@ class Notation:
         glossary, problems = Glossary(model.vocabulary.copy()), Problems(self.source)
         for symbol, formula, line in self.entries:
             with problems.collecting(line):
-                _explain(glossary, symbol, formula)
+                _explain(glossary, symbol, formula, model.vocabulary)
         if is_strict:
             problems.settle()
         return glossary
 
 
-def _explain(glossary: Glossary, symbol: str, formula: object) -> None:
+def _body(formula: str, arguments: tuple[Expr, ...], names: Vocabulary) -> Expr:
+    own = names.copy()
+    own.parameters.update({x.name: x for x in arguments if x.is_Symbol and x not in (s, t)})
+    return parse_formula(formula, own)
+
+
+def _explain(glossary: Glossary, symbol: str, formula: object, ours: Vocabulary) -> None:
     names = glossary.vocabulary
     if (head := parse_head(symbol, names)) is None:
         raise InputError(f"'{symbol}' must be one symbol, with or without arguments, such as K_0 or U(t)")
     if isinstance(formula, bool | list | dict):
         raise InputError(f"the meaning of '{symbol}' must be a formula in quotes")
     spelling, arguments = head
-    if clock := names.clock(str(formula).strip()):
+    if clock := ours.clock(str(formula).strip()):
         names.clocks = {**names.clocks, name_key(spelling.name[0].lower() + spelling.name[1:]): clock}
         return
-    own = names.copy()
-    own.parameters.update({x.name: x for x in arguments if x.is_Symbol and x not in (s, t)})
-    body = parse_formula(str(formula), own)
+    try:
+        # With P1 = "P0" and P2 = "P1", the second P1 is ours.
+        body = _body(str(formula), arguments, ours)
+    except InputError:
+        body = _body(str(formula), arguments, names)
     terms = outer_terms(body)
     is_subject = bool(terms) and all(isinstance(term, Subject) for term in terms)
     if is_subject and arguments in ((s,), (t,)):

@@ -29,6 +29,7 @@ from derive.notation.terms import s
 
 # The ranges from which values are drawn. A later one is tried if the model cannot take those of an earlier.
 _RANGES = [(0.1, 2.0)] * 2 + [(0.05, 0.95)] * 12 + [(0.02, 0.3)] * 4 + [(0.01, 20.0)] * 30
+_EARLY_POINT = 4  # It shows a term that has died away by the model's own times.
 
 
 @dataclass(frozen=True)
@@ -228,4 +229,6 @@ def _variable(instance: Instance, name: Symbol, number: int) -> Expr:
     fastest, slowest = max(rates, default=1), min(rates, default=1)
     source = random.Random(f"{name} {number}")
     rate = fastest * (slowest / fastest) ** ((0.5 + 0.382 * number) % 1) * source.uniform(0.5, 2)
+    if number == _EARLY_POINT:
+        rate *= 1000
     return _short(rate if name == s else 1 / rate, 4 if number else 2)

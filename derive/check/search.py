@@ -26,7 +26,7 @@ from derive.check.points import Point, Scope
 from derive.check.repair import Repair
 from derive.check.stock import Stock
 from derive.notation.layout import Marked
-from derive.notation.terms import Diff, MeanTimeToFailure, Subject
+from derive.notation.terms import Diff, MeanTimeToFailure, StepProbability, Subject
 
 _PLAIN_COST, _PLAIN_MARGIN = 1.3, 0.1
 _MOST_PARTS = 3_000
@@ -119,10 +119,8 @@ class _Search:
             edit.path == (1,) and edit.kind == "symbol" and edit.cost > 1.1 for edit in found.edits
         )
         is_circular = left in quantities_in(repaired.right) and left not in quantities_in(link.right)
-        is_opened = repaired.right.has(Subject, MeanTimeToFailure) and not link.right.has(
-            Subject, MeanTimeToFailure
-        )
-        is_opened &= not isinstance(left, Diff)
+        solved = Subject, MeanTimeToFailure, *[StepProbability] * bool(link.parameters)
+        is_opened = repaired.right.has(*solved) and not link.right.has(*solved) and not isinstance(left, Diff)
         return not is_opaque(left) or is_whole or is_circular or is_opened or _is_zero(self.point.value(left))
 
     def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:

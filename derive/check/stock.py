@@ -125,7 +125,7 @@ class Stock:
             points = {term.args[1] for term in own if isinstance(term, ClockTransform | SurvivalTransform)}
             yield from (
                 ClockTransform(clock, x)
-                for x in [*sorted(points, key=str), *self._outflows]
+                for x in [*sorted(points, key=str), *self.outflows]
                 for clock in model.clocks
             )
         for density in sorted(sides.atoms(Elapsed), key=str)[:1]:
@@ -145,7 +145,7 @@ class Stock:
         yield from (Hazard(clock, density.args[1]) for clock in self.model.clocks if density.args[1] != 0)
 
     @cached_property
-    def _outflows(self) -> list[Expr]:
+    def outflows(self) -> list[Expr]:
         rates = (
             [a.weight for a in self.model.arrows_from[i] if not a.clock and a.target != i]
             for i in self._states
@@ -178,11 +178,11 @@ class Stock:
         sums = [
             part for part in self._inner if is_sum(part) and part not in (self.link.left, self.link.right)
         ]
-        found = [*sums, *factors, *(rate for rate in self._outflows if rate.is_Add)]
+        found = [*sums, *factors, *(rate for rate in self.outflows if rate.is_Add)]
         found += [part for part in self._inner if isinstance(part, sympy.exp)]
         found += [share for share in self.model.initial.values() if share.args or share.is_Rational]
         if s in self.link.variables:
-            found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self._outflows]
+            found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self.outflows]
         found += [
             OrderedSum(1, -atom) for atom in self.atoms if isinstance(atom, ClockTransform | StepProbability)
         ]

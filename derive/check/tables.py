@@ -1,5 +1,6 @@
 """A table as a claim: each cell is a number, claimed at the inputs of its row."""
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,16 +18,17 @@ from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
 from derive.check.links import UNSETTLED, Link
-from derive.check.points import Sampler
+from derive.check.points import Point, Sampler
 from derive.check.senses import other_senses
 from derive.check.variants import cause_in_model
 from derive.errors import InputError
 from derive.notation.cells import printed_number
 from derive.notation.layout import decimal, meaning
 from derive.notation.tables import Cell, Table
-from derive.notation.terms import Diff, MeanTimeToFailure, Subject, s, t
+from derive.notation.terms import AtTime, Diff, Total, s, t
 
 _MOST_CELLS_EXPLAINED = 12
+_MOST_COLUMNS_EXPLAINED = 4
 _TIME = re.compile(r"(?i:time)(?: ?[(,]? ?t\)?)?(?: ?[(\[]\w+[)\]])?|t [(\[]\w+[)\]]")
 # A column of its own for each value: MTTF (lambda = 0.003), or A(t) at mu = 1, c = 0.9.
 _CONDITION = re.compile(r"(?:[\s(\[,;|]|\b(?:at|for|with|and)\b)+([^\s=(\[,;|]+) ?= ?([-+.\deE/]+)[)\]]?$")
@@ -159,9 +161,10 @@ def judge_table(read: ReadTable) -> Outcome:
     with precision(BITS):
         decisions = [_decided(entry) for entry in read.entries]
         pairs = list(zip(read.entries, decisions, strict=True))
-        links = tuple(entry.link for entry, decision in pairs if decision.verdict != "undecided")
-        if wrong := [(entry, decision) for entry, decision in pairs if decision.verdict == "wrong"]:
-            return Outcome(_explained(blank, wrong, links), links, tuple(entry.link for entry, _ in wrong))
+        judged = [entry for entry, decision in pairs if decision.verdict != "undecided"]
+        links = tuple(entry.link for entry in judged)
+        if wrong := [(entry, decision.point) for entry, decision in pairs if decision.point]:
+            return Outcome(_explained(blank, wrong, judged), links, tuple(entry.link for entry, _ in wrong))
     reasons = [*read.problems, *(f"line {e.line}: {d.reason}" for e, d in pairs if d.verdict == "undecided")]
     if reasons or not pairs:
         others = f" ({len(links)} other cells hold)" if links else ""
@@ -180,30 +183,19 @@ def _decided(entry: Entry) -> Decision:
     return decision
 
 
-def _explained(blank: Finding, wrong: list[tuple[Entry, Decision]], links: tuple[Link, ...]) -> Finding:
-    cells, causes = [], list[Remark]()
-    for entry, decision in wrong:
-        assert decision.point
-        link = entry.link
-        digits = max(9, link.figure.significant + 2) if link.figure else 12
-        cell = WrongCell(
-            entry.line,
-            entry.inputs,
-            entry.quantity,
-            link.right,
-            printed(decision.point.value(link.left), digits),
-        )
-        cells.append(cell)
-        if link.figure and len(wrong) <= _MOST_CELLS_EXPLAINED:
-            causes += [("for ", *cell.place, ", ", *cause) for cause in number_causes(link, decision.point)]
-    entry, decision = wrong[0]
-    assert decision.point
-    column = [link for link in links if _is_same_column(link, entry.link)]
-    if len(causes) < len(cells) or len(cells) > 2:
-        in_model = cause_in_model(column, entry.link, decision.point)
-        causes = [in_model] if in_model else causes
-    witness = counterexample(entry.link, decision.point)
-    summary = f"{len(cells)} of {len(links)} cells {'is' if len(cells) == 1 else 'are'} wrong"
+def _explained(blank: Finding, wrong: list[tuple[Entry, Point]], judged: list[Entry]) -> Finding:
+    cells = [_wrong_cell(*pair) for pair in wrong]
+    columns: dict[Expr, list[tuple[Entry, Point]]] = {}
+    for pair in wrong:
+        columns.setdefault(pair[0].quantity, []).append(pair)
+    causes = [
+        ("for ", quantity, ", ", *cause) if len(columns) > 1 and cause[0] != "for " else cause
+        for quantity, own in itertools.islice(columns.items(), _MOST_COLUMNS_EXPLAINED)
+        for cause in _causes(own, [entry.link for entry in judged if entry.quantity == quantity])
+    ]
+    entry, point = wrong[0]
+    witness = counterexample(entry.link, point)
+    summary = f"{len(cells)} of {len(judged)} cells {'is' if len(cells) == 1 else 'are'} wrong"
     return replace(
         blank,
         verdict="wrong",
@@ -214,7 +206,37 @@ def _explained(blank: Finding, wrong: list[tuple[Entry, Decision]], links: tuple
     )
 
 
-def _is_same_column(first: Link, second: Link) -> bool:
-    return first.sides[0].atoms(Subject, MeanTimeToFailure) == second.sides[0].atoms(
-        Subject, MeanTimeToFailure
-    )
+def _wrong_cell(entry: Entry, point: Point) -> WrongCell:
+    link = entry.link
+    digits = max(9, link.figure.significant + 2) if link.figure else 12
+    true = printed(point.value(link.left), digits)
+    return WrongCell(entry.line, entry.inputs, entry.quantity, link.right, true)
+
+
+def _causes(wrong: list[tuple[Entry, Point]], column: list[Link]) -> list[Remark]:
+    """What explains all the wrong cells of one quantity, or else some of them."""
+    shared = _shared_cause(wrong) if len(wrong) > 1 else []
+    single = [
+        ("for ", *_wrong_cell(entry, point).place, ", ", *cause)
+        for entry, point in (wrong if len(wrong) <= _MOST_CELLS_EXPLAINED and not shared else [])
+        for cause in number_causes(entry.link, point)
+    ]
+    if len(single) == len(wrong) <= 2:
+        return single
+    entry, point = wrong[0]
+    in_model = cause_in_model(column, entry.link, point, is_explained=bool(shared))
+    return [*shared, in_model] if in_model else shared or single
+
+
+def _shared_cause(wrong: list[tuple[Entry, Point]]) -> list[Remark]:
+    """One slip in every cell, or the column of another quantity."""
+    causes = (list(map(_at_any_time, number_causes(entry.link, point))) for entry, point in wrong)
+    first = next(causes)
+    return first if first and all(other == first for other in causes) else []
+
+
+def _at_any_time(cause: Remark) -> Remark:
+    def timeless(formula: Expr) -> Expr:
+        return formula.xreplace({x: x.func(x.args[0], t) for x in formula.atoms(AtTime, Total)})
+
+    return tuple(part if isinstance(part, str) else timeless(part) for part in cause)

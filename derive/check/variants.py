@@ -12,6 +12,7 @@ from sympy import Expr, S
 
 from derive.algebra.numbers import as_float, is_number
 from derive.check.decision import holds
+from derive.check.digits import Figure
 from derive.check.forms import Remark, listed
 from derive.check.links import UNSETTLED, Link
 from derive.check.points import Point, Sampler
@@ -35,6 +36,7 @@ from derive.notation.terms import (
 _MOST_STATES = 40
 _MOST_STATES_IN_ALL_SUBSETS = 10
 _MOST_SOLVED = 30
+_EXACT_DIGITS = 12
 _MOST_SOLVED_WITH_CLOCKS = 6
 
 
@@ -97,9 +99,6 @@ def cause_in_model(
     model = wrong.model
     if len(model.states) > _MOST_STATES:
         return None
-    # A short number fits one of many candidates by chance.
-    digits = sum(max(0, link.figure.significant - 1) if link.figure else 12 for link in links)
-    affordable = 10 ** min(12, digits) / 20
     most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
     searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong), _other_arrows(wrong)]
     for search in searches[:3] if is_explained or wrong.sides[1].has(StepProbability, StepMean) else searches:
@@ -109,8 +108,10 @@ def cause_in_model(
                     replace(link, sampler=variant.make(link.sampler))
                     for link in dict.fromkeys((wrong, *links))
                 )
+                # Short numbers fit one of many candidates by chance.
+                digits = min(_EXACT_DIGITS, sum(map(_telling_digits, (first, *changed))))
                 if (
-                    variant.rivals + rank <= affordable
+                    20 * (variant.rivals + rank) <= 10**digits
                     and _holds(first)
                     and not _is_void(first)
                     and all(map(holds, changed))
@@ -119,6 +120,14 @@ def cause_in_model(
             except UNSETTLED:
                 continue
     return None
+
+
+def _telling_digits(link: Link) -> int:
+    if link.figure:
+        return max(0, link.figure.significant - 1)
+    digits = sum(max(0, Figure.read(str(number)).significant - 1) for number in link.decimals)
+    is_rounded = link.decimals and not link.agrees_at(next(link.points(link.scopes[-1])))
+    return digits if is_rounded else _EXACT_DIGITS
 
 
 def _holds(link: Link) -> bool:
@@ -134,7 +143,7 @@ def _is_void(link: Link) -> bool:
     values = [
         point.value(term)
         for term in link.quantities
-        if term.has(Subject, MeanTimeToFailure) and not term.has(S.Zero)
+        if term.has(Subject, MeanTimeToFailure, StepProbability) and not term.has(S.Zero)
     ]
     return any(not value.is_finite() or abs(value) < 1e-60 for value in values)
 
@@ -207,7 +216,7 @@ def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
     most = len(model.states) if len(model.states) <= _MOST_STATES_IN_ALL_SUBSETS else 2
     for rivals, chosen in enumerate(_nearby_sets(sets[subject], model.states, most), 1):
         given = {term: sum((shares[term, i] for i in chosen), arb(0)) for term in terms}
-        if link.may_agree_at(point, given):
+        if len(chosen) < len(model.states) and link.may_agree_at(point, given):
             if subject == Availability():
                 yield _changing(_set_remark("up states", model.up, chosen), rivals, up=chosen)
             else:

@@ -16,6 +16,7 @@ from derive.notation.terms import t
 
 _MOST_WAVES = 2_000
 _NOISE = 10.0**-ENOUGH_DIGITS
+_ROUND_OFF = 1e-14  # what floating point may print for a 0, beside a 1
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ class Comparison:
             same = [other for other in claimed if _is_like(other, wave) and self._has_pole(other, wave)]
             (found[min(same, key=lambda other: _distance(other, wave))] if same else absent).append(wave)
         for wave, partners in found.items():
-            if not partners and not self._is_negligible(wave):
+            if not partners and not _fits(wave.coefficient, arb(0), self._size * _ROUND_OFF):
                 if near := [other for other in absent if _is_like(other, wave)]:
                     partners = [min(near, key=lambda other: _distance(wave, other))]
                     absent.remove(partners[0])
@@ -163,20 +164,17 @@ class Comparison:
             if partners:
                 total = sum((_middle(other.coefficient) for other in partners), arb(0))
                 self._number("coefficient", wave.coefficient, total)
-        missing = (wave for wave in absent if not self._is_negligible(wave))
+        missing = (wave for wave in absent if not abs(_middle(wave.coefficient)) < self._negligible)
         self.faults += [("the term ", wave.formula(self.digits), " is missing") for wave in missing]
-
-    def _is_negligible(self, wave: Wave) -> bool:
-        return bool(abs(_middle(wave.coefficient)) < self._negligible)
 
     def _has_pole(self, claimed: Wave, true: Wave) -> bool:
         pairs = (claimed.rate, true.rate), (claimed.frequency, true.frequency)
-        return all(_fits(given, _middle(exact), self._rate * 1e-14) for given, exact in pairs)
+        return all(_fits(given, _middle(exact), self._rate * _ROUND_OFF) for given, exact in pairs)
 
     def _number(self, kind: str, claimed: Expr, true: arb) -> None:
         is_implied = kind == "coefficient" and claimed in (1, -1)
         scale = self._size if kind == "coefficient" else self._rate
-        if _fits(claimed, true, self._negligible if is_implied else scale * 1e-14):
+        if _fits(claimed, true, self._negligible if is_implied else scale * _ROUND_OFF):
             return
         figure = Figure.of(claimed)
         mistake = figure and slip(figure, true)

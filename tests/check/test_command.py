@@ -70,6 +70,12 @@ def test_a_faulty_claim_in_a_file_is_placed(model_file, more, message):
         ("lambda,A - 0.7\n0.257,0\n", "holds", None),
         ("t,A(t)\n1,0.8623\n2,0.8050\n", "wrong", "A(t) at t = 2 is printed as 0.8050 for 0.80047"),
         ("t,A(t)\n1,0.81873\n2,0.67032\n3,0.54881\n", "wrong", "without repair"),
+        ("t,A(t)\n1,0.81873\n2,0.67032\n", "wrong", "another quantity, R(t);"),
+        (
+            "lambda,A,MTTF\n0.2,0.75,50\n0.4,0.6,25\n",
+            "wrong",
+            "it is ten times too large; MTTF",
+        ),
         ("x,A\n1,0.5\n2,0.6\n", "undecided", None),
     ],
 )

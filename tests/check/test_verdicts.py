@@ -13,6 +13,9 @@ TRUE = [
     ("unit", "diff(MTTF, lambda) = -1/lambda^2"),
     ("valued", "A = 0.8"),
     ("valued", "A = 0.7"),
+    ("valued", "R(200) = 0"),
+    ("valued", "R(1e-40) = 0.9999"),
+    ("valued", "A(t) = 0.75 + 0.25 e^{-0.8t} + 1.1e-16 e^{-3t}"),
     ("valued", r"A = 75\%"),
     ("valued", "A(1) = 0.8623322449"),
     ("valued", "A(t) = 0.75 + 0.25 e^{-0.8t}"),
@@ -36,6 +39,13 @@ FALSE = [
     ("valued", "A(1) = 0.818731", "another quantity, R(1)"),
     ("valued", "A(t) = 0.75 + 0.25 e^{-0.08t}", "rate -0.08 should be -0.8"),
     ("valued", "A(s) = (s + 0.6)/(s(s + 0.4))", "0.4 should be 0.8"),
+    ("valued", "A(s) = (s + 0.6)/(s(s + 0.7))", "0.7 should be 0.8"),
+    ("valued", "MTTF = 0.99/lambda", "0.99 should be 1"),
+    ("valued", "MTTF = 1/lambda + 0.001", "the term 0.001 is extra"),
+    ("valued", "MTTF = 1/(2*lambda)", "the factor 2 is extra"),
+    ("valued", "A(t) = 0.750 + 0.250 e^{-0.8t} + 0.0001 e^{5t}", "is extra"),
+    ("pair", "busy = 0.96774", "another quantity, A"),
+    ("standby", "p[1,0] = g_star(2*lambda)", "2 is extra"),
     ("pair", "MTTF = (mu + 3*lambda)/(2*lambda^2)", "only if c is 1"),
     ("pair", "MTTF = 1/(2*lambda)", "another set of failed states: 1, 2"),
     ("pair", "A = P0", "another set of up states: 0"),
@@ -80,6 +90,10 @@ def test_what_cannot_be_settled_is_undecided_and_stops_nothing(findings):
     assert last["verdict"] == "holds"
 
 
+def test_a_term_that_dies_away_at_once_is_seen(findings):
+    assert findings("valued", "R(t) = exp(-t/5) + exp(-1000*t)")[0]["verdict"] == "wrong"
+
+
 def test_a_counterexample_is_one(findings):
     (found,) = findings("unit", "A = mu/(2*lambda + mu)")
     at = found["counterexample"]["at"]
@@ -98,6 +112,22 @@ def test_an_error_is_found_inside_a_helper_that_is_defined_later(findings):
     used, definition = findings("unit", "A(s) = (s + mu)/D(s)", "D(s) = s*(s + lambda - mu)")
     assert used["cause"] == "in D(s), the sign of mu is wrong"
     assert definition["verdict"] == "holds"
+
+
+def test_a_constant_named_r_is_a_helper_beside_the_reliability(findings):
+    found = findings("unit", "R = lambda + mu", "A = mu/R", "R(t) = exp(-lambda*t)")
+    assert {one["verdict"] for one in found} == {"holds"}
+
+
+def test_a_notation_may_use_our_names_for_other_things(findings):
+    notation = '[notation]\nP1 = "P0"\nP2 = "P1"\nlambda = "mu"\nmu = "lambda"\n'
+    (found,) = findings("unit", "P2 = mu/(lambda + mu)", more=notation)
+    assert (found["verdict"], found["read"]) == ("holds", "P[1] = lambda/(mu + lambda)")
+
+
+def test_two_separate_slips_do_not_follow_from_each_other(findings):
+    found = findings("valued", "A(t) = 0.74 + 0.25 e^{-0.8t}", "A(t) = 0.75 + 0.25 e^{-0.7t}")
+    assert found[1]["cause"] == "the rate -0.7 should be -0.8"
 
 
 def test_a_second_formula_for_a_helper_is_a_claim_about_it(findings):
