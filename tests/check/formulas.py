@@ -4,6 +4,7 @@ A formula is a tree: a name, an integer, ("+", terms), ("*", factors), ("-", ter
 """
 
 import random
+import re
 from fractions import Fraction
 
 import sympy
@@ -65,19 +66,28 @@ class RandomModel:
             left = product(total("s", *terms_of(loss)), f"P{i}(s)")
             yield left, total(*gains("(s)"), *[1] * (i == 0))
             yield product(*factors_of(loss), f"P{i}"), total(*gains(""))
-        above, below = self._cramer(self.size)
-        steady = [numerator.subs(S, 0) for numerator in above]
-        yield "A", ("/", tree(sum(steady[:-1])), tree(sum(steady)))
-        yield "P1", ("/", tree(steady[1]), tree(sum(steady)))
         if self.size == 3:
+            above, below = self._cramer(self.size)
             yield "P0(s)", ("/", tree(above[0]), tree(below))
+        for name, (above, below) in self._quotients().items():
+            yield name, ("/", tree(above), tree(below))
+
+    def _quotients(self):
+        steady = [numerator.subs(S, 0) for numerator in self._cramer(self.size)[0]]
         above, below = self._cramer(self.size - 1)
-        yield "R(s)", ("/", tree(sum(above)), tree(below))
-        yield "MTTF", ("/", tree(sum(above).subs(S, 0)), tree(below.subs(S, 0)))
+        return {
+            "A": (sum(steady[:-1]), sum(steady)),
+            "P1": (steady[1], sum(steady)),
+            "R(s)": (sum(above), below),
+            "MTTF": (sum(above).subs(S, 0), below.subs(S, 0)),
+        }
+
+    def _draw(self):
+        return {name: Fraction(self.source.randrange(1000, 9999), 3001) for name in [*self.names, "s"]}
 
     def point(self):
         """Exact values of all names. The functions of t are at a time when the distribution is arbitrary."""
-        values = {name: Fraction(self.source.randrange(1000, 9999), 3001) for name in [*self.names, "s"]}
+        values = self._draw()
         generator = self.generator.xreplace(
             {sympy.Symbol(name): sympy.Rational(x) for name, x in values.items()}
         )
@@ -98,11 +108,61 @@ class RandomModel:
         return values | {name: Fraction(int(x.p), int(x.q)) for name, x in found.items()}
 
 
+class ClockModel(RandomModel):
+    """One arrow is a general clock g, which races against the rate r of the others out of its state.
+
+    It wins with probability g*(r), after a stay of mean (1 - g*(r))/r. An exponential time of rate
+    r g*(r)/(1 - g*(r)) does the same, and so gives the same long run and the same MTTF.
+    """
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.timed = min(pair for pair in self.arrows if sum(i == pair[0] for i, _ in self.arrows) > 1)
+        (self.stand_in,) = self.arrows[self.timed].free_symbols
+        self.names.remove(self.stand_in.name)
+        race = -self.generator[self.timed[0], self.timed[0]] - self.arrows[self.timed]
+        self.chance = sympy.Symbol(f"g_star({race})")
+        self.rate = race * self.chance / (1 - self.chance) / self.arrows[self.timed].coeff(self.stand_in)
+        self.arrows[self.timed] = "g"
+
+    @property
+    def text(self):
+        return f'clocks = ["g"]\n{super().text}'
+
+    def _kernel(self):
+        stays = {f"m[{i}]": -1 / self.generator[i, i] for i in range(self.size)}
+        return stays | {f"p[{i},{j}]": self.generator[i, j] * stays[f"m[{i}]"] for i, j in self.arrows}
+
+    def equations(self):
+        found = {name: above / below for name, (above, below) in self._quotients().items() if name != "R(s)"}
+        found |= {name: x for name, x in self._kernel().items() if x.has(self.stand_in)}
+        for name, formula in found.items():
+            above, below = sympy.fraction(sympy.cancel(formula.subs(self.stand_in, self.rate)))
+            yield name, tree(above) if below == 1 else ("/", tree(above), tree(below))
+
+    def _draw(self):
+        values = super()._draw()
+        for name in [self.chance.name, *(f"g_star({name})" for name in self.names)]:
+            values[name] = Fraction(self.source.randrange(100, 900), 1009)
+        return values | {self.stand_in.name: exactly(self.rate, values)}
+
+    def point(self):
+        values = super().point()
+        return values | {name: exactly(formula, values) for name, formula in self._kernel().items()}
+
+
+def exactly(expression, values):
+    number = expression.xreplace({x: sympy.Rational(values[x.name]) for x in expression.free_symbols})
+    return Fraction(int(number.p), int(number.q))
+
+
 def tree(expression):
     expression = sympy.expand(expression)
     if expression.is_Add:
         return total(*map(tree, expression.args))
     number, rest = expression.as_coeff_Mul()
+    if number < 0:
+        return ("-", tree(-expression))
     names = [str(base) for base, power in rest.as_powers_dict().items() if base != 1 for _ in range(power)]
     return product(*[int(number)] * (number != 1 or not names), *names)
 
@@ -182,6 +242,8 @@ def written(formula, is_latex=False):
 
 
 def _latex_name(name):
+    if name.startswith("g_star"):
+        return "g^*" + re.sub(r"[a-z]+\d?", lambda rate: _latex_name(rate[0]), name[6:]).replace("*", " ")
     if name.rstrip("123") in ("lambda", "mu", "theta"):
         return f"\\{name[:-1]}_{{{name[-1]}}}" if name[-1].isdigit() else f"\\{name}"
     if name.endswith("'(t)"):
@@ -219,6 +281,8 @@ def _spoilings(part, model):
         yield "extra factor", product(source.choice(model.names), *part[1])
     elif part in model.names:
         yield "symbol", source.choice([name for name in model.names if name != part])
+    elif str(part).startswith("g_star("):
+        yield "argument", f"g_star({source.choice(model.names)})"
     elif isinstance(part, int):
         yield "number", source.choice([part + 1, 10 * part])
     elif kind is None and part.startswith("P") and "'" not in part:
@@ -226,7 +290,7 @@ def _spoilings(part, model):
 
 
 def spoilt(equation, model):
-    """The kind of a random slip, and the equation with it."""
+    """The equation with a random slip. All kinds of slip are equally likely."""
     whole = ("=", *equation)
     options = {}
     for path, part in places(whole):
@@ -234,7 +298,7 @@ def spoilt(equation, model):
             for kind, new in _spoilings(part, model):
                 options.setdefault(kind, []).append((path, new))
     kind = model.source.choice(sorted(options))
-    return kind, changed(whole, *model.source.choice(options[kind]))[1:]
+    return changed(whole, *model.source.choice(options[kind]))[1:]
 
 
 def _disguises(part, model):

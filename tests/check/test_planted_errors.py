@@ -1,13 +1,16 @@
 """Errors planted in true formulas are all found, and true formulas in disguise are never accused."""
 
 import itertools
+import re
+from collections import Counter
 
 import pytest
 
 import derive
-from tests.check.formulas import RandomModel, disguised, spoilt, value, written
+from tests.check.formulas import ClockModel, RandomModel, disguised, spoilt, value, written
 
-MODELS, EACH = 10, 50
+MODELS, EACH = [RandomModel] * 7 + [ClockModel] * 3, 50
+PIECE = re.compile(r"[Ppm]\[[\d, ]+\]|P\d|[A-Za-z_]+\d?|\d+|-")
 
 
 def text_of(equation, model):
@@ -22,8 +25,8 @@ def is_true(equation, points):
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
     found = []
-    for seed in range(MODELS):
-        model = RandomModel(seed)
+    for seed, kind in enumerate(MODELS):
+        model = kind(seed)
         path = tmp_path_factory.mktemp("planted") / "model.toml"
         path.write_text(model.text)
         equations, points = list(model.equations()), [model.point(), model.point()]
@@ -33,33 +36,52 @@ def cases(tmp_path_factory):
 
 
 def planted(model, equations, points):
+    """The text of a wrong equation, and the pieces in which it differs from the true one."""
     for equation in itertools.cycle(equations):
-        kind, wrong = spoilt(equation, model)
+        wrong = spoilt(equation, model)
         try:
             if not is_true(wrong, points):
-                yield kind, text_of(wrong, model)
+                texts = (" = ".join(map(written, own)) for own in (wrong, equation))
+                yield text_of(wrong, model), change(*texts)
         except ZeroDivisionError:
             continue
 
 
-def names_one_change(finding):
-    """The first cause is a single change to the formula, and a correction comes with it."""
-    causes = [cause for cause in (finding.cause or "").split("; ") if not cause.startswith("it is")]
-    return bool(causes and finding.correct) and not causes[0].startswith("two slips")
+def pieces(text):
+    """Names, numbers and minus signs. A 1 is left out, since it stays behind when a factor goes."""
+    return Counter(re.sub(r"[][ ]", "", piece) for piece in PIECE.findall(text) if piece != "1")
+
+
+def change(before, after):
+    return pieces(before) - pieces(after), pieces(after) - pieces(before)
+
+
+def size(change):
+    """Moving a bracket or a sign, or adding a 1, is still a change."""
+    return max(1, *(side.total() for side in change))
+
+
+def names_as_small_a_change(finding, slip):
+    """The correction changes no more than the slip did, and a cause names all that it changes."""
+    made = change(finding.read, finding.correction)
+    changed = set(made[0] + made[1])
+    causes = [cause for cause in (finding.cause or "").split("; ") if not cause.startswith(("it is", "two"))]
+    is_named = any(changed - {"-"} <= set(pieces(cause)) for cause in causes if cause)
+    return is_named and size(made) <= size(slip)
 
 
 def test_planted_errors_are_found_and_named(cases):
-    named, missed = 0, []
+    named, missed = Counter(), []
     for model, loaded, equations, points in cases:
-        errors = list(itertools.islice(planted(model, equations, points), EACH))
-        findings = list(loaded.check([text for _, text in errors]))
+        texts, slips = zip(*itertools.islice(planted(model, equations, points), EACH), strict=True)
+        findings = list(loaded.check(texts))
         missed += [
             finding.label for finding in findings if finding.verdict != "wrong" or not finding.counterexample
         ]
-        named += sum(map(names_one_change, findings))
+        named[type(model)] += sum(map(names_as_small_a_change, findings, slips))
         assert loaded.check([finding.correction for finding in findings[::5]]).holds
     assert missed == []
-    assert named >= 0.9 * MODELS * EACH
+    assert all(named[kind] >= 0.9 * MODELS.count(kind) * EACH for kind in set(MODELS)), named
 
 
 def test_equivalent_forms_are_not_accused(cases):
