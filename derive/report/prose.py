@@ -72,6 +72,8 @@ class Prose:
         )
         self._environment.filters["listed"] = self._listed
         self._environment.filters["named"] = self._named
+        # With the context passed, Jinja does not answer for a constant while it compiles.
+        self._environment.tests["new"] = jinja2.pass_context(lambda _, subject: self._is_new(subject))
         self._environment.globals.update(
             inline=lambda formula: self._hold(self._as_text(formula)),
             display=lambda shown: Markup(self._hold(Equations(_as_equations(shown), is_numbered=False))),
@@ -80,7 +82,6 @@ class Prose:
             strong=lambda text: self._hold((Strong(self._as_text(text)),)),
             ref=self._refer,
             refs=lambda equations: self._refer(equations[0], equations[-1]),
-            first_time=self._is_first_time,
             earlier=self._earlier,
             table=self._exhibit,
             figure=self._exhibit,
@@ -131,14 +132,14 @@ class Prose:
         self.references.append(Reference(first, last))
         return self._hold((self.references[-1],))
 
-    def _is_first_time(self, subject: Any) -> bool:
+    def _is_new(self, subject: Any) -> bool:
         is_new = subject not in self._mentioned
         self._mentioned.append(subject)
         return is_new
 
     def _earlier(self, equation: Equation) -> Equation | None:
-        """A numbered equation that has said the same already."""
-        displays = (held for held in self._held if isinstance(held, Equations) and held.is_numbered)
+        """The last numbered equation that has said the same already."""
+        displays = (held for held in reversed(self._held) if isinstance(held, Equations) and held.is_numbered)
         left, *right = map(meaning, equation.sides)
         alike = (line for shown in displays for line in shown.equations if line.sides[0] == left)
         return next((line for line in alike if list(map(meaning, line.sides[1:])) == right), None)

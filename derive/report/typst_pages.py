@@ -86,7 +86,7 @@ class _TypstPages:
 
     def _exhibit(self, body: str, caption: Text, target: Target | None, spans_columns: bool) -> str:
         if target is None:
-            return f"align(center, {body})"
+            return f"align(center, block(breakable: false, {body}))"
         head = f'"{target.kind}", {target.number}, {self._text(caption)}'
         return f"exhibit({head}, {_truth(spans_columns)}, {body})"
 

@@ -80,6 +80,12 @@ def test_several_closed_classes_and_a_random_start():
     assert "2 closed classes" in to_markdown(steps)
 
 
+def test_a_mean_time_of_exactly_one():
+    model = from_arrows(["0 -> 1 : 1", "1 -> 0 : g"], initial="0", up=["0"], clocks=["g"])
+    model = assign(model, {"g": "deterministic(3)"})
+    assert printed_values(model, steps_of(model)) == pytest.approx([1 / 4, 1])
+
+
 def test_the_classic_standby_prints_its_textbook_mean():
     steps = steps_of(from_arrows(STANDBY, initial="0", up=["0", "1"], clocks=["g"]))
     a = sympy.Symbol("a")

@@ -12,13 +12,17 @@ from derive.algebra.ratio import pack
 from derive.errors import UnsolvableError, VerificationError
 from derive.methods.clocks.exact import KernelSolver
 from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.shapes import through_densities
+from derive.methods.supplementary.derivation import derive_supplementary
 from derive.methods.supplementary.solver import SupplementarySolver
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.verification import verify_conservation
 from derive.model.build import from_arrows
 from derive.model.file import load
 from derive.model.model import Reward
+from derive.notation.layout import meaning
 from derive.notation.terms import ClockMean, ClockTransform, s
+from derive.report.markdown import to_markdown
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
 from tests.support.phase_chain import PhaseChain
 
@@ -107,6 +111,14 @@ def test_several_closed_classes():
     assert pack(solver.long_run(Reward.time_in("1")) - ClockTransform("g", a) / (1 + b * ClockMean("h"))) == 0
     assert solver.lifetime(Reward.time_in("1")) == sympy.oo
     assert solver.lifetime(Reward({"3": S(-1)})) == -sympy.oo
+
+
+def test_a_system_that_is_not_repaired_after_failure_is_solved_once():
+    model = from_arrows(["0 -> 1 : a", "1 -> 0 : g", "1 -> 2 : a"], initial="0", up=["0", "1"], clocks=["g"])
+    steps, a = derive_supplementary(model), Symbol("a")
+    star, printed = ClockTransform("g", a), steps[-1].facts["mean"].sides[-1]
+    assert pack(through_densities(meaning(printed)) - (2 - star) / (a * (1 - star))) == 0
+    assert "Q_0" not in to_markdown(steps)
 
 
 def test_clocks_of_different_ages_are_refused():

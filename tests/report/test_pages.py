@@ -130,7 +130,7 @@ def test_everything_that_a_template_can_show(tmp_path):
 
 
 def test_a_template_can_avoid_saying_a_thing_twice(tmp_path):
-    template = "{% for line in lines %}{{ 'New.' if first_time(line.sides[0]) }}\n"
+    template = "{% for line in lines %}{{ 'New.' if 'a' is new }}\n"
     template += "{{ ref(earlier(line)) if earlier(line) else line }}\n{% endfor %}"
     lines = [equation(a, b + c), equation(a, ordered_sum(c, b)), equation(a, b, b)]
     tex = written(tmp_path, template, lines=lines)[0].read_text("utf-8")

@@ -21,7 +21,7 @@ from derive.methods.steps import Abbreviations, Equation, equation
 from derive.model.model import Reward
 from derive.notation.elapsed import MissionTransfer
 from derive.notation.layout import meaning, quotient
-from derive.notation.terms import ClockTerm, Named, outer_terms
+from derive.notation.terms import ClockTerm, Named, StepProbability, outer_terms
 
 _LONGEST_FORMULA = 45
 _MOST_TERMS = 400
@@ -68,7 +68,12 @@ class Results:
         model = self.analysis.model
         if not (model.distributions if model.clocks else model.values):
             return {}
-        names = [name for name, formula in self.constants.formulas.items() if formula != 1]
+        # The general formulas have 1 in place of the probability of a sure step.
+        names = [
+            name
+            for name, formula in self.constants.formulas.items()
+            if formula != 1 or not isinstance(name, StepProbability)
+        ]
         general = {name: meaning(self.constants.formulas[name]) for name in names}
         formulas = {name: f for name in names if (f := self._in_parameters(name)) is not None}
         numbers = {name: v for name in names if (v := self._number(name)) is not None}
