@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sympy import Expr, Symbol
+from sympy import Derivative, Expr, Symbol
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from derive.algebra.budget import work_limit
@@ -236,7 +236,8 @@ class Model:
             raise InputError(f"{quantity!r} is not a quantity; write one as text, such as 'A' or 'P[0](t)'")
         formula = exact(quantity)
         functions = {f: terms.AtTime(self._probability(f), f.args[-1]) for f in formula.atoms(AppliedUndef)}
-        return formula.xreplace(functions).xreplace({self._definition.time: terms.t})
+        formula = formula.xreplace(functions).replace(Derivative, lambda *parts: Derivative(*parts).doit())
+        return formula.xreplace({self._definition.time: terms.t})
 
     def _probability(self, function: Any) -> Expr:
         return terms.Probability(build.state_of(function))

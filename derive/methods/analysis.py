@@ -135,23 +135,29 @@ class Analysis:
         terms = outer_terms(formula)
         if not formula.is_Add or not terms:
             return None
-        subjects = [term.args[0] if isinstance(term, AtTime) else term for term in terms]
-        moments = {term.args[1:] if isinstance(term, AtTime) else () for term in terms}
+        subjects = [term.args[0] if isinstance(term, AtTime | Total) else term for term in terms]
+        moments = {
+            (isinstance(term, Total), term.args[-1] if isinstance(term, AtTime | Total) else sympy.oo)
+            for term in terms
+        }
         if len(moments) > 1 or not all(isinstance(subject, Subject) for subject in subjects):
             return None
         linear = linear_in(formula.xreplace(self.values), terms)
         solvers = {self._solver_of(subject) for subject in subjects}
         if not linear or len(solvers) > 1 or not all(w.is_Rational for w in [linear[0], *linear[1].values()]):
             return None
-        states = dict.fromkeys(self.model.states, linear[0])
+        is_total, moment = moments.pop()
+        length = moment.xreplace(self.values) if is_total else sympy.S.One
+        if not (length.is_Rational and length > 0):
+            return None
+        states = dict.fromkeys(self.model.states, linear[0] / length)
         jumps: dict[tuple[str, str], Expr] = {}
         for subject, weight in zip(subjects, linear[1].values(), strict=True):
             part = self.reward(subject)
             states.update({state: states[state] + weight * w for state, w in part.states.items()})
             jumps.update({jump: jumps.get(jump, 0) + weight * w for jump, w in part.jumps.items()})
         whole = Reward({state: weight for state, weight in states.items() if weight != 0}, jumps)
-        solver, moment = solvers.pop(), moments.pop()
-        return self._in_time(solver, whole, moment[0]) if moment else solver.long_run(whole)
+        return self._in_time(solvers.pop(), whole, moment, is_total)
 
     def _integral(self, integral: sympy.Integral) -> Expr:
         others = {term: self._term(term) for term in outer_terms(integral) if not isinstance(term, ClockTerm)}

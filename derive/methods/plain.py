@@ -1,5 +1,6 @@
 """Formulas in plain syntax, with explicit * and **. E, I and pi are left to the user's parameters."""
 
+from collections.abc import Collection
 from typing import Any
 
 import sympy
@@ -12,15 +13,15 @@ from derive.algebra.ratio import Packed
 from derive.notation.terms import t
 
 
-def plain(expression: Expr, digits: int) -> str:
-    """`digits` are for the numbers that have no closed form."""
+def plain(expression: Expr, digits: int, taken: Collection[str] = ()) -> str:
+    """`digits` are for the numbers that have no closed form. `taken` are the names of the parameters."""
 
     def as_name(number: Numeric) -> Expr:
         # Under a name, the digits are safe from sympy's arithmetic, and the sign is in its sight.
         text = digits_of(enclose(number, digits), digits)
         return sympy.Symbol(text.lstrip("-")) * (-1 if text.startswith("-") else 1)
 
-    return _Printer().doprint(
+    return _Printer(taken).doprint(
         expression.xreplace({leaf: as_name(leaf) for leaf in expression.atoms(Numeric)})
     )
 
@@ -28,11 +29,19 @@ def plain(expression: Expr, digits: int) -> str:
 class _Printer(StrPrinter):
     printmethod = "_plain"
 
+    def __init__(self, taken: Collection[str]) -> None:
+        super().__init__()
+        self._taken = taken
+
     def _print(self, expression: Any, **settings: Any) -> str:
         if isinstance(expression, Packed):
             return self._packed(expression)
         if expression is sympy.E:
             return "exp(1)"
+        if expression is sympy.pi and "pi" in self._taken:
+            return "acos(-1)"
+        if isinstance(expression, sympy.gamma) and "gamma" in self._taken:
+            return f"factorial({self._print(expression.args[0] - 1)})"
         if hasattr(expression, "_sympystr"):
             return expression._sympystr(self)
         return super()._print(expression, **settings)

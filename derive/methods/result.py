@@ -47,6 +47,7 @@ class Result:
 
     content: Expr | None
     note: str = ""
+    parameters: frozenset[str] = frozenset()  # Names that the formula must not use for anything else.
 
     @cached_property
     def is_number(self) -> bool:
@@ -81,7 +82,7 @@ class Result:
     def formula(self) -> str | None:
         if self.closed_form is None:
             return None
-        return plain(self.closed_form, self._digits)
+        return plain(self.closed_form, self._digits, self.parameters)
 
     def expression(self) -> Expr | None:
         """The result as an ordinary sympy expression, with floats for what has no closed form."""
@@ -142,7 +143,8 @@ def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Re
     except NoClosedFormError as error:
         return Result(None, str(error))
     is_estimate = analysis.notes and any(map(_is_estimate, _numeric_leaves(value)))
-    return Result(value, " ".join(analysis.notes) if is_estimate else "")
+    names = frozenset(parameter.name for parameter in analysis.model.parameters)
+    return Result(value, " ".join(analysis.notes) if is_estimate else "", names)
 
 
 def _in_lowest_terms(formula: Expr, value: Expr) -> Expr:

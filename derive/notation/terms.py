@@ -58,6 +58,17 @@ class Term(Expr):
         """The plain spelling."""
         return f"{self.plain_name}({self._listed(printer, self.args)})" if self.args else self.plain_name
 
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        """For `sympy.latex`, and so for a result in a notebook."""
+        glyph = self.glyph()
+        name = printer._print(sympy.Symbol(glyph.base))
+        name = rf"\overline{{{name}}}" if glyph.bar else name
+        below, inside = (", ".join(map(printer._print, part)) for part in (glyph.subscript, glyph.arguments))
+        above = "*" * glyph.star + f"({glyph.order})" * bool(glyph.order)
+        text = f"{{{name}}}" + f"_{{{below}}}" * bool(below) + f"^{{{above}}}" * bool(above)
+        text += rf"\left({inside}\right)" * bool(inside)
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
     @staticmethod
     def _listed(printer: Any, arguments: tuple[Any, ...]) -> str:
         return ", ".join(a.name if isinstance(a, Str) else printer._print(a) for a in arguments)
