@@ -6,6 +6,7 @@ from sympy import Symbol
 
 from derive.methods.clocks.phases import Phases, phased_clocks
 from derive.methods.clocks.scheme import overlap, refuse_overlaps
+from derive.methods.closing import given_facts
 from derive.methods.opening import MOST_STATES_LISTED
 from derive.methods.steps import Step, Table, step
 from derive.model.model import Model
@@ -30,6 +31,9 @@ def in_phases(model: Model) -> tuple[Step, Model] | None:
         place=place,
         clocks=[Symbol(clock) for clock in model.clocks if clock in phased],
         general=[Symbol(clock) for clock in staged.clocks],
+        distributions=given_facts(replace(model, distributions={c: laws[c] for c in laws if c in phased}))[
+            "distributions"
+        ],
         split=is_split,
         count=len(rows),
         states=Table(["State", "Part of", "Phases"], rows)
