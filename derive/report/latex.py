@@ -204,7 +204,8 @@ class _FastTypesetter(Typesetter):
         return False, above if ratio.denominator.is_one() else Fraction(above, written(ratio.denominator))
 
     def _as_factor(self, generator: Expr) -> str:
-        """A generator written so that a power can follow it, and with no `*`."""
+        """A generator written so that a coefficient can precede it and a power follow, and with no `*`."""
         box = self.box(generator)
-        is_simple = isinstance(box, Atom) or (isinstance(box, Scripted) and box.above is None)
+        is_name = isinstance(box, Atom) and box.kind is not Kind.NUMBER
+        is_simple = is_name or (isinstance(box, Scripted) and box.above is None)
         return latex_box(box if is_simple else Fenced(box, "[]")).replace("*", r"{\ast}")

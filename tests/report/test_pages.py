@@ -4,7 +4,10 @@ import warnings
 
 import pytest
 import sympy
+from flint import arb
 
+from derive.algebra.numbers import Numeric
+from derive.algebra.ratio import pack
 from derive.errors import DeriveWarning, InputError
 from derive.methods.steps import Table, equation, step
 from derive.notation.layout import meaning, ordered_sum
@@ -175,6 +178,11 @@ def test_a_printed_formula_reads_back(formula):
         )
     )
     assert float(again.subs(point)) == pytest.approx(float(formula.subs(point)))
+
+
+def test_a_number_in_a_long_polynomial_stands_apart_from_its_coefficient():
+    printed = latex_math(pack((a + b + c + Numeric(lambda: arb(2).log()) + 1) ** 7))
+    assert printed.replace(" ", "").endswith("+21[0.6931471806]^2+7[0.6931471806]+1")
 
 
 def test_text_stays_text_in_a_notebook():
