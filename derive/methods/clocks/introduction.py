@@ -25,15 +25,14 @@ def in_phases(model: Model) -> tuple[Step, Model] | None:
     phases = Phases(model)
     staged = phases.model
     rows = [[name, state, staged.descriptions[name]] for name, state in phases.origins.items()]
+    given = given_facts(replace(model, distributions={c: law for c, law in laws.items() if c in phased}))
     is_split = any(description for *_, description in rows)
     return step(
         "clocks/phases",
         place=place,
         clocks=[Symbol(clock) for clock in model.clocks if clock in phased],
         general=[Symbol(clock) for clock in staged.clocks],
-        distributions=given_facts(replace(model, distributions={c: laws[c] for c in laws if c in phased}))[
-            "distributions"
-        ],
+        distributions=given["distributions"],
         split=is_split,
         count=len(rows),
         states=Table(["State", "Part of", "Phases"], rows)
