@@ -41,6 +41,18 @@ def test_dot_and_svg_keep_names_as_text():
     assert graph.number_of_edges() == 3  # with the arrow that marks the start
 
 
+@pytest.mark.parametrize(
+    ("rate", "label"),
+    [
+        ("a*exp(-b^2)", "ae−b^2"),
+        ("(a + b + c + d + f + g + h)/k*exp(-b)", "((a + b + c + d + f + g + h)/k) e−b"),
+    ],
+)
+def test_a_label_on_one_line_keeps_its_meaning(rate, label):
+    model = from_arrows([(0, 1, rate)], initial=0, up=[0])
+    assert label in "".join(ElementTree.fromstring(to_svg(model)).itertext())
+
+
 @needs_latex
 def test_the_tikz_goes_into_a_document(tmp_path):
     assert derive("diagram", example("solar"), "-o", tmp_path).exit_code == 0

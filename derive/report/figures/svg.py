@@ -1,5 +1,6 @@
 """A drawing as SVG, with labels that stay editable text."""
 
+import itertools
 from collections.abc import Iterator
 from html import escape
 from typing import NamedTuple
@@ -51,13 +52,18 @@ def _runs(box: Box, level: int) -> Iterator[Run]:
         case Atom(text) | Delimiter(text) if text:
             yield Run(text, level, isinstance(box, Atom) and box.kind is Kind.LETTER)
         case Row(items):
-            yield from (run for item in items for run in _runs(item, level))
+            for item, after in itertools.pairwise((*items, None)):
+                # On one line, a factor after a fraction would seem to be in its denominator.
+                is_factor = (
+                    isinstance(item, Fraction) and isinstance(after, Atom) and after.kind is Kind.JOINT
+                )
+                yield from _runs(Fenced(item) if is_factor else item, level)
         case Fraction():
             yield from _runs(slashed(box), level)
         case Scripted(base, below, above):
             yield from _runs(base, level)
-            for script, side in ((below, -1), (above, 1)):
-                yield from _runs(script, level or side) if script else ()
+            yield from _script_runs(below, level, -1) if below else ()
+            yield from _script_runs(above, level, 1) if above else ()
         case Fenced(body, brackets):
             yield from (Run(brackets[0], level), *_runs(body, level), Run(brackets[1], level))
         case Root(body):
@@ -69,6 +75,13 @@ def _runs(box: Box, level: int) -> Iterator[Run]:
         case Cases(rows):
             for value, condition in rows:
                 yield from (*_runs(value, level), Run(" if "), *_runs(condition, level), Run("; "))
+
+
+def _script_runs(script: Box, level: int, side: int) -> Iterator[Run]:
+    """There is only one level of scripts, so a script within a script is marked with ^ or _."""
+    if level:
+        yield Run("^" if side > 0 else "_", level)
+    yield from _runs(Fenced(script) if level and not isinstance(script, Atom) else script, level or side)
 
 
 def svg(drawing: Drawing, zoom: float = 1.0) -> str:
