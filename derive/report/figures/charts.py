@@ -42,11 +42,11 @@ class _Frame:
     def drawn(self, x_name: Text, y_name: Text) -> Iterator[Part]:
         for place, text in self.x.ticks:
             share = self.x.along(place)
-            yield Stroke((self.at(share, 0), self.at(share, 1)), 0.3, shade=0.6 if place == 0 else 0.15)
+            yield Stroke((self.at(share, 0), self.at(share, 1)), 0.3, shade=_grid_shade(self.x, place))
             yield Label((self.at(share, 0)[0], self.corner[1] - 9), text)
         for place, text in self.y.ticks:
             share = self.y.along(place)
-            yield Stroke((self.at(0, share), self.at(1, share)), 0.3, shade=0.6 if place == 0 else 0.15)
+            yield Stroke((self.at(0, share), self.at(1, share)), 0.3, shade=_grid_shade(self.y, place))
             yield Label((self.corner[0] - 4, self.at(0, share)[1]), text, "east")
         yield Stroke(tuple(self.at(*corner) for corner in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))))
         yield Label((self.at(0.5, 0)[0], self.corner[1] - 24), x_name)
@@ -56,6 +56,10 @@ class _Frame:
     def drawing(self, parts: list[Part], room: float) -> Drawing:
         right, top = self.at(1, 1)
         return Drawing.fitted(parts, (right + label_width(self.x.ticks[-1][1]) / 2 + 1, top + 6), room)
+
+
+def _grid_shade(axis: Axis, place: float) -> float:
+    return 0.6 if place == 0 and not axis.is_logarithmic else 0.15
 
 
 def chart(content: Plot | BarChart | PoleMap, room: float, typesetter: Typesetter) -> Drawing:

@@ -128,6 +128,8 @@ class Typesetter:
             return self.term(expression)
         if isinstance(expression, sympy.Integral | sympy.Sum | sympy.Product | sympy.Limit):
             return self.operator(expression)
+        if expression == sympy.E and self.writes_exp:
+            return self.function(sympy.exp(1, evaluate=False))
         return _CONSTANTS.get(expression) or self.function(expression)
 
     def total(self, terms: Any) -> Box:
