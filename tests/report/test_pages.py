@@ -185,6 +185,11 @@ def test_a_number_in_a_long_polynomial_stands_apart_from_its_coefficient():
     assert printed.replace(" ", "").endswith("+21[0.6931471806]^2+7[0.6931471806]+1")
 
 
+def test_eulers_number_is_told_from_a_parameter_called_e():
+    assert latex_math(sympy.Symbol("e") / sympy.E).replace(" ", "") == r"e\exp(-1)"
+    assert latex_math(sympy.Symbol("e") + sympy.E).replace(" ", "") == r"\exp(1)+e"
+
+
 def test_text_stays_text_in_a_notebook():
     markdown = to_markdown([step("exercise/sheet")], title="<script>$x$ *a*")
     assert [sign for sign in ("<script", "$", "*") if sign in markdown] == []
