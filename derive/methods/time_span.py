@@ -8,10 +8,11 @@ from sympy import Expr
 
 from derive.algebra.numbers import as_float
 from derive.methods.analysis import Analysis
-from derive.notation.terms import MeanTimeToFailure, Reliability, Subject
+from derive.notation.terms import AtTime, MeanTimeToFailure, Reliability, Subject
 
 _SETTLED = 0.01  # of the largest distance from the limit
 _MOST_PROBES = 60
+_LEAST_GAP = 1e-9
 
 
 def round_up(number: float) -> Expr:
@@ -43,13 +44,19 @@ def span_of(analysis: Analysis, subject: Subject) -> Expr | None:
         span, shorter = round_up(2.5 * mean), round_up(1.2 * mean)
         is_over = shorter < span and as_float(analysis.curve(subject, [shorter])[0]) <= _SETTLED
         return shorter if is_over else span
-    scales, limit = _time_scales(analysis), as_float(analysis.value(subject))
+    # Near 1, a float cannot tell a function from its limit.
+    function = 1 - subject if as_float(analysis.value(subject)) > 1 - _LEAST_GAP else subject
+    scales, limit = _time_scales(analysis), as_float(analysis.value(function))
+
+    def distance_at(time: Expr) -> float:
+        return abs(as_float(analysis.value(function.xreplace({subject: AtTime(subject, time)}))) - limit)
+
     # A model with deterministic clocks may cycle for ever, so the search has an end.
     longest = 20 * max(scales) * (1 if analysis.model.clocks else 10**15)
-    farthest = abs(as_float(analysis.curve(subject, [sympy.S.Zero])[0]) - limit)
+    farthest = distance_at(sympy.S.Zero)
     settled: list[Expr] = []
     for time, _ in zip(_round_numbers(min(scales)), range(_MOST_PROBES), strict=False):
-        distance = abs(as_float(analysis.curve(subject, [time])[0]) - limit)
+        distance = distance_at(time)
         farthest = max(farthest, distance)
         settled = [*settled, time] if distance <= _SETTLED * farthest + 1e-300 else []
         if (len(settled) == 2 and farthest > 0) or time > longest:

@@ -210,3 +210,12 @@ def test_a_fast_fall_is_plotted_against_logarithmic_time():
     time, height = availability.curves[0].x[0], availability.curves[0].y[0]
     assert height == pytest.approx((1 + float(mpmath.exp(-200 * time))) / 2, abs=1e-4)
     assert height > 0.97
+
+
+def test_an_availability_too_near_1_for_a_float_is_not_called_constant():
+    model = from_arrows([(0, 1, "1e-20"), (1, 0, 1)], initial=0, up=[0])
+    facts = derivation(model)[-1].facts
+    assert not facts["constants"]
+    (curve,) = facts["panels"][0]["plot"].curves
+    assert 1e20 * curve.y[-1] == pytest.approx(1 - float(mpmath.exp(-curve.x[-1])))
+    assert curve.x[-1] == 5
