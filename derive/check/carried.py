@@ -260,7 +260,7 @@ def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
     if not used:
         return []
     # An earlier 0.7 is what the author went on with, and not anything from 0.65 to 0.8.
-    short = {x: meaning(x) for x in changed.decimals if Figure.read(str(x)).significant <= 2}
+    short = {x: meaning(x) for x in changed.decimals if Figure.read(x).significant <= 2}
     at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), link)
     if not link.figure:
         # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
@@ -271,13 +271,14 @@ def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
             return []
         return used if holds(at_values) else []
     point = next(link.points(link.sampler.unvalued))
-    figures = {number: Figure.read(str(number)) for number in at_values.decimals}
-    ranges = {number: figure.ball for number, figure in figures.items() if figure.significant > 2}
-    value, error = point.value(at_values.left, ranges), abs(point.value(link.left) - point.value(link.right))
+    value = point.value(at_values.left, at_values.ranges)
+    error = abs(point.value(link.left) - point.value(link.right))
     # The rounding of the earlier numbers must be too small to explain the error by itself.
     is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(link.figure.ball)
     if not (is_near or link.figure.fits(point.value(at_values.left))):
         return []
+    if link.figure.significant < 2 and not (link.is_cell or at_values.agrees_at(point)):
+        return []  # One digit fits by chance.
 
     def effect(rule: _Rule) -> float:
         return float(abs(point.value(_substituted(link, [rule])[0].left) - point.value(link.left)))

@@ -176,9 +176,9 @@ def _by_fitting(link: Link, wrong: Decision) -> Decision:
     numbers = fitting.fitted(link, points) if count < len(points) - 1 else None
     if numbers is None:
         # A decimal such as 0.5 is meant exactly. Longer ones may stand beside terms too small to print.
-        is_rounded = len(points) == 1 or any(Figure.read(str(x)).significant > 2 for x in link.decimals)
+        is_rounded = len(points) == 1 or any(Figure.read(x).significant > 2 for x in link.decimals)
         return Decision("holds", wrong.scope) if is_rounded and not outside else wrong
-    misfits = {x: true for x, true in numbers.items() if not Figure.read(str(x)).fits(true)}
+    misfits = {x: true for x, true in numbers.items() if not Figure.read(x).fits(true)}
     if not misfits:
         return Decision("holds", wrong.scope)
     again = fitting.fitted(link, points, shift=0.3)
@@ -186,8 +186,8 @@ def _by_fitting(link: Link, wrong: Decision) -> Decision:
         return wrong if outside else Decision("holds", wrong.scope)
     if len(misfits) == count and all(true.contains(0) for true in misfits.values()):
         return wrong  # The search for a repair will find the extra term.
-    right = {x: printed(true, max(6, Figure.read(str(x)).significant)) for x, true in misfits.items()}
-    slips = {x: slip(Figure.read(str(x)), true) for x, true in misfits.items()}
+    right = {x: printed(true, max(6, Figure.read(x).significant)) for x, true in misfits.items()}
+    slips = {x: slip(Figure.read(x), true) for x, true in misfits.items()}
     faults = tuple((x, " should be ", right[x], f" ({why[0]})" if why else "") for x, why in slips.items())
     marked, mended = (
         tuple(side.xreplace({x: Marked(new[x]) for x in misfits}) for side in (link.left, link.right))

@@ -26,8 +26,8 @@ class Figure:
     exponent: int
 
     @classmethod
-    def read(cls, text: str) -> "Figure":
-        sign, figures, exponent = decimal.Decimal(text).as_tuple()
+    def read(cls, number: str | Expr) -> "Figure":
+        sign, figures, exponent = decimal.Decimal(str(number)).as_tuple()
         return cls((-1) ** sign * int("".join(map(str, figures))), int(exponent))
 
     @classmethod

@@ -113,7 +113,7 @@ def _simple_fraction(value: float, largest: int) -> Expr | None:
 
 
 def with_term(part: Expr, term: Expr) -> Expr:
-    return OrderedSum(*(part.args if is_sum(part) else [part]), Marked(term))
+    return OrderedSum(*(part.args if is_sum(part) else [part]), Marked(term)) if part != 0 else Marked(term)
 
 
 def with_factor(part: Expr, factor: Expr) -> Expr:
@@ -275,12 +275,8 @@ def blind_edits(side: Expr, path: Path, stock: Stock, inside_terms: bool) -> Ite
         if parent is not None and is_sum(parent):
             yield Edit("sign", way, part, negated(part), 0.9)
             yield Edit("extra term", way, part, S.Zero, 1.05)
-        if (
-            parent is not None
-            and is_product(parent)
-            and part != -1
-            and (inside_terms or not part.is_Rational)
-        ):
+        is_droppable = part != -1 if inside_terms else not part.is_Rational
+        if parent is not None and is_product(parent) and is_droppable:
             yield Edit("extra factor", way, part, S.One, 1.05)
         if part.is_Symbol and part not in stock.symbols:
             continue

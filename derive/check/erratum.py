@@ -9,7 +9,8 @@ from sympy import Expr
 from derive.check.audit import Audit
 from derive.check.digits import Figure
 from derive.check.findings import Finding
-from derive.check.forms import Remark, in_words, shown, written_out
+from derive.check.forms import Helper, Remark, in_words, parts_of, shown, written_out
+from derive.check.sealed import Sealed
 from derive.methods.steps import Equation, Step, Table, step
 from derive.model.model import Model
 from derive.notation.layout import Marked
@@ -20,7 +21,8 @@ _GIST = re.compile(
     r"|another quantity|another set of [a-z ]+|only (for exponential times|without repair)"
     r"|(?<=holds with ).+(?= in place)|swapped|coefficient|exponent|number|not conserved"
 )
-_MOST_CELLS = 60
+_MOST_CELLS = 20
+_MOST_DEFINITIONS = 4
 _LONGEST_LABEL = 60
 
 
@@ -31,6 +33,7 @@ class _Entry:
     finding: Finding
     name: str
     read: Equation | None
+    definitions: Sequence[Equation]
     corrected: Equation | None
     evidence: Remark
     causes: Sequence[Remark]
@@ -39,14 +42,15 @@ class _Entry:
 
 
 def erratum(audit: Audit, model: Model | None) -> list[Step]:
-    entries = [_entry(finding, number) for number, finding in enumerate(audit.findings, 1)]
+    defined: set[Expr] = set()
+    entries = [_entry(finding, number, defined) for number, finding in enumerate(audit.findings, 1)]
     rows = [[entry.name, entry.finding.verdict, _gist(entry.finding)] for entry in entries]
     summary = Table(["Claim", "Verdict", "Remark"], rows)
     facts = {"counts": audit.counts, "skipped": len(audit.skipped), "summary": summary, "model": model}
     return [step("erratum/summary", **facts), step("erratum/claims", entries=entries)]
 
 
-def _entry(finding: Finding, number: int) -> _Entry:
+def _entry(finding: Finding, number: int, defined: set[Expr]) -> _Entry:
     is_labelled = finding.name == finding.label and len(finding.label) <= _LONGEST_LABEL
     name = finding.label if is_labelled else f"Claim {number}"
     left, *right = finding.corrected or (None,)
@@ -61,6 +65,7 @@ def _entry(finding: Finding, number: int) -> _Entry:
         finding,
         name,
         Equation(tuple(_as_printed(side, finding) for side in finding.sides)) if finding.sides else None,
+        _new_definitions(finding, defined),
         corrected,
         _remark(finding.evidence),
         [_remark(cause) for cause in finding.causes],
@@ -69,6 +74,17 @@ def _entry(finding: Finding, number: int) -> _Entry:
         else (),
         _cells(finding) if finding.cells else None,
     )
+
+
+def _new_definitions(finding: Finding, defined: set[Expr]) -> list[Equation]:
+    """Corrections come before the claims that define their helpers. These are added to `defined`."""
+    if finding.verdict != "wrong" or finding.lies_in_helper:
+        return []
+    parts = (part for side in finding.sides for _, part in parts_of(side))
+    helpers = dict.fromkeys(part for part in parts if isinstance(part, Helper) and part not in defined)
+    new = [helper for helper in helpers if not helper.has(Sealed)][:_MOST_DEFINITIONS]
+    defined.update(new)
+    return [Equation((helper.args[0], shown(helper.args[1]))) for helper in new]
 
 
 def _as_printed(side: Expr, finding: Finding) -> Expr:
@@ -93,12 +109,7 @@ def _cells(finding: Finding) -> Table:
     cells = finding.cells[:_MOST_CELLS]
     names = list(dict.fromkeys(name for cell in cells for name, _ in cell.inputs))
     rows = [
-        [
-            *(dict(cell.inputs).get(name, "") for name in names),
-            shown(cell.quantity),
-            cell.printed,
-            cell.correct,
-        ]
+        [*(dict(cell.inputs).get(x, "") for x in names), shown(cell.quantity), cell.printed, cell.correct]
         for cell in cells
     ]
     return Table([*names, "Quantity", "Printed", "Correct"], rows)

@@ -19,7 +19,7 @@ _ROUNDS = 14
 
 def fitted(link: Link, points: Sequence[Point], shift: float = 0) -> dict[Expr, arb] | None:
     """Numbers near the decimals that make the link true. The search starts `shift` last digits away."""
-    figures = [Figure.read(str(number)) for number in link.decimals]
+    figures = [Figure.read(number) for number in link.decimals]
     units = [ball_of_fraction(figure.unit) for figure in figures]
     starts = [ball_of_fraction(figure.value) for figure in figures]
     now = {

@@ -73,6 +73,11 @@ class Link:
     def decimals(self) -> list[Expr]:
         return list(dict.fromkeys([*decimals_in(self.left), *decimals_in(self.right)]))
 
+    @property
+    def ranges(self) -> dict[Expr, arb]:
+        """What each decimal can stand for."""
+        return {number: Figure.read(number).ball for number in self.decimals}
+
     @cached_property
     def quantities(self) -> list[Expr]:
         return list(dict.fromkeys([*quantities_in(self.left), *quantities_in(self.right)]))
@@ -146,7 +151,7 @@ class Link:
 
     def may_agree_at(self, point: Point, given: Mapping[Expr, arb]) -> bool:
         """Whether the sides can be equal with these values for some parts, within the printed digits."""
-        given = {**{number: Figure.read(str(number)).ball for number in self.decimals}, **given}
+        given = {**self.ranges, **given}
         left, right = (
             point.value(side, given if side.has(*given) else None) for side in (self.left, self.right)
         )

@@ -84,8 +84,7 @@ def _point(link: Link) -> Point:
 def _surprise(link: Link) -> float:
     """How many digits of a link are wrong, and so are evidence if they come right."""
     point = _point(link)
-    ranges = {number: Figure.read(str(number)).ball for number in link.decimals}
-    width = (link.figure.ball if link.figure else point.value(link.right, ranges)).rad()
+    width = (link.figure.ball if link.figure else point.value(link.right, link.ranges)).rad()
     ratio = float(abs(point.value(link.left) - point.value(link.right)) / width)
     return math.log10(ratio) if 1 < ratio < math.inf else 0
 
@@ -100,7 +99,7 @@ class _Search:
     def guesses(self) -> Iterator[_Guess]:
         ranked = sorted(
             self.links,
-            key=lambda link: -max((Figure.read(str(x)).significant for x in link.decimals), default=0),
+            key=lambda link: -max((Figure.read(x).significant for x in link.decimals), default=0),
         )
         covered: set[Link] = set()
         for seed in ranked[:_MOST_SEEDS]:

@@ -150,7 +150,7 @@ def _entry(column: _Column, number: Expr, line: int, inputs: dict[Expr, Expr], s
     if meaning(number) == 0 and (
         rounded := [x for x in inputs if (f := Figure.of(inputs[x])) and f.significant > 2]
     ):
-        bounds = Figure.read(str(inputs[rounded[-1]])).bounds
+        bounds = Figure.read(inputs[rounded[-1]]).bounds
         beside = [link({**exact, rounded[-1]: sympy.Rational(bound)}) for bound in bounds]
     return Entry(link(exact), line, quantity, tuple(inputs.items()), tuple(beside))
 

@@ -125,7 +125,7 @@ def cause_in_model(
 def _telling_digits(link: Link) -> int:
     if link.figure:
         return max(0, link.figure.significant - 1)
-    digits = sum(max(0, Figure.read(str(number)).significant - 1) for number in link.decimals)
+    digits = sum(max(0, Figure.read(number).significant - 1) for number in link.decimals)
     is_rounded = link.decimals and not link.agrees_at(next(link.points(link.scopes[-1])))
     return digits if is_rounded else _EXACT_DIGITS
 

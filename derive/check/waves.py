@@ -113,7 +113,7 @@ def _fits(claimed: Expr, true: arb, noise: float) -> bool:
         return True
     if (figure := Figure.of(claimed)) and (claimed.has(Decimal) or abs(claimed) > 1):
         return figure.fits(true) is not False
-    spread = ball_of(claimed, {d: Figure.read(str(d)).ball for d in claimed.atoms(Decimal)})
+    spread = ball_of(claimed, {d: Figure.read(d).ball for d in claimed.atoms(Decimal)})
     return spread.overlaps(true * arb(1, _NOISE / 2))
 
 
@@ -126,7 +126,7 @@ class Comparison:
         )
         self.faults: list[Remark] = []
         self.wrong_decimals: set[Expr] = set()
-        self._figures = [Figure.read(str(d)) for wave in claimed for d in wave.coefficient.atoms(Decimal)]
+        self._figures = [Figure.read(d) for wave in claimed for d in wave.coefficient.atoms(Decimal)]
         self.digits = min(17, max([digits, *(figure.significant for figure in self._figures)]))
         self._size = max((abs(float(_middle(wave.coefficient))) for wave in true), default=0)
         self._rate = max((abs(float(_middle(wave.rate))) for wave in true), default=0)

@@ -128,6 +128,7 @@ def test_a_notation_may_use_our_names_for_other_things(findings):
 def test_two_separate_slips_do_not_follow_from_each_other(findings):
     found = findings("valued", "A(t) = 0.74 + 0.25 e^{-0.8t}", "A(t) = 0.75 + 0.25 e^{-0.7t}")
     assert found[1]["cause"] == "the rate -0.7 should be -0.8"
+    assert findings("unit", "P0 = 2*P1", "P0 + P1 = 2")[1]["follows"] == []
 
 
 def test_a_second_formula_for_a_helper_is_a_claim_about_it(findings):
