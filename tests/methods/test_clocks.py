@@ -274,3 +274,10 @@ def test_clocks_of_different_ages_need_phases_on_one_side():
 def test_no_probability_is_above_one():
     queue = "{i} -> {i+1} : g for i in 0..2; {i} -> {i-1} : 1 for i in 1..3; 3 -> 3 : g"
     assert 1 - 1e-9 < number(model_of(queue, "012", "g", g="uniform(0.5, 1.5)"), "A(1.5)") <= 1
+
+
+@pytest.mark.parametrize(("law", "quantity"), [("lognormal(800, 1)", "A"), ("lognormal(0, 30)", "g_star(1)")])
+def test_a_distribution_beyond_floating_point_is_refused(law, quantity):
+    analysis = model_of("0 -> 1 : 1; 1 -> 2 : 1; 1 -> 0 : g; 2 -> 1 : g", "01", "g", g=law)
+    with pytest.raises(UnsolvableError, match="too extreme"):
+        number(analysis, quantity)

@@ -1,5 +1,6 @@
 """Distributions as functions of arrays of floats."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from derive.algebra.numbers import as_float
+from derive.errors import UnsolvableError
 from derive.model.distributions import Distribution
 
 Array: TypeAlias = NDArray[Any]
@@ -32,7 +34,11 @@ class Law:
 
 
 def law_of(distribution: Distribution) -> Law:
-    return _LAWS[distribution.name](*map(as_float, distribution.arguments))
+    with contextlib.suppress(OverflowError, ZeroDivisionError):
+        law = _LAWS[distribution.name](*map(as_float, distribution.arguments))
+        if 0 < law.scale < math.inf:
+            return law
+    raise UnsolvableError(f"the {distribution.name} distribution is too extreme for floating point")
 
 
 def _hyperexponential(p: float, rate1: float, rate2: float) -> Law:
