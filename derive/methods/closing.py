@@ -200,9 +200,11 @@ def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str,
     ]
     functions = [AtTime(subject, t) for subject in subjects]
     if subjects[0] == Availability() and min(map(as_float, columns[0])) > 0.9999:
-        # Six digits of A(t) would be all nines.
-        functions[0] = ordered_sum(1, -functions[0])
-        columns[0] = _values(analysis, functions[0], times)
+        # Six digits of A(t) would be all nines. But a gap lost in its error estimate would be printed as 0.
+        gap = ordered_sum(1, -functions[0])
+        gaps = _values(analysis, gap, times)
+        if any(rounded(value, _TABLE_DIGITS) != "0" for value in gaps):
+            functions[0], columns[0] = gap, gaps
     rows = [
         [decimal(rounded(value, _TABLE_DIGITS)) for value in row]
         for row in list(zip(times, *columns, strict=True))[:: _CURVE_POINTS // _TABLE_ROWS]

@@ -132,3 +132,11 @@ def test_the_verification_notices_a_wrong_weight(monkeypatch):
     monkeypatch.setattr(Weights, "formulas", lambda self, weight: formulas(self, weight) | {"1": y})
     with pytest.raises(VerificationError):
         Weights(rows, "0", sympy.Dummy)
+
+
+def test_an_unavailability_below_its_error_estimate_is_not_tabulated_as_0():
+    """It is about (1e-9)^2/2, the chance of a failure and of a second one within the repair."""
+    arrows = [(0, 1, "1e-9"), (1, 2, "1e-9"), (1, 0, "g"), (2, 1, "g")]
+    keys = {"failed": [], "clocks": ["g"], "values": {"g": "deterministic(1)"}}
+    panel, *_ = derivation(from_arrows(arrows, initial=0, up=[0, 1], **keys))[-1].facts["panels"]
+    assert meaning(panel["values"].rows[-1][1]) == 1
