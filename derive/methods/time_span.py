@@ -45,7 +45,7 @@ def span_of(analysis: Analysis, subject: Subject) -> Expr | None:
         is_over = shorter < span and as_float(analysis.curve(subject, [shorter])[0]) <= _SETTLED
         return shorter if is_over else span
     # Near 1, a float cannot tell a function from its limit.
-    function = 1 - subject if as_float(analysis.value(subject)) > 1 - _LEAST_GAP else subject
+    function: Expr = 1 - subject if as_float(analysis.value(subject)) > 1 - _LEAST_GAP else subject
     scales, limit = _time_scales(analysis), as_float(analysis.value(function))
 
     def distance_at(time: Expr) -> float:

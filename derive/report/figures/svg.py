@@ -1,6 +1,5 @@
 """A drawing as SVG, with labels that stay editable text."""
 
-import itertools
 from collections.abc import Iterator
 from html import escape
 from typing import NamedTuple
@@ -52,7 +51,7 @@ def _runs(box: Box, level: int) -> Iterator[Run]:
         case Atom(text) | Delimiter(text) if text:
             yield Run(text, level, isinstance(box, Atom) and box.kind is Kind.LETTER)
         case Row(items):
-            for item, after in itertools.pairwise((*items, None)):
+            for item, after in zip(items, (*items[1:], None), strict=False):
                 # On one line, a factor after a fraction would seem to be in its denominator.
                 is_factor = (
                     isinstance(item, Fraction) and isinstance(after, Atom) and after.kind is Kind.JOINT
