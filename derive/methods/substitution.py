@@ -79,13 +79,18 @@ class Substitution:
         return self.definitions[-1].sides[0]
 
     @property
+    def parts(self) -> dict[Expr, Expr]:
+        """What each name stands for."""
+        return {definition.sides[0]: definition.sides[1] for definition in self.definitions}
+
+    @property
     def length(self) -> int:
-        parts = [d.sides[1] for d in self.definitions] + [*self.factors.values(), *self.offsets.values()]
+        parts = [*self.parts.values(), *self.factors.values(), *self.offsets.values()]
         return sum(map(length, parts)) + length(self.last.diagonal)
 
     def unfolding(self, point: Mapping[Expr, Expr]) -> Unfolding:
         shown = [*self.factors.values(), *self.offsets.values(), self.last.constant, self.last.diagonal]
-        return Unfolding(shown, {d.sides[0]: d.sides[1] for d in self.definitions}, point)
+        return Unfolding(shown, self.parts, point)
 
     def evaluated(self, point: Mapping[Expr, Expr] | None = None) -> dict[str, Ratio]:
         """The rational functions that the formulas as shown stand for, or `LimitError` if they are huge."""

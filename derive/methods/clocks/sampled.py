@@ -52,8 +52,7 @@ class SampledKernel:
         self.scheme, self.entries = scheme, scheme.entries
         states, entry = scheme.states, {state: k for k, state in enumerate(scheme.entries)}
         self._place = {state: k for k, state in enumerate(states)}
-        running = {clock for clocks in scheme.clocks.values() for clock in clocks}
-        self.laws = {c: law_of(law) for c, law in scheme.model.distributions.items() if c in running}
+        self.laws = {c: law_of(law) for c, law in scheme.model.distributions.items() if c in scheme.running}
         firings = [(state, clock) for state in states for clock in scheme.clocks[state]]
         self.channels = {key: k for k, key in enumerate([*((state, None) for state in states), *firings])}
         self._channel_states = [self._place[state] for state, _ in self.channels]

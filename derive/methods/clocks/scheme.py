@@ -54,6 +54,11 @@ class Scheme:
         return {state: _running(self.model, state) for state in self.states}
 
     @cached_property
+    def running(self) -> set[str]:
+        """The clocks that run in any state that can be reached."""
+        return {clock for clocks in self.clocks.values() for clock in clocks}
+
+    @cached_property
     def arrows(self) -> list[Arrow]:
         """The arrows that change something."""
         return [a for state in self.states for a in self.model.arrows_from[state] if self._changes(a)]

@@ -121,11 +121,10 @@ class RegenerativeSolver(Solver):
 
     @cached_property
     def _has_values(self) -> bool:
-        scheme = self.exact.scheme
-        running = {clock for clocks in scheme.clocks.values() for clock in clocks}
-        if not running <= self.model.distributions.keys():
+        scheme, laws = self.exact.scheme, self.model.distributions
+        if not scheme.running <= laws.keys():
             return False
-        arguments = [argument for clock in running for argument in self.model.distributions[clock].arguments]
+        arguments = [argument for clock in scheme.running for argument in laws[clock].arguments]
         return all(
             map(is_number, [*arguments, *(a.weight for a in scheme.arrows), *self.model.initial.values()])
         )
@@ -139,8 +138,7 @@ class RegenerativeSolver(Solver):
 
     @cached_property
     def _is_rational(self) -> bool:
-        running = {clock for clocks in self.exact.scheme.clocks.values() for clock in clocks}
-        return running <= phased_clocks(self.model) and self._is_closed(S.Zero)
+        return self.exact.scheme.running <= phased_clocks(self.model) and self._is_closed(S.Zero)
 
 
 def _is_plain(value: Expr) -> bool:

@@ -97,6 +97,11 @@ class Transfers:
     def has_loops(self) -> bool:
         return len(self._components) < len(self.feeding)
 
+    @property
+    def are_implicit(self) -> bool:
+        """Whether the functions are known only through their differential equations."""
+        return any(isinstance(piece.rest, Transfer) for piece in self.pieces[self.entry])
+
     @cached_property
     def has_constant_gains(self) -> bool:
         """Whether no clock fires or is dropped while another runs on."""

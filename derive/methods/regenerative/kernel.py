@@ -14,7 +14,6 @@ from derive.methods.regenerative.notation import ANY, NEXT, PASSED, Constants, f
 from derive.methods.regenerative.weights import times
 from derive.methods.steps import Equation, Step, equation, joined_sum, step
 from derive.model.model import Arrow
-from derive.notation.elapsed import Transfer
 from derive.notation.renewal import StepDensity
 from derive.notation.terms import (
     ClockMean,
@@ -76,7 +75,7 @@ def loop_equations(periods: Mapping[str, Period]) -> list[Equation]:
     return [
         equation(Diff(transfers.symbol(state), x).xreplace({x: t}), transfers.slope(state).xreplace({x: t}))
         for transfers, x in ((period.transfers, period.scheme.age) for period in periods.values())
-        if any(piece.rest.has(Transfer) for piece in transfers.pieces[transfers.entry])
+        if transfers.are_implicit
         for state in transfers.feeding
     ]
 

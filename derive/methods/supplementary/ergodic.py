@@ -10,11 +10,7 @@ from derive.algebra.factoring import length
 from derive.methods.clocks.shapes import at_zero, explicit, over, unfolded, weighted
 from derive.methods.steps import Equation, equation
 from derive.methods.substitution import Substitution, substitute
-from derive.methods.supplementary.solution import (
-    HubSolution,
-    definitions_of,
-    summed_states,
-)
+from derive.methods.supplementary.solution import HubSolution, summed_states
 from derive.methods.supplementary.system import System
 from derive.model.model import Reward
 from derive.notation.layout import meaning, ordered_product, ordered_sum, quotient
@@ -62,7 +58,7 @@ class Limits:
             hub = solution.system.restricted(members).folded()
             unfed = {j: replace(balance, constant=sympy.S.Zero) for j, balance in hub.balances.items()}
             work = substitute(unfed, next(iter(unfed)), names)
-            self.definitions.update(definitions_of(work))
+            self.definitions.update(work.parts)
         found = _Class(hub, work, sympy.S.One, self._chance(members) if self.is_split else sympy.S.One)
         total = found.weight(Reward.time_in(self.scheme.states))
         return replace(found, total=self._constant("C", total) if meaning(total).is_Add else total)

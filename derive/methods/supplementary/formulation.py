@@ -14,7 +14,7 @@ from derive.methods.steps import Equation, Step, equation, step
 from derive.methods.supplementary.equations import Equations
 from derive.methods.supplementary.solution import combined
 from derive.methods.supplementary.system import System
-from derive.notation.elapsed import SurvivalTransform, Transfer
+from derive.notation.elapsed import SurvivalTransform
 from derive.notation.layout import ordered_product, ordered_sum, quotient
 from derive.notation.terms import AtTime, ClockMean, ClockTransform, Density, Diff, Hazard, Survival, s, t
 
@@ -195,11 +195,7 @@ def _exponentials(total: Expr) -> Expr:
 
 def loops(system: System) -> list[dict[str, object]]:
     """The equations of each W that is known only through them."""
-    return [_loop(found) for found in system.transfers.values() if _has_loops(found)]
-
-
-def _has_loops(transfers: Transfers) -> bool:
-    return any(isinstance(piece.rest, Transfer) for piece in transfers.pieces[transfers.entry])
+    return [_loop(found) for found in system.transfers.values() if found.are_implicit]
 
 
 def _loop(transfers: Transfers) -> dict[str, object]:

@@ -63,8 +63,7 @@ def _leaves(system: System) -> Iterator[Expr]:
         else:
             yield from (leaf for part in formula.args for leaf in inside(part))
 
-    for table in (system.flows, system.stays):
-        yield from (leaf for part in table.values() for c in part.values() for leaf in inside(at_zero(c)))
+    return (leaf for c in system.coefficients for leaf in inside(at_zero(c)))
 
 
 def _is_short(formula: Expr | None) -> bool:

@@ -10,7 +10,7 @@ from derive.errors import LimitError
 from derive.methods.clocks.shapes import over, tidy, weighted
 from derive.methods.kolmogorov.solution import Solution
 from derive.methods.steps import Abbreviations, Equation, equation
-from derive.methods.substitution import Substitution, substitute
+from derive.methods.substitution import substitute
 from derive.methods.supplementary.equations import Equations
 from derive.methods.supplementary.system import Combination, System
 from derive.methods.supplementary.verification import verify_solution
@@ -31,10 +31,7 @@ class IntegralNames:
     def define(self, system: System) -> list[Equation]:
         """Names for the integrals of a system that have none, but for those of a family's members."""
         members = {span.member for span in system.scheme.spokes.values()}
-        coefficients = [
-            c for table in (system.flows, system.stays) for part in table.values() for c in part.values()
-        ]
-        found = dict.fromkeys(i for c in coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
+        found = dict.fromkeys(i for c in system.coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
         new = [
             integral
             for integral in found
@@ -131,14 +128,10 @@ class HubSolution(Solution):
 
     @property
     def definitions(self) -> dict[Expr, Expr]:
-        found = definitions_of(self.substitution)
+        found = self.substitution.parts
         if isinstance(self.denominator, Named):
             found[self.denominator] = self.substitution.last.diagonal
         return found
-
-
-def definitions_of(work: Substitution) -> dict[Expr, Expr]:
-    return {definition.sides[0]: definition.sides[1] for definition in work.definitions}
 
 
 def summed_states(written: Equations, states: Iterable[str], long_run: bool = False) -> Expr:

@@ -70,6 +70,11 @@ class System:
         }
         return cls(scheme, transfers, {j: _balance(scheme, j, flows) for j in scheme.entries}, stays, flows)
 
+    @property
+    def coefficients(self) -> list[Expr]:
+        """Those of the flows and the stays."""
+        return [c for table in (self.flows, self.stays) for part in table.values() for c in part.values()]
+
     def mapped(self, change: Callable[[Expr], Expr]) -> "System":
         """The system with a change made to every coefficient."""
 
@@ -216,9 +221,7 @@ def _balance(scheme: Scheme, entry: str, flows: Mapping[Arrow, Combination]) -> 
 def solved(balances: Mapping[str, Balance]) -> dict[str, Ratio]:
     if not balances:
         return {}
-    field = Field.covering(
-        c for b in balances.values() for c in (b.diagonal, b.constant, *b.inflows.values())
-    )
+    field = Field.covering(c for b in balances.values() for c in b.coefficients)
     place = {entry: k for k, entry in enumerate(balances)}
     rows = [
         {place[entry]: field.ratio(b.diagonal), **{place[j]: -field.ratio(c) for j, c in b.inflows.items()}}
