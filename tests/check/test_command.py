@@ -145,4 +145,4 @@ def test_a_dask_cluster_gives_the_same_audit(model_file):
 def test_a_correction_shows_the_helpers_that_it_uses(model_file):
     page = api.load(model_file("unit")).check(["A = lambda/D", "D = lambda + mu"])._repr_markdown_()
     corrections = page.partition("Claims that hold")[0]
-    assert r"D = \lambda + \mu" in corrections
+    assert r"D & = \lambda + \mu" in corrections
