@@ -14,6 +14,8 @@ from derive.check.forms import Alias, free_in
 from derive.check.points import Sampler
 from derive.check.variants import exponential, without_recovery
 from derive.errors import DeriveError
+from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.transfers import Transfers
 from derive.model.model import Model
 from derive.notation.elapsed import ElapsedTransform
 from derive.notation.layout import Form
@@ -32,6 +34,7 @@ from derive.notation.terms import (
 )
 
 Sides = tuple[Expr, ...]
+_MOST_STATES_IN_PERIOD = 7
 _MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?failure", re.IGNORECASE)
 
 
@@ -74,7 +77,9 @@ def other_senses(sides: Sides, model: Model) -> list[Sides]:
     if not variables:
         steady = _changed(sides, lambda term: _steady_density(term, model))
         steps = {step for side in sides for step in side.atoms(StepProbability) if len(step.args) > 2}
-        return list(dict.fromkeys([sides, steady, _changed(sides, lambda term: _direct_step(term, steps))]))
+        direct = _changed(sides, lambda term: _direct_step(term, steps))
+        passing = _changed(sides, lambda term: _passing_step(term, model))
+        return list(dict.fromkeys([passing, sides, steady, direct]))
     kind, variable = (Transform, s) if s in variables else (AtTime, t)
     filled = _changed(sides, lambda term: kind(term, variable) if isinstance(term, Subject) else term)
     slopes = (slope for side in sides for slope in side.atoms(Diff) if slope.args[1] == variable)
@@ -102,6 +107,30 @@ def _direct_step(term: Expr, steps: set[StepProbability]) -> Expr:
         return term
     passing = [step for step in steps if step.args[:2] == term.args]
     return Alias(term, term - sympy.Add(*passing)) if passing else term
+
+
+def _passing_step(term: Expr, model: Model) -> Expr:
+    """Where j is not regenerative, papers mean by p_ij the chance of the jump from i to j."""
+    if not model.clocks or not isinstance(term, StepProbability) or len(term.args) > 2:
+        return term
+    try:
+        scheme = Scheme(model)
+    except DeriveError:
+        return term
+    entry, passed = term.part(0), term.part(1)
+    if passed in scheme.entries or entry not in scheme.entries:
+        return term
+    transfers = Transfers(scheme, entry)
+    is_next = any(arrow.target == passed for arrow in model.arrows_from[entry])
+    if not is_next or transfers.has_loops or len(transfers.feeding) > _MOST_STATES_IN_PERIOD:
+        return term
+
+    def onward(path: tuple[str, ...]) -> set[Expr]:
+        arrows = [arrow for arrow in model.arrows_from[path[-1]] if arrow in scheme.arrows]
+        ends = {StepProbability(entry, a.target, *path) for a in arrows if not scheme.continues(a)}
+        return ends.union(*(onward((*path, a.target)) for a in arrows if scheme.continues(a)))
+
+    return Alias(term, sympy.Add(*onward((passed,))))
 
 
 def _steady_density(term: Expr, model: Model) -> Expr:

@@ -25,6 +25,7 @@ TRUE = [
     ("standby", "MTTF = (2*lambda + 0.5)/lambda^2"),
     ("standby", "g_star(s) = 0.5/(s + 0.5)"),
     ("standby", r"p_{10} = \int_0^\infty e^{-\lambda t} g(t) dt = 1 - p_{11}^{(2)}"),
+    ("standby", r"p_{12} = 1 - g^*(\lambda) = p_{11}^{(2)}"),
     ("standby", r"P_1(0,t) = \lambda P_0(t) + \int_0^\infty P_2(x,t) r_g(x) dx"),
     ("standby", r"(\partial/\partial t + \partial/\partial x + \lambda + r_g(x)) P_1(x,t) = 0"),
     ("parallel", "A = 1 - (lambda/(lambda + mu))^n"),
