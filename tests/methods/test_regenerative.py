@@ -140,3 +140,24 @@ def test_an_unavailability_below_its_error_estimate_is_not_tabulated_as_0():
     keys = {"failed": [], "clocks": ["g"], "values": {"g": "deterministic(1)"}}
     panel, *_ = derivation(from_arrows(arrows, initial=0, up=[0, 1], **keys))[-1].facts["panels"]
     assert meaning(panel["values"].rows[-1][1]) == 1
+
+
+@pytest.mark.parametrize("method", ["regenerative", "supplementary"])
+def test_no_general_formula_is_claimed_where_a_clock_can_never_win(method):
+    """State 2 is never entered, so a unit of time up alternates with a mean of 1/c down."""
+    arrows = [(0, 1, "g"), (1, 0, "c"), (0, 2, "h"), (2, 3, "a"), (3, 2, "b")]
+    values = {"g": "deterministic(1)", "h": "deterministic(2)", "a": 1, "b": 2, "c": 3}
+    model = from_arrows(arrows, initial=0, up=[0, 2], clocks=["g", "h"], values=values)
+    steps = {step.template: step.facts for step in derivation(model, method)}
+    assert steps[f"{method}/particular"]["ruled_out"]
+    assert not steps[f"{method}/particular"]["results"]
+    assert meaning(steps["results/values"]["availability"][0].sides[-1]) == 1 / (1 + sympy.Rational(1, 3))
+
+
+def test_a_repair_rate_of_0_makes_a_mean_infinite():
+    model = from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0], values={"a": 2, "b": 0})
+    steps = {step.template: step.facts for step in derivation(model, "regenerative")}
+    assert steps["results/values"]["availability"][0].sides[-1] == 0
+    particular = steps["regenerative/particular"]
+    assert [meaning(line.sides[-1]) for line in particular["numbers"]] == [sympy.Rational(1, 2), sympy.oo]
+    assert not particular["confirmed"]

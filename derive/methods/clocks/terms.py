@@ -44,7 +44,7 @@ class ClockTerms:
                 f"{term} is not defined: state {entry} is not regenerative, or never entered"
             )
         if isinstance(term, StepMean):
-            return self.in_period(entry, Reward.time_in(period.states)) if period.exits else S.Infinity
+            return self.in_period(entry, Reward.time_in(period.states))
         target, *via = others
         if via:
             return self._passing(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
@@ -59,6 +59,9 @@ class ClockTerms:
             return S.Zero
         if isinstance(earned, str) and len(period.exits) == 1:
             return S.One
+        if not period.exits:
+            rate = sympy.Add(*(piece.coefficient for piece in period.earned(earned)))
+            return S.Zero if rate == 0 else rate * S.Infinity
         return solver.either(
             lambda: pack(solver.exact.value(entry, period.earned(earned))),
             lambda: solver.numeric.in_period(entry, earned),

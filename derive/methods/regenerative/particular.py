@@ -81,18 +81,26 @@ class Results:
             name: formula != general[name] and bool(formula.free_symbols)
             for name, formula in formulas.items()
         }
-        outcomes = {
-            name: self._explicit(f, formulas) for name, f in self._results.items() if any(is_new.values())
-        }
         if not (numbers or any(is_new.values())):
             return {}
+        lacks_a_step = self._lacks_a_step(formulas | numbers)
+        confirmed = len(numbers) == len(names) and self._confirm(numbers, may_differ=lacks_a_step)
+        ruled_out = lacks_a_step and not confirmed
+        results = self._results if any(is_new.values()) and not ruled_out else {}
+        outcomes = {name: self._explicit(f, formulas) for name, f in results.items()}
         return {
             **given_facts(model),
             **self._over_shared({n: f for n, f in outcomes.items() if f is not None and f.free_symbols}),
             "formulas": [equation(name, formula) for name, formula in formulas.items() if is_new[name]],
             "numbers": [stated(name, value) for name, value in numbers.items()],
-            "confirmed": len(numbers) == len(names) and self._confirm(numbers),
+            "confirmed": confirmed,
+            "ruled_out": ruled_out,
         }
+
+    def _lacks_a_step(self, values: Mapping[Expr, Expr]) -> bool:
+        """Whether a probability is 0 or a mean infinite. The closed classes may then be other ones."""
+        is_chance = {name: isinstance(self.constants.meanings[name][1], str) for name in values}
+        return any(value == (0 if is_chance[name] else sympy.oo) for name, value in values.items())
 
     def _over_shared(self, results: Mapping[Expr, Expr]) -> dict[str, list[Equation]]:
         """The results, with a name for each long denominator that several of them have."""
@@ -130,8 +138,10 @@ class Results:
             return None
         return value if is_number(value) else None
 
-    def _confirm(self, numbers: Mapping[Expr, Expr]) -> bool:
+    def _confirm(self, numbers: Mapping[Expr, Expr], may_differ: bool) -> bool:
         """Whether the printed formulas could be tested against the solver at the model's values."""
+        if any(number.is_infinite for number in numbers.values()):
+            return False
         known = {**self.analysis.values, **numbers}
         for name, formula in self._results.items():
             try:
@@ -140,6 +150,8 @@ class Results:
             except (UnsolvableError, ZeroDivisionError):  # A value of 0 may make a general formula 0/0.
                 return False
             if not gap.contains(0):
+                if may_differ:
+                    return False
                 raise VerificationError(f"the formula for {name} does not give the solver's value")
         return True
 

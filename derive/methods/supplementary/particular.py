@@ -8,7 +8,7 @@ from sympy import Expr
 
 from derive.algebra.factoring import length
 from derive.algebra.numbers import Numeric, is_number
-from derive.algebra.ratio import Packed
+from derive.algebra.ratio import Packed, pack
 from derive.errors import UnsolvableError
 from derive.methods.clocks.scheme import Scheme
 from derive.methods.clocks.shapes import at_zero, explicit, shortest
@@ -44,12 +44,15 @@ def particular_case(
         if formulas[leaf] is None
     )
     transforms = {ClockTransform(clock, s): law.transform(s) for clock, law in model.distributions.items()}
-    outcomes = {name: _outcome(formula, known) for name, formula in results.items()}
+    closed = {leaf: formula for leaf, formula in formulas.items() if formula is not None}
+    ruled_out = any(_changes_classes(system, closed) for system in systems)
+    outcomes = {} if ruled_out else {name: _outcome(formula, known) for name, formula in results.items()}
     facts = {
         "transforms": [equation(name, shortest(f)) for name, f in transforms.items() if _is_short(f)],
         "formulas": [equation(*pair) for pair in known.items()],
         "numbers": [number for number in numbers if number],
         "results": [equation(name, formula) for name, formula in outcomes.items() if formula is not None],
+        "ruled_out": ruled_out,
     }
     return given_facts(model) | facts if any(facts.values()) else {}
 
@@ -64,6 +67,12 @@ def _leaves(system: System) -> Iterator[Expr]:
             yield from (leaf for part in formula.args for leaf in inside(part))
 
     return (leaf for c in system.coefficients for leaf in inside(at_zero(c)))
+
+
+def _changes_classes(system: System, values: Mapping[Expr, Expr]) -> bool:
+    """Whether a clock that can never win its race leaves other closed classes than the general ones."""
+    particular = system.mapped(lambda c: pack(sympy.sympify(at_zero(c).xreplace(values))))
+    return particular.classes()[1] != system.classes()[1]
 
 
 def _is_short(formula: Expr | None) -> bool:
