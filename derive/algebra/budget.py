@@ -6,10 +6,8 @@ that a model is solved or refused alike on every machine. A step is about one pr
 """
 
 import math
-import signal
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -17,6 +15,7 @@ from flint import fmpz_mpoly
 
 from derive import limits
 from derive.errors import InputError, LimitError
+from derive.interrupts import native_call
 
 CALL = 150
 """The steps that Python itself spends around one operation."""
@@ -34,7 +33,6 @@ class _Account:
 
 _factor: ContextVar[float] = ContextVar("work factor", default=1.0)
 _account: ContextVar[_Account | None] = ContextVar("work account", default=None)
-_abrupt: ContextVar[bool] = ContextVar("abrupt interrupts", default=False)
 
 
 def work_factor() -> float:
@@ -51,16 +49,6 @@ def work_limit(factor: float) -> Iterator[None]:
         yield
     finally:
         _factor.reset(token)
-
-
-@contextmanager
-def abrupt_interrupts() -> Iterator[None]:
-    """Let Ctrl-C end the whole process during a long FLINT call. For a command, never for a notebook."""
-    token = _abrupt.set(True)
-    try:
-        yield
-    finally:
-        _abrupt.reset(token)
 
 
 @contextmanager
@@ -102,14 +90,8 @@ def too_much_work() -> LimitError:
 def long_call(steps: float) -> Iterator[None]:
     """Pay for one call that Python cannot interrupt."""
     spend(steps)
-    if steps < LONG_CALL or not _abrupt.get() or threading.current_thread() is not threading.main_thread():
+    with native_call() if steps >= LONG_CALL else nullcontext():
         yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 def words(polynomial: fmpz_mpoly) -> int:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from derive.errors import InputError
+from derive.interrupts import abrupt_interrupts
 
 if TYPE_CHECKING:
     from derive.model.model import Model
@@ -61,7 +62,7 @@ def takes_model(command: Command) -> Command:
     )
     @functools.wraps(command)
     def with_source(model: Path, settings: tuple[str, ...], up_label: str, work: float, **rest: Any) -> Any:
-        from derive.algebra.budget import abrupt_interrupts, work_limit
+        from derive.algebra.budget import work_limit
 
         with work_limit(work), abrupt_interrupts():
             return command(source=ModelSource(model, assignments(settings), up_label), **rest)

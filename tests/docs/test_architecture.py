@@ -5,7 +5,7 @@ import ast
 from tests.support.commands import ROOT
 
 LAYERS = [
-    "errors limits progress resources",
+    "errors interrupts limits progress resources",
     "notation",
     "model",
     "algebra",

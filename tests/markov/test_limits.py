@@ -76,8 +76,9 @@ def test_ctrl_c_ends_a_long_call_into_flint():
     program = """
 from flint import fmpz_mpoly_ctx
 from derive.algebra import budget
+from derive.interrupts import abrupt_interrupts
 large = (1 + sum(fmpz_mpoly_ctx.get(("x", 9), "lex").gens())) ** 11
-with budget.abrupt_interrupts(), budget.long_call(budget.LONG_CALL):
+with abrupt_interrupts(), budget.long_call(budget.LONG_CALL):
     print(flush=True)
     large * large
 """

@@ -16,6 +16,7 @@ from typing import Any
 
 from derive import limits
 from derive.errors import InputError, LimitError, Problem
+from derive.interrupts import native_call
 from derive.model.prism.expressions import UNDEFINED, Tree, binary, folded, is_not_zero, names_in
 
 # A jump's rate is a sum of products: (how many times, the updates that fire together).
@@ -103,12 +104,15 @@ def explored(
     if UNDEFINED in names_in(marking.program):
         raise InputError(Problem("an expression divides by zero, or is not a real number", source))
     with _storm(source) as stormpy:
-        _count(stormpy, marking, source)
         options = stormpy.BuilderOptions()
         options.set_build_all_labels()
         options.set_build_state_valuations()
         options.set_exploration_checks()
-        chain = stormpy.build_model[stormpy.RationalFunction](marking.description(stormpy), options=options)
+        with native_call():
+            _count(stormpy, marking, source)
+            chain = stormpy.build_model[stormpy.RationalFunction](
+                marking.description(stormpy), options=options
+            )
         if chain.nr_transitions > limits.ARROWS:
             raise LimitError(f"{source}: the model has more than the limit of {limits.ARROWS:,} arrows")
         valuations, labels = chain.state_valuations, marking.kept & chain.labeling.get_labels()
