@@ -9,7 +9,7 @@ from derive.check.audit import Audit, audit
 from derive.check.claims import Claim
 from derive.check.file import claims_in, notation_in
 from derive.check.findings import Finding
-from derive.check.manuscript import read_manuscript
+from derive.check.manuscript.equations import read_manuscript
 from derive.check.system import system_findings
 from derive.model.document import Document, read_document
 from derive.model.equations import ConservationError

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from derive.check.manuscript import read_manuscript
+from derive.check.manuscript.equations import read_manuscript
 from derive.model.file import load
 from tests.support.commands import derive, example
 

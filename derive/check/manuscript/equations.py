@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from derive.check.claims import Claim
-from derive.check.manuscript_displays import Display, displays_in
-from derive.check.manuscript_lines import plain_rows
-from derive.check.manuscript_numbers import Numbering
-from derive.check.manuscript_source import expanded, visible
+from derive.check.manuscript.displays import Display, displays_in
+from derive.check.manuscript.lines import plain_rows
+from derive.check.manuscript.numbers import Numbering
+from derive.check.manuscript.source import expanded, visible
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.notation.display import Printed, equations_in
 from derive.notation.names import name_key

@@ -1,0 +1,1 @@
+"""Finds the equations in a manuscript."""
