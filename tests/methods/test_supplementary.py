@@ -12,8 +12,8 @@ from derive.algebra.ratio import pack
 from derive.errors import UnsolvableError, VerificationError
 from derive.methods.clocks.exact import KernelSolver
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.shapes import through_densities
 from derive.methods.supplementary.derivation import derive_supplementary
+from derive.methods.supplementary.shapes import through_densities
 from derive.methods.supplementary.solver import SupplementarySolver
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.verification import verify_conservation

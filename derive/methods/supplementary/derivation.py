@@ -10,12 +10,12 @@ from sympy import Expr
 from derive.algebra.factoring import length
 from derive.errors import LimitError, UnsolvableError
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.shapes import LONGEST_EXPLICIT, at_zero, explicit, unfolded
 from derive.methods.steps import Abbreviations, Equation, Step, Style, equation, step
 from derive.methods.supplementary.equations import Equations
 from derive.methods.supplementary.ergodic import Limits
 from derive.methods.supplementary.formulation import MOST_STATES, formulation, integration, loops
 from derive.methods.supplementary.particular import particular_case
+from derive.methods.supplementary.shapes import LONGEST_EXPLICIT, at_zero, explicit, unfolded
 from derive.methods.supplementary.solution import (
     HubSolution,
     IntegralNames,

@@ -7,9 +7,9 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.factoring import length
-from derive.methods.clocks.shapes import at_zero, explicit, over, unfolded, weighted
 from derive.methods.steps import Equation, equation
 from derive.methods.substitution import Substitution, substitute
+from derive.methods.supplementary.shapes import at_zero, explicit, over, unfolded, weighted
 from derive.methods.supplementary.solution import HubSolution, summed_states
 from derive.methods.supplementary.system import System
 from derive.model.model import Reward

@@ -12,8 +12,8 @@ from derive.algebra.ratio import unpack
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.shapes import through_densities
 from derive.methods.solver import Solver
+from derive.methods.supplementary.shapes import through_densities
 from derive.methods.supplementary.solver import SupplementarySolver
 from derive.methods.supplementary.spokes import family_scheme
 from derive.model.model import Model, Reward

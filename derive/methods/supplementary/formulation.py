@@ -8,10 +8,11 @@ from sympy import Expr
 from derive.algebra.factoring import length
 from derive.methods.clocks.integrals import Piece
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.shapes import doubtful_gaps, listed, tidy
+from derive.methods.clocks.shapes import doubtful_gaps
 from derive.methods.clocks.transfers import Transfers
 from derive.methods.steps import Equation, Step, equation, step
 from derive.methods.supplementary.equations import Equations
+from derive.methods.supplementary.shapes import listed, tidy
 from derive.methods.supplementary.solution import combined
 from derive.methods.supplementary.system import System
 from derive.notation.elapsed import SurvivalTransform

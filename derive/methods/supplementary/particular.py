@@ -11,10 +11,11 @@ from derive.algebra.numbers import Numeric, is_number
 from derive.algebra.ratio import Packed, pack
 from derive.errors import UnsolvableError
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.clocks.shapes import at_zero, explicit, shortest
+from derive.methods.clocks.shapes import shortest
 from derive.methods.closing import given_facts
 from derive.methods.inverse.forms import stated
 from derive.methods.steps import Equation, equation
+from derive.methods.supplementary.shapes import at_zero, explicit
 from derive.methods.supplementary.system import System
 from derive.methods.supplementary.values import given
 from derive.model.model import Model

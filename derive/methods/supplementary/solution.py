@@ -7,11 +7,11 @@ import sympy
 from sympy import Expr
 
 from derive.errors import LimitError
-from derive.methods.clocks.shapes import over, tidy, weighted
 from derive.methods.kolmogorov.solution import Solution
 from derive.methods.steps import Abbreviations, Equation, equation
 from derive.methods.substitution import substitute
 from derive.methods.supplementary.equations import Equations
+from derive.methods.supplementary.shapes import over, tidy, weighted
 from derive.methods.supplementary.system import Combination, System
 from derive.methods.supplementary.verification import verify_solution
 from derive.notation.layout import meaning, ordered_product, ordered_sum
