@@ -70,4 +70,4 @@ class Ages:
 
 def _function(period: Period, pieces: list[Piece], age: Expr) -> Expr:
     x = period.scheme.age
-    return period.without_transfers(sympy.Add(*(piece.at(x) for piece in pieces))).subs(x, age)
+    return period.without_transfers(period.function(pieces)).subs(x, age)

@@ -62,6 +62,10 @@ class Period:
         """The chance that the period has not ended."""
         return self.earned(Reward.time_in(self.states))
 
+    def function(self, pieces: list[Piece]) -> Expr:
+        """A function of the period as one formula in the time elapsed."""
+        return sympy.Add(*(piece.at(self.scheme.age) for piece in pieces))
+
     def transform(self, pieces: list[Piece], point: Expr, change: Callable[[Expr], Expr]) -> Expr:
         """The Laplace transform of a function, with a change made to each of its integrals."""
         x = self.scheme.age

@@ -60,7 +60,7 @@ class ClockTerms:
         if isinstance(earned, str) and len(period.exits) == 1:
             return S.One
         if not period.exits:
-            rate = sympy.Add(*(piece.coefficient for piece in period.earned(earned)))
+            rate = period.function(period.earned(earned))
             return S.Zero if rate == 0 else rate * S.Infinity
         return solver.either(
             lambda: pack(solver.exact.value(entry, period.earned(earned))),
@@ -79,9 +79,10 @@ class ClockTerms:
         if isinstance(term, StepTransform):
             return exact.value(entry, pieces, term.args[0])
         assert isinstance(term, StepDensity)
-        x = exact.scheme.age
-        density = period.without_transfers(sympy.Add(*(piece.at(x) for piece in pieces)))
-        return with_distributions(density.xreplace({x: term.args[0]}), self.model.distributions)
+        density = period.without_transfers(period.function(pieces))
+        return with_distributions(
+            density.xreplace({exact.scheme.age: term.args[0]}), self.model.distributions
+        )
 
     def _passing(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
         """The part of a step that passes all the states `via` and no other, by inclusion and exclusion."""

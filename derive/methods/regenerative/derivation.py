@@ -247,7 +247,7 @@ class _Derivation:
         for found in self.classes:
             if found.weights is None:
                 period = self.periods[found.members[0]]
-                shares.append(times(found.chance, sympy.Add(*(p.coefficient for p in period.earned(reward)))))
+                shares.append(times(found.chance, period.function(period.earned(reward))))
                 continue
             amounts = {i: self.constants.earned(self.periods[i], reward, name) for i in found.members}
             if any(amount != 0 for amount in amounts.values()):

@@ -35,17 +35,16 @@ def verify_period(period: Period) -> None:
     The row then sums to 1. The branch probabilities of a clock are taken to add up to 1.
     """
     scheme, x = period.scheme, period.scheme.age
-    lasting = sympy.Add(*(piece.at(x) for piece in period.lasting()))
+    lasting = period.function(period.lasting())
     slopes = {Diff(term, x): -Density(*term.args) for term in lasting.atoms(Survival)}
     slopes |= {Diff(period.transfers.symbol(k), x): period.transfers.slope(k) for k in period.states}
     defect = lasting.diff(x).xreplace(slopes)
     for state in period.states:
         arrows = scheme.model.arrows_from[state]
-        pieces = period.flow(*filter(scheme.regenerates, arrows))
         for clock in scheme.clocks[state]:
             shortfall = 1 - sympy.Add(*(arrow.weight for arrow in arrows if arrow.clock == clock))
-            defect += shortfall * sympy.Add(*(piece.at(x) for piece in period.stay(state, clock)))
-        defect += sympy.Add(*(piece.at(x) for piece in pieces))
+            defect += shortfall * period.function(period.stay(state, clock))
+        defect += period.function(period.flow(*filter(scheme.regenerates, arrows)))
     at_start = dict.fromkeys(lasting.atoms(Survival), S.One) | dict.fromkeys(
         lasting.atoms(sympy.Integral), S.Zero
     )
