@@ -1,6 +1,5 @@
 """`derive sweep`, `compare`, `sensitivity`, `break-even` and `optimum`."""
 
-import contextlib
 import re
 from pathlib import Path
 from typing import Any
@@ -157,8 +156,7 @@ def _run(
     jobs: int = 1,
     **options: Any,
 ) -> None:
-    from concurrent.futures import ProcessPoolExecutor
-
+    from derive.executors import process_pool
     from derive.report.files import write_files
     from derive.study.request import read_request
     from derive.study.studies import run, standalone
@@ -166,14 +164,16 @@ def _run(
 
     model = source.load()
     request = read_request(model, {kind: quantities, **_keys(**options)})
-    with ProcessPoolExecutor(jobs) if jobs > 1 else contextlib.nullcontext() as executor:
+    with process_pool(jobs) as executor:
         findings = run(request, executor)
         if directory is not None:
             from derive.report.build import write_report
 
             stem = f"{source.path.stem}-{click.get_current_context().info_name}"
             print_written(
-                write_report(standalone(findings, model), directory, stem, title=model.title, **pages)
+                write_report(
+                    standalone(findings, model, executor), directory, stem, title=model.title, **pages
+                )
             )
     if csv_path is not None:
         print_written(write_files({csv_path: as_csv(findings)}, overwrite=pages["overwrite"]))

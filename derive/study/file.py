@@ -31,7 +31,7 @@ def study_steps(path: Path | None, model: Model) -> list[Step]:
     steps = []
     for number, request in enumerate(requests):
         try:
-            steps.append(run(request).step(f"study{number + 1}"))
+            steps.append(run(request).step(f"study{number + 1}", None))
         except InputError as error:
             raise InputError(*error.placed(document.source, document.line("study", number))) from None
         except UnsolvableError as error:

@@ -11,12 +11,12 @@ from sympy import Expr, Symbol
 from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Ratio, unpack
 from derive.errors import InputError, UnsolvableError
+from derive.executors import spread
 from derive.methods.analysis import Analysis
 from derive.methods.measures import spelt_out, subjects_in_time, with_time
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
 from derive.notation.terms import AtTime, Total, t
-from derive.progress import tracked
 
 _MOST_STATES_DERIVED = 120
 _MOST_BATCHES = 32
@@ -143,9 +143,8 @@ class ParameterFunction:
             return job(points)
         size = -(-len(points) // _MOST_BATCHES) if executor else 1
         batches = [points[start : start + size] for start in range(0, len(points), size)]
-        results = executor.map(job, batches) if executor else map(job, batches)
         return [
-            value for batch in tracked(results, f"varying {self.variable}", len(batches)) for value in batch
+            value for batch in spread(job, batches, executor, f"varying {self.variable}") for value in batch
         ]
 
 

@@ -44,11 +44,14 @@ _MOST_STATES_DIFFERENTIATED = 8
 
 @dataclass(frozen=True)
 class Findings:
-    """`step` takes a label for its table and figure. It is put off, since a plot needs more points."""
+    """`step` takes a label for its table and figure. It is put off, since a plot needs more points.
+
+    It takes an executor of its own, as the one that the study ran on may have been shut down by then.
+    """
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
-    step: Callable[[str], Step]
+    step: Callable[[str, Executor | None], Step]
 
 
 def run(request: Request, executor: Executor | None = None) -> Findings:
@@ -77,9 +80,9 @@ def _named(settings: Settings) -> list[tuple[Expr, str]]:
     return [(sympy.Symbol(name), value) for name, value in settings]
 
 
-def standalone(findings: Findings, model: Model) -> list[Step]:
+def standalone(findings: Findings, model: Model, executor: Executor | None = None) -> list[Step]:
     """A study as a document of its own, which has to say what the model's values are."""
-    return [findings.step("study"), step("study/given", **given_facts(model))]
+    return [findings.step("study", executor), step("study/given", **given_facts(model))]
 
 
 def _step(template: str, request: Request, label: str, **facts: object) -> Step:
@@ -131,7 +134,7 @@ def _sweep(request: Request, axis: Axis, executor: Executor | None) -> Findings:
     values = {text: [f.values(axis.points, executor) for f in group] for text, group in functions.items()}
     columns = [f"{text} ({s.name})" if s.name else text for text in functions for s in request.scenarios]
 
-    def page(label: str) -> Step:
+    def page(label: str, executor: Executor | None) -> Step:
         stride = -(-len(axis.points) // _MOST_ROWS)
         parts = []
         for text, formula in request.quantities.items():
@@ -156,7 +159,7 @@ def _comparison(request: Request) -> Findings:
         text: [numeric_value(a, formula) for a in analyses] for text, formula in request.quantities.items()
     }
 
-    def page(label: str) -> Step:
+    def page(label: str, executor: Executor | None) -> Step:
         rows = [[formula, *map(_shown, values[text])] for text, formula in request.quantities.items()]
         return _step(
             "comparison", request, label, values=Table(["Quantity", *map(_name, request.scenarios)], rows)
@@ -183,7 +186,7 @@ def _sensitivity(request: Request) -> Findings:
         rows.append((parameter, own, slope, slope * own / value))
     rows.sort(key=lambda row: -abs(as_float(row[3])))
 
-    def page(label: str) -> Step:
+    def page(label: str, executor: Executor | None) -> Step:
         effective = [row for row in rows if sign_of(row[2])][:_MOST_ROWS]
         body = [[parameter, *map(_shown, numbers)] for parameter, *numbers in effective]
         return _step(
@@ -234,7 +237,7 @@ def _search(request: Request, axis: Axis, executor: Executor | None) -> Findings
     found = [_found(request.kind, function, low, high, executor) for function in functions]
     is_named, is_optimum = bool(request.scenarios[0].name), request.kind != "break_even"
 
-    def page(label: str) -> Step:
+    def page(label: str, executor: Executor | None) -> Step:
         rows = [
             [*[_name(scenario)] * is_named, _shown(x), *[_shown(y)] * is_optimum, finding]
             for scenario, group in zip(request.scenarios, found, strict=True)

@@ -5,10 +5,11 @@ import ast
 from tests.support.commands import ROOT
 
 LAYERS = [
-    "errors interrupts limits progress resources",
+    "errors exclusive interrupts limits progress resources",
     "notation",
     "model",
     "algebra",
+    "executors",
     "methods",
     "check study",
     "report",

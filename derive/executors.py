@@ -1,0 +1,81 @@
+"""Runs tasks on an executor, with the results, warnings and errors that they would give without one."""
+
+import contextlib
+import contextvars
+import pickle
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from functools import partial
+from typing import TypeVar
+
+from derive.algebra.budget import work_factor, work_limit
+from derive.errors import DeriveError, DeriveWarning, UnsolvableError
+from derive.exclusive import exclusive, unlocked
+from derive.progress import tracked
+
+Task = TypeVar("Task")
+Value = TypeVar("Value")
+
+_MOST_PROCESSES = 61 if sys.platform == "win32" else sys.maxsize  # Windows cannot wait for more.
+
+
+@contextlib.contextmanager
+def process_pool(jobs: int) -> Iterator[Executor | None]:
+    """A pool of at most `jobs` processes, or None for one job."""
+    if jobs == 1:
+        yield None
+        return
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(min(jobs, _MOST_PROCESSES)) as pool:
+        yield pool
+
+
+def spread(
+    function: Callable[[Task], Value], tasks: Sequence[Task], executor: Executor | None, description: str
+) -> list[Value]:
+    """`function` of each task, in order. With an executor, all of them must be fit to be pickled."""
+    if executor is None:
+        return list(map(function, tracked(tasks, description)))
+    # Pickled here, under the lock, and not by the executor's own threads. No two tasks then share any state.
+    messages = [pickle.dumps((function, task, work_factor())) for task in tasks]
+    values = []
+    try:
+        replies: Iterable[bytes] = unlocked(partial(executor.map, _reply, messages))
+        waiting = iter(tracked(replies, description, len(tasks)))
+        while reply := unlocked(partial(next, waiting, b"")):
+            value, error, notices = pickle.loads(reply)
+            for notice in notices:
+                warnings.warn(notice, DeriveWarning, stacklevel=2)
+            if error:
+                raise error
+            values.append(value)
+    except BrokenExecutor as error:
+        raise UnsolvableError(
+            "a worker process ended before its work was done, perhaps for lack of memory; "
+            "use fewer workers, or none"
+        ) from error
+    finally:
+        replies = waiting = iter(())  # Dropping them cancels the tasks that have not begun.
+    return values
+
+
+def _reply(message: bytes) -> bytes:
+    # A forked worker would otherwise inherit the account of work that was open when it was made.
+    return contextvars.Context().run(_worked, message)
+
+
+@exclusive
+def _worked(message: bytes) -> bytes:
+    function, task, work = pickle.loads(message)
+    value = error = None
+    with warnings.catch_warnings(record=True) as caught, work_limit(work):
+        warnings.simplefilter("always", DeriveWarning)
+        try:
+            value = function(task)
+        except DeriveError as refusal:
+            error = refusal
+        notices = [str(one.message) for one in caught if issubclass(one.category, DeriveWarning)]
+        return pickle.dumps((value, error, notices))
