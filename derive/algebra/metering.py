@@ -1,0 +1,55 @@
+"""The bound on work that cannot be priced ahead: sympy's calls are counted while they are made.
+
+Nothing tells beforehand whether sympy will take a millisecond or an hour to integrate, simplify or evaluate.
+But sympy is pure Python, so a trace function sees each of its calls and can stop it at any of them. The count
+does not depend on the machine's speed. It varies a little with what sympy has cached.
+"""
+
+import inspect
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from derive.algebra import budget
+
+_STEPS_PER_CALL = 100
+"""A traced call takes about a microsecond."""
+
+_BATCH = 1_000
+"""The calls that are paid for at once, so that counting stays cheap."""
+
+
+class _Spent(BaseException):
+    """Not an `Exception`, which sympy catches in places."""
+
+
+@contextmanager
+def metered(share: float = 1) -> Iterator[None]:
+    """As `budget.bounded`, and each Python call inside is charged too. This makes them about twice as slow."""
+    calls = 0
+
+    def count(frame: FrameType, _event: str, _argument: object) -> None:
+        nonlocal calls
+        calls += 1
+        if calls >= _BATCH and _can_stop(frame):
+            steps, calls = calls * _STEPS_PER_CALL, 0
+            if steps > budget.steps_left():
+                raise _Spent
+            budget.spend(steps)
+
+    with budget.bounded(share=share):
+        tracer = sys.gettrace()
+        sys.settrace(count)
+        try:
+            yield
+        except _Spent:
+            raise budget.too_much_work() from None
+        finally:
+            sys.settrace(tracer)
+
+
+def _can_stop(frame: FrameType) -> bool:
+    """Only library code is stopped, and no generator: an error in one that is being closed would be lost."""
+    module = frame.f_globals.get("__name__", "")
+    return module.startswith(("sympy.", "mpmath.")) and not frame.f_code.co_flags & inspect.CO_GENERATOR
