@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from derive.cli.options import ModelSource, json_option, takes_model, writes_pages
-from derive.cli.output import print_json, print_written
+from derive.cli.output import print_json, print_written, warn
 from derive.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def command(
             if paper
             else "give --claim, --table or --paper, or add a [[claim]]"
         )
-        click.echo(f"warning: nothing was checked: {advice}", err=True)
+        warn(f"nothing was checked: {advice}")
     if directory is not None:
         from derive.check.erratum import erratum, title_of
         from derive.report.build import write_report
@@ -79,7 +79,7 @@ def command(
 def _line_range(text: str | None, paper: str | None) -> tuple[int, int] | None:
     if text is None:
         return None
-    if paper is None:
+    if not paper:
         raise InputError("--lines needs --paper")
     found = re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:-|–|\.\.|:)\s*(\d{1,9}))?\s*", text)
     if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):

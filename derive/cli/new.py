@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from derive.cli.options import overwrite_option
+from derive.cli.options import overwrite_option, warn_unused
 from derive.cli.output import print_written
 from derive.errors import InputError
 from derive.resources import shipped
@@ -32,6 +32,7 @@ def command(example: str | None, directory: Path, only_list: bool, overwrite: bo
         if path.stem == path.parent.name
     }
     if only_list:
+        warn_unused(("example", "directory", "overwrite"), "with --list")
         click.echo("\n".join(examples))
         return
     if example is None:

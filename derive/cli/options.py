@@ -2,13 +2,15 @@
 
 import functools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
+from derive.cli.output import warn
 from derive.errors import InputError
 from derive.interrupts import abrupt_interrupts
 
@@ -22,13 +24,25 @@ _NEXT_ASSIGNMENT = re.compile(r",(?=\s*[^\W\d]\w*\s*=)(?![^()]*\))")
 
 
 def assignments(texts: Iterable[str], option: str = "--set") -> dict[str, str]:
-    found = {}
+    """Of two values for one name the last holds, with a warning."""
+    found: dict[str, str] = {}
     for text in chain.from_iterable(map(_NEXT_ASSIGNMENT.split, texts)):
         name, sign, value = (part.strip() for part in text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{option} {text}: write NAME=VALUE")
+        if found.get(name, value) != value:
+            warn(f"{option} gives {name} twice; {value} is used, and {found[name]} is not")
         found[name] = value
     return found
+
+
+def warn_unused(names: Collection[str], when: str) -> None:
+    """Warns of each parameter of the running command that has one of these names and was typed."""
+    context = click.get_current_context()
+    for param in context.command.params:
+        if param.name in names and context.get_parameter_source(param.name) is ParameterSource.COMMANDLINE:
+            typed = param.opts[-1] if isinstance(param, click.Option) else param.human_readable_name
+            warn(f"{typed} has no effect {when}")
 
 
 class ModelSource:
@@ -104,6 +118,8 @@ def writes_pages(default: str | None) -> Callable[[Command], Command]:
         def with_pages(**options: Any) -> Any:
             names = ("engine", "fragment", "two_column", "templates", "overwrite")
             pages = {name: options.pop(name) for name in names}
+            if options["directory"] is None:
+                warn_unused(names[:-1] if options.get("csv_path") else names, "without -o")
             return command(pages=pages, **options)
 
         return with_pages

@@ -25,6 +25,10 @@ def print_written(paths: Iterable[Path]) -> None:
         click.echo(f"wrote {path}", err=True)
 
 
+def warn(text: str) -> None:
+    click.echo(f"warning: {text}", err=True)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     lines = [header, *rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

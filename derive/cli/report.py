@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from derive.cli.options import ModelSource, takes_model, writes_pages
+from derive.cli.options import ModelSource, takes_model, warn_unused, writes_pages
 from derive.cli.output import print_written
 
 
@@ -42,6 +42,8 @@ def command(
 
     model, stem = source.load(), source.path.stem
     if exercise:
+        if style != "lesson":
+            warn_unused(("style",), "with --exercise, whose solution is a lesson")
         steps = derivation(model, method, "lesson")
         print_written(write_exercise(steps, directory, stem, title=model.title or stem, **pages))
         return

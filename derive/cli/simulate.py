@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from derive.cli.options import ModelSource, json_option, takes_model
+from derive.cli.options import ModelSource, json_option, takes_model, warn_unused
 from derive.cli.output import print_json, print_table
 from derive.errors import UnsolvableError
 
@@ -48,6 +48,8 @@ def command(
         model, list(formulas.values()), seed=seed, runs=runs, horizon=horizon, confidence=confidence
     )
     estimates = dict(zip(formulas, found, strict=True))
+    if not any(estimate.horizon or estimate.value is None for estimate in found):
+        warn_unused(("horizon",), "here: it is the length of a run for long-run values")
     if as_json:
         results = {name: _entry(estimate) for name, estimate in estimates.items()}
         print_json({"seed": seed, "confidence": confidence, "results": results})
