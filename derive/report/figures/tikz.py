@@ -11,7 +11,7 @@ def tikz(drawing: Drawing, written: Callable[[Text], str]) -> str:
     """`written` turns a label into LaTeX."""
     looks = dict.fromkeys(part.look for part in drawing.parts if isinstance(part, Node))
     options = [
-        rf"x=1pt, y=1pt, inner sep=0pt, >=latex, font=\fontsize{{{FONT_SIZE:g}}}{{11}}\selectfont",
+        rf"x=1pt, y=1pt, inner sep=0pt, font=\fontsize{{{FONT_SIZE:g}}}{{11}}\selectfont",
         *([f"scale={drawing.scale:.3f}, transform shape"] if drawing.scale < 1 else []),
         *map(_style, looks),
     ]
@@ -59,7 +59,7 @@ def _shape(node: Node, scale: float) -> str:
 
 def _stroke(stroke: Stroke) -> str:
     options = [
-        *["->"] * stroke.is_arrow,
+        *(["-latex"] if stroke.is_arrow else []),  # Not "->": babel makes ">" active in some languages.
         f"line width={stroke.thickness:g}pt",
         *_dashes(stroke.dashes),
         *[_grey(stroke.shade)] * (stroke.shade < 1),
