@@ -1,7 +1,12 @@
 """Every error that derive raises on purpose, and the exit status that goes with it."""
 
+import os
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+BUG_STATUS = 70  # EX_SOFTWARE in sysexits.h
+_LONGEST_SUMMARY = 200  # characters; an error may quote a formula of any length
 
 
 @dataclass(frozen=True)
@@ -56,3 +61,19 @@ class VerificationError(DeriveError):
 
 class DeriveWarning(UserWarning):
     """Something that the user should know about a run that still succeeded."""
+
+
+class BugWarning(DeriveWarning):
+    """An unforeseen error cost a result some detail, and left the rest of it standing."""
+
+
+def traceback_of(error: BaseException) -> str:
+    """The traceback, if the user has asked for tracebacks."""
+    is_wanted = os.environ.get("DERIVE_TRACEBACK", "") not in ("", "0")
+    return "".join(traceback.format_exception(error)) if is_wanted else ""
+
+
+def bug_message(error: Exception) -> str:
+    """One line about an unforeseen error."""
+    summary = " ".join("".join(traceback.format_exception_only(error)).split())[:_LONGEST_SUMMARY]
+    return f"internal error ({summary}); this is a bug in derive, and DERIVE_TRACEBACK=1 shows where"

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from derive.algebra.budget import work_factor, work_limit
 from derive.algebra.numbers import precision
 from derive.check.carried import carried_forward
 from derive.check.claims import Claim
@@ -21,6 +20,7 @@ from derive.check.parameter import other_value
 from derive.check.points import Sampler
 from derive.check.reading import ReadClaim, read_claims
 from derive.check.tables import ReadTable, judge_table, read_cells
+from derive.executors import spread
 from derive.model.model import Model
 
 VERDICTS: tuple[Verdict, ...] = ("holds", "wrong", "undecided")
@@ -69,7 +69,7 @@ def audit(
         for one in read
         if not one.is_skipped
     ]
-    outcomes = list((executor.map if executor else map)(_judged, tasks, [work_factor()] * len(tasks)))
+    outcomes = spread(_judged, tasks, executor, "judging")
     idle = {id(task.claim) for task, outcome in zip(tasks, outcomes, strict=True) if outcome.is_skipped}
     judged = enumerate((outcome for outcome in outcomes if not outcome.is_skipped), 1)
     with precision(BITS):
@@ -77,9 +77,8 @@ def audit(
     return Audit(findings, tuple(one.claim.label for one in read if one.is_skipped or id(one.claim) in idle))
 
 
-def _judged(task: ReadClaim | ReadTable, work: float) -> Outcome:
-    with work_limit(work):
-        return judge_table(task) if isinstance(task, ReadTable) else judge(task)
+def _judged(task: ReadClaim | ReadTable) -> Outcome:
+    return judge_table(task) if isinstance(task, ReadTable) else judge(task)
 
 
 def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:

@@ -9,7 +9,16 @@ from typing import Any
 
 import click
 
-from derive.errors import DeriveError, DeriveWarning
+from derive.cli.repeats import refuse_repeats
+from derive.errors import (
+    BUG_STATUS,
+    DeriveError,
+    DeriveWarning,
+    InputError,
+    LimitError,
+    bug_message,
+    traceback_of,
+)
 
 _COMMANDS = {
     "report": "report:command",
@@ -38,25 +47,43 @@ class _Commands(click.Group):
         module, name = _COMMANDS[cmd_name].split(":")
         return getattr(importlib.import_module(f"derive.cli.{module}"), name)
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            refuse_repeats(command, rest)
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DeriveWarning)
             warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
             try:
                 return super().invoke(ctx)
-            except DeriveError as error:
-                lines, status = str(error).splitlines(), error.exit_status
-            except KeyboardInterrupt:
-                lines, status = ["interrupted"], 130
-            except MemoryError:
-                lines, status = ["out of memory; give values to more parameters, or use a smaller model"], 3
-            except BrokenPipeError:
-                raise  # click ends quietly when the reader of a pipe has gone.
-            except OSError as error:
-                lines, status = [f"{error.filename or 'a file'}: {error.strerror or error}"], 2
-        for line in lines:
+            except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+                raise  # click handles these, and ends quietly when the reader of a pipe has gone.
+            except (Exception, KeyboardInterrupt) as error:
+                click.echo(traceback_of(error), err=True, nl=False)
+                message, status = _ending(error)
+        for line in message.splitlines():
             click.echo(line if line.startswith(" ") else f"error: {line}", err=True)
         raise click.exceptions.Exit(status)
+
+
+def _ending(error: Exception | KeyboardInterrupt) -> tuple[str, int]:
+    """The message and the exit status."""
+    if isinstance(error, DeriveError):
+        return str(error), error.exit_status
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", 130
+    if isinstance(error, MemoryError):
+        return "out of memory; give values to more parameters, or use a smaller model", LimitError.exit_status
+    if isinstance(error, RecursionError):
+        return "the input is nested too deeply to be worked on", LimitError.exit_status
+    if isinstance(error, OSError):
+        return f"{error.filename or 'a file'}: {error.strerror or error}", InputError.exit_status
+    return bug_message(error), BUG_STATUS
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -70,4 +97,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # A console that is not UTF-8 must not stop a run.
-    commands(prog_name="derive")
+    # On Windows click would take P[0] and c*A for patterns of file names.
+    commands(prog_name="derive", windows_expand_args=False)

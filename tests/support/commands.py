@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 
 from derive.cli.main import commands
+from derive.errors import BUG_STATUS
 
 ROOT = Path(__file__).parents[2]
 
@@ -15,7 +17,15 @@ def example(name):
 
 
 def derive(*arguments):
-    """The result has `exit_code`, `stdout`, `stderr` and `output`. A traceback fails the test."""
+    """The result has `exit_code`, `stdout`, `stderr` and `output`. An internal error fails the test."""
+    result = unguarded(*arguments)
+    if result.exit_code == BUG_STATUS or "internal error" in result.stderr:
+        pytest.fail(f"{result.stderr}\nRun the test with DERIVE_TRACEBACK=1 for the traceback.")
+    return result
+
+
+def unguarded(*arguments):
+    """For the tests of what an internal error does."""
     return CliRunner().invoke(commands, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
