@@ -20,7 +20,7 @@ from derive.model.formulas import exact, expanded
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.model.statement import Statement
-from derive.model.values import read_formula, without_reserved
+from derive.model.values import constant_rate, read_formula
 from derive.notation.names import name_key
 from derive.notation.terms import Diff, Probability, t
 from derive.notation.vocabulary import Vocabulary
@@ -59,8 +59,7 @@ def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **k
         raise InputError("the generator must be a square matrix, with one row for each of the states")
     vocabulary = Vocabulary(_symbols([rows, keys]), open=True, quantities=False)
     rates = [
-        {j: without_reserved(read_formula(x, vocabulary)) for j, x in enumerate(row) if x != 0}
-        for row in rows
+        {j: constant_rate(read_formula(x, vocabulary)) for j, x in enumerate(row) if x != 0} for row in rows
     ]
     _check_rows(rates, states, [any(isinstance(x, float | sympy.Float) for x in row) for row in rows])
     arrows = [
@@ -174,11 +173,7 @@ class _Unknowns:
             terms[derivative] = Diff(terms[derivative.expr], t)
         balance = read_balance(difference.xreplace(terms))
         for rate in balance.rates.values():
-            if rate.has(self.time):
-                raise InputError(
-                    f"the rate {rate} varies with time; for a time that is not exponential, use a clock"
-                )
-            without_reserved(rate)
+            constant_rate(rate, self.time)
         return balance
 
     def name(self, state: Any) -> str:

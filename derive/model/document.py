@@ -6,16 +6,19 @@ The tests hold it to tomllib's result on strict TOML.
 """
 
 import re
+import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
 from derive import limits
-from derive.errors import InputError, LimitError, Problem
-from derive.notation.text import read_text
+from derive.errors import DeriveWarning, InputError, LimitError, Problem
+from derive.model.escapes import Escapes, Key, names_in
+from derive.notation.text import decoded_text, plain_text
 
-Key = tuple[str | int, ...]
 Table = dict[str, Any]
 
 _GAP = re.compile(r"(?:\s+|#.*|```.*)*+")  # The fence comes along when a model is copied from a web page.
@@ -23,8 +26,8 @@ _BLANK = re.compile(r"[ \t]*")
 _STRING = re.compile(
     r'''"""(?P<long>(?:[^"\\]|\\.|"(?!"")|"(?="""))*+)"""'''
     r"""|'''(?P<long_raw>.*?)'''(?!')"""
-    r"""|[“”"]{3}(?P<long_curly>.*?)[“”"]{3}"""
     r'''|"(?!"")(?P<short>(?:[^"\\\n]|\\[^\n])*+)"'''
+    r"""|[“”"]{3}(?P<long_curly>.*?)[“”"]{3}"""
     r"""|'(?!'')(?P<raw>[^'\n]*)'"""
     r"""|[“”„«"](?!["“”]{2})(?P<curly>[^“”»"\n]*)[“”»"]"""
     r"""|[‘’](?P<curly_raw>[^\n]*?)[‘’'](?=[ \t]*(?:[,\]}=#\n]|$))""",
@@ -32,18 +35,12 @@ _STRING = re.compile(
 )
 _BARE_KEY = re.compile(r"""(?:[^=.,\[\]{}"'#\n]++|\{[^{}\n]*\})++""")
 _BARE_STOP = re.compile(r"[#\n,()\[\]{}]|$")
-_OTHER_BASE = re.compile(r"0x[0-9a-fA-F]{1,15}|0o[0-7]{1,15}|0b[01]{1,60}")
+_OTHER_BASE = re.compile(r"0x(?:_?[0-9a-fA-F]){1,15}|0o(?:_?[0-7]){1,15}|0b(?:_?[01]){1,60}")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _GROUPED_NUMBER = re.compile(r"[+-]?[0-9]+(?:[_.eE][+-]?[0-9]+)*")
-_ESCAPE = re.compile(r"\\(?:u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[A-Za-z]+|[ \t]*\n\s*|.)", re.DOTALL)
-# LaTeX commands that begin like TOML's \n, \r and \t. No one means a backspace by \b or a form feed by \f.
-_COMMAND = re.compile(
-    r"\\(?:[bf].+|nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:arrow)?|rm|rangle|[rl]?vert"
-    r"|rbrace|rbrack|rceil|rfloor|theta|tau|times|text[a-z]*|tfrac|tbinom|tilde|tag|tanh?|to|thinspace)"
-)
-_SIMPLE_ESCAPES = {"n": "\n", "t": "\t", "r": "", '"': '"', "\\": "\\"}
+_MOST_DOUBTS = 5
 _PROSE = {"title", "abstract"}
-_SECTIONS_WITH_FIELDS = {"claim", "study", "measures"}
+_UNICODE_LINE_END = re.compile("([\x85\u2028\u2029])")
 
 
 @dataclass(frozen=True)
@@ -72,16 +69,34 @@ class Document:
 
 
 def read_document(path: str | PathLike[str]) -> Document:
-    return parse_document(read_text(path), str(path))
+    return parse_document(_plain(decoded_text(path)), str(path))
+
+
+def _plain(text: str) -> str:
+    """In valid TOML, Unicode's own line ends can only stand in a string or a comment, and do not end it."""
+    pieces = _UNICODE_LINE_END.split(text)
+    if len(pieces) > 1:
+        kept = "".join(piece if odd % 2 else plain_text(piece) for odd, piece in enumerate(pieces))
+        with suppress(ValueError, RecursionError):
+            tomllib.loads(kept)
+            return kept
+    return plain_text(text)
 
 
 def parse_document(text: str, source: str) -> Document:
-    return _Reader(text, source).read()
+    escapes = Escapes()
+    document = _Reader(text, source, escapes).read()
+    if escapes.needs_names and not escapes.has_latex:
+        escapes = Escapes(set(names_in(document.data)))
+        document = _Reader(text, source, escapes).read()
+    for path, doubt in list(dict.fromkeys(escapes.doubts))[:_MOST_DOUBTS]:
+        warnings.warn(str(document.problem(doubt, *path)), DeriveWarning, stacklevel=2)
+    return document
 
 
 class _Reader:
-    def __init__(self, text: str, source: str) -> None:
-        self.text, self.source = text, source
+    def __init__(self, text: str, source: str, escapes: Escapes) -> None:
+        self.text, self.source, self.escapes = text, source, escapes
         self.position, self.line = 0, 1
         self.lines: dict[Key, int] = {}
         self.blocks: set[Key] = set()
@@ -155,8 +170,8 @@ class _Reader:
             found = _STRING.match(self.text, self.position) or _BARE_KEY.match(self.text, self.position)
             if not found:
                 raise self._mistake("expected a key", self._rest())
-            name = _content(found) if found.re is _STRING else found[0].strip()
-            if not path or (len(path) == 2 and path[0] in _SECTIONS_WITH_FIELDS):
+            name = self._content(found, ()) if found.re is _STRING else found[0].strip()
+            if not path or (len(path) == 2 and (path[0] == "measures" or isinstance(path[1], int))):
                 name = name.lower()
             self._move(found.end())
             if not self._take("."):
@@ -218,13 +233,18 @@ class _Reader:
             raise self._mistake(f"'{path[-1]}' lacks a comma or its closing {closing}", line=self.lines[path])
 
     def _string(self, path: Key, found: re.Match[str]) -> str:
-        content = _content(found, is_path=path[::2] == ("claim", "table"))
-        if (found.lastgroup or "").startswith("long"):
+        content = self._content(found, path)
+        if (kind := found.lastgroup or "").startswith("long"):
             self.blocks.add(path)
-            if content.startswith("\n"):
+            if found[kind].startswith("\n"):
                 content, self.lines[path] = content[1:], self.line + 1
         self._move(found.end())
         return content
+
+    def _content(self, string: re.Match[str], path: Key) -> str:
+        text = _UNICODE_LINE_END.sub("\n", string[string.lastgroup or 0])
+        is_raw = "raw" in (string.lastgroup or "")
+        return self.escapes.spaced(text if is_raw else self.escapes.content(text, path), path)
 
     def _bare(self, path: Key, ends: str) -> str | int | bool:
         end, depth = self.position, 0
@@ -248,32 +268,3 @@ class _Reader:
         if _GROUPED_NUMBER.fullmatch(value):
             value = value.replace("_", "")
         return int(value, 0) if _INTEGER.fullmatch(value) or _OTHER_BASE.fullmatch(value) else value
-
-
-def _content(string: re.Match[str], is_path: bool = False) -> str:
-    text = string[string.lastgroup or 0]
-    if "raw" in (string.lastgroup or "") or "\\" not in text:
-        return text
-    if is_path:
-        return text.replace("\\\\", "\\")
-    is_latex = any(_unescaped(escape) is None for escape in _ESCAPE.finditer(text))
-
-    def meant(escape: re.Match[str]) -> str:
-        ends_row = is_latex and escape[0] == "\\\\" and not text[escape.end() : escape.end() + 1].isalpha()
-        return escape[0] if ends_row or (plain := _unescaped(escape)) is None else plain
-
-    return _ESCAPE.sub(meant, text)
-
-
-def _unescaped(escape: re.Match[str]) -> str | None:
-    """What a backslash sequence means in TOML, or None where it is LaTeX."""
-    body = escape[0][1:]
-    if body.isspace() and "\n" in body:
-        return ""
-    if re.fullmatch("u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}", body):
-        code = int(body[1:], 16)
-        return chr(code) if code < 0xD800 or 0xDFFF < code <= 0x10FFFF else None
-    starts_arrow = body == "nu" and escape.string[escape.end() : escape.end() + 9].lstrip().startswith("->")
-    if body[0] in _SIMPLE_ESCAPES and (starts_arrow or not _COMMAND.fullmatch(escape[0])):
-        return _SIMPLE_ESCAPES[body[0]] + body[1:]
-    return None

@@ -12,7 +12,7 @@ from derive.model.equations import Balance, read_balance
 from derive.model.families import Expander
 from derive.model.formulas import substituted
 from derive.model.problems import Problems
-from derive.model.values import without_reserved
+from derive.model.values import constant_rate
 from derive.notation.parse import parse_chain
 from derive.notation.terms import outer_terms
 from derive.notation.vocabulary import Vocabulary
@@ -50,7 +50,7 @@ def read_equations(
             for rate in balance.rates.values():
                 if terms := outer_terms(rate):
                     raise InputError(f"{terms[0]} cannot stand in a rate")
-                without_reserved(rate)
+                constant_rate(rate)
     return list(balances.values())
 
 

@@ -2,19 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
-from sympy import Expr, Symbol
+from sympy import Add, Expr, Symbol
 
-from derive.errors import Problem
-from derive.model.model import Model
+from derive.errors import LimitError, Problem
+from derive.model.formulas import expanded, substituted
+from derive.model.model import Arrow, Model, Reward
 from derive.model.problems import Problems
 from derive.model.values import Values
 from derive.notation.names import GREEK, name_key
 
 _MOST_DOUBTS = 5
 _MOST_COMPARED = 100
+_ROUNDING = 0.011  # Printed probabilities such as 0.33, 0.33 and 0.33 fall short of 1 by this much.
 _UNIT = re.compile(r"(?:hour|hr|day|week|month|year|yr|minute|min|second|sec|FIT)s?|h|per")
 
 
@@ -32,9 +34,58 @@ def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], pro
 
 
 def doubts(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> Iterator[Problem]:
-    for found in (_about_states(model), _about_parameters(model, values, in_rates)):
+    for found in (
+        _about_probabilities(model),
+        _about_states(model),
+        _about_parameters(model, values, in_rates),
+    ):
         for part, cause in islice(found, _MOST_DOUBTS):
             yield problems.at(problems.places.get(part), cause)
+
+
+def _about_probabilities(model: Model) -> Iterator[tuple[object, str]]:
+    """The labels of a discrete-time chain are probabilities, which would be solved as if they were rates."""
+    if not model.clocks and (found := _sign_of_discrete_time(model)):
+        arrow, sign = found
+        yield (
+            ("arrow", arrow.source, arrow.target),
+            f"{sign}, so a discrete-time chain was probably meant. The labels are read as rates: A and MTTF "
+            "are also that chain's, but values at a time, such as R(2), are not",
+        )
+
+
+def _sign_of_discrete_time(model: Model) -> tuple[Arrow, str] | None:
+    """Rates may add up to 1 by chance, so one row counts only if it does so for all values, as 1 - p + p."""
+    rows = {state: row for state, row in model.arrows_from.items() if row}
+    loops = [arrow for arrow in model.arrows if arrow.source == arrow.target]
+    looped = [rows[arrow.source] for arrow in loops]
+
+    def is_one(row: list[Arrow]) -> bool:
+        return _adds_up_to_one(row, model.values)
+
+    def is_always_one(row: list[Arrow]) -> bool:
+        return any(arrow.weight.free_symbols for arrow in row) and _adds_up_to_one(row, {})
+
+    if not loops:
+        if all(map(is_one, rows.values())) and any(map(is_always_one, rows.values())):
+            return model.arrows[0], "the labels out of every state add up to 1"
+    elif all(map(is_one, looped)):
+        # A state without a self-loop may leave its chance of staying unsaid.
+        if len(loops) > 1 or is_always_one(looped[0]) or all(map(is_one, rows.values())):
+            return loops[0], "the labels out of each state with a self-loop add up to 1"
+    elif len(loops) == len(rows) == len({arrow.weight for arrow in loops}) > 1 and not model.values:
+        counted = (measure.jumps for measure in model.measures.values() if isinstance(measure, Reward))
+        if all(x.weight.free_symbols for x in loops) and not any(a == b for js in counted for a, b in js):
+            return loops[0], "every state has a self-loop, which in continuous time changes nothing"
+    return None
+
+
+def _adds_up_to_one(row: list[Arrow], values: Mapping[Symbol, Expr]) -> bool:
+    try:
+        excess = expanded(substituted(Add(*(arrow.weight for arrow in row)), values) - 1)
+    except LimitError:
+        return False
+    return bool(excess.is_number and abs(excess) <= _ROUNDING)
 
 
 def _about_states(model: Model) -> Iterator[tuple[object, str]]:

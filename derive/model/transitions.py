@@ -9,16 +9,16 @@ from sympy import Expr, Symbol
 
 from derive import limits
 from derive.errors import InputError, LimitError
+from derive.model.escapes import ARROW
 from derive.model.families import Expander, Indices, Loop
 from derive.model.formulas import linear_form, product, substituted
 from derive.model.model import Arrow, Family
 from derive.model.problems import Place, Problems
-from derive.model.values import read_formula, without_reserved
+from derive.model.values import constant_rate, read_formula
 from derive.notation.names import GREEK, name_key, state_name
 from derive.notation.parse import parse_formula
 from derive.notation.terms import Member
 
-_ARROW = re.compile(r"[-−–—‐‑]{1,3}>|=>|[→⟶⇒➔➝\uf0e0\uf0ae]|\\(?:to|rightarrow|longrightarrow)(?![A-Za-z])")
 _NAME_WITH_BRACES = re.compile(r"(?<![^\W\d])(?!(?<=\\))\\?[^\W\d]\w*+(?:\{(?:[^{}]*|\{[^{}]*\})\}\w*)*")
 _MULTIPLE = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?\* ?([^\W\d]\w*(?:\*[^\W\d]\w*)*)")
 _WITH_TIME = re.compile(r"(?<![^\W\d])(\\?[^\W\d]\w*+(?:\{[^{}]*\})?)\([tx]\)")
@@ -30,7 +30,7 @@ def _too_many(limit: int, things: str) -> LimitError:
 
 
 def split_arrow(text: str) -> tuple[str, str]:
-    ends = [end.strip() for end in _ARROW.split(text)]
+    ends = [end.strip() for end in ARROW.split(text)]
     if len(ends) != 2 or not all(ends):
         raise InputError(f"expected one arrow, FROM -> TO, but found '{text.strip()[:60]}'")
     if ends[0].endswith("<"):
@@ -223,7 +223,7 @@ class Transitions:
         if label not in self._parts:
             symbols = label.free_symbols
             if not symbols <= self.named:
-                without_reserved(label)
+                constant_rate(label)
             self.named |= symbols
             if symbols.isdisjoint(self.clocks):
                 self._parts[label] = [(None, label)]

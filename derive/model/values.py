@@ -57,6 +57,17 @@ def without_reserved(formula: Expr) -> Expr:
     return formula
 
 
+def constant_rate(rate: Expr, time: Symbol | None = None) -> Expr:
+    """The rate, unless it depends on t, on the caller's own symbol for time, or on s."""
+    if any(symbol.name == "t" or symbol == time for symbol in rate.free_symbols):
+        raise InputError(
+            f"{rate} varies with time, and a rate cannot depend on time. For a duration that is not "
+            'exponential, label the arrow with a clock: clocks = ["g"], and g = "weibull(shape, scale)" '
+            "under [values]. A clock counts its own age, not the time since the start"
+        )
+    return without_reserved(rate)
+
+
 def refuse_reserved(name: str) -> None:
     if name in RESERVED:
         raise InputError(
@@ -156,7 +167,7 @@ class Values:
         if law is None and is_distribution(value):
             raise InputError(f"{symbol} is given a distribution, but it is not listed in clocks")
         formulas = law.arguments if law else (read_formula(value, vocabulary),)
-        for formula in formulas:
+        for formula in formulas if law else map(constant_rate, formulas):
             if named := sorted(x.name for x in without_reserved(formula).free_symbols if x.name in clocks):
                 raise InputError(f"the clock {named[0]} cannot stand in the value of {symbol}")
         if law:

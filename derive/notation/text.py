@@ -29,6 +29,10 @@ _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069
 
 def read_text(path: str | PathLike[str]) -> str:
     """The text of a file, with plain line ends and plain spaces."""
+    return plain_text(decoded_text(path))
+
+
+def decoded_text(path: str | PathLike[str]) -> str:
     try:
         with Path(path).open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -47,7 +51,7 @@ def read_text(path: str | PathLike[str]) -> str:
         raise InputError(Problem("this is not a text file; save it as UTF-8", str(path)))
     if max(text.count("\n"), text.count("\r")) > limits.FILE_LINES:
         raise LimitError(f"{path}: the file has more than the limit of {limits.FILE_LINES:,} lines")
-    return plain_text(text)
+    return text
 
 
 def plain_text(text: str) -> str:

@@ -80,7 +80,7 @@ def test_two_slips_are_repaired_without_a_negative_rate(files):
         ("P2' = 0", "state 2 already has an equation"),
         ("P3' = a*P0*P1", "the equation is not linear"),
         ("P3' = a", "has no state's probability in it"),
-        ("P3' = t*P0", "'t' is time"),
+        ("P3' = t*P0", "varies with time"),
     ],
 )
 def test_what_is_no_kolmogorov_equation(files, extra, message):

@@ -49,7 +49,7 @@ def test_all_mistakes_come_at_once_in_the_order_of_the_file(files):
     [
         ("lambda =", "lamda =", "10: the model has no parameter or clock 'lamda'; did you mean 'lambda'?"),
         ("lambda =", "λ = 1\nlambda =", "11: 'lambda' is 'lambda' again"),
-        (": lambda", ": lambda*t", "5: 't' is time and cannot be a parameter"),
+        (": lambda", ": lambda*t", "5: lambda*t varies with time"),
         (": lambda", ": lambda + s", "5: 's' is the variable of the Laplace transform"),
         (": lambda", " lambda", "5: the arrow has no label"),
         (": lambda", ": (lambda", "5: the bracket in '(lambda' is not closed"),
