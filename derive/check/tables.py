@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,18 +18,22 @@ from derive.check.forms import Remark
 from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point, Sampler
 from derive.check.senses import other_senses
 from derive.check.variants import cause_in_model
-from derive.errors import InputError
+from derive.errors import DeriveError, InputError
 from derive.notation.cells import printed_number
 from derive.notation.layout import decimal, meaning
+from derive.notation.names import name_key
 from derive.notation.tables import Cell, Table
 from derive.notation.terms import AtTime, Diff, Total, s, t
 
 _MOST_CELLS_EXPLAINED = 12
 _MOST_COLUMNS_EXPLAINED = 4
+_MOST_REASONS = 3
+_ROUNDED = sympy.Rational(1, 50)  # A note may give 1/3 as 0.33.
+_DITTO = ('"', "''", "”", "〃", "do.", "ditto")
 _TIME = re.compile(r"(?i:time)(?: ?[(,]? ?t\)?)?(?: ?[(\[]\w+[)\]])?|t [(\[]\w+[)\]]")
 # A column of its own for each value: MTTF (lambda = 0.003), or A(t) at mu = 1, c = 0.9.
 _CONDITION = re.compile(r"(?:[\s(\[,;|]|\b(?:at|for|with|and)\b)+([^\s=(\[,;|]+) ?= ?([-+.\deE/]+)[)\]]?$")
@@ -56,7 +61,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class ReadTable:
-    """`problems` are the reasons for which columns or cells are left out."""
+    """`problems` are the reasons for which rows, columns or cells are left out."""
 
     claim: Claim
     entries: tuple[Entry, ...]
@@ -64,11 +69,12 @@ class ReadTable:
 
 
 def read_cells(claim: Claim, table: Table, sampler: Sampler, helpers: Helpers) -> ReadTable:
-    columns, problems = {}, []
+    table = _with_serial_inputs(table, sampler)
+    columns, problems = {}, list(table.unread)
     for place, header in enumerate(table.header):
         try:
             columns[place] = _column(header, sampler, helpers)
-        except UNSETTLED as error:
+        except DeriveError as error:
             problems.append(f"the header '{header}' cannot be read: {reason_for(error)}")
     inputs = {place: column.formula for place, column in columns.items() if column.formula.is_Symbol}
     claimed = {place: column for place, column in columns.items() if place not in inputs}
@@ -81,18 +87,61 @@ def read_cells(claim: Claim, table: Table, sampler: Sampler, helpers: Helpers) -
     if not inputs and len(table.rows) > 1:
         reason = "no column is t or a parameter, so the values behind its rows are not given"
         return ReadTable(claim, (), (*problems, reason))
-    entries, given = [], dict[Expr, Expr]()
-    for row in table.rows:
+    if conflict := _stated_otherwise(table, columns.values(), sampler):
+        return ReadTable(claim, (), (conflict, *problems))
+    entries, above = [], dict[int, Cell]()
+    settings = {name: value for place in inputs for name, value in columns[place].settings.items()}
+    for row, following in itertools.pairwise([*table.rows, ()]):
         line = next(cell.line for cell in row if cell)
-        try:
-            # An empty input repeats the one above it.
-            given |= {name: _number(cell) for place, name in inputs.items() if (cell := row[place])}
-            for place, column in claimed.items():
-                if cell := row[place]:
-                    entries.append(_entry(column, _number(cell), line, dict(given), sampler))
-        except UNSETTLED as error:
-            problems.append(f"line {line}: {reason_for(error)}")
-    return ReadTable(claim, tuple(entries), tuple(problems))
+        # An empty input repeats the one above it.
+        own = {place: cell for place in inputs if (cell := row[place]) and cell.text not in _DITTO}
+        above |= own
+        is_repeated = bool(following) and not any(following[place] for place in own)
+        if line in table.short and not is_repeated and not any(row[place] for place in claimed):
+            problems.append(f"line {line} has too few cells, and none of them is a claimed value")
+        for place, column in claimed.items():
+            if cell := row[place]:
+                try:
+                    given = {name: _number(above[x]) for name, x in _nearest(inputs, place) if x in above}
+                    entries.append(_entry(column, _number(cell), line, settings | given, sampler))
+                except DeriveError as error:
+                    problems.append(f"line {line}: {reason_for(error)}")
+    return ReadTable(claim, tuple(entries), tuple(dict.fromkeys(problems)))
+
+
+def _with_serial_inputs(table: Table, sampler: Sampler) -> Table:
+    """A column headed `nr` or `id` numbers the rows, unless the model has such a parameter."""
+    known = {name_key(parameter.name) for parameter in sampler.model.parameters}
+    for name, cells in table.serial:
+        if name_key(name) in known:
+            rows = tuple((cell, *row) for cell, row in zip(cells, table.rows, strict=True))
+            table = replace(table, header=(name, *table.header), rows=rows)
+    return table
+
+
+def _nearest(inputs: dict[int, Expr], place: int) -> Iterable[tuple[Expr, int]]:
+    """The column of each input for a claimed one. Of tables side by side, it is the last to its left."""
+    nearest: dict[Expr, int] = {}
+    for column, name in inputs.items():
+        if column < place or name not in nearest:
+            nearest[name] = column
+    return nearest.items()
+
+
+def _stated_otherwise(table: Table, columns: Iterable[_Column], sampler: Sampler) -> str | None:
+    """Why the cells cannot be judged, if a title or a note gives a parameter another value than the model."""
+    varied = {name for column in columns for name in (column.formula, *column.settings)}
+    values = {name_key(x.name): value for x, value in sampler.model.values.items() if x not in varied}
+    for line, name, text in table.stated:
+        value, number = values.get(name_key(name)), printed_number(text.replace(",", "."), {"."})
+        if value is not None and value.is_number and number is not None:
+            stated = meaning(decimal(number))
+            if abs(stated - value) > abs(value) * _ROUNDED:
+                return (
+                    f"line {line} says {name} = {text}, which is not the model's value; "
+                    f"set it for the check, or give {name} a column"
+                )
+    return None
 
 
 def _column(header: str, sampler: Sampler, helpers: Helpers) -> _Column:
@@ -163,14 +212,25 @@ def judge_table(read: ReadTable) -> Outcome:
         pairs = list(zip(read.entries, decisions, strict=True))
         judged = [entry for entry, decision in pairs if decision.verdict != "undecided"]
         links = tuple(entry.link for entry in judged)
+        reasons = [
+            *read.problems,
+            *(f"line {e.line}: {d.reason}" for e, d in pairs if d.verdict == "undecided"),
+        ]
         if wrong := [(entry, decision.point) for entry, decision in pairs if decision.point]:
-            return Outcome(_explained(blank, wrong, judged), links, tuple(entry.link for entry, _ in wrong))
-    reasons = [*read.problems, *(f"line {e.line}: {d.reason}" for e, d in pairs if d.verdict == "undecided")]
+            finding = _explained(blank, wrong, judged)
+            if reasons:
+                finding = replace(finding, evidence=(*finding.evidence, f"; not judged: {_listed(reasons)}"))
+            return Outcome(finding, links, tuple(entry.link for entry, _ in wrong))
     if reasons or not pairs:
         others = f" ({len(links)} other cells hold)" if links else ""
-        return Outcome(replace(blank, evidence=((reasons or ["it has no claimed cell"])[0] + others,)))
+        return Outcome(replace(blank, evidence=(_listed(reasons or ["it has no claimed cell"]) + others,)))
     cells = "its one cell agrees" if len(pairs) == 1 else f"all {len(pairs)} cells agree"
     return Outcome(replace(blank, verdict="holds", evidence=(f"{cells} to the printed digits",)), links)
+
+
+def _listed(reasons: list[str]) -> str:
+    more = len(reasons) - _MOST_REASONS
+    return "; ".join(reasons[:_MOST_REASONS]) + (f"; and {more} more" if more > 0 else "")
 
 
 def _decided(entry: Entry) -> Decision:

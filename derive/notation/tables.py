@@ -5,13 +5,14 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 from os import PathLike
 from typing import NamedTuple
 
 from derive import limits
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
-from derive.notation.cells import bare_cell, decimal_marks, is_number, printed_number
+from derive.notation.cells import decimal_marks, is_number, printed_number
+from derive.notation.records import GAPS, Row, split_rows
 from derive.notation.text import read_text
 
 _SERIAL_HEADER = re.compile(
@@ -26,16 +27,15 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _SETTING = re.compile(r"[^=]+= ?[-0-9.][^=]*")
-_GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
-_MARKDOWN_RULE = re.compile(r"[ \t:|+]*[-=]{2}[-= \t:|+]*|[ :|]*-[- :]*\|[- :|]*")
-_TABULAR = re.compile(
-    r"\\begin\{(?:tabular[x*]?|longtable|array)\}(?:\[\w\])?(?:\{(?:[^{}]|\{[^{}]*\})*\}){0,2}"
+_CAPTION = re.compile(r"(?:table|tab\.|fig\.|figure)\s*[\dIVX]+(?:\.\d+)*", re.IGNORECASE)
+# A whole setting such as mu = 0.5, and not a piece of lambda/mu = 1/50.
+_STATED = re.compile(
+    r"(?<![\w\\/*+-])(\\?[^\W\d][\w{}]*) ?= ?([0-9]*+[.,]?[0-9]++(?:[eE][-+]?[0-9]+)?|[0-9]++)"
+    r"(?![.,][0-9]|[eE][-+0-9]| ?(?:[/*×^%]|x ?10|\\[tc%]))"
 )
-_LATEX_RULE = re.compile(
-    r"\\(?:hline|(?:top|mid|bottom)rule|addlinespace|cline\{[^}]*\}|cmidrule(?:\(\w*\))?\{[^}]*\})"
-)
-_SPANNING = re.compile(r"\\multi(column|row)\{(\d{1,2})\}\{[^{}]*\}\{(.*)\}")
-_LINES_SAMPLED = 200
+_FIGURE = re.compile(r"(?<![\w.])(?!(?:19|20)[0-9]{2}(?![0-9.]))[0-9]*\.?[0-9]+")  # but not a year
+_NO_ROW = "its cells do not fit the header"
+_WORD = re.compile(r"[^\W\d_]{2,}")
 
 
 class Cell(NamedTuple):
@@ -48,24 +48,18 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Each row is as long as the header, with None for an empty cell."""
+    """Each row is as long as the header, with None for an empty cell.
+
+    The other fields hold what is not in `rows`, and may yet bear on a verdict.
+    """
 
     source: str
     header: tuple[str, ...]
     rows: tuple[tuple[Cell | None, ...], ...]
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
-
-    @property
-    def numbers(self) -> int:
-        return sum(map(is_number, self.filled))
+    unread: tuple[str, ...] = ()  # each line that has numbers and is left out, with the reason
+    short: frozenset[int] = frozenset()  # the lines that have fewer cells than the header
+    serial: tuple[tuple[str, tuple[Cell | None, ...]], ...] = ()  # columns that seem to number the rows
+    stated: tuple[tuple[int, str, str], ...] = ()  # line, name and value of each mu = 2 in a title or note
 
 
 def read_table(path: str | PathLike[str]) -> Table:
@@ -74,14 +68,18 @@ def read_table(path: str | PathLike[str]) -> Table:
 
 def parse_table(text: str, source: str) -> Table:
     try:
-        found, separator = _rows(text)
-        rows = list(_within_limit(found, source))
+        found, separator = split_rows(text)
+        everything = list(_within_limit(found, source))
     except csv.Error as error:
         raise InputError(Problem(f"this cannot be read as a table: {error}", source)) from None
-    header, body = _header_and_body(rows, source)
-    if separator in _GAPS and (short := [row.line for row in rows if _is_short(row, header)]):
+    rows = [row for row in everything if not row.aside]
+    header, body, aside = _header_and_body(rows, source)
+    body_lines = {row[0].line for row in body} - {header.line}
+    short = [row.line for row in rows if row.line in body_lines and len(row.cells) < len(header.cells)]
+    if separator in GAPS and short:
         cause = "this row is shorter than the header; to leave a cell empty, part the cells by commas or tabs"
         raise InputError(Problem(cause, source, short[0]))
+    aside = sorted([*aside, *(row for row in everything if row.aside)])
     marks = decimal_marks(cell.text for row in body for cell in row if cell.text)
     marks = marks or ({","} if separator == ";" else set())
     columns = [
@@ -105,15 +103,51 @@ def parse_table(text: str, source: str) -> Table:
     if problems or not any(map(any, cells)):
         raise InputError(*problems[:20] or [Problem("the table has no numbers", source)])
     names = tuple(_PERCENT_HEADER.sub("", header.cells[index]) for index in columns)
-    return Table(source, names, tuple(row for row in cells if any(row)))
+    serial = tuple(
+        (name, tuple(_serial(row[i]) for row, kept in zip(body, cells, strict=True) if any(kept)))
+        for i, name in enumerate(header.cells)
+        if name and i not in columns and _SERIAL_HEADER.fullmatch(name)
+    )
+    stated = tuple((row.line, *pair) for row in aside for pair in _STATED.findall(_as_text(row)))
+    rest = tuple(_unread(aside, source)), frozenset(short), serial, stated
+    return Table(source, names, tuple(row for row in cells if any(row)), *rest)
 
 
-def _is_short(row: _Row, header: _Row) -> bool:
-    is_data = row.line > header.line and row.numbers > 0 and is_number(row.cells[0])
-    return is_data and len(row.cells) < len(header.cells)
+def _serial(cell: Cell) -> Cell | None:
+    return cell._replace(number=cell.text if cell.text.isdecimal() else None) if cell.text else None
 
 
-def _within_limit(rows: Iterator[_Row], source: str) -> Iterator[_Row]:
+def _as_text(row: Row) -> str:
+    return ", ".join(row.filled)
+
+
+def _unread(rows: list[Row], source: str) -> Iterator[str]:
+    """Names the rows that have numbers. A remark below the header gets a warning, and a title nothing."""
+    for row in rows:
+        text = _as_text(row)[:60]
+        if has_data := _has_data(row):
+            yield f"line {row.line} has numbers and is not read, since {row.aside}: {text}"
+        if has_data or row.aside == _NO_ROW:
+            problem = Problem(f"this line is left out: {text}", source, row.line)
+            warnings.warn(str(problem), DeriveWarning, stacklevel=2)
+
+
+def _has_data(row: Row) -> bool:
+    """Whether a line has numbers other than those of a title or a note, such as a year or mu = 2."""
+    text = _as_text(row)
+    if _CAPTION.match(text) and len(_WORD.findall(text)) > 1:
+        return False
+    text = _STATED.sub("", _CAPTION.sub("", text))
+    figures, words = _FIGURE.findall(text), _WORD.findall(text)
+    return (
+        row.numbers > 1
+        or any(is_number(cell) and _FIGURE.search(cell) for cell in row.filled)
+        or len(figures) > len(words)
+        or (len(figures) > 1 and any("." in figure for figure in figures))
+    )
+
+
+def _within_limit(rows: Iterator[Row], source: str) -> Iterator[Row]:
     count = 0
     for row in rows:
         count += len(row.cells)
@@ -137,74 +171,8 @@ def _is_used(name: str, cells: list[Cell]) -> bool:
     return not all(int(second) == int(first) + 1 for first, second in pairwise(texts))
 
 
-def _rows(text: str) -> tuple[Iterator[_Row], str]:
-    """The rows, split by the separator that finds the most numbers."""
-    if "&" in text and "\\\\" in text:
-        return _latex_rows(text), "&"
-    lines = text.split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
-        return _separated(["", *lines[1:]], declared[1].replace('"', ",")), declared[1]
-    sample = list(islice(filter(str.strip, lines), _LINES_SAMPLED))
-    separator = max([*"\t;|&,", *_GAPS], key=lambda mark: _fit(list(_separated(sample, mark))))
-    return _separated(lines, separator), separator
-
-
-def _fit(rows: list[_Row]) -> tuple[bool, int]:
-    """Whether a header is as wide as the rows below it, and by how much numbers outweigh other cells."""
-    data = [row for row in rows if row.numbers]
-    if not data:
-        return False, -len(rows)
-    widths = {len(row.cells) for row in data if len(row.filled) > 1}
-    has_header = any(len(row.cells) in widths for row in rows if not row.numbers)
-    return has_header, sum(2 * row.numbers - len(row.filled) for row in data)
-
-
-def _separated(lines: list[str], separator: str) -> Iterator[_Row]:
-    if separator in (*"|&", *_GAPS):
-        for line, text in enumerate(map(str.strip, lines), 1):
-            if not _MARKDOWN_RULE.fullmatch(text):
-                inside = text.removeprefix("|").removesuffix("|") if separator == "|" else text
-                cells = _GAPS[separator].split(text) if separator in _GAPS else inside.split(separator)
-                yield _Row(line, _cleaned(cells, separator[0]))
-        return
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    for cells in reader:
-        if not (cells and cells[0].startswith("# ") and cells[0] != "# "):
-            yield _Row(reader.line_num, _cleaned(cells, separator))
-
-
-def _cleaned(cells: list[str], separator: str) -> list[str]:
-    """Cells without markup. One that was cut inside brackets, as p[0,1] is by a comma, is joined again."""
-    groups: list[list[str]] = []
-    depth = 0
-    for cell in cells:
-        if depth <= 0:
-            groups.append([])
-            depth = 0
-        groups[-1].append(cell)
-        depth += sum(map(cell.count, "([{")) - sum(map(cell.count, ")]}"))
-    unclosed = groups.pop() if depth > 0 else []
-    return [bare_cell(cell) for cell in (*map(separator.join, groups), *unclosed)]
-
-
-def _latex_rows(text: str) -> Iterator[_Row]:
-    text = re.sub(r"(?<![\\0-9])%.*", "", text)
-    start = found.end() if (found := _TABULAR.search(text)) else 0
-    line = text.count("\n", 0, start) + 1
-    for row in re.split(r"\\\\(?:\[[0-9.]+[a-z]{2}\])?", text[start:].partition("\\end{")[0]):
-        content = _LATEX_RULE.sub("", row).rstrip()
-        cells = []
-        for cell in content.split("&"):
-            if span := _SPANNING.fullmatch(cell.strip()):
-                cells += [span[3]] + [""] * (int(span[2]) - 1 if span[1] == "column" else 0)
-            else:
-                cells.append(cell)
-        yield _Row(line + content.count("\n"), list(map(bare_cell, cells)))
-        line += row.count("\n")
-
-
-def _header_and_body(rows: list[_Row], source: str) -> tuple[_Row, list[list[Cell]]]:
-    """The header is the last row of words above the first numbers; what stands above it is a title."""
+def _header_and_body(rows: list[Row], source: str) -> tuple[Row, list[list[Cell]], list[Row]]:
+    """The header is the last row of words above the first numbers. Also gives the rows that are left out."""
     widest = max((len(row.filled) for row in rows if row.numbers), default=0)
     if not widest:
         raise InputError(Problem("the table has no numbers", source))
@@ -212,41 +180,44 @@ def _header_and_body(rows: list[_Row], source: str) -> tuple[_Row, list[list[Cel
         if not row.numbers and below.numbers:
             header = _joined(rows[index - 1], row) if index and not rows[index - 1].numbers else row
             if len(header.filled) >= min(widest, 2):
-                return header, list(_body(header, rows[index + 1 :], source))
+                above = rows[: index if header is row else index - 1]
+                body, notes = _body(header, rows[index + 1 :], source)
+                return header, body, [x._replace(aside="it stands above the header") for x in above] + notes
     data = [row for row in rows if row.numbers]
     if all(row.cells[0] and not is_number(row.cells[0]) for row in data):
-        return _turned(data)
+        titles = [x._replace(aside="no cell of it is a number") for x in rows if not x.numbers]
+        return *_turned(data), titles
     cause = "the table needs a header that names each column, such as t,A(t),R(t), and has no number in it"
     raise InputError(Problem(cause, source, data[0].line))
 
 
-def _joined(upper: _Row, lower: _Row) -> _Row:
+def _joined(upper: Row, lower: Row) -> Row:
     """A header of two rows: names over their units, or over values such as mu = 2. Else the lower row."""
     pairs = list(zip_longest(upper.cells, lower.cells, fillvalue=""))
     if all(map(_UNIT.fullmatch, lower.filled)) and all(name for name, unit in pairs if unit):
-        return _Row(upper.line, [f"{name} %" if "%" in unit else name for name, unit in pairs])
+        return Row(upper.line, [f"{name} %" if "%" in unit else name for name, unit in pairs])
     if any(upper.cells[1:]) and any(map(_SETTING.fullmatch, lower.filled)):
         names = [name for name, _ in pairs]
         for index in range(1, len(names)):
             names[index] = names[index] or names[index - 1]
         both = zip(names, pairs, strict=True)
-        return _Row(
+        return Row(
             lower.line, [f"{x}, {low}" if _SETTING.fullmatch(low) else low or up for x, (up, low) in both]
         )
     return lower
 
 
-def _body(header: _Row, rows: list[_Row], source: str) -> Iterator[list[Cell]]:
-    width = len(header.cells)
+def _body(header: Row, rows: list[Row], source: str) -> tuple[list[list[Cell]], list[Row]]:
+    """The rows of cells, and the notes between and below them."""
+    width, body, notes = len(header.cells), [], []
     for row in rows:
         if row.filled == header.filled:
             continue
-        is_note = row.cells[0].lower().startswith(("note", "source"))
+        is_note = row.cells[0].lower().startswith(("note", "source")) and not (
+            len(row.cells) == width and row.numbers and _has_data(row)
+        )
         if is_note or (not row.numbers and len(row.filled) < max(len(header.filled), 2)):
-            note = Problem(
-                f"this line has no numbers and is left out: {' '.join(row.filled)[:60]}", source, row.line
-            )
-            warnings.warn(str(note), DeriveWarning, stacklevel=2)
+            notes.append(row._replace(aside=_NO_ROW))
         elif any(row.cells[width:]):
             cause = f"this row has {len(row.cells)} cells, but the header has {width}"
             raise InputError(
@@ -257,14 +228,15 @@ def _body(header: _Row, rows: list[_Row], source: str) -> Iterator[list[Cell]]:
                 Problem("a second header begins here; give each table its own file", source, row.line)
             )
         else:
-            yield [Cell(text, None, row.line) for text in (row.cells + [""] * width)[:width]]
+            body.append([Cell(text, None, row.line) for text in (row.cells + [""] * width)[:width]])
+    return body, notes
 
 
-def _turned(rows: list[_Row]) -> tuple[_Row, list[list[Cell]]]:
+def _turned(rows: list[Row]) -> tuple[Row, list[list[Cell]]]:
     """A table whose header is its first column."""
     width = max(len(row.cells) for row in rows)
     body = [
         [Cell("".join(row.cells[index : index + 1]), None, row.line) for row in rows]
         for index in range(1, width)
     ]
-    return _Row(rows[0].line, [row.cells[0] for row in rows]), body
+    return Row(rows[0].line, [row.cells[0] for row in rows]), body
