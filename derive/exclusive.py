@@ -10,6 +10,7 @@ Nothing here is a generator with `contextmanager`: an interrupt can skip the end
 import contextvars
 import decimal
 import functools
+import logging  # noqa: F401  (so that a fork waits for our lock before it takes that of `logging`)
 import os
 import threading
 import traceback

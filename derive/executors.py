@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import pickle
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,8 +30,14 @@ def process_pool(jobs: int) -> Iterator[Executor | None]:
         return
     from concurrent.futures import ProcessPoolExecutor
 
-    with ProcessPoolExecutor(min(jobs, _MOST_PROCESSES)) as pool:
+    # Ctrl-C reaches the workers too. It ends them at once, and without a traceback from each.
+    pool = ProcessPoolExecutor(
+        min(jobs, _MOST_PROCESSES), initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_DFL)
+    )
+    try:
         yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def spread(

@@ -9,9 +9,8 @@ import functools
 import itertools
 import math
 import operator
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import sympy
@@ -22,17 +21,20 @@ from sympy.core.expr import AtomicExpr
 
 from derive.algebra.ratio import Packed, Polynomial
 from derive.errors import UnsolvableError
+from derive.exclusive import exclusive
 from derive.notation.terms import Term
 
 _PRECISIONS = (128, 512, 2048, 8192)
 MOST_BITS = _PRECISIONS[-1]
-_precision_lock = threading.RLock()  # FLINT's working precision is global.
+_PICKLED_BITS = _PRECISIONS[1]  # Few questions need more, and the next precision costs ten times as much.
+
+Dyadic = tuple[int, int]
+"""A mantissa and a power of two."""
 
 
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
-    with _precision_lock, ctx.workprec(bits):
-        yield
+def precision(bits: int) -> AbstractContextManager[None]:
+    """FLINT's working precision. It belongs to the whole process: see `derive.exclusive`."""
+    return ctx.workprec(bits)
 
 
 class Numeric(AtomicExpr):
@@ -68,9 +70,15 @@ class Numeric(AtomicExpr):
     def _hashable_content(self) -> tuple[int]:
         return (self.serial,)
 
+    @exclusive
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        ball = enclose(self)
-        return Numeric.estimate, (float(ball), float(ball.rad()) + abs(float(ball)) * 2**-52)
+        """`compute` cannot be pickled, so its balls are, bit for bit. See also `continued`."""
+        enclose(self)
+        for bits in _PRECISIONS[: _PRECISIONS.index(_PICKLED_BITS) + 1]:
+            with precision(bits):
+                self.ball()
+        finite = {bits: ball for bits, ball in self.known.items() if ball.is_finite()}
+        return _from_balls, ({bits: (_dyadic(x.mid()), _dyadic(x.rad())) for bits, x in finite.items()},)
 
     def sort_key(self, order: Any = None) -> tuple[Any, ...]:
         return self.class_key(), (1, (f"{self.serial:012}",)), sympy.S.One.sort_key(), sympy.S.One
@@ -82,6 +90,26 @@ class Numeric(AtomicExpr):
     def _sympystr(self, printer: Any) -> str:
         text = digits_of(enclose(self), 17)
         return f"({text})" if text.startswith("-") else text
+
+
+def _dyadic(number: arb) -> Dyadic:
+    mantissa, exponent = number.man_exp()
+    return int(mantissa), int(exponent)
+
+
+def _from_balls(balls: Mapping[int, tuple[Dyadic, Dyadic]]) -> Expr:
+    def nearest() -> arb:
+        return arb(*balls[min((bits for bits in balls if bits >= ctx.prec), default=max(balls))])
+
+    return Numeric(nearest)
+
+
+def continued(unpickled: Expr, original: Callable[[], Expr]) -> Expr:
+    """A number from another process, which is worked out again here if more bits are needed than it has."""
+    if not unpickled.has(Numeric, Packed) or unpickled.is_infinite:
+        return unpickled
+    original = functools.cache(original)
+    return Numeric(lambda: ball_of(unpickled if ctx.prec <= _PICKLED_BITS else original()))
 
 
 def _step(x: arb, at_zero: arb) -> arb:
@@ -155,6 +183,7 @@ def _polynomial_at(polynomial: Polynomial, balls: list[arb]) -> arb:
     return total
 
 
+@exclusive
 def enclose(expression: Expr, digits: int = 17) -> arb:
     """A ball around a number, good to `digits` significant digits where its leaves allow it."""
     wanted = math.ceil(digits * math.log2(10)) + 8

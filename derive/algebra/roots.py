@@ -12,6 +12,7 @@ import sympy
 from flint import acb, acb_poly, arb, ctx, fmpq
 from sympy import Expr
 
+from derive.algebra.budget import work_factor
 from derive.algebra.isolation import Roots
 from derive.algebra.modes import Mode
 from derive.algebra.numbers import Numeric, ball_of, enclose, is_negligible
@@ -42,8 +43,11 @@ def _number(compute: "partial[arb]") -> Expr:
 
 
 @lru_cache(maxsize=32)
-def _poles_of(polynomial: NumberPolynomial) -> _Poles:
-    """Shared between transforms, so that all the states of a model have the very same poles."""
+def _poles_of(polynomial: NumberPolynomial, work: float) -> _Poles:
+    """Shared between transforms, so that all the states of a model have the very same poles.
+
+    What was found under one limit on `work` must not decide what is refused under another.
+    """
     return _Poles(polynomial)
 
 
@@ -97,6 +101,6 @@ def numeric_modes(
     numerator: Sequence[Expr], denominator: Sequence[Expr], factor: NumberPolynomial, order: int
 ) -> list[Mode]:
     """The modes of numerator/denominator from a factor that divides the denominator `order` times."""
-    poles = _poles_of(factor)
+    poles = _poles_of(factor, work_factor())
     residues = _Residues(numerator, denominator, poles, order)
     return [residues.mode(index) for index in range(len(poles.roots))]

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from derive.api.kept import Kept
 from derive.api.pages import Pages
 from derive.check import audit
 from derive.check.erratum import erratum, title_of
 from derive.check.findings import Finding
+from derive.exclusive import exclusive
 from derive.model.model import Model
 
 
@@ -19,7 +21,7 @@ class Audit(Pages):
     """
 
     def __init__(self, found: audit.Audit, model: Model, stem: str) -> None:
-        super().__init__(partial(erratum, found, model), f"{stem}-erratum", title=title_of(model, stem))
+        super().__init__(Kept(partial(erratum, found, model)), f"{stem}-erratum", title=title_of(model, stem))
         self._found = found
 
     @property
@@ -32,6 +34,7 @@ class Audit(Pages):
         """The labels of a manuscript's equations that do not speak of the model."""
         return self._found.skipped
 
+    @exclusive
     def to_dict(self) -> dict[str, Any]:
         """What `derive check --json` prints."""
         return self._found.as_json()

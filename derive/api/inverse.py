@@ -1,12 +1,16 @@
 """`derive.invert`."""
 
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 
+from derive.api.kept import Kept
 from derive.api.pages import Pages
 from derive.errors import InputError
+from derive.exclusive import exclusive
 from derive.methods.inverse.formula import Inversion, read_inversion
 from derive.model.formulas import exact
 from derive.notation import terms
@@ -17,18 +21,22 @@ class Inverse(Pages):
     """An inverse transform. `function` is None if it is only numeric; `final` is None for a `reason`."""
 
     def __init__(self, inversion: Inversion, time: Symbol) -> None:
-        super().__init__(lambda: inversion.steps([]), "inverse", title="An inverse Laplace transform")
-        self._inversion = inversion
+        self._inversion = Kept(partial(Inversion, inversion.transform), inversion)
+        steps = partial(self._inversion.use, methodcaller("steps", []))
+        super().__init__(Kept(steps), "inverse", title="An inverse Laplace transform")
         function, final = inversion.function().expression(), inversion.final()
         self.function: Expr | None = None if function is None else function.xreplace({terms.t: time})
         self.final: Expr | None = final.expression()
         self.reason: str | None = final.note if self.final is None else None
 
+    @exclusive
     def at(self, time: Any) -> Expr:
         """The value at a time: exact if it can be, else a Float with the digits that are right."""
-        return self._inversion.at(exact_number(time)).expression()
+        moment = exact_number(time)
+        return self._inversion.use(lambda inversion: inversion.at(moment)).expression()
 
 
+@exclusive
 def invert(transform: str | Expr, s: Symbol | None = None, t: Symbol | None = None) -> Inverse:
     """Invert a Laplace transform, given as text or as a sympy expression in `s`."""
     if isinstance(transform, str):

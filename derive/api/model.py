@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,12 +11,16 @@ from sympy import Derivative, Expr, Symbol
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from derive.algebra.budget import work_limit
+from derive.api.kept import Kept
 from derive.api.pages import Pages, Study, chosen
 from derive.errors import InputError, UnsolvableError
+from derive.exclusive import exclusive
 from derive.methods.analysis import Analysis
 from derive.methods.result import answer, read_quantities
+from derive.methods.steps import Step, Style
 from derive.model import build, file
 from derive.model.assign import assign
+from derive.model.file import ModelFile
 from derive.model.formulas import exact
 from derive.model.model import Model as Definition
 from derive.notation import terms
@@ -32,28 +36,34 @@ Values = Mapping[Any, Any]
 Quantities = str | Sequence[str]
 
 
+@exclusive
 def load(path: str | PathLike[str], values: Values | None = None, *, up: str = "up") -> "Model":
     """The model in a TOML or PRISM file, with `values` over the file's own. `up` is a PRISM label."""
-    return Model(file.load(path, values, up_label=up), Path(path))
+    read = file.read_file(path)
+    return Model(file.load(path, values, up_label=up, document=read.document), read, Path(path).stem)
 
 
 class Model:
     """An immutable model. Make one with `load`, `from_equations`, `from_arrows` or `from_generator`."""
 
-    def __init__(self, _definition: Definition, _path: Path | None = None) -> None:
-        self._definition, self._path = _definition, _path
+    def __init__(self, _definition: Definition, _file: ModelFile | None = None, _stem: str = "model") -> None:
+        self._definition, self._file, self._stem = _definition, _file or ModelFile(), _stem
+        self._analyses: dict[tuple[bool, float], Kept[Analysis]] = {}
 
     @classmethod
+    @exclusive
     def from_equations(cls, equations: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
         """From Kolmogorov equations in sympy. `keys` are those of a model file, such as `values`."""
         return cls(build.from_equations(equations, initial=initial, up=up, **keys))
 
     @classmethod
+    @exclusive
     def from_arrows(cls, arrows: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
         """From (source, target, label) triples, or from lines of text as in a model file."""
         return cls(build.from_arrows(arrows, initial=initial, up=up, **keys))
 
     @classmethod
+    @exclusive
     def from_generator(cls, matrix: Any, *, initial: Any, up: Any, names: Any = None, **keys: Any) -> "Model":
         """From a matrix whose entry (i, j) is the rate from state i to state j."""
         return cls(build.from_generator(matrix, initial=initial, up=up, names=names, **keys))
@@ -66,10 +76,12 @@ class Model:
     def parameters(self) -> tuple[Symbol, ...]:
         return self._definition.parameters
 
+    @exclusive
     def with_values(self, values: Values) -> "Model":
         """A copy with more values: numbers or formulas for parameters, distributions for clocks."""
-        return Model(assign(self._definition, values), self._path)
+        return Model(assign(self._definition, values), self._file, self._stem)
 
+    @exclusive
     def solve(
         self,
         quantity: Any,
@@ -84,28 +96,31 @@ class Model:
         `symbolic` leaves out the model's values. `work` multiplies the limit on symbolic work.
         """
         with work_limit(work):
-            result = answer(self._general if symbolic else self._analysis, self._formula(quantity), symbolic)
+            formula = self._formula(quantity)
+            result = self._analysis(symbolic, work).use(lambda analysis: answer(analysis, formula, symbolic))
         if (expression := result.expression()) is None:
             raise UnsolvableError(result.note)
         own = {terms.s: s or terms.s, terms.t: t or self._definition.time}
         changed = {ours: theirs for ours, theirs in own.items() if ours != theirs}
         return expression.xreplace(changed) if changed else expression
 
+    @exclusive
     def derivation(self, *, method: str | None = None, style: str = "paper") -> Pages:
         """The whole derivation, with the studies of the model's file. Its `write` makes the PDF."""
+        method = chosen("method", method, (None, "supplementary", "regenerative"))
+        make = partial(self._steps, method, chosen("style", style, ("paper", "lesson")))
+        model = self._definition
+        return Pages(
+            Kept(make, make()), self._stem, title=model.title, authors=model.authors, abstract=model.abstract
+        )
+
+    def _steps(self, method: str | None, style: Style) -> Sequence[Step]:
         from derive.methods.derivation import derivation
 
-        model = self._definition
-        steps = derivation(
-            self._analysis,
-            chosen("method", method, (None, "supplementary", "regenerative")),
-            chosen("style", style, ("paper", "lesson")),
-        )
-        steps += study_steps(self._path, model)
-        return Pages(
-            lambda: steps, self._stem, title=model.title, authors=model.authors, abstract=model.abstract
-        )
+        steps = self._analysis().use(lambda analysis: derivation(analysis, method, style))
+        return steps + study_steps(self._file, self._definition)
 
+    @exclusive
     def check(
         self,
         claims: str | Iterable[str] = (),
@@ -129,10 +144,11 @@ class Model:
         files = [tables] if isinstance(tables, str | PathLike) else list(tables)
         given = job.given_claims(texts, files, paper, lines)
         found, _ = job.check(
-            lambda _: self._definition, self._path, given, notation=notation, executor=executor
+            lambda _: self._definition, self._file, given, notation=notation, executor=executor
         )
         return Audit(found, self._definition, self._stem)
 
+    @exclusive
     def simulate(
         self,
         quantity: Any,
@@ -208,23 +224,19 @@ class Model:
         aim = {"minimize" if minimum else "maximize": quantity}
         return self._study(executor, **aim, over=self._variable(over), range=between, curves=curves)
 
+    @exclusive
     def _study(self, executor: Executor | None, **keys: Any) -> Study:
         return Study(read_request(self._definition, keys), executor, self._stem, self._definition.title)
 
     def _variable(self, over: Any) -> Any:
         return "t" if over == self._definition.time else over
 
-    @property
-    def _stem(self) -> str:
-        return self._path.stem if self._path else "model"
-
-    @cached_property
-    def _analysis(self) -> Analysis:
-        return Analysis(self._definition)
-
-    @cached_property
-    def _general(self) -> Analysis:
-        return Analysis(self._definition.without_values())
+    def _analysis(self, symbolic: bool = False, work: float = 1) -> Kept[Analysis]:
+        """One for each limit on work, which decides between an exact and a floating-point solution."""
+        if (symbolic, work) not in self._analyses:
+            model = self._definition.without_values() if symbolic else self._definition
+            self._analyses[symbolic, work] = Kept(partial(Analysis, model))
+        return self._analyses[symbolic, work]
 
     def _formula(self, quantity: Any) -> Expr:
         """Text, or sympy in the caller's own functions: p0(t) and p0(5) in time, and p0 in the long run."""
@@ -242,12 +254,13 @@ class Model:
     def _probability(self, function: Any) -> Expr:
         return terms.Probability(build.state_of(function))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_definition": self._definition, "_path": self._path}  # Solutions hold FLINT objects.
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._definition, self._file, self._stem)
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"
 
+    @exclusive
     def _repr_svg_(self) -> str | None:
         from derive.report.diagram import can_be_drawn, to_svg
 

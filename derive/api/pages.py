@@ -1,13 +1,15 @@
 """Things that can be typeset: as a PDF, or in a notebook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from derive.api.kept import Kept
 from derive.errors import InputError
+from derive.exclusive import exclusive
 from derive.methods.steps import Step
 from derive.study.request import Request
 from derive.study.studies import run, standalone
@@ -23,13 +25,10 @@ def chosen(option: str, value: str | None, choices: Sequence[str | None]) -> Any
 class Pages:
     """A derivation, or anything else with typeset steps. Jupyter shows it as mathematics."""
 
-    def __init__(self, steps: Callable[[], Sequence[Step]], stem: str, **front: Any) -> None:
-        self._make_steps, self._stem, self._front = steps, stem, front
+    def __init__(self, steps: Kept[Sequence[Step]], stem: str, **front: Any) -> None:
+        self._steps, self._stem, self._front = steps, stem, front
 
-    @cached_property
-    def _steps(self) -> Sequence[Step]:
-        return self._make_steps()
-
+    @exclusive
     def write(
         self,
         directory: str | PathLike[str] = ".",
@@ -45,7 +44,7 @@ class Pages:
         from derive.report.build import write_report
 
         return write_report(
-            self._steps,
+            self._steps.get(),
             Path(directory),
             name or self._stem,
             engine=chosen("engine", engine, (None, "latex", "typst")),
@@ -56,10 +55,11 @@ class Pages:
             **self._front,
         )
 
+    @exclusive
     def _repr_markdown_(self) -> str:
         from derive.report.markdown import to_markdown
 
-        return to_markdown(self._steps)
+        return to_markdown(self._steps.get())
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._stem}>"
@@ -70,10 +70,12 @@ class Study(Pages):
 
     def __init__(self, request: Request, executor: Executor | None, stem: str, title: str) -> None:
         findings = self._findings = run(request, executor)
-        super().__init__(lambda: standalone(findings, request.model), f"{stem}-{request.kind}", title=title)
+        steps = partial(standalone, findings, request.model)
+        super().__init__(Kept(steps), f"{stem}-{request.kind}", title=title)
         self.columns: list[str] = list(findings.columns)
         self.rows: list[list[Any]] = plain_rows(findings)
 
+    @exclusive
     def to_csv(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         from derive.report.files import write_files
 

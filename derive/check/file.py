@@ -1,7 +1,6 @@
 """The claims and the notation in a model file."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from derive.check.claims import Claim
@@ -9,10 +8,10 @@ from derive.check.notation import Notation
 from derive.errors import InputError
 from derive.model.assign import assign
 from derive.model.document import Document
+from derive.model.file import ModelFile
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.notation.names import suggestion
-from derive.notation.tables import read_table
 
 _KEYS = ("label", "says", "table", "set")
 
@@ -27,8 +26,9 @@ def notation_in(document: Document) -> Notation:
     return Notation(entries, document.source)
 
 
-def claims_in(document: Document, model: Model | None) -> list[Claim]:
+def claims_in(file: ModelFile, model: Model | None) -> list[Claim]:
     """With a model, the values that each claim sets are checked against it."""
+    document = file.document
     entries = document.data.get("claim", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(document.problem("begin each claim with a line [[claim]]", "claim"))
@@ -38,7 +38,7 @@ def claims_in(document: Document, model: Model | None) -> list[Claim]:
             cause = f"unknown key '{key}' in a claim{suggestion(key, _KEYS, 'keys')}"
             problems.add(document.line("claim", number, key), cause)
         with problems.collecting(document.line("claim", number)):
-            claims.append(_claim(document, number, entry))
+            claims.append(_claim(file, number, entry))
             with problems.collecting(document.line("claim", number, "set")):
                 if model:
                     assign(model, claims[-1].settings)
@@ -46,7 +46,7 @@ def claims_in(document: Document, model: Model | None) -> list[Claim]:
     return claims
 
 
-def _claim(document: Document, number: int, entry: Mapping[str, Any]) -> Claim:
+def _claim(file: ModelFile, number: int, entry: Mapping[str, Any]) -> Claim:
     if ("says" in entry) == ("table" in entry):
         raise InputError("a claim needs either 'says', an equation, or 'table', a CSV file")
     key = "says" if "says" in entry else "table"
@@ -55,11 +55,11 @@ def _claim(document: Document, number: int, entry: Mapping[str, Any]) -> Claim:
         raise InputError(f"'label' and '{key}' must be text in quotes")
     if not isinstance(settings, dict):
         raise InputError("write the values of a claim as set = { name = value, ... }")
-    label, line = str(label) or " ".join(content.split()), document.line("claim", number, key)
+    label, line = str(label) or " ".join(content.split()), file.document.line("claim", number, key)
     if key == "says":
         return Claim(label, content, settings=settings, line=line)
     try:
-        table = read_table(Path(document.source).parent / content)
+        table = file.table(content)
     except InputError as error:
         raise InputError(*map(str, error.problems)) from None  # Both places are named.
     return Claim(label, table=table, settings=settings, line=line)

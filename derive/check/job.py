@@ -11,9 +11,8 @@ from derive.check.file import claims_in, notation_in
 from derive.check.findings import Finding
 from derive.check.manuscript.equations import read_manuscript
 from derive.check.system import system_findings
-from derive.model.document import Document, read_document
 from derive.model.equations import ConservationError
-from derive.model.file import is_prism
+from derive.model.file import ModelFile, read_file
 from derive.model.model import Model
 from derive.notation.tables import read_table
 
@@ -33,7 +32,7 @@ def given_claims(
 
 def check(
     load: Callable[[bool], Model],
-    path: Path | None,
+    source: Path | ModelFile,
     claims: Sequence[Claim] | None,
     *,
     notation: Mapping[str, str] | None = None,
@@ -41,8 +40,8 @@ def check(
     executor: Executor | None = None,
 ) -> tuple[Audit, Model | None]:
     """The audit, and the model if its equations make one. `load` is told whether a partial model will do."""
-    document = read_document(path) if path and not is_prism(path) else Document("", {}, {}, frozenset())
-    settings = settings or {}
+    file = source if isinstance(source, ModelFile) else read_file(source)
+    document, settings = file.document, settings or {}
     has_claims = claims is not None or bool(document.data.get("claim"))
     try:
         if has_claims and "equations" in document.data and not {"initial", "up"} <= document.data.keys():
@@ -50,7 +49,7 @@ def check(
         model = load(not has_claims)
     except ConservationError as error:
         reason = ("the model's own equations do not conserve probability",)
-        waiting = claims_in(document, None) if claims is None else claims
+        waiting = claims_in(file, None) if claims is None else claims
         undecided = [
             Finding(claim.label, "undecided", claim.says, claim.line, evidence=reason) for claim in waiting
         ]
@@ -59,7 +58,7 @@ def check(
         return Audit(
             tuple(system_findings(document, settings, ())) if "equations" in document.data else ()
         ), model
-    chosen = claims_in(document, model) if claims is None else claims
+    chosen = claims_in(file, model) if claims is None else claims
     return audit(
         model, chosen, notation_in(document).with_more(notation or {}), tuple(settings), executor
     ), model

@@ -5,17 +5,15 @@ from pathlib import Path
 
 from derive.errors import InputError, Problem, UnsolvableError
 from derive.methods.steps import Step
-from derive.model.file import is_prism, read_document
+from derive.model.file import ModelFile, read_file
 from derive.model.model import Model
 from derive.study.request import read_request
 from derive.study.studies import run
 
 
-def study_steps(path: Path | None, model: Model) -> list[Step]:
+def study_steps(source: Path | ModelFile, model: Model) -> list[Step]:
     """Runs the file's studies. The mistakes in all of them are reported before any is run."""
-    if path is None or is_prism(path):
-        return []
-    document = read_document(path)
+    document = (source if isinstance(source, ModelFile) else read_file(source)).document
     sections = document.data.get("study", [])
     sections = [sections] if isinstance(sections, Mapping) else sections
     if not isinstance(sections, list) or not all(isinstance(section, Mapping) for section in sections):

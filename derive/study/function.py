@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import cached_property, partial
+from typing import Any
 
 import sympy
 from flint import fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
-from derive.algebra.numbers import is_number, sign_of
+from derive.algebra.numbers import continued, is_number, sign_of
 from derive.algebra.ratio import Ratio, unpack
 from derive.errors import InputError, UnsolvableError
 from derive.executors import spread
@@ -56,6 +57,9 @@ def numeric_value(analysis: Analysis, formula: Expr) -> Expr:
 class ParameterFunction:
     def __init__(self, model: Model, formula: Expr, variable: Symbol) -> None:
         self.model, self.formula, self.variable = model, formula, variable
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ParameterFunction, (self.model, self.formula, self.variable)
 
     @cached_property
     def _general(self) -> Model:
@@ -139,13 +143,17 @@ class ParameterFunction:
         if not points:
             return []
         job = partial(_solve_each, self.model, self.formula, self.variable)
-        if self.variable == t and executor is None:
-            return job(points)
-        size = -(-len(points) // _MOST_BATCHES) if executor else 1
+        # Times are solved together: that is far cheaper, and a solver's grid depends on all of them.
+        size = len(points) if self.variable == t else -(-len(points) // _MOST_BATCHES) if executor else 1
         batches = [points[start : start + size] for start in range(0, len(points), size)]
-        return [
-            value for batch in spread(job, batches, executor, f"varying {self.variable}") for value in batch
-        ]
+        solved = spread(job, batches, executor, f"varying {self.variable}")
+        values = [value for batch in solved for value in batch]
+        if executor is None:
+            return values
+        return [continued(value, partial(self._at, x)) for x, value in zip(points, values, strict=True)]
+
+    def _at(self, point: Expr) -> Expr:
+        return self._solved([point], None)[0]
 
 
 def _solve_each(model: Model, formula: Expr, variable: Symbol, points: list[Expr]) -> list[Expr]:

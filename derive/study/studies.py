@@ -1,8 +1,9 @@
 """Runs a study, and gives its findings as a table and as a step of a report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import sympy
 from sympy import Expr
@@ -134,23 +135,32 @@ def _sweep(request: Request, axis: Axis, executor: Executor | None) -> Findings:
     values = {text: [f.values(axis.points, executor) for f in group] for text, group in functions.items()}
     columns = [f"{text} ({s.name})" if s.name else text for text in functions for s in request.scenarios]
 
-    def page(label: str, executor: Executor | None) -> Step:
-        stride = -(-len(axis.points) // _MOST_ROWS)
-        parts = []
-        for text, formula in request.quantities.items():
-            header = [axis.variable, *(_name(scenario) or formula for scenario in request.scenarios)]
-            rows = list(zip(axis.points, *values[text], strict=True))[::stride]
-            parts.append(
-                {
-                    "quantity": formula,
-                    "table": _table(header, rows),
-                    "plot": _plot(request, axis, functions[text], executor),
-                }
-            )
-        return _step("sweep", request, label, parts=parts, stride=stride)
-
+    page = partial(_sweep_page, request, axis, functions, values)
     rows = zip(axis.points, *(column for group in values.values() for column in group), strict=True)
     return Findings([str(axis.variable), *columns], list(rows), page)
+
+
+def _sweep_page(
+    request: Request,
+    axis: Axis,
+    functions: Mapping[str, Sequence[ParameterFunction]],
+    values: Mapping[str, Sequence[Sequence[Expr]]],
+    label: str,
+    executor: Executor | None,
+) -> Step:
+    stride = -(-len(axis.points) // _MOST_ROWS)
+    parts = []
+    for text, formula in request.quantities.items():
+        header = [axis.variable, *(_name(scenario) or formula for scenario in request.scenarios)]
+        rows = list(zip(axis.points, *values[text], strict=True))[::stride]
+        parts.append(
+            {
+                "quantity": formula,
+                "table": _table(header, rows),
+                "plot": _plot(request, axis, functions[text], executor),
+            }
+        )
+    return _step("sweep", request, label, parts=parts, stride=stride)
 
 
 def _comparison(request: Request) -> Findings:
@@ -159,14 +169,18 @@ def _comparison(request: Request) -> Findings:
         text: [numeric_value(a, formula) for a in analyses] for text, formula in request.quantities.items()
     }
 
-    def page(label: str, executor: Executor | None) -> Step:
-        rows = [[formula, *map(_shown, values[text])] for text, formula in request.quantities.items()]
-        return _step(
-            "comparison", request, label, values=Table(["Quantity", *map(_name, request.scenarios)], rows)
-        )
-
+    page = partial(_comparison_page, request, values)
     columns = ["quantity", *(scenario.name for scenario in request.scenarios)]
     return Findings(columns, [[text, *row] for text, row in values.items()], page)
+
+
+def _comparison_page(
+    request: Request, values: Mapping[str, Sequence[Expr]], label: str, executor: Executor | None
+) -> Step:
+    rows = [[formula, *map(_shown, values[text])] for text, formula in request.quantities.items()]
+    return _step(
+        "comparison", request, label, values=Table(["Quantity", *map(_name, request.scenarios)], rows)
+    )
 
 
 def _sensitivity(request: Request) -> Findings:
@@ -186,21 +200,25 @@ def _sensitivity(request: Request) -> Findings:
         rows.append((parameter, own, slope, slope * own / value))
     rows.sort(key=lambda row: -abs(as_float(row[3])))
 
-    def page(label: str, executor: Executor | None) -> Step:
-        effective = [row for row in rows if sign_of(row[2])][:_MOST_ROWS]
-        body = [[parameter, *map(_shown, numbers)] for parameter, *numbers in effective]
-        return _step(
-            "sensitivity",
-            request,
-            label,
-            **_closed_derivatives(request, formula, [row[0] for row in effective]),
-            values=Table(["Parameter", "Value", "Derivative", "Elasticity"], body),
-            chart=BarChart("Elasticity", [(row[0], as_float(row[3])) for row in effective]),
-            idle=[row[0] for row in rows if not sign_of(row[2])],
-        )
-
+    page = partial(_sensitivity_page, request, formula, rows)
     return Findings(
         ["parameter", "value", "derivative", "elasticity"], [[str(p), *rest] for p, *rest in rows], page
+    )
+
+
+def _sensitivity_page(
+    request: Request, formula: Expr, rows: Sequence[Sequence[Expr]], label: str, executor: Executor | None
+) -> Step:
+    effective = [row for row in rows if sign_of(row[2])][:_MOST_ROWS]
+    body = [[parameter, *map(_shown, numbers)] for parameter, *numbers in effective]
+    return _step(
+        "sensitivity",
+        request,
+        label,
+        **_closed_derivatives(request, formula, [row[0] for row in effective]),
+        values=Table(["Parameter", "Value", "Derivative", "Elasticity"], body),
+        chart=BarChart("Elasticity", [(row[0], as_float(row[3])) for row in effective]),
+        idle=[row[0] for row in rows if not sign_of(row[2])],
     )
 
 
@@ -235,32 +253,43 @@ def _search(request: Request, axis: Axis, executor: Executor | None) -> Findings
         raise InputError(f"{axis.variable} is a whole number; sweep it instead")
     functions = [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
     found = [_found(request.kind, function, low, high, executor) for function in functions]
-    is_named, is_optimum = bool(request.scenarios[0].name), request.kind != "break_even"
+    is_named = bool(request.scenarios[0].name)
 
-    def page(label: str, executor: Executor | None) -> Step:
-        rows = [
-            [*[_name(scenario)] * is_named, _shown(x), *[_shown(y)] * is_optimum, finding]
-            for scenario, group in zip(request.scenarios, found, strict=True)
-            for x, y, finding in group
-        ]
-        marks = [(as_float(x), as_float(y)) for group in found for x, y, _ in group if not isinstance(x, str)]
-        return _step(
-            "search",
-            request,
-            label,
-            kind=request.kind,
-            ends=[_shown(low), _shown(high)],
-            values=Table([*["Case"] * is_named, axis.variable, *[formula] * is_optimum, "Finding"], rows),
-            plot=_plot(request, axis, functions, executor, marks),
-            scan=None if all(function.rational for function in functions) else SCAN_POINTS,
-        )
-
+    page = partial(_search_page, request, axis, functions, found)
     rows = [
         [s.name] * is_named + list(row)
         for s, group in zip(request.scenarios, found, strict=True)
         for row in group
     ]
     return Findings([*(["case"] if is_named else []), str(axis.variable), text, "finding"], rows, page)
+
+
+def _search_page(
+    request: Request,
+    axis: Axis,
+    functions: Sequence[ParameterFunction],
+    found: Sequence[Sequence[tuple[Cell, Cell, str]]],
+    label: str,
+    executor: Executor | None,
+) -> Step:
+    formula, low, high = functions[0].formula, axis.points[0], axis.points[-1]
+    is_named, is_optimum = bool(request.scenarios[0].name), request.kind != "break_even"
+    rows = [
+        [*[_name(scenario)] * is_named, _shown(x), *[_shown(y)] * is_optimum, finding]
+        for scenario, group in zip(request.scenarios, found, strict=True)
+        for x, y, finding in group
+    ]
+    marks = [(as_float(x), as_float(y)) for group in found for x, y, _ in group if not isinstance(x, str)]
+    return _step(
+        "search",
+        request,
+        label,
+        kind=request.kind,
+        ends=[_shown(low), _shown(high)],
+        values=Table([*["Case"] * is_named, axis.variable, *[formula] * is_optimum, "Finding"], rows),
+        plot=_plot(request, axis, functions, executor, marks),
+        scan=None if all(function.rational for function in functions) else SCAN_POINTS,
+    )
 
 
 def _found(
