@@ -2,7 +2,6 @@
 
 import contextlib
 import contextvars
-import pickle
 import signal
 import sys
 import warnings
@@ -14,6 +13,7 @@ from typing import TypeVar
 from derive.algebra.budget import work_factor, work_limit
 from derive.errors import DeriveError, DeriveWarning, UnsolvableError
 from derive.exclusive import exclusive, unlocked
+from derive.pickling import dumps, loads
 from derive.progress import tracked
 
 Task = TypeVar("Task")
@@ -47,15 +47,15 @@ def spread(
     if executor is None:
         return list(map(function, tracked(tasks, description)))
     # Pickled here, under the lock, and not by the executor's own threads. No two tasks then share any state.
-    messages = [pickle.dumps((function, task, work_factor())) for task in tasks]
+    messages = [dumps((function, task, work_factor())) for task in tasks]
     values = []
     try:
         replies: Iterable[bytes] = unlocked(partial(executor.map, _reply, messages))
         waiting = iter(tracked(replies, description, len(tasks)))
         while reply := unlocked(partial(next, waiting, b"")):
-            value, error, notices = pickle.loads(reply)
+            value, error, notices = loads(reply)
             for notice in notices:
-                warnings.warn(notice, DeriveWarning, stacklevel=2)
+                warnings.warn(notice, stacklevel=2)
             if error:
                 raise error
             values.append(value)
@@ -76,7 +76,7 @@ def _reply(message: bytes) -> bytes:
 
 @exclusive
 def _worked(message: bytes) -> bytes:
-    function, task, work = pickle.loads(message)
+    function, task, work = loads(message)
     value = error = None
     with warnings.catch_warnings(record=True) as caught, work_limit(work):
         warnings.simplefilter("always", DeriveWarning)
@@ -84,5 +84,5 @@ def _worked(message: bytes) -> bytes:
             value = function(task)
         except DeriveError as refusal:
             error = refusal
-        notices = [str(one.message) for one in caught if issubclass(one.category, DeriveWarning)]
-        return pickle.dumps((value, error, notices))
+        notices = [one.message for one in caught if issubclass(one.category, DeriveWarning)]
+        return dumps((value, error, notices))

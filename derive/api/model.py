@@ -24,6 +24,7 @@ from derive.model.file import ModelFile
 from derive.model.formulas import exact
 from derive.model.model import Model as Definition
 from derive.notation import terms
+from derive.pickling import Picklable
 from derive.study.file import study_steps
 from derive.study.request import read_request
 
@@ -43,7 +44,7 @@ def load(path: str | PathLike[str], values: Values | None = None, *, up: str = "
     return Model(file.load(path, values, up_label=up, document=read.document), read, Path(path).stem)
 
 
-class Model:
+class Model(Picklable):
     """An immutable model. Make one with `load`, `from_equations`, `from_arrows` or `from_generator`."""
 
     def __init__(self, _definition: Definition, _file: ModelFile | None = None, _stem: str = "model") -> None:
@@ -253,9 +254,6 @@ class Model:
 
     def _probability(self, function: Any) -> Expr:
         return terms.Probability(build.state_of(function))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._definition, self._file, self._stem)
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"

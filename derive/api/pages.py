@@ -11,6 +11,7 @@ from derive.api.kept import Kept
 from derive.errors import InputError
 from derive.exclusive import exclusive
 from derive.methods.steps import Step
+from derive.pickling import Picklable
 from derive.study.request import Request
 from derive.study.studies import run, standalone
 from derive.study.table import as_csv, plain_rows
@@ -22,7 +23,7 @@ def chosen(option: str, value: str | None, choices: Sequence[str | None]) -> Any
     return value
 
 
-class Pages:
+class Pages(Picklable):
     """A derivation, or anything else with typeset steps. Jupyter shows it as mathematics."""
 
     def __init__(self, steps: Kept[Sequence[Step]], stem: str, **front: Any) -> None:

@@ -5,7 +5,7 @@ import ast
 from tests.support.commands import ROOT
 
 LAYERS = [
-    "errors exclusive interrupts limits progress resources",
+    "errors exclusive interrupts limits pickling progress resources",
     "notation",
     "model",
     "algebra",

@@ -8,6 +8,7 @@ import random
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from unittest import mock
 
 import pytest
 import sympy
@@ -46,6 +47,7 @@ def executor(request):
         yield executor
 
 
+@mock.patch("derive.study.search.SCAN_POINTS", 7)  # A coarse scan is enough to compare.
 def results(executor):
     draw = random.Random(10)
     rates = [round(draw.uniform(0.05, 2), 3) for _ in range(3)]
@@ -53,12 +55,12 @@ def results(executor):
     unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0], values={"a": 1, "b": 2})
     studies = {
         "sweep": triple.sweep(["A(10)", "1 - A(10)", "MTTF"], "mu", rates, executor=executor),
-        "quadrature": weibull.sweep("A(1)", "l", rates[:2], executor=executor),
-        "times": weibull.sweep("A(t)", "t", rates, executor=executor),
+        "renewal equations": weibull.sweep("A(1)", "l", rates[:2], executor=executor),
+        "times": triple.sweep("1 - A(t)", "t", rates, executor=executor),
         "optimum": triple.optimum("A(100)", "mu", [0.2, 5], executor=executor),
         "break-even": unit.break_even("A(2) - 0.7", "b", [0.5, 5], executor=executor),
     }
-    claims = ["A = b/(a + b)", "MTTF = 1/b", "A = 0.667", "A(1) = 0.7", "R(t) = exp(-a*t)"]
+    claims = ["A = b/(a + b)", "MTTF = 1/b", "A = 0.667", "A(1) = 0.75", "R(t) = exp(-2*a*t/2!)"]
     audit = unit.check(claims, executor=executor)
     return {name: study.rows for name, study in studies.items()} | {"check": audit.to_dict()}
 

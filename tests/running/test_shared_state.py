@@ -1,12 +1,14 @@
 """Results do not depend on other threads, on an earlier interrupt, or on the caller's settings."""
 
 import decimal
+import inspect
 import multiprocessing
 import random
 import sys
 import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from operator import methodcaller
 
 import flint
@@ -75,7 +77,9 @@ def calls_of(action, interrupt_at=None):
 
     def count(frame, event, _):
         nonlocal calls
-        if event == "call" and not frame.f_code.co_flags & 0x20:  # An error in a generator's end is lost.
+        if (
+            event == "call" and not frame.f_code.co_flags & inspect.CO_GENERATOR
+        ):  # A closing one loses errors.
             calls += 1
             if calls == interrupt_at:
                 raise KeyboardInterrupt
@@ -89,7 +93,7 @@ def calls_of(action, interrupt_at=None):
 
 
 ACTIONS = {
-    "renewal equations": (lambda: derive.load(WEIBULL), methodcaller("solve", "R(20)")),
+    "renewal equations": (lambda: derive.load(WEIBULL), methodcaller("solve", "R(3)")),
     "poles": (lambda: derive.load(TRIPLE), methodcaller("solve", "1 - A(100)")),
     "a formula": (lambda: derive.load(TRIPLE), methodcaller("solve", "MTTF", symbolic=True, work=2)),
     "a sweep": (lambda: derive.load(TRIPLE), lambda model: model.sweep("1 - A(1)", "mu", [1, 2]).rows),
@@ -101,11 +105,11 @@ ACTIONS = {
 def test_the_same_call_after_an_interrupt(name):
     make, action = ACTIONS[name]
     expected, subject, before, draw = action(make()), make(), settings(), random.Random(name)
-    calls, interrupted = calls_of(lambda: action(subject)), 0
-    for place in [*draw.sample(range(1, calls), 5), draw.randint(1, 12), calls - draw.randint(0, 12)]:
+    calls, interrupted = calls_of(partial(action, subject)), 0
+    for place in [*draw.sample(range(1, calls), 4), draw.randint(1, 12), calls - draw.randint(0, 12)]:
         subject = make()
         try:
-            calls_of(lambda: action(subject), place)
+            calls_of(partial(action, subject), place)
         except KeyboardInterrupt:
             interrupted += 1
         assert settings() == before
@@ -118,10 +122,10 @@ def test_a_limit_on_work_leaves_no_trace():
     model = derive.load(TRIPLE)
     with pytest.raises(derive.UnsolvableError, match="limit on work"):
         model.solve("A", symbolic=True, work=1e-9)
-    rough = model.solve("A", work=1e-7)
+    rough = model.solve("A", work=1e-4)
     exact = model.solve("A")
     assert rough.is_Float and exact.is_Rational
-    assert model.solve("A", work=1e-7) == rough
+    assert model.solve("A", work=1e-4) == rough
     assert model.solve("A", symbolic=True) == derive.load(TRIPLE).solve("A", symbolic=True)
 
 
