@@ -156,11 +156,16 @@ def test_without_the_label_up_only_the_measures_are_known(files):
         ("int n", "int n = 2", "--up=al", "--up al: the model has no label \"al\"; did you mean 'all'?"),
         ("ctmc", "dtmc", "--set=n=2", "2: this is a dtmc model"),
         ("min(down, 2) :", "min(down, 2)", "--set=n=2", "11: expecting"),
-        ("working*lambda", "workin*lambda", "--set=n=2", "10: .* at .workin"),
-        ("working*lambda", "lambda", "--set=n=2", ".*out-of-bounds.*'down'"),
+        (
+            "working*lambda",
+            "workin*lambda",
+            "--set=n=2",
+            "10: the name workin is not declared; did you mean 'working'",
+        ),
+        ("working*lambda", "lambda", "--set=n=2", "10: an update takes 'down' out of its range.* 0..2"),
         ("0.1*5", "-0.5", "--set=n=2", "5: the rate of .* is negative"),
-        ("min(down, 2)", "1/(down - 1)", "--set=n=2", ".*the rate of 1 -> 0 divides by zero"),
-        ("down>0 ->", "down>mod(3, n - 2) ->", "--set=n=2", " an expression divides by zero"),
+        ("min(down, 2)", "1/(down - 1)", "--set=n=2", "11: a rate divides by zero.* where down = 1"),
+        ("down>0 ->", "down>mod(3, n - 2) ->", "--set=n=2", "11: an expression divides by zero"),
         ("down>0 ->", "down>lambda ->", "--set=n=2", "4: lambda needs a value"),
         (" init 0;\n", ";\n", "--set=n=-1", ".*bound"),
     ],
@@ -183,7 +188,7 @@ def test_what_would_fill_storms_stack_is_refused(files, rate):
 
 def test_without_stormpy_it_says_how_to_install_it(files, monkeypatch):
     monkeypatch.setitem(sys.modules, "stormpy", None)
-    assert "pip install stormpy" in files.messages(CREWS, name="m.sm")[0]
+    assert "pip install stormpy" in files.messages(CREWS, "--set=n=2", name="m.sm")[0]
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""PRISM files: Storm parses them and finds their states, and the rates are worked out exactly here."""
+"""PRISM files: they are parsed here, Storm finds their states, and the rates are worked out exactly here."""

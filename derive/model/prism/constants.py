@@ -23,7 +23,7 @@ class Constants:
 
     def __init__(self, program: Program, settings: Mapping[str, object], problems: Problems) -> None:
         self.program, self.problems = program, problems
-        self.numbers = dict(program.numbers)
+        self.numbers: dict[str, Expr] = {}
         self.symbols = dict(self._symbols())
         self.vocabulary = Vocabulary(self.symbols.values(), open=True, quantities=False)
         for name, text in program.notes.numbers.items():
@@ -77,11 +77,12 @@ class Constants:
         return self.problems.places["value", self.symbols[name].name]
 
     def _deciding(self) -> list[str]:
-        """The integers that are used, the constants that are compared or rounded, and all that these need."""
-        content = [self.program.jani[key] for key in ("automata", "variables", "restrict-initial")]
+        """The integers that are used, the constants that decide a state or a case, and all that they need."""
+        content = self.program.weights()
         content.append([tree for name, tree in self.definitions.items() if self._kind(name) == "real"])
         found = {name for name in names_in(content) if name in self.symbols and self._kind(name) != "real"}
         found.update(names_in(content, deciding=True))
+        found.update(names_in([condition.tree for condition in self.program.conditions()]))
         by_symbol = {symbol: name for name, symbol in self.symbols.items()}
         waiting = list(found)
         while waiting:

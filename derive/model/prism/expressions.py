@@ -1,4 +1,4 @@
-"""The expressions of a PRISM program, as the JSON trees of the JANI format in which Storm hands them over."""
+"""The expressions of a PRISM program, as trees in the shape of the JANI format, which Storm reads."""
 
 import math
 import operator
@@ -8,12 +8,13 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from derive.errors import InputError
 from derive.model.formulas import exact, is_real, substituted
 
 Tree = Any  # a number, a truth value, a name, or {"op": ..., operands}
 
 LARGEST_INTEGER = 2**31 - 1  # as in PRISM
-UNDEFINED = "division__by_zero"
+UNDEFINED = "?"  # a name that no program can have
 
 _BASE, _EXPONENT = Symbol("base"), Symbol("exponent")
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -23,7 +24,6 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "pow": lambda base, exponent: substituted(_BASE**_EXPONENT, {_BASE: base, _EXPONENT: exponent}),
     "log": sympy.log,
-    "trc": operator.pos,  # Storm puts this around a power of integers only.
 }
 _DECISIONS: dict[str, Callable[..., Any]] = {
     "=": operator.eq,
@@ -37,9 +37,21 @@ _DECISIONS: dict[str, Callable[..., Any]] = {
     "max": max,
     "floor": sympy.floor,
     "ceil": sympy.ceiling,
-    "%": lambda left, right: sympy.sign(left) * (abs(left) % abs(right)),
+    "mod": operator.mod,
 }
 _OPERANDS = ("exp", "left", "right", "if", "then", "else")
+
+
+class UndefinedError(InputError):
+    """A comparison, a rounding or a remainder has no value."""
+
+
+def unary(op: str, operand: Tree) -> Tree:
+    return {"op": op, "exp": operand}
+
+
+def choice(condition: Tree, then: Tree, otherwise: Tree) -> Tree:
+    return {"op": "ite", "if": condition, "then": then, "else": otherwise}
 
 
 def binary(left: Tree, op: str, right: Tree) -> Tree:
@@ -53,15 +65,27 @@ def _operands(tree: Mapping[str, Tree]) -> list[Tree]:
 def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
     """A sympy expression, or a Python truth value."""
     if not isinstance(tree, dict):
-        return value_of(tree) if isinstance(tree, str) else tree if isinstance(tree, bool) else exact(tree)
+        if isinstance(tree, str):
+            return value_of(tree)
+        return tree if isinstance(tree, bool | Expr) else exact(tree)
     op, operands = tree["op"], _operands(tree)
     first = evaluated(operands[0], value_of)
     if op == "ite":
         return evaluated(operands[1 if first else 2], value_of)
-    if op in ("∧", "∨", "⇒"):
-        return op != "∧" if bool(first) == (op == "∨") else bool(evaluated(operands[1], value_of))
-    result = (_ARITHMETIC.get(op) or _DECISIONS[op])(first, *(evaluated(x, value_of) for x in operands[1:]))
-    return result if isinstance(result, Expr) else bool(result)
+    if op in ("∧", "∨"):
+        return first if first == (op == "∨") else evaluated(operands[1], value_of)
+    values = [first, *(evaluated(x, value_of) for x in operands[1:])]
+    return _ARITHMETIC[op](*values) if op in _ARITHMETIC else _decided(op, values)
+
+
+def _decided(op: str, values: list[Any]) -> Any:
+    if not all(isinstance(x, bool) or is_real(x) for x in values) or (op == "mod" and values[1] == 0):
+        raise UndefinedError("an expression divides by zero, or is not a real number")
+    try:
+        result = _DECISIONS[op](*values)
+        return result if isinstance(result, Expr) else bool(result)
+    except TypeError:  # sympy's answer where two irrational numbers agree in every digit that it tries
+        raise UndefinedError(f"cannot tell which of {values[0]} and {values[-1]} is larger") from None
 
 
 def folded(tree: Tree, numbers: Mapping[str, Any]) -> Tree:
@@ -82,11 +106,14 @@ def _folded(tree: Tree, numbers: Mapping[str, Any]) -> Any:
     if op in ("∧", "∨") and any(isinstance(part, bool) for part in operands):
         truth, other = operands if isinstance(operands[0], bool) else operands[::-1]
         return truth if truth == (op == "∨") else other
-    if op in ("/", "%") and operands[1] == 0:
+    if op in ("/", "mod") and operands[1] == 0:
         return UNDEFINED
     if any(isinstance(part, dict | str) for part in operands):
         return {key: _plain(part) for key, part in tree.items()}
-    value = evaluated(tree, numbers.__getitem__)
+    try:
+        value = evaluated(tree, numbers.__getitem__)
+    except UndefinedError:
+        return UNDEFINED
     return value if isinstance(value, bool) or is_real(value) else UNDEFINED
 
 
@@ -97,6 +124,15 @@ def _plain(value: Any) -> Tree:
     if value.is_Integer and abs(value) < 2**62:
         return int(value)
     return number if math.isfinite(number := float(value)) else UNDEFINED
+
+
+def parts_of(tree: Tree) -> Iterator[Tree]:
+    """A tree and all the trees inside it."""
+    waiting = [tree]
+    while waiting:
+        yield (part := waiting.pop())
+        if isinstance(part, dict):
+            waiting += _operands(part)
 
 
 def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:
@@ -122,7 +158,7 @@ def is_not_zero(rate: Tree, free: Collection[str]) -> Tree:
         return {**rate, "then": is_not_zero(rate["then"], free), "else": is_not_zero(rate["else"], free)}
     if op == "*":
         return binary(is_not_zero(rate["left"], free), "∧", is_not_zero(rate["right"], free))
-    if op in ("/", "trc"):
+    if op == "/":
         return is_not_zero(_operands(rate)[0], free)
     if op == "pow":  # Taken apart like a product, since its value can underflow.
         is_one = binary(rate["right"], "=", 0) if _is_free_of(rate["right"], free) else True

@@ -40,8 +40,10 @@ def read_notes(text: str, source: str) -> Notes:
     for line, content in enumerate(text.split("\n"), 1):
         if found := _NOTE.fullmatch(content):
             try:
-                key, value = json.loads(f"[{found[2]}]")
-                vars(notes)[found[1]][key] = value + ""
-            except (ValueError, KeyError, TypeError):
-                raise InputError(Problem("this note of derive's cannot be read", source, line)) from None
+                pair = json.loads(f"[{found[2]}]")
+            except json.JSONDecodeError:
+                pair = []
+            if found[1] not in vars(notes) or list(map(type, pair)) != [str, str]:
+                raise InputError(Problem("this note of derive's cannot be read", source, line))
+            vars(notes)[found[1]][pair[0]] = pair[1]
     return notes

@@ -1,36 +1,19 @@
-"""A PRISM file, parsed, with its numbers exactly as typed."""
+"""A PRISM program, checked, with its formulas and renamed modules written out and its numbers exact."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from os import PathLike
-from typing import Any
+from graphlib import CycleError, TopologicalSorter
 
-from sympy import Expr
+from lark import Token
+from sympy import S
 
-from derive import limits
-from derive.errors import InputError, LimitError, Problem
-from derive.model.prism import storm
-from derive.model.prism.expressions import Tree
+from derive.errors import InputError, Problem
+from derive.model.prism.expressions import Tree, names_in
+from derive.model.prism.grammar import statements
 from derive.model.prism.notes import Notes, read_notes
-from derive.model.problems import Problems
-from derive.model.values import read_formula
-from derive.notation.text import read_text
-from derive.notation.vocabulary import Vocabulary
-
-_COMMENT = re.compile(r'("[^"\n]*")|//.*|/\*(?s:.*?)\*/')
-_KIND = re.compile(r"\b(ctmc|stochastic|dtmc|probabilistic|mdp|nondeterministic|ma|pomdp|pta|popta|smg)\b")
-_HEADING = re.compile(r'\b(label|rewards)\b(?:[ \t]*"([^"\n]*)")?')
-_NUMBER = re.compile(
-    r"(?:(?<![\w.])|(?<=\.\.))(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?(?!\w)"
-)
-_CONSTANT = re.compile(r"\bconst\s+(?:(?:int|double|bool)\s+)?(\w+)")
-_VARIABLE = re.compile(r"\b(\w+)\s*:\s*(?:\[|bool\b|int\b)|\w+\s*=\s*(\w+)\s*[,\]]")
-# What PRISM accepts and Storm does not.
-_OLDER_FORMS = (
-    (re.compile(r"\b(?:const\s+)?(?:rate|prob)(?=\s+\w+\s*[=;])"), "const double"),
-    (re.compile(r"\bfunc\s*\(\s*(\w+)\s*,"), r"\1("),
-)
+from derive.model.prism.scope import NUMBER, TRUTH, Node, Scope
+from derive.model.prism.system import Synchronisation, composed
 
 
 @dataclass(frozen=True)
@@ -39,122 +22,287 @@ class Constant:
 
     kind: str
     definition: Tree
-    line: int | None
+    line: int
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A bool and an unbounded int have no `bounds`. `start` is None where `init ... endinit` decides it."""
+
+    is_bool: bool
+    bounds: tuple[Tree, ...]
+    start: Tree
+    line: int
+
+
+@dataclass(frozen=True)
+class Update:
+    rate: Tree
+    assignments: Mapping[str, Tree]
+
+
+@dataclass(frozen=True)
+class Command:
+    module: str
+    action: str
+    guard: Tree
+    updates: tuple[Update, ...]
+    line: int
+
+
+@dataclass(frozen=True)
+class Condition:
+    tree: Tree
+    line: int
+
+
+@dataclass(frozen=True)
+class RewardItem:
+    """`action` is None for what a state earns, and "" for the transitions without an action."""
+
+    action: str | None
+    guard: Tree
+    value: Tree
+    line: int
 
 
 @dataclass(frozen=True)
 class Program:
-    """`numbers`, `labels` and `rewards` explain the made-up names by which these go in `jani`."""
+    """`actions` lists the ways in which modules move, with the action that rewards see in each."""
 
     source: str
-    jani: Mapping[str, Any]
     constants: Mapping[str, Constant]
-    numbers: Mapping[str, Expr]
-    labels: Mapping[str, str]
-    rewards: Mapping[str, str]
-    variables: tuple[str, ...]
+    variables: Mapping[str, Variable]
+    commands: tuple[Command, ...]
+    actions: Mapping[Synchronisation, str]
+    initial: Condition | None
+    labels: Mapping[str, Condition]
+    rewards: tuple[tuple[str, tuple[RewardItem, ...]], ...]
     notes: Notes
 
-    @property
-    def state_rewards(self) -> dict[str, Tree]:
-        places = (place for automaton in self.jani["automata"] for place in automaton["locations"])
-        values = (value for place in places for value in place.get("transient-values", []))
-        return {value["ref"]: value["value"] for value in values if value["ref"] in self.rewards}
+    def conditions(self) -> Iterator[Condition]:
+        """The expressions that decide which states, transitions and labels there are."""
+        for variable in self.variables.values():
+            yield from (Condition(tree, variable.line) for tree in (*variable.bounds, variable.start))
+        for command in self.commands:
+            values = (value for update in command.updates for value in update.assignments.values())
+            yield from (Condition(tree, command.line) for tree in (command.guard, *values))
+        yield from filter(None, (self.initial, *self.labels.values()))
 
-    @property
-    def truth_variables(self) -> set[str]:
-        return {variable["name"] for variable in self.jani["variables"] if variable["type"] == "bool"}
+    def without_one_start(self, how_many: str) -> InputError:
+        cause = f"init ... endinit allows {how_many} initial states, and derive needs one"
+        return InputError(Problem(cause, self.source, self.initial.line if self.initial else None))
 
-
-def read_program(path: str | PathLike[str]) -> Program:
-    source, written = str(path), read_text(path)
-    text = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), written)
-    for pattern, newer in _OLDER_FORMS:
-        text = pattern.sub(newer, text)
-    text, labels, rewards = _with_plain_headings(text, source)
-    text = _without_kind(text, source)
-    _check_nesting(text, source)
-    names = {number: f"number__{index}" for index, number in enumerate(dict.fromkeys(_NUMBER.findall(text)))}
-    declared = "".join(f"const {_kind(number)} {name};" for number, name in names.items())
-    try:
-        # Storm would round a number on the way to JANI, and leaves a constant alone.
-        jani = storm.parsed(f"ctmc {declared}{_NUMBER.sub(lambda found: names[found[0]], text)}", source)
-    except InputError:
-        storm.parsed(f"ctmc {text}", source)  # The same complaint, in the file's own words.
-        raise
-    lines, made_up = dict(_declarations(_CONSTANT, text)), set(names.values())
-    constants = {
-        entry["name"]: Constant(entry["type"], entry.get("value"), lines.get(entry["name"]))
-        for entry in jani["constants"]
-        if entry["name"] not in made_up
-    }
-    problems, numbers = Problems(source), {}
-    with problems.collecting(None):
-        numbers = {name: read_formula(number, Vocabulary()) for number, name in names.items()}
-    problems.settle()
-    order = {name: index for index, name in enumerate(dict(_declarations(_VARIABLE, text)))}
-    variables = [variable["name"] for variable in jani["variables"] if not variable.get("transient")]
-    variables.sort(key=lambda name: order.get(name, len(order)))
-    notes = read_notes(written, source)
-    return Program(source, jani, constants, numbers, labels, rewards, tuple(variables), notes)
+    def weights(self) -> list[Tree]:
+        """The expressions of the rates and rewards."""
+        rates = [update.rate for command in self.commands for update in command.updates]
+        return rates + [[item.guard, item.value] for _, items in self.rewards for item in items]
 
 
-def _kind(number: str) -> str:
-    return "int" if number.isdigit() and len(number) < 18 else "double"
+def read_program(text: str, source: str) -> Program:
+    return _Builder(statements(text, source), source).program(read_notes(text, source))
 
 
-def _line(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
+@dataclass(frozen=True)
+class _Module:
+    """The text of a module, or of the one that it is a copy of."""
+
+    parts: list[Node]
+    renaming: Mapping[str, Token]
 
 
-def _declarations(pattern: re.Pattern[str], text: str) -> Iterator[tuple[str, int]]:
-    for line, content in enumerate(text.split("\n"), 1):
-        yield from ((found[found.lastindex or 0], line) for found in pattern.finditer(content))
+class _Builder:
+    def __init__(self, found: list[Node], source: str) -> None:
+        self.scope = Scope(source)
+        self.found: defaultdict[str, list[Node]] = defaultdict(list)
+        for statement in found:
+            self.found[statement.data].append(statement)
+        for kind, subject in (("kind", "the kind of model"), ("initial", "init ... endinit")):
+            for again in self.found[kind][1:]:
+                self.scope.refuse(again.children[0].line, f"{subject} is given twice")
+        self.modules: dict[str, _Module] = {}
+        self._read_modules([x for x in found if x.data in ("module", "copy")])
+        self.declared = sorted(self._declarations(), key=self._position)
+        self.owners = {str(name): owner for name, _, owner in self.declared}
+        for kind, name, _ in self._all("constant"):
+            self.scope.declare(name, TRUTH if kind.children[-1] == "bool" else NUMBER)
+        for name, node, _ in self.declared:
+            self.scope.declare(name, TRUTH if node.children[1].data == "truth" else NUMBER)
+        for name, formula in self._all("formula"):
+            self.scope.declare(name, None, formula)
 
+    def _all(self, kind: str) -> list[list[Node]]:
+        return [statement.children for statement in self.found[kind]]
 
-def _with_plain_headings(text: str, source: str) -> tuple[str, dict[str, str], dict[str, str]]:
-    """Storm renames a label that is called like a variable; so all get names that it keeps."""
-    names: dict[str, dict[str, str]] = {"label": {}, "rewards": {}}
+    def program(self, notes: Notes) -> Program:
+        scope = self.scope
+        for name, _ in self._all("formula"):
+            scope.tree(name, None, name)
+        commands = tuple(
+            self._command(name, *part.children)
+            for name, module in self.modules.items()
+            for part in module.parts
+            if part.data == "command"
+        )
+        alphabets: dict[str, dict[str, None]] = {name: {} for name in self.modules}
+        for command in commands:
+            alphabets[command.module][command.action] = None
+        system = composed(self.found["system"], alphabets, scope)
+        actions = {way: action for action, ways in system.items() for way in ways}
+        self._check_writers(commands, actions)
+        initial = [Condition(scope.tree(x, TRUTH, "init"), word.line) for word, x in self._all("initial")]
+        return Program(
+            source=scope.source,
+            constants=self._constants(),
+            variables={str(name): self._variable(name, node, owner) for name, node, owner in self.declared},
+            commands=commands,
+            actions=actions,
+            initial=initial[0] if initial else None,
+            labels=self._labels(),
+            rewards=tuple(self._rewards({"", *system}.union(*alphabets.values()))),
+            notes=notes,
+        )
 
-    def plain(found: re.Match[str]) -> str:
-        own = names[found[1]]
-        if found[2] and found[2] in own.values():
-            raise InputError(
-                Problem(f'{found[1]} "{found[2]}" is given twice', source, _line(text, found.start()))
-            )
-        own[name := f"{found[1]}__{len(own)}"] = found[2] or "reward"
-        return f'{found[1]} "{name}"'
+    def _read_modules(self, found: list[Node]) -> None:
+        written: dict[str, Node] = {}
+        for node in found:
+            if (name := node.children[0]) in written:
+                self.scope.refuse(name.line, f"the module {name} is given twice")
+            written[str(name)] = node
+        if not written:
+            self.scope.refuse(None, "the file has no module")
+        self.modules = {name: self._module(node, written, ()) for name, node in written.items()}
 
-    return _HEADING.sub(plain, text), names["label"], names["rewards"]
+    def _module(self, node: Node, written: Mapping[str, Node], copies: tuple[str, ...]) -> _Module:
+        if node.data == "module":
+            return _Module(node.children[1:], {})
+        name, base, *pairs = node.children
+        if base not in written or name in copies:
+            self.scope.refuse(base.line, f"there is no module {base} for {name} to be a copy of")
+        own: dict[str, Token] = {}
+        for old, new in (pair.children for pair in pairs):
+            if old in own:
+                self.scope.refuse(old.line, f"{old} is renamed twice in the module {name}")
+            own[old] = new
+        original = self._module(written[base], written, (*copies, name))
+        for variable in (part.children[0] for part in original.parts if part.data == "variable"):
+            if (old := original.renaming.get(variable, variable)) not in own:
+                self.scope.refuse(name.line, f"the module {name} must rename the variable {old}")
+        return _Module(original.parts, own | {old: own.get(x, x) for old, x in original.renaming.items()})
 
+    def _declarations(self) -> Iterator[tuple[Token, Node, str | None]]:
+        """Each variable's name, declaration and module."""
+        yield from ((node.children[0], node, None) for (node,) in self._all("global"))
+        for owner, module in self.modules.items():
+            for node in (part for part in module.parts if part.data == "variable"):
+                yield module.renaming.get(node.children[0], node.children[0]), node, owner
 
-def _without_kind(text: str, source: str) -> str:
-    """PRISM lets the kind of model stand anywhere, and Storm wants it first."""
-    kinds = [found for found in _KIND.finditer(text) if found[0] in ("ctmc", "stochastic")]
-    if not kinds:
-        other = _KIND.search(text)
-        said = f"this is a {other[0]} model" if other else "the file does not say what kind of model it is"
-        cause = f"{said}; derive reads continuous-time chains, which begin with the word ctmc"
-        raise InputError(Problem(cause, source, other and _line(text, other.start())))
-    return text[: kinds[0].start()] + text[kinds[0].end() :]
+    def _position(self, declaration: tuple[Token, Node, str | None]) -> int:
+        """Where a variable is first declared or renamed to. This order gives the states their names."""
+        name = declaration[0]
+        renamings = (pair.children[1] for _, _, *pairs in self._all("copy") for pair in pairs)
+        return min(new.start_pos or 0 for new in (name, *renamings) if new == name)
 
+    def _constant_tree(
+        self, node: Node, kind: str, subject: str, line: int, owner: str | None = None
+    ) -> Tree:
+        tree = self.scope.tree(node, kind, subject, self.modules[owner].renaming if owner else None)
+        for name in filter(self.owners.__contains__, names_in(tree)):
+            self.scope.refuse(line, f"{subject} must be constant, but depends on the variable {name}")
+        return tree
 
-def _check_nesting(text: str, source: str) -> None:
-    """Storm's parser recurses, and a full stack would end the whole process."""
-    rows = [0]  # the operators in a row, inside each bracket that is open
-    for mark in re.findall(r"[-+*/&|?!^%,();]", text):
-        if mark == "(":
-            rows.append(0)
-        elif mark in ");":
-            rows = (mark == ")" and rows[:-1]) or [0]
-        else:
-            rows[-1] += 1
-        if len(rows) > limits.FORMULA_NESTING or sum(rows) > limits.PRISM_OPERATORS:
-            raise too_deep(source)
+    def _constants(self) -> dict[str, Constant]:
+        constants = {}
+        for words, name, node in self._all("constant"):
+            kind = {"const": "int", "int": "int", "bool": "bool"}.get(words.children[-1], "real")
+            tree = node and self._constant_tree(node, self.scope.types[name], str(name), name.line)
+            constants[str(name)] = Constant(kind, tree, name.line)
+        try:
+            TopologicalSorter({name: names_in(x.definition) for name, x in constants.items()}).prepare()
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            cause = f"a constant is defined by itself: {' needs '.join(cycle)}"
+            self.scope.refuse(constants[cycle[0]].line, cause)
+        return constants
 
+    def _variable(self, name: Node, node: Node, owner: str | None) -> Variable:
+        (_, domain, start), kind = node.children, self.scope.types[name]
+        bounds = tuple(
+            self._constant_tree(x, NUMBER, f"a bound of {name}", name.line, owner) for x in domain.children
+        )
+        if start is None:
+            default = False if kind == TRUTH else bounds[0] if bounds else S.Zero
+            return Variable(kind == TRUTH, bounds, None if self.found["initial"] else default, name.line)
+        if self.found["initial"]:
+            self.scope.refuse(name.line, f"{name} cannot have an initial value beside init ... endinit")
+        start = self._constant_tree(start, kind, f"the initial value of {name}", name.line, owner)
+        return Variable(kind == TRUTH, bounds, start, name.line)
 
-def too_deep(source: str) -> LimitError:
-    return LimitError(
-        f"{source}: an expression is past the limit of {limits.FORMULA_NESTING} nested brackets, "
-        f"or of {limits.PRISM_OPERATORS} operators in a row"
-    )
+    def _command(self, module: str, action: Node, guard: Node, *branches: Node) -> Command:
+        (bracket, name), renaming = action.children, self.modules[module].renaming
+        updates = []
+        for branch in branches:
+            parts = branch.children
+            rate = self.scope.tree(parts[0], NUMBER, "a rate", renaming) if branch.data == "update" else S.One
+            last = parts[-1] if branch.data != "update" or parts[1:] else None
+            updates.append(Update(rate, self._assignments(module, last.children if last else [])))
+        return Command(
+            module,
+            str(renaming.get(name, name or "")),
+            self.scope.tree(guard, TRUTH, "a guard", renaming),
+            tuple(updates) or (Update(S.One, {}),),
+            bracket.line,
+        )
+
+    def _assignments(self, module: str, nodes: list[Node]) -> dict[str, Tree]:
+        scope, renaming, found = self.scope, self.modules[module].renaming, {}
+        for target, value in (node.children for node in nodes):
+            name = str(renaming.get(target, target))
+            if name not in self.owners:
+                scope.refuse(target.line, f"{name} is not a variable, so it cannot be updated")
+            if (owner := self.owners[name]) not in (None, module):
+                scope.refuse(target.line, f"the module {module} cannot update {name}, a variable of {owner}")
+            if name in found:
+                scope.refuse(target.line, f"{name} is updated twice at once")
+            found[name] = scope.tree(value, scope.types[name], f"the new value of {name}", renaming)
+        return found
+
+    def _check_writers(self, commands: tuple[Command, ...], actions: Mapping[Synchronisation, str]) -> None:
+        """Modules that move together must not update the same global variable."""
+        written: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+        for command in commands:
+            for update in command.updates:
+                written[command.module, command.action] |= dict.fromkeys(update.assignments, command.line)
+        for way, action in actions.items():
+            seen: dict[str, int] = {}
+            for lines in map(written.__getitem__, sorted(way)):
+                for name in sorted(lines.keys() & seen.keys()):
+                    cause = f"two modules update the global variable {name} as they synchronise"
+                    self.scope.refuse(lines[name], f"{cause} on {action}" if action else cause)
+                seen |= lines
+
+    def _labels(self) -> dict[str, Condition]:
+        labels = {}
+        for name, node in self._all("label"):
+            if name[1:-1] in labels or name == '""':
+                self.scope.refuse(name.line, f"label {name} is {'given twice' if name[1:-1] else 'no name'}")
+            labels[name[1:-1]] = Condition(self.scope.tree(node, TRUTH, f"the label {name}"), name.line)
+        return labels
+
+    def _rewards(self, actions: set[str]) -> Iterator[tuple[str, tuple[RewardItem, ...]]]:
+        seen = set()
+        for keyword, name, *items in self._all("rewards"):
+            if name and name in seen:
+                self.scope.refuse(keyword.line, f"rewards {name} is given twice")
+            seen.add(name)
+            own = (name or "")[1:-1] or "reward"
+            yield own, tuple(self._reward_item(actions, *item.children) for item in items)
+
+    def _reward_item(
+        self, actions: set[str], action: Node, guard: Node, colon: Node, value: Node
+    ) -> RewardItem:
+        name = action and str(action.children[1] or "")
+        if name and name not in actions:
+            self.scope.refuse(colon.line, f"no command has the action {name}")
+        condition = self.scope.tree(guard, TRUTH, "the guard of a reward")
+        return RewardItem(name, condition, self.scope.tree(value, NUMBER, "a reward"), colon.line)

@@ -11,18 +11,21 @@ from typing import Any
 import sympy
 from sympy import Expr, S, Symbol
 
-from derive.errors import DeriveWarning, InputError, Problem
+from derive.errors import DeriveWarning, InputError
 from derive.model.assign import refuse_unknown
+from derive.model.formulas import is_real, substituted, written_sign
 from derive.model.model import Arrow, Model, Reward
 from derive.model.prism.constants import Constants
-from derive.model.prism.expressions import Tree, evaluated, names_in
+from derive.model.prism.expressions import Tree, UndefinedError, choice, evaluated, names_in, parts_of
 from derive.model.prism.notes import MISSION_LABEL
-from derive.model.prism.program import Program, read_program, too_deep
+from derive.model.prism.program import Program, RewardItem, read_program
+from derive.model.prism.scope import too_deep
 from derive.model.prism.storm import Products, explored
 from derive.model.problems import Problems
 from derive.model.validation import check_measures, check_values, with_unit_sums
 from derive.model.values import RESERVED, read_formula
 from derive.notation.names import name_key, suggestion
+from derive.notation.text import read_text
 from derive.notation.vocabulary import Vocabulary
 
 _QUANTITIES = ("A", "R", "MTTF", "MTSF", "total", "diff")
@@ -32,7 +35,7 @@ def load_prism(
     path: str | PathLike[str], settings: Mapping[str, object], symbolic: bool, up_label: str
 ) -> Model:
     try:
-        return _Request(read_program(path), settings, symbolic, up_label).model()
+        return _Request(read_program(read_text(path), str(path)), settings, symbolic, up_label).model()
     except RecursionError:
         raise too_deep(str(path)) from None
 
@@ -59,32 +62,32 @@ class _Reader:
         self.up_label = self._up_label()
         self.constants = Constants(self.program, request.settings, self.problems)
         self.space = explored(
-            self.program.jani,
-            self.constants.numbers | self.constants.fixed,
-            self.constants.free,
-            self.program.source,
+            self.program, self.constants.numbers | self.constants.fixed, self.constants.free
         )
         columns = [self.space.variables[name] for name in self.program.variables]
         self.valuations = list(zip(*columns, strict=True)) or [(0,)]
         keys = [",".join(map(str, valuation)) for valuation in self.valuations]
         self.names = [self.notes.states.get(key, key) for key in keys]
-        self.rates = [self._function(update.rate) for update in self.space.updates]
+        # Each value that a rate takes, with its command's line and a state where it does.
+        self.rate_values: dict[tuple[Expr, int], int] = {}
+        self.rates = [self._function(x.rate, x.command.line, self.rate_values) for x in self.space.markers]
 
     def _up_label(self) -> str | None:
         labels, wanted = self.program.labels, self.request.up_label
-        found = next((key for key, name in labels.items() if name == wanted), None)
+        found = wanted if wanted in labels else None
         if found is None and wanted != "up":
-            hint = suggestion(wanted, labels.values(), "labels")
+            hint = suggestion(wanted, labels, "labels")
             self.problems.add(f"--up {wanted}", f'the model has no label "{wanted}"{hint}')
         return found
 
     def read(self) -> Model:
+        self._check_remainders()
         order = sorted(range(self.space.size), key=self.valuations.__getitem__)
         states = tuple(dict.fromkeys([*self.notes.states.values(), *(self.names[index] for index in order)]))
-        labels = {key: {self.names[i] for i in self.space.labels.get(key, ())} for key in self.program.labels}
+        labels = {name: {self.names[i] for i in found} for name, found in self.space.labels.items()}
         up = set(states) if self.up_label is None else labels[self.up_label]
-        mission = (labels[key] for key, name in self.program.labels.items() if name == MISSION_LABEL)
-        failed = next(mission, set(states) - up) if self.request.up_label == "up" else set(states) - up
+        has_mission = MISSION_LABEL in labels and self.request.up_label == "up"
+        failed = labels[MISSION_LABEL] if has_mission else set(states) - up
         model = Model(
             states=states,
             arrows=tuple(self._arrows(order)),
@@ -99,50 +102,89 @@ class _Reader:
             fixed=self.constants.sizes,
             why_no_up=self._why_no_up(),
         )
+        self._check_rates({})
         values = self.constants.values(self.request.symbolic)
         refuse_unknown(values.formulas, set(self.constants.symbols.values()), model, self.problems)
         model = with_unit_sums(values.given_to(model, self.problems), self.problems)
         check_measures(model, self.problems)
         check_values(model, self.problems)
         self.problems.settle()
+        self._check_rates(model.values)
         return model
+
+    def _check_rates(self, values: Mapping[Symbol, Expr]) -> None:
+        """Each update's own rate, since a sum or a product of rates can hide one that is negative."""
+        faults: dict[int, str] = {}
+        for (rate, line), state in self.rate_values.items():
+            if not is_real(value := substituted(rate, values)):
+                faults.setdefault(
+                    line, f"a rate divides by zero, or is not a real number{self._where(state)}"
+                )
+            elif value.is_number and written_sign(value) == -1:
+                faults.setdefault(line, f"a rate is negative{self._where(state)}: {rate}")
+        for line, cause in faults.items():
+            self.problems.add(line, cause)
+        self.problems.settle()
+
+    def _check_remainders(self) -> None:
+        """Storm would pass over mod(x, 0) in a guard or a label without a word."""
+        conditions = [(x.guard, x.line) for x in self.program.commands]
+        for tree, line in conditions + [(x.tree, x.line) for x in self.program.labels.values()]:
+            divisors = [x["right"] for x in parts_of(tree) if isinstance(x, dict) and x["op"] == "mod"]
+            if any(name in self.program.variables for name in names_in(divisors)):
+                holds = self._function(choice(tree, S.One, S.Zero), line)
+                for state in range(self.space.size):
+                    holds(state)
+
+    def _where(self, state: int) -> str:
+        pairs = zip(self.program.variables, self.valuations[state], strict=False)
+        return "".join(f"{', ' if i else ' where '}{name} = {x}" for i, (name, x) in enumerate(pairs))
 
     def _why_no_up(self) -> str:
         if self.up_label is not None:
             return ""
-        labels = ", ".join(self.program.labels.values())
+        labels = ", ".join(self.program.labels)
         advice = f"choose one of {labels} with --up" if labels else 'add a line: label "up" = CONDITION;'
         warnings.warn(
             f'{self.program.source}: no label "up", so no state counts as failed', DeriveWarning, stacklevel=2
         )
         return f'{self.program.source}: A, R and MTTF need the label "up"; {advice}'
 
-    def _function(self, tree: Tree) -> Callable[[int], Expr]:
+    def _function(
+        self, tree: Tree, line: int, seen: dict[tuple[Expr, int], int] | None = None
+    ) -> Callable[[int], Expr]:
         """An expression as a function of the state. It is worked out once for the variables that it reads."""
-        named, truths = set(names_in(tree)), self.program.truth_variables
-        used = {name: index for index, name in enumerate(self.program.variables) if name in named}
-        sizes = self.constants.sizes
+        named, variables, sizes = set(names_in(tree)), self.program.variables, self.constants.sizes
+        used = {name: index for index, name in enumerate(variables) if name in named}
+        known: dict[tuple[int, ...], Expr] = {}
 
-        @cache
-        def value(numbers: tuple[int, ...]) -> Expr:
+        def worked_out(state: int) -> Expr:
             own = {
-                x: bool(n) if x in truths else sympy.Integer(n) for x, n in zip(used, numbers, strict=True)
+                x: (bool if variables[x].is_bool else S)(self.valuations[state][i]) for x, i in used.items()
             }
             try:
-                return evaluated(tree, lambda x: own[x] if x in own else self.constants.value_of(x)).xreplace(
-                    sizes
-                )
-            except (TypeError, ZeroDivisionError):
-                return S.NaN  # a comparison with 0/0, which `check_values` reports
+                found = evaluated(tree, lambda x: own[x] if x in own else self.constants.value_of(x))
+            except UndefinedError as error:
+                raise InputError(self.problems.at(line, f"{error}{self._where(state)}")) from None
+            found = found.xreplace(sizes)
+            if seen is not None:
+                seen.setdefault((found, line), state)
+            return found
 
-        return lambda state: value(tuple([self.valuations[state][index] for index in used.values()]))
+        def value(state: int) -> Expr:
+            key = tuple([self.valuations[state][index] for index in used.values()])
+            if key not in known:
+                known[key] = worked_out(state)
+            return known[key]
+
+        return value
 
     def _arrows(self, order: list[int]) -> Iterator[Arrow]:
         rank = {state: position for position, state in enumerate(order)}
         for source, target, products in sorted(
             self.space.jumps, key=lambda jump: (rank[jump[0]], rank[jump[1]])
         ):
-            if source != target and (rate := self._rate(source, products)) is not S.Zero:
+            if (rate := self._rate(source, products)) is not S.Zero and source != target:
                 yield Arrow(self.names[source], self.names[target], rate)
 
     def _rate(self, state: int, products: Products) -> Expr:
@@ -153,8 +195,7 @@ class _Reader:
     def _initial(self, states: tuple[str, ...]) -> dict[str, Expr]:
         if not self.notes.initial:
             if len(self.space.initial) != 1:
-                cause = f"the model has {len(self.space.initial)} initial states, and derive needs one"
-                raise InputError(Problem(cause, self.program.source))
+                raise self.program.without_one_start("several")
             return {self.names[self.space.initial[0]]: S.One}
         shares = {}
         for state, text in self.notes.initial.items():
@@ -182,28 +223,38 @@ class _Reader:
             return name
 
         found: dict[str, Reward | Expr] = {
-            self.notes.names.get(name) or free_name(name, "_reward"): self._reward(key)
-            for key, name in self.program.rewards.items()
+            self.notes.names.get(name) or free_name(name, "_reward"): self._reward(items)
+            for name, items in self.program.rewards
         }
-        for key, name in self.program.labels.items():
+        for name in labels:
             if name not in ("up", MISSION_LABEL):
-                found[free_name(name, "_label")] = Reward.time_in(filter(labels[key].__contains__, states))
+                found[free_name(name, "_label")] = Reward.time_in(filter(labels[name].__contains__, states))
         vocabulary = Vocabulary(parameters, states, (), (*found, *self.notes.measures), open=True)
         for name, text in self.notes.measures.items():
             with self.problems.collecting(None):
                 found[name] = read_formula(text, vocabulary)
         return found
 
-    def _reward(self, key: str) -> Reward:
+    def _reward(self, items: tuple[RewardItem, ...]) -> Reward:
         """What a jump earns is counted in the state that it leaves, times its rate: the same in the mean."""
-        in_state = self._function(self.program.state_rewards.get(key, 0))
-        parts: list[list[tuple[Any, ...]]] = [[(in_state(state),)] for state in range(self.space.size)]
-        updates = enumerate(self.space.updates)
-        earns = {index: self._function(u.rewards[key]) for index, u in updates if key in u.rewards}
+        earns: dict[str | None, list[Callable[[int], Expr]]] = {}
+        for item in items:
+            amount = self._function(choice(item.guard, item.value, S.Zero), item.line)
+            earns.setdefault(item.action, []).append(amount)
+        in_state = earns.pop(None, [])
+        parts: list[list[tuple[Any, ...]]] = [
+            [(amount(state),) for amount in in_state] for state in range(self.space.size)
+        ]
+
+        @cache
+        def amounts(markers: tuple[int, ...]) -> list[Callable[[int], Expr]]:
+            commands = (self.space.markers[marker].command for marker in markers)
+            return earns.get(self.program.actions[frozenset((x.module, x.action) for x in commands)], [])
+
         for source, _, products in self.space.jumps if earns else ():
             for product in products:
-                for update in filter(earns.__contains__, product[1]):
-                    parts[source].append((earns[update](source), self._rate(source, (product,))))
+                for amount in amounts(product[1]):
+                    parts[source].append((amount(source), self._rate(source, (product,))))
         weights = zip(self.names, (_sum(tuple(terms)) for terms in parts), strict=True)
         return Reward({state: weight for state, weight in weights if weight is not S.Zero})
 

@@ -1,6 +1,7 @@
 """A Markov model in PRISM's language."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
@@ -10,7 +11,8 @@ from itertools import groupby
 import sympy
 from sympy import Expr, S, Symbol
 
-from derive.errors import UnsolvableError
+from derive import limits
+from derive.errors import DeriveWarning, UnsolvableError
 from derive.model.distributions import Distribution
 from derive.model.model import Arrow, Model, Reward
 from derive.model.prism.expressions import LARGEST_INTEGER
@@ -20,17 +22,25 @@ from derive.model.values import Values
 from derive.notation.names import split_name
 
 _KEYWORDS = (
-    "A C E F G I P Pmax Pmin R Rmax Rmin S U W X bool ceil clock const ctmc ctmdp double dtmc endinit "
-    "endinvariant endmodule endobservables endplayer endrewards endsystem false filter floor formula func "
-    "global init int invariant label log ma max mdp min mod module nondeterministic observable observables "
-    "of player pomdp popta pow prob probabilistic pta rate rewards round smg stochastic system true"
+    "A C E F G I P Pmax Pmaxmax Pmaxmin Pmin Pminmax Pminmin R Rmax Rmaxmax Rmaxmin Rmin Rminmax Rminmin "
+    "S U W X atLeastOneOf atMostOneOf bool ceil clock const ctmc ctmdp double dtmc endinit endinvariant "
+    "endmodule endobservables endplayer endrewards endsystem exactlyOneOf false filter "
+    "floor formula func global init int invariant label log ma max maxmax maxmin mdp min minmax "
+    "minmin mod module nondeterministic observable observables of player pomdp popta pow "
+    "prob probabilistic pta rate rewards round smg stochastic system true"
 )
 _OWN_NAMES = ("state", "chain", "up", MISSION_LABEL)
 _MOST_IN_A_ROW = 20
 
 
 def prism_text(model: Model) -> str:
-    return "\n".join(_Writer(_with_rates(model)).lines()) + "\n"
+    lines = list(_Writer(_with_rates(model)).lines())
+    text = "\n".join(lines) + "\n"
+    commands = sum("] state=" in line and "->" in line for line in lines)
+    if commands * len(model.states) > limits.PRISM_GUARDS or len(text.encode()) > limits.FILE_BYTES:
+        notice = "the PRISM file is for other tools only: it is past the limits on what derive reads back"
+        warnings.warn(notice, DeriveWarning, stacklevel=2)
+    return text
 
 
 def _with_rates(model: Model) -> Model:
@@ -63,13 +73,18 @@ class _Writer:
         )
         self.constants = {x: self._name(x.name) for x in model.parameters if x not in self.sizes}
         self.irrationals: dict[Expr, str] = {}
-        self.rewards = {self._name(name): m for name, m in model.measures.items() if isinstance(m, Reward)}
+        rewards = {self._name(own): (own, m) for own, m in model.measures.items() if isinstance(m, Reward)}
+        self.rewards = {name: reward for name, (_, reward) in rewards.items()}
+        # Without its note, a reward that is called like a quantity would get another name.
+        self.notes.names |= {name: own for name, (own, _) in rewards.items()}
         self.counted = {jump for reward in self.rewards.values() for jump in reward.jumps}
         self.texts: dict[Expr, str] = {}
 
     def _name(self, own: str) -> str:
         name = own if own.isascii() else "_".join(filter(None, split_name(own)))
-        name = re.sub(r"[^A-Za-z0-9_]|^(?![A-Za-z])", "x", name)
+        # Storm takes the true of true_alarm for a keyword, and endmodule anywhere in a name.
+        name = re.sub(r"[^A-Za-z0-9_]|^(?![A-Za-z])|^(?=true|false)", "x", name)
+        name = re.sub("end(?=init|module|rewards|system)", "end_", name)
         while name in self.taken or re.fullmatch(r"to[0-9]+", name):
             name += "_"
         self.taken.add(name)
@@ -175,13 +190,13 @@ class _Writer:
         if formula.is_Rational:
             return _number(formula)
         if formula.is_Add:
-            return " + ".join(map(self._text, formula.as_ordered_terms())).replace("+ -", "- ")
+            return _joined(" + ", list(map(self._text, formula.as_ordered_terms()))).replace("+ -", "- ")
         if formula.could_extract_minus_sign():
             return f"-{self._text(-formula, 2)}"
         if (parts := sympy.fraction(formula, exact=True))[1] != 1:
             return f"{self._text(parts[0], 2)}/{self._text(parts[1], 3)}"
         if formula.is_Mul:
-            return "*".join(self._text(factor, 2) for factor in formula.as_ordered_factors())
+            return _joined("*", [self._text(factor, 2) for factor in formula.as_ordered_factors()])
         if formula.is_Pow or isinstance(formula, sympy.exp):
             return "pow({}, {})".format(*map(self._text, formula.as_base_exp()))
         if isinstance(formula, sympy.log):
@@ -192,6 +207,14 @@ class _Writer:
         self.notes.names.pop(name, None)
         self.notes.numbers[name] = "exp(1)" if formula == S.Exp1 else str(formula)
         return name
+
+
+def _joined(sign: str, parts: list[str]) -> str:
+    """A long row is bracketed by halves, since readers limit the operators in a row."""
+    if len(parts) <= _MOST_IN_A_ROW:
+        return sign.join(parts)
+    half = len(parts) // 2
+    return f"({_joined(sign, parts[:half])}){sign}({_joined(sign, parts[half:])})"
 
 
 def _number(number: Expr) -> str:

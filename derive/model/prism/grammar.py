@@ -1,0 +1,145 @@
+"""The syntax of PRISM's language.
+
+It also has what files written for Storm use: `%`, `/* */`, `1.`, `a = !b`, and names such as R.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import lark
+
+from derive.errors import InputError, Problem
+
+_GRAMMAR = r"""
+start: (kind | constant | formula | label | global | module | copy | rewards | initial | system)*
+
+!kind: "ctmc" | "stochastic"
+constant: type NAME ["=" expression] ";"
+!type: "const"? ("rate" | "prob") | "const" ("int" | "double" | "bool")?
+formula: "formula" NAME "=" expression ";"
+label: "label" STRING "=" expression ";"
+initial: INIT expression "endinit"
+rewards: REWARDS [STRING] reward* "endrewards"
+reward: [action] expression COLON expression ";"
+
+global: "global" variable
+variable: NAME ":" domain ["init" expression] ";"
+domain: "[" expression ".." expression "]" | "int" | "bool" -> truth
+module: "module" NAME variable* command* "endmodule"
+copy: "module" NAME "=" NAME "[" renaming ("," renaming)* "]" "endmodule"
+renaming: NAME "=" NAME
+command: action expression "->" ("true" | update ("+" update)*) ";"
+action: OPEN [NAME] "]"
+update: expression ":" (assignments | "true") | assignments -> at_rate_one
+assignments: assignment ("&" assignment)*
+assignment: "(" NAME "'" "=" expression ")"
+
+system: SYSTEM [STRING] process "endsystem"
+?process: parallel | restricted ("|||" parallel)+ -> interleaved
+?parallel: restricted ("||" restricted)*
+?restricted: part | part "|" "[" names "]" "|" part
+?part: NAME | STRING | "(" process ")"
+    | part "/" "{" names "}" -> hidden
+    | part "{" NAME "<-" NAME ("," NAME "<-" NAME)* "}" -> renamed
+names: NAME ("," NAME)*
+
+?expression: implication | implication QUESTION expression ":" expression -> choice
+!?implication: equivalence | equivalence "=>" implication -> infix
+!?equivalence: disjunction | equivalence "<=>" disjunction -> infix
+!?disjunction: conjunction | disjunction "|" conjunction -> infix
+!?conjunction: negation | conjunction "&" negation -> infix
+!?negation: equality | "!" negation -> prefix
+!?equality: relation | equality ("=" | "!=") negated -> infix
+!?negated: relation | "!" negated -> prefix
+!?relation: sum | relation ("<" | "<=" | ">" | ">=") sum -> infix
+!?sum: product | sum ("+" | "-") product -> infix
+!?product: power | product ("*" | "/") power -> infix
+!?power: signed | power ("^" | "%") signed -> power
+!?signed: atom | ("-" | "+") signed -> prefix
+?atom: NUMBER | NAME | TRUE | FALSE
+    | "(" expression ")" -> bracket
+    | NAME "(" expression ("," expression)* ")" -> call
+
+INIT: "init"
+REWARDS: "rewards"
+SYSTEM: "system"
+TRUE: "true"
+FALSE: "false"
+OPEN: "["
+COLON: ":"
+QUESTION: "?"
+NAME: /[A-Za-z_][A-Za-z0-9_]*/
+NUMBER: /([0-9]+(\.(?!\.)[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?/
+STRING: /"[^"\n]*"/
+COMMENT.2: /\/\/[^\n]*/ | /\/\*(.|\n)*?\*\//
+%ignore COMMENT
+%ignore /\s+/
+"""
+
+_CHAINS_ONLY = "derive reads continuous-time chains, which begin with the word ctmc"
+_OTHER_KINDS = "dtmc probabilistic mdp nondeterministic ctmdp ma pomdp pta popta smg csg tsg lts"
+_REFUSED = {
+    **{kind: f"this is a {kind} model" for kind in _OTHER_KINDS.split()},
+    "clock": "a clock variable belongs to a timed automaton",
+    "invariant": "an invariant belongs to a timed automaton",
+    "observable": "an observable belongs to a partially observable model",
+    "observables": "observables belong to a partially observable model",
+    "player": "a player belongs to a game",
+}
+_MOST_EXPECTED = 5  # A longer list of what could follow helps nobody.
+
+
+class _WholeWords:
+    """Makes the lexer try a name everywhere, so that `probability` is never `prob` and `ability`."""
+
+    always_accept = ("NAME",)
+
+    def process(self, stream: Iterator[lark.Token]) -> Iterator[lark.Token]:
+        return stream
+
+
+@cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, parser="lalr", postlex=_WholeWords())
+
+
+def statements(text: str, source: str) -> list[Any]:
+    """The declarations of a continuous-time chain, in the file's order."""
+    try:
+        found: list[Any] = _parser().parse(text).children
+    except lark.UnexpectedInput as error:
+        raise InputError(Problem(_cause(error, text), source, error.line)) from None
+    if not any(statement.data == "kind" for statement in found):
+        raise InputError(Problem(f"the file does not say what kind of model it is; {_CHAINS_ONLY}", source))
+    return found
+
+
+def _cause(error: lark.UnexpectedInput, text: str) -> str:
+    rest = text[error.pos_in_stream :].partition("\n")[0].strip()[:40]
+    if not isinstance(error, lark.UnexpectedToken):
+        return f"unexpected character at {rest!r}"
+    token, expected = error.token, error.interactive_parser.accepts()
+    # In a module, the word invariant passes for the name of a variable.
+    is_invariant = expected == {"COLON"} and error.state.value_stack[-1] == "invariant"
+    if (word := "invariant" if is_invariant else token) in _REFUSED:
+        return f"{_REFUSED[word]}; {_CHAINS_ONLY}"
+    if token == "[" and "NUMBER" in expected:
+        return f"an interval cannot stand for a number, at {rest!r}"
+    if token in ("||", "|||", "|") and "ENDSYSTEM" in expected:
+        return f"add brackets to say in which order the modules are composed, at {rest!r}"
+    place = "at the end of the file" if token.type == "$END" else f"at {rest!r}"
+    return f"expecting {_described(expected)} {place}"
+
+
+def _described(expected: set[str]) -> str:
+    if "NUMBER" in expected:
+        return "an expression"
+    if "MODULE" in expected:
+        return "a declaration, such as const or module,"
+    words = {"NAME": "a name", "STRING": "a name in quotes"}
+    found = {words.get(name) or repr(_parser().get_terminal(name).pattern.value) for name in expected}
+    if "STAR" in expected:
+        closing = found & {"';'", "':'", "')'", "']'", "'->'", "'..'", "'endinit'"}
+        return " or ".join([*sorted(closing), "an operator"])
+    return " or ".join(sorted(found)[:_MOST_EXPECTED])
