@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from derive.cli.options import assignments, json_option, writes_pages
-from derive.cli.output import print_results, print_written
+from derive.cli.output import print_results, print_written, warn
 
 
 # A formula may begin with a minus sign.
@@ -29,8 +29,13 @@ def command(
     With -o, write the inversion as a lesson, with every step shown.
     """
     from derive.methods.inverse.formula import read_inversion
+    from derive.notation.names import name_key
 
-    inversion, moments = read_inversion(formula, times, assignments(settings))
+    values = assignments(settings)
+    last = {name_key(name): name for name in values}
+    for name in values.keys() - last.values():
+        warn(f"--set gives {name} twice; its value as {last[name_key(name)]} is used")
+    inversion, moments = read_inversion(formula, times, values)
     results = {"f(t)": inversion.function(), "final": inversion.final()}
     results |= {f"f({text})": inversion.at(time) for text, time in moments.items()}
     if not moments and not as_json:

@@ -6,8 +6,17 @@ from typing import Any
 
 import click
 
-from derive.cli.options import Command, ModelSource, assignments, json_option, takes_model, writes_pages
-from derive.cli.output import print_json, print_table, print_written
+from derive.cli.options import (
+    Command,
+    ModelSource,
+    assignments,
+    json_option,
+    takes_model,
+    warn_unused,
+    writes_pages,
+)
+from derive.cli.output import print_json, print_table, print_written, warn
+from derive.cli.repeats import ONE_PARAMETER
 from derive.errors import InputError
 
 _OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
@@ -126,7 +135,10 @@ def _keys(
 ) -> dict[str, Any]:
     """The options as the keys of a study in a model file."""
     keys = {name: value for name, value in rest.items() if value != ()}
-    for name, values in assignments([over] if over else [], "--over").items():
+    varied = assignments([over] if over else [], "--over")
+    if len(varied) > 1:
+        raise InputError(f"--over {over}: {ONE_PARAMETER}")
+    for name, values in varied.items():
         keys |= {"over": name} | (
             {"range": values.split("..")} if ".." in values else {"values": values.split(",")}
         )
@@ -157,13 +169,24 @@ def _run(
     **options: Any,
 ) -> None:
     from derive.executors import process_pool
+    from derive.notation.names import name_key
     from derive.report.files import write_files
-    from derive.study.request import read_request
+    from derive.study.request import KEYS, read_request, varied_names
     from derive.study.studies import run, standalone
     from derive.study.table import as_csv, cell_text, plain_rows
 
     model = source.load()
-    request = read_request(model, {kind: quantities, **_keys(**options)})
+    keys = _keys(**options)
+    if "values" in keys and "values" not in KEYS[kind]:
+        raise InputError(f"--over {options['over']}: a search needs a range, such as {keys['over']}=0.1..5")
+    request = read_request(model, {kind: quantities, **keys})
+    # A model may need a value for its size before it can be read at all.
+    varied = varied_names(request) - {name_key(size.name) for size in model.sizes}
+    for name in source.settings:
+        if name_key(name) in varied:
+            warn(f"--set {name} has no effect, since the study varies {name}")
+    if request.axis and not request.axis.is_range and directory is None:
+        warn_unused(("log",), "on a list of values, without the plot that -o writes")
     with process_pool(jobs) as executor:
         findings = run(request, executor)
         if directory is not None:

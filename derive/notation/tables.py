@@ -35,6 +35,9 @@ _STATED = re.compile(
 )
 _FIGURE = re.compile(r"(?<![\w.])(?!(?:19|20)[0-9]{2}(?![0-9.]))[0-9]*\.?[0-9]+")  # but not a year
 _NO_ROW = "its cells do not fit the header"
+_DATE_OR_TIME = re.compile(
+    r"\b[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?![0-9.])T?|[0-9]{1,2}(?::[0-9]{2}){1,2}"
+)
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 
@@ -133,11 +136,11 @@ def _unread(rows: list[Row], source: str) -> Iterator[str]:
 
 
 def _has_data(row: Row) -> bool:
-    """Whether a line has numbers other than those of a title or a note, such as a year or mu = 2."""
+    """Whether a line has numbers other than those of a title or a note, such as a date or mu = 2."""
     text = _as_text(row)
     if _CAPTION.match(text) and len(_WORD.findall(text)) > 1:
         return False
-    text = _STATED.sub("", _CAPTION.sub("", text))
+    text = _STATED.sub("", _CAPTION.sub("", _DATE_OR_TIME.sub("", text)))
     figures, words = _FIGURE.findall(text), _WORD.findall(text)
     return (
         row.numbers > 1

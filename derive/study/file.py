@@ -1,11 +1,12 @@
 """The `[[study]]` sections of a model file."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from derive.errors import InputError, Problem, UnsolvableError
 from derive.methods.steps import Step
-from derive.model.file import ModelFile, read_file
+from derive.model.file import Document, ModelFile, read_file
 from derive.model.model import Model
 from derive.study.request import read_request
 from derive.study.studies import run
@@ -21,7 +22,7 @@ def study_steps(source: Path | ModelFile, model: Model) -> list[Step]:
     requests, problems = [], list[Problem]()
     for number, section in enumerate(sections):
         try:
-            requests.append(read_request(model, section))
+            requests.append(read_request(model, section, partial(_placed, document, number)))
         except InputError as error:
             problems += error.placed(document.source, document.line("study", number))
     if problems:
@@ -35,3 +36,7 @@ def study_steps(source: Path | ModelFile, model: Model) -> list[Step]:
         except UnsolvableError as error:
             raise type(error)(document.problem(str(error), "study", number)) from None
     return steps
+
+
+def _placed(document: Document, number: int, remark: str) -> Problem:
+    return document.problem(remark, "study", number)

@@ -3,7 +3,8 @@
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -12,14 +13,14 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.algebra.numbers import is_number, rounded
-from derive.errors import InputError, LimitError
+from derive.errors import DeriveWarning, InputError, LimitError
 from derive.limits import STUDY_POINTS
 from derive.methods.result import read_quantities
 from derive.model.assign import assign
 from derive.model.model import Model
 from derive.notation.names import name_key, state_name, suggestion
 from derive.notation.parse import parse_formula
-from derive.notation.terms import t
+from derive.notation.terms import AtTime, Availability, Measure, Probability, Term, Total, t
 from derive.notation.vocabulary import Vocabulary
 
 _COMMON = ("title", "set", "failed")
@@ -71,8 +72,12 @@ class Request:
     failed: tuple[str, ...] = ()
 
 
-def read_request(model: Model, given: Mapping[str, Any]) -> Request:
-    options = {key.lower().replace("-", "_"): value for key, value in given.items() if value is not None}
+def read_request(model: Model, given: Mapping[str, Any], placed: Callable[[str], object] = str) -> Request:
+    """Warns of keys that have no effect; `placed` adds to a warning where the study stands."""
+    options: dict[str, Any] = {}
+    for key, value in given.items():
+        if value is not None and options.setdefault(key.lower().replace("-", "_"), value) is not value:
+            raise InputError(f"this study gives '{key}' twice")
     kind = _kind(options)
     settings = _table(options, "set")
     model = assign(model, settings)
@@ -98,7 +103,37 @@ def read_request(model: Model, given: Mapping[str, Any]) -> Request:
         failed,
     )
     _check_whole(request, options)
+    for remark in _without_effect(request):
+        warnings.warn(str(placed(remark)), DeriveWarning, stacklevel=2)
     return request
+
+
+def varied_names(request: Request) -> set[str]:
+    """The keys of the parameters to which the axis or the curves give values."""
+    varied = [scenario.setting[0] for scenario in request.scenarios if scenario.setting]
+    return {name_key(name.name) for name in [*varied, *([request.axis.variable] if request.axis else [])]}
+
+
+def _without_effect(request: Request) -> Iterator[str]:
+    varied = varied_names(request)
+    owners = {"'set'": request.settings} | {f"the scenario '{x.name}'": x.changes for x in request.scenarios}
+    for owner, settings in owners.items():
+        for name, value in settings:
+            if name_key(name) in varied:
+                yield f"{name} = {value} in {owner} has no effect, since the study varies {name}"
+    if request.failed and not any(_may_need_failed(x, request.model) for x in request.quantities.values()):
+        yield "the failed states have no effect here: they bear on R and MTTF, and leave A as it is"
+
+
+def _may_need_failed(formula: Expr, model: Model) -> bool:
+    for term in formula.atoms(Term):
+        if isinstance(term, Measure):
+            measure = model.measures[term.part(0)]
+            if isinstance(measure, Expr) and _may_need_failed(measure, model):
+                return True
+        elif not isinstance(term, Availability | Probability | AtTime | Total):
+            return True
+    return False
 
 
 def _kind(options: Mapping[str, Any]) -> str:
@@ -187,7 +222,11 @@ def _axis(model: Model, options: Mapping[str, Any]) -> Axis:
     logarithmic = options.get("log", False)
     if not isinstance(logarithmic, bool):
         raise InputError("'log' is true or false")
-    if ("values" in options) == ("range" in options) or ("values" in options and "points" in options):
+    if "values" in options and "points" in options:
+        raise InputError(
+            f"'points' divides a range, but {variable} has a list of values; give one or the other"
+        )
+    if ("values" in options) == ("range" in options):
         raise InputError(f"give either 'range' = [first, last] for {variable}, or a list of 'values'")
     points = list(map(exact_number, _listed(options.get("values", options.get("range")))))
     if "range" in options and (len(points) != 2 or not points[0] < points[1]):

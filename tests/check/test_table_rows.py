@@ -88,6 +88,7 @@ def test_a_row_that_is_not_read_is_named(text, line, table):
     [
         f"Table 1.1: Availability, for lambda = 0.01, 0.02\n{CSV}",
         f"Pumps, 2019\nmu = 0.5\n{CSV}",
+        f"# Exported: 2024-03-05 14:30:00\nDate,05.03.2024\n{CSV}",
         f"# written by a script, version 2\n{CSV}",
         f"{CSV}Source: Smith (2019), Table 2",
         f"{CSV}Note: mu = 0.50",
