@@ -22,6 +22,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Office document; save it as plain text or CSV",
     b"{\\rtf": "rich text; save it as plain text",
 }
+_MOST_BYTES_PER_ZERO = 20  # In UTF-16, digits, spaces and line ends give more zeros than this in any script.
 _LINE_END = re.compile("\r+\n|[\r\x85\u2028\u2029]")
 _SPACE = re.compile("[\v\f\xa0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
@@ -48,7 +49,10 @@ def decoded_text(path: str | PathLike[str]) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(Problem("this is not a text file; save it as UTF-8", str(path)))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            Problem("this is not a text file, or has a zero byte; save it as UTF-8", str(path), line)
+        )
     if max(text.count("\n"), text.count("\r")) > limits.FILE_LINES:
         raise LimitError(f"{path}: the file has more than the limit of {limits.FILE_LINES:,} lines")
     return text
@@ -66,7 +70,7 @@ def _decoded(content: bytes) -> str:
             return content.decode(encoding)
     if b"\0" in content:  # UTF-16 without a mark: the zero is the high byte of an ASCII character
         even, odd = content[::2].count(0), content[1::2].count(0)
-        if max(even, odd) > 4 * min(even, odd):
+        if max(even, odd) > max(4 * min(even, odd), len(content) // _MOST_BYTES_PER_ZERO):
             return content.decode("utf-16-le" if odd > even else "utf-16-be")
     # Decoding what is left over, not the whole, also reads UTF-8 with a line pasted from a Windows file.
     text = content.decode("utf-8", "surrogateescape")

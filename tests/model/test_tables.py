@@ -88,3 +88,8 @@ def test_what_is_ambiguous_is_refused(text, message):
 def test_a_line_that_is_left_out_is_named():
     with pytest.warns(DeriveWarning, match="f:3: .* left out: Source: ours"):
         assert numbers(parse_table("t,A\n1,0.5\nSource: ours", "f")) == [["1", "0.5"]]
+
+
+def test_a_stray_zero_byte_is_not_taken_for_utf_16(files):
+    with pytest.raises(InputError, match=r"table.csv:2: .* a zero byte"):
+        read_table(files.write(b"t,A(t),remark\n1,0.950,as printed\0\n2.5,0.9000,\n", "table.csv"))
