@@ -11,6 +11,8 @@ import sympy
 from flint import acb, arb
 from sympy import Expr
 
+from derive.algebra import budget
+from derive.algebra.factoring import length
 from derive.algebra.numbers import Numeric, as_float, ball_of, precision
 from derive.errors import UnsolvableError
 from derive.notation.terms import s
@@ -19,6 +21,7 @@ _TOLERANCE = 1e-7
 _MOST_TERMS = 20_000
 
 
+@budget.bounded(lambda: "ask for an earlier time")
 def numeric_inverse(transform: Expr, time: Expr) -> Expr:
     if not time.is_positive:
         raise UnsolvableError("a numerical inverse needs a time above 0")
@@ -27,7 +30,9 @@ def numeric_inverse(transform: Expr, time: Expr) -> Expr:
     reach = 2 * max([1.0, *constants]) * as_float(time)
     terms = 100 + math.ceil(reach)
     while 3 * terms <= _MOST_TERMS:
-        with precision(256 + math.ceil(3 * reach)):
+        bits = 256 + math.ceil(3 * reach)
+        budget.spend(4.5 * terms * _price(transform, bits))
+        with precision(bits):
             coarse = _euler_sum(transform, ball_of(time), 25 + reach, terms)
             fine = _euler_sum(transform, ball_of(time), 35 + reach, 2 * terms)
             error = (fine - coarse).abs_upper()
@@ -37,6 +42,13 @@ def numeric_inverse(transform: Expr, time: Expr) -> Expr:
     raise UnsolvableError(
         f"the numerical inverse does not converge at t = {time}; f may jump or have a kink there"
     )
+
+
+def _price(transform: Expr, bits: int) -> float:
+    """The steps for one value of the transform."""
+    roots = sum(not power.exp.is_Integer for power in transform.atoms(sympy.Pow))
+    functions = roots + len(transform.atoms(sympy.Function))
+    return length(transform) * (3 * budget.CALL + (bits / 64) ** 1.6) + 20 * functions * (bits / 64) ** 1.6
 
 
 def _estimate(ball: arb) -> Expr:

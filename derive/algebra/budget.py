@@ -78,6 +78,12 @@ def spend(steps: float) -> None:
         account.left -= steps
 
 
+def charge(steps: float) -> None:
+    """Pay for work that only grows with its result: no danger alone, but it adds up inside `bounded`."""
+    if _account.get():
+        spend(steps)
+
+
 def too_much_work() -> LimitError:
     account = _account.get()
     return LimitError(

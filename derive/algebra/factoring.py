@@ -1,6 +1,7 @@
 """Short forms of rational functions. FLINT does the factoring: sympy's `factor` can take minutes."""
 
 import math
+import random
 
 import sympy
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
@@ -12,6 +13,8 @@ from derive.algebra.ratio import Field, Packed, Polynomial, Ratio
 from derive.notation.terms import s
 
 _MOST_TERMS_OPENED = 800
+_MOST_TERMS_OF_A_NUMBER = 100  # One that is longer is only ever read as a decimal.
+_SAFE_DEGREE = 10  # FLINT may try every subset of this many factors, which is still quick.
 
 
 def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
@@ -23,18 +26,47 @@ def irreducible_factors(polynomial: Polynomial) -> tuple[int, list[tuple[Polynom
     rationals = fmpq_mpoly_ctx.get(integers.names(), "lex")
     degree = int(max(polynomial.degrees()))
     with budget.long_call(len(polynomial) * (2_000 + 4 * degree * budget.words(polynomial))):
-        content, factors = fmpq_mpoly(polynomial, rationals).factor()
+        whole = fmpq_mpoly(polynomial, rationals)
+        if degree <= _SAFE_DEGREE or sum(power > 0 for power in whole.degrees()) < 2:
+            content, factors = whole.factor()
+        else:
+            content, parts = whole.factor_squarefree()
+            factors = [(factor, power) for part, power in parts for factor in _split(part)]
     return int(content), [
         (integers.from_dict({powers: c.p for powers, c in factor.terms()}), int(power))
         for factor, power in factors
     ]
 
 
+def _split(part: fmpq_mpoly) -> list[fmpq_mpoly]:
+    """The factors of a polynomial that is square-free, and primitive in each variable.
+
+    FLINT sets variables to 0, factors what is left, and tries the subsets of those factors. With one rate at
+    0, the determinant of a chain of n states has n of them. So a random point is used instead.
+    """
+    degrees, chance = part.degrees(), random.Random(0)
+    main = degrees.index(max(degrees))
+    point = {k: chance.randrange(100, 1000) for k, degree in enumerate(degrees) if degree > 0}
+    image = part.subs({k: value for k, value in point.items() if k != main})
+    if [factor.degrees()[main] for factor, _ in image.factor()[1]] == [degrees[main]]:
+        return [part]
+    if len(point) != 2:  # A shift would fill in too many terms.
+        return [factor for factor, _ in part.factor()[1]]
+
+    def shifted(polynomial: fmpq_mpoly, side: int) -> fmpq_mpoly:
+        return polynomial.compose(*(x + side * point.get(k, 0) for k, x in enumerate(part.context().gens())))
+
+    return [shifted(factor, -1) for factor, _ in shifted(part, 1).factor()[1]]
+
+
 def factored(ratio: Ratio) -> Expr:
-    """An ordinary sympy expression for a rational function, in factors where that is shorter."""
+    """A rational function in factors, where that is shorter. If it is too long even so, it stays packed."""
     field = ratio.field
     (above, numerator), (below, denominator) = _factors(ratio.numerator), _factors(ratio.denominator)
     factors = [*numerator, *((factor, -power) for factor, power in denominator)]
+    most = _MOST_TERMS_OF_A_NUMBER if all(g.is_number for g in ratio.generators) else 2 * _MOST_TERMS_OPENED
+    if sum(len(factor) for factor, _ in factors) > most:
+        return ratio.packed()
     signs = [_natural_sign(field, factor) for factor, _ in factors]
     odd = [k for k, (_, power) in enumerate(factors) if power % 2]
     number = sympy.Rational(above, below) * math.prod(signs[k] or 1 for k in odd)

@@ -23,6 +23,7 @@ def coefficients(field: Field, polynomial: Polynomial) -> Coefficients:
     one = field.context.constant(1)
     if s not in field.position:
         return _trimmed([Ratio(field, polynomial, one)])
+    budget.charge(3 * budget.CALL * len(polynomial))
     place = field.position[s]
     parts: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
     for powers, coefficient in polynomial.terms():

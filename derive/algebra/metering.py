@@ -7,17 +7,23 @@ does not depend on the machine's speed. It varies a little with what sympy has c
 
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import TypeVar
 
 from derive.algebra import budget
+from derive.errors import LimitError
+
+Part = TypeVar("Part")
 
 _STEPS_PER_CALL = 100
 """A traced call takes about a microsecond."""
 
 _BATCH = 1_000
 """The calls that are paid for at once, so that counting stays cheap."""
+
+_ARITHMETIC = ("sympy.", "mpmath.", "derive.algebra.ratio")
 
 
 class _Spent(BaseException):
@@ -26,7 +32,7 @@ class _Spent(BaseException):
 
 @contextmanager
 def metered(share: float = 1) -> Iterator[None]:
-    """As `budget.bounded`, and each Python call inside is charged too. This makes them about twice as slow."""
+    """As `budget.bounded`, and each Python call inside is charged too, which about doubles its time."""
     calls = 0
 
     def count(frame: FrameType, _event: str, _argument: object) -> None:
@@ -49,7 +55,16 @@ def metered(share: float = 1) -> Iterator[None]:
             sys.settrace(tracer)
 
 
+def if_affordable(compute: Callable[[], Part], share: float) -> Part | None:
+    """A part that a page can do without, or None if it takes more than a share of the work allowed."""
+    try:
+        with metered(share):
+            return compute()
+    except LimitError:
+        return None
+
+
 def _can_stop(frame: FrameType) -> bool:
-    """Only library code is stopped, and no generator: an error in one that is being closed would be lost."""
+    """Only arithmetic is stopped, and no generator: an error in one that is being closed would be lost."""
     module = frame.f_globals.get("__name__", "")
-    return module.startswith(("sympy.", "mpmath.")) and not frame.f_code.co_flags & inspect.CO_GENERATOR
+    return module.startswith(_ARITHMETIC) and not frame.f_code.co_flags & inspect.CO_GENERATOR

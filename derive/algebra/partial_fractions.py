@@ -5,11 +5,12 @@ the factors of the denominator: exactly for linear and quadratic ones, by certif
 """
 
 import math
+import operator
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy
 from flint import arb
@@ -20,11 +21,14 @@ from derive.algebra import budget, in_s
 from derive.algebra.factoring import evident_sign, factored, irreducible_factors, square_root
 from derive.algebra.in_s import Coefficients
 from derive.algebra.modes import Mode, merged
-from derive.algebra.numbers import Numeric, ball_of, sign_of
-from derive.algebra.ratio import Field, Polynomial, Ratio
+from derive.algebra.numbers import Numeric, ball_of, is_number, sign_of
+from derive.algebra.ratio import Field, Packed, Polynomial, Ratio, unpack
 from derive.algebra.roots import numeric_modes
+from derive.algebra.unreduced import Factor
 from derive.errors import LimitError, UnsolvableError
 from derive.notation.terms import s, t
+
+_MOST_TERMS_OPENED = 12  # Multiplied out, a few terms with surds may cancel exactly.
 
 
 class IrreducibleError(UnsolvableError):
@@ -54,10 +58,17 @@ class Block:
 
     def modes(self, powers: Sequence[int] | None = None) -> list[Mode]:
         """The inverse transform of the fractions with these powers of the factor; by default of all."""
+        return list(self._all_modes) if powers is None else self._modes(powers)
+
+    @cached_property
+    def _all_modes(self) -> list[Mode]:
+        return self._modes(range(1, len(self.numerators) + 1))
+
+    def _modes(self, powers: Sequence[int]) -> list[Mode]:
         zero = self.field.constant(0)
         chosen = [
-            [*numerator, zero, zero] if powers is None or k + 1 in powers else [zero, zero]
-            for k, numerator in enumerate(self.numerators[: max(powers) if powers else None])
+            [*numerator, zero, zero] if k + 1 in powers else [zero, zero]
+            for k, numerator in enumerate(self.numerators[: max(powers, default=None)])
         ]
         if len(self.factor) == 2:
             cosine = (n[0] / self.field.constant(math.factorial(k)) for k, n in enumerate(chosen))
@@ -177,8 +188,15 @@ def _expansion(ratio: Ratio) -> Expansion:
 
 def _refuse_hidden_repeats(blocks: list[Block]) -> None:
     """The field takes sqrt(2) for a symbol, and so may miss that two poles are one."""
-    if any(x.has(sympy.zoo, sympy.nan) for block in blocks for mode in block.modes() for x in mode.numbers):
-        raise UnsolvableError("irrational numbers hide a repeated pole; give them as decimals")
+    for number in (number for block in blocks for mode in block.modes() for number in mode.numbers):
+        if number.has(sympy.zoo, sympy.nan) or any(map(_divides_by_zero, number.atoms(Packed))):
+            raise UnsolvableError("irrational numbers hide a repeated pole; give them as decimals")
+
+
+def _divides_by_zero(leaf: Packed) -> bool:
+    field = leaf.ratio.field
+    below = Ratio(field, leaf.ratio.denominator, field.context.constant(1)).packed()
+    return sign_of(below) == 0 if is_number(below) else unpack(below) == 0
 
 
 def _monic_factors(ratio: Ratio) -> Iterator[tuple[Coefficients, int]]:
@@ -248,11 +266,39 @@ def _numeric(
         raise _irreducible(len(factor) - 1, in_s.assembled(field, denominator))
     parts: dict[Expr, list[Expr]] = defaultdict(lambda: [sympy.S.Zero] * len(numerator))
     for power, coefficient in enumerate(numerator):
-        for term in sympy.Add.make_args(sympy.expand(coefficient.expression())):
-            number, symbolic = term.as_independent(s, *term.free_symbols, as_Add=False)
-            parts[symbolic][power] += number
-    below, own = [c.expression() for c in denominator], tuple(c.expression() for c in factor)
+        for symbolic, number in _by_monomial(coefficient):
+            parts[symbolic][power] += _as_number(number)
+    below, own = list(map(_as_number, denominator)), tuple(map(_as_number, factor))
     for symbolic, above in parts.items():
         for mode in numeric_modes(above, below, own, order):
             cosine, sine = (tuple(symbolic * c for c in wave) for wave in (mode.cosine, mode.sine))
             yield Mode(mode.rate, cosine, mode.frequency, sine)
+
+
+def _by_monomial(ratio: Ratio) -> Iterator[tuple[Expr, Ratio]]:
+    """A rational function as a sum of symbolic parts, each times a number."""
+    field, one = ratio.field, ratio.field.context.constant(1)
+    is_symbolic = [bool(generator.free_symbols) for generator in field.generators]
+    found: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
+    for powers, coefficient in ratio.numerator.terms():
+        symbolic = tuple(power * flag for power, flag in zip(powers, is_symbolic, strict=True))
+        found[symbolic][tuple(map(operator.sub, powers, symbolic))] = coefficient
+    below = Ratio(field, ratio.denominator, one)
+    outside, inside = (
+        (below, field.constant(1)) if below.packed().free_symbols else (field.constant(1), below)
+    )
+    for powers, terms in found.items():
+        monomial = Ratio(field, field.context.from_dict({powers: 1}), one) / outside
+        yield monomial.expression(), Ratio(field, field.context.from_dict(terms), one) / inside
+
+
+def _as_number(ratio: Ratio) -> Expr:
+    if ratio.size <= _MOST_TERMS_OPENED:
+        return ratio.expression()
+    return _one_leaf(ratio.field, Factor(ratio.numerator), Factor(ratio.denominator))
+
+
+@lru_cache(maxsize=1024)
+def _one_leaf(field: Field, above: Factor, below: Factor) -> Expr:
+    """Equal coefficients are one leaf, so that transforms with one denominator share their poles."""
+    return Ratio(field, above.polynomial, below.polynomial).packed()

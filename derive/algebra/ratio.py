@@ -22,6 +22,7 @@ from derive.notation.terms import Term, s
 Polynomial: TypeAlias = fmpz_mpoly
 
 _FREE_PAIRS = 2_000  # of terms. Pricing less than that would take longer than doing it.
+_SYMPY_FACTOR = 2_000  # The steps that sympy takes to put one factor into a term.
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ class Field:
         def monomial(powers: tuple[int, ...]) -> Iterator[Expr]:
             return (g ** int(power) for g, power in zip(self.generators, powers, strict=False) if power)
 
+        if (terms := len(polynomial)) > 1:
+            budget.charge(_SYMPY_FACTOR * terms * (1 + min(len(self.generators), 5)))
         return sympy.Add(*(sympy.Mul(int(c), *monomial(powers)) for powers, c in polynomial.terms()))
 
     def advice(self, unknowns: int) -> str:
@@ -254,6 +257,7 @@ def _composed(polynomial: Polynomial, images: list[Ratio], field: Field) -> Rati
     if polynomial.is_zero():
         return field.constant(0)
     degrees = polynomial.degrees()
+    budget.charge(budget.CALL * len(polynomial))
     fractional = [k for k, image in enumerate(images) if degrees[k] > 0 and not image.denominator.is_one()]
     if fractional:
         wider = fmpz_mpoly_ctx.get(("x", len(images) + len(fractional)), "lex")

@@ -7,7 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from derive.errors import InputError
+from sympy import sympify
+
+from derive import limits
+from derive.algebra import budget
+from derive.algebra.factoring import length
+from derive.errors import InputError, LimitError
 from derive.methods.steps import Step, Table
 from derive.model.model import Model
 from derive.report.characters import breakable, clean
@@ -76,6 +81,7 @@ class _Composer:
     def __init__(self, page: Page, typesetter: Typesetter, cited_alone: set[Hashable]) -> None:
         self._page, self._typesetter, self._cited_alone = page, typesetter, cited_alone
         self._counts: Counter[str] = Counter()
+        self._symbols = 0
         self.targets: dict[Hashable, Target] = {}
 
     def blocks(self, passages: list[Passage]) -> Iterator[Block]:
@@ -101,8 +107,19 @@ class _Composer:
             self.targets.setdefault(key, target)
         return target
 
+    def _count(self, symbols: int) -> None:
+        self._symbols += symbols
+        if self._symbols > (most := limits.PAGE_SYMBOLS * budget.work_factor()):
+            raise LimitError(
+                f"the equations have more than {most:,.0f} symbols, too many to typeset; give values to more "
+                f"of the parameters, or raise the limit with --work {10 * budget.work_factor():g}"
+            )
+
     def _display(self, shown: Equations, mark: str) -> Display:
         equations = shown.equations
+        self._count(
+            sum(length(sympify(side, strict=True)) for equation in equations for side in equation.sides)
+        )
         chains = [Chain.of(equation, self._typesetter) for equation in equations]
         may_share_rows = not any(self._cited_alone & {equation, equation.label} for equation in equations)
         room = self._page.column - (_NUMBER_WIDTH if shown.is_numbered else 0.5)

@@ -201,6 +201,8 @@ def signed_fraction(above: Expr, below: Expr) -> Expr:
 
 def _size(value: Expr) -> int:
     """About how many characters a number takes."""
-    if any(r.p.bit_length() + r.q.bit_length() > 200 for r in value.atoms(sympy.Rational)):
+    if length(value) > 200 or any(
+        r.p.bit_length() + r.q.bit_length() > 200 for r in value.atoms(sympy.Rational)
+    ):
         return 10**6
     return len(str(unpack(value)).replace("sqrt", "").replace(" ", ""))

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy
 from sympy import Expr
@@ -11,6 +11,7 @@ from sympy import Expr
 from derive.algebra.bromwich import numeric_inverse
 from derive.algebra.factoring import length
 from derive.algebra.inversion import FinalValue, Inverse, NotRationalError, invert
+from derive.algebra.metering import if_affordable, metered
 from derive.errors import InputError, UnsolvableError
 from derive.methods.inverse.forms import Writer, stated
 from derive.methods.inverse.graph import graph
@@ -29,6 +30,8 @@ _NUMERIC_ONLY = "the transform has no exact inverse here, so f is found point by
 _SAMPLE_TIMES = ("0.5", "1", "2", "5", "10")
 _LONGEST_SPLIT = 60
 _LONGEST_WRITTEN_OUT = 90
+_LONGEST_WORKED = 1_500  # An inverse of about two pages; its steps take ten times as many.
+_SHARE_OF_WORK = 0.3  # for each of the parts that an inversion can do without
 
 
 def _over_its_surds(transform: Expr) -> Expr:
@@ -37,7 +40,7 @@ def _over_its_surds(transform: Expr) -> Expr:
         power for power in transform.atoms(sympy.Pow) if power.base.is_Rational and power.exp.is_Rational
     ]
     if 0 < len(surds) <= 2 and transform.is_rational_function(s) and length(transform) <= _LONGEST_SPLIT:
-        return sympy.factor(transform, extension=surds)
+        return if_affordable(lambda: sympy.factor(transform, extension=surds), _SHARE_OF_WORK) or transform
     return transform
 
 
@@ -59,6 +62,7 @@ class Inversion:
                 names = ", ".join(map(str, self.symbols))
                 raise UnsolvableError(f"{error}; for numerical values, give values to {names}") from None
 
+    @metered()
     def function(self) -> Result:
         return Result(self.exact.at(t)) if self.exact else Result(None, _NUMERIC_ONLY)
 
@@ -66,7 +70,8 @@ class Inversion:
         if time.is_negative:
             raise InputError(f"time starts at 0, and {time} is negative")
         if self.exact:
-            return Result(self.exact.at(time))
+            with metered():
+                return Result(self.exact.at(time))
         return Result(numeric_inverse(self.transform, time), "found by numerical inversion")
 
     def samples(self) -> dict[str, Result]:
@@ -78,6 +83,7 @@ class Inversion:
         return found
 
     @cached_property
+    @metered()
     def _final(self) -> FinalValue:
         if self.exact:
             return self.exact.final_value()
@@ -96,7 +102,8 @@ class Inversion:
             step("inverse/problem", given=equation(big, self.transform), function=small, symbols=self.symbols)
         ]
         if self.exact:
-            steps += self._exact_steps(self.exact, big, small, names)
+            with metered():
+                steps += self._exact_steps(self.exact, big, small, names)
         return [*steps, *self._values(small, times)]
 
     def _exact_steps(self, exact: Inverse, big: Expr, small: Expr, names: Abbreviations) -> Iterator[Step]:
@@ -113,11 +120,13 @@ class Inversion:
             facts = inverse_facts(transform, function, expansion, writer)
             inverses[delay] = facts["inverse"]
             is_factored = not is_delayed and meaning(facts["in_factors"].sides[1]) == self.transform
+            is_short = length(inverses[delay].sides[1]) <= _LONGEST_WORKED
+            work = partial(worked_facts, transform, expansion, writer, names)
             yield step(
                 "inverse/part",
                 **facts,
                 is_factored=is_factored,
-                worked=worked_facts(transform, expansion, writer, names),
+                worked=if_affordable(work, _SHARE_OF_WORK / len(parts)) if is_short else None,
                 poles=pole_facts(expansion.modes, writer) if len(parts) == 1 else None,
                 merges=merging_conditions([expansion]),
                 has_symbolic_roots=any(map(has_symbolic_roots, expansion.blocks)),

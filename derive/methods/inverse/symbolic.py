@@ -8,6 +8,7 @@ from sympy import Expr
 
 from derive.algebra import in_s
 from derive.algebra.factoring import evident_sign, factored, irreducible_factors, length, square_root
+from derive.algebra.metering import metered
 from derive.algebra.partial_fractions import Block, Expansion, IrreducibleError, expand
 from derive.algebra.ratio import Field, Ratio
 from derive.errors import LimitError
@@ -18,6 +19,7 @@ from derive.notation.terms import AtTime, Named, Subject, Transform, s, t
 
 _LONGEST_INVERSE = 220
 _MOST_TERMS = 600
+_SHARE_OF_WORK = 1  # for all the inverses of a report together
 _LONGEST_UNNAMED = 6
 
 FactorKey = tuple[Expr, ...]
@@ -37,11 +39,13 @@ def symbolic_inverse_facts(transforms: Mapping[Subject, Ratio], names: Abbreviat
         try:
             if transform.size > _MOST_TERMS:
                 raise LimitError
-            expansion = expand(transform.packed())
+            with metered(_SHARE_OF_WORK / len(transforms)):
+                expansion = expand(transform.packed())
+                size = sum(roots.length(block, expansion.transform) for block in expansion.blocks)
         except (IrreducibleError, LimitError) as error:
             (irreducible if isinstance(error, IrreducibleError) else too_long).append(function)
             continue
-        if sum(roots.length(block, expansion.transform) for block in expansion.blocks) > _LONGEST_INVERSE:
+        if size > _LONGEST_INVERSE:
             too_long.append(function)
         elif (twin := first_with.setdefault(transform.expression(), subject)) != subject:
             inverses.append(equation(function, AtTime(twin, t)))

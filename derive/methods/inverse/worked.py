@@ -161,7 +161,7 @@ def _matched(
 
 def _residues(expansion: Expansion, modes: list[Mode]) -> Table:
     """The numerator and the denominator's derivative at each simple numeric pole, and their quotient."""
-    above, below = ([c.expression() for c in part] for part in in_s.monic_parts(expansion.transform))
+    above, below = ([c.packed() for c in part] for part in in_s.monic_parts(expansion.transform))
     slope = [power * c for power, c in enumerate(below)][1:]
 
     def at_pole(polynomial: list[Expr], mode: Mode) -> tuple[Expr, Expr]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import sympy
 from sympy import Expr
 
+from derive.algebra import budget
 from derive.algebra.factoring import length
 from derive.algebra.ratio import Ratio
 from derive.errors import UnsolvableError
@@ -43,6 +44,7 @@ from derive.notation.terms import (
 
 MOST_EQUATIONS = 40
 _SAMPLE_EQUATIONS = 4
+_SHARE_OF_WORK = 0.2  # The report stands without the verification at its values.
 
 
 def derive_kolmogorov(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
@@ -149,10 +151,11 @@ def _verified_at_values(analysis: Analysis) -> dict[str, bool]:
     if len(model.states) > MOST_EQUATIONS:
         return {"verified": False}
     try:
-        transforms = {state: Ratio.of(analysis.value(_transform(state))) for state in model.states}
+        with budget.bounded(share=_SHARE_OF_WORK):
+            transforms = {state: Ratio.of(analysis.value(_transform(state))) for state in model.states}
+            verify(transformed_system(model), transforms)
     except UnsolvableError:
         return {"verified": False}
-    verify(transformed_system(model), transforms)
     return {"verified": True, "at_values": bool(analysis.model.values)}
 
 
