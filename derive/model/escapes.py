@@ -26,6 +26,7 @@ _COMMAND = re.compile(
     r"\\(?:nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:arrow)?|rm|rangle|rvert"
     r"|rbrace|rbrack|rceil|rfloor|theta|tau|times|text[a-z]*|tfrac|tbinom|tilde|tag|tanh?|to|thinspace)"
 )
+_ARROW_TO_NU = re.compile(rf"(?:{ARROW.pattern}) *\\nu(?![A-Za-z])")
 _PROSE_KEYS = ("title", "abstract", "authors", "states")
 _STATE_KEYS = ("initial", "up", "failed")
 _LINE_END = re.compile(r"[\n\r]")
@@ -52,7 +53,8 @@ class Escapes:
         if path[::2] == ("claim", "table") and (is_invalid or any(x[0][1] in "nrt" for x in escapes)):
             return text.replace("\\\\", "\\")  # a path as Windows writes it
         self.has_latex |= is_invalid
-        meanings = [self._meaning(escape, path, is_invalid) for escape in escapes]
+        has_state_nu = bool(_ARROW_TO_NU.search(text))
+        meanings = [self._meaning(escape, path, is_invalid, has_state_nu) for escape in escapes]
         is_latex, remaining = None in meanings, iter(meanings)
 
         def meant(escape: re.Match[str]) -> str:
@@ -64,13 +66,13 @@ class Escapes:
 
         return plain_text(_ESCAPE.sub(meant, text))
 
-    def _meaning(self, escape: re.Match[str], path: Key, is_invalid: bool) -> str | None:
+    def _meaning(self, escape: re.Match[str], path: Key, is_invalid: bool, has_state_nu: bool) -> str | None:
         """None where the escape is LaTeX."""
         command, strict = escape[0], _strict(escape[0])
         if strict is None or not _COMMAND.fullmatch(command):
             return strict
         is_layout = path[:1] == ("transitions",) and _is_layout(escape)
-        if is_layout and command[1] == "n" and (command != r"\nu" or _line_before(escape).strip()):
+        if is_layout and command[1] == "n" and (not has_state_nu or _line_before(escape).strip()):
             return strict
         is_no_arrow = path[:1] == ("transitions",) and command[1] != "t" and not is_layout
         if is_invalid or is_no_arrow or not path or path[0] in _STATE_KEYS:

@@ -158,6 +158,8 @@ def test_a_unicode_line_end_does_not_end_a_comment(files):
         (r"0 \rightarrow 1 : 2*\beta", "beta"),
         (r"0 -> u1 : 2*\nu\nu1 -> 0 : 1", "nu"),
         (r"0 -> u1 : 2*\lambda\nu1 -> 0 : 1", "lambda"),
+        (r"0 -> u : 2*\lambda\n\nu -> 0 : 1", "lambda"),
+        (r"0 -> \nu : 2*x\n\nu -> 0 : 1", "x"),
         (r"0 -> \rho : 2*x\n\rho -> 0 : 1", "x"),
         (r"0 -> \tau : 2*\mu\n\tau -> 0 : 1", "mu"),
     ],
