@@ -10,12 +10,14 @@ Nothing here is a generator with `contextmanager`: an interrupt can skip the end
 import contextvars
 import decimal
 import functools
+import itertools
 import logging  # noqa: F401  (so that a fork waits for our lock before it takes that of `logging`)
 import os
+import sys
 import threading
 import traceback
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar
 
 import flint
 import mpmath
@@ -39,10 +41,12 @@ def exclusive(function: Callable[Arguments, Value]) -> Callable[Arguments, Value
     def locked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Value:
         if _callers_bits():
             return function(*arguments, **options)
+        given, named = map(_read_unlocked, arguments), {k: _read_unlocked(v) for k, v in options.items()}
+        call = functools.partial(function, *given, **named)
         try:
             _lock.acquire()
             # In a copy of the context, an account of work that an interrupt leaves open dies with the call.
-            return contextvars.copy_context().run(_settled, lambda: function(*arguments, **options))
+            return contextvars.copy_context().run(_settled, call)
         finally:
             try:  # noqa: SIM105  (an interrupt could come between the calls that `suppress` adds)
                 _lock.release()
@@ -68,8 +72,19 @@ def unlocked(wait: Callable[[], Value]) -> Value:
         _set_bits(ours)
 
 
+def each_unlocked(items: Iterator[Value]) -> Iterator[Value]:
+    """The items of an iterator that may wait for other threads, such as an executor's `map`."""
+    while taken := unlocked(lambda: list(itertools.islice(items, 1))):
+        yield taken[0]
+
+
+def _read_unlocked(argument: Any) -> Any:
+    return each_unlocked(argument) if isinstance(argument, Iterator) else argument
+
+
 def _settled(call: Callable[[], Value]) -> Value:
     _holder.set((threading.get_ident(), _bits()))
+    modules = len(sys.modules)
     try:
         try:
             _set_bits(_USUAL_BITS)
@@ -78,11 +93,23 @@ def _settled(call: Callable[[], Value]) -> Value:
                 return call()
         except KeyboardInterrupt as interrupt:
             traceback.clear_frames(interrupt.__traceback__)  # Ends any `with` that it cut short, in here.
+            _forget_half_imported(modules)
             raise
         finally:
             _restore_bits()
     finally:
         _restore_bits()  # again, if the interrupt came during the first time
+
+
+def _forget_half_imported(first: int) -> None:
+    """Python forgets a package whose import was interrupted, but not its modules.
+
+    The next import would leave those out of the package for good. Only modules from `first` on are new.
+    """
+    for name in sorted(list(sys.modules)[first:]):
+        package = name.rpartition(".")[0]
+        if package and package not in sys.modules:
+            sys.modules.pop(name, None)
 
 
 def _callers_bits() -> tuple[int, int] | None:

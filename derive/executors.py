@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from derive.algebra.budget import work_factor, work_limit
 from derive.errors import DeriveError, DeriveWarning, UnsolvableError
-from derive.exclusive import exclusive, unlocked
+from derive.exclusive import each_unlocked, exclusive, unlocked
 from derive.pickling import dumps, loads
 from derive.progress import tracked
 
@@ -51,8 +51,7 @@ def spread(
     values = []
     try:
         replies: Iterable[bytes] = unlocked(partial(executor.map, _reply, messages))
-        waiting = iter(tracked(replies, description, len(tasks)))
-        while reply := unlocked(partial(next, waiting, b"")):
+        for reply in each_unlocked(iter(tracked(replies, description, len(tasks)))):
             value, error, notices = loads(reply)
             for notice in notices:
                 warnings.warn(notice, stacklevel=2)
@@ -65,7 +64,7 @@ def spread(
             "use fewer workers, or none"
         ) from error
     finally:
-        replies = waiting = iter(())  # Dropping them cancels the tasks that have not begun.
+        replies = ()  # Dropping them cancels the tasks that have not begun.
     return values
 
 

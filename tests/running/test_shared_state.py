@@ -1,6 +1,7 @@
 """Results do not depend on other threads, on an earlier interrupt, or on the caller's settings."""
 
 import decimal
+import importlib
 import inspect
 import multiprocessing
 import random
@@ -10,6 +11,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from operator import methodcaller
+from unittest import mock
 
 import flint
 import mpmath
@@ -57,6 +59,13 @@ def test_threads_that_share_a_model_and_an_executor():
         assert [study.rows for study in studies] == [
             model.sweep("A(3)", "mu", [mu, 5]).rows for mu in (1, 2, 3)
         ]
+
+
+def test_values_that_other_threads_are_still_working_out():
+    model = derive.load(TRIPLE)
+    with ThreadPoolExecutor(1) as pool:
+        values = (pool.submit(model.solve, text).result(60) for text in ("mu", "2*mu"))
+        assert model.sweep("A", "mu", values).rows == model.sweep("A", "mu", [1, 2]).rows
 
 
 @pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
@@ -116,6 +125,17 @@ def test_the_same_call_after_an_interrupt(name):
         with ThreadPoolExecutor(1) as other:  # It would wait for a lock that this thread had kept.
             assert other.submit(action, subject).result(60) == expected
     assert interrupted >= 4
+
+
+def test_an_interrupt_during_an_import(tmp_path, monkeypatch):
+    (package := tmp_path / "slow_to_import").mkdir()
+    (package / "part.py").write_text("VALUE = 7")
+    (package / "__init__.py").write_text("from .part import VALUE\nimport time\ntime.sleep(0)")
+    monkeypatch.syspath_prepend(tmp_path)
+    imported = exclusive(partial(importlib.import_module, package.name))
+    with mock.patch("time.sleep", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        imported()
+    assert imported().part.VALUE == 7
 
 
 def test_a_limit_on_work_leaves_no_trace():
