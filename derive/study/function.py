@@ -9,6 +9,7 @@ import sympy
 from flint import fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
+from derive.algebra import budget
 from derive.algebra.numbers import continued, is_number, sign_of
 from derive.algebra.ratio import Ratio, unpack
 from derive.errors import InputError, UnsolvableError
@@ -21,6 +22,8 @@ from derive.notation.terms import AtTime, Total, t
 
 _MOST_STATES_DERIVED = 120
 _MOST_BATCHES = 32
+# A formula in a delay is a fraction in many exponentials, and a point alone takes under a second.
+_SHARE_WITH_CLOCKS = 0.02
 
 RationalFunction = tuple[fmpq_poly, fmpq_poly]
 
@@ -74,7 +77,8 @@ class ParameterFunction:
         try:
             if spelt_out(self.formula, model.measures).has(AtTime, Total):
                 return None  # Its poles merge at some values, and turn complex beyond them.
-            value = Analysis(self._general).value(self.formula)
+            with budget.bounded(share=_SHARE_WITH_CLOCKS if model.clocks else 1):
+                value = Analysis(self._general).value(self.formula)
         except UnsolvableError:
             return None
         is_plain = not value.is_infinite and value.free_symbols <= {self.variable}

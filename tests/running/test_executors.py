@@ -89,6 +89,14 @@ def test_the_limit_on_work_holds_in_the_workers(executor):
     assert executors.spread(operator.call, [work_factor] * 2, executor, "") == [1, 1]
 
 
+def test_models_and_results_work_in_the_workers(executor):
+    sweep = partial(derive.load(TRIPLE).sweep, "1 - A(1)", "mu", [1, 2])
+    study, inverse = executor.submit(sweep).result(), derive.invert("1/(s^3 + 2*s^2 + 3*s + 1)")
+    assert study.rows == executor.submit(getattr, study, "rows").result() == sweep().rows
+    assert executor.submit(inverse.at, 2).result() == inverse.at(2)
+    assert executor.submit(inverse._repr_markdown_).result() == inverse._repr_markdown_()
+
+
 def test_warnings_and_errors_come_back(executor):
     with pytest.warns(derive.DeriveWarning) as caught:
         executors.spread(partial(warnings.warn, category=derive.DeriveWarning), ["one", "two"], executor, "")

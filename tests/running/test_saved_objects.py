@@ -1,10 +1,8 @@
 """A model needs its file only once, and it can be pickled, as can everything that it gives."""
 
 import copy
-import multiprocessing
 import pickle
 import shutil
-from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 
 import pytest
@@ -86,7 +84,7 @@ def test_a_prism_model_never_reads_its_file_again(folder):
     assert "MTTF" in model.derivation()._repr_markdown_()
 
 
-def test_results_work_in_another_process(folder):
+def test_results_are_the_same_after_pickling(folder):
     unit, triple = derive.load("unit.toml"), derive.load(TRIPLE)
     pages = [
         unit.derivation(),
@@ -100,11 +98,7 @@ def test_results_work_in_another_process(folder):
     early = list(map(again, pages))
     shown = [one._repr_markdown_() for one in pages]
     assert [one._repr_markdown_() for one in early] == shown
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        assert [pool.submit(one._repr_markdown_).result() for one in pages[1:3]] == shown[1:3]
-        assert pool.submit(pages[-1].at, 2).result() == pages[-1].at(2)
-        assert pool.submit(pages[1].to_dict).result() == pages[1].to_dict()
-        assert pool.submit(triple.sweep, "1 - A(1)", "mu", [1, 2]).result().rows == pages[4].rows
+    assert [again(one)._repr_markdown_() for one in pages[1:5]] == shown[1:5]
     assert copy.deepcopy(pages[4]).rows == pages[4].rows
     assert again(estimate := unit.simulate("A(1)", runs=100)) == estimate
 
