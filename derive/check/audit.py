@@ -3,18 +3,18 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from derive.algebra.numbers import precision
-from derive.check.carried import carried_forward
+from derive.check.carried import Premise, carried_forward
 from derive.check.claims import Claim
 from derive.check.findings import Finding, Verdict
+from derive.check.guards import explaining
 from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, judge
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.notation import Notation
 from derive.check.parameter import other_value
 from derive.check.points import Sampler
@@ -82,28 +82,27 @@ def _judged(task: ReadClaim | ReadTable) -> Outcome:
 
 
 def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
-    findings, unexplained = [], list[Link]()
-    for place, outcome in enumerate(outcomes):
+    findings, unexplained, earlier = [], list[Link](), list[list[Premise]]()
+    sides = [side for outcome in outcomes for side in outcome.finding.sides]
+    for outcome in outcomes:
         finding = outcome.finding
-        with suppress(*UNSETTLED):
-            if outcome.wrong and (carried := carried_forward(outcome.wrong, outcomes[:place])):
+        with explaining(*sides):
+            if outcome.wrong and (carried := carried_forward(outcome.wrong, earlier)):
                 finding = replace(finding, follows=carried[0], causes=(carried[1], *finding.causes))
         findings.append(finding)
+        earlier.append([Premise(finding.name, link, link in outcome.wrong) for link in outcome.links])
         unexplained += [] if finding.follows and finding.cells else outcome.wrong
-    try:
+    causes = {}
+    with explaining(*sides):
         causes = other_value(unexplained)
-    except UNSETTLED:
-        causes = {}
-    for place, outcome in enumerate(outcomes):
+    for place, (outcome, finding) in enumerate(zip(outcomes, findings, strict=True)):
         if outcome.wrong and all(link in causes for link in outcome.wrong):
-            finding = findings[place]
             findings[place] = replace(finding, causes=(causes[outcome.wrong[0]], *finding.causes))
-        elif outcome.wrong and not findings[place].causes and (original := _original(outcome, outcomes)):
-            repeated = (
-                "it is the value of another quantity: it repeats the number printed for ",
-                original.links[0].left,
-            )
-            findings[place] = replace(findings[place], causes=(repeated,))
+        elif outcome.wrong and not finding.causes:
+            with explaining(*sides):
+                if original := _original(outcome, outcomes):
+                    words = "it is the value of another quantity: it repeats the number printed for "
+                    findings[place] = replace(finding, causes=((words, original.links[0].left),))
     return tuple(findings)
 
 

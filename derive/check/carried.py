@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property
 
 import sympy
 from sympy import Expr, S
@@ -17,9 +17,9 @@ from derive.check.decision import decide, holds
 from derive.check.digits import Figure
 from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
 from derive.check.instance import Inverse
-from derive.check.judge import Outcome
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.truth import in_parts, outflow
+from derive.errors import DeriveError
 from derive.model.formulas import linear_form
 from derive.model.model import Model
 from derive.notation.layout import meaning
@@ -44,6 +44,7 @@ _MOST_ATTEMPTS = 24
 _MOST_EARLIER = 60
 _MOST_TERMS = 3_000
 _DEEPEST = 6
+_Row = tuple[str, dict[str, Expr], Expr]
 
 
 @dataclass(frozen=True)
@@ -77,20 +78,37 @@ class _Rule:
         return sympy.Integral(formula, (t, 0, term.args[1])) if isinstance(term, Total) else None
 
 
+@dataclass(frozen=True)
+class Premise:
+    """A link of an earlier claim. It keeps what later claims ask of it."""
+
+    label: str
+    link: Link
+    is_wrong: bool
+
+    @cached_property
+    def rules(self) -> list[_Rule]:
+        return _solved(self.label, self.link)
+
+    @cached_property
+    def row(self) -> _Row | None:
+        return _as_row(self.link)
+
+
 def carried_forward(
-    wrong: Sequence[Link], earlier: Sequence[Outcome]
+    wrong: Sequence[Link], earlier: Sequence[Sequence[Premise]]
 ) -> tuple[tuple[str, ...], Remark] | None:
     """The earlier wrong claims from which all these links follow, and the words for that."""
     first = wrong[0]
-    links = [
-        (outcome.finding.name, link, link in outcome.wrong)
-        for outcome in earlier[-_MOST_EARLIER:]
-        for link in outcome.links
-        if not link.is_cell and _is_about_same_model(link, first)
+    premises = [
+        premise
+        for claim in earlier[-_MOST_EARLIER:]
+        for premise in claim
+        if not premise.link.is_cell and _is_about_same_model(premise.link, first)
     ]
-    if not any(is_wrong for *_, is_wrong in links):
+    if not any(premise.is_wrong for premise in premises):
         return None
-    for rules in itertools.islice(_attempts(first, links), _MOST_ATTEMPTS):
+    for rules in itertools.islice(_attempts(first, premises), _MOST_ATTEMPTS):
         try:
             used = _follows(first, rules)
             if used and all(_follows(link, rules) for link in wrong[1:]):
@@ -102,9 +120,9 @@ def carried_forward(
                     *words,
                     *([", with ", *listed(notes)] if notes else []),
                 )
-        except UNSETTLED:
+        except DeriveError:
             continue
-    return _miscopied(first, links)
+    return _miscopied(first, premises)
 
 
 def _is_about_same_model(earlier: Link, later: Link) -> bool:
@@ -116,18 +134,18 @@ def _is_about_same_model(earlier: Link, later: Link) -> bool:
     return first.states == second.states and (is_general or differing <= earlier.parameters)
 
 
-def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[list[_Rule]]:
+def _attempts(link: Link, earlier: list[Premise]) -> Iterator[list[_Rule]]:
     """One wrong claim alone, then all earlier claims together, then the system as it was printed."""
-    alone = [rule for label, own, is_wrong in reversed(earlier) if is_wrong for rule in _solved(label, own)]
+    alone = [rule for premise in reversed(earlier) if premise.is_wrong for rule in premise.rules]
     terms = [
         *link.quantities,
         *(x for q in link.quantities for x in quantities_in(in_parts(q, link.model) or S.Zero)),
     ]
     yield from ([rule] for rule in alone if any(rule.applied(term) is not None for term in terms))
     direct = [
-        (_Rule(own.left, own.right, (label,), is_wrong), own)
-        for label, own, is_wrong in earlier
-        if is_opaque(own.left)
+        (_Rule(one.link.left, one.link.right, (one.label,), one.is_wrong), one.link)
+        for one in earlier
+        if is_opaque(one.link.left)
     ]
     rules = [rule for rule, _ in reversed(direct)]
     yield rules
@@ -140,18 +158,16 @@ def _attempts(link: Link, earlier: list[tuple[str, Link, bool]]) -> Iterator[lis
                 yield [mended, *rules]
     # The equation of a state is no consequence of those of the others.
     if not _as_row(link):
-        with suppress(*UNSETTLED):
-            yield _printed_system(link.model, [(label, own) for label, own, is_wrong in earlier if is_wrong])
+        with suppress(DeriveError, ZeroDivisionError):  # A printed weight may divide by zero.
+            yield _printed_system(link.model, [premise for premise in earlier if premise.is_wrong])
 
 
-@lru_cache(maxsize=256)
 def _differences(link: Link) -> list[Expr]:
     """Left minus right, and its transform if it is an equation in time."""
     difference = link.sides[0] - link.sides[1]
     return [difference, *([averaged(difference, link.model.initial)] if link.is_averaged else [])]
 
 
-@lru_cache(maxsize=256)
 def _solved(label: str, link: Link) -> list[_Rule]:
     """A claim solved for each quantity of its left side."""
     rules = [_Rule(link.left, link.right, (label,))] if is_opaque(link.left) else []
@@ -164,8 +180,7 @@ def _solved(label: str, link: Link) -> list[_Rule]:
     return rules
 
 
-@lru_cache(maxsize=256)
-def _as_row(link: Link) -> tuple[str, dict[str, Expr], Expr] | None:
+def _as_row(link: Link) -> _Row | None:
     """The state whose equation a claim is, the weight of each state's transform in it, and its constant."""
     model, own = link.model, link.sides[0].atoms(Probability)
     if len(own) != 1 or len(link.quantities) < 2:
@@ -179,7 +194,7 @@ def _as_row(link: Link) -> tuple[str, dict[str, Expr], Expr] | None:
     return own.pop().part(0), weights, -form.get(S.One, S.Zero)
 
 
-def _printed_system(model: Model, wrong: list[tuple[str, Link]]) -> list[_Rule]:
+def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
     """The transforms that solve the model's equations, with the wrong ones in place of the right."""
     if model.clocks or len(model.states) > _MOST_STATES_SOLVED:
         return []
@@ -187,10 +202,10 @@ def _printed_system(model: Model, wrong: list[tuple[str, Link]]) -> list[_Rule]:
     for arrow in (arrow for arrow in model.arrows if arrow.source != arrow.target):
         rows[arrow.target][arrow.source] = -arrow.weight
     starts, labels = {state: model.initial.get(state, S.Zero) for state in rows}, {}
-    for label, link in wrong:
-        if found := _as_row(link):
+    for premise in wrong:
+        if found := premise.row:
             state, rows[found[0]], starts[found[0]] = found
-            labels[state] = label
+            labels[state] = premise.label
     if not labels:
         return []
     place = {state: k for k, state in enumerate(rows)}
@@ -244,10 +259,10 @@ def _at_values(changed: Link, link: Link) -> Link:
     return replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
 
 
-def _miscopied(link: Link, earlier: list[tuple[str, Link, bool]]) -> tuple[tuple[str, ...], Remark] | None:
+def _miscopied(link: Link, earlier: list[Premise]) -> tuple[tuple[str, ...], Remark] | None:
     """A formula that would follow from an earlier one but for one of its decimals."""
-    for label, own, is_wrong in reversed(earlier):
-        if is_wrong and own.left == link.left and not own.decimals and link.decimals and not link.figure:
+    for label, own in ((one.label, one.link) for one in reversed(earlier) if one.is_wrong):
+        if own.left == link.left and not own.decimals and link.decimals and not link.figure:
             faults = decide(_at_values(replace(link, left=own.right), link)).faults
             if len(faults) == 1:
                 return (label,), (f"it is carried forward from {label}, with a further slip: ", *faults[0])

@@ -11,8 +11,9 @@ from derive.check import fitting
 from derive.check.digits import ENOUGH_DIGITS, Figure, printed, slip
 from derive.check.findings import Verdict
 from derive.check.forms import Remark, listed, quantities_in
+from derive.check.guards import within_depth
 from derive.check.instance import BITS
-from derive.check.links import UNSETTLED, Link, agree
+from derive.check.links import Link, agree
 from derive.check.points import Point, Scope
 from derive.check.waves import Comparison, waves_of
 from derive.errors import DeriveError, UnsolvableError
@@ -43,9 +44,9 @@ class Decision:
 
 def decide(link: Link) -> Decision:
     try:
-        with precision(BITS):
+        with precision(BITS), within_depth(link.left, link.right):
             return _number(link, link.figure) if link.figure else _formula(link)
-    except UNSETTLED as error:
+    except DeriveError as error:
         return Decision("undecided", reason=reason_for(error))
 
 
@@ -53,10 +54,8 @@ def holds(link: Link) -> bool:
     return decide(link).verdict == "holds"
 
 
-def reason_for(error: Exception) -> str:
-    if isinstance(error, ZeroDivisionError):
-        return "it divides by zero"
-    return " ".join(str(error).split()) if isinstance(error, DeriveError) else "it cannot be evaluated"
+def reason_for(error: DeriveError) -> str:
+    return " ".join(str(error).split())
 
 
 def _lacking_values(link: Link) -> UnsolvableError:
@@ -84,7 +83,7 @@ def _formula(link: Link) -> Decision:
     for scope in scopes:
         try:
             outcome = link.test(scope)
-        except UNSETTLED:
+        except DeriveError:
             if scope == scopes[-1]:
                 raise
             continue
@@ -139,7 +138,7 @@ def _at_other_sizes(link: Link, scope: Scope) -> Decision | None:
         own = other.scopes[0 if scope == link.scopes[0] else -1]
         try:
             outcome = other.test(own)
-        except UNSETTLED:
+        except DeriveError:
             continue
         if isinstance(outcome, Point):
             return Decision("wrong", own, point=outcome, faults=(("it holds only at the model's own size",),))
@@ -157,8 +156,8 @@ def _by_coefficients(link: Link, wrong: Decision) -> Decision | None:
         return None
     try:
         claimed = waves_of(link.right.xreplace(wrong.point.instance.analysis.values))
-        comparison = Comparison(claimed, waves_of(wrong.point.instance.closed(link.sides[0], {})))
-    except UNSETTLED:
+        comparison = Comparison(claimed, waves_of(wrong.point.instance.function(link.sides[0])))
+    except DeriveError:
         return None
     if not comparison.faults:
         return Decision("holds", wrong.scope)

@@ -10,12 +10,14 @@ from sympy import Expr
 
 from derive.algebra.numbers import digits_of, precision
 from derive.check.forms import bare, is_product, unsigned
+from derive.errors import UnsolvableError
 from derive.notation import layout
 from derive.notation.layout import Decimal, Quotient, meaning
 
 ENOUGH_DIGITS = 8
 _MOST_SHIFT = 12
 _EXACT = 2.0**-50
+_LARGEST_LOGARITHM = 1e15  # The exponent of a `decimal.Decimal` ends at 1e18.
 
 
 @dataclass(frozen=True)
@@ -110,9 +112,11 @@ def printed(ball: arb, digits: int = 12) -> Expr:
     """A number with digits that are all right, and no zeros after an exact decimal."""
     if not ball.is_finite():
         return sympy.oo
+    if not ball.contains(0) and abs(abs(ball.mid()).log()) > _LARGEST_LOGARITHM:
+        raise UnsolvableError("a value is too large or too small to be printed")
     figure = Figure.read(digits_of(ball, digits))
     with precision(256):
-        is_exact = abs(ball - ball_of_fraction(figure.value)) <= abs(ball) * arb(2) ** -80
+        is_exact = abs(ball - figure.digits * arb(10) ** figure.exponent) <= abs(ball) * arb(2) ** -80
     while is_exact and figure.exponent < 0 and figure.digits % 10 == 0:
         figure = Figure(figure.digits // 10, figure.exponent + 1)
     return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula

@@ -10,6 +10,7 @@ from derive.check.audit import Audit
 from derive.check.digits import Figure
 from derive.check.findings import Finding
 from derive.check.forms import Helper, Remark, in_words, parts_of, shown, written_out
+from derive.check.guards import explaining
 from derive.check.sealed import Sealed
 from derive.methods.steps import Equation, Step, Table, step
 from derive.model.model import Model
@@ -32,19 +33,20 @@ class _Entry:
 
     finding: Finding
     name: str
-    read: Equation | None
-    definitions: Sequence[Equation]
-    corrected: Equation | None
     evidence: Remark
-    causes: Sequence[Remark]
-    counterexample: Remark
-    cells: Table | None
+    gist: str = ""
+    read: Equation | None = None
+    definitions: Sequence[Equation] = ()
+    corrected: Equation | None = None
+    causes: Sequence[Remark] = ()
+    counterexample: Remark = ()
+    cells: Table | None = None
 
 
 def erratum(audit: Audit, model: Model | None) -> list[Step]:
     defined: set[Expr] = set()
     entries = [_entry(finding, number, defined) for number, finding in enumerate(audit.findings, 1)]
-    rows = [[entry.name, entry.finding.verdict, _gist(entry.finding)] for entry in entries]
+    rows = [[entry.name, entry.finding.verdict, entry.gist] for entry in entries]
     summary = Table(["Claim", "Verdict", "Remark"], rows)
     facts = {"counts": audit.counts, "skipped": len(audit.skipped), "summary": summary, "model": model}
     return [step("erratum/summary", **facts), step("erratum/claims", entries=entries)]
@@ -53,6 +55,12 @@ def erratum(audit: Audit, model: Model | None) -> list[Step]:
 def _entry(finding: Finding, number: int, defined: set[Expr]) -> _Entry:
     is_labelled = finding.name == finding.label and len(finding.label) <= _LONGEST_LABEL
     name = finding.label if is_labelled else f"Claim {number}"
+    with explaining(*finding.sides):
+        return _detailed(finding, name, defined)
+    return _Entry(finding, name, (in_words(finding.evidence),))
+
+
+def _detailed(finding: Finding, name: str, defined: set[Expr]) -> _Entry:
     left, *right = finding.corrected or (None,)
     corrected, is_number = None, bool(right) and Figure.of(right[0]) is not None
     if left is not None:
@@ -64,10 +72,11 @@ def _entry(finding: Finding, number: int, defined: set[Expr]) -> _Entry:
     return _Entry(
         finding,
         name,
+        _remark(finding.evidence),
+        _gist(finding),
         Equation(tuple(_as_printed(side, finding) for side in finding.sides)) if finding.sides else None,
         _new_definitions(finding, defined),
         corrected,
-        _remark(finding.evidence),
         [_remark(cause) for cause in finding.causes],
         _remark(finding.witness.remark)
         if finding.witness and (finding.witness.values or not is_number) and not finding.cells

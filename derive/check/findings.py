@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from sympy import Expr, Symbol
 
+from derive.check.digits import Figure
 from derive.check.forms import Remark, in_words, plain, written_out
 from derive.notation.layout import meaning
 
@@ -46,7 +47,8 @@ class Counterexample:
 
 
 def _json_number(number: Expr) -> float | str:
-    value = float(meaning(number))
+    figure = Figure.of(number)  # Its exponent may be too large for the exact number to be written out.
+    value = float(str(figure) if figure else meaning(number))
     return value if math.isfinite(value) else plain(number)
 
 

@@ -50,7 +50,10 @@ def fitted(link: Link, points: Sequence[Point], shift: float = 0) -> dict[Expr, 
         damping = arb(2) ** -260 + normal.trace() * arb(2) ** -200
         for k in range(len(now)):
             normal[k, k] += damping
-        step = normal.solve(slopes * arb_mat([[gap] for gap in here]), algorithm="approx")
+        try:
+            step = normal.solve(slopes * arb_mat([[gap] for gap in here]), algorithm="approx")
+        except ZeroDivisionError:  # FLINT's word for a singular matrix
+            return None
         now = {x: (now[x] - step[k, 0] * units[k]).mid() for k, x in enumerate(now)}
     found = {number: value * arb(1, 1e-30) + arb(0, 1e-60) for number, value in now.items()}
     return (

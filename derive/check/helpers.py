@@ -9,7 +9,6 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.check.claims import Claim
-from derive.check.links import UNSETTLED
 from derive.check.notation import Glossary, Meaning, Notation, resolved
 from derive.check.points import Sampler
 from derive.check.sealed import sealed
@@ -176,7 +175,7 @@ class Helpers:
         for place, spelling, arguments in heads:
             try:
                 glossary.allow_omission(spelling, arguments, self._definition(place, Pass(glossary)))
-            except UNSETTLED:
+            except DeriveError:
                 continue
         return glossary
 

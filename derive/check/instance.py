@@ -1,6 +1,7 @@
 """A model in which everything has a value, and what any printed formula is worth in it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,11 +10,14 @@ from flint import arb
 from sympy import Expr, Integral, S, Symbol
 from sympy.core.symbol import Str
 
+from derive.algebra import budget
 from derive.algebra.inversion import inverse_at
-from derive.algebra.numbers import Numeric, ball_of, precision
+from derive.algebra.metering import metered
+from derive.algebra.numbers import Numeric, ball_of, is_number, precision
 from derive.algebra.ratio import pack
 from derive.check.ages import Ages
 from derive.check.averaging import averaged, is_linear_in_time
+from derive.check.guards import one_value
 from derive.check.sealed import Sealed
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
@@ -21,6 +25,7 @@ from derive.methods.clocks.integrals import Piece, pieces_of
 from derive.methods.clocks.values import with_distributions
 from derive.model.formulas import linear_form
 from derive.model.model import Model
+from derive.notation.domain import UndefinedError, in_domain
 from derive.notation.elapsed import ElapsedDensity, ElapsedTransform, Transfer
 from derive.notation.terms import (
     AtTime,
@@ -33,6 +38,7 @@ from derive.notation.terms import (
     Term,
     Total,
     Transform,
+    outer_terms,
     s,
     t,
 )
@@ -40,6 +46,11 @@ from derive.notation.terms import (
 BITS = 512
 _STEP = sympy.Rational(1, 2**96)
 _MOST_SUMMANDS = 2_000
+_STEPS_PER_SUMMAND = 10_000  # sympy takes about 0.1 ms for a short one
+_SHARE_OF_CALCULUS = 0.5  # about 3 s for one derivative or integral; a verdict needs up to five points
+_HIGHEST_MOMENT = 20  # taken as a derivative of the transform, which recurses once for each order
+_LARGEST_EXACT = 10_000  # exponent or factorial; a limit is taken at 2^96
+_GROWING = sympy.Pow, sympy.factorial, sympy.gamma, sympy.binomial, sympy.lowergamma, sympy.uppergamma
 Variables = Mapping[Symbol, Expr]
 
 
@@ -63,9 +74,16 @@ class Instance:
         return Ages(self.analysis)
 
     def ball(self, formula: Expr, at: Variables) -> arb:
-        value = self.closed(formula, at)
-        with precision(BITS):
-            return arb("inf") if value == S.Infinity else ball_of(value)
+        with _evaluating():
+            value = self.closed(formula, at)
+            # An integral may have become a quadrature, which is only made now.
+            with precision(BITS), metered() if formula.has(Integral) else nullcontext():
+                return arb("inf") if value == S.Infinity else ball_of(value)
+
+    def function(self, formula: Expr) -> Expr:
+        """A formula as a function of its variables, with no term left."""
+        with _evaluating():
+            return self.closed(formula, {})
 
     def closed(self, formula: Expr, at: Variables) -> Expr:
         """A formula with no term left: a number, or a function of the variables that `at` leaves out."""
@@ -91,7 +109,7 @@ class Instance:
             return self._derivative(formula.args[0], formula.args[1], at)
         if isinstance(formula, Term):
             return self._term(formula.xreplace(at))
-        return formula.func(*(self.closed(part, at) for part in formula.args)) if formula.args else formula
+        return _applied(formula.func, [self.closed(x, at) for x in formula.args]) if formula.args else formula
 
     def _sealed(self, helper: Sealed) -> Expr:
         if helper not in self._terms:
@@ -133,6 +151,7 @@ class Instance:
         first, last = (self.closed(bound, at) for bound in bounds)
         if not (first.is_Integer and last.is_Integer and last - first < _MOST_SUMMANDS):
             raise UnsolvableError(f"a sum from {bounds[0]} to {bounds[1]} cannot be written out")
+        budget.spend(max(0, int(last - first)) * _STEPS_PER_SUMMAND)
         return sympy.Add(
             *(self.closed(body, {**at, index: sympy.Integer(k)}) for k in range(first, last + 1))
         )
@@ -144,14 +163,20 @@ class Instance:
             variable == t and not self.model.clocks and is_linear_in_time(formula)
         ):  # Faster than sympy's diff.
             return self.closed(Inverse(averaged(Diff(formula, t), self.model.initial) / s, t), at)
-        slope = self.closed(formula, _without(at, variable)).diff(variable)
-        return self._with_laws(slope.xreplace({variable: at.get(variable, variable)}))
+        function = self.closed(formula, _without(at, variable))
+        with metered(_SHARE_OF_CALCULUS):
+            slope = function.diff(variable)
+            if variable in at and slope.has(sympy.Derivative):
+                raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
+            return self._with_laws(slope.xreplace({variable: at.get(variable, variable)}))
 
     def _with_laws(self, formula: Expr) -> Expr:
         return with_distributions(formula, self.analysis.applied.distributions)
 
     def _limit(self, formula: Expr, variable: Symbol, point: Expr, at: Variables) -> Expr:
         """The value at the point if there is one, and else that of two points very near it."""
+        if variable in self.model.fixed:
+            raise UnsolvableError(f"{variable} decides how the model is built, so no limit is taken in it")
         point = self.closed(point, at)
         if variable == s and point == 0 and (final := _final_value(formula)) is not None:
             return self.closed(final, at)
@@ -184,6 +209,9 @@ class Instance:
 
     def _integral(self, integral: Integral, at: Variables) -> Expr:
         *inner, (written, *bounds) = integral.limits
+        is_parameter = written in self.analysis.values
+        if is_parameter and any(written not in q.free_symbols for q in outer_terms(integral.function)):
+            raise UnsolvableError(f"a quantity is integrated over the parameter {written}")
         first, last = (self.closed(bound, at) for bound in bounds)
         x = Symbol(f"{written.name}'", positive=True)  # Papers use one letter for the variable and the bound.
         integrand = (Integral(integral.function, *inner) if inner else integral.function).xreplace(
@@ -194,12 +222,15 @@ class Instance:
             lambda p: isinstance(p, ElapsedTransform | Transfer), self._ages.written_out
         )
         known, left = S.Zero, S.Zero
-        for piece in pieces_of(integrand, x):
+        with metered(_SHARE_OF_CALCULUS):
+            pieces = pieces_of(integrand, x)
+        for piece in pieces:
             if first == 0 and (value := _standard_integral(piece, x, last)) is not None:
                 known += self.closed(value, {})
             else:
                 left += self._integrand(piece.at(x), x)
-        return known if left == 0 else known + self._with_laws(Integral(left, (x, first, last)))
+        with metered(_SHARE_OF_CALCULUS):
+            return known if left == 0 else known + self._with_laws(Integral(left, (x, first, last)))
 
     def _integrand(self, formula: Expr, x: Symbol) -> Expr:
         """Densities and survival functions stay, since they are integrated best under their names."""
@@ -208,6 +239,27 @@ class Instance:
         if formula.args and formula.has(ClockTerm) and (formula.is_Add or formula.is_Mul or formula.is_Pow):
             return formula.func(*(self._integrand(part, x) for part in formula.args))
         return self.closed(formula, {})
+
+
+@contextmanager
+def _evaluating() -> Iterator[None]:
+    try:
+        with one_value(), in_domain():
+            yield
+    except ZeroDivisionError as error:  # from a rational function, or from FLINT
+        raise UndefinedError("it divides by zero") from error
+
+
+def _applied(function: Callable[..., Expr], arguments: list[Expr]) -> Expr:
+    """A power or a factorial that is too long to write out becomes a ball."""
+    if function is sympy.exp and arguments[0].has(sympy.log):  # sympy turns exp(n log 2) into a power.
+        sizes = arguments[0].atoms(sympy.Rational)
+    else:
+        sizes = arguments[function is sympy.Pow :] if function in _GROWING else []
+    if not any(size.is_Rational and abs(size) > _LARGEST_EXACT for size in sizes):
+        return function(*arguments)
+    unevaluated = function(*arguments, evaluate=False)
+    return Numeric(lambda: ball_of(unevaluated)) if is_number(unevaluated) else unevaluated
 
 
 def _without(at: Variables, variable: Symbol) -> Variables:
@@ -227,7 +279,7 @@ def _standard_integral(piece: Piece, x: Symbol, last: Expr) -> Expr | None:
     coefficient, power, rate, rest = piece
     is_slope = isinstance(rest, Diff) and rest.args[1] == x
     function = rest.args[0] if is_slope else rest
-    if not isinstance(function, AtTime | Hazard) or function.args[1] != x:
+    if not isinstance(function, AtTime | Hazard) or function.args[1] != x or power > _HIGHEST_MOMENT:
         return None
     subject, is_plain = function.args[0], power == 0 and rate == 0 and not is_slope
     if isinstance(function, Hazard):

@@ -7,18 +7,21 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.numbers import ball_of, is_number, precision
-from derive.check.decision import Decision, decide, reason_for
+from derive.check.decision import Decision, decide
 from derive.check.digits import printed, slip
 from derive.check.findings import SIDES, TRANSFORMS, Counterexample, Finding
 from derive.check.forms import Helper, Remark, is_opaque, listed, quantities_in
+from derive.check.guards import explaining
 from derive.check.instance import BITS
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point, Scope
 from derive.check.reading import ReadClaim, Statement, Version
+from derive.check.repair import Repair
 from derive.check.search import repairs
 from derive.check.stock import Stock
 from derive.check.truth import is_identity, true_value
 from derive.check.variants import cause_in_model
+from derive.errors import DeriveError
 from derive.notation.layout import Marked, OrderedSum
 from derive.notation.terms import (
     AtTime,
@@ -68,12 +71,8 @@ class _Judged:
 
 def judge(read: ReadClaim) -> Outcome:
     claim = read.claim
-    blank = Finding(claim.label, "undecided", claim.says, claim.line)
-    try:
-        with precision(BITS):
-            return _judge(read, blank)
-    except UNSETTLED as error:
-        return Outcome(replace(blank, evidence=(reason_for(error),)))
+    with precision(BITS):
+        return _judge(read, Finding(claim.label, "undecided", claim.says, claim.line))
 
 
 def _judge(read: ReadClaim, blank: Finding) -> Outcome:
@@ -92,7 +91,9 @@ def _judge(read: ReadClaim, blank: Finding) -> Outcome:
     finding = replace(blank, sides=shown.version.sides if shown else ())
     if reasons:
         return Outcome(replace(finding, evidence=(reasons[0],)))
-    remarks = list(dict.fromkeys(remark for one in judged for remark in _evidence(one)))
+    remarks: list[Remark] = [("the two sides agree",)]
+    with explaining(*(side for one in judged for side in one.version.sides)):
+        remarks = list(dict.fromkeys(remark for one in judged for remark in _evidence(one)))
     evidence = tuple(part for remark in remarks[:3] for part in ("; ", *remark))[1:]
     return Outcome(replace(finding, verdict="holds", evidence=evidence), links)
 
@@ -179,37 +180,53 @@ def _explanations(blank: Finding, judged: _Judged) -> list[Finding]:
 
 
 def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) -> Finding:
+    """Each part of the explanation is sought by itself, so that one that fails costs no other."""
     assert decision.point
-    point, marked, mended = decision.point, decision.marked, decision.mended
-    found = [] if link.figure or decision.faults else repairs(link)
-    causes = [*number_causes(link, point), *decision.faults]
-    in_model = cause_in_model([link], link, point, is_explained=bool(found or causes) and not mended)
-    if not (link.figure or decision.faults or found or in_model):
-        found = repairs(link, twice=True)
-    # Another model explains all of a function's wrong coefficients at once.
-    causes = [] if in_model and mended else causes
-    causes += [*(one.remark for one in found), *filter(None, [in_model])]
-    if found and not found[0].renames_left:
-        marked, mended = found[0].marked, found[0].mended
-    marked = (link.left, Marked(link.right)) if link.figure else marked
-    validity = ""
-    if not mended:
-        right, validity = true_value(link, point)
-        mended = link.left, right
-    in_chain = dict(zip((link.left, link.right), marked, strict=False))
-    return replace(
-        blank,
-        verdict="wrong",
-        sides=tuple(in_chain.get(side, side) for side in judged.version.sides),
-        corrected=mended,
-        validity=validity,
-        keeps_left=mended[0] == link.left,
-        lies_in_helper=any(
-            helper.has(Marked) for side in (*marked, *mended) for helper in side.atoms(Helper)
-        ),
-        causes=tuple(causes),
-        witness=counterexample(link, point),
-    )
+    point, sides = decision.point, (link.left, link.right)
+    finding = replace(blank, verdict="wrong", sides=judged.version.sides)
+    with explaining(*sides):
+        finding = replace(finding, witness=counterexample(link, point))
+    causes, found = _causes(link, point, decision)
+    finding = replace(finding, causes=tuple(causes))
+    with explaining(*sides):
+        marked, mended, validity = decision.marked, decision.mended, ""
+        if found and not found[0].renames_left:
+            marked, mended = found[0].marked, found[0].mended
+        marked = (link.left, Marked(link.right)) if link.figure else marked
+        if not mended:
+            right, validity = true_value(link, point)
+            mended = link.left, right
+        in_chain = dict(zip(sides, marked, strict=False))
+        return replace(
+            finding,
+            sides=tuple(in_chain.get(side, side) for side in finding.sides),
+            corrected=mended,
+            validity=validity,
+            keeps_left=mended[0] == link.left,
+            lies_in_helper=any(
+                helper.has(Marked) for side in (*marked, *mended) for helper in side.atoms(Helper)
+            ),
+        )
+    return finding
+
+
+def _causes(link: Link, point: Point, decision: Decision) -> tuple[list[Remark], list[Repair]]:
+    """The causes, and the repairs among them."""
+    sides, is_formula = (link.left, link.right), not (link.figure or decision.faults)
+    causes, found, in_model = list(decision.faults), list[Repair](), None
+    with explaining(*sides):
+        found = repairs(link) if is_formula else []
+        causes = [*number_causes(link, point), *causes, *(one.remark for one in found)]
+    with explaining(*sides):
+        in_model = cause_in_model([link], link, point, is_explained=bool(causes) and not decision.mended)
+    if in_model:
+        # Another model explains all of a function's wrong coefficients at once.
+        return [*([] if decision.mended else causes), in_model], found
+    if is_formula and not found:
+        with explaining(*sides):
+            found = repairs(link, twice=True)
+            causes = [one.remark for one in found]
+    return causes, found
 
 
 def number_causes(link: Link, point: Point) -> list[Remark]:
@@ -225,7 +242,7 @@ def number_causes(link: Link, point: Point) -> list[Remark]:
         try:
             if figure.fits(point.value(other)):
                 return [("it is the value of another quantity, ", other)]
-        except UNSETTLED:
+        except DeriveError:
             continue
     return []
 

@@ -15,24 +15,14 @@ from derive.check.digits import Figure
 from derive.check.forms import decimals_in, quantities_in
 from derive.check.instance import BITS
 from derive.check.points import Point, Sampler, Scope
-from derive.errors import DeriveError, UnsolvableError
+from derive.errors import UnsolvableError
 from derive.model.model import Model
 from derive.model.values import Values
+from derive.notation.domain import UndefinedError
 from derive.notation.elapsed import Elapsed
 from derive.notation.layout import meaning
 from derive.notation.names import split_name
 from derive.notation.terms import ClockTerm, Diff, Member, Term, t
-
-UNSETTLED = (
-    DeriveError,
-    ArithmeticError,
-    ValueError,
-    TypeError,
-    LookupError,
-    NotImplementedError,
-    RecursionError,
-)
-"""What derive, sympy and FLINT raise about a formula that has no value."""
 
 _MOST_CHEAP_STATES = 12
 
@@ -146,7 +136,7 @@ class Link:
     def agrees_at(self, point: Point) -> bool | None:
         try:
             return agree(point.value(self.left), point.value(self.right))
-        except ZeroDivisionError:
+        except UndefinedError:
             return None
 
     def may_agree_at(self, point: Point, given: Mapping[Expr, arb]) -> bool:

@@ -12,9 +12,10 @@ from derive.algebra.numbers import ball_of
 from derive.check.decision import holds
 from derive.check.digits import Figure, printed, slip
 from derive.check.forms import Remark, decimals_in
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point, Scope
 from derive.check.search import root
+from derive.errors import DeriveError
 from derive.notation.layout import meaning
 
 _MOST_STATES = 60
@@ -112,7 +113,7 @@ class _Search:
             for name in [] if seed in covered else names[:_MOST_PARAMETERS]:
                 try:
                     guess = self._guess(seed, name, len(names))
-                except UNSETTLED:
+                except DeriveError:
                     continue
                 if guess:
                     covered.update(guess.explained)

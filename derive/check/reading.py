@@ -11,11 +11,14 @@ from derive.check.claims import Claim
 from derive.check.decision import reason_for
 from derive.check.digits import Figure
 from derive.check.forms import Helper, quantities_in
+from derive.check.guards import too_deep
 from derive.check.helpers import CircularError, Helpers, Pass
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.notation import Glossary
 from derive.check.points import Sampler
 from derive.check.senses import Sides, other_senses, samplers_for
+from derive.errors import DeriveError
+from derive.notation.domain import in_domain
 from derive.notation.indices import instances
 from derive.notation.layout import meaning
 from derive.notation.parse import parse_chain, parse_formula
@@ -118,7 +121,7 @@ class _Reader:
                 return [Statement(tuple(noted), doubt="its brackets do not match")]
         try:
             found = instances(text, self.helpers.glossary(self.sampler).vocabulary)
-        except UNSETTLED as error:
+        except DeriveError as error:
             return [Statement(problem=reason_for(error))]
         indices = found.indices
         if len(indices) > _MOST_INSTANCES:
@@ -149,7 +152,7 @@ class _Reader:
             return statement
         try:
             parse_formula(self.equation.left, self.helpers.base.vocabulary)
-        except UNSETTLED as error:
+        except DeriveError as error:
             unknown = f"{reason_for(error)} (it is no quantity, and no other claim uses it as a helper)"
             return Statement(problem=statement.problem if is_used else unknown)
         return statement
@@ -162,17 +165,26 @@ class _Reader:
             return any(quantities_in(side) for side in statement.versions[0].sides[self.is_definition :])
         try:
             left = parse_formula(self.equation.left, self.helpers.base.vocabulary)
-        except UNSETTLED:
+        except DeriveError:
             return False
         return self.equation.left != self.equation.text and bool(quantities_in(left))
 
     def _statement(self, text: str, indices: dict[str, Expr]) -> Statement:
+        try:
+            with in_domain():
+                return self._versions(text, indices)
+        except DeriveError as error:
+            return Statement(problem=reason_for(error))
+        except RecursionError:
+            return Statement(problem=reason_for(too_deep()))
+
+    def _versions(self, text: str, indices: dict[str, Expr]) -> Statement:
         chains: list[Sides] = []
         problems = []
         for glossary in self.helpers.glossaries(self.place, self.sampler):
             try:
                 chains += self._chains(text, indices, glossary)
-            except UNSETTLED as error:
+            except DeriveError as error:
                 problems.append(reason_for(error))
         if not chains:
             return Statement(problem=problems[0])
@@ -196,7 +208,7 @@ class _Reader:
         for topics in (x for count in range(len(doubts)) for x in itertools.combinations(doubts, count + 1)):
             try:
                 yield self._chain(text, Pass(glossary, frozenset(topics), indices))
-            except UNSETTLED:
+            except DeriveError:
                 continue
 
     def _chain(self, text: str, state: Pass) -> Sides:
@@ -242,7 +254,7 @@ def _conditions(prose: str, helpers: Helpers) -> dict[Expr, Expr]:
     for text in (part for formula in _INLINE.findall(prose) for part in re.split("[,;]", "".join(formula))):
         try:
             *lefts, value = parse_chain(text, names)
-        except UNSETTLED:
+        except DeriveError:
             continue
         if (
             set(lefts) <= parameters

@@ -9,6 +9,7 @@ import sympy
 from flint import arb
 from sympy import Expr
 
+from derive.algebra.metering import metered
 from derive.check.decision import holds
 from derive.check.edits import Edit, Need, blind_edits, long_edits, needs, product_edits, simple_edits
 from derive.check.forms import (
@@ -21,10 +22,11 @@ from derive.check.forms import (
     quantities_in,
     replaced,
 )
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point, Scope
 from derive.check.repair import Repair
 from derive.check.stock import Stock
+from derive.errors import DeriveError
 from derive.notation.layout import Marked
 from derive.notation.terms import Diff, MeanTimeToFailure, StepProbability, Subject
 
@@ -52,7 +54,7 @@ def repairs(link: Link, twice: bool = False) -> list[Repair]:
         # At one point alone, with values that may coincide, too many changes fit.
         if size >= _MOST_PARTS or (scope == Scope() and not link.variables):
             continue
-        with suppress(*UNSETTLED):
+        with suppress(DeriveError):
             search = _Search(link, list(link.points(scope, 3))[::-1], size)
             found = search.twice() if twice else search.once()
             if found and (not best or found[0].cost + _PLAIN_MARGIN < best[0].cost):
@@ -104,7 +106,7 @@ class _Search:
                 not self.link.variables <= repaired.variables and is_opaque(repaired.left)
             ):
                 return False
-        except UNSETTLED:
+        except DeriveError:
             return False
         self._left_to_confirm -= 1
         return holds(repaired)
@@ -206,7 +208,7 @@ class _Search:
                         found += [
                             Repair(self.link, (first, second)) for second in seconds if second.cost < 1.25
                         ]
-            except UNSETTLED:
+            except DeriveError:
                 continue
         # Two changes to three parts would be another formula.
         leaves = sum(not (is_sum(need.part) or is_product(need.part)) for need in self.needs)
@@ -232,9 +234,14 @@ def _is_empty(link: Link) -> bool:
             len(link.quantities) == 1
             and link.right.has(*link.quantities)
             and link.left.has(*link.quantities)
-            and sympy.together(difference) == 0
+            and _cancels(difference)
         )
     )
+
+
+def _cancels(difference: Expr) -> bool:
+    with metered(share=0.1):
+        return sympy.together(difference) == 0
 
 
 def root(

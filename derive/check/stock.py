@@ -12,8 +12,9 @@ from sympy import Expr, S, Symbol
 from sympy.core.symbol import Str
 
 from derive.check.forms import is_opaque, is_sum, parts_of, quantities_in
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point
+from derive.errors import DeriveError
 from derive.notation.elapsed import Elapsed, SurvivalTransform
 from derive.notation.layout import OrderedSum, meaning, ordered_sum
 from derive.notation.renewal import StepTransform
@@ -157,7 +158,7 @@ class Stock:
         for formula in formulas:
             try:
                 value = float(self.point.value(formula))
-            except UNSETTLED:
+            except DeriveError:
                 continue
             if math.isfinite(value) and abs(value) > 1e-100 and abs(value - 1) > _TOLERANCE:
                 found[formula] = value

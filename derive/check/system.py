@@ -6,9 +6,11 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
+from derive.algebra.metering import metered
 from derive.algebra.numbers import enclose
 from derive.check.digits import printed
 from derive.check.findings import Counterexample, Finding
+from derive.check.guards import explaining
 from derive.model.document import Document
 from derive.model.equation_lines import read_equations
 from derive.model.equations import Balance, Fault
@@ -39,7 +41,7 @@ def system_findings(
             f"the {'equation of' if fault.kind == 'missing equation' else 'flow out of'} {_name(fault.state)}"
         )
         findings.append(
-            Finding(label, "wrong", line=fault.line, causes=((str(fault),),), witness=_leak(fault))
+            Finding(label, "wrong", line=fault.line, causes=((str(fault),),), witness=_witness(fault))
         )
     return findings
 
@@ -73,14 +75,20 @@ def _equation(balance: Balance, faults: list[Fault], has_faults: bool) -> Findin
     if not faults:
         return finding
     causes = tuple((str(fault),) for fault in faults)
-    finding = replace(finding, verdict="wrong", evidence=(), causes=causes, witness=_leak(faults[0]))
-    if faults[0].corrected is None:
-        return finding
-    form = linear_form(faults[0].corrected, lambda part: isinstance(part, AtTime)) or {}
-    mended = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
-    return replace(
-        finding, sides=(left, _right_side(rates, mended)), corrected=(left, _right_side(mended, rates))
-    )
+    finding = replace(finding, verdict="wrong", evidence=(), causes=causes, witness=_witness(faults[0]))
+    if faults[0].corrected is not None:
+        with explaining(*sides), metered():
+            form = linear_form(faults[0].corrected, lambda part: isinstance(part, AtTime)) or {}
+            mended = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
+            marked, corrected = _right_side(rates, mended), _right_side(mended, rates)
+            finding = replace(finding, sides=(left, marked), corrected=(left, corrected))
+    return finding
+
+
+def _witness(fault: Fault) -> Counterexample | None:
+    with explaining(fault.leak):
+        return _leak(fault)
+    return None
 
 
 def _leak(fault: Fault) -> Counterexample | None:

@@ -15,6 +15,7 @@ from derive.check.decision import Decision, decide, reason_for
 from derive.check.digits import Figure, printed
 from derive.check.findings import Finding, WrongCell
 from derive.check.forms import Remark
+from derive.check.guards import explaining
 from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
@@ -237,33 +238,35 @@ def _decided(entry: Entry) -> Decision:
     decision = decide(entry.link)
     if decision.verdict == "wrong" and entry.beside:
         # A break-even point: the zero is exact, and the input is what was rounded.
-        before, after = (next(link.points(decision.scope)).value(link.left) for link in entry.beside)
+        try:
+            before, after = (next(link.points(decision.scope)).value(link.left) for link in entry.beside)
+        except DeriveError as error:
+            return Decision("undecided", reason=reason_for(error))
         if before * after <= 0:
             return Decision("holds")
     return decision
 
 
 def _explained(blank: Finding, wrong: list[tuple[Entry, Point]], judged: list[Entry]) -> Finding:
-    cells = [_wrong_cell(*pair) for pair in wrong]
+    summary = f"{len(wrong)} of {len(judged)} cells {'is' if len(wrong) == 1 else 'are'} wrong"
+    finding = replace(blank, verdict="wrong", evidence=(summary,))
     columns: dict[Expr, list[tuple[Entry, Point]]] = {}
     for pair in wrong:
         columns.setdefault(pair[0].quantity, []).append(pair)
-    causes = [
-        ("for ", quantity, ", ", *cause) if len(columns) > 1 and cause[0] != "for " else cause
-        for quantity, own in itertools.islice(columns.items(), _MOST_COLUMNS_EXPLAINED)
-        for cause in _causes(own, [entry.link for entry in judged if entry.quantity == quantity])
-    ]
-    entry, point = wrong[0]
-    witness = counterexample(entry.link, point)
-    summary = f"{len(cells)} of {len(judged)} cells {'is' if len(cells) == 1 else 'are'} wrong"
-    return replace(
-        blank,
-        verdict="wrong",
-        evidence=(summary,),
-        causes=tuple(causes),
-        cells=tuple(cells),
-        witness=replace(witness, values={**witness.values, **dict(entry.inputs)}),
-    )
+    with explaining(*columns):
+        finding = replace(finding, cells=tuple(_wrong_cell(*pair) for pair in wrong))
+    with explaining(*columns):
+        entry, point = wrong[0]
+        witness = counterexample(entry.link, point)
+        finding = replace(finding, witness=replace(witness, values={**witness.values, **dict(entry.inputs)}))
+    causes = []
+    for quantity, own in itertools.islice(columns.items(), _MOST_COLUMNS_EXPLAINED):
+        with explaining(quantity):
+            causes += [
+                ("for ", quantity, ", ", *cause) if len(columns) > 1 and cause[0] != "for " else cause
+                for cause in _causes(own, [entry.link for entry in judged if entry.quantity == quantity])
+            ]
+    return replace(finding, causes=tuple(causes))
 
 
 def _wrong_cell(entry: Entry, point: Point) -> WrongCell:

@@ -9,16 +9,18 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra import budget
+from derive.algebra.metering import metered
 from derive.algebra.numbers import Numeric
 from derive.algebra.ratio import Packed, Ratio, pack, unpack
 from derive.check.averaging import averaged, is_linear_in_time
 from derive.check.decision import holds
 from derive.check.digits import printed
 from derive.check.forms import parts_of, quantities_in
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point, Scope
 from derive.check.sealed import Sealed
 from derive.check.waves import Comparison, waves_of
+from derive.errors import DeriveError
 from derive.methods.markov.exact import ExactSolver
 from derive.methods.result import answer
 from derive.model.formulas import linear_form
@@ -73,7 +75,7 @@ def is_identity(link: Link, scope: Scope) -> bool:
                 term: _start(term, link.model) for term in difference.atoms(AtTime) if term.args[1] == 0
             }
             return pack(analysis.value(difference.xreplace(starts))) == 0
-    except UNSETTLED:
+    except (DeriveError, ZeroDivisionError):  # `pack` finds a denominator that is 0 for all values.
         return False
 
 
@@ -119,7 +121,8 @@ def _equation_of_state(link: Link) -> Expr | None:
     if not link.sides[1].has(Probability) or (function == own and loss == 0):
         return None
     start, rate = (model.initial.get(state, 0), s + loss) if function != own else (0, loss)
-    return ordered_product(sympy.factor(form[found[0]] / rate), ordered_sum(*gains, start))
+    with metered(_SHARE_OF_WORK * 10):
+        return ordered_product(sympy.factor(form[found[0]] / rate), ordered_sum(*gains, start))
 
 
 def in_parts(term: Expr, model: Model) -> Expr | None:
@@ -185,7 +188,7 @@ def _in_kernel(link: Link) -> Expr | None:
                     timed(dict.fromkeys(own.states, S.One))
                 )
             ratio = Ratio.of(value)
-    except UNSETTLED:
+    except (DeriveError, ZeroDivisionError):
         return None
     if ratio.size > _MOST_TERMS:
         return None
@@ -216,7 +219,7 @@ def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:
             ):
                 continue
             yield scope, result.closed_form
-        except UNSETTLED:
+        except DeriveError:
             continue
 
 
@@ -233,9 +236,9 @@ def true_value(link: Link, point: Point) -> tuple[Expr, str]:
             return unpack(form), "" if scope.parameters == link.sampler.general.parameters else given
     if link.sampler.unvalued == Scope():
         instance = link.sampler.instance(Scope())
-        with suppress(*UNSETTLED):
+        with suppress(DeriveError):
             if link.variables == {t}:
-                return Comparison([], waves_of(instance.closed(link.sides[0], {})), digits=12).correct, given
+                return Comparison([], waves_of(instance.function(link.sides[0])), digits=12).correct, given
             if not link.variables:
                 return printed(instance.ball(link.sides[0], {})), given
     return printed(point.value(link.left)), "at the counterexample"

@@ -14,8 +14,9 @@ from derive.algebra.numbers import as_float, is_number
 from derive.check.decision import holds
 from derive.check.digits import Figure
 from derive.check.forms import Remark, listed
-from derive.check.links import UNSETTLED, Link
+from derive.check.links import Link
 from derive.check.points import Point, Sampler
+from derive.errors import DeriveError
 from derive.model.distributions import Exponential
 from derive.model.model import Model, Reward
 from derive.notation.terms import (
@@ -117,7 +118,7 @@ def cause_in_model(
                     and all(map(holds, changed))
                 ):
                     return variant.remark
-            except UNSETTLED:
+            except DeriveError:
                 continue
     return None
 
@@ -211,7 +212,7 @@ def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
         shares = {
             (q, i): point.value(q.xreplace({subject: Probability(i)})) for q in terms for i in model.states
         }
-    except UNSETTLED:
+    except DeriveError:
         return
     most = len(model.states) if len(model.states) <= _MOST_STATES_IN_ALL_SUBSETS else 2
     for rivals, chosen in enumerate(_nearby_sets(sets[subject], model.states, most), 1):

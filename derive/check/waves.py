@@ -7,6 +7,7 @@ import sympy
 from flint import arb
 from sympy import Expr, S
 
+from derive.algebra.metering import metered
 from derive.algebra.numbers import ball_of
 from derive.check.digits import ENOUGH_DIGITS, Figure, printed, slip
 from derive.check.forms import Remark, negated
@@ -15,6 +16,7 @@ from derive.notation.layout import Decimal, Form, Marked, meaning, ordered_produ
 from derive.notation.terms import t
 
 _MOST_WAVES = 2_000
+_SHARE_OF_WORK = 0.2  # about a second, for multiplying out
 _NOISE = 10.0**-ENOUGH_DIGITS
 _ROUND_OFF = 1e-14  # what floating point may print for a 0, beside a 1
 
@@ -64,7 +66,8 @@ def waves_of(formula: Expr) -> list[Wave]:
     opened = formula.replace(
         lambda part: isinstance(part, Form) and not isinstance(part, Decimal), lambda f: f.meaning(*f.args)
     )
-    return _collected(_waves(opened))
+    with metered(_SHARE_OF_WORK):
+        return _collected(_waves(opened))
 
 
 def _collected(waves: Iterable[Wave]) -> list[Wave]:
