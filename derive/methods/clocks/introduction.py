@@ -1,4 +1,4 @@
-"""The step that replaces clocks of different ages by their phases, before a method can be applied."""
+"""The step that replaces clocks of different ages by phases or ticks, before a method can be applied."""
 
 from dataclasses import replace
 
@@ -6,9 +6,10 @@ from sympy import Symbol
 
 from derive.methods.clocks.phases import Phases, phased_clocks
 from derive.methods.clocks.scheme import overlap, refuse_overlaps
+from derive.methods.clocks.ticks import Ticks, ticks_of
 from derive.methods.closing import given_facts
 from derive.methods.opening import MOST_STATES_LISTED
-from derive.methods.steps import Step, Table, step
+from derive.methods.steps import Step, Table, equation, step
 from derive.model.model import Model
 
 
@@ -17,6 +18,8 @@ def in_phases(model: Model) -> tuple[Step, Model] | None:
     place = overlap(model, model.clocks)
     if place is None:
         return None
+    if ticks := ticks_of(model):
+        return _ticks_step(ticks, place), ticks.model
     # A number of stages may be a parameter with a value.
     laws = {c: law if law.phases else law.substituted(model.values) for c, law in model.distributions.items()}
     model = replace(model, distributions=laws)
@@ -39,3 +42,19 @@ def in_phases(model: Model) -> tuple[Step, Model] | None:
         if is_split and len(rows) <= MOST_STATES_LISTED
         else None,
     ), staged
+
+
+def _ticks_step(ticks: Ticks, place: str) -> Step:
+    staged = ticks.model
+    rows = [[name, state, staged.descriptions[name]] for name, state in ticks.origins.items()]
+    new = {clock: law for clock, law in staged.distributions.items() if clock not in ticks.original.clocks}
+    return step(
+        "clocks/ticks",
+        place=place,
+        clocks=list(map(Symbol, ticks.delays)),
+        ticks=[equation(Symbol(clock), law.mean) for clock, law in new.items()],
+        count=len(rows),
+        states=Table(["State", "Part of", "At the last tick"], rows)
+        if len(rows) <= MOST_STATES_LISTED
+        else None,
+    )

@@ -17,17 +17,16 @@ from derive.algebra.numbers import Numeric, as_float
 from derive.errors import UnsolvableError
 from derive.methods.clocks.exact import endless_total
 from derive.methods.clocks.laws import Array
-from derive.methods.clocks.renewal import Renewal
 from derive.methods.clocks.sampled import SampledKernel
 from derive.methods.clocks.scheme import Scheme
+from derive.methods.clocks.transient import Transient
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.terms import s
 
 _ORDERS = (16, 13)
 _FLOORS = (1e-20, 1e-60, 1e-250)  # A lower one is tried only where a rare event matters.
-_ORDERS_IN_TIME = (12, 10)
-_ROUNDING, _ACCURACY, _ACCURACY_IN_TIME = 1e-14, 1e-10, 5e-7
+_ROUNDING, _ACCURACY = 1e-14, 1e-10
 
 
 class _Chain:
@@ -85,7 +84,6 @@ class NumericSolver(Solver):
         super().__init__(model)
         self._scheme = Scheme(model)
         self._chains: dict[tuple[float, float], list[_Chain]] = {}
-        self._renewals: dict[tuple[bytes, bool], list[Renewal]] = {}
         self._notes: dict[str, None] = {}
 
     @property
@@ -109,40 +107,33 @@ class NumericSolver(Solver):
         """What one period earns, or the chance that it ends in a given state."""
         entries = self._scheme.entries
         start = np.eye(len(entries))[entries.index(entry)]
-        weights = self._kernel.onward[:, entries.index(reward)] if isinstance(reward, str) else reward
+        weights = self.kernel.onward[:, entries.index(reward)] if isinstance(reward, str) else reward
         return self._estimate(weights, 0, lambda _: start)
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        weights, moments = self._kernel.weights(reward), [as_float(time) for time in times]
-        key = weights.tobytes(), accumulated
-        if key not in self._renewals:
-            self._renewals[key] = [Renewal(self._kernel, weights, accumulated, n) for n in _ORDERS_IN_TIME]
-        for renewal in self._renewals[key]:
-            renewal.extend(max(moments))
-        self._notes["Values in time come from a numerical solution of the renewal equations."] = None
-        found = []
-        for moment in moments:
-            if accumulated and moment == 0:
+        weights, found = self.kernel.weights(reward), []
+        for time in times:
+            if not weights.any() or (accumulated and time == 0):
                 found.append(S.Zero)
                 continue
-            fine, coarse = (renewal.at(moment) for renewal in self._renewals[key])
-            scale = np.abs(weights).max() * (moment if accumulated else 1)
-            error = 2 * abs(fine - coarse) + 5e-11 * abs(fine) + 1e-15 * scale
-            if not error <= _ACCURACY_IN_TIME * max(abs(fine), min(scale, np.abs(weights).max())):
-                raise UnsolvableError(
-                    f"the renewal equations could not be solved to 6 digits at t = {moment:g}"
-                )
-            value = fine if accumulated else np.clip(fine, *_range_of(reward))
-            found.append(Numeric.estimate(value, error))
+            value, error = self._transient.at(weights, accumulated, time)
+            found.append(
+                Numeric.estimate(value if accumulated else np.clip(value, *_range_of(reward)), error)
+            )
+        self._notes["Values in time come from a numerical solution of the renewal equations."] = None
         return found
 
     @cached_property
-    def _kernel(self) -> SampledKernel:
+    def _transient(self) -> Transient:
+        return Transient(self.kernel)
+
+    @cached_property
+    def kernel(self) -> SampledKernel:
         return SampledKernel(self._scheme)
 
     def _at(self, discount: float, floor: float) -> list[_Chain]:
         if (discount, floor) not in self._chains:
-            kernel = SampledKernel(self._scheme, discount) if discount else self._kernel
+            kernel = SampledKernel(self._scheme, discount) if discount else self.kernel
             runs = zip(_ORDERS, (floor / 100, floor), strict=True)
             with np.errstate(all="ignore"):
                 self._chains[discount, floor] = [_Chain(kernel, discount, *run) for run in runs]
@@ -155,7 +146,7 @@ class NumericSolver(Solver):
         periods: Callable[[_Chain], Array],
         bounds: tuple[float, float] = (-math.inf, math.inf),
     ) -> Expr:
-        weights = self._kernel.weights(reward) if isinstance(reward, Reward) else reward
+        weights = self.kernel.weights(reward) if isinstance(reward, Reward) else reward
         for floor in _FLOORS:
             with np.errstate(all="ignore"):
                 fine, coarse = (periods(chain) @ chain.totals for chain in self._at(discount, floor))

@@ -9,6 +9,7 @@ from sympy import Expr, S
 
 from derive import limits
 from derive.errors import LimitError
+from derive.methods.clocks.ticks import Ticks
 from derive.methods.solver import Solver
 from derive.model.model import Arrow, Model, Reward
 from derive.notation.terms import s
@@ -124,24 +125,24 @@ class Phases:
 
 
 class PhaseSolver(Solver):
-    """Puts each question to `inner`, the solver of the model of phases."""
+    """Puts each question to `inner`, the solver of the model of phases or of ticks."""
 
-    def __init__(self, phases: Phases, inner: Solver) -> None:
+    def __init__(self, phases: Phases | Ticks, inner: Solver) -> None:
         super().__init__(phases.original)
-        self._phases, self._inner = phases, inner
+        self._phases, self.inner = phases, inner
 
     @property
     def note(self) -> str:  # type: ignore[override]
-        return self._inner.note
+        return self.inner.note
 
     def long_run(self, reward: Reward) -> Expr:
-        return self._inner.long_run(self._phases.reward(reward))
+        return self.inner.long_run(self._phases.reward(reward))
 
     def lifetime(self, reward: Reward) -> Expr:
-        return self._inner.lifetime(self._phases.reward(reward))
+        return self.inner.lifetime(self._phases.reward(reward))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        return self._inner.transform(self._phases.reward(reward), point)
+        return self.inner.transform(self._phases.reward(reward), point)
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        return self._inner.in_time(self._phases.reward(reward), times, accumulated)
+        return self.inner.in_time(self._phases.reward(reward), times, accumulated)

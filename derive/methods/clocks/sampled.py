@@ -19,12 +19,22 @@ from derive.algebra import budget
 from derive.algebra.numbers import as_float
 from derive.errors import LimitError, UnsolvableError
 from derive.methods.clocks.laws import Array, law_of
-from derive.methods.clocks.panels import Rule, growth, unresolved
+from derive.methods.clocks.panels import Piecewise, Rule, growth, unresolved
 from derive.methods.clocks.scheme import Scheme
 from derive.model.model import Reward
 
 _ACCURACY = 1e-15
 _USUAL_SIZE = 8_000  # A larger panel counts as several.
+_SKEWED = 0.4  # With a lower exponent, the first `_INSTANT` holds a chance that shows in the digits.
+_INSTANT = 1e-30  # Of the finest time scale.
+_FIRST_PANEL = 1e-6  # Of the finest time scale, where early values are to keep their relative accuracy.
+
+
+class Sample(NamedTuple):
+    """Weighted sums of the channels for each entry: their `density`, and their `atoms` by time."""
+
+    density: Piecewise
+    atoms: dict[float, Array]
 
 
 class Panel(NamedTuple):
@@ -65,6 +75,10 @@ class SampledKernel:
         scales = [law.scale for law in self.laws.values()] + [1 / rate for rate in self._rates if rate]
         self.finest = min([*scales, 1 / discount if discount else math.inf]) if scales else 1.0
         self.exponent = min((law.exponent for law in self.laws.values()), default=1)
+        self.instant = _INSTANT * self.finest if self.exponent < _SKEWED else 0
+        if self.instant:
+            self.laws = {c: law.stretched(self.instant, 1 / self.exponent) for c, law in self.laws.items()}
+        self.absorbing = np.array([not (self._rates[self._place[i]] or scheme.clocks[i]) for i in entry])
         self.onward = np.zeros((len(self.channels), len(entry)))
         for arrow in filter(scheme.regenerates, scheme.arrows):
             self.onward[self.channels[arrow.source, arrow.clock], entry[arrow.target]] += self._weights[arrow]
@@ -111,13 +125,28 @@ class SampledKernel:
             total += (end - start) * np.tensordot(weights, values, 1) + (0 if atoms is None else atoms)
         return total
 
-    def panels(self, order: int, floor: float, tolerance: float = 1) -> Iterator[Panel]:
+    def sampled(
+        self, weights: Array, order: int, floor: float, tolerance: float, until_absorbed: bool = False
+    ) -> Sample:
+        """The channels times `weights`. With `until_absorbed`, an absorbing state has no period."""
+        edges, coefficients, found = [0.0], [], {}
+        for _, end, values, atoms in self.panels(order, floor, tolerance, until_absorbed):
+            edges.append(end)
+            coefficients.append(np.tensordot(Rule.of(order).coefficients, values, 1) @ weights)
+            if atoms is not None and end != self.instant:
+                found[end] = atoms @ weights
+        return Sample(Piecewise(np.array(edges), np.array(coefficients)), found)
+
+    def panels(
+        self, order: int, floor: float, tolerance: float = 1, until_absorbed: bool = False
+    ) -> Iterator[Panel]:
         """The channels until every period has ended. Probabilities below `floor` are not resolved.
 
         The integrals come out to working accuracy, and the values at single times to `tolerance`.
         """
-        rule, start, width = Rule.of(order), 0.0, self.finest
+        rule, start, width = Rule.of(order), 0.0, self.finest * (_FIRST_PANEL if until_absorbed else 1)
         transfers = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
+        transfers[self.absorbing & until_absorbed] = 0
         breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
         panel_size = max(1, len(self.entries) * len(self.channels) / _USUAL_SIZE)
         for _ in range(int(limits.KERNEL_PANELS * budget.work_factor() / panel_size)):
@@ -176,9 +205,9 @@ class SampledKernel:
         if not np.isfinite(blocks).all():
             return np.full((order, *transfers.shape), np.nan)
         steps = csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size * order,) * 2)
-        solution = splu(identity(size * order, format="csc") - steps).solve(
-            np.repeat(transfers.T, order, axis=0)
-        )
+        # A pivot from another state would put that state's rounding into a far smaller chance.
+        factors = splu(identity(size * order, format="csc") - steps, diag_pivot_thresh=1e-3)
+        solution = factors.solve(np.repeat(transfers.T, order, axis=0))
         return solution.reshape(size, order, -1).transpose(1, 2, 0)
 
     def _excess(
@@ -186,7 +215,8 @@ class SampledKernel:
     ) -> float:
         """A panel's error, as a multiple of what is allowed."""
         # A panel near 0 holds little of any integral. Gauss's rule squares the error of a smooth function.
-        rule, share = Rule.of(len(values)), min(1, end / self.finest) ** self.exponent
+        rule, share = Rule.of(len(values)), min(1, max(end, self.instant) / self.finest) ** self.exponent
+        share *= end / max(end, self.instant)
         allowed = math.sqrt(_ACCURACY / 10 / share) if start else max(_ACCURACY / share, 1e-13)
         allowed = min(0.1, allowed, tolerance / share)
         floors = np.where(np.arange(len(self.channels)) < len(self._place), floor, floor / (end - start))
@@ -220,3 +250,7 @@ class SampledKernel:
             if arrow.clock:
                 transfers[:, target] += before[:, source] * gain
         return atoms
+
+
+def no_rate(time: float) -> UnsolvableError:
+    return UnsolvableError(f"a deterministic clock is counted at exactly t = {time:g}, so there is no rate")

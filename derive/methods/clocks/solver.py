@@ -14,6 +14,7 @@ from derive.errors import UnsolvableError
 from derive.methods.clocks.exact import KernelSolver
 from derive.methods.clocks.phases import Phases, PhaseSolver, phased_clocks
 from derive.methods.clocks.scheme import overlap, refuse_overlaps
+from derive.methods.clocks.ticks import ticks_of
 from derive.methods.markov.solver import markov_solver
 from derive.methods.solver import NoClosedFormError, Solver
 from derive.model.model import Model, Reward
@@ -28,6 +29,8 @@ _SHARE_OF_WORK = 0.02
 
 
 def clock_solver(model: Model) -> Solver:
+    if ticks := ticks_of(model):
+        return PhaseSolver(ticks, clock_solver(ticks.model))
     phased = phased_clocks(model)
     running = {arrow.clock for arrow in model.arrows if arrow.clock}
     refuse_overlaps(model, running - phased)
