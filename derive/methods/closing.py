@@ -1,5 +1,6 @@
 """The steps that close every derivation: the values, the numbers, the inverse transforms and the curves."""
 
+import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator, Sequence
@@ -7,7 +8,8 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from derive.algebra import in_s
+from derive.algebra import budget, in_s
+from derive.algebra.metering import if_affordable
 from derive.algebra.numbers import Numeric
 from derive.algebra.partial_fractions import Expansion, expand
 from derive.errors import UnsolvableError
@@ -15,6 +17,7 @@ from derive.methods.analysis import Analysis
 from derive.methods.curves import curves
 from derive.methods.inverse.forms import Writer, stated
 from derive.methods.inverse.worked import inverse_facts, pole_facts, worked_facts
+from derive.methods.markov.structure import reachable_states
 from derive.methods.opening import MOST_STATES_LISTED
 from derive.methods.steps import Abbreviations, Equation, Step, step
 from derive.model.distributions import Distribution
@@ -35,6 +38,8 @@ from derive.notation.terms import (
 
 _MOST_POLES = 16
 _MOST_VALUES = 60
+# The optional parts together stay within about one limit on work.
+_SHARE_OF_INVERSES, _SHARE_OF_PARTICULAR_FORMULAS = 0.4, 0.2
 
 
 def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
@@ -46,7 +51,10 @@ def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[
     if missing and not (analysis.model.values or model.distributions):
         return
     results = _results(analysis, missing)
-    in_time = [] if missing else [*_inverses(analysis, lesson, names), curves(analysis)]
+    in_time = []
+    if not missing:
+        inverses = if_affordable(lambda: list(_inverses(analysis, lesson, names)), _SHARE_OF_INVERSES)
+        in_time = [*(inverses or []), curves(analysis)]
     # The notes come last, when every solver has had its say.
     yield step("results/values", missing=missing, notes=_sentences(analysis), **results)
     yield from in_time
@@ -57,7 +65,8 @@ def _results(analysis: Analysis, missing: list[Symbol]) -> dict[str, object]:
 
     def equations(quantities: Sequence[Expr]) -> list[Equation]:
         try:
-            found = [stated(quantity, analysis.value(quantity)) for quantity in quantities]
+            with budget.bounded(share=_SHARE_OF_PARTICULAR_FORMULAS) if missing else contextlib.nullcontext():
+                found = [stated(quantity, analysis.value(quantity)) for quantity in quantities]
         except UnsolvableError:
             if missing:  # The general formulas stand already; the particular ones are a convenience.
                 return []
@@ -103,6 +112,10 @@ def _arguments(law: Distribution, writer: Writer) -> list[dict[str, object]]:
 def _expansion(analysis: Analysis, subject: Subject) -> Expansion | None:
     """The partial fractions of a transform that is rational and has few enough poles to print."""
     if len(analysis.model.states) > MOST_STATES_LISTED:
+        return None
+    model = analysis.applied.until_failure() if subject == Reliability() else analysis.applied
+    clocks = {arrow.clock for state in reachable_states(model) for arrow in model.arrows_from[state]}
+    if not all(model.distributions[clock].phases for clock in clocks if clock):
         return None
     try:
         transform = analysis.value(Transform(subject, s))

@@ -1,16 +1,19 @@
 """The tables and plots of A(t) and R(t)."""
 
 import contextlib
+import math
+import warnings
+from fractions import Fraction
 
 import sympy
 from sympy import Expr
 
 from derive.algebra.numbers import as_float, rounded
-from derive.errors import UnsolvableError
+from derive.errors import DeriveWarning, UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.inverse.forms import stated
 from derive.methods.steps import Curve, Plot, Step, Table, step
-from derive.methods.time_span import span_of
+from derive.methods.time_span import Span, span_of
 from derive.model.model import Model
 from derive.notation.layout import decimal, meaning, ordered_sum
 from derive.notation.terms import (
@@ -25,38 +28,50 @@ _TABLE_ROWS = 10
 _TABLE_DIGITS = 6
 _CURVE_POINTS = 100
 _MOST_EARLY_POINTS = 60
+_BESIDE = sympy.Rational(1, 10**10)  # A time this much earlier or later, relatively, is beside a jump.
+_BEND = 0.01  # Of a plot's height: a point so far from the chord of its neighbours gets nearer ones.
+_HALVINGS = 5  # The points are then closer than a line is thick.
+_MOST_POINTS = 2_000
+
+_Points = dict[Expr, list[float]]
 
 
 def curves(analysis: Analysis) -> Step:
     """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
-    spans, refusals, constants = {}, [], []
-    are_same = _is_up_until_failure(analysis.applied)
+    spans: dict[Subject, Span] = {}
+    reasons: dict[Subject, str] = {}
+    constants, are_same = [], _is_up_until_failure(analysis.applied)
     for subject in (Availability(), Reliability()):
         try:
-            if (span := span_of(analysis, subject)) is None:
+            if (span := span_of(analysis, Reliability() if are_same else subject)) is None:
                 constants.append(stated(AtTime(subject, t), analysis.value(subject)))
-            else:
+            elif not (are_same and spans):
                 spans[subject] = span
         except UnsolvableError as error:
-            refusals.append({"function": AtTime(subject, t), "reason": str(error)})
-    if len(spans) == 2 and are_same:
-        spans = {Availability(): spans[Reliability()]}
-    groups = [([subject], span) for subject, span in spans.items()]
-    if spans and max(spans.values()) <= 5 * min(spans.values()):
-        groups = [(list(spans), max(spans.values()))]
+            reasons[subject] = str(error)
     panels = []
-    for subjects, span in groups:
+    if shared := _shared(list(spans.values())):
+        with contextlib.suppress(UnsolvableError):  # Each is then tried alone.
+            panels, spans = [_panel(analysis, list(spans), shared)], {}
+    for subject, span in spans.items():
         try:
-            panels.append(_panel(analysis, subjects, span))
+            panels.append(_panel(analysis, [subject], span))
         except UnsolvableError as error:
-            refusals += [{"function": AtTime(subject, t), "reason": str(error)} for subject in subjects]
-    return step(
-        "results/curves",
-        panels=panels,
-        refusals=refusals,
-        constants=constants,
-        are_same=are_same,
-    )
+            reasons[subject] = str(error)
+    for subject, reason in reasons.items():
+        warnings.warn(f"the report leaves out {AtTime(subject, t)}: {reason}", DeriveWarning, stacklevel=2)
+    refusals = [{"function": AtTime(subject, t), "reason": reason} for subject, reason in reasons.items()]
+    return step("results/curves", panels=panels, refusals=refusals, constants=constants, are_same=are_same)
+
+
+def _shared(spans: list[Span]) -> Span | None:
+    """One span for A(t) and R(t), if they have two that are alike."""
+    if len(spans) < 2:
+        return None
+    shorter, longer = sorted(span.end for span in spans)
+    if spans[1].is_partial or longer > (spans[0].end if spans[0].is_partial else 5 * shorter):
+        return None
+    return spans[0]._replace(end=longer) if longer <= 5 * shorter else None
 
 
 def _is_up_until_failure(model: Model) -> bool:
@@ -66,47 +81,117 @@ def _is_up_until_failure(model: Model) -> bool:
     return is_final and set(model.up) == set(model.states) - failed
 
 
-def _panel(analysis: Analysis, subjects: list[Subject], span: Expr) -> dict[str, object]:
-    times = [span * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
-    # Asked for alone, the value at 0 is exact.
-    columns = [
-        analysis.curve(subject, times[:1]) + analysis.curve(subject, times[1:]) for subject in subjects
-    ]
+def _panel(analysis: Analysis, subjects: list[Subject], span: Span) -> dict[str, object]:
+    grid = [span.end * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
+    sides = [_exact(beat) * (1 + side) for beat in span.beats for side in (-_BESIDE, _BESIDE)]
+    times = grid + [time for time in sides if time < span.end]
     functions = [AtTime(subject, t) for subject in subjects]
-    if subjects[0] == Availability() and min(map(as_float, columns[0])) > 0.9999:
+    points = _points(analysis, functions, times)
+    if subjects[0] == Availability() and min(heights[0] for heights in points.values()) > 0.9999:
         # Six digits of A(t) would be all nines. But a gap lost in its error estimate would be printed as 0.
         gap = ordered_sum(1, -functions[0])
-        gaps = _values(analysis, gap, times)
-        if any(rounded(value, _TABLE_DIGITS) != "0" for value in gaps):
-            functions[0], columns[0] = gap, gaps
-    rows = [
-        [decimal(rounded(value, _TABLE_DIGITS)) for value in row]
-        for row in list(zip(times, *columns, strict=True))[:: _CURVE_POINTS // _TABLE_ROWS]
-    ]
+        if any(rounded(value, _TABLE_DIGITS) != "0" for value in _values(analysis, gap, times)):
+            functions[0] = gap
+            points = _points(analysis, functions, times)
+    limit = span.is_partial and analysis.value(meaning(functions[0]).xreplace({t: sympy.oo}))
     return {
         "functions": functions,
-        "values": Table([t, *functions], rows),
-        "plot": _plot(analysis, functions, times, columns),
-        "span": decimal(rounded(span, _TABLE_DIGITS)),
+        "values": _table(analysis, functions, span, grid[:: _CURVE_POINTS // _TABLE_ROWS]),
+        "plot": _plot(analysis, functions, points, span),
+        "span": _figure(span.end),
+        "average": _figure(limit) if span.is_partial else None,
+        "has_cycles": bool(span.landmarks),
     }
 
 
+def _figure(number: Expr) -> Expr:
+    return decimal(rounded(number, _TABLE_DIGITS))
+
+
+def _exact(time: float) -> Expr:
+    """The fraction that a sum of delays stands for, or else a time just after it."""
+    simple = Fraction(time).limit_denominator(10**4)
+    if math.isclose(simple, time, rel_tol=1e-13):
+        return sympy.Rational(simple)
+    return sympy.Rational(f"{time:.13g}") * (1 + _BESIDE / 100)
+
+
 def _values(analysis: Analysis, function: Expr, times: list[Expr]) -> list[Expr]:
-    return [analysis.value(meaning(function).xreplace({t: time})) for time in times]
+    if not isinstance(function, AtTime):
+        return [analysis.value(meaning(function).xreplace({t: time})) for time in times]
+    # Asked for alone, the value at 0 is exact.
+    first = [] if not times or times[0] else analysis.curve(function.args[0], times[:1])
+    return first + analysis.curve(function.args[0], times[len(first) :])
 
 
-def _plot(analysis: Analysis, functions: list[Expr], times: list[Expr], columns: list[list[Expr]]) -> Plot:
+def _points(analysis: Analysis, functions: list[Expr], times: list[Expr]) -> _Points:
+    columns = [_values(analysis, function, times) for function in functions]
+    return {time: list(map(as_float, row)) for time, *row in zip(times, *columns, strict=True)}
+
+
+def _table(analysis: Analysis, functions: list[Expr], span: Span, grid: list[Expr]) -> Table:
+    """Equal steps would meet the cycles of a clock at arbitrary places, so those have rows at their ends."""
+
+    def row(time: Expr) -> list[Expr]:
+        return [_figure(_values(analysis, function, [time])[0]) for function in functions]
+
+    if not span.landmarks:
+        return Table([t, *functions], [[_figure(time), *row(time)] for time in grid])
+    last, has_jumped = sympy.S.Zero, True
+    rows: list[list] = [[_figure(last), *row(last)]]
+    for time in map(_exact, span.landmarks):
+        # What a clock starts, such as a repair, may be over long before the middle of the cycle.
+        between = [last + (time - last) / parts for parts in ((2,) if has_jumped else (20, 2))]
+        rows += [[_figure(moment), *row(moment)] for moment in between]
+        before, after = row(time * (1 - _BESIDE)), row(time)
+        if has_jumped := before != after:
+            rows.append([f"just before {rounded(time, _TABLE_DIGITS)}", *before])
+        rows.append([_figure(last := time), *after])
+    return Table([t, *functions], rows)
+
+
+def _plot(analysis: Analysis, functions: list[Expr], points: _Points, span: Span) -> Plot:
     """Time is logarithmic where a second, much faster time scale would lie on the axis."""
-    heights = [list(map(as_float, column)) for column in columns]
-    early: list[Expr] = []
-    with contextlib.suppress(UnsolvableError):
-        found = _early_times(analysis, functions[0], times[1], heights[0])
-        before = [list(map(as_float, _values(analysis, function, found))) for function in functions]
-        if early := found:
-            times = early + times[1:]
-            heights = [first + column[1:] for first, column in zip(before, heights, strict=True)]
-    lines = [Curve(f, list(map(float, times)), column) for f, column in zip(functions, heights, strict=True)]
+    first, early = span.end / _CURVE_POINTS, {}
+    if not span.landmarks:
+        with contextlib.suppress(UnsolvableError):
+            heights = [points[first * k][0] for k in range(_CURVE_POINTS + 1)]
+            early = _points(analysis, functions, _early_times(analysis, functions[0], first, heights))
+    points = {time: row for time, row in (points | early).items() if time or not early}
+    for _ in range(_HALVINGS):
+        more = _at_bends(points, is_logarithmic=bool(early))
+        if not more or len(points) + len(more) > _MOST_POINTS:
+            break
+        points |= _points(analysis, functions, more)
+    times = sorted(points, key=float)
+    lines = [
+        Curve(function, list(map(float, times)), [points[time][k] for time in times])
+        for k, function in enumerate(functions)
+    ]
     return Plot(t, functions[0] if len(functions) == 1 else "Probability", lines, logarithmic_x=bool(early))
+
+
+def _at_bends(points: _Points, is_logarithmic: bool) -> list[Expr]:
+    """The middles of the intervals beside each point at which a curve bends visibly."""
+    times = sorted(points, key=float)
+    places = [math.log(time) if is_logarithmic else float(time) for time in times]
+    heights = [height for row in points.values() for height in row]
+    allowed = _BEND * (max(heights) - min(heights)) + 1e-9 * max(heights)
+    narrowest = (places[-1] - places[0]) / _CURVE_POINTS / 2**_HALVINGS
+    intervals = set()
+    for k in range(1, len(times) - 1):
+        before, after = places[k] - places[k - 1], places[k + 1] - places[k]
+        rows = zip(*(points[time] for time in times[k - 1 : k + 2]), strict=True)
+        # Beside a jump, the chord is the jump itself and says nothing of the other side.
+        is_at_jump = min(before, after) < narrowest / 100
+        if any(
+            abs(middle - (left if before > after else right)) > 10 * allowed
+            if is_at_jump
+            else abs(middle - (left * after + right * before) / (before + after)) > allowed
+            for left, middle, right in rows
+        ):
+            intervals |= {j for j in (k - 1, k) if places[j + 1] - places[j] > 1.5 * narrowest}
+    return [(times[k] + times[k + 1]) / 2 for k in sorted(intervals)]
 
 
 def _early_times(analysis: Analysis, function: Expr, first: Expr, heights: list[float]) -> list[Expr]:
