@@ -18,7 +18,7 @@ _ADVICE = {
 
 
 def refuse_repeats(command: click.Command, arguments: Sequence[str]) -> None:
-    """Refuses an option that takes one value and is given several different ones."""
+    """Refuses a repeated option that asks for more work. A repeated setting only warns: scripts override so."""
     params = [copy.copy(param) for param in command.params]
     single = [x for x in params if isinstance(x, click.Option) and not (x.multiple or x.is_flag)]
     for option in single:
@@ -28,8 +28,10 @@ def refuse_repeats(command: click.Command, arguments: Sequence[str]) -> None:
     given, _, _ = click.Command(command.name, params=params).make_parser(context).parse_args(list(arguments))
     for option in single:
         flag, values = option.opts[-1], list(dict.fromkeys(given.get(option.name or "", ())))
+        repeated = f"{flag} is given more than once, as {' and as '.join(values)}"
+        if len(values) > 1 and flag in _ADVICE:
+            raise InputError(f"{repeated}; {_ADVICE[flag]}")
         if len(values) > 1:
-            advice = _ADVICE.get(flag, "give it once")
-            raise InputError(f"{flag} is given more than once, as {' and as '.join(values)}; {advice}")
+            warn(f"{repeated}; only {given[option.name or ''][-1]} is used")
         if values == [""]:
             warn(f"{flag} is given an empty value")

@@ -18,9 +18,15 @@ def single_valued():
 
 
 @pytest.mark.parametrize(("command", "flags"), list(single_valued()), ids=str)
-def test_two_values_for_one_option_are_refused(command, flags):
-    result = derive(command, PUMPS, flags[0], "1", f"{flags[-1]}=2")
-    assert result.exit_code == 2 and f"{flags[-1]} is given more than once, as 1 and as 2" in result.stderr
+def test_two_values_for_one_option_are_named(command, flags, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = derive(command, "absent(", flags[0], "1", f"{flags[-1]}=2")
+    kind = "error" if flags[-1] in ("--over", "--curves", "--paper", "--lines") else "warning"
+    assert f"{kind}: {flags[-1]} is given more than once, as 1 and as 2" in result.stderr
+
+
+def test_the_last_of_two_settings_holds():
+    assert json_of("simulate", PUMPS, "A(1)", "--runs", 100, "--seed", 1, "--seed", 2)["seed"] == 2
 
 
 @pytest.mark.parametrize(
