@@ -1,7 +1,8 @@
 """Runs every example in the README and in docs/.
 
 A block whose first line is a comment with a file's name is saved under that name. In a `console` block, each
-`$ derive` line is run, and the lines below it must appear in its output, in order; `...` stands for any text.
+`$ derive` line is run. It must end with status 0, or with the one that a comment `# exit status N` gives. Each
+line below it must be a whole line of its output, in order; `...` stands for any text, and spacing is free.
 The `python` blocks of a page run as one program, and `>>>` examples in them as doctests.
 """
 
@@ -29,11 +30,22 @@ def run_console(block):
         if "--engine latex" in command and not shutil.which("pdflatex"):
             continue
         result = derive(*shlex.split(command, comments=True))
-        assert result.exit_code == 0 or expected.strip(), f"derive {command}\n{result.output}"
-        output, position = " ".join(result.output.split()), 0
-        for piece in re.split(r"\.\.\.|\n", expected):
-            position = output.find(" ".join(piece.split()), position)
-            assert position >= 0, f"derive {command}\ndid not print: {piece}\n{result.output}"
+        status = re.search(r"# exit status (\d+)$", command)
+        assert result.exit_code == (int(status[1]) if status else 0), f"derive {command}\n{result.output}"
+        missing = first_missing_line(expected, result.output)
+        assert missing is None, f"derive {command}\ndid not print: {missing}\n{result.output}"
+
+
+def first_missing_line(expected, output):
+    rest = "\n".join(" ".join(line.split()) for line in output.splitlines())
+    for line in expected.splitlines():
+        if line.strip() in ("", "..."):
+            continue
+        pattern = ".*?".join(map(re.escape, " ".join(line.split()).split("...")))
+        if not (found := re.search(f"^{pattern}$", rest, re.MULTILINE)):
+            return line
+        rest = rest[found.end() :]
+    return None
 
 
 def run_python(block, names, page):
@@ -69,3 +81,23 @@ def test_the_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", re.sub(r"`[^`]*`", "", prose))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("expected", "missing"),
+    [
+        ("A = 181/374\nMTTF  =  7.4...", None),
+        ("...\n...7.45", None),
+        ("A = 181/37", "A = 181/37"),
+        ("81/374", "81/374"),
+        ("MTTF = 7.45\nA = 181/374", "A = 181/374"),
+    ],
+)
+def test_a_documented_line_must_be_printed_whole(expected, missing):
+    assert first_missing_line(expected, "A = 181/374\nMTTF = 7.45\n") == missing
+
+
+def test_a_documented_command_must_end_as_stated():
+    run_console("$ derive solve absent.toml  # exit status 2\n...\n")
+    with pytest.raises(AssertionError, match="absent"):
+        run_console("$ derive solve absent.toml\n...\n")
