@@ -1,4 +1,4 @@
-"""Keeps errors from becoming verdicts.
+"""Keeps errors from becoming verdicts, and bounds the search for explanations.
 
 The checker catches only derive's own errors, which say that a formula has no value or is past a limit. Any
 other error is a bug: it ends the check while a claim is decided, and is a warning once the verdict stands.

@@ -14,6 +14,7 @@ from derive.methods.markov.solver import markov_solver
 from derive.methods.measures import spelt_out, subjects_in_time, with_time
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
+from derive.notation.domain import in_domain
 from derive.notation.layout import meaning
 from derive.notation.terms import (
     AtTime,
@@ -84,7 +85,8 @@ class Analysis:
             integrals = {part: self._integral(part) for part in _clock_integrals(formula)}
             outside = formula.xreplace({i: sympy.Dummy() for i in integrals})
             values = {term: self._term(term) for term in outer_terms(outside)} | integrals
-            result = sympy.sympify(formula.xreplace({**self.values, **values}))
+            with in_domain():
+                result = sympy.sympify(formula.xreplace({**self.values, **values}))
         except ZeroDivisionError:
             result = sympy.nan
         if result.has(sympy.nan, sympy.zoo):

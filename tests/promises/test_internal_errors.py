@@ -80,3 +80,9 @@ def test_windows_does_not_take_a_quantity_for_a_pattern(tmp_path, monkeypatch, c
     with pytest.raises(SystemExit, match="0"):
         main()
     assert '"P[0]":' in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["solve", "simulate"])
+@pytest.mark.parametrize("quantity", ["max(sqrt(lambda1 - 5), A)", "log(A - A^2 - 1)"])
+def test_a_function_outside_its_domain_is_a_refusal(command, quantity):
+    assert derive(command, WEATHER, quantity).exit_code in (2, 3)

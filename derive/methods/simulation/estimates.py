@@ -23,6 +23,7 @@ from derive.methods.simulation.intervals import binomial_interval, effective_run
 from derive.methods.simulation.rules import Rules
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
+from derive.notation.domain import in_domain
 from derive.notation.terms import Diff, Subject, Term, s
 
 _Kind = Literal["long run", "lifetime", "at times"]
@@ -211,8 +212,10 @@ def _at(formula: Expr, point: Mapping[Expr, float]) -> float:
     """A formula's value, or NaN where it has none."""
     exact = {a: sympy.oo if math.isinf(number) else sympy.Rational(number) for a, number in point.items()}
     try:
-        return as_float(formula.xreplace(exact))
-    except (UnsolvableError, ZeroDivisionError, TypeError):
+        with in_domain():
+            value = formula.xreplace(exact)
+        return math.nan if value.is_extended_real is False else as_float(value)
+    except (UnsolvableError, ZeroDivisionError):
         return math.nan
 
 
