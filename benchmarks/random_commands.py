@@ -28,7 +28,7 @@ def model_commands(random: Random, path: str, parameters: list[str]) -> list[lis
         [*report, "--method", random.choice(["supplementary", "regenerative"])],
         ["check", "--claim", f"{quantity()} = {random.choice(['0.987', f'1/(1 + {name})', 'exp(-2)'])}"],
         ["simulate", quantity()],
-        ["sweep", quantity(), *over],
+        ["sweep", quantity(), *over, "--points", "5"],
         ["sweep", random.choice(["A(t)", "R(t)"]), "--over", f"t=0..{time()}"],
         ["compare", quantity(), "--scenario", "usual:", "--scenario", f"other: {name}=0.25"],
         ["sensitivity", quantity()],
@@ -42,9 +42,8 @@ def model_commands(random: Random, path: str, parameters: list[str]) -> list[lis
 
 def inversion_command(random: Random) -> list[str]:
     def number() -> str:
-        return random.choice(
-            ["1", "2", "3", "a", "b", "sqrt(2)", "pi", decimal(random, random.randint(-6, 3))]
-        )
+        measured = decimal(random, random.randint(-6, 3))
+        return random.choice(["1", "2", "3", "a", "b", "sqrt(2)", "pi", measured])
 
     def factor() -> str:
         shapes = [

@@ -26,13 +26,13 @@ _ADVICE = "give values to more of the parameters with --set NAME=VALUE"
 
 
 @dataclass
-class _Account:
+class Account:
     left: float
     advice: Callable[[], str]
 
 
 _factor: ContextVar[float] = ContextVar("work factor", default=1.0)
-_account: ContextVar[_Account | None] = ContextVar("work account", default=None)
+_account: ContextVar[Account | None] = ContextVar("work account", default=None)
 
 
 def work_factor() -> float:
@@ -52,13 +52,14 @@ def work_limit(factor: float) -> Iterator[None]:
 
 
 @contextmanager
-def bounded(advice: Callable[[], str] | None = None, share: float = 1) -> Iterator[None]:
+def bounded(advice: Callable[[], str] | None = None, share: float = 1) -> Iterator[Account]:
     """Charge all the work inside to one account, with a share of the limit, and to any outer account too."""
-    outer, allowed = _account.get(), min(steps_left(), share * limits.EXACT_STEPS * work_factor())
-    account = _Account(allowed, advice or (outer.advice if outer else lambda: _ADVICE))
+    outer = _account.get()
+    allowed = min(outer.left if outer else math.inf, share * limits.EXACT_STEPS * work_factor())
+    account = Account(allowed, advice or (outer.advice if outer else lambda: _ADVICE))
     token = _account.set(account)
     try:
-        yield
+        yield account
     finally:
         _account.reset(token)
         if outer:
@@ -149,5 +150,7 @@ def common_factor(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:
     if terms < CALL:
         spend(CALL * terms)
         return left.gcd(right)
-    with long_call(terms * 20 * term_price(left, right)):
+    # Where there is a common factor, FLINT passes over the terms once more for each symbol.
+    symbols = sum(a > 0 or b > 0 for a, b in zip(left.degrees(), right.degrees(), strict=True))
+    with long_call(terms * 20 * term_price(left, right) * max(1, symbols / 24) ** 2):
         return left.gcd(right)

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from derive.algebra import budget
 from derive.errors import LimitError
@@ -33,18 +33,29 @@ class _Spent(BaseException):
 @contextmanager
 def metered(share: float = 1) -> Iterator[None]:
     """As `budget.bounded`, and each Python call inside is charged too, which about doubles its time."""
-    calls = 0
+    calls, is_importing = 0, False
 
-    def count(frame: FrameType, _event: str, _argument: object) -> None:
-        nonlocal calls
+    def imported(_frame: FrameType, event: str, _argument: object) -> Any:
+        nonlocal is_importing
+        is_importing = event != "return"
+        return imported
+
+    def count(frame: FrameType, _event: str, _argument: object) -> Any:
+        nonlocal calls, is_importing
+        if is_importing:
+            return None
+        if frame.f_code.co_name == "<module>":  # An import is free, since one that is cut short stays broken.
+            is_importing, frame.f_trace_lines = True, False
+            return imported
         calls += 1
         if calls >= _BATCH and _can_stop(frame):
             steps, calls = calls * _STEPS_PER_CALL, 0
-            if steps > budget.steps_left():
+            if steps > account.left:
                 raise _Spent
-            budget.spend(steps)
+            account.left -= steps  # Not to an inner account, whose share was chosen for priced work alone.
+        return None
 
-    with budget.bounded(share=share):
+    with budget.bounded(share=share) as account:
         tracer = sys.gettrace()
         sys.settrace(count)
         try:

@@ -284,9 +284,8 @@ def _by_monomial(ratio: Ratio) -> Iterator[tuple[Expr, Ratio]]:
         symbolic = tuple(power * flag for power, flag in zip(powers, is_symbolic, strict=True))
         found[symbolic][tuple(map(operator.sub, powers, symbolic))] = coefficient
     below = Ratio(field, ratio.denominator, one)
-    outside, inside = (
-        (below, field.constant(1)) if below.packed().free_symbols else (field.constant(1), below)
-    )
+    outside = below if below.packed().free_symbols else field.constant(1)
+    inside = below / outside
     for powers, terms in found.items():
         monomial = Ratio(field, field.context.from_dict({powers: 1}), one) / outside
         yield monomial.expression(), Ratio(field, field.context.from_dict(terms), one) / inside

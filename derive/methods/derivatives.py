@@ -10,10 +10,12 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
+from derive.algebra import budget
 from derive.algebra.inversion import inverse_at
 from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
 from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
+from derive.methods.markov.solver import one_of_many
 from derive.model.assign import assign, unassign
 from derive.notation.terms import AtTime, Diff, Subject, Term, Total, Transform, outer_terms, s, t
 from derive.progress import tracked
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from derive.methods.analysis import Analysis
 
 _HALVINGS = 5
+_SHARE_OF_WORK = 0.1  # Differences can take over, and a study asks for the derivative by every parameter.
 
 
 def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
@@ -36,7 +39,8 @@ def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
     only_numeric = here is not None and not here.free_symbols and bool(analysis.notes)
     try:
         if not only_numeric:
-            slope = _exact(analysis, formula, variable)
+            with budget.bounded(share=1 if here is None or here.free_symbols else _SHARE_OF_WORK):
+                slope = _exact(analysis, formula, variable)
             if here is not None and is_number(here):
                 enclose(slope)  # It may hold an integral or a special function that has no value.
             return slope
@@ -44,6 +48,7 @@ def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
         if here is None or here.free_symbols:
             raise
 
+    @one_of_many()
     def nearby(value: Expr) -> Expr:
         return type(analysis)(assign(model, {variable: value})).value(formula)
 

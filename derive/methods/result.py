@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from sympy import Expr, oo
 
 from derive.algebra import budget
 from derive.algebra.factoring import shortened
+from derive.algebra.metering import metered
 from derive.algebra.numbers import (
     Numeric,
     as_float,
@@ -137,7 +139,10 @@ def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str,
 def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Result:
     """The value of a formula over a model's quantities. `keep_families` leaves n symbolic if it can."""
     try:
-        with budget.bounded(lambda: Field(analysis.applied.parameters).advice(len(analysis.model.states))):
+        with (
+            budget.bounded(lambda: Field(analysis.applied.parameters).advice(len(analysis.model.states))),
+            metered() if _needs_sympy(analysis.applied) else nullcontext(),
+        ):
             value = _for_any_size(analysis, formula) if keep_families else None
             value = _in_lowest_terms(formula, analysis.value(formula) if value is None else value)
     except NoClosedFormError as error:
@@ -145,6 +150,15 @@ def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Re
     is_estimate = analysis.notes and any(map(_is_estimate, _numeric_leaves(value)))
     names = frozenset(parameter.name for parameter in analysis.model.parameters)
     return Result(value, " ".join(analysis.notes) if is_estimate else "", names)
+
+
+def _needs_sympy(model: Model) -> bool:
+    """Whether there are clocks, and only formulas can be had. sympy builds those, at no known price."""
+    if not model.clocks:
+        return False
+    numbers = [argument for law in model.distributions.values() for argument in law.arguments]
+    is_general = any(arrow.clock and arrow.clock not in model.distributions for arrow in model.arrows)
+    return is_general or any(x.free_symbols for x in {*numbers, *(a.weight for a in model.arrows)})
 
 
 def _in_lowest_terms(formula: Expr, value: Expr) -> Expr:

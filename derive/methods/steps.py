@@ -18,6 +18,11 @@ from derive.notation.names import name_key
 Cell: TypeAlias = str | Expr
 Style = Literal["paper", "lesson"]
 
+SHARE_OF_DERIVATION = 1.2
+"""Of the limit on work, for general formulas in the clocks. Those that take more are too long to read."""
+
+SHARE_OF_PARTICULAR_CASE = 0.4
+
 
 @dataclass(frozen=True)
 class Equation:

@@ -13,7 +13,7 @@ from derive import limits
 from derive.algebra import budget
 from derive.algebra.factoring import length
 from derive.errors import InputError, LimitError
-from derive.methods.steps import Step, Table
+from derive.methods.steps import Equation, Step, Table
 from derive.model.model import Model
 from derive.report.characters import breakable, clean
 from derive.report.document import (
@@ -107,8 +107,9 @@ class _Composer:
             self.targets.setdefault(key, target)
         return target
 
-    def _count(self, symbols: int) -> None:
-        self._symbols += symbols
+    def _count(self, equations: Sequence[Equation]) -> None:
+        sides = (sympify(side, strict=True) for equation in equations for side in equation.sides)
+        self._symbols += sum(map(length, sides))
         if self._symbols > (most := limits.PAGE_SYMBOLS * budget.work_factor()):
             raise LimitError(
                 f"the equations have more than {most:,.0f} symbols, too many to typeset; give values to more "
@@ -117,9 +118,7 @@ class _Composer:
 
     def _display(self, shown: Equations, mark: str) -> Display:
         equations = shown.equations
-        self._count(
-            sum(length(sympify(side, strict=True)) for equation in equations for side in equation.sides)
-        )
+        self._count(equations)
         chains = [Chain.of(equation, self._typesetter) for equation in equations]
         may_share_rows = not any(self._cited_alone & {equation, equation.label} for equation in equations)
         room = self._page.column - (_NUMBER_WIDTH if shown.is_numbered else 0.5)

@@ -34,3 +34,12 @@ def test_the_outer_count_goes_on_after_an_inner_refusal():
         with pytest.raises(LimitError), metered(share=0.001):
             endless()
         endless()
+
+
+def test_an_import_is_not_cut_short(tmp_path, monkeypatch):
+    (tmp_path / "costly.py").write_text("import sympy\nterms = [sympy.Symbol('y') + k for k in range(200)]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(LimitError), metered(share=1e-5):
+        __import__("costly")
+        endless()
+    assert len(sys.modules.pop("costly").terms) == 200

@@ -201,8 +201,6 @@ def signed_fraction(above: Expr, below: Expr) -> Expr:
 
 def _size(value: Expr) -> int:
     """About how many characters a number takes."""
-    if length(value) > 200 or any(
-        r.p.bit_length() + r.q.bit_length() > 200 for r in value.atoms(sympy.Rational)
-    ):
-        return 10**6
+    if (symbols := length(value)) > 4 * _LONGEST_EXACT:  # Too long to be exact, and slow to print.
+        return symbols
     return len(str(unpack(value)).replace("sqrt", "").replace(" ", ""))

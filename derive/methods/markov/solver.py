@@ -3,7 +3,9 @@
 A formula can only be exact. A number is found exactly too, if that takes a small share of the work allowed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cached_property
 from typing import TypeVar
 
@@ -21,6 +23,19 @@ from derive.notation.terms import s
 Answer = TypeVar("Answer")
 
 _SHARE_OF_WORK = 0.2
+_SHARE_FOR_ONE_OF_MANY = 0.025  # A search solves about a hundred models, which then take 20 s at most.
+
+_is_one_of_many: ContextVar[bool] = ContextVar("one of many", default=False)
+
+
+@contextmanager
+def one_of_many() -> Iterator[None]:
+    """Turn to floating point sooner, as this model is only one point of a study."""
+    token = _is_one_of_many.set(True)
+    try:
+        yield
+    finally:
+        _is_one_of_many.reset(token)
 
 
 def markov_solver(model: Model) -> Solver:
@@ -65,13 +80,19 @@ class _ExactOrSparse(Solver):
         return len(self.model.states) > limits.EXACT_STATES * budget.work_factor()
 
     def _number(self, kind: str, ask: Callable[[Solver], Answer]) -> Answer:
+        if _is_one_of_many.get():
+            with suppress(UnsolvableError):
+                return self._either(kind, ask, _SHARE_FOR_ONE_OF_MANY)
+        return self._either(kind, ask, _SHARE_OF_WORK)
+
+    def _either(self, kind: str, ask: Callable[[Solver], Answer], share: float) -> Answer:
         """One refusal stands for all questions of its kind, or a table would pay for it in every row."""
-        if not self._is_large and budget.work_factor() > self._refused.get(kind, 0):
+        if not self._is_large and share * budget.work_factor() > self._refused.get(kind, 0):
             try:
-                with budget.bounded(share=_SHARE_OF_WORK):
+                with budget.bounded(share=share):
                     return ask(self._exact)
             except UnsolvableError:
-                self._refused[kind] = budget.work_factor()
+                self._refused[kind] = share * budget.work_factor()
         return ask(self._sparse)
 
     def _formula(self, compute: Callable[[], Answer]) -> Answer:

@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra.graphs import closed_components, reached
+from derive.algebra.metering import metered
 from derive.errors import LimitError
 from derive.methods.analysis import Analysis
 from derive.methods.clocks.kernel import Period
@@ -17,7 +18,15 @@ from derive.methods.regenerative.kernel import kernel_steps, loop_equations, ver
 from derive.methods.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
 from derive.methods.regenerative.particular import Results
 from derive.methods.regenerative.weights import START, TRIALS, Rows, Weights, times
-from derive.methods.steps import Abbreviations, Equation, Step, equation, joined_sum, step
+from derive.methods.steps import (
+    SHARE_OF_DERIVATION,
+    Abbreviations,
+    Equation,
+    Step,
+    equation,
+    joined_sum,
+    step,
+)
 from derive.model.model import Reward
 from derive.notation.layout import ordered_sum, quotient
 from derive.notation.renewal import OfState, StepDensity, StepTransform, TransformOfState
@@ -42,10 +51,13 @@ def derive_regenerative(analysis: Analysis, lesson: bool, names: Abbreviations) 
     scheme = Scheme(analysis.model.without_values().applied())
     steps: list[Step] = []
     try:
-        steps.extend(_Derivation(analysis, scheme, lesson, names).steps())
+        with metered(SHARE_OF_DERIVATION):
+            derivation = _Derivation(analysis, scheme, lesson, names)
+            steps.extend(derivation.steps())
     except LimitError:
-        steps.append(step("regenerative/too-large", begun=bool(steps), count=len(scheme.entries)))
-    return steps
+        return [*steps, step("regenerative/too-large", begun=bool(steps), count=len(scheme.entries))]
+    facts = derivation.results.particular_case()
+    return [*steps, step("regenerative/particular", **facts)] if facts else steps
 
 
 def _periods(scheme: Scheme) -> dict[str, Period]:
@@ -87,8 +99,6 @@ class _Derivation:
         if self.model.measures:
             yield step("regenerative/measures", lesson=self.lesson, **self._measures())
         yield step("regenerative/reliability", lesson=self.lesson, **self._mission())
-        if facts := self.results.particular_case():
-            yield step("regenerative/particular", **facts)
 
     def _of(self, role: str, *variables: Expr, kind: type[OfState] = OfState) -> Callable[[str | Expr], Expr]:
         """The symbol of a role, for any state."""

@@ -1,12 +1,13 @@
 """The results written out: in the clocks' transforms, in the distributions' parameters, and as numbers."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy
 from sympy import Expr
 
 from derive.algebra.factoring import factored
+from derive.algebra.metering import if_affordable
 from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
 from derive.algebra.ratio import Ratio
 from derive.errors import UnsolvableError, VerificationError
@@ -17,7 +18,7 @@ from derive.methods.clocks.values import with_distributions
 from derive.methods.closing import given_facts
 from derive.methods.inverse.forms import stated
 from derive.methods.regenerative.notation import Constants
-from derive.methods.steps import Abbreviations, Equation, equation
+from derive.methods.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, equation
 from derive.model.model import Reward
 from derive.notation.elapsed import MissionTransfer
 from derive.notation.layout import meaning, quotient
@@ -53,13 +54,15 @@ class Results:
         """A formula with the constants put in, if they all have values and the outcome is short."""
         try:
             short = factored(Ratio.of(self._evaluated(formula, dict(values), _packed)))
-        except (KeyError, UnsolvableError, ZeroDivisionError):
+        except (UnsolvableError, ZeroDivisionError):
             return None
         return short if size(short) <= _LONGEST_FORMULA else None
 
     def _evaluated(self, formula: Expr, known: dict[Expr, Expr], reduce: Callable[[Expr], Expr]) -> Expr:
         for term in outer_terms(formula):
             if term not in known:
+                if term not in self._definitions:
+                    raise UnsolvableError(f"{term} has no formula")
                 known[term] = self._evaluated(self._definitions[term], known, reduce)
         return reduce(sympy.sympify(formula.xreplace(known)))
 
@@ -75,7 +78,7 @@ class Results:
             if formula != 1 or not isinstance(name, StepProbability)
         ]
         general = {name: meaning(self.constants.formulas[name]) for name in names}
-        formulas = {name: f for name in names if (f := self._in_parameters(name)) is not None}
+        formulas = _affordable(names, self._in_parameters)
         numbers = {name: v for name in names if (v := self._number(name)) is not None}
         is_new = {
             name: formula != general[name] and bool(formula.free_symbols)
@@ -87,10 +90,10 @@ class Results:
         confirmed = len(numbers) == len(names) and self._confirm(numbers, may_differ=lacks_a_step)
         ruled_out = lacks_a_step and not confirmed
         results = self._results if any(is_new.values()) and not ruled_out else {}
-        outcomes = {name: self._explicit(f, formulas) for name, f in results.items()}
+        outcomes = _affordable(results, lambda name: self._explicit(results[name], formulas))
         return {
             **given_facts(model),
-            **self._over_shared({n: f for n, f in outcomes.items() if f is not None and f.free_symbols}),
+            **self._over_shared({n: f for n, f in outcomes.items() if f.free_symbols}),
             "formulas": [equation(name, formula) for name, formula in formulas.items() if is_new[name]],
             "numbers": [stated(name, value) for name, value in numbers.items()],
             "confirmed": confirmed,
@@ -154,6 +157,12 @@ class Results:
                     return False
                 raise VerificationError(f"the formula for {name} does not give the solver's value")
         return True
+
+
+def _affordable(names: Iterable[Expr], formula: Callable[[Expr], Expr | None]) -> dict[Expr, Expr]:
+    """The formulas that exist, or none if they take too much work. The numbers stand without them."""
+    found = if_affordable(lambda: {name: formula(name) for name in names}, SHARE_OF_PARTICULAR_CASE)
+    return {name: f for name, f in (found or {}).items() if f is not None}
 
 
 def _packed(formula: Expr) -> Expr:

@@ -3,14 +3,25 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import sympy
 from sympy import Expr
 
 from derive.algebra.factoring import length
+from derive.algebra.metering import if_affordable
 from derive.errors import LimitError, UnsolvableError
 from derive.methods.clocks.scheme import Scheme
-from derive.methods.steps import Abbreviations, Equation, Step, Style, equation, step
+from derive.methods.steps import (
+    SHARE_OF_DERIVATION,
+    SHARE_OF_PARTICULAR_CASE,
+    Abbreviations,
+    Equation,
+    Step,
+    Style,
+    equation,
+    step,
+)
 from derive.methods.supplementary.equations import Equations
 from derive.methods.supplementary.ergodic import Limits
 from derive.methods.supplementary.formulation import MOST_STATES, formulation, integration, loops
@@ -73,6 +84,7 @@ class _Derivation:
     lesson: bool
     names: Abbreviations
     results: dict[Expr, Expr | None] = field(default_factory=dict)
+    is_integrated: bool = False
 
     def __post_init__(self) -> None:
         self.names.reserve(
@@ -82,6 +94,16 @@ class _Derivation:
 
     def steps(self) -> Iterator[Step]:
         yield from formulation(self.scheme, self.lesson)
+        solved = if_affordable(lambda: list(self._solved()), SHARE_OF_DERIVATION)
+        if solved is None:
+            yield step("supplementary/too-large", integrated=False, verified=False, x=self.scheme.age)
+            return
+        yield from solved
+        particular = partial(particular_case, self.model, self.integrals.given, self.results)
+        if self.is_integrated and (facts := if_affordable(particular, 2 * SHARE_OF_PARTICULAR_CASE)):
+            yield step("supplementary/particular", **facts)
+
+    def _solved(self) -> Iterator[Step]:
         whole = _verified(self.scheme)
         system, definitions = (None, []) if whole is None else self._named(whole)
         integrated = None if system is None else integration(system, definitions, self.lesson)
@@ -90,12 +112,11 @@ class _Derivation:
                 "supplementary/too-large", integrated=False, verified=system is not None, x=self.scheme.age
             )
             return
+        self.is_integrated = True
         yield integrated
         solution = HubSolution.solving(system, Equations(self.scheme, s), self.names)
         yield from self._solution(system, solution)
         yield step("supplementary/reliability", lesson=self.lesson, **self._mission(solution))
-        if facts := particular_case(self.model, self.integrals.given, self.results):
-            yield step("supplementary/particular", **facts)
 
     def _named(self, system: System) -> tuple[System, list[Equation]]:
         """The system with its integrals named, and the definitions of the new names."""
