@@ -36,6 +36,7 @@ def _run(arguments: Sequence[str], folder: Path, limit: float) -> tuple[str, flo
         sys.stdout.flush()
         if not (child := os.fork()):
             os.chdir(output)
+            os.environ["DERIVE_TRACEBACK"] = "1"
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             os.dup2(messages.fileno(), sys.stderr.fileno())
             faulthandler.register(signal.SIGPROF, chain=True)  # It shows the stack even from inside FLINT.
@@ -49,8 +50,10 @@ def _run(arguments: Sequence[str], folder: Path, limit: float) -> tuple[str, flo
             os._exit(_CRASHED)
         _, status, usage = os.wait4(child, 0)
         messages.seek(0)
-        outcome = _OUTCOMES.get(os.waitstatus_to_exitcode(status), "CRASH")
-        return outcome, usage.ru_utime + usage.ru_stime, messages.read()
+        said = messages.read()
+        has_crashed = "Traceback (most recent call last)" in said  # `check` goes on after one.
+        outcome = "CRASH" if has_crashed else _OUTCOMES.get(os.waitstatus_to_exitcode(status), "CRASH")
+        return outcome, usage.ru_utime + usage.ru_stime, said
 
 
 def _command_lines(seeds: range, files: Sequence[Path], folder: Path, share: float) -> Iterator[list[str]]:

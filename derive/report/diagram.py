@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from html import escape
 
 from derive import limits
+from derive.algebra.budget import work_factor
 from derive.errors import LimitError
 from derive.model.model import Model
 from derive.report.characters import clean
 from derive.report.document import Page
 from derive.report.figures.diagram import arrow_labels, diagram, look_of, start_labels
 from derive.report.figures.drawing import Drawing
+from derive.report.figures.layers import layers_crossed
 from derive.report.figures.svg import runs, svg
 from derive.report.figures.tikz import tikz
 from derive.report.inlines import Text
@@ -60,15 +62,26 @@ FORMATS: Mapping[str, Callable[[Model], str]] = {"tikz": to_tikz, "dot": to_dot,
 
 
 def can_be_drawn(model: Model) -> bool:
-    return len(model.states) <= limits.DIAGRAM_STATES and len(model.arrows) <= limits.DIAGRAM_ARROWS
+    return not _why_not_drawn(model)
+
+
+def _why_not_drawn(model: Model) -> str:
+    if len(model.states) > limits.DIAGRAM_STATES or len(model.arrows) > limits.DIAGRAM_ARROWS:
+        return (
+            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, "
+            f"and this model has {len(model.states)} and {len(model.arrows)}"
+        )
+    if (crossed := layers_crossed(model)) > (most := limits.DIAGRAM_CROSSINGS * work_factor()):
+        return (
+            f"the arrows of a diagram can cross {most:,.0f} layers of states in all, and these would cross "
+            f"{crossed:,}; raise the limit with --work {10 * work_factor():g}"
+        )
+    return ""
 
 
 def _drawing(model: Model, room: float) -> Drawing:
-    if not can_be_drawn(model):
-        raise LimitError(
-            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, "
-            f"and this model has {len(model.states)} and {len(model.arrows)}; DOT has no such limit"
-        )
+    if reason := _why_not_drawn(model):
+        raise LimitError(f"{reason}; DOT has no such limit")
     return diagram(model, room, _TYPESETTER)
 
 

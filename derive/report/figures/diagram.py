@@ -24,6 +24,7 @@ from derive.report.figures.drawing import (
     Stroke,
     label_width,
 )
+from derive.report.figures.layers import chosen_order
 from derive.report.inlines import Math, Text
 from derive.report.math.boxes import separated
 from derive.report.math.formulas import Typesetter
@@ -94,8 +95,15 @@ def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str)
     edges += [
         (nodes[a].name, nodes[b].name, label) for (a, b), label in arrow_labels(model, typesetter).items()
     ]
+    place = {nodes[state].name: k for k, state in enumerate(chosen_order(model) or ())}
+    if place:
+        graph.graph_attr.update(mclimit=1, nslimit=1)
     for tail, head, label in edges:
-        graph.add_edge(tail, head, **({"label": _space_for(label)} if label else {"weight": 20}))
+        look = {"label": _space_for(label)} if label else {"weight": 20}
+        if place.get(tail, 0) > place.get(head, 0):
+            graph.add_edge(head, tail, key=tail, dir="back", **look)
+        else:
+            graph.add_edge(tail, head, key=tail, **look)
     graph.layout("dot")
 
     _, key_width = _key(model, 0)
@@ -105,7 +113,8 @@ def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str)
         replace(n, centre=_point(graph.get_node(n.name).attr["pos"], shift)) for n in nodes.values()
     ]
     for tail, head, label in edges:
-        parts += _arrow(graph.get_edge(tail, head), label, shift)
+        ends = (tail, head) if graph.has_edge(tail, head, key=tail) else (head, tail)
+        parts += _arrow(graph.get_edge(*ends, key=tail), label, shift)
     size = (max(wide, key_width), tall + _KEY_HEIGHT)
     key, _ = _key(model, (size[0] - key_width) / 2)
     return Drawing.fitted(parts + key, size, room)
@@ -134,6 +143,8 @@ def _arrow(edge: Any, label: Text, shift: complex) -> Iterator[Part]:
     # Graphviz gives the tip first, and stops the curve short of it to leave room for the head.
     tip, *points = (_point(text, shift) for text in edge.attr["pos"].split())
     tail, head = map(str, edge)
+    if edge.attr["dir"] == "back":
+        tail, head, points = head, tail, points[::-1]
     is_start = tail.startswith("start")
     joins = (None, None) if tail == head else (None if is_start else tail, head)
     yield Stroke((*points[:-1], tip), 0.9 if is_start else 0.5, is_curve=True, is_arrow=True, joins=joins)
