@@ -51,7 +51,7 @@ def _run(arguments: Sequence[str], folder: Path, limit: float) -> tuple[str, flo
         _, status, usage = os.wait4(child, 0)
         messages.seek(0)
         said = messages.read()
-        has_crashed = "Traceback (most recent call last)" in said  # `check` goes on after one.
+        has_crashed = "internal error" in said  # `check` goes on after one.
         outcome = "CRASH" if has_crashed else _OUTCOMES.get(os.waitstatus_to_exitcode(status), "CRASH")
         return outcome, usage.ru_utime + usage.ru_stime, said
 

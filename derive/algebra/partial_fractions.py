@@ -176,6 +176,9 @@ def _expansion(ratio: Ratio) -> Expansion:
     field = ratio.field
     factors = sorted(_monic_factors(ratio), key=lambda pair: (len(pair[0]), bool(pair[0][0])))
     numerator, denominator = in_s.monic_parts(ratio)
+    high = [len(factor) - 1 for factor, _ in factors if len(factor) > 3]
+    if high and any(c.packed().free_symbols for c in denominator):
+        raise _irreducible(high[0], in_s.assembled(field, denominator))
     polynomial, remainder = in_s.divide(numerator, denominator)
     blocks = [_block(field, remainder, denominator, f, order) for f, order in factors if len(f) <= 3]
     if any(generator.is_number for generator in ratio.generators):
@@ -261,9 +264,6 @@ def _numeric(
     numerator: Coefficients, denominator: Coefficients, factor: Coefficients, order: int
 ) -> Iterator[Mode]:
     """The numerator may hold symbols, such as costs: the inverse is linear in each of their monomials."""
-    field = factor[0].field
-    if any(c.packed().free_symbols for c in denominator):
-        raise _irreducible(len(factor) - 1, in_s.assembled(field, denominator))
     parts: dict[Expr, list[Expr]] = defaultdict(lambda: [sympy.S.Zero] * len(numerator))
     for power, coefficient in enumerate(numerator):
         for symbolic, number in _by_monomial(coefficient):
