@@ -142,11 +142,11 @@ def _table(analysis: Analysis, functions: list[Expr], span: Span, grid: list[Exp
     for time in map(_exact, span.landmarks):
         # What a clock starts, such as a repair, may be over long before the middle of the cycle.
         between = [last + (time - last) / parts for parts in ((2,) if has_jumped else (20, 2))]
-        rows += [[_figure(moment), *row(moment)] for moment in between]
-        before, after = row(time * (1 - _BESIDE)), row(time)
-        if has_jumped := before != after:
-            rows.append([f"just before {rounded(time, _TABLE_DIGITS)}", *before])
-        rows.append([_figure(last := time), *after])
+        for moment in (*between, last := time):
+            before, after = row(moment * (1 - _BESIDE)), row(moment)
+            if has_jumped := before != after:
+                rows.append([f"just before {rounded(moment, _TABLE_DIGITS)}", *before])
+            rows.append([_figure(moment), *after])
     return Table([t, *functions], rows)
 
 

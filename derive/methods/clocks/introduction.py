@@ -9,7 +9,7 @@ from derive.methods.clocks.scheme import overlap, refuse_overlaps
 from derive.methods.clocks.ticks import Ticks, ticks_of
 from derive.methods.closing import given_facts
 from derive.methods.opening import MOST_STATES_LISTED
-from derive.methods.steps import Step, Table, equation, step
+from derive.methods.steps import Step, Table, step
 from derive.model.model import Model
 
 
@@ -52,7 +52,7 @@ def _ticks_step(ticks: Ticks, place: str) -> Step:
         "clocks/ticks",
         place=place,
         clocks=list(map(Symbol, ticks.delays)),
-        ticks=[equation(Symbol(clock), law.mean) for clock, law in new.items()],
+        ticks=[{"clock": Symbol(clock), "delay": law.mean} for clock, law in new.items()],
         count=len(rows),
         states=Table(["State", "Part of", "At the last tick"], rows)
         if len(rows) <= MOST_STATES_LISTED

@@ -116,10 +116,10 @@ class Renewal:
         ]
         return float(np.vdot([shares for _, shares in starts], np.concatenate(values)))
 
-    def size_at(self, time: float) -> float:
-        """How large the solution is around a time, which sets the rounding error there."""
-        panel = self._solution.coefficients[self._solution.place(np.array(time))]
-        return float(np.abs(panel).sum(axis=0) @ self._kernel.initial)
+    def peak_until(self, time: float) -> float:
+        """How large the solution has been by a time, which sets the rounding error there."""
+        panels = self._solution.coefficients[: self._solution.place(np.array(time)) + 1]
+        return float((np.abs(panels).sum(axis=1) @ self._kernel.initial).max())
 
     def _sample(self, weights: Array) -> None:
         kernel = self._kernel

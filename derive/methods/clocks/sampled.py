@@ -25,6 +25,7 @@ from derive.model.model import Reward
 
 _ACCURACY = 1e-15
 _USUAL_SIZE = 8_000  # A larger panel counts as several.
+_KEPT_SIZE = 2_000  # Panels of up to this size, which take 256 kB each, are kept for the next reward.
 _SKEWED = 0.4  # With a lower exponent, the first `_INSTANT` holds a chance that shows in the digits.
 _INSTANT = 1e-30  # Of the finest time scale.
 _FIRST_PANEL = 1e-6  # Of the finest time scale, where early values are to keep their relative accuracy.
@@ -79,6 +80,7 @@ class SampledKernel:
         if self.instant:
             self.laws = {c: law.stretched(self.instant, 1 / self.exponent) for c, law in self.laws.items()}
         self.absorbing = np.array([not (self._rates[self._place[i]] or scheme.clocks[i]) for i in entry])
+        self._kept: dict[tuple[int, float, float, bool], list[Panel]] = {}
         self.onward = np.zeros((len(self.channels), len(entry)))
         for arrow in filter(scheme.regenerates, scheme.arrows):
             self.onward[self.channels[arrow.source, arrow.clock], entry[arrow.target]] += self._weights[arrow]
@@ -129,10 +131,14 @@ class SampledKernel:
         self, weights: Array, order: int, floor: float, tolerance: float, until_absorbed: bool = False
     ) -> Sample:
         """The channels times `weights`. With `until_absorbed`, an absorbing state has no period."""
+        key, rule = (order, floor, tolerance, until_absorbed), Rule.of(order)
         edges, coefficients, found = [0.0], [], {}
-        for _, end, values, atoms in self.panels(order, floor, tolerance, until_absorbed):
+        is_small = len(self.entries) * len(self.channels) <= _KEPT_SIZE
+        if is_small and key not in self._kept:
+            self._kept[key] = list(self.panels(*key))
+        for _, end, values, atoms in self._kept[key] if is_small else self.panels(*key):
             edges.append(end)
-            coefficients.append(np.tensordot(Rule.of(order).coefficients, values, 1) @ weights)
+            coefficients.append(np.tensordot(rule.coefficients, values @ weights, 1))
             if atoms is not None and end != self.instant:
                 found[end] = atoms @ weights
         return Sample(Piecewise(np.array(edges), np.array(coefficients)), found)

@@ -29,6 +29,7 @@ _CELL_ORDERS, _NARROW_CELL_ORDERS = (10, 8), (5, 4)
 _KERNEL_ORDERS = (16, 13)
 _KERNEL_TOLERANCE = 1e-10  # The density of a very peaked time is not computed much better.
 _ACCURACY = 5e-7
+_ROUNDING = 4e-15
 _AMPLE_ACCURACY = 2e-9  # Finer cells are not tried for a value this good.
 _CELLS = (100, 400, 1600, 6400)  # In the longest period.
 _CELL_IN_SCALES = 4  # A polynomial of the lower order follows a density over so many of its time scales.
@@ -80,7 +81,7 @@ class Transient:
                 break
         self._renewals[key] = runs
         value, error = _compared(*(run.at(time) for run in runs))
-        return value, error + 1e-13 * runs[0].size_at(time)
+        return value, error + _ROUNDING * runs[0].peak_until(time)
 
     def _doubled(self, weights: Array, accumulated: bool, time: Expr, lattice: _Lattice) -> _Estimate:
         key = weights.tobytes(), accumulated, lattice
