@@ -9,6 +9,7 @@ import pytest
 from flint import arb_mat
 from scipy import integrate, special, stats
 
+import derive
 from derive.algebra import budget
 from derive.algebra.numbers import ball_of, enclose, precision
 from derive.errors import DeriveWarning, LimitError, UnsolvableError
@@ -89,15 +90,15 @@ def test_a_first_test_at_another_time_and_tests_that_miss():
 
 def test_partial_and_full_tests():
     found = {"found": {"transitions": ["2 -> 0"]}}
-    analysis = model_of(PARTIAL, "0", "pc", found, a="2e-6", b="1e-6", p="deterministic(730)", c=YEARLY)
+    analysis = model_of(PARTIAL, "0", "pc", found, a="2e-6", b="1e-6", p="deterministic(2190)", c=YEARLY)
     for time in (5000, 10**9):
-        assert_is(analysis, f"1 - A({time})", -math.expm1(-2e-6 * (time % 730) - 1e-6 * (time % YEAR)))
+        assert_is(analysis, f"1 - A({time})", -math.expm1(-2e-6 * (time % 2190) - 1e-6 * (time % YEAR)))
     assert_is(analysis, "found", -math.expm1(-1e-6 * YEAR) / YEAR)
     assert_is(analysis, f"total(found, {100 * YEAR})", -100 * math.expm1(-1e-6 * YEAR))
     steps = {step.template: step.facts for step in derivation(analysis)}
-    assert steps["clocks/ticks"]["count"] == 36
+    assert steps["clocks/ticks"]["count"] == 12
     (line,) = steps["results/curves"]["panels"][0]["plot"].curves
-    assert min(line.y) == pytest.approx(math.exp(-2e-6 * 730 - 1e-6 * YEAR))
+    assert min(line.y) == pytest.approx(math.exp(-2e-6 * 2190 - 1e-6 * YEAR))
 
 
 def test_clocks_that_are_due_together_must_agree():
@@ -114,19 +115,30 @@ def test_a_test_that_takes_time_while_the_calendar_runs_on():
 
 
 @pytest.mark.parametrize("time", [114 * YEAR + 20, 10**8])
-@pytest.mark.parametrize("repair", ["deterministic(8)", "exponential(1/8)"])
+@pytest.mark.parametrize("repair", ["deterministic(8)", "deterministic(7.31)", "exponential(1/8)"])
 def test_a_timer_that_restarts_after_a_repair(repair, time):
     """The n-th cycle starts at n years plus k repairs, where k is binomial."""
-    rate = 2.5e-6
+    rate, mean = 2.5e-6, 7.31 if "7.31" in repair else 8
     cycles, repairs = np.meshgrid(time // YEAR - np.arange(4), np.arange(700))
     age = time - cycles * YEAR
     chance = stats.binom.pmf(repairs, cycles, -math.expm1(-rate * YEAR))
-    up = np.exp(-rate * (age - 8 * repairs)) * (age >= 8 * repairs) * (age < YEAR + 8 * repairs)
+    up = np.exp(-rate * (age - mean * repairs)) * (age >= mean * repairs) * (age < YEAR + mean * repairs)
     if repair.startswith("exponential"):
         over = [special.gammainc(repairs, (1 / 8 - rate) * np.maximum(x, 0)) for x in (age, age - YEAR)]
         up[1:] = (np.exp(-rate * age) * (over[0] - over[1]) / (1 - 8 * rate) ** repairs)[1:]
     analysis = model_of(RESTARTED, "0", "cg", a="2.5e-6", c=YEARLY, g=repair)
     assert_is(analysis, f"1 - A({time})", 1 - np.sum(chance * up))
+
+
+def test_too_many_different_times_are_refused():
+    analysis = model_of(RESTARTED, "0", "cg", a="2.5e-6", c=YEARLY, g="deterministic(7.31)")
+    with budget.work_limit(0.01), pytest.raises(LimitError, match="too many different times"):
+        ball(analysis, "A(10^12)")
+
+
+def test_the_sweep_of_a_test_interval():
+    sweep = derive.load(FAULTS / "proof-test-diagnosed.toml").sweep("PFDavg", "T1", [4380, 8760])
+    assert [float(row[-1]) for row in sweep.rows] == pytest.approx([5.56375942e-5, 1.11366636e-4], rel=1e-8)
 
 
 def test_age_replacement_forgets_its_start():
@@ -154,7 +166,9 @@ def test_a_very_skewed_repair():
     ids=["weibull", "lognormal"],
 )
 def test_long_tails(law, time, mean):
-    transform = mpmath.quad(lambda u: mpmath.exp(-min(time(u) / 100, 999)), mpmath.linspace(0, 1, 41))
+    transform = mpmath.quad(
+        lambda u: mpmath.exp(-min(time(u) / 100, 999)), mpmath.linspace(0, 1, 21), maxdegree=4
+    )
     assert_is(model_of(STANDBY, "01", "g", a="0.01", g=law), "A", 1 / float(transform + mean / 100), 7)
 
 

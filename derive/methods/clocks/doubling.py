@@ -14,13 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from derive.methods.clocks.cells import FEW_ATOMS, convolved, mass
+from derive import limits
+from derive.algebra import budget
+from derive.methods.clocks.cells import FEW_CELLS, Measure, convolved, too_many_times
 from derive.methods.clocks.laws import Array
 from derive.methods.clocks.panels import Piecewise, Rule, basis
 from derive.methods.clocks.sampled import Sample, SampledKernel, no_rate
 
 _NUDGE = 1e-15  # Takes a time past a delay that it equals but for rounding.
 _ROUNDING = 2e-14
+_NO_POWER = 1e-18  # A power of a kernel with densities never leaves the first cells altogether.
 _MOST_SQUARINGS = 60
 _KEPT_BLOCKS = 16
 
@@ -28,7 +31,7 @@ _KEPT_BLOCKS = 16
 class _Cut(NamedTuple):
     """The first regeneration from some time on, and the expected number of earlier ones in each state."""
 
-    first: Array
+    first: Measure
     earlier: Array
 
 
@@ -42,7 +45,7 @@ class Doubling:
     def __init__(self, kernel: SampledKernel, sample: Sample, width: float, order: int) -> None:
         self._kernel, self._sample, self._width, self._order = kernel, sample, width, order
         self._reach = cells_of(sample, width)
-        self._levels: list[tuple[_Cut, Array]] = []
+        self._levels: list[tuple[_Cut, Measure]] = []
         self._block = lru_cache(_KEPT_BLOCKS)(self._regenerations)
 
     def function(self, sample: Sample, weights: Array, accumulated: bool) -> Callable:
@@ -57,23 +60,23 @@ class Doubling:
             block = max(0, (math.floor(time) - self._reach) // (2 * self._reach))
             cell, (found, earlier) = math.floor(time) - 2 * self._reach * block, self._block(block)
             part = min(float(time % 1), 1 - 12 * _NUDGE * self._reach)
-            atoms = np.flatnonzero(found[: cell + 1, 0].any(axis=1))
-            ages = (cell - atoms + part) * self._width * (1 + _NUDGE)
-            value, size = (float(np.vdot(found[atoms, 0], f.at(ages))) for f in (earned, sizes))
+            atoms = found.between(0, cell + 1).atoms()
+            ages = (cell - atoms.cells + part) * self._width * (1 + _NUDGE)
+            value, size = (float(np.vdot(atoms.values, f.at(ages))) for f in (earned, sizes))
             value += self._integral(found, earned, cell + part) + (earlier @ whole if accumulated else 0)
             for delay, lump in (lump for lump in lumps if lump[0] <= cell):
-                own = found[cell - delay] @ lump
+                own = found.between(cell - delay, cell - delay + 1).filled()[0, :, 0] @ lump
                 if accumulated:
-                    value += mass(found[: cell - delay]) @ lump + own[0]
+                    value += found.between(0, cell - delay).mass[0] @ lump + own[0]
                 elif own[0] and time.denominator == 1:
                     raise no_rate(float(time) * self._width)
                 if self._order:
                     density = Piecewise(np.array([0.0, 1.0]), own[None, 1:])
                     share = (density.integrated() if accumulated else density).at(np.array([part]))[0]
                     value += share / (1 if accumulated else self._width)
-            if self._order or self._reach > FEW_ATOMS:
+            if self._order or 3 * self._reach > FEW_CELLS:
                 # A Fourier transform spreads its rounding over all cells.
-                size = (mass(found) + mass(self._block(0)[0])) @ sizes.coefficients[:, 0].max(axis=0)
+                size = (found.mass + self._block(0)[0].mass)[0] @ sizes.coefficients[:, 0].max(axis=0)
             return value, _ROUNDING * abs(size)
 
         return at
@@ -90,25 +93,24 @@ class Doubling:
             return Piecewise(np.r_[flows.edges, end], absorbed.coefficients)
         return Piecewise(flows.edges, absorbed.coefficients[:-1])
 
-    def _integral(self, found: Array, earned: Piecewise, time: float) -> float:
+    def _integral(self, found: Measure, earned: Piecewise, time: float) -> float:
         """What the periods earn that began off the lattice."""
         if not self._order:
             return 0.0
-        density = Piecewise(np.arange(len(found) + 1.0), found[:, 1:])
+        density = Piecewise(np.arange(len(found.cells) + 1.0), found.values[:, 1:, 0])
         edges = earned.edges / self._width
         oldest = min(time, edges[-1])
         ages, weights = _gauss(np.r_[edges, time - density.edges], oldest, self._order + 4)
         return float(np.vdot(weights[:, None] * density.at(time - ages), earned.at(ages * self._width)))
 
     @cached_property
-    def _steps(self) -> Array:
+    def _steps(self) -> Measure:
         """The kernel."""
         kernel, (density, atoms), size = self._kernel, self._sample, len(self._kernel.entries)
-        found = np.zeros((self._reach, 1 + self._order, size, size))
-        for delay, chances in atoms.items():
-            found[round(delay / self._width), 0] += np.maximum(chances, 0)
         flows = np.tensordot(np.diff(density.edges), density.coefficients[:, 0], 1)
-        found[-1, 0] += np.maximum(flows, 0) * kernel.absorbing + np.diag(kernel.absorbing)
+        found = self._atom(self._reach - 1, flows * kernel.absorbing + np.diag(kernel.absorbing))
+        for delay, chances in atoms.items():
+            found += self._atom(round(delay / self._width), chances)
         if self._order:
             edges, nodes = density.edges / self._width, self._order + 4
             points, weights = _gauss(np.r_[edges, np.arange(self._reach)], edges[-1], nodes)
@@ -117,25 +119,30 @@ class Doubling:
             values = (density.at(points * self._width) * ~kernel.absorbing).reshape(len(cells), nodes, -1)
             moments = weighted.reshape(len(cells), nodes, -1).transpose(0, 2, 1) @ values
             moments *= (2 * np.arange(self._order) + 1)[:, None]
-            np.add.at(found[:, 1:], cells, moments.reshape(len(cells), -1, size, size))
-        return _normalised(found)
+            parts = np.zeros((self._reach, 1 + self._order, size, size))
+            np.add.at(parts[:, 1:], cells, moments.reshape(len(cells), -1, size, size))
+            found += Measure(np.arange(self._reach), parts)
+        return found.normalised()
 
     @cached_property
-    def _start(self) -> Array:
+    def _start(self) -> Measure:
         """The renewal measure, which is the sum of all powers of the kernel, over the first cells."""
-        cells, power = 3 * self._reach, self._steps
-        found = np.zeros((cells, *power.shape[1:]))
-        found[0, 0] = np.eye(power.shape[2])
+        end, power = 3 * self._reach, self._steps
+        found = self._atom(0, np.eye(len(self._kernel.entries)))
         for _ in range(_MOST_SQUARINGS):
-            found += convolved(power, found, cells)
-            power = convolved(power, power, cells)
-            if not np.abs(power).max() > 1e-18 * bool(self._order):
+            found += convolved(power, found, end)
+            power = convolved(power, power, end)
+            if not np.abs(power.values).max(initial=0) > _NO_POWER * bool(self._order):
                 return found
-        return found * np.nan
+        return Measure(found.cells, found.values * np.nan)
 
-    def _level(self, level: int) -> tuple[_Cut, Array]:
+    def _level(self, level: int) -> tuple[_Cut, Measure]:
         """The cut one block before 2^level blocks have passed, and the renewal measure in that last block."""
         while len(self._levels) <= level:
+            # The work on densities is priced beforehand, but the number of atoms is known only now.
+            atoms = 0 if self._order else sum(last.values.size for _, last in self._levels)
+            if atoms > limits.RENEWAL_STEPS * budget.work_factor():
+                raise too_many_times()
             if self._levels:
                 cut = self._advanced(self._levels[-1][0], len(self._levels) - 1)
             else:
@@ -143,34 +150,33 @@ class Doubling:
             self._levels.append((cut, convolved(cut.first, self._start, 2 * self._reach)))
         return self._levels[level]
 
+    def _atom(self, cell: int, chances: Array) -> Measure:
+        values = np.zeros((1, 1 + self._order, *chances.shape))
+        values[0, 0] = np.maximum(chances, 0)
+        return Measure(np.array([cell]), values)
+
     def _origin(self, rows: Array) -> _Cut:
-        first = np.zeros((1, 1 + self._order, *rows.shape))
-        first[0, 0] = rows
-        return _Cut(first, 0 * rows)
+        return _Cut(self._atom(0, rows), 0 * rows)
 
     def _advanced(self, cut: _Cut, level: int) -> _Cut:
         """The cut 2^level blocks later. A block is twice the kernel's reach."""
         (step, last), reach = self._level(level), self._reach
         found = convolved(cut.first, last, 2 * reach)
-        first = convolved(found[reach:], self._steps, 2 * reach)[reach:]
-        return _Cut(_normalised(first), cut.earlier + mass(cut.first) @ step.earlier + mass(found))
+        first = convolved(found.between(reach, 2 * reach), self._steps, 2 * reach).between(reach, 2 * reach)
+        # Rounding in the total mass would otherwise double with each step.
+        return _Cut(first.normalised(), cut.earlier + cut.first.mass @ step.earlier + found.mass)
 
-    def _regenerations(self, block: int) -> tuple[Array, Array]:
+    def _regenerations(self, block: int) -> tuple[Measure, Array]:
         """The renewal measure from the start of a block on, and its mass before that."""
         cut = self._origin(self._kernel.initial[None])
         for level in (level for level in range(block.bit_length()) if block >> level & 1):
             cut = self._advanced(cut, level)
-        return convolved(cut.first, self._start, 3 * self._reach)[:, :, 0], cut.earlier[0]
+        return convolved(cut.first, self._start, 3 * self._reach), cut.earlier[0]
 
 
 def cells_of(sample: Sample, width: float) -> int:
     """The cells that hold a kernel, with an atom at its very end."""
     return 1 + math.ceil(sample.density.edges[-1] / width * (1 - 4 * _NUDGE))
-
-
-def _normalised(distributions: Array) -> Array:
-    """Rounding in the total mass would otherwise double with each step."""
-    return distributions / mass(distributions).sum(axis=1, keepdims=True)
 
 
 def _gauss(cuts: Array, end: float, order: int) -> tuple[Array, Array]:

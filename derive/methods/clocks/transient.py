@@ -19,6 +19,7 @@ from derive import limits
 from derive.algebra import budget
 from derive.algebra.numbers import as_float, enclose
 from derive.errors import UnsolvableError
+from derive.methods.clocks.cells import FEW_CELLS
 from derive.methods.clocks.doubling import Doubling, cells_of
 from derive.methods.clocks.laws import Array
 from derive.methods.clocks.renewal import FLOOR, Renewal
@@ -32,6 +33,7 @@ _ACCURACY = 5e-7
 _ROUNDING = 4e-15
 _AMPLE_ACCURACY = 2e-9  # Finer cells are not tried for a value this good.
 _CELLS = (100, 400, 1600, 6400)  # In the longest period.
+_MOST_CELLS = 10**11  # A float then still tells the cell of a delay.
 _CELL_IN_SCALES = 4  # A polynomial of the lower order follows a density over so many of its time scales.
 _PERIODS_MARCHED = 3  # Early on, singular densities need the adaptive panels.
 _Estimate = tuple[float, float]
@@ -128,11 +130,12 @@ class Transient:
             reach = self._flows[0].density.edges[-1]
             cells, parts = cells_of(self._flows[0], as_float(lattice.width)), 1 + lattice.orders[0]
             doublings = 8 + math.log2(1 + time / reach)
-            entries = cells * size**2 * parts  # Each doubling keeps three times as many.
+            # Each doubling keeps three times as many. Atoms fill few cells, and are priced as they come.
+            entries = (min(cells, FEW_CELLS) if self._is_lattice else cells) * size**2 * parts
             left -= doublings * (100 + entries * (parts + size / 8) / 100)
             if left < 0 or 1.5 * doublings * entries > limits.NUMERIC_ENTRIES * budget.work_factor():
                 return
-            if self._is_lattice or time > _PERIODS_MARCHED * reach:
+            if cells < _MOST_CELLS and (self._is_lattice or time > _PERIODS_MARCHED * reach):
                 yield lattice
 
     @cached_property
