@@ -52,7 +52,10 @@ def curves(analysis: Analysis) -> Step:
     panels = []
     if shared := _shared(list(spans.values())):
         with contextlib.suppress(UnsolvableError):  # Each is then tried alone.
-            panels, spans = [_panel(analysis, list(spans), shared)], {}
+            panel = _panel(analysis, list(spans), shared)
+            # Beside R(t), a tiny 1 - A(t) would lie on the axis.
+            if panel["functions"] == [AtTime(subject, t) for subject in spans]:
+                panels, spans = [panel], {}
     for subject, span in spans.items():
         try:
             panels.append(_panel(analysis, [subject], span))

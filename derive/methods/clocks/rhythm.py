@@ -57,7 +57,7 @@ def _traced(kernel: SampledKernel, longest: float) -> Rhythm:
         for delay, chances in firings.items():
             if (chance := shares @ chances) > _FAINT:
                 beats[start + delay] = beats.get(start + delay, 0) + chance
-            for entry in np.flatnonzero(shares * chances > 0.1):
+            for entry in np.flatnonzero(shares * chances > 0.1).tolist():
                 cycle = max(cycle, firsts.setdefault((entry, delay), start + delay))
     found = [Beat(*beat) for beat in sorted(beats.items()) if beat[0]]
     late = [beat for beat in found if beat.time > 0.8 * train.spikes[-1][0] and beat.chance > _CLEAR]

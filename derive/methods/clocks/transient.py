@@ -35,7 +35,7 @@ _AMPLE_ACCURACY = 2e-9  # Finer cells are not tried for a value this good.
 _CELLS = (100, 400, 1600, 6400)  # In the longest period.
 _MOST_CELLS = 10**11  # A float then still tells the cell of a delay.
 _CELL_IN_SCALES = 4  # A polynomial of the lower order follows a density over so many of its time scales.
-_PERIODS_MARCHED = 3  # Early on, singular densities need the adaptive panels.
+_PERIODS_MARCHED = 8  # Early on, adaptive panels cost less than fine cells, and follow singular densities.
 _Estimate = tuple[float, float]
 
 
@@ -113,7 +113,7 @@ class Transient:
     def _is_lattice(self) -> bool:
         """Whether only fixed delays lead to a regeneration, or else to an absorbing state."""
         kernel = self._kernel
-        leads_on = kernel.onward[:, ~kernel.absorbing].any(axis=1)
+        leads_on = kernel.onward @ ~kernel.absorbing
         return all(
             clock and kernel.laws[clock].atom for (_, clock), k in kernel.channels.items() if leads_on[k]
         )
