@@ -21,7 +21,6 @@ from typing import Any, ParamSpec, TypeVar
 
 import flint
 import mpmath
-import numpy as np
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -87,6 +86,8 @@ def _settled(call: Callable[[], Value]) -> Value:
     modules = len(sys.modules)
     try:
         try:
+            import numpy as np  # Only now, since `derive solve` does without it, and starts sooner.
+
             _set_bits(_USUAL_BITS)
             decimal.setcontext(decimal.Context(28, decimal.ROUND_HALF_EVEN))
             with np.errstate(all="ignore"):  # The solvers test their results for what is not finite.

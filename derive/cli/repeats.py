@@ -18,7 +18,7 @@ _ADVICE = {
 
 
 def refuse_repeats(command: click.Command, arguments: Sequence[str]) -> None:
-    """Refuses a repeated option that asks for more work. A repeated setting only warns: scripts override so."""
+    """Refuses a repeated request. A repeated setting only warns, since scripts override one that way."""
     params = [copy.copy(param) for param in command.params]
     single = [x for x in params if isinstance(x, click.Option) and not (x.multiple or x.is_flag)]
     for option in single:

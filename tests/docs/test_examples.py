@@ -1,8 +1,8 @@
 """Runs every example in the README and in docs/.
 
 A block whose first line is a comment with a file's name is saved under that name. In a `console` block, each
-`$ derive` line is run. It must end with status 0, or with the one that a comment `# exit status N` gives. Each
-line below it must be a whole line of its output, in order; `...` stands for any text, and spacing is free.
+`$ derive` line is run. It must end with status 0, or as a comment `# exit status N` says. Each line below
+it must be a whole line of its output, in order; `...` stands for any text, and spacing is free.
 The `python` blocks of a page run as one program, and `>>>` examples in them as doctests.
 """
 
