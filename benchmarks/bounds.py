@@ -28,6 +28,7 @@ from derive.cli.main import commands
 
 _OUTCOMES = {0: "result", 1: "result", 2: "unusable", 3: "refusal", -signal.SIGPROF: "HANG"}
 _CRASHED = 99
+_MANY_SOLUTIONS = {"sensitivity", "break-even", "optimum"}  # They may solve about a hundred models.
 
 
 def _run(arguments: Sequence[str], folder: Path, limit: float) -> tuple[str, float, str]:
@@ -83,7 +84,9 @@ def _import_everything() -> None:
 @click.option("--seeds", default="0..9", show_default=True, help="The first and last seed, if no FILES.")
 @click.option("--share", default=1.0, show_default=True, help="The share of each model's commands to run.")
 @click.option("--only", multiple=True, help="Only these commands.")
-@click.option("--limit", default=30.0, show_default=True, help="Seconds of CPU time for one command.")
+@click.option(
+    "--limit", default=30.0, show_default=True, help="Seconds of CPU time; 5 times that for a search."
+)
 @click.option("--keep", type=click.Path(path_type=Path), help="A folder in which to leave the models.")
 @click.option("--verbose", is_flag=True, help="List every command, and not only those that fail.")
 def main(
@@ -105,7 +108,7 @@ def main(
         for line in _command_lines(range(int(first), int(last or first) + 1), files, folder, share):
             if only and line[0] not in only:
                 continue
-            outcome, seconds, messages = _run(line, folder, limit)
+            outcome, seconds, messages = _run(line, folder, limit * (5 if line[0] in _MANY_SOLUTIONS else 1))
             outcomes[outcome] += 1
             if verbose or outcome.isupper():
                 click.echo(f"{outcome:8} {seconds:5.1f} s  derive {shlex.join(line)}")
