@@ -2,9 +2,11 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import sympy
 from sympy import Expr
@@ -20,11 +22,12 @@ from derive.check.helpers import Helpers
 from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
 from derive.check.links import Link
+from derive.check.notes import Stated, read_note
 from derive.check.points import Point, Sampler
 from derive.check.senses import other_senses
 from derive.check.variants import cause_in_model
-from derive.errors import DeriveError, InputError
-from derive.notation.cells import printed_number
+from derive.errors import DeriveError, DeriveWarning, InputError
+from derive.notation.cells import FOOTNOTE_MARKS, printed_number
 from derive.notation.layout import decimal, meaning
 from derive.notation.names import name_key
 from derive.notation.tables import Cell, Table
@@ -33,9 +36,12 @@ from derive.notation.terms import AtTime, Diff, Total, s, t
 _MOST_CELLS_EXPLAINED = 12
 _MOST_COLUMNS_EXPLAINED = 4
 _MOST_REASONS = 3
-_ROUNDED = sympy.Rational(1, 50)  # A note may give 1/3 as 0.33.
 _DITTO = ('"', "''", "”", "〃", "do.", "ditto")
 _TIME = re.compile(r"(?i:time)(?: ?[(,]? ?t\)?)?(?: ?[(\[]\w+[)\]])?|t [(\[]\w+[)\]]")
+_UNIT = re.compile(
+    r"(?: ?[(\[]|, ?| in )(?:1?/|per |in )?(h|hr|hour|day|week|month|y|yr|year|min|minute)s?"
+    r"(?:\^\{?-1\}?|⁻¹)?[)\]]?$"
+)
 # A column of its own for each value: MTTF (lambda = 0.003), or A(t) at mu = 1, c = 0.9.
 _CONDITION = re.compile(r"(?:[\s(\[,;|]|\b(?:at|for|with|and)\b)+([^\s=(\[,;|]+) ?= ?([-+.\deE/]+)[)\]]?$")
 
@@ -51,6 +57,7 @@ class Entry:
     """A claimed cell.
 
     `beside` is the same claim just before and after a rounded input, for a claimed zero.
+    `has_footnote` says that the cell or one of its inputs bears a mark such as *.
     """
 
     link: Link
@@ -58,6 +65,7 @@ class Entry:
     quantity: Expr
     inputs: tuple[tuple[Expr, Expr], ...]
     beside: tuple[Link, ...] = ()
+    has_footnote: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ class ReadTable:
 def read_cells(claim: Claim, table: Table, sampler: Sampler, helpers: Helpers) -> ReadTable:
     table = _with_serial_inputs(table, sampler)
     columns, problems = {}, list(table.unread)
-    for place, header in enumerate(table.header):
+    for place, header in enumerate(_without_units(table.header, sampler)):
         try:
             columns[place] = _column(header, sampler, helpers)
         except DeriveError as error:
@@ -88,8 +96,6 @@ def read_cells(claim: Claim, table: Table, sampler: Sampler, helpers: Helpers) -
     if not inputs and len(table.rows) > 1:
         reason = "no column is t or a parameter, so the values behind its rows are not given"
         return ReadTable(claim, (), (*problems, reason))
-    if conflict := _stated_otherwise(table, columns.values(), sampler):
-        return ReadTable(claim, (), (conflict, *problems))
     entries, above = [], dict[int, Cell]()
     settings = {name: value for place in inputs for name, value in columns[place].settings.items()}
     for row, following in itertools.pairwise([*table.rows, ()]):
@@ -104,10 +110,29 @@ def read_cells(claim: Claim, table: Table, sampler: Sampler, helpers: Helpers) -
             if cell := row[place]:
                 try:
                     given = {name: _number(above[x]) for name, x in _nearest(inputs, place) if x in above}
-                    entries.append(_entry(column, _number(cell), line, settings | given, sampler))
+                    entry = _entry(column, _number(cell), cell.line, settings | given, sampler)
+                    is_marked = any(x.text.endswith(FOOTNOTE_MARKS) for x in (cell, *above.values()))
+                    entries.append(replace(entry, has_footnote=is_marked))
                 except DeriveError as error:
                     problems.append(f"line {line}: {reason_for(error)}")
-    return ReadTable(claim, tuple(entries), tuple(dict.fromkeys(problems)))
+    varied = {name for column in columns.values() for name in (column.formula, *column.settings)}
+    for name in sorted(str(x) for x in varied if x.is_Symbol and sampler.is_pinned(x)):
+        cause = f"the value set for {name} has no effect where the table gives {name}"
+        warnings.warn(f"{table.source}: {cause}", DeriveWarning, stacklevel=2)
+    conflicts, doubts = _against_notes(table, entries, varied, sampler, helpers)
+    return ReadTable(
+        claim, () if conflicts else tuple(entries), tuple(dict.fromkeys([*conflicts, *problems, *doubts]))
+    )
+
+
+def _without_units(header: tuple[str, ...], sampler: Sampler) -> tuple[str, ...]:
+    """`MTTF (h)` is MTTF, unless h is a parameter, or the headers mix units of time."""
+    units = {found[1] for name in header if (found := _UNIT.search(name))}
+    if len({unit[:2] if unit[0] == "m" else unit[0] for unit in units}) > 1 or units & set(
+        sampler.model.vocabulary.names()
+    ):
+        return header
+    return tuple(_UNIT.sub("", name) for name in header)
 
 
 def _with_serial_inputs(table: Table, sampler: Sampler) -> Table:
@@ -129,20 +154,44 @@ def _nearest(inputs: dict[int, Expr], place: int) -> Iterable[tuple[Expr, int]]:
     return nearest.items()
 
 
-def _stated_otherwise(table: Table, columns: Iterable[_Column], sampler: Sampler) -> str | None:
-    """Why the cells cannot be judged, if a title or a note gives a parameter another value than the model."""
-    varied = {name for column in columns for name in (column.formula, *column.settings)}
-    values = {name_key(x.name): value for x, value in sampler.model.values.items() if x not in varied}
-    for line, name, text in table.stated:
-        value, number = values.get(name_key(name)), printed_number(text.replace(",", "."), {"."})
-        if value is not None and value.is_number and number is not None:
-            stated = meaning(decimal(number))
-            if abs(stated - value) > abs(value) * _ROUNDED:
-                return (
-                    f"line {line} says {name} = {text}, which is not the model's value; "
-                    f"set it for the check, or give {name} a column"
-                )
-    return None
+def _against_notes(
+    table: Table, entries: list[Entry], varied: set[Expr], sampler: Sampler, helpers: Helpers
+) -> tuple[list[str], list[str]]:
+    """The notes that may put the cells at other values than the model's, and those that claim more."""
+
+    @cache
+    def formula(text: str) -> Expr:
+        return _column(text, sampler, helpers).formula
+
+    values = {**sampler.model.fixed, **sampler.model.values}
+    rows = {entry.line: {x: meaning(value) for x, value in entry.inputs} for entry in entries}
+    known = {*values.values(), *(meaning(value) for entry in entries for _, value in entry.inputs)}
+    conflicts, doubts = [], []
+    for line, text in table.notes:
+        stated, numbers = read_note(text, formula)
+        inputs = dict(rows.get(line, {}))
+        for one in sorted(stated, key=lambda one: not one.is_setting):
+            if not one.is_setting:
+                if not _holds(one, line, inputs, sampler):
+                    doubts.append(f"line {line} says {one.text}, which the model does not confirm")
+            elif one.name in varied and one.name not in rows.get(line, {}):
+                inputs |= {one.name: one.value} if one.value is not None else {}
+            elif not one.agrees(values | inputs):
+                advice = f"set it for the check, or give {one.name} a column"
+                conflicts.append(f"line {line} says {one.text}, which is not the model's value; {advice}")
+        if set(numbers) - known and not any(x.startswith(f"line {line} ") for x in table.unread):
+            conflicts.append(
+                f"line {line} has a number that may bear on the cells, and is not read: {text[:60]}"
+            )
+    return conflicts, doubts
+
+
+def _holds(stated: Stated, line: int, inputs: dict[Expr, Expr], sampler: Sampler) -> bool:
+    with suppress(DeriveError), precision(BITS):
+        if stated.value is not None:
+            entry = _entry(_Column(stated.name, {}), stated.value, line, dict(inputs), sampler)
+            return decide(entry.link).verdict == "holds"
+    return False
 
 
 def _column(header: str, sampler: Sampler, helpers: Helpers) -> _Column:
@@ -244,6 +293,8 @@ def _decided(entry: Entry) -> Decision:
             return Decision("undecided", reason=reason_for(error))
         if before * after <= 0:
             return Decision("holds")
+    if decision.verdict == "wrong" and entry.has_footnote:
+        return Decision("undecided", reason="a cell differs from the model, and its footnote may say why")
     return decision
 
 

@@ -13,6 +13,7 @@ from click.core import ParameterSource
 from derive.cli.output import warn
 from derive.errors import InputError
 from derive.interrupts import abrupt_interrupts
+from derive.notation.names import name_key
 
 if TYPE_CHECKING:
     from derive.model.model import Model
@@ -30,8 +31,9 @@ def assignments(texts: Iterable[str], option: str = "--set") -> dict[str, str]:
         name, sign, value = (part.strip() for part in text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{option} {text}: write NAME=VALUE")
-        if found.get(name, value) != value:
-            warn(f"{option} gives {name} twice; {value} is used, and {found[name]} is not")
+        earlier = found.pop(next((x for x in found if name_key(x) == name_key(name)), name), value)
+        if earlier != value:
+            warn(f"{option} gives {name} twice; {value} is used, and {earlier} is not")
         found[name] = value
     return found
 

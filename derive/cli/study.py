@@ -182,9 +182,12 @@ def _run(
     request = read_request(model, {kind: quantities, **keys})
     # A model may need a value for its size before it can be read at all.
     varied = varied_names(request) - {name_key(size.name) for size in model.sizes}
+    scenarios = keys.get("scenarios", {}).values()
     for name in source.settings:
         if name_key(name) in varied:
             warn(f"--set {name} has no effect, since the study varies {name}")
+        elif scenarios and all(name_key(name) in map(name_key, own) for own in scenarios):
+            warn(f"--set {name} has no effect, since every scenario sets {name}")
     if request.axis and not request.axis.is_range and directory is None:
         warn_unused(("log",), "on a list of values, without the plot that -o writes")
     with process_pool(jobs) as executor:

@@ -41,6 +41,7 @@ _GROUPED_NUMBER = re.compile(r"[+-]?[0-9]+(?:[_.eE][+-]?[0-9]+)*")
 _MOST_DOUBTS = 5
 _PROSE = {"title", "abstract"}
 _UNICODE_LINE_END = re.compile("([\x85\u2028\u2029])")
+_BROKEN_COMMENT = re.compile(r"#[^#\n\x85\u2028\u2029]*+[\x85\u2028\u2029](?:(?!\\n)[^\n])+")
 
 
 @dataclass(frozen=True)
@@ -242,7 +243,13 @@ class _Reader:
         return content
 
     def _content(self, string: re.Match[str], path: Key) -> str:
-        text = _UNICODE_LINE_END.sub("\n", string[string.lastgroup or 0])
+        text = string[string.lastgroup or 0]
+        if path[:1] in (("transitions",), ("equations",)):
+            text, count = _BROKEN_COMMENT.subn("#", text)
+            if count:
+                doubt = "a comment here has a Unicode line separator; what follows it is part of the comment"
+                self.escapes.doubts.append((path, doubt))
+        text = _UNICODE_LINE_END.sub("\n", text)
         is_raw = "raw" in (string.lastgroup or "")
         return self.escapes.spaced(text if is_raw else self.escapes.content(text, path), path)
 

@@ -99,7 +99,7 @@ class _Reader:
         check_measure_names(model, values, named, self.problems)
         self.problems.settle()
         if self.document.source and not self.statement.is_rebuilt:
-            for doubt in doubts(model, values, named, self.problems):
+            for doubt in (*transitions.doubts, *doubts(model, values, named, self.problems)):
                 warnings.warn(str(doubt), DeriveWarning, stacklevel=2)
         return model
 

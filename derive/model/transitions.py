@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive import limits
-from derive.errors import InputError, LimitError
+from derive.errors import InputError, LimitError, Problem
 from derive.model.escapes import ARROW
 from derive.model.families import Expander, Indices, Loop
 from derive.model.formulas import linear_form, product, substituted
@@ -130,6 +130,8 @@ class Transitions:
         self.arrows: list[Arrow] = []
         self.named: set[Symbol] = set()
         self.families: dict[Loop, list[Arrow]] | None = {}
+        self.doubts: list[Problem] = []
+        self._spellings: dict[str, dict[str, Place]] = {}
         self._lines: list[_Line] = []
         self._parsed: dict[tuple[str, tuple[Loop, ...]], Label] = {}
         self._parts: dict[Expr, list[tuple[str | None, Expr]]] = {}
@@ -167,7 +169,20 @@ class Transitions:
             raise InputError("an arrow is 'FROM -> TO : LABEL' or (FROM, TO, LABEL)")
         indices = self.expander.indices(loops)
         ends = self.expander.name(source, loops), self.expander.name(target, loops)
+        self._note_spellings(source, target, place)
         return _Line(source, target, label, loops, indices, ends, place)
+
+    def _note_spellings(self, source: str, target: str, place: Place) -> None:
+        """`S1` and `S₁` are one state, which may not be what was meant."""
+        if source != target and state_name(source) == state_name(target):
+            raise InputError(f"'{source}' and '{target}' are spellings of one state; rename one of them")
+        for text in (source, target):
+            known = self._spellings.setdefault(state_name(text), {text: place})
+            if text not in known:
+                first, line = next(iter(known.items()))
+                known[text] = place
+                cause = f"'{text}' is taken as the same state as '{first}' on line {line}"
+                self.doubts.append(self.problems.at(place, f"{cause}; if they differ, rename one of them"))
 
     def _label(self, label: object, loops: tuple[Loop, ...]) -> Label:
         if not isinstance(label, str):

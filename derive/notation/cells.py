@@ -8,6 +8,7 @@ from decimal import Decimal
 from derive import limits
 from derive.errors import InputError, LimitError
 
+FOOTNOTE_MARKS = ("*", "†", "‡")
 _EMPHASIS = re.compile(
     r"\\(?:textbf|textit|mathbf|emph|num|boldsymbol|underline)\{(.*)\}|\*\*(.+)\*\*|`(.+)`|=\"(.*)\""
 )
@@ -41,6 +42,7 @@ def bare_cell(text: str) -> str:
 def _parts(text: str) -> re.Match[str] | None:
     if len(text) > limits.NUMBER_DIGITS:
         return None
+    text = text.rstrip("".join(FOOTNOTE_MARKS))
     text = unicodedata.normalize("NFKC", _SUPERSCRIPT.sub(lambda found: f"^{found[0]}", text))
     for written, meant in (("{,}", ","), ("\\,", " "), ("\\%", "%"), ("−", "-"), ("–", "-"), ("’", "'")):
         text = text.replace(written, meant)

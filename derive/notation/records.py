@@ -14,8 +14,15 @@ _TABULAR = re.compile(
     r"\\begin\{(?:tabular[x*]?|longtable|array)\}(?:\[\w\])?(?:\{(?:[^{}]|\{[^{}]*\})*\}){0,2}"
 )
 _LATEX_RULE = re.compile(
-    r"\\(?:hline|(?:top|mid|bottom)rule|addlinespace|cline\{[^}]*\}|cmidrule(?:\(\w*\))?\{[^}]*\})"
+    r"\\(?:hline|(?:top|mid|bottom)rule|addlinespace|cline\{[^}]*\}|cmidrule(?:\(\w*\))?\{[^}]*\}"
+    r"|end(?:first|last)?(?:head|foot)|(?:row|cell)color(?:\[\w+\])?\{[^}]*\})"
 )
+_LATEX_LAYOUT = re.compile(
+    r"\\(?:begin|end|label|\w*ref|cite\w*|[vh]space|setlength|\w*newcommand|usepackage|rule)\*?"
+    r"(?:\[[^\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\}|\\[a-z]+)*|\\(?:scale|resize|adjust)box\{[^{}]*\}"
+    r"|[0-9.]+ ?(?:pt|cm|mm|em|ex|\\[a-z]+width)\b"
+)
+AROUND_TABULAR = "it stands outside the tabular"
 _SPANNING = re.compile(r"\\multi(column|row)\{(\d{1,2})\}\{[^{}]*\}\{(.*)\}")
 _LINES_SAMPLED = 200
 _LATEX_COMMENT = re.compile(r"(?<![\\0-9])%.*")
@@ -39,7 +46,8 @@ class Row(NamedTuple):
 
 def split_rows(text: str) -> tuple[Iterator[Row], str]:
     """The rows, split by the separator that finds the most numbers."""
-    lines = text.split("\n")
+    text = text.replace("\\tabularnewline", "\\\\")
+    lines = _with_header_uncommented(text.split("\n"))
     if _is_latex(text):
         return _latex_rows(text), "&"
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
@@ -47,6 +55,16 @@ def split_rows(text: str) -> tuple[Iterator[Row], str]:
     sample = list(islice(filter(str.strip, lines), _LINES_SAMPLED))
     separator = max([*"\t;|&,", *GAPS], key=lambda mark: _fit(list(_separated(sample, mark))))
     return _separated(lines, separator), separator
+
+
+def _with_header_uncommented(lines: list[str]) -> list[str]:
+    """NumPy writes the header as the last comment above the numbers."""
+    first = next((index for index, line in enumerate(lines) if not line.startswith("# ")), 0)
+    if first:
+        header, cells = (re.split(r"[,;\s]+", x.strip()) for x in (lines[first - 1][2:], lines[first]))
+        if len(header) == len(cells) and all(map(is_number, cells)):
+            return [*lines[: first - 1], lines[first - 1][2:], *lines[first:]]
+    return lines
 
 
 def _is_latex(text: str) -> bool:
@@ -125,10 +143,13 @@ def _latex_rows(text: str) -> Iterator[Row]:
     start = found.end() if (found := _TABULAR.search(text)) else 0
     end = text.index("\\end{", start) if "\\end{" in text[start:] else len(text)
     yield from _tabular_rows(text, start, end)
-    for part in ((0, start), (end, len(text))):
-        for row in _tabular_rows(text, *part):
+    for first, last in ((0, start), (end, len(text))):
+        for row in _tabular_rows(text, first, last):
             if len(row.cells) > 1:
                 yield row._replace(aside="only the first tabular is read")
+        for number, line in enumerate(text[first:last].split("\n"), text.count("\n", 0, first) + 1):
+            if "&" not in line.replace("\\&", ""):
+                yield Row(number, [_LATEX_LAYOUT.sub("", line).strip()], AROUND_TABULAR)
     for number, line in enumerate(lines, 1):
         if (comment := _LATEX_COMMENT.search(line)) and "&" in comment[0]:
             cells = comment[0].strip("% \\").split("&")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from derive import limits
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.notation.cells import decimal_marks, is_number, printed_number
-from derive.notation.records import GAPS, Row, split_rows
+from derive.notation.records import AROUND_TABULAR, GAPS, Row, split_rows
 from derive.notation.text import read_text
 
 _SERIAL_HEADER = re.compile(
@@ -21,6 +21,7 @@ _SERIAL_HEADER = re.compile(
     re.IGNORECASE,
 )
 _REMARK_HEADER = re.compile(r"(?:remark|comment|note|source|reference)s?", re.IGNORECASE)
+_LABEL_HEADER = re.compile(r"case|scenario|label|name|description", re.IGNORECASE)
 _PERCENT_HEADER = re.compile(r"[ ,]*(?:[(\[] ?(?:in )?\\?% ?[)\]]|(?:\bin )?\\?%)$")
 _UNIT = re.compile(
     r"[(\[][^()\[\]]*[)\]]|%|(?:in |per |1?/)?(?:h|hrs?|(?:hour|day|week|month|year|minute|second)s?)",
@@ -38,6 +39,13 @@ _NO_ROW = "its cells do not fit the header"
 _DATE_OR_TIME = re.compile(
     r"\b[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?![0-9.])T?|[0-9]{1,2}(?::[0-9]{2}){1,2}"
 )
+_CITATION = re.compile(
+    r"\b(?:(?:table|tab|fig|figure|eqn?|equation|sec|section|chapter"
+    r"|example|appendix|case|vol|version|page)s?\.? ?"
+    r"|pp?\. ?|v)\(?(?:[A-Z]?\.?[0-9]+(?:\.[0-9]+)*|(?<= )[A-Z]\b)|§ ?[0-9.]+|(?:https?:|doi|arxiv):? ?\S+",
+    re.IGNORECASE,
+)
+_MARKUP = re.compile(r"\$|\*\*|\\[()]|\\(?:caption|text[a-z]{0,2}|math[a-z]{2}|emph|footnote)\{")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 
 
@@ -62,7 +70,7 @@ class Table:
     unread: tuple[str, ...] = ()  # each line that has numbers and is left out, with the reason
     short: frozenset[int] = frozenset()  # the lines that have fewer cells than the header
     serial: tuple[tuple[str, tuple[Cell | None, ...]], ...] = ()  # columns that seem to number the rows
-    stated: tuple[tuple[int, str, str], ...] = ()  # line, name and value of each mu = 2 in a title or note
+    notes: tuple[tuple[int, str], ...] = ()  # line and text of each title, note and remark, less citations
 
 
 def read_table(path: str | PathLike[str]) -> Table:
@@ -75,7 +83,9 @@ def parse_table(text: str, source: str) -> Table:
         everything = list(_within_limit(found, source))
     except csv.Error as error:
         raise InputError(Problem(f"this cannot be read as a table: {error}", source)) from None
-    rows = [row for row in everything if not row.aside]
+    rows = [row for row in everything if not row.aside and not _numbers_columns(row)]
+    if separator in GAPS:
+        rows = _with_index_header(rows)
     header, body, aside = _header_and_body(rows, source)
     body_lines = {row[0].line for row in body} - {header.line}
     short = [row.line for row in rows if row.line in body_lines and len(row.cells) < len(header.cells)]
@@ -85,8 +95,11 @@ def parse_table(text: str, source: str) -> Table:
     aside = sorted([*aside, *(row for row in everything if row.aside)])
     marks = decimal_marks(cell.text for row in body for cell in row if cell.text)
     marks = marks or ({","} if separator == ";" else set())
+    remarks = [index for index, name in enumerate(header.cells) if _has_remarks(name, index, body)]
     columns = [
-        index for index, name in enumerate(header.cells) if _is_used(name, [row[index] for row in body])
+        index
+        for index, name in enumerate(header.cells)
+        if index not in remarks and _is_used(name, [row[index] for row in body])
     ]
     problems = [
         Problem(f"column {i + 1} has no header", source, header.line) for i in columns if not header.cells[i]
@@ -111,9 +124,31 @@ def parse_table(text: str, source: str) -> Table:
         for i, name in enumerate(header.cells)
         if name and i not in columns and _SERIAL_HEADER.fullmatch(name)
     )
-    stated = tuple((row.line, *pair) for row in aside for pair in _STATED.findall(_as_text(row)))
-    rest = tuple(_unread(aside, source)), frozenset(short), serial, stated
+    texts = [(row.line, _as_text(row)) for row in aside]
+    texts += [(row[index].line, row[index].text) for row in body for index in remarks]
+    notes = tuple((line, note) for line, text in sorted(texts) if (note := _as_note(text)))
+    unread = _unread([row for row in aside if row.aside != AROUND_TABULAR], source)
+    rest = tuple(unread), frozenset(short), serial, notes
     return Table(source, names, tuple(row for row in cells if any(row)), *rest)
+
+
+def _numbers_columns(row: Row) -> bool:
+    return len(row.cells) > 1 and all(cell == f"({k})" for k, cell in enumerate(row.cells, 1))
+
+
+def _with_index_header(rows: list[Row]) -> list[Row]:
+    """pandas prints the numbers of the rows under no header."""
+    body = rows[1:]
+    if body and all(
+        len(row.cells) == len(rows[0].cells) + 1 and row.cells[0] == str(k) for k, row in enumerate(body)
+    ):
+        return [rows[0]._replace(cells=["", *rows[0].cells]), *body]
+    return rows
+
+
+def _as_note(text: str) -> str:
+    text = re.sub(r"\\[,;! ]|~", " ", _MARKUP.sub("", text)).replace("\\approx", "≈").replace("{,}", ",")
+    return " ".join(_CITATION.sub(";", _DATE_OR_TIME.sub(";", text)).split())
 
 
 def _serial(cell: Cell) -> Cell | None:
@@ -160,10 +195,18 @@ def _within_limit(rows: Iterator[Row], source: str) -> Iterator[Row]:
             yield row
 
 
-def _is_used(name: str, cells: list[Cell]) -> bool:
-    """Not a column that is blank, that holds remarks, or that only numbers the rows."""
-    if _REMARK_HEADER.fullmatch(name) and not any(is_number(cell.text) for cell in cells):
+def _has_remarks(name: str, index: int, body: list[list[Cell]]) -> bool:
+    """Labels count as remarks, unless they alone tell two rows apart."""
+    if any(is_number(row[index].text) for row in body):
         return False
+    inputs = {next((cell.text for cell in row if is_number(cell.text)), "") for row in body}
+    return bool(
+        _REMARK_HEADER.fullmatch(name) or (_LABEL_HEADER.fullmatch(name) and len(inputs) == len(body))
+    )
+
+
+def _is_used(name: str, cells: list[Cell]) -> bool:
+    """Not a column that is blank, or that only numbers the rows."""
     texts = [cell.text.rstrip(".)") for cell in cells if cell.text]
     if name:
         return not (
