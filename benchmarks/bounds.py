@@ -84,9 +84,7 @@ def _import_everything() -> None:
 @click.option("--seeds", default="0..9", show_default=True, help="The first and last seed, if no FILES.")
 @click.option("--share", default=1.0, show_default=True, help="The share of each model's commands to run.")
 @click.option("--only", multiple=True, help="Only these commands.")
-@click.option(
-    "--limit", default=30.0, show_default=True, help="Seconds of CPU time; 5 times that for a search."
-)
+@click.option("--limit", default=30.0, show_default=True, help="CPU seconds; 5 times that for a search.")
 @click.option("--keep", type=click.Path(path_type=Path), help="A folder in which to leave the models.")
 @click.option("--verbose", is_flag=True, help="List every command, and not only those that fail.")
 def main(
