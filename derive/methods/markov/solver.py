@@ -23,14 +23,14 @@ from derive.notation.terms import s
 Answer = TypeVar("Answer")
 
 _SHARE_OF_WORK = 0.2
-_SHARE_FOR_ONE_OF_MANY = 0.025  # A search solves about a hundred models, which then take 20 s at most.
+_SHARE_FOR_ONE_OF_MANY = 0.025  # About 0.2 s, so that a hundred models take 20 s at most.
 
 _is_one_of_many: ContextVar[bool] = ContextVar("one of many", default=False)
 
 
 @contextmanager
 def one_of_many() -> Iterator[None]:
-    """Turn to floating point sooner, as this model is only one point of a study."""
+    """Turn to floating point sooner, as this model is only one of many that a result needs."""
     token = _is_one_of_many.set(True)
     try:
         yield
