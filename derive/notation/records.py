@@ -18,8 +18,8 @@ _LATEX_RULE = re.compile(
     r"|end(?:first|last)?(?:head|foot)|(?:row|cell)color(?:\[\w+\])?\{[^}]*\})"
 )
 _LATEX_LAYOUT = re.compile(
-    r"\\(?:begin|end|label|\w*ref|cite\w*|[vh]space|setlength|\w*newcommand|usepackage|rule)\*?"
-    r"(?:\[[^\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\}|\\[a-z]+)*|\\(?:scale|resize|adjust)box\{[^{}]*\}"
+    r"\\(?:begin|end|label|\w*ref|cite\w*|[vh]space|setlength|\w*newcommand(?:\\[a-z]+)?|usepackage|rule)\*?"
+    r"(?:\[[^\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\})*|\\(?:scale|resize|adjust)box\{[^{}]*\}"
     r"|[0-9.]+ ?(?:pt|cm|mm|em|ex|\\[a-z]+width)\b"
 )
 AROUND_TABULAR = "it stands outside the tabular"

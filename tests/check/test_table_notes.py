@@ -41,7 +41,7 @@ def test_another_value_in_a_note_leaves_the_cells_unjudged(note, cell, run):
     for text, line in [
         (f"{note}\n{CSV}", 1),
         (f"lambda,A,Remark\n1,0.750,{note}", 2),
-        (f"\\centering\n\\caption{{For ${note}$}}\n{TABULAR}", 2),
+        (f"\n\\begin{{table}}\\caption{{For ${note}$}}\n{TABULAR}", 2),
     ]:
         found = finding(run, text.replace("0.750", cell))
         assert found["verdict"] == "undecided" and f"line {line}" in found["reason"]
