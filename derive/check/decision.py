@@ -22,6 +22,7 @@ from derive.notation.names import split_name
 from derive.notation.terms import AtTime, ClockTerm, Probability, StepMean, StepProbability, Subject, t
 
 _MOST_STATES_RESIZED = 200
+_MOST_SHORT_ERROR = 0.05  # of a number that is rounded to two digits, relative to it
 
 
 @dataclass(frozen=True)
@@ -167,15 +168,37 @@ def _by_coefficients(link: Link, wrong: Decision) -> Decision | None:
     return replace(wrong, point=point, faults=tuple(comparison.faults), marked=marked, mended=mended)
 
 
+def _by_arithmetic(link: Link, wrong: Decision, point: Point) -> Decision:
+    """Arithmetic that rounding can make true. Decimals of one or two digits would excuse almost any value."""
+    short = [x for x in link.decimals if Figure.read(x).significant <= 2]
+    if link.may_agree_at(point, {x: point.value(x) * arb(1, _MOST_SHORT_ERROR) for x in short}):
+        return Decision("holds", wrong.scope)
+    numbers = fitting.fitted(link, [point]) if len(link.decimals) == 1 else None
+    if numbers and not any(Figure.read(x).fits(true) for x, true in numbers.items()):
+        return wrong
+    left, right = (printed(point.value(side), 6) for side in (link.left, link.right))
+    raise UnsolvableError(
+        f"its sides are {left} and {right}, and agree only if its decimals were rounded very coarsely"
+    )
+
+
 def _by_fitting(link: Link, wrong: Decision) -> Decision:
     count = len(link.decimals)
     points = list(link.points(wrong.scope, min(count, fitting.MOST_DECIMALS) + 3))
-    outside = next((point for point in points if not link.may_agree_at(point, {})), None)
+    further = list(link.further_points(wrong.scope))
+    outside = next((point for point in points + further if not link.may_agree_at(point, {})), None)
     wrong = replace(wrong, point=outside or wrong.point)
+    if not outside:
+        link.check_switches(points + further)
+    if len(points) == 1 and not outside:
+        return _by_arithmetic(link, wrong, points[0])
     numbers = fitting.fitted(link, points) if count < len(points) - 1 else None
-    if numbers is None:
+    # The search would diverge at extreme points, so these only confirm what it finds.
+    if numbers is None or any(
+        agree(point.value(link.left, numbers), point.value(link.right, numbers)) is False for point in further
+    ):
         # A decimal such as 0.5 is meant exactly. Longer ones may stand beside terms too small to print.
-        is_rounded = len(points) == 1 or any(Figure.read(x).significant > 2 for x in link.decimals)
+        is_rounded = any(Figure.read(x).significant > 2 for x in link.decimals)
         return Decision("holds", wrong.scope) if is_rounded and not outside else wrong
     misfits = {x: true for x, true in numbers.items() if not Figure.read(x).fits(true)}
     if not misfits:

@@ -1,7 +1,8 @@
 """One equation between two formulas, and the test of it at points."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +15,9 @@ from derive.check.averaging import is_linear_in_time
 from derive.check.digits import Figure
 from derive.check.forms import decimals_in, quantities_in
 from derive.check.instance import BITS
+from derive.check.piecewise import across, is_straddled, switches_in, varies
 from derive.check.points import Point, Sampler, Scope
-from derive.errors import UnsolvableError
+from derive.errors import DeriveError, UnsolvableError
 from derive.model.model import Model
 from derive.model.values import Values
 from derive.notation.domain import UndefinedError
@@ -25,6 +27,7 @@ from derive.notation.names import split_name
 from derive.notation.terms import ClockTerm, Diff, Member, Term, t
 
 _MOST_CHEAP_STATES = 12
+_NEGLIGIBLE = 1e-10  # A floating-point probability below this may be all error.
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,41 @@ class Link:
         variables = self.variables - {t} if self.is_averaged else self.variables
         return self.sampler.points(scope, variables, count or (5 if self.is_cheap else 3), self.is_averaged)
 
+    @cached_property
+    def switches(self) -> list[Expr]:
+        return switches_in(self.sides)
+
+    def further_points(self, scope: Scope) -> Iterator[Point]:
+        """What random points miss: the model's own values, extreme times, and the far side of each switch.
+
+        Those at which the sides cannot be compared are left out.
+        """
+        starts = [next(self.points(scope))]
+        with suppress(DeriveError):
+            if (own := replace(scope, parameters=self.sampler.unvalued.parameters)) != scope:
+                starts.append(next(self.points(own)))
+        points = [*starts[1:], *(point for start in starts for point in self.sampler.extremes(start))]
+        points += [point for switch in self.switches for point in across(switch, starts[0], self.sampler)]
+        for point in points:
+            with suppress(DeriveError):
+                if self.agrees_at(point) is not None:
+                    yield point
+
+    def _is_negligible_at(self, point: Point) -> bool:
+        """Whether both sides and all their quantities have died away, and are lost in their error."""
+        if not (self.variables and self.quantities):
+            return False
+        if not all(abs(point.value(side)) < _NEGLIGIBLE for side in (self.left, self.right)):
+            return False
+        values = map(point.value, self.quantities)
+        return all(abs(x) < _NEGLIGIBLE and x.rad() > abs(x.mid()) * 1e-8 for x in values)
+
+    def check_switches(self, points: list[Point]) -> None:
+        """Refuses a piecewise formula with a branch that none of the points lies in."""
+        for switch in self.switches:
+            if varies(switch, points[0]) and not is_straddled(switch, points):
+                raise UnsolvableError(f"it is piecewise, and could be tested for one sign of {switch} only")
+
     def agrees_at(self, point: Point) -> bool | None:
         try:
             return agree(point.value(self.left), point.value(self.right))
@@ -152,16 +190,25 @@ class Link:
 
     def test(self, scope: Scope) -> Point | int:
         """A point at which the sides differ, or else the number of points at which they agree."""
-        agreed = tried = 0
+        agreed, failed = [], 0
         for point in self.points(scope):
             if (verdict := self.agrees_at(point)) is False:
                 return point
-            agreed, tried = agreed + bool(verdict), tried + 1
-        if 2 * agreed <= tried:
+            if verdict is None:
+                failed += 1
+            elif not self._is_negligible_at(point):
+                agreed.append(point)
+        for point in self.further_points(scope):
+            if not self.agrees_at(point):
+                return point
+            if not self._is_negligible_at(point):
+                agreed.append(point)
+        if len(agreed) <= failed:
             raise UnsolvableError(
                 "it is undefined, or cannot be computed precisely enough, at the points tried"
             )
-        return agreed
+        self.check_switches(agreed)
+        return len(agreed)
 
 
 def agree(left: arb, right: arb) -> bool | None:
@@ -180,4 +227,4 @@ def agree(left: arb, right: arb) -> bool | None:
         margin = 1000 * error if error < size * 1e-25 else 100 * error + size * 1e-10
         if gap.mid() > margin:
             return False
-        return True if margin < size * 1e-5 or size < 1e-10 else None
+        return True if margin < size * 1e-5 or size < _NEGLIGIBLE else None

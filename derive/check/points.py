@@ -175,6 +175,28 @@ class Sampler:
                 self._points[key] = Point(instance, at, scope, is_averaged)
             yield self._points[key]
 
+    def moved(self, point: Point, values: Variables) -> Point:
+        """A point with other values for some of its variables or parameters."""
+        at = {name: values.get(name, x) for name, x in point.variables.items()}
+        key = point.instance, point.is_averaged, *at.items(), *values.items()
+        if key not in self._points:
+            instance = point.instance
+            if changed := {name: x for name, x in values.items() if name not in at}:
+                instance = Instance(assign(instance.model, changed))
+            self._points[key] = Point(instance, at, point.scope, point.is_averaged)
+        return self._points[key]
+
+    def extremes(self, point: Point) -> Iterator[Point]:
+        """The point at times before the fastest scale, past the fixed delays, and past the slowest scale."""
+        if not (names := [name for name in point.variables if name != s]):
+            return
+        rates, laws = _rates(point.instance), point.instance.analysis.applied.distributions.values()
+        delay = sum(as_float(end) for law in laws for end in law.support if end.is_finite)
+        times = [0.001 / max(rates), *([1.3 * delay] if delay else []), 3 * max(delay, 1 / min(rates))]
+        for time in times:
+            # The factors keep clear of the multiples of a delay, and an elapsed time below t.
+            yield self.moved(point, {x: _short(time * 1.037 * 0.83**k, 4) for k, x in enumerate(names)})
+
 
 def _drawn(model: Model, scope: Scope, number: int) -> Model:
     if not (scope.parameters or scope.clocks):
@@ -221,12 +243,17 @@ def _law(source: random.Random, kind: int) -> Distribution:
     return Erlang(2, rate)
 
 
-def _variable(instance: Instance, name: Symbol, number: int) -> Expr:
-    """A time, or for s a rate, on the scales of the model."""
+def _rates(instance: Instance) -> list[float]:
     model = instance.analysis.applied
     rates = [as_float(weight) for weight in {arrow.weight for arrow in model.arrows if not arrow.clock}]
     rates += [1 / as_float(law.mean) for law in model.distributions.values()]
-    fastest, slowest = max(rates, default=1), min(rates, default=1)
+    return [rate for rate in rates if rate > 0] or [1]
+
+
+def _variable(instance: Instance, name: Symbol, number: int) -> Expr:
+    """A time, or for s a rate, on the scales of the model."""
+    rates = _rates(instance)
+    fastest, slowest = max(rates), min(rates)
     source = random.Random(f"{name} {number}")
     rate = fastest * (slowest / fastest) ** ((0.5 + 0.382 * number) % 1) * source.uniform(0.5, 2)
     if number == _EARLY_POINT:

@@ -18,6 +18,7 @@ from derive.methods.clocks.scheme import Scheme
 from derive.methods.clocks.transfers import Transfers
 from derive.model.model import Model
 from derive.notation.elapsed import ElapsedTransform
+from derive.notation.implied import SteadyState, without_steady_marks
 from derive.notation.layout import Form
 from derive.notation.terms import (
     AtTime,
@@ -75,6 +76,7 @@ def other_senses(sides: Sides, model: Model) -> list[Sides]:
     """
     variables = set().union(*map(free_in, sides)) & {s, t}
     if not variables:
+        sides = tuple(map(without_steady_marks, sides))
         steady = _changed(sides, lambda term: _steady_density(term, model))
         steps = {step for side in sides for step in side.atoms(StepProbability) if len(step.args) > 2}
         direct = _changed(sides, lambda term: _direct_step(term, steps))
@@ -82,6 +84,8 @@ def other_senses(sides: Sides, model: Model) -> list[Sides]:
         return list(dict.fromkeys([passing, sides, steady, direct]))
     kind, variable = (Transform, s) if s in variables else (AtTime, t)
     filled = _changed(sides, lambda term: kind(term, variable) if isinstance(term, Subject) else term)
+    marks = {mark: _at_infinity(mark.args[0]) for side in sides for mark in side.atoms(SteadyState)}
+    sides, filled = (tuple(side.xreplace(marks) for side in chain) for chain in (sides, filled))
     slopes = (slope for side in sides for slope in side.atoms(Diff) if slope.args[1] == variable)
     if filled == sides or any(variable not in slope.args[0].free_symbols for slope in slopes):
         return [filled]
@@ -89,8 +93,14 @@ def other_senses(sides: Sides, model: Model) -> list[Sides]:
     return [sides, filled] if is_explicit else [filled, sides]
 
 
+def _at_infinity(formula: Expr) -> Expr:
+    return formula.xreplace({x: Alias(AtTime(x, sympy.oo), x) for x in formula.atoms(Subject)})
+
+
 def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
     def visit(part: Expr) -> Expr:
+        if isinstance(part, SteadyState):
+            return part
         if isinstance(part, Term) and not isinstance(part, Form | Diff):
             return change(part)
         parts = [

@@ -1,7 +1,10 @@
 """Puts in the argument that an equation leaves out, as in P0' = -λ P0 or R = exp(-λt).
 
 Alone, a subject is its long-run value. That cannot be meant beside a derivative in time, or a free s or t.
+But A(∞), A_ss and π_1 are long-run values wherever they stand.
 """
+
+from typing import Any
 
 import sympy
 from sympy import Basic, Expr
@@ -10,10 +13,24 @@ from derive.notation.layout import Form, meaning
 from derive.notation.terms import AtTime, Diff, Subject, Term, Transform, s, t
 
 
+class SteadyState(Form):
+    """`SteadyState(formula)`: a long-run value that is spelt as one, until all arguments are put in."""
+
+    plain_name = "steady_state"
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[0]
+
+
+def without_steady_marks(side: Expr) -> Expr:
+    return side.xreplace({part: part.args[0] for part in side.atoms(SteadyState)})
+
+
 def with_implied_arguments(sides: tuple[Expr, ...]) -> tuple[Expr, ...]:
     if len(sides) < 2 or not (bare := set().union(*map(_bare, sides))):
         return sides
-    whole = sympy.Tuple(*map(meaning, sides))
+    constants = {part: sympy.Dummy() for side in sides for part in side.atoms(SteadyState)}
+    whole = sympy.Tuple(*(meaning(side.xreplace(constants)) for side in sides))
     variables = whole.free_symbols & {s, t}
     if len(variables) != 1:
         return sides
@@ -29,7 +46,7 @@ def with_implied_arguments(sides: tuple[Expr, ...]) -> tuple[Expr, ...]:
 def _is_closed(part: Basic) -> bool:
     """Whether the subjects in a part have an argument, or none can be implied."""
     is_term = isinstance(part, Term) and not isinstance(part, Form | Diff)
-    return is_term or isinstance(part, sympy.Limit | sympy.Integral)
+    return is_term or isinstance(part, SteadyState | sympy.Limit | sympy.Integral)
 
 
 def _bare(part: Basic) -> set[Basic]:

@@ -9,7 +9,7 @@ from derive.errors import InputError, LimitError
 from derive.notation.arithmetic import Arithmetic, AsPrinted
 from derive.notation.display import split_equations
 from derive.notation.ellipses import written_out
-from derive.notation.implied import with_implied_arguments
+from derive.notation.implied import with_implied_arguments, without_steady_marks
 from derive.notation.lexer import Lexer
 from derive.notation.reader import Reader
 from derive.notation.reading import Reading
@@ -36,7 +36,7 @@ def parse_formula(text: str, vocabulary: Vocabulary, as_printed: bool = False) -
 def parse_chain(
     text: str, vocabulary: Vocabulary, as_printed: bool = False, reading: Reading | None = None
 ) -> tuple[Expr, ...]:
-    """The sides of a = b = c."""
+    """The sides of a = b = c. An equation `as_printed` keeps its marks of `SteadyState` for the checker."""
     text, reading = written_out(one_formula(text), vocabulary.sizes), reading or Reading()
     reading.has_s = bool(_S.search(text))
     if vocabulary.clocks:
@@ -46,7 +46,9 @@ def parse_chain(
         # The limits are kept by computing, so a formula is computed before it is read as printed.
         sides = Reader(vocabulary, reading, Arithmetic()).chain(text)
         sides = Reader(vocabulary, reading, AsPrinted()).chain(text) if as_printed else sides
-        return sides if vocabulary.open else with_implied_arguments(sides)
+        sides = sides if vocabulary.open else with_implied_arguments(sides)
+        keeps_marks = as_printed and len(sides) > 1 and not vocabulary.open
+        return sides if keeps_marks else tuple(map(without_steady_marks, sides))
     except RecursionError:
         raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}") from None
 

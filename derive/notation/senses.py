@@ -9,6 +9,7 @@ from sympy import Expr, S, Symbol
 from derive.errors import InputError
 from derive.notation.clock_senses import ClockSenses
 from derive.notation.elapsed import ElapsedDensity, ElapsedTransform, MissionTransfer, Transfer
+from derive.notation.implied import SteadyState
 from derive.notation.layout import meaning
 from derive.notation.names import name_key
 from derive.notation.printed import Primed
@@ -128,11 +129,12 @@ class Senses:
                     (MissionProbability if stem == "Q" else Probability)(state), spelling, stem
                 )
         elif stem in ("pi", "π") and script in names.states:
-            yield lambda arguments: None if arguments or not spelling.is_bare else Probability(script)
+            steady = SteadyState(Probability(script))
+            yield lambda arguments: None if arguments or not spelling.is_bare else steady
         elif stem in ("P", "p") and script.lower() in ("up", "down"):
             yield self._in_time(Availability() if script.lower() == "up" else 1 - Availability(), spelling)
         elif stem == "A" and script in ("∞", "ss", "inf"):
-            yield lambda arguments: None if arguments else Availability()
+            yield lambda arguments: None if arguments else SteadyState(Availability())
 
     def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Sense:
         """p_10 and Q_10(s) may speak of state 10, or of a step from 1 to 0."""
@@ -175,7 +177,7 @@ class Senses:
             return None
         if not (is_marked or spelling.order):
             if point is S.Infinity:
-                return formula
+                return SteadyState(formula)
             if point.has(s) and point != s and self.reading.departs("argument"):
                 return _spread(formula, Transform, s, 0) * arguments[0]
             # P_0 (1 - c) is likely a product, and P_0(T) a value at a time.
