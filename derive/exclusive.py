@@ -7,6 +7,7 @@ hold Python's own lock anyway.
 Nothing here is a generator with `contextmanager`: an interrupt can skip the end of one.
 """
 
+import contextlib
 import contextvars
 import decimal
 import functools
@@ -86,11 +87,11 @@ def _settled(call: Callable[[], Value]) -> Value:
     modules = len(sys.modules)
     try:
         try:
-            import numpy as np  # Only now, since `derive solve` does without it, and starts sooner.
-
             _set_bits(_USUAL_BITS)
             decimal.setcontext(decimal.Context(28, decimal.ROUND_HALF_EVEN))
-            with np.errstate(all="ignore"):  # The solvers test their results for what is not finite.
+            # The solvers test their results for what is not finite. `derive solve` often does without numpy.
+            numpy = sys.modules.get("numpy")
+            with numpy.errstate(all="ignore") if numpy else contextlib.nullcontext():
                 return call()
         except KeyboardInterrupt as interrupt:
             traceback.clear_frames(interrupt.__traceback__)  # Ends any `with` that it cut short, in here.
