@@ -60,9 +60,9 @@ def span_of(analysis: Analysis, subject: Subject) -> Span | None:
     """
     if subject == Reliability() or not analysis.model.clocks:
         return _settling(analysis, subject)  # Reliability only falls, so it hides nothing between points.
-    from derive.methods.clocks.rhythm import rhythm_of  # Slow to import, and Markov models do without it.
+    from derive.methods.clocks.solver import rhythm  # Slow to import, and Markov models do without it.
 
-    beats, cycle, lasts = rhythm_of(analysis.solver)
+    beats, cycle, lasts = rhythm(analysis.solver)
     times = [beat.time for beat in beats]
     if not lasts:
         span = _settling(analysis, subject)

@@ -14,6 +14,7 @@ from derive.algebra import budget
 from derive.algebra.numbers import ball_of, enclose, precision
 from derive.errors import DeriveWarning, LimitError, UnsolvableError
 from derive.methods.analysis import Analysis
+from derive.methods.clocks.doubling import Doubling
 from derive.methods.clocks.numeric import NumericSolver
 from derive.methods.clocks.renewal import Renewal
 from derive.methods.curves import curves
@@ -147,6 +148,12 @@ def test_age_replacement_forgets_its_start():
     life, _ = integrate.quad(lambda x: math.exp(-((x / 30000) ** 2.5)), 0, YEAR, epsrel=1e-12)
     down = 24 - 20 * math.exp(-((YEAR / 30000) ** 2.5))
     assert_is(analysis, "1 - A(10^9)", down / (life + down))
+
+
+def test_a_fixed_repair_without_a_cycle_is_marched(monkeypatch):
+    monkeypatch.setattr(Doubling, "function", None)
+    analysis = model_of("0 -> 1 : 1/20; 1 -> 0 : g", "0", "g", g="deterministic(0.4)")
+    assert_is(analysis, "1 - A(10^9)", 0.4 / 20.4)
 
 
 def test_a_very_skewed_repair():

@@ -7,11 +7,8 @@ import numpy as np
 
 from derive.algebra.numbers import as_float
 from derive.methods.clocks.panels import Rule
-from derive.methods.clocks.phases import PhaseSolver
 from derive.methods.clocks.renewal import Train
 from derive.methods.clocks.sampled import SampledKernel
-from derive.methods.clocks.solver import RegenerativeSolver
-from derive.methods.solver import Solver
 
 _ORDER = 10
 _SHARP = 0.1  # A time whose deviation is below this share of the cycle is seen as fixed.
@@ -33,19 +30,18 @@ class Rhythm(NamedTuple):
     lasts: bool = False
 
 
-def rhythm_of(solver: Solver) -> Rhythm:
-    while isinstance(solver, PhaseSolver):
-        solver = solver.inner
-    if not isinstance(solver, RegenerativeSolver):
-        return Rhythm([])
-    kernel = solver.numeric.kernel
-    laws = solver.model.distributions
-    fixed = [as_float(laws[clock].mean) for clock, law in kernel.laws.items() if law.atom or law.is_peaked]
-    return _traced(kernel, max(fixed)) if fixed else Rhythm([])
+def longest_delay(kernel: SampledKernel) -> float:
+    """The greatest mean of a fixed or sharply peaked time, or 0."""
+    laws = kernel.scheme.model.distributions
+    return max(
+        (as_float(laws[c].mean) for c, law in kernel.laws.items() if law.atom or law.is_peaked), default=0
+    )
 
 
-def _traced(kernel: SampledKernel, longest: float) -> Rhythm:
+def rhythm_of(kernel: SampledKernel) -> Rhythm:
     """Follows the regenerations from time 0, with each sharp time replaced by its mean."""
+    if not (longest := longest_delay(kernel)):
+        return Rhythm([])
     steps, firings = _sharp_steps(kernel, longest)
     train, beats = Train([(0.0, kernel.initial)], steps, _FAINT), dict[float, float]()
     firsts: dict[tuple[int, float], float] = {}
@@ -62,6 +58,23 @@ def _traced(kernel: SampledKernel, longest: float) -> Rhythm:
     found = [Beat(*beat) for beat in sorted(beats.items()) if beat[0]]
     late = [beat for beat in found if beat.time > 0.8 * train.spikes[-1][0] and beat.chance > _CLEAR]
     return Rhythm(found, cycle, bool(cycle and late and train.next_time < math.inf))
+
+
+def has_long_rhythm(kernel: SampledKernel, periods: int) -> bool:
+    """Whether, from some entry, a train of sharp steps goes on for so many of the longest delay.
+
+    The start does not matter: a timer that begins at a random time repeats the features of a curve too.
+    """
+    longest = longest_delay(kernel)
+    steps = _sharp_steps(kernel, longest)[0]
+    long, short = (
+        sum((step for delay, step in steps.items() if (delay > longest / 2) == is_long), np.zeros(1))
+        for is_long in (True, False)
+    )
+    # Short steps may come between the long ones, any number of times.
+    size = len(kernel.entries)
+    cycle = np.linalg.solve(np.eye(size) * (1 + 1e-9) - short, long + np.zeros((size, size)))
+    return bool(np.abs(np.linalg.eigvals(cycle)).max() ** periods > _FAINT)
 
 
 def _sharp_steps(kernel: SampledKernel, longest: float) -> tuple[dict, dict]:

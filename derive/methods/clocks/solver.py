@@ -22,6 +22,7 @@ from derive.notation.terms import s
 
 if TYPE_CHECKING:
     from derive.methods.clocks.numeric import NumericSolver
+    from derive.methods.clocks.rhythm import Rhythm
 
 _MOST_PASSAGES = 150  # Pairs of a regenerative state and a state of its period.
 _MOST_TERMS = 2_000
@@ -42,6 +43,15 @@ def clock_solver(model: Model) -> Solver:
     return PhaseSolver(
         phases, markov_solver(phases.model) if running <= phased else RegenerativeSolver(phases.model)
     )
+
+
+def rhythm(solver: Solver) -> "Rhythm":
+    """When the clocks of a solver's model act at set times. Everything has a value."""
+    from derive.methods.clocks.rhythm import Rhythm, rhythm_of  # SciPy is slow to import.
+
+    while isinstance(solver, PhaseSolver):
+        solver = solver.inner
+    return rhythm_of(solver.numeric.kernel) if isinstance(solver, RegenerativeSolver) else Rhythm([])
 
 
 def _is_better_by_phases(exact: KernelSolver) -> bool:

@@ -23,6 +23,7 @@ from derive.methods.clocks.cells import FEW_CELLS
 from derive.methods.clocks.doubling import Doubling, cells_of
 from derive.methods.clocks.laws import Array
 from derive.methods.clocks.renewal import FLOOR, Renewal
+from derive.methods.clocks.rhythm import has_long_rhythm, longest_delay
 from derive.methods.clocks.sampled import Sample, SampledKernel
 
 _MARCHING_ORDERS = (12, 10)
@@ -33,6 +34,7 @@ _ACCURACY = 5e-7
 _ROUNDING = 4e-15
 _AMPLE_ACCURACY = 2e-9  # Finer cells are not tried for a value this good.
 _CELLS = (100, 400, 1600, 6400)  # In the longest period.
+_DOUBLINGS_AT_START = 12  # As many cost about what the first periods do.
 _MOST_CELLS = 10**11  # A float then still tells the cell of a delay.
 _CELL_IN_SCALES = 4  # A polynomial of the lower order follows a density over so many of its time scales.
 _PERIODS_MARCHED = 8  # Early on, adaptive panels cost less than fine cells, and follow singular densities.
@@ -106,6 +108,10 @@ class Transient:
         ]
 
     @cached_property
+    def _longest(self) -> float:
+        return longest_delay(self._kernel)
+
+    @cached_property
     def _flows(self) -> list[Sample]:
         return self._sampled(self._kernel.onward)
 
@@ -126,13 +132,15 @@ class Transient:
     def _affordable(self, time: float) -> Iterator[_Lattice]:
         """The lattices on which to double up to a time, from coarse to fine, as far as the work allows."""
         size, left = len(self._kernel.entries), limits.RENEWAL_STEPS * budget.work_factor()
+        if not self._is_lattice and time <= _PERIODS_MARCHED * self._longest:
+            return
         for lattice in self._lattices:
             reach = self._flows[0].density.edges[-1]
             cells, parts = cells_of(self._flows[0], as_float(lattice.width)), 1 + lattice.orders[0]
-            doublings = 8 + math.log2(1 + time / reach)
+            doublings = _DOUBLINGS_AT_START + math.log2(1 + time / reach)
             # Each doubling keeps three times as many. Atoms fill few cells, and are priced as they come.
             entries = (min(cells, FEW_CELLS) if self._is_lattice else cells) * size**2 * parts
-            left -= doublings * (100 + entries * (parts + size / 8) / 100)
+            left -= doublings * (100 + entries * (parts + size / 8) / 70)
             if left < 0 or 1.5 * doublings * entries > limits.NUMERIC_ENTRIES * budget.work_factor():
                 return
             if cells < _MOST_CELLS and (self._is_lattice or time > _PERIODS_MARCHED * reach):
@@ -150,6 +158,8 @@ class Transient:
             return []
         if self._is_lattice:
             return [_Lattice(unit, (0, 0))] if delays else []
+        if not has_long_rhythm(kernel, _PERIODS_MARCHED):
+            return []  # The kinks soon fade, and then the panels of marching double too.
         reach = self._flows[0].density.edges[-1]
         unit = unit if delays else sympy.Integer(2) ** math.ceil(math.log2(reach))
         # The density of a uniform time jumps, which is best at the edge of a cell.
