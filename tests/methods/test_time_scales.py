@@ -153,7 +153,7 @@ def test_age_replacement_forgets_its_start():
 def test_a_fixed_repair_without_a_cycle_is_marched(monkeypatch):
     monkeypatch.setattr(Doubling, "function", None)
     analysis = model_of("0 -> 1 : 1/20; 1 -> 0 : g", "0", "g", g="deterministic(0.4)")
-    assert_is(analysis, "1 - A(10^9)", 0.4 / 20.4)
+    assert_is(analysis, "1 - A(10^6)", 0.4 / 20.4)
 
 
 def test_a_very_skewed_repair():
