@@ -126,7 +126,11 @@ class Renewal:
         both, atoms = kernel.sampled(
             np.c_[kernel.onward, weights], self._order, FLOOR / 100, self._tolerance / 10
         )
-        self._atoms = {delay: chances[:, :-1] for delay, chances in atoms.items()}
+        # A defect in the kernel's mass would be gained or lost again at each of millions of regenerations.
+        masses = np.tensordot(np.diff(both.edges), both.coefficients[:, 0], 1) + sum(atoms.values())
+        whole = masses[:, :-1].sum(axis=1, keepdims=True)
+        both.coefficients[..., :-1] /= whole
+        self._atoms = {delay: chances[:, :-1] / whole for delay, chances in atoms.items()}
         self._lumps = [(delay, chances[:, -1]) for delay, chances in atoms.items() if chances[:, -1].any()]
         self._density = Piecewise(both.edges, both.coefficients[..., :-1]).merged(_NARROWEST * kernel.finest)
         self._earned = Piecewise(both.edges, both.coefficients[..., -1])
