@@ -16,7 +16,7 @@ from derive.check.links import Link
 from derive.check.points import Point
 from derive.errors import DeriveError
 from derive.notation.elapsed import Elapsed, SurvivalTransform
-from derive.notation.layout import OrderedSum, meaning, ordered_sum
+from derive.notation.layout import Decimal, OrderedSum, meaning, ordered_sum
 from derive.notation.renewal import StepTransform
 from derive.notation.terms import (
     AtTime,
@@ -93,7 +93,7 @@ class Stock:
         """The terms that differ from one in a subscript, or in its letter."""
         if term.is_Symbol:
             yield from (symbol for symbol in self.symbols if symbol != term)
-        if not isinstance(term, Term):
+        if not isinstance(term, Term) or isinstance(term, Decimal):
             return
         if isinstance(term, Subject):
             others = [Availability(), Reliability(), *map(Measure, self.model.measures)]

@@ -7,6 +7,7 @@ from sympy import Expr, Integral, S
 
 from derive.errors import InputError
 from derive.notation.grammar import Node
+from derive.notation.implied import SteadyState
 from derive.notation.layout import Form
 from derive.notation.lexer import Token
 from derive.notation.names import split_name
@@ -105,6 +106,7 @@ def refuse_mixed_number(before: Factor, fraction: Factor) -> None:
 def refuse_stray_argument(bracket: Factor, before: Expr, is_strict: bool) -> None:
     """m_0(t) is a function that the model lacks, and no product. With `is_strict`, so is λ(t)."""
     inside = [token.text for token in tokens_of(bracket.base)[1:-1]]
+    before = before.args[0] if isinstance(before, SteadyState) else before
     is_named = isinstance(before, Term | Integral) and not isinstance(before, Form)
     if inside in (["s"], ["t"]) and (is_named or (is_strict and before.is_Symbol)):
         raise InputError(f"{before} takes no argument ({inside[0]}); for a product, leave out the bracket")

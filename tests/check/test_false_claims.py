@@ -59,3 +59,8 @@ def test_a_general_claim_is_tested_at_the_given_values(findings):
 )
 def test_switches_steady_states_and_short_decimals(findings, claim, verdict):
     assert findings("valued", claim)[0]["verdict"] == verdict
+
+
+def test_the_digits_of_a_time_are_not_taken_for_a_state(findings):
+    (found,) = findings("valued", "R(0.5) = 2*exp(-lambda/2)")
+    assert "2 is extra" in found["cause"]
