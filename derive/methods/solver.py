@@ -1,14 +1,18 @@
 """What every method of solution provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 from sympy import Expr
 
-from derive.algebra.inversion import inverse_at
-from derive.errors import UnsolvableError
+from derive.algebra import budget
+from derive.algebra.inversion import Inverse, invert
+from derive.errors import LimitError, UnsolvableError
 from derive.model.model import Model, Reward
 from derive.notation.terms import s
+
+_SHARE_FOR_A_NUMBER = 0.2  # Floating point can take over.
 
 
 class NoClosedFormError(UnsolvableError):
@@ -28,6 +32,7 @@ class Solver(ABC):
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._kept: dict[Hashable, Any] = {}
 
     @abstractmethod
     def long_run(self, reward: Reward) -> Expr:
@@ -43,5 +48,26 @@ class Solver(ABC):
 
     def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         """The reward rate at each time, or the reward up to it. A time is `t` or a number."""
-        transform = self.transform(reward)
-        return inverse_at(transform / s if accumulated else transform, times)
+        are_numbers = not any(time.free_symbols for time in times)
+
+        def inverse() -> Inverse:
+            transform = self.transform(reward) / (s if accumulated else 1)
+            is_numeric = are_numbers and transform.free_symbols <= {s}
+            with budget.bounded(share=_SHARE_FOR_A_NUMBER if is_numeric else 1):
+                return invert(transform)
+
+        key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated, are_numbers
+        return self._once(key, inverse).at_each(times)
+
+    def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Keep a solution, or a refusal, so that neither is paid for twice."""
+        if key not in self._kept:
+            allowed = budget.steps_left()
+            if allowed <= 1.1 * self._kept.get((key, LimitError), -1):
+                raise budget.too_much_work()
+            try:
+                self._kept[key] = compute()
+            except LimitError:
+                self._kept[key, LimitError] = allowed
+                raise
+        return self._kept[key]

@@ -10,8 +10,10 @@ from scipy.linalg import expm
 import derive
 from derive.algebra.budget import work_limit
 from derive.algebra.factoring import irreducible_factors
+from derive.algebra.numbers import as_float
 from derive.algebra.ratio import Ratio
 from derive.errors import LimitError
+from derive.methods import solver
 from derive.methods.analysis import Analysis
 from derive.methods.derivation import derivation
 from derive.methods.markov.solver import one_of_many
@@ -110,3 +112,15 @@ def test_a_diagram_whose_arrows_cross_too_many_layers_is_refused():
     arrows = [(i, i + 1, "a") for i in range(100)] + [(i + 1, 0, "mu") for i in range(100)]
     with pytest.raises(LimitError, match="would cross 5,150"):
         to_svg(from_arrows(arrows, initial=0, up=[0]))
+
+
+def test_a_transform_with_clocks_is_inverted_once_for_all_times(monkeypatch):
+    inverted, invert = [], solver.invert
+    monkeypatch.setattr(solver, "invert", lambda transform: inverted.append(transform) or invert(transform))
+    values = {"a": "0.5", "g": "erlang(2, 3)"}
+    model = from_arrows([(0, 1, "a"), (1, 0, "g")], initial=0, up=[0], clocks=["g"], values=values)
+    analysis, phases = Analysis(model), np.array([[-0.5, 0.5, 0], [0, -3, 3], [3, 0, -3]])
+    for time in (1, 2):
+        found = analysis.value(AtTime(Availability(), sympy.Integer(time)))
+        assert as_float(found) == pytest.approx(expm(time * phases)[0, 0])
+    assert len(inverted) == 1

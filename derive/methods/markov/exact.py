@@ -5,10 +5,9 @@ solved for. Solutions keep their common denominators, so that just the one resul
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
-from typing import Any
 
 import sympy
 from sympy import Expr
@@ -20,7 +19,6 @@ from derive.algebra.inversion import invert
 from derive.algebra.numbers import is_number, sign_of
 from derive.algebra.ratio import Field, Ratio, unpack
 from derive.algebra.unreduced import Unreduced, combination, factors_of, total
-from derive.errors import LimitError
 from derive.methods.markov.chain import Chain
 from derive.methods.markov.lumping import Lumping, Partition, lumped
 from derive.methods.markov.stationary import stationary_weights
@@ -38,7 +36,6 @@ class ExactSolver(Solver):
         super().__init__(model)
         self._number = {state: k for k, state in enumerate(model.states)}
         self._lumped: dict[tuple[Chain, Partition], Chain] = {}
-        self._solved: dict[Hashable, Any] = {}
 
     def long_run(self, reward: Reward) -> Expr:
         with self._bounded():
@@ -121,19 +118,6 @@ class ExactSolver(Solver):
     def _bounded(self) -> Iterator[None]:
         with budget.bounded(lambda: self._chain.field.advice(len(self._chain.rates))):
             yield
-
-    def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:
-        """Keep a solution, or a refusal, so that neither is paid for twice."""
-        if key not in self._solved:
-            allowed = budget.steps_left()
-            if allowed <= 1.1 * self._solved.get((key, LimitError), -1):
-                raise budget.too_much_work()
-            try:
-                self._solved[key] = compute()
-            except LimitError:
-                self._solved[key, LimitError] = allowed
-                raise
-        return self._solved[key]
 
     def _transforms(self, chain: Chain, states: Iterable[int], point: Expr) -> dict[int, Unreduced]:
         needed = chain.leading_to(states)
