@@ -185,9 +185,36 @@ def test_formulas_that_double_at_each_step_are_refused(files):
         chain(files, f"formula f0 = x; {formulas} {M}")
 
 
-def test_deeply_nested_remainders_are_refused(files):
-    with pytest.raises(DeriveError, match="mod is nested past the limit"):
-        chain(files, f'{M} label "l" = {"mod(" * 30}x{", 3)" * 30} = 0;')
+def test_deeply_nested_remainders_become_a_table(files):
+    guard = f"{'mod(' * 30}x{', 3)' * 30} = 0"
+    assert chain(files, f"module m x:[0..4] init 3; [] {guard} -> (x'=x+1); endmodule") == {"3>4": 1}
+
+
+def test_a_table_past_the_limit_is_refused(files):
+    with pytest.raises(DeriveError, match=r"m.sm:1: a power, a logarithm .* past the limit of 20,000"):
+        chain(files, "module m x:[1..99999]; [] log(x,2)<3 -> (x'=x+1); endmodule")
+
+
+@pytest.mark.parametrize(
+    ("condition", "holds"),
+    [
+        ("x/10 <= 0.4", range(5)),
+        ("2/3*x >= 2", range(3, 10)),
+        ("x/3 > 1/3", range(2, 10)),
+        ("x*0.1 = 0.3", [3]),
+        ("x*0.33333333333333333333 < 1", range(4)),
+        ("pow(-1, x) = 1", range(0, 10, 2)),
+        ("pow(x - 7, 2) = 49", [0]),
+        ("log(3*x, 9) = 1.5", [9]),
+        ("log(x, 2) < 1", [0, 1]),
+        ("1/x > 0.5", [0, 1]),
+        ("x/x >= 1", range(1, 10)),
+        ("floor(pow(10, 2*x)) + 1 > pow(10, 2*x)", range(10)),
+    ],
+)
+def test_conditions_are_exact(files, condition, holds):
+    text = f"""ctmc module m x:[0..9]; [] x<9 -> (x'=x+1); endmodule label "up" = {condition};"""
+    assert load(files.write(text, "m.sm")).up == tuple(map(str, holds))
 
 
 def test_a_model_is_resized_without_its_file(files):
@@ -221,6 +248,15 @@ FORMS = [
     ("floor({}/2)", 12, 9, lambda a, y: a // 2),
     ("ceil({}/(y + 3))", 12, 9, lambda a, y: math.ceil(a / (y + 3))),
     ("round({}/2*3)", 12, 9, lambda a, y: math.floor(a / 2 * 3 + 0.5)),
+    ("({}/10 <= 0.1*y ? 1 : 0)", 12, 9, lambda a, y: int(a <= y)),
+    ("(2/3*({}) >= 2 ? 1 : 0)", 12, 0, lambda a, y: int(a >= 3)),
+    ("({}/3 > 1/3 ? 1 : 0)", 12, 9, lambda a, y: int(a > 1)),
+    ("floor({}/49*49)", 12, 9, lambda a, y: a),
+    ("ceil(max({}/(y - 3), 0.1) * 10)", 12, 9, lambda a, y: math.ceil(max(Fraction(10 * a, y - 3), 1))),
+    ("mod({}, y - 3)", 12, 0, lambda a, y: a % (y - 3)),
+    ("pow(-1, {})", 12, 0, lambda a, y: 1 - 2 * (a % 2)),
+    ("pow(y - 1, mod({}, 3))", 12, 0, lambda a, y: (y - 1) ** (a % 3)),
+    ("floor({}*pow(y - 3, -1))", 12, 9, lambda a, y: a // (y - 3)),
     ("{}^2", 10, 11, lambda a, y: a**2),
     ("-{}", 11, 11, lambda a, y: -a),
 ]

@@ -58,7 +58,7 @@ def binary(left: Tree, op: str, right: Tree) -> Tree:
     return {"op": op, "left": left, "right": right}
 
 
-def _operands(tree: Mapping[str, Tree]) -> list[Tree]:
+def operands_of(tree: Mapping[str, Tree]) -> list[Tree]:
     return [tree[key] for key in _OPERANDS if key in tree]
 
 
@@ -68,7 +68,7 @@ def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
         if isinstance(tree, str):
             return value_of(tree)
         return tree if isinstance(tree, bool | Expr) else exact(tree)
-    op, operands = tree["op"], _operands(tree)
+    op, operands = tree["op"], operands_of(tree)
     first = evaluated(operands[0], value_of)
     if op == "ite":
         return evaluated(operands[1 if first else 2], value_of)
@@ -81,6 +81,8 @@ def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
 def _decided(op: str, values: list[Any]) -> Any:
     if not all(isinstance(x, bool) or is_real(x) for x in values) or (op == "mod" and values[1] == 0):
         raise UndefinedError("an expression divides by zero, or is not a real number")
+    if op != "mod" and values[1:] and _are_equal_in_disguise(*values):
+        values = [values[0]] * 2
     try:
         result = _DECISIONS[op](*values)
         return result if isinstance(result, Expr) else bool(result)
@@ -88,19 +90,23 @@ def _decided(op: str, values: list[Any]) -> Any:
         raise UndefinedError(f"cannot tell which of {values[0]} and {values[-1]} is larger") from None
 
 
+def _are_equal_in_disguise(a: Any, b: Any) -> bool:
+    """Such as log(27, 9) and 3/2."""
+    if isinstance(a, bool) or (a.is_Rational and b.is_Rational):
+        return False
+    return math.isclose(a, b) and bool(a.equals(b))
+
+
 def folded(tree: Tree, numbers: Mapping[str, Any]) -> Tree:
     """A tree with all that depends on `numbers` alone worked out.
 
     Storm would do that itself, but a division by zero ends its process. Here it gives UNDEFINED.
     """
-    return _plain(_folded(tree, numbers))
-
-
-def _folded(tree: Tree, numbers: Mapping[str, Any]) -> Any:
     if not isinstance(tree, dict):
-        return numbers.get(tree, tree) if isinstance(tree, str) else tree
-    tree = tree | {key: _folded(tree[key], numbers) for key in _OPERANDS if key in tree}
-    op, operands = tree["op"], _operands(tree)
+        found = numbers.get(tree, tree) if isinstance(tree, str) else tree
+        return sympy.Integer(found) if type(found) is int else found
+    tree = tree | {key: folded(tree[key], numbers) for key in _OPERANDS if key in tree}
+    op, operands = tree["op"], operands_of(tree)
     if op == "ite" and isinstance(operands[0], bool):
         return operands[1 if operands[0] else 2]
     if op in ("∧", "∨") and any(isinstance(part, bool) for part in operands):
@@ -109,21 +115,12 @@ def _folded(tree: Tree, numbers: Mapping[str, Any]) -> Any:
     if op in ("/", "mod") and operands[1] == 0:
         return UNDEFINED
     if any(isinstance(part, dict | str) for part in operands):
-        return {key: _plain(part) for key, part in tree.items()}
+        return tree
     try:
         value = evaluated(tree, numbers.__getitem__)
     except UndefinedError:
         return UNDEFINED
     return value if isinstance(value, bool) or is_real(value) else UNDEFINED
-
-
-def _plain(value: Any) -> Tree:
-    """A number as JSON has it."""
-    if not isinstance(value, Expr):
-        return value
-    if value.is_Integer and abs(value) < 2**62:
-        return int(value)
-    return number if math.isfinite(number := float(value)) else UNDEFINED
 
 
 def parts_of(tree: Tree) -> Iterator[Tree]:
@@ -132,7 +129,7 @@ def parts_of(tree: Tree) -> Iterator[Tree]:
     while waiting:
         yield (part := waiting.pop())
         if isinstance(part, dict):
-            waiting += _operands(part)
+            waiting += operands_of(part)
 
 
 def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:
@@ -159,12 +156,12 @@ def is_not_zero(rate: Tree, free: Collection[str]) -> Tree:
     if op == "*":
         return binary(is_not_zero(rate["left"], free), "∧", is_not_zero(rate["right"], free))
     if op == "/":
-        return is_not_zero(_operands(rate)[0], free)
+        return is_not_zero(operands_of(rate)[0], free)
     if op == "pow":  # Taken apart like a product, since its value can underflow.
         is_one = binary(rate["right"], "=", 0) if _is_free_of(rate["right"], free) else True
         return binary(is_not_zero(rate["left"], free), "∨", is_one)
     if _is_free_of(rate, free):
-        return binary(rate, "≠", 0)
+        return binary(rate["left"], "≠", 1) if op == "log" else binary(rate, "≠", 0)
     if op in ("+", "-"):
         return binary(is_not_zero(rate["left"], free), "∨", is_not_zero(rate["right"], free))
     return True

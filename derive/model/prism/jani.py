@@ -6,7 +6,7 @@ own in place of its rate, and the polynomials that Storm returns say which updat
 
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NoReturn
@@ -24,12 +24,12 @@ from derive.model.prism.expressions import (
     parts_of,
     unary,
 )
+from derive.model.prism.integers import in_integers, may_be_a_fraction
 from derive.model.prism.program import Command, Condition, Program, Variable
 
 MARKER = "update"
 # An update that leaves its variable's range gives this plus its own number, which Storm's error shows.
 _OUT_OF_RANGE = 2**40
-_NESTED_MODS = 8  # Each doubles the expression that Storm gets.
 _QUICK_TRIALS = 5_000  # a fraction of a second; what this search leaves open, Storm's solver decides
 
 
@@ -50,6 +50,11 @@ class Jani:
         self.labels = {name: f"label{index}" for index, name in enumerate(program.labels)}
         self.meanings = {**numbers, **self.variables}
         self.bounds = {name: self._bounds(name, x) for name, x in program.variables.items()}
+        self.ranges: dict[str, Sequence[int]] = {
+            self.variables[name]: (False, True) if program.variables[name].is_bool else range(low, high + 1)
+            for name, (low, high) in self.bounds.items()
+        }
+        self._translated: dict[str, Tree] = {}
         self.starts = {
             name: self._start(name, x) for name, x in program.variables.items() if x.start is not None
         }
@@ -111,11 +116,7 @@ class Jani:
         return json.dumps(model, ensure_ascii=False)
 
     def most_states(self) -> float:
-        sizes = (
-            2 if x.is_bool else self.bounds[name][1] - self.bounds[name][0] + 1
-            for name, x in self.program.variables.items()
-        )
-        return math.prod(sizes)
+        return math.prod(map(len, self.ranges.values()))
 
     def _only_start(self, initial: Condition) -> dict[str, int]:
         """The initial state, or nothing if a quick search cannot tell. Storm would list all, however many."""
@@ -126,12 +127,10 @@ class Jani:
                 yield chosen
             elif condition is not False and len(chosen) < len(names):
                 name = names[len(chosen)]
-                low, high = self.bounds[name]
-                values = (False, True) if self.program.variables[name].is_bool else range(low, high + 1)
-                for value, _ in zip(values, trials, strict=False):
+                for value, _ in zip(self.ranges[self.variables[name]], trials, strict=False):
                     yield from starts(folded(condition, {self.variables[name]: value}), (*chosen, value))
 
-        found = list(islice(starts(self._tree(initial.tree, initial.line), ()), 2))
+        found = list(islice(starts(self._folded(initial.tree, initial.line), ()), 2))
         if len(found) < 2 and next(trials, None) is None:
             parts = parts_of(folded(initial.tree, self.meanings))
             if any(isinstance(part, dict) and part["op"] == "/" for part in parts):  # Its solver would round.
@@ -151,31 +150,29 @@ class Jani:
     def _refuse(self, line: int, cause: str) -> NoReturn:
         raise InputError(Problem(cause, self.program.source, line))
 
-    def _tree(self, tree: Tree, line: int) -> Tree:
+    def _folded(self, tree: Tree, line: int) -> Tree:
         tree = folded(tree, self.meanings)
         if UNDEFINED in names_in(tree):
             self._refuse(line, "an expression divides by zero, or is not a real number")
-        return self._without_mod(tree, line, 0)
+        return tree
 
-    def _without_mod(self, tree: Tree, line: int, nesting: int) -> Tree:
-        """mod(a, n) is written a - n*floor(a/n), since Storm's own is wrong for some a below 0."""
-        if not isinstance(tree, dict):
-            return tree
-        if (nesting := nesting + (tree["op"] == "mod")) > _NESTED_MODS:
-            cause = f"mod is nested past the limit of {_NESTED_MODS} levels"
-            raise LimitError(str(Problem(cause, self.program.source, line)))
-        tree = {key: self._without_mod(part, line, nesting) for key, part in tree.items()}
-        if tree["op"] != "mod":
-            return tree
-        return binary(tree["left"], "-", binary(tree["right"], "*", unary("floor", tree | {"op": "/"})))
+    def _tree(self, tree: Tree, line: int) -> Tree:
+        """A condition or a whole number, as Storm gets it."""
+        if (key := repr(tree := self._folded(tree, line))) not in self._translated:
+            try:
+                self._translated[key] = in_integers(tree, self.ranges)
+            except LimitError as error:
+                raise LimitError(str(Problem(str(error), self.program.source, line))) from None
+        return self._translated[key]
 
     def _whole(self, tree: Tree, subject: str, line: int) -> int:
-        value = self._tree(tree, line)
-        if not isinstance(value, int) or abs(value) > LARGEST_INTEGER:
+        if isinstance(value := self._folded(tree, line), bool):
+            return value
+        if not value.is_Integer or abs(value) > LARGEST_INTEGER:
             self._refuse(
                 line, f"{subject} must be a whole number of at most {LARGEST_INTEGER:,}, not {value}"
             )
-        return value
+        return int(value)
 
     def _bounds(self, name: str, variable: Variable) -> tuple[int, int]:
         if not variable.bounds:
@@ -232,19 +229,17 @@ class Jani:
         return f"{MARKER}{self._marker_numbers[key]}"
 
     def _assignment(self, name: str, tree: Tree, line: int) -> dict[str, Any]:
-        value, (low, high) = self._tree(tree, line), self.bounds[name]
-        is_safe = isinstance(value, int) and low <= value <= high
-        if not is_safe and not self.program.variables[name].is_bool:
+        tree, (low, high) = self._folded(tree, line), self.bounds[name]
+        is_bool, is_whole = self.program.variables[name].is_bool, not may_be_a_fraction(tree)
+        whole = tree if is_bool or is_whole else unary("floor", tree)
+        value = self._tree(whole, line)
+        if not is_bool and not (is_whole and isinstance(value, int) and low <= value <= high):
             fits = binary(binary(value, "≥", low), "∧", binary(value, "≤", high))
-            if any(map(_may_be_a_fraction, parts_of(value))):
-                fits = binary(fits, "∧", binary(value, "=", value := unary("floor", value)))
+            if not is_whole:
+                fits = binary(fits, "∧", self._tree(binary(tree, "=", whole), line))
             value = choice(fits, value, _OUT_OF_RANGE + len(self._assignments))
             self._assignments.append((name, line))
         return {"ref": self.variables[name], "value": value}
-
-
-def _may_be_a_fraction(part: Tree) -> bool:
-    return isinstance(part, float) or (isinstance(part, dict) and part["op"] in ("/", "pow", "log"))
 
 
 def _automaton(name: str, edges: list[dict[str, Any]], labels: list[dict[str, Any]]) -> dict[str, Any]:
