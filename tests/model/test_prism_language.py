@@ -13,6 +13,7 @@ import pytest
 
 from derive.errors import DeriveError, DeriveWarning, InputError
 from derive.model.file import load
+from derive.model.prism.writer import prism_text
 from tests.support.commands import ROOT
 
 pytest.importorskip("stormpy")
@@ -351,3 +352,39 @@ def test_random_systems_and_their_rewards(files, seed):
     assert {arrow.target: arrow.weight for arrow in model.arrows_from["0,0,0,0"]} == expected
     earned = sum(rate * {"a": 1, "": 1000}.get(action, 0) for action, rate, _ in moves)
     assert model.measures["r"].states["0,0,0,0"] == earned
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "module m x:[0..1]; <> x=0 -> (x'=1); endmodule",
+        "module m x:[0..1]; system:bool; rate:bool; [] x=0 & !system -> (x'=1); endmodule",
+        "// a \x85 const \u2028 foo\nmodule m x:[0..1]; [] x=0 -> (x'=1); endmodule",
+        "const double a=0; module m x:[0..1]; [] x=0 -> 1:(x'=1) + a:(x'=2); endmodule",
+        "rate c=1; module m x:[0..2]; [] x=0 -> 1:(x'=1) + 1-c:(x'=2); [] x=2 -> 1/(1-c):(x'=1); endmodule",
+    ],
+)
+def test_files_with_one_jump(files, text):
+    assert list(chain(files, text).values()) == [1]
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        (f"const double A=2; {M}", "ask for the quantity as availability"),
+        (f"const double MTTF=2; {M}", "ask for the quantity as MTSF"),
+        (f'{M} label "a1" = x=1; label "a_1" = x=0;', 'the label "a_1" is called a_1_label'),
+        (f'{M} rewards "a1" true:1; endrewards rewards "a_1" true:2; endrewards', "called a_1_reward"),
+        (f'{M} label "l" = mod(x+2.5, 2)>1;', "mod of integers only"),
+        ("module m x:[0..1]; [] x=0 -> (x'=1) + (x'=1); endmodule", "has no rate"),
+    ],
+)
+def test_what_is_warned_of(files, text, notice):
+    with pytest.warns(DeriveWarning, match=notice):
+        chain(files, text)
+
+
+def test_min_and_max_are_written(files):
+    source = 'initial="u"\nup=["u"]\ntransitions="u -> d : min(a, 1) + max(a, 3)"\n[values]\na=2'
+    text = prism_text(load(files.write(source, "m.toml")))
+    assert files.number(text, "MTTF", name="m.sm") == Fraction(1, 4)

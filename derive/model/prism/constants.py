@@ -1,14 +1,15 @@
 """The constants of a PRISM program as the parameters of a model."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from sympy import Expr, S, Symbol
 
 from derive.errors import DeriveWarning, InputError
 from derive.model.formulas import is_real, substituted
-from derive.model.prism.expressions import LARGEST_INTEGER, evaluated, names_in
+from derive.model.prism.expressions import LARGEST_INTEGER, evaluated, folded, is_not_zero, names_in
 from derive.model.prism.program import Program
 from derive.model.problems import Problems
 from derive.model.values import RESERVED, Values, read_formula, without_reserved
@@ -16,13 +17,21 @@ from derive.notation.names import name_key, suggestion
 from derive.notation.vocabulary import Vocabulary
 
 _TRUTH = {"true": S.One, "false": S.Zero}
+_OTHER_NAMES = {"A": "availability", "MTTF": "MTSF"}
 
 
 class Constants:
     """A constant is `fixed` if the states depend on it, and otherwise `free`: a parameter like any other."""
 
-    def __init__(self, program: Program, settings: Mapping[str, object], problems: Problems) -> None:
-        self.program, self.problems = program, problems
+    def __init__(
+        self,
+        program: Program,
+        settings: Mapping[str, object],
+        problems: Problems,
+        zeros: Collection[str] = (),
+    ) -> None:
+        """`zeros` are fixed too, since they make a rate 0."""
+        self.program, self.problems, self.zeros = program, problems, zeros
         self.numbers: dict[str, Expr] = {}
         self.symbols = dict(self._symbols())
         self.vocabulary = Vocabulary(self.symbols.values(), open=True, quantities=False)
@@ -56,6 +65,9 @@ class Constants:
                         constant.line, f"the constant {name} is called {own} in results"
                     )
                     warnings.warn(str(notice), DeriveWarning, stacklevel=2)
+                if quantity := _OTHER_NAMES.get(own):
+                    cause = f"{own} means the constant in results; ask for the quantity as {quantity}"
+                    warnings.warn(str(self.problems.at(constant.line, cause)), DeriveWarning, stacklevel=2)
                 taken.add(name_key(own))
                 self.problems.places["value", own] = constant.line
                 yield name, Symbol(own)
@@ -81,7 +93,7 @@ class Constants:
         content = self.program.weights()
         content.append([tree for name, tree in self.definitions.items() if self._kind(name) == "real"])
         found = {name for name in names_in(content) if name in self.symbols and self._kind(name) != "real"}
-        found.update(names_in(content, deciding=True))
+        found.update(names_in(content, deciding=True), self.zeros)
         found.update(names_in([condition.tree for condition in self.program.conditions()]))
         by_symbol = {symbol: name for name, symbol in self.symbols.items()}
         waiting = list(found)
@@ -114,6 +126,16 @@ class Constants:
                 raise InputError(f"{name} needs a value, since the states depend on it; use --set {name}=...")
             raise InputError()  # It is fixed too, and has its own message.
         return _of_kind(name, value, self._kind(name))
+
+    def making_rates_zero(self) -> set[str]:
+        """The free constants of the rates that are 0 at the given values."""
+        numbers = self.numbers | self.fixed
+        for name in self.free:
+            with suppress(InputError):
+                numbers[name] = self._number(name)
+        rates = (update.rate for command in self.program.commands for update in command.updates)
+        zero = [rate for rate in rates if folded(is_not_zero(rate, ()), numbers) is False]
+        return self.free & numbers.keys() & set(names_in(zero))
 
     def value_of(self, name: str) -> Any:
         """What a constant stands for in a rate."""

@@ -1,6 +1,6 @@
 """The syntax of PRISM's language.
 
-It also has what files written for Storm use: `%`, `/* */`, `1.`, `a = !b`, and names such as R.
+It also has what files written for Storm use: `%`, `/* */`, `1.`, `a = !b`, `<>`, and names such as R.
 """
 
 from collections.abc import Iterator
@@ -23,14 +23,17 @@ initial: INIT expression "endinit"
 rewards: REWARDS [STRING] reward* "endrewards"
 reward: [action] expression COLON expression ";"
 
-global: "global" variable
+global: "global" shared
+// A rule of its own, so that the words that may follow it stay names inside a module.
+shared: NAME ":" domain ["init" expression] ";" -> variable
 variable: NAME ":" domain ["init" expression] ";"
 domain: "[" expression ".." expression "]" | "int" | "bool" -> truth
 module: "module" NAME variable* command* "endmodule"
 copy: "module" NAME "=" NAME "[" renaming ("," renaming)* "]" "endmodule"
 renaming: NAME "=" NAME
-command: action expression "->" ("true" | update ("+" update)*) ";"
+command: (action | markovian) expression "->" ("true" | update ("+" update)*) ";"
 action: OPEN [NAME] "]"
+markovian: LESS [NAME] ">"
 update: expression ":" (assignments | "true") | assignments -> at_rate_one
 assignments: assignment ("&" assignment)*
 assignment: "(" NAME "'" "=" expression ")"
@@ -67,6 +70,7 @@ SYSTEM: "system"
 TRUE: "true"
 FALSE: "false"
 OPEN: "["
+LESS: "<"
 COLON: ":"
 QUESTION: "?"
 NAME: /[A-Za-z_][A-Za-z0-9_]*/

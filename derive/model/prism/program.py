@@ -241,6 +241,8 @@ class _Builder:
     def _command(self, module: str, action: Node, guard: Node, *branches: Node) -> Command:
         (bracket, name), renaming = action.children, self.modules[module].renaming
         updates = []
+        if branches[1:] and any(branch.data != "update" for branch in branches):
+            self.scope.warn(bracket.line, "one of several updates has no rate, so it gets the rate 1")
         for branch in branches:
             parts = branch.children
             rate = self.scope.tree(parts[0], NUMBER, "a rate", renaming) if branch.data == "update" else S.One

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from os import PathLike
@@ -25,7 +25,7 @@ from derive.model.problems import Problems
 from derive.model.validation import check_measures, check_values, with_unit_sums
 from derive.model.values import RESERVED, read_formula
 from derive.notation.names import name_key, suggestion
-from derive.notation.text import read_text
+from derive.notation.text import decoded_text, plain_text
 from derive.notation.vocabulary import Vocabulary
 
 _QUANTITIES = ("A", "R", "MTTF", "MTSF", "total", "diff")
@@ -35,9 +35,15 @@ def load_prism(
     path: str | PathLike[str], settings: Mapping[str, object], symbolic: bool, up_label: str
 ) -> Model:
     try:
-        return _Request(read_program(read_text(path), str(path)), settings, symbolic, up_label).model()
+        return _Request(read_program(_text(path), str(path)), settings, symbolic, up_label).model()
     except RecursionError:
         raise too_deep(str(path)) from None
+
+
+def _text(path: str | PathLike[str]) -> str:
+    """In a file with ordinary line ends, Unicode's other ones do not end a comment."""
+    text = decoded_text(path)
+    return plain_text(re.sub("[\x85\u2028\u2029]", " ", text) if re.search("[\r\n]", text) else text)
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,14 @@ class _Request:
     up_label: str
 
     def model(self) -> Model:
-        model = _Reader(self).read()
+        try:
+            model = _Reader(self).read()
+        except InputError:
+            # The fault may lie behind a rate that is 0 at these values, where PRISM never goes.
+            constants = Constants(self.program, self.settings, Problems(self.program.source))
+            if self.symbolic or not (zeros := constants.making_rates_zero()):
+                raise
+            model = _Reader(self, zeros).read()
         return replace(model, rebuild=self._resized) if model.sizes else model
 
     def _resized(self, sizes: Mapping[str, object]) -> Model:
@@ -56,11 +69,11 @@ class _Request:
 
 
 class _Reader:
-    def __init__(self, request: _Request) -> None:
+    def __init__(self, request: _Request, zeros: Collection[str] = ()) -> None:
         self.request, self.program, self.notes = request, request.program, request.program.notes
         self.problems = Problems(self.program.source)
         self.up_label = self._up_label()
-        self.constants = Constants(self.program, request.settings, self.problems)
+        self.constants = Constants(self.program, request.settings, self.problems, zeros)
         self.space = explored(
             self.program, self.constants.numbers | self.constants.fixed, self.constants.free
         )
@@ -215,20 +228,25 @@ class _Reader:
         parameters: list[Symbol] = list(self.constants.symbols.values())
         taken = {name_key(str(name)) for name in (*parameters, *RESERVED, *_QUANTITIES, *self.notes.measures)}
 
-        def free_name(name: str, ending: str) -> str:
-            name = re.sub(r"\W|^(?=\d)", "_", name)
-            while name_key(name) in taken:
-                name += ending
+        written = {*labels, *(name for name, _ in self.program.rewards)}
+
+        def free_name(wanted: str, kind: str) -> str:
+            name = plain = re.sub(r"\W|^(?=\d)", "_", wanted)
+            while name_key(name) in taken or (name != wanted and name in written):
+                name += f"_{kind}"
+            if name != plain:
+                cause = f'the {kind} "{wanted}" is called {name} in results; {plain} means something else'
+                warnings.warn(str(self.problems.at(None, cause)), DeriveWarning, stacklevel=2)
             taken.add(name_key(name))
             return name
 
         found: dict[str, Reward | Expr] = {
-            self.notes.names.get(name) or free_name(name, "_reward"): self._reward(items)
+            self.notes.names.get(name) or free_name(name, "reward"): self._reward(items)
             for name, items in self.program.rewards
         }
         for name in labels:
             if name not in ("up", MISSION_LABEL):
-                found[free_name(name, "_label")] = Reward.time_in(filter(labels[name].__contains__, states))
+                found[free_name(name, "label")] = Reward.time_in(filter(labels[name].__contains__, states))
         vocabulary = Vocabulary(parameters, states, (), (*found, *self.notes.measures), open=True)
         for name, text in self.notes.measures.items():
             with self.problems.collecting(None):

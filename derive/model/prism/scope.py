@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, NoReturn
 
 from lark import Token
-from sympy import S
+from sympy import Expr, S
 
 from derive import limits
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
@@ -60,6 +60,9 @@ class Scope:
     def refuse(self, line: int | None, cause: str) -> NoReturn:
         raise InputError(Problem(cause, self.source, line))
 
+    def warn(self, line: int | None, cause: str) -> None:
+        warnings.warn(str(Problem(cause, self.source, line)), DeriveWarning, stacklevel=2)
+
     def declare(self, name: Token, kind: str | None, formula: Node = None) -> None:
         if name in ("true", "false"):
             self.refuse(name.line, f"{name} cannot be a name")
@@ -110,7 +113,7 @@ class Scope:
             self.refuse(sign.line, f"each side of {sign} must be {wanted}, but is {kind}")
         if sign == "^" and not isinstance(first, Token) and first.data == "power":
             cause = "a^b^c is read as (a^b)^c, as PRISM's manual says; tools differ, so add brackets"
-            warnings.warn(str(Problem(cause, self.source, sign.line)), DeriveWarning, stacklevel=2)
+            self.warn(sign.line, cause)
         right = self._checked(second, kind, f"each side of {sign}", depth)
         return binary(unary("¬", left) if sign == "=>" else left, op, right), result
 
@@ -158,11 +161,20 @@ class Scope:
             self.refuse(called.line, f"{name} takes {needed}, not {len(arguments)}")
         depth += len(arguments) - 1
         trees = [self._checked(argument, NUMBER, f"an argument of {name}", depth) for argument in arguments]
+        if name == "mod" and any(map(_is_written_as_a_fraction, trees)):
+            self.warn(called.line, "PRISM takes mod of integers only; it is read as a - n*floor(a/n)")
         if name == "round":
             return unary("floor", binary(trees[0], "+", S.Half))
         if name in ("floor", "ceil"):
             return unary(name, trees[0])
         return reduce(lambda left, right: binary(left, name, right), trees)
+
+
+def _is_written_as_a_fraction(tree: Tree) -> bool:
+    if not isinstance(tree, dict):
+        return isinstance(tree, Expr) and not tree.is_Integer
+    parts = (tree.get(key) for key in ("left", "right", "then", "else"))
+    return tree["op"] in ("/", "log") or any(map(_is_written_as_a_fraction, parts))
 
 
 def _line(node: Node) -> int | None:

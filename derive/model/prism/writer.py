@@ -201,6 +201,11 @@ class _Writer:
             return "pow({}, {})".format(*map(self._text, formula.as_base_exp()))
         if isinstance(formula, sympy.log):
             return f"log({self._text(formula.args[0])}, {self._text(S.Exp1)})"
+        if isinstance(formula, sympy.Min | sympy.Max | sympy.floor | sympy.ceiling):
+            function = type(formula).__name__.lower().removesuffix("ing")
+            return f"{function}({', '.join(map(self._text, formula.args))})"
+        if isinstance(formula, sympy.Abs):
+            return f"max({self._text(formula.args[0])}, {self._text(-formula.args[0])})"
         if not formula.is_number:
             raise UnsolvableError(f"PRISM's language has no way to write {formula}")
         name = self.irrationals[formula] = self._name("e" if formula == S.Exp1 else "number")
