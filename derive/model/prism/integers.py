@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 import numpy
+from flint import arb
 from sympy import Expr, S
 
 from derive.errors import LimitError
@@ -28,11 +29,19 @@ from derive.model.prism.expressions import (
 
 Ratio = tuple[Tree, Tree]  # a numerator, and a denominator that is not negative
 
-_TABLE_ENTRIES = 20_000  # some seconds of exact arithmetic
+_TABLE_ENTRIES = 20_000  # about a second, or some tens where every entry needs exact arithmetic
 _LARGEST_EXACT = 2**48  # Storm computes in doubles, which have 53 bits; a quotient needs some to spare.
 _LARGEST_COPY = 2_000  # terms; copies of copies grow exponentially
 _LARGEST_EXPONENT = 48  # A higher power of 2 is past _LARGEST_EXACT.
 _COMPARISONS = ("=", "≠", "<", "≤", ">", "≥")
+_ON_BALLS: dict[str, Callable[[arb, arb], arb]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "pow": lambda base, exponent: base**exponent if base > 0 and exponent.is_finite() else arb("nan"),
+    "log": lambda number, base: number.log() / base.log(),
+}
 _NUMPY_NAMES = (
     "+ add,- subtract,* multiply,/ divide,pow power,min minimum,max maximum,= equal,≠ not_equal,< less,"
     "≤ less_equal,> greater,≥ greater_equal,¬ logical_not,∧ logical_and,∨ logical_or,ite where"
@@ -176,7 +185,7 @@ def _largest(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> float:
 def _table(tree: Tree, ranges: Mapping[str, Sequence[int]], chosen: Mapping[str, Any]) -> Tree:
     """The values of a tree, to be looked up by halving the ranges."""
     if not ranges:
-        return _entry(tree, chosen)
+        return _entry(_with_known_sign(tree, chosen), chosen)
     (name, values), *rest = ranges.items()
     if len(values) == 1:
         return _table(tree, dict(rest), {**chosen, name: values[0]})
@@ -184,6 +193,28 @@ def _table(tree: Tree, ranges: Mapping[str, Sequence[int]], chosen: Mapping[str,
     low, high = (_table(tree, {**ranges, name: x}, chosen) for x in (values[:half], values[half:]))
     is_low = unary("¬", name) if values[0] is False else binary(name, "<", values[half])
     return low if low == high else choice(is_low, low, high)
+
+
+def _with_known_sign(tree: Tree, values: Mapping[str, Any]) -> Tree:
+    """A comparison or a rounding with a plain number in it, where ball arithmetic leaves no doubt."""
+    if tree["op"] in _COMPARISONS:
+        gap = _ball(tree | {"op": "-"}, values)
+        return binary(1 if gap > 0 else -1, tree["op"], 0) if gap > 0 or gap < 0 else tree
+    if tree["op"] in ("floor", "ceil"):
+        whole = getattr(_ball(tree["exp"], values), tree["op"])().unique_fmpz()
+        return tree if whole is None else int(whole)
+    return tree
+
+
+def _ball(tree: Tree, values: Mapping[str, Any]) -> arb:
+    """An enclosure of a number. It is far quicker than the exact value, and NaN says nothing."""
+    if isinstance(tree, str):
+        return arb(int(values[tree]))
+    if isinstance(tree, Expr) and tree.is_Rational:
+        return arb(tree.p) / tree.q
+    if isinstance(tree, dict) and tree["op"] in _ON_BALLS:
+        return _ON_BALLS[tree["op"]](*(_ball(part, values) for part in operands_of(tree)))
+    return arb("nan")
 
 
 def _entry(tree: Tree, values: Mapping[str, Any]) -> Tree:
@@ -205,4 +236,4 @@ def _in_doubles(tree: Tree, values: Mapping[str, Any]) -> Any:
     parts = [_in_doubles(part, values) for part in operands_of(tree)]
     if tree["op"] == "log":
         return numpy.log(parts[0]) / numpy.log(parts[1])
-    return getattr(numpy, _IN_NUMPY.get(tree["op"], tree["op"]))(*parts)
+    return getattr(numpy, _IN_NUMPY.get(tree["op"]) or tree["op"])(*parts)
