@@ -17,7 +17,8 @@ from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.scheme import Scheme
 from derive.model.model import Reward
 from derive.notation.elapsed import MissionTransfer, Transfer
-from derive.notation.terms import MissionProbability, s
+from derive.notation.quantities import MissionProbability
+from derive.notation.terms import s
 
 
 class Ages:

@@ -23,21 +23,13 @@ from derive.errors import DeriveError
 from derive.model.formulas import linear_form
 from derive.model.model import Model
 from derive.notation.layout import meaning
-from derive.notation.terms import (
-    AtTime,
-    Diff,
+from derive.notation.quantities import (
     MeanTimeToFailure,
     Probability,
+    Quantity,
     Reliability,
-    StepMean,
-    StepProbability,
-    Subject,
-    Term,
-    Total,
-    Transform,
-    s,
-    t,
 )
+from derive.notation.terms import AtTime, Diff, StepMean, StepProbability, Term, Total, Transform, s, t
 
 _MOST_STATES_SOLVED = 10
 _MOST_ATTEMPTS = 24
@@ -171,7 +163,7 @@ def _differences(link: Link) -> list[Expr]:
 def _solved(label: str, link: Link) -> list[_Rule]:
     """A claim solved for each quantity of its left side."""
     rules = [_Rule(link.left, link.right, (label,))] if is_opaque(link.left) else []
-    own = link.sides[0].atoms(Subject, MeanTimeToFailure, StepMean, StepProbability)
+    own = link.sides[0].atoms(Quantity, StepMean, StepProbability)
     for version in _differences(link) if len(link.quantities) > 1 or not rules else []:
         terms = (part for _, part in parts_of(version) if isinstance(part, Term) and part.has(*own))
         for term in dict.fromkeys(term for term in terms if term != link.left):

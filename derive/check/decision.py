@@ -19,7 +19,8 @@ from derive.check.waves import Comparison, waves_of
 from derive.errors import DeriveError, UnsolvableError
 from derive.notation.layout import Marked
 from derive.notation.names import split_name
-from derive.notation.terms import AtTime, ClockTerm, Probability, StepMean, StepProbability, Subject, t
+from derive.notation.quantities import Probability, Subject
+from derive.notation.terms import AtTime, ClockTerm, StepMean, StepProbability, t
 
 _MOST_STATES_RESIZED = 200
 _MOST_SHORT_ERROR = 0.05  # of a number that is rounded to two digits, relative to it

@@ -20,7 +20,8 @@ from derive.check.forms import Helper, Path, is_opaque, is_product, is_sum, nega
 from derive.check.points import Point
 from derive.check.stock import Stock
 from derive.notation.layout import Decimal, Marked, OrderedProduct, OrderedSum, Quotient, ordered_product
-from derive.notation.terms import ClockTerm, ClockTransform, Density, Diff, Subject, Survival, Term, s
+from derive.notation.quantities import Subject
+from derive.notation.terms import ClockTerm, ClockTransform, Density, Diff, Survival, Term, s
 
 Kind = Literal[
     "sign",

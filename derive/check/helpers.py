@@ -16,10 +16,11 @@ from derive.errors import DeriveError, InputError, UnsolvableError
 from derive.notation.display import split_equations
 from derive.notation.indices import instances
 from derive.notation.parse import parse_chain, parse_formula, parse_head
+from derive.notation.quantities import Reliability
 from derive.notation.reading import Reading
 from derive.notation.rows import RELATION
 from derive.notation.spelling import Spelling
-from derive.notation.terms import Named, Reliability, s, t
+from derive.notation.terms import Named, s, t
 
 _DEEPEST = 60
 _NEARBY = 8

@@ -23,16 +23,8 @@ from derive.check.truth import is_identity, true_value
 from derive.check.variants import cause_in_model
 from derive.errors import DeriveError
 from derive.notation.layout import Marked, OrderedSum
-from derive.notation.terms import (
-    AtTime,
-    Availability,
-    ClockTerm,
-    MeanTimeToFailure,
-    Measure,
-    Reliability,
-    Subject,
-    Term,
-)
+from derive.notation.quantities import Availability, MeanTimeToFailure, Measure, Reliability, Subject
+from derive.notation.terms import AtTime, ClockTerm, Term
 
 _MOST_NAMED = 12
 _MOST_VERSIONS_EXPLAINED = 3

@@ -14,8 +14,9 @@ from derive.notation.layout import Evaluated, meaning
 from derive.notation.names import name_key
 from derive.notation.parse import parse_formula, parse_head
 from derive.notation.printed import BarredName, Primed, StarredName
+from derive.notation.quantities import Subject
 from derive.notation.spelling import Spelling
-from derive.notation.terms import AtTime, Diff, Named, Subject, Term, Transform, outer_terms, s, t
+from derive.notation.terms import AtTime, Diff, Named, Term, Transform, outer_terms, s, t
 from derive.notation.vocabulary import Definition, Vocabulary
 
 _POINT = Symbol("z'")

@@ -21,7 +21,8 @@ from derive.check.forms import (
 from derive.check.links import Link
 from derive.notation.layout import Marked, meaning
 from derive.notation.names import split_name
-from derive.notation.terms import ClockTerm, Probability, Subject, Transform
+from derive.notation.quantities import Probability, Subject
+from derive.notation.terms import ClockTerm, Transform
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,8 @@ from derive.check.repair import Repair
 from derive.check.stock import Stock
 from derive.errors import DeriveError
 from derive.notation.layout import Marked
-from derive.notation.terms import Diff, MeanTimeToFailure, StepProbability, Subject
+from derive.notation.quantities import Quantity
+from derive.notation.terms import Diff, StepProbability
 
 _PLAIN_COST, _PLAIN_MARGIN = 1.3, 0.1
 _MOST_PARTS = 3_000
@@ -121,7 +122,7 @@ class _Search:
             edit.path == (1,) and edit.kind == "symbol" and edit.cost > 1.1 for edit in found.edits
         )
         is_circular = left in quantities_in(repaired.right) and left not in quantities_in(link.right)
-        solved = Subject, MeanTimeToFailure, *[StepProbability] * bool(link.parameters)
+        solved = Quantity, *[StepProbability] * bool(link.parameters)
         is_opened = repaired.right.has(*solved) and not link.right.has(*solved) and not isinstance(left, Diff)
         return not is_opaque(left) or is_whole or is_circular or is_opened or _is_zero(self.point.value(left))
 

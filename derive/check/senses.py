@@ -20,19 +20,12 @@ from derive.model.model import Model
 from derive.notation.elapsed import ElapsedTransform
 from derive.notation.implied import SteadyState, without_steady_marks
 from derive.notation.layout import Form
-from derive.notation.terms import (
-    AtTime,
-    Diff,
-    MeanTimeToFailure,
-    MissionProbability,
-    Probability,
-    StepProbability,
+from derive.notation.quantities import (
+    Quantity,
+    StateProbability,
     Subject,
-    Term,
-    Transform,
-    s,
-    t,
 )
+from derive.notation.terms import AtTime, Diff, StepProbability, Term, Transform, s, t
 
 Sides = tuple[Expr, ...]
 _MOST_STATES_IN_PERIOD = 7
@@ -53,11 +46,7 @@ def samplers_for(
         found.append((without_recovery(own), "with the failed states absorbing"))
     if own.model.clocks and "exponential" in claim.context.lower():
         found.append((exponential(own), "for exponential times"))
-    if (
-        claim.incidental
-        and own.model.clocks
-        and not any(side.has(Subject, MeanTimeToFailure) for side in sides)
-    ):
+    if claim.incidental and own.model.clocks and not any(side.has(Quantity) for side in sides):
         found.append((own.variant("restart", partial(replace, restart=True)), "for steps of one jump"))
     return found
 
@@ -144,7 +133,7 @@ def _passing_step(term: Expr, model: Model) -> Expr:
 
 
 def _steady_density(term: Expr, model: Model) -> Expr:
-    if not (isinstance(term, AtTime) and isinstance(term.args[0], Probability | MissionProbability)):
+    if not (isinstance(term, AtTime) and isinstance(term.args[0], StateProbability)):
         return term
     subject, age = term.args
     arrows = model.arrows_from.get(subject.part(0), model.arrows)

@@ -17,22 +17,18 @@ from derive.check.points import Point
 from derive.errors import DeriveError
 from derive.notation.elapsed import Elapsed, SurvivalTransform
 from derive.notation.layout import Decimal, OrderedSum, meaning, ordered_sum
+from derive.notation.quantities import Availability, Measure, Probability, Reliability, Subject
 from derive.notation.renewal import StepTransform
 from derive.notation.terms import (
     AtTime,
-    Availability,
     ClockMean,
     ClockTerm,
     ClockTransform,
     Density,
     Diff,
     Hazard,
-    Measure,
-    Probability,
-    Reliability,
     StepMean,
     StepProbability,
-    Subject,
     Survival,
     Term,
     Transform,

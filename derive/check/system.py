@@ -20,7 +20,8 @@ from derive.model.formulas import linear_form
 from derive.model.problems import Problems
 from derive.notation.layout import Marked, ordered_product, ordered_sum
 from derive.notation.names import name_key
-from derive.notation.terms import AtTime, Diff, Probability, t
+from derive.notation.quantities import Probability
+from derive.notation.terms import AtTime, Diff, t
 from derive.notation.vocabulary import Vocabulary
 
 

@@ -27,21 +27,8 @@ from derive.model.formulas import linear_form
 from derive.model.model import Arrow, Model, Reward
 from derive.notation.elapsed import Elapsed, Transfer
 from derive.notation.layout import ordered_product, ordered_sum
-from derive.notation.terms import (
-    AtTime,
-    Availability,
-    Diff,
-    MeanTimeToFailure,
-    Measure,
-    Member,
-    Probability,
-    StepMean,
-    StepProbability,
-    Subject,
-    Transform,
-    s,
-    t,
-)
+from derive.notation.quantities import Availability, MeanTimeToFailure, Measure, Probability, Subject
+from derive.notation.terms import AtTime, Diff, Member, StepMean, StepProbability, Transform, s, t
 
 _SHARE_OF_WORK = 0.01
 _MOST_STATES = 12

@@ -19,20 +19,13 @@ from derive.check.points import Point, Sampler
 from derive.errors import DeriveError
 from derive.model.distributions import Exponential
 from derive.model.model import Model, Reward
-from derive.notation.terms import (
-    AtTime,
+from derive.notation.quantities import (
     Availability,
-    MeanTimeToFailure,
     Measure,
-    MissionProbability,
     Probability,
-    Reliability,
-    StepMean,
-    StepProbability,
-    Subject,
-    Total,
-    Transform,
+    Quantity,
 )
+from derive.notation.terms import AtTime, StepMean, StepProbability, Total, Transform
 
 _MOST_STATES = 40
 _MOST_STATES_IN_ALL_SUBSETS = 10
@@ -144,7 +137,7 @@ def _is_void(link: Link) -> bool:
     values = [
         point.value(term)
         for term in link.quantities
-        if term.has(Subject, MeanTimeToFailure, StepProbability) and not term.has(S.Zero)
+        if term.has(Quantity, StepProbability) and not term.has(S.Zero)
     ]
     return any(not value.is_finite() or abs(value) < 1e-60 for value in values)
 
@@ -161,11 +154,7 @@ def _simpler(link: Link) -> Iterator[_Variant]:
             ("it is true only without repair of the failed states, which it makes absorbing",),
         )
     is_in_kernel = link.sides.has(StepProbability, StepMean)
-    if (
-        link.sides.has(Subject, MeanTimeToFailure)
-        and not is_in_kernel
-        and _without_repair(model).arrows != model.arrows
-    ):
+    if link.sides.has(Quantity) and not is_in_kernel and _without_repair(model).arrows != model.arrows:
         yield _Variant(
             lambda sampler: sampler.variant("no repair", _without_repair), ("it is true only without repair",)
         )
@@ -227,7 +216,7 @@ def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
 
 def _other_failures(link: Link) -> Iterator[_Variant]:
     model = link.model
-    if not link.sides.has(Reliability, MeanTimeToFailure, MissionProbability):
+    if not any(quantity.ends_at_failure for quantity in link.sides.atoms(Quantity)):
         return
     later = [state for state in model.states if state not in model.initial]
     sets = [tuple(later), tuple(i for i in later if i not in model.up), *_nearby_sets(model.failed, later, 2)]

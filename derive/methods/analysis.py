@@ -16,17 +16,15 @@ from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.domain import in_domain
 from derive.notation.layout import meaning
+from derive.notation.quantities import (
+    Measure,
+    Quantity,
+    Subject,
+)
 from derive.notation.terms import (
     AtTime,
-    Availability,
     ClockTerm,
     Diff,
-    MeanTimeToFailure,
-    Measure,
-    MissionProbability,
-    Probability,
-    Reliability,
-    Subject,
     Term,
     Total,
     Transform,
@@ -109,21 +107,17 @@ class Analysis:
         return list(map(at, times))
 
     def reward(self, subject: Subject) -> Reward:
-        """What earns a subject that is not a formula."""
+        """The reward structure of a built-in quantity, or of a measure that is not a formula."""
         model = self.applied
-        if isinstance(subject, Availability):
-            return Reward.time_in(model.up)
-        if isinstance(subject, Reliability):
-            failed = set(model.failed)
-            return Reward.time_in(state for state in model.states if state not in failed)
-        if isinstance(subject, Probability | MissionProbability) and subject.part(0) in model.arrows_from:
-            return Reward.time_in([subject.part(0)])
-        if isinstance(subject, Measure) and isinstance(found := model.measures.get(subject.part(0)), Reward):
-            return found
+        if isinstance(subject, Measure):
+            if isinstance(found := model.measures.get(subject.part(0)), Reward):
+                return found
+        elif (rates := subject.rate_rewards(model)).keys() <= model.arrows_from.keys():
+            return Reward(rates, subject.impulse_rewards(model))
         raise InputError(f"the model has no {subject}")
 
     def _solver_of(self, subject: Subject) -> Solver:
-        return self.mission_solver if isinstance(subject, Reliability | MissionProbability) else self.solver
+        return self.mission_solver if subject.ends_at_failure else self.solver
 
     def spelt_out(self, formula: Expr) -> Expr:
         """A formula in which each measure that is itself a formula is replaced by it."""
@@ -173,8 +167,8 @@ class Analysis:
     def _computed(self, term: Term) -> Expr:
         if isinstance(term, Subject):
             return self._solver_of(term).long_run(self.reward(term))
-        if isinstance(term, MeanTimeToFailure):
-            return self.mission_solver.lifetime(self.reward(Reliability()))
+        if isinstance(term, Quantity):
+            return self.value(term.definition())
         if isinstance(term, Diff):
             return derivative(self, *term.args)
         if isinstance(term, AtTime | Total | Transform) and isinstance(subject := term.args[0], Subject):

@@ -23,18 +23,15 @@ from derive.methods.steps import Abbreviations, Equation, Step, step
 from derive.model.distributions import Distribution
 from derive.model.model import Model
 from derive.notation.layout import ordered_sum
-from derive.notation.terms import (
-    AtTime,
+from derive.notation.quantities import (
     Availability,
     MeanTimeToFailure,
     Measure,
     Probability,
     Reliability,
     Subject,
-    Transform,
-    s,
-    t,
 )
+from derive.notation.terms import AtTime, Transform, s, t
 
 _MOST_POLES = 16
 _MOST_VALUES = 60

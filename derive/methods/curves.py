@@ -16,13 +16,8 @@ from derive.methods.steps import Curve, Plot, Step, Table, step
 from derive.methods.time_span import Span, span_of
 from derive.model.model import Model
 from derive.notation.layout import decimal, meaning, ordered_sum
-from derive.notation.terms import (
-    AtTime,
-    Availability,
-    Reliability,
-    Subject,
-    t,
-)
+from derive.notation.quantities import Availability, Reliability, Subject
+from derive.notation.terms import AtTime, t
 
 _TABLE_ROWS = 10
 _TABLE_DIGITS = 6

@@ -17,7 +17,8 @@ from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
 from derive.methods.markov.solver import one_of_many
 from derive.model.assign import assign, unassign
-from derive.notation.terms import AtTime, Diff, Subject, Term, Total, Transform, outer_terms, s, t
+from derive.notation.quantities import Subject
+from derive.notation.terms import AtTime, Diff, Term, Total, Transform, outer_terms, s, t
 from derive.progress import tracked
 
 if TYPE_CHECKING:

@@ -7,18 +7,8 @@ from sympy import Expr
 
 from derive.errors import UnsolvableError
 from derive.model.model import Reward
-from derive.notation.terms import (
-    AtTime,
-    Diff,
-    Measure,
-    Subject,
-    Term,
-    Total,
-    Transform,
-    linear_in,
-    outer_terms,
-    t,
-)
+from derive.notation.quantities import Measure, Subject
+from derive.notation.terms import AtTime, Diff, Term, Total, Transform, linear_in, outer_terms, t
 
 Measures = Mapping[str, Reward | Expr]
 

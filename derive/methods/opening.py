@@ -6,17 +6,8 @@ from sympy import Symbol
 from derive.methods.steps import Step, Table, equation, step
 from derive.model.model import Model, Reward
 from derive.notation.layout import ordered_product
-from derive.notation.terms import (
-    AtTime,
-    Availability,
-    Density,
-    Measure,
-    Probability,
-    Survival,
-    Transform,
-    s,
-    t,
-)
+from derive.notation.quantities import Availability, Measure, Probability
+from derive.notation.terms import AtTime, Density, Survival, Transform, s, t
 
 MOST_STATES_LISTED = 40
 _MOST_STATES_DRAWN = 20

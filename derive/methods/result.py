@@ -30,17 +30,14 @@ from derive.methods.solver import NoClosedFormError
 from derive.model.model import Model
 from derive.notation.layout import meaning
 from derive.notation.parse import parse_formula
-from derive.notation.terms import (
+from derive.notation.quantities import (
     Availability,
     MeanTimeToFailure,
-    MissionProbability,
-    Reliability,
-    outer_terms,
-    t,
+    Quantity,
 )
+from derive.notation.terms import outer_terms, t
 
 _DIGITS = 17
-_NEED_UP_STATES = Availability, Reliability, MeanTimeToFailure, MissionProbability
 
 
 @dataclass(frozen=True)
@@ -116,7 +113,8 @@ def _numeric_leaves(expression: Expr) -> set[Expr]:
 
 def usual_quantities(model: Model) -> tuple[str, ...]:
     """What is given when nothing is asked for."""
-    return (*(() if model.why_no_up and model.measures else ("A", "MTTF")), *model.measures)
+    built_in = () if model.why_no_up and model.measures else (Availability, MeanTimeToFailure)
+    return (*(kind.plain_name for kind in built_in), *model.measures)
 
 
 def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str, Expr]:
@@ -126,7 +124,7 @@ def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str,
         try:
             is_read = isinstance(quantity, Expr)
             formula: Expr = quantity if is_read else parse_formula(str(quantity), model.vocabulary)
-            if model.why_no_up and formula.has(*_NEED_UP_STATES):
+            if model.why_no_up and any(quantity.needs_up_states for quantity in formula.atoms(Quantity)):
                 raise InputError(model.why_no_up)
             formulas[str(quantity)] = formula
         except InputError as error:

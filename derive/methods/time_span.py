@@ -10,7 +10,8 @@ from sympy import Expr
 from derive.algebra.numbers import as_float
 from derive.errors import LimitError
 from derive.methods.analysis import Analysis
-from derive.notation.terms import AtTime, MeanTimeToFailure, Reliability, Subject
+from derive.notation.quantities import MeanTimeToFailure, Reliability, Subject
+from derive.notation.terms import AtTime
 
 _SETTLED = 0.01  # of the largest distance from the limit
 _MOST_PROBES = 60

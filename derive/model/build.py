@@ -22,7 +22,8 @@ from derive.model.problems import Problems
 from derive.model.statement import Statement
 from derive.model.values import constant_rate, read_formula
 from derive.notation.names import name_key
-from derive.notation.terms import Diff, Probability, t
+from derive.notation.quantities import Probability
+from derive.notation.terms import Diff, t
 from derive.notation.vocabulary import Vocabulary
 
 

@@ -14,6 +14,7 @@ from derive.model.formulas import substituted
 from derive.model.problems import Problems
 from derive.model.values import constant_rate
 from derive.notation.parse import parse_chain
+from derive.notation.quantities import quantity_names
 from derive.notation.terms import outer_terms
 from derive.notation.vocabulary import Vocabulary
 
@@ -26,8 +27,6 @@ _NUMBER = re.compile(r"(?<=[\w)}\]])[,.… ]* \([0-9]+(?:\.[0-9]+)*[a-z]?\)$")
 _WORD = re.compile(r"[Pp][A-Za-z][A-Za-z0-9]*")
 _LETTERED = re.compile(rf"(?<![\w\\])(?:d({_WORD.pattern})(?:\(t\))? ?/ ?dt|({_WORD.pattern})['′’])")
 _AT_ZERO = re.compile(r"[Pp][^\s=+*()'-]*\(0\) ?=")
-# Names that the parser would take for quantities, although in an equation they can only be parameters.
-_QUANTITY_NAMES = ("A", "R", "MTTF", "MTSF")
 _PROBABILITY_NAME = re.compile(r"(?<![A-Za-z\\])d?([Pp](?:_?\d+|_\{?\w+\}?))")
 
 
@@ -103,7 +102,8 @@ def _parameters_like_quantities(equations: list[str], with_values: Iterable[str]
     in_rates = [
         name for term in products if "P" in term for name in _PROBABILITY_NAME.findall(term) if name[0] == "p"
     ]
-    return [*_QUANTITY_NAMES, *in_rates, *(name for name in with_values if name[:1] in "Pp" and names)]
+    # In an equation, the name of a quantity can only be a parameter.
+    return [*quantity_names(), *in_rates, *(name for name in with_values if name[:1] in "Pp" and names)]
 
 
 def _difference(text: str, vocabulary: Vocabulary) -> Expr:

@@ -17,7 +17,8 @@ from derive.errors import InputError
 from derive.model.formulas import expanded, linear_form, substituted, written_sign
 from derive.model.model import Arrow
 from derive.model.problems import Place, Problems
-from derive.notation.terms import AtTime, Diff, Probability, t
+from derive.notation.quantities import Probability
+from derive.notation.terms import AtTime, Diff, t
 
 _MOST_STATES_SEARCHED = 30
 _MOST_EDITS_TRIED = 2_000

@@ -14,7 +14,8 @@ from derive.model.model import Arrow, Reward
 from derive.model.transitions import split_arrow
 from derive.model.values import RESERVED, read_formula, without_reserved
 from derive.notation.names import name_key, suggestion
-from derive.notation.terms import MissionProbability, Probability, StepMean, StepProbability
+from derive.notation.quantities import MissionProbability, Probability
+from derive.notation.terms import StepMean, StepProbability
 from derive.notation.vocabulary import Vocabulary
 
 Item = TypeVar("Item")

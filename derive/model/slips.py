@@ -13,6 +13,7 @@ from derive.model.model import Arrow, Model, Reward
 from derive.model.problems import Problems
 from derive.model.values import Values
 from derive.notation.names import GREEK, name_key
+from derive.notation.quantities import quantity_names
 
 _MOST_DOUBTS = 5
 _MOST_COMPARED = 100
@@ -23,8 +24,9 @@ _UNIT = re.compile(r"(?:hour|hr|day|week|month|year|yr|minute|min|second|sec|FIT
 def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> None:
     """A cost may stay a symbol, but a new name that is one key away from a quantity is a misspelling."""
     formulas = [(name, measure) for name, measure in model.measures.items() if isinstance(measure, Expr)]
+    acronyms = [name for name in quantity_names(only_reserved=True) if len(name) > 1]
     for name, formula in formulas[:_MOST_COMPARED]:
-        quantities = [*(other for other in model.measures if other != name), "MTTF", "MTSF"]
+        quantities = [*(other for other in model.measures if other != name), *acronyms]
         for symbol in _without_value(formula.free_symbols - in_rates, values):
             if meant := _near(symbol.name, quantities):
                 cause = (

@@ -11,7 +11,7 @@ from derive.model import formulas
 from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
 from derive.model.model import Arrow, Model, Reward
 from derive.model.problems import Problems
-from derive.notation.terms import Measure
+from derive.notation.quantities import Measure
 
 
 def merged(arrows: Iterable[Arrow]) -> tuple[Arrow, ...]:

@@ -11,8 +11,9 @@ from derive.notation.implied import SteadyState
 from derive.notation.layout import Form
 from derive.notation.lexer import Token
 from derive.notation.names import split_name
+from derive.notation.quantities import Subject
 from derive.notation.reading import Arguments
-from derive.notation.terms import Subject, Term
+from derive.notation.terms import Term
 
 PREFIXES = ("DERIVATIVE", "SUM", "PRODUCT", "LIMIT")
 OPERATORS = ("TIMES", "OVER", "SIGN")

@@ -10,7 +10,8 @@ import sympy
 from sympy import Basic, Expr
 
 from derive.notation.layout import Form, meaning
-from derive.notation.terms import AtTime, Diff, Subject, Term, Transform, s, t
+from derive.notation.quantities import Subject
+from derive.notation.terms import AtTime, Diff, Term, Transform, s, t
 
 
 class SteadyState(Form):

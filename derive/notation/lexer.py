@@ -11,6 +11,7 @@ from typing import Any
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.notation.names import GREEK, name_key
+from derive.notation.quantities import OPERATOR_NAMES
 from derive.notation.spelling import SUFFIXED, Spelling, closing, scan_name, without_markup
 from derive.notation.vocabulary import Vocabulary
 
@@ -267,7 +268,7 @@ class Lexer:
             return spelling, end
         if script not in names.states or second[1] not in names.states or self.text[end - 1] == "}":
             return spelling, end
-        is_argument = any(self.found[k - 1].text in ("diff", "total", "min", "max") for _, k in self.brackets)
+        is_argument = any(self.found[k - 1].text in (*OPERATOR_NAMES, "min", "max") for _, k in self.brackets)
         return (spelling, end) if is_argument else (Spelling(f"{stem}_{script},{second[1]}"), second.end())
 
     def _with_index(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:

@@ -28,6 +28,7 @@ from derive.notation.grammar import Node, syntax_tree
 from derive.notation.lexer import Lexer, Token
 from derive.notation.names import name_key, split_name, suggestion
 from derive.notation.printed import Operator
+from derive.notation.quantities import OPERATOR_NAMES, Probability, quantity_named
 from derive.notation.reading import Arguments, Reading
 from derive.notation.senses import Senses, plain_function
 from derive.notation.spelling import Spelling
@@ -35,7 +36,7 @@ from derive.notation.terms import t
 from derive.notation.vocabulary import UnknownNameError, Vocabulary
 from derive.notation.words import keeps_braces, known_pieces, new_pieces
 
-_BUILT_IN_WORDS = ("e", "pi", "oo", "total", "diff", "Integral", "Sum", "Limit")
+_BUILT_IN_WORDS = ("e", "pi", "oo", *OPERATOR_NAMES, "Integral", "Sum", "Limit")
 
 
 class Reader:
@@ -177,7 +178,10 @@ class Reader:
         if factor.kind != "NAME":
             return factor.kind in ("COMMAND", "integral", *PREFIXES)
         name = factor.base.value.name
-        is_state = split_name(name)[0] in ("P", "p") and name_key(name) not in self.vocabulary.parameters
+        is_state = (
+            quantity_named(split_name(name)[0]) is Probability
+            and name_key(name) not in self.vocabulary.parameters
+        )
         return name.lower() in ("e", "exp", "sin", "cos") or (is_state and self.vocabulary.quantities)
 
     def _next(self, factors: list[Factor], position: int) -> tuple[Expr, int]:

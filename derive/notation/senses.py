@@ -13,22 +13,25 @@ from derive.notation.implied import SteadyState
 from derive.notation.layout import meaning
 from derive.notation.names import name_key
 from derive.notation.printed import Primed
+from derive.notation.quantities import (
+    Availability,
+    Measure,
+    Probability,
+    Quantity,
+    Reliability,
+    StateProbability,
+    Subject,
+    quantity_named,
+)
 from derive.notation.reading import Arguments, Reading, Sense, primed
 from derive.notation.spelling import Spelling
 from derive.notation.step_senses import pair_of, step_senses
 from derive.notation.terms import (
     AtTime,
-    Availability,
     Density,
     Diff,
-    MeanTimeToFailure,
-    Measure,
     Member,
-    MissionProbability,
     Named,
-    Probability,
-    Reliability,
-    Subject,
     Term,
     Total,
     Transform,
@@ -39,10 +42,6 @@ from derive.notation.terms import (
 )
 from derive.notation.vocabulary import Definition, Vocabulary
 
-_ALIASES = {
-    **dict.fromkeys(("A", "Av", "AV", "A_v", "availability", "Availability"), Availability()),
-    **dict.fromkeys(("R", "reliability", "Reliability"), Reliability()),
-}
 _TRANSFERS = {kind.plain_name: kind for kind in (Transfer, MissionTransfer)}
 
 
@@ -81,8 +80,8 @@ class Senses:
             yield lambda arguments: None if arguments else member
         yield from self._of_subject(spelling)
         yield from step_senses(spelling, names, self.reading)
-        if spelling.is_bare and name.upper() in ("MTTF", "MTSF", "MTTFF"):
-            yield lambda arguments: None if arguments else MeanTimeToFailure()
+        if spelling.is_bare and (kind := quantity_named(name)) and not issubclass(kind, Subject):
+            yield lambda arguments: kind(*arguments) if len(arguments) == kind.arity else None
 
     def _symbol(self, name: str) -> Expr | None:
         if name in self.reading.indices:
@@ -119,21 +118,22 @@ class Senses:
         stem, script = replace(spelling, name=name).parts
         if spelling.via:
             return
+        whole, of_state = quantity_named(name), quantity_named(stem)
         if spelling.index is None and (measure := names.measures.get(name_key(name))):
             yield self._in_time(Measure(measure), spelling)
-        elif name in _ALIASES and spelling.index is None:
-            yield self._in_time(_ALIASES[name], spelling)
-        elif stem in ("P", "p", "Q") and script and (state := self._state(script)) is not None:
-            if not (stem == "Q" and names.open):
-                yield self._of_state(
-                    (MissionProbability if stem == "Q" else Probability)(state), spelling, stem
-                )
+        elif whole and issubclass(whole, Subject) and not whole.arity and spelling.index is None:
+            yield self._in_time(whole(), spelling)
+        elif (
+            of_state and issubclass(of_state, StateProbability) and script and (state := self._state(script))
+        ):
+            if not (of_state.ends_at_failure and names.open):
+                yield self._of_state(of_state(state), spelling, stem)
         elif stem in ("pi", "π") and script in names.states:
             steady = SteadyState(Probability(script))
             yield lambda arguments: None if arguments or not spelling.is_bare else steady
-        elif stem in ("P", "p") and script.lower() in ("up", "down"):
+        elif of_state is Probability and script.lower() in ("up", "down"):
             yield self._in_time(Availability() if script.lower() == "up" else 1 - Availability(), spelling)
-        elif stem == "A" and script in ("∞", "ss", "inf"):
+        elif stem == Availability.plain_name and script in ("∞", "ss", "inf"):
             yield lambda arguments: None if arguments else SteadyState(Availability())
 
     def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Sense:
@@ -168,9 +168,10 @@ class Senses:
         is_marked, point = spelling.is_marked, meaning(arguments[-1])
         is_transform = is_marked or point.has(s)
         # P_0 (1 - P_1) is a product, but R(MTTF) is a value at a time.
-        if (is_marked and point.has(t)) or set(outer_terms(point)) - {MeanTimeToFailure()}:
+        is_time = all(isinstance(x, Quantity) and not isinstance(x, Subject) for x in outer_terms(point))
+        if (is_marked and point.has(t)) or not is_time:
             return None
-        if len(arguments) == 2 and isinstance(formula, Probability | MissionProbability):
+        if len(arguments) == 2 and isinstance(formula, StateProbability):
             kind = ElapsedTransform if is_transform else ElapsedDensity
             return None if spelling.order else kind(formula, *arguments)
         if len(arguments) > 1:
@@ -210,11 +211,11 @@ def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | 
 def plain_function(spelling: Spelling) -> Sense | None:
     """The functions over quantities, and the plain spellings that are not those of a paper."""
     name = spelling.name if spelling.is_bare else ""
-    if name == "total":
+    if name == Total.plain_name:
         return lambda arguments: Total(*arguments) if len(arguments) == 2 else None
     if name in _TRANSFERS:
         return lambda a: _TRANSFERS[name](str(a[0]), str(a[1]), a[2]) if len(a) == 3 else None
-    return _diff if name == "diff" else None
+    return _diff if name == Diff.plain_name else None
 
 
 def _diff(arguments: Arguments) -> Expr | None:

@@ -113,54 +113,6 @@ class Diff(Term):
     plain_name = "diff"
 
 
-class Subject(Term):
-    """Something that varies with time. Alone, it stands for its long-run value."""
-
-
-class Availability(Subject):
-    plain_name = "A"
-
-    def glyph(self) -> Glyph:
-        return Glyph("A")
-
-
-class Reliability(Subject):
-    plain_name = "R"
-
-    def glyph(self) -> Glyph:
-        return Glyph("R")
-
-
-class Probability(Subject):
-    """`Probability(state)`."""
-
-    def glyph(self) -> Glyph:
-        return Glyph("P", (self.part(0),))
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"P[{self._listed(printer, self.args)}]"
-
-
-class MissionProbability(Subject):
-    """`MissionProbability(state)`: the probability of a state once the failed states are made absorbing."""
-
-    def glyph(self) -> Glyph:
-        return Glyph("Q", (self.part(0),))
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"Q[{self._listed(printer, self.args)}]"
-
-
-class Measure(Subject):
-    """`Measure(name)`: one of the model's own measures."""
-
-    def glyph(self) -> Glyph:
-        return Glyph(self.part(0))
-
-    def _sympystr(self, printer: Any) -> str:
-        return self.part(0)
-
-
 class AtTime(Term):
     """`AtTime(subject, time)`, where the time is `t` or a number."""
 
@@ -192,13 +144,6 @@ class Total(Term):
 
     def glyph(self) -> Glyph:
         return Glyph("total", arguments=self.args)
-
-
-class MeanTimeToFailure(Term):
-    plain_name = "MTTF"
-
-    def glyph(self) -> Glyph:
-        return Glyph("MTTF")
 
 
 class ClockTerm(Term):

@@ -5,6 +5,7 @@ import unicodedata
 
 from derive.notation.braces import without_idle_braces
 from derive.notation.names import GREEK
+from derive.notation.quantities import quantity_named
 from derive.notation.text import plain_text
 
 # What is left of \theta, \beta or \frac in a string whose backslashes were taken for escapes.
@@ -86,6 +87,7 @@ _ALIGNMENT = re.compile(r"(?<!\\)[~$]")
 _UPRIGHT_LETTER = re.compile(r"\\(?:mathrm|text|operatorname)\s*\{\s*([de])\s*\}(?!_)")
 _SHORT_FRACTION = re.compile(r"\\frac\s*(\d|[A-Za-z](?<=\s.))\s*(\w)?")
 _SCRIPT = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+_DOTTED = re.compile(r"(?:[A-Z]\.){2,}[A-Z]\.?")  # M.T.T.F.
 _REWRITTEN = (
     (re.compile(rf"\\(?:under|over)brace ?({_SCRIPT})(?: ?[_^] ?(?:{_SCRIPT}|\w))?"), r"\1"),
     (re.compile(r"\\boldsymbol ?\{([^{}]*)\}"), r"{\1}"),
@@ -128,7 +130,12 @@ def cleaned(text: str) -> str:
         text = pattern.sub(replacement, text)
     if "{" in text:
         text = without_idle_braces(text)
-    return " ".join(text.replace("M.T.T.F.", "MTTF").replace("M.T.T.F", "MTTF").split())
+    return " ".join(_DOTTED.sub(_without_dots, text).split())
+
+
+def _without_dots(found: re.Match[str]) -> str:
+    name = found[0].replace(".", "")
+    return name if quantity_named(name) else found[0]
 
 
 def _compatible(found: re.Match[str]) -> str:

@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from derive.errors import InputError, Problem
 from derive.notation.names import name_key, split_name, state_name
+from derive.notation.quantities import OPERATOR_NAMES, quantity_names
 from derive.notation.spelling import Spelling, without_markup
 
 
@@ -101,7 +102,7 @@ class Vocabulary:
 
     def names(self) -> list[str]:
         """What a misspelt name is compared with."""
-        built_in = ["A", "R", "MTTF", "MTSF", "total", "diff"] if self.quantities else []
+        built_in = [*quantity_names(), *OPERATOR_NAMES] if self.quantities else []
         of_clocks = [f"{clock}_{suffix}" for clock in self.clocks.values() for suffix in ("star", "mean")]
         defined = [spelling.name for spelling in self.definitions]
         return [*map(str, self.parameters.values()), *self.measures.values(), *built_in, *of_clocks, *defined]

@@ -20,7 +20,8 @@ from derive.model.assign import assign
 from derive.model.model import Model
 from derive.notation.names import name_key, state_name, suggestion
 from derive.notation.parse import parse_formula
-from derive.notation.terms import AtTime, Availability, Measure, Probability, Term, Total, t
+from derive.notation.quantities import Availability, Measure, Probability
+from derive.notation.terms import AtTime, Term, Total, t
 from derive.notation.vocabulary import Vocabulary
 
 _COMMON = ("title", "set", "failed")

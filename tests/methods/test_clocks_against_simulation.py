@@ -5,7 +5,8 @@ import pytest
 from derive.algebra.numbers import as_float
 from derive.methods.analysis import Analysis
 from derive.methods.simulation.estimates import simulate
-from derive.notation.terms import AtTime, Availability, MeanTimeToFailure, Measure, Reliability, Total
+from derive.notation.quantities import Availability, MeanTimeToFailure, Measure, Reliability
+from derive.notation.terms import AtTime, Total
 from tests.support.general_models import continuing, looping, outliving, overlapping, racing
 
 QUANTITIES = [

@@ -20,8 +20,9 @@ from derive.methods.steps import Abbreviations, Equation
 from derive.model.assign import assign
 from derive.model.build import from_arrows
 from derive.notation.layout import meaning
+from derive.notation.quantities import Availability, MeanTimeToFailure, Measure
 from derive.notation.renewal import OfState
-from derive.notation.terms import Availability, ClockTransform, MeanTimeToFailure, Measure, Named, outer_terms
+from derive.notation.terms import ClockTransform, Named, outer_terms
 from derive.report.markdown import to_markdown
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
 from tests.support.phase_chain import PhaseChain

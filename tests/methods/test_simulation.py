@@ -10,18 +10,8 @@ from derive.errors import InputError, LimitError, UnsolvableError
 from derive.methods.simulation.estimates import simulate
 from derive.model.distributions import DISTRIBUTIONS, Deterministic, Exponential, Uniform
 from derive.model.model import Arrow, Model, Reward
-from derive.notation.terms import (
-    AtTime,
-    Availability,
-    Diff,
-    MeanTimeToFailure,
-    Measure,
-    Reliability,
-    Total,
-    Transform,
-    s,
-    t,
-)
+from derive.notation.quantities import Availability, MeanTimeToFailure, Measure, Reliability
+from derive.notation.terms import AtTime, Diff, Total, Transform, s, t
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
 from tests.support.phase_chain import PhaseChain
 

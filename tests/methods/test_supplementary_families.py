@@ -12,7 +12,8 @@ from derive.methods.supplementary.family import family_value
 from derive.model.file import load
 from derive.notation.names import name_key
 from derive.notation.parse import parse_formula
-from derive.notation.terms import Availability, ClockTerm, Member
+from derive.notation.quantities import Availability
+from derive.notation.terms import ClockTerm, Member
 
 READINESS = (Path(__file__).parents[2] / "reports/readiness/readiness.toml").read_text()
 MARKOV = '''

@@ -24,7 +24,7 @@ from derive.model.build import from_arrows
 from derive.model.file import load
 from derive.model.model import Reward
 from derive.notation.parse import parse_formula
-from derive.notation.terms import Availability
+from derive.notation.quantities import Availability
 
 FAULTS = Path(__file__).parents[1] / "cases" / "faults"
 YEAR, YEARLY = 8760, "deterministic(8760)"

@@ -18,7 +18,8 @@ from derive.methods.analysis import Analysis
 from derive.methods.derivation import derivation
 from derive.methods.markov.solver import one_of_many
 from derive.model.build import from_arrows
-from derive.notation.terms import AtTime, Availability
+from derive.notation.quantities import Availability
+from derive.notation.terms import AtTime
 from derive.report.compose import compose
 from derive.report.diagram import to_svg
 from derive.report.document import Page

@@ -8,17 +8,15 @@ from sympy import Rational, exp, oo, sqrt
 from derive.methods.steps import BarChart, Curve, Equation, Plot, PoleMap, Table, equation, step
 from derive.model.model import Arrow, Model
 from derive.notation.layout import Evaluated, Marked, decimal, ordered_product, ordered_sum, quotient
+from derive.notation.quantities import Availability, Measure, Probability
 from derive.notation.terms import (
     AtTime,
-    Availability,
     ClockMean,
     ClockTransform,
     Density,
     Diff,
-    Measure,
     Member,
     Named,
-    Probability,
     StepProbability,
     Survival,
     Transform,

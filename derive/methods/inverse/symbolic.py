@@ -15,7 +15,8 @@ from derive.errors import LimitError
 from derive.methods.inverse.forms import Writer, signed_fraction
 from derive.methods.steps import Abbreviations, Equation, equation, joined_sum
 from derive.notation.layout import ordered_product, ordered_sum, quotient
-from derive.notation.terms import AtTime, Named, Subject, Transform, s, t
+from derive.notation.quantities import Subject
+from derive.notation.terms import AtTime, Named, Transform, s, t
 
 _LONGEST_INVERSE = 220
 _MOST_TERMS = 600

@@ -28,19 +28,15 @@ from derive.methods.steps import Abbreviations, Equation, Step, equation, step
 from derive.methods.substitution import Balance
 from derive.model.model import Model
 from derive.notation.layout import ordered_product, ordered_sum, quotient
-from derive.notation.terms import (
-    AtTime,
+from derive.notation.quantities import (
     Availability,
-    Diff,
     MeanTimeToFailure,
     MissionProbability,
     Probability,
     Reliability,
     Subject,
-    Transform,
-    s,
-    t,
 )
+from derive.notation.terms import AtTime, Diff, Transform, s, t
 
 MOST_EQUATIONS = 40
 _SAMPLE_EQUATIONS = 4

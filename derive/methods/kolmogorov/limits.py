@@ -11,16 +11,15 @@ from derive.methods.kolmogorov.solution import Solution
 from derive.methods.steps import Equation, equation
 from derive.model.model import Model, Reward
 from derive.notation.layout import ordered_product, ordered_sum, quotient
-from derive.notation.terms import (
+from derive.notation.quantities import (
     Availability,
     MeanTimeToFailure,
     Measure,
     Probability,
     Reliability,
     Subject,
-    Transform,
-    s,
 )
+from derive.notation.terms import Transform, s
 
 _LONGEST_EXPLICIT = 110
 _LONGEST_BESIDE_NESTED = 36

@@ -14,7 +14,8 @@ from derive.methods.steps import Abbreviations, Equation, equation, joined_sum
 from derive.methods.substitution import Balance, Elimination, Substitution, length_of_solution, substitute
 from derive.methods.unfolding import Unfolding, random_point
 from derive.notation.layout import OrderedProduct, ordered_product, ordered_sum, quotient
-from derive.notation.terms import Named, Subject, Transform, s
+from derive.notation.quantities import Subject
+from derive.notation.terms import Named, Transform, s
 
 MOST_STATES_SUBSTITUTED = 16
 _LONGEST_SOLUTION = 600

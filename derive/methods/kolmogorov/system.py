@@ -13,7 +13,8 @@ from derive.methods.steps import Equation, equation
 from derive.methods.substitution import Balance
 from derive.model.model import Model
 from derive.notation.layout import ordered_product, ordered_sum
-from derive.notation.terms import AtTime, Diff, Probability, s, t
+from derive.notation.quantities import Probability
+from derive.notation.terms import AtTime, Diff, s, t
 
 
 def transformed_system(model: Model) -> dict[str, Balance]:

@@ -29,18 +29,9 @@ from derive.methods.steps import (
 )
 from derive.model.model import Reward
 from derive.notation.layout import ordered_sum, quotient
+from derive.notation.quantities import Availability, MeanTimeToFailure, Measure
 from derive.notation.renewal import OfState, StepDensity, StepTransform, TransformOfState
-from derive.notation.terms import (
-    AtTime,
-    Availability,
-    MeanTimeToFailure,
-    Measure,
-    Named,
-    StepMean,
-    Transform,
-    s,
-    t,
-)
+from derive.notation.terms import AtTime, Named, StepMean, Transform, s, t
 
 _MOST_STATES = 40
 _MOST_PIECES = 250

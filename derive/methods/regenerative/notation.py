@@ -18,15 +18,8 @@ from derive.methods.steps import Abbreviations, equation, joined_sum
 from derive.model.model import Model, Reward
 from derive.notation.layout import meaning
 from derive.notation.names import split_name
-from derive.notation.terms import (
-    Availability,
-    Density,
-    MeanTimeToFailure,
-    StepMean,
-    StepProbability,
-    Survival,
-    t,
-)
+from derive.notation.quantities import Availability, MeanTimeToFailure
+from derive.notation.terms import Density, StepMean, StepProbability, Survival, t
 
 ANY, NEXT, PASSED = sympy.symbols("i j k")
 

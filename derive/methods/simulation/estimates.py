@@ -24,7 +24,8 @@ from derive.methods.simulation.rules import Rules
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.domain import in_domain
-from derive.notation.terms import Diff, Subject, Term, s
+from derive.notation.quantities import Subject
+from derive.notation.terms import Diff, Term, s
 
 _Kind = Literal["long run", "lifetime", "at times"]
 _KINDS: tuple[_Kind, ...] = ("long run", "lifetime", "at times")

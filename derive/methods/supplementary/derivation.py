@@ -38,14 +38,8 @@ from derive.methods.supplementary.system import System
 from derive.methods.supplementary.verification import verify_conservation
 from derive.model.model import Model
 from derive.notation.layout import meaning, quotient
-from derive.notation.terms import (
-    Availability,
-    MeanTimeToFailure,
-    MissionProbability,
-    Reliability,
-    Transform,
-    s,
-)
+from derive.notation.quantities import Availability, MeanTimeToFailure, MissionProbability, Reliability
+from derive.notation.terms import Transform, s
 
 
 def suits(model: Model) -> bool:

@@ -11,7 +11,8 @@ from derive.methods.steps import Equation
 from derive.model.model import Arrow
 from derive.notation.elapsed import ElapsedDensity, ElapsedTransform
 from derive.notation.layout import ordered_product, ordered_sum
-from derive.notation.terms import AtTime, Diff, Hazard, Probability, Subject, Transform, s, t
+from derive.notation.quantities import Probability, Subject
+from derive.notation.terms import AtTime, Diff, Hazard, Transform, s, t
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from derive.methods.supplementary.solution import HubSolution, summed_states
 from derive.methods.supplementary.system import System
 from derive.model.model import Reward
 from derive.notation.layout import meaning, ordered_product, ordered_sum, quotient
-from derive.notation.terms import Availability, Measure, Named, s
+from derive.notation.quantities import Availability, Measure
+from derive.notation.terms import Named, s
 
 
 @dataclass(frozen=True)

@@ -18,21 +18,18 @@ from derive.methods.supplementary.solver import SupplementarySolver
 from derive.methods.supplementary.spokes import family_scheme
 from derive.model.model import Model, Reward
 from derive.notation.names import name_key
-from derive.notation.terms import (
-    MeanTimeToFailure,
-    Member,
-    MissionProbability,
-    Probability,
+from derive.notation.quantities import (
+    Quantity,
+    StateProbability,
     Subject,
-    Term,
-    Transform,
 )
+from derive.notation.terms import Member, Term, Transform
 
 
 def family_value(model: Model, term: Term) -> Expr | None:
     """A long-run value, a transform or MTTF for a symbolic size. None if there is no such formula."""
     subject = term.args[0] if isinstance(term, Transform) else term
-    scheme = family_scheme(model) if isinstance(subject, Subject | MeanTimeToFailure) else None
+    scheme = family_scheme(model) if isinstance(subject, Quantity) else None
     if scheme is None or _singles_out_a_member(model, scheme):
         return None
     analysis = _ForAnySize(
@@ -74,7 +71,7 @@ class _ForAnySize(Analysis):
         return SupplementarySolver(self.applied.until_failure(), self.spokes)
 
     def reward(self, subject: Subject) -> Reward:
-        if isinstance(subject, Probability | MissionProbability) and subject.part(0) not in self.model.states:
+        if isinstance(subject, StateProbability) and subject.part(0) not in self.model.states:
             for name in self.spokes:
                 if found := re.fullmatch(re.escape(name.partition("{")[0]) + r"(-?\d+)", subject.part(0)):
                     return Reward({name: _Only(int(found[1]))})

@@ -13,7 +13,8 @@ from sympy import Expr
 from derive.algebra.numbers import Numeric, rounded
 from derive.algebra.ratio import Packed
 from derive.notation import layout
-from derive.notation.terms import ClockTerm, Diff, Glyph, Member, Named, Subject, Term, s, t
+from derive.notation.quantities import Subject
+from derive.notation.terms import ClockTerm, Diff, Glyph, Member, Named, Term, s, t
 from derive.report.math import order
 from derive.report.math.boxes import (
     EQUALS,

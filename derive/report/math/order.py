@@ -14,7 +14,8 @@ from sympy import Expr
 from derive.algebra.numbers import Numeric
 from derive.notation.layout import Decimal, Form, OrderedSum
 from derive.notation.names import GREEK, natural_order, split_name
-from derive.notation.terms import ClockMean, Member, Named, StepMean, Subject, Term, s, t
+from derive.notation.quantities import Subject
+from derive.notation.terms import ClockMean, Member, Named, StepMean, Term, s, t
 
 
 class Rank(IntEnum):
