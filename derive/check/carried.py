@@ -12,7 +12,6 @@ from sympy import Expr, S
 from derive.algebra import budget
 from derive.algebra.linear import solve_linear
 from derive.algebra.ratio import Field, unpack
-from derive.check.averaging import averaged
 from derive.check.decision import decide, holds
 from derive.check.digits import Figure
 from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
@@ -20,6 +19,7 @@ from derive.check.instance import Inverse
 from derive.check.links import Link
 from derive.check.truth import in_parts, outflow
 from derive.errors import DeriveError
+from derive.methods.evaluation.laplace_carson import averaged
 from derive.model.formulas import linear_form
 from derive.model.model import Model
 from derive.notation.layout import meaning

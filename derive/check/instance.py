@@ -15,14 +15,14 @@ from derive.algebra.inversion import inverse_at
 from derive.algebra.metering import metered
 from derive.algebra.numbers import Numeric, ball_of, is_number, precision
 from derive.algebra.ratio import pack
-from derive.check.ages import Ages
-from derive.check.averaging import averaged, is_linear_in_time
 from derive.check.guards import one_value
 from derive.check.sealed import Sealed
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.clocks.integrals import Piece, pieces_of
 from derive.methods.clocks.values import with_distributions
+from derive.methods.evaluation.elapsed_time import Ages
+from derive.methods.evaluation.laplace_carson import averaged, is_linear_in_time
 from derive.model.formulas import linear_form
 from derive.model.model import Model
 from derive.notation.domain import UndefinedError, in_domain

@@ -11,13 +11,13 @@ from flint import arb
 from sympy import Expr, Symbol
 
 from derive.algebra.numbers import precision
-from derive.check.averaging import is_linear_in_time
 from derive.check.digits import Figure
 from derive.check.forms import decimals_in, quantities_in
 from derive.check.instance import BITS
 from derive.check.piecewise import across, is_straddled, switches_in, varies
 from derive.check.points import Point, Sampler, Scope
 from derive.errors import DeriveError, UnsolvableError
+from derive.methods.evaluation.laplace_carson import is_linear_in_time
 from derive.model.model import Model
 from derive.model.values import Values
 from derive.notation.domain import UndefinedError

@@ -12,11 +12,11 @@ from flint import arb
 from sympy import Expr, Rational, Symbol
 
 from derive.algebra.numbers import as_float, ball_of, precision
-from derive.check.averaging import averaged
 from derive.check.forms import Alias, is_opaque, is_product, is_sum
 from derive.check.instance import BITS, Instance, Variables
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
+from derive.methods.evaluation.laplace_carson import averaged
 from derive.model.assign import assign, unassign
 from derive.model.distributions import Distribution, Erlang, Hyperexponential
 from derive.model.model import Model

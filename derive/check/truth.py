@@ -12,7 +12,6 @@ from derive.algebra import budget
 from derive.algebra.metering import metered
 from derive.algebra.numbers import Numeric
 from derive.algebra.ratio import Packed, Ratio, pack, unpack
-from derive.check.averaging import averaged, is_linear_in_time
 from derive.check.decision import holds
 from derive.check.digits import printed
 from derive.check.forms import parts_of, quantities_in
@@ -21,6 +20,7 @@ from derive.check.points import Point, Scope
 from derive.check.sealed import Sealed
 from derive.check.waves import Comparison, waves_of
 from derive.errors import DeriveError
+from derive.methods.evaluation.laplace_carson import averaged, is_linear_in_time
 from derive.methods.markov.exact import ExactSolver
 from derive.methods.result import answer
 from derive.model.formulas import linear_form

@@ -9,9 +9,9 @@ from sympy import Expr
 
 from derive.algebra.factoring import shortened
 from derive.errors import InputError, UnsolvableError
-from derive.methods.derivatives import derivative
+from derive.methods.evaluation.derivatives import derivative
+from derive.methods.evaluation.measures import spelt_out, subjects_in_time, with_time
 from derive.methods.markov.solver import markov_solver
-from derive.methods.measures import spelt_out, subjects_in_time, with_time
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.domain import in_domain

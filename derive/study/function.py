@@ -15,7 +15,7 @@ from derive.algebra.ratio import Ratio, unpack
 from derive.errors import InputError, UnsolvableError
 from derive.executors import spread
 from derive.methods.analysis import Analysis
-from derive.methods.measures import spelt_out, subjects_in_time, with_time
+from derive.methods.evaluation.measures import spelt_out, subjects_in_time, with_time
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
 from derive.notation.terms import AtTime, Total, t
