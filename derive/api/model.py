@@ -24,6 +24,7 @@ from derive.model.file import ModelFile
 from derive.model.formulas import exact
 from derive.model.model import Model as Definition
 from derive.notation import terms
+from derive.notation.quantities import Probability
 from derive.pickling import Picklable
 from derive.study.file import study_steps
 from derive.study.request import read_request
@@ -253,7 +254,7 @@ class Model(Picklable):
         return formula.xreplace({self._definition.time: terms.t})
 
     def _probability(self, function: Any) -> Expr:
-        return terms.Probability(build.state_of(function))
+        return Probability(build.state_of(function))
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"

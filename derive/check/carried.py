@@ -15,7 +15,6 @@ from derive.algebra.ratio import Field, unpack
 from derive.check.decision import decide, holds
 from derive.check.digits import Figure
 from derive.check.forms import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
-from derive.check.instance import Inverse
 from derive.check.links import Link
 from derive.check.truth import in_parts, outflow
 from derive.errors import DeriveError
@@ -29,7 +28,18 @@ from derive.notation.quantities import (
     Quantity,
     Reliability,
 )
-from derive.notation.terms import AtTime, Diff, StepMean, StepProbability, Term, Total, Transform, s, t
+from derive.notation.terms import (
+    AtTime,
+    Diff,
+    InverseTransform,
+    StepMean,
+    StepProbability,
+    Term,
+    Total,
+    Transform,
+    s,
+    t,
+)
 
 _MOST_STATES_SOLVED = 10
 _MOST_ATTEMPTS = 24
@@ -66,7 +76,7 @@ class _Rule:
         if term.func == own.func and not formula.has(Diff, sympy.Integral):
             return formula.xreplace({x: term.args[1]})
         if is_transform:
-            return Inverse(meaning(formula) / (s if isinstance(term, Total) else 1), term.args[1])
+            return InverseTransform(meaning(formula) / (s if isinstance(term, Total) else 1), term.args[1])
         return sympy.Integral(formula, (t, 0, term.args[1])) if isinstance(term, Total) else None
 
 

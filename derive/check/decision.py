@@ -157,7 +157,7 @@ def _by_coefficients(link: Link, wrong: Decision) -> Decision | None:
     ):
         return None
     try:
-        claimed = waves_of(link.right.xreplace(wrong.point.instance.analysis.values))
+        claimed = waves_of(link.right.xreplace(wrong.point.instance.values))
         comparison = Comparison(claimed, waves_of(wrong.point.instance.function(link.sides[0])))
     except DeriveError:
         return None

@@ -263,7 +263,7 @@ def counterexample(link: Link, point: Point) -> Counterexample:
         point = next((other for other in timed if link.agrees_at(other) is False), point)
     model, scope = point.instance.model, point.scope
     names = sorted(scope.parameters | link.parameters, key=str)
-    analysis = point.instance.analysis
+    analysis = point.instance
     values = {name: analysis.values[name] for name in names if name in analysis.values} | dict(
         point.variables
     )

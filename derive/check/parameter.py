@@ -94,7 +94,7 @@ class _Search:
     def __init__(self, links: list[Link]) -> None:
         self.links = links
         self.surprises = {link: _surprise(link) for link in links}
-        is_exact = not _point(links[0]).instance.analysis.notes
+        is_exact = not _point(links[0]).instance.notes
         self.left_to_solve = _MOST_SOLVED if is_exact else _MOST_SOLVED_IN_FLOATING_POINT
 
     def guesses(self) -> Iterator[_Guess]:

@@ -13,7 +13,7 @@ from sympy import Expr, Rational, Symbol
 
 from derive.algebra.numbers import as_float, ball_of, precision
 from derive.check.forms import Alias, is_opaque, is_product, is_sum
-from derive.check.instance import BITS, Instance, Variables
+from derive.check.instance import BITS, Instance
 from derive.errors import UnsolvableError
 from derive.methods.analysis import Analysis
 from derive.methods.evaluation.laplace_carson import averaged
@@ -45,7 +45,7 @@ class Point:
     """With `is_averaged`, a function of t stands for its average over an exponential time of rate s."""
 
     instance: Instance
-    variables: Variables
+    variables: Mapping[Symbol, Expr]
     scope: Scope
     is_averaged: bool = False
     _opaque: dict[Expr, arb] = field(default_factory=dict, compare=False)
@@ -190,7 +190,7 @@ class Sampler:
         """The point at times before the fastest scale, past the fixed delays, and past the slowest scale."""
         if not (names := [name for name in point.variables if name != s]):
             return
-        rates, laws = _rates(point.instance), point.instance.analysis.applied.distributions.values()
+        rates, laws = _rates(point.instance), point.instance.applied.distributions.values()
         delay = sum(as_float(end) for law in laws for end in law.support if end.is_finite)
         times = [0.001 / max(rates), *([1.3 * delay] if delay else []), 3 * max(delay, 1 / min(rates))]
         for time in times:
@@ -244,7 +244,7 @@ def _law(source: random.Random, kind: int) -> Distribution:
 
 
 def _rates(instance: Instance) -> list[float]:
-    model = instance.analysis.applied
+    model = instance.applied
     rates = [as_float(weight) for weight in {arrow.weight for arrow in model.arrows if not arrow.clock}]
     rates += [1 / as_float(law.mean) for law in model.distributions.values()]
     return [rate for rate in rates if rate > 0] or [1]

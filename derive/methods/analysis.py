@@ -1,34 +1,44 @@
-"""The one table of quantities: what each term of a formula is worth in a given model."""
+"""The evaluator: what any formula over the quantities is worth in a given model.
+
+`solve`, `check`, the studies, the simulation and the reports all get their values here.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Integral, Limit, Sum, Symbol
+from sympy.core.symbol import Str
 
+from derive import limits
+from derive.algebra import budget
 from derive.algebra.factoring import shortened
-from derive.errors import InputError, UnsolvableError
+from derive.algebra.inversion import inverse_at
+from derive.errors import InputError, LimitError, UnsolvableError
 from derive.methods.evaluation.derivatives import derivative
+from derive.methods.evaluation.function import Function
+from derive.methods.evaluation.limits import limit
 from derive.methods.evaluation.measures import spelt_out, subjects_in_time, with_time
-from derive.methods.markov.solver import markov_solver
+from derive.methods.evaluation.solved_model import NO_POINT, Point, SolvedModel
+from derive.methods.evaluation.substitution import with_values
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
-from derive.notation.domain import in_domain
+from derive.notation.domain import UndefinedError
+from derive.notation.elapsed import ElapsedDensity, ElapsedTransform, Transfer
 from derive.notation.layout import meaning
-from derive.notation.quantities import (
-    Measure,
-    Quantity,
-    Subject,
-)
+from derive.notation.printed import Primed
+from derive.notation.quantities import Quantity, Subject
 from derive.notation.terms import (
     AtTime,
-    ClockTerm,
     Diff,
+    InverseTransform,
+    Member,
     Term,
     Total,
     Transform,
     linear_in,
+    opaque_parts,
     outer_terms,
     s,
     t,
@@ -36,68 +46,35 @@ from derive.notation.terms import (
 
 if TYPE_CHECKING:
     from derive.methods.clocks.terms import ClockTerms
+    from derive.methods.evaluation.elapsed_time import Ages
+
+_STEPS_PER_SUMMAND = 20_000  # about 0.3 ms of sympy's arithmetic
 
 
-class Analysis:
-    """Gives values to formulas over a model's quantities. Each system is solved once, on demand."""
-
+class Analysis(SolvedModel):
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self.applied = model.applied()
-        self.values = {name: v.xreplace(model.values) for name, v in model.fixed.items()} | dict(model.values)
-        self._known: dict[Term, Expr] = {}
+        super().__init__(model)
+        self._known: dict[Expr, Expr] = {}
 
-    @cached_property
-    def solver(self) -> Solver:
-        return _solver_for(self.applied)
-
-    @cached_property
-    def mission_solver(self) -> Solver:
-        """The solver of the model with its failed states absorbing."""
-        mission = self.applied.until_failure()
-        return self.solver if mission.arrows == self.applied.arrows else _solver_for(mission)
-
-    @cached_property
-    def _clock_terms(self) -> "ClockTerms":
-        from derive.methods.clocks.terms import ClockTerms
-
-        return ClockTerms(self.applied)
-
-    @property
-    def notes(self) -> list[str]:
-        """What the solvers used so far have to say about their accuracy."""
-        used = (vars(self).get(name) for name in ("solver", "mission_solver"))
-        return list(dict.fromkeys(solver.note for solver in used if solver and solver.note))
-
-    def value(self, formula: Expr) -> Expr:
-        """A formula with its terms and the model's values put in. It may hold packed and numeric leaves."""
+    def value(self, formula: Expr, at: Point = NO_POINT) -> Expr:
         formula = self.spelt_out(meaning(formula))
-        if bound := sorted(map(str, _bound_variables(formula) & self.values.keys())):
-            raise UnsolvableError(
-                f"{bound[0]} has a value, and so cannot be the variable of {formula}; "
-                f"for another value, use --set {bound[0]}=VALUE"
-            )
         try:
-            if (whole := self._as_one_reward(formula)) is not None:
+            if not at and (whole := self._as_one_reward(formula)) is not None:
                 return whole
-            integrals = {part: self._integral(part) for part in _clock_integrals(formula)}
-            outside = formula.xreplace({i: sympy.Dummy() for i in integrals})
-            values = {term: self._term(term) for term in outer_terms(outside)} | integrals
-            with in_domain():
-                result = sympy.sympify(formula.xreplace({**self.values, **values}))
+            values = {part: self._part(part, at) for part in opaque_parts(formula)}
+            result = with_values(formula, {**self.values, **at, **values})
         except ZeroDivisionError:
             result = sympy.nan
         if result.has(sympy.nan, sympy.zoo):
-            raise UnsolvableError(f"{formula} is undefined in this model: it divides by zero, or by infinity")
+            raise UndefinedError(f"{formula} is undefined in this model: it divides by zero, or by infinity")
         return result
 
     def curve(self, formula: Expr, times: Sequence[Expr]) -> list[Expr]:
-        """A subject, or a formula over subjects, at many times at once."""
         function = self.spelt_out(AtTime(formula, t))
         subjects = [term.args[0] for term in subjects_in_time(function)]
         for subject in subjects:
             wanted = [time for time in times if AtTime(subject, time) not in self._known]
-            values = self._solver_of(subject).in_time(self.reward(subject), wanted) if wanted else []
+            values = self.solver_of(subject).in_time(self.reward(subject), wanted) if wanted else []
             self._known.update(zip((AtTime(subject, time) for time in wanted), values, strict=True))
 
         def at(time: Expr) -> Expr:
@@ -105,19 +82,6 @@ class Analysis:
             return self.value(with_time(function, time).xreplace({term: self._known[term] for term in terms}))
 
         return list(map(at, times))
-
-    def reward(self, subject: Subject) -> Reward:
-        """The reward structure of a built-in quantity, or of a measure that is not a formula."""
-        model = self.applied
-        if isinstance(subject, Measure):
-            if isinstance(found := model.measures.get(subject.part(0)), Reward):
-                return found
-        elif (rates := subject.rate_rewards(model)).keys() <= model.arrows_from.keys():
-            return Reward(rates, subject.impulse_rewards(model))
-        raise InputError(f"the model has no {subject}")
-
-    def _solver_of(self, subject: Subject) -> Solver:
-        return self.mission_solver if subject.ends_at_failure else self.solver
 
     def spelt_out(self, formula: Expr) -> Expr:
         """A formula in which each measure that is itself a formula is replaced by it."""
@@ -128,8 +92,7 @@ class Analysis:
 
         A floating-point solver then adds up the small probabilities, and nothing cancels.
         """
-        terms = outer_terms(formula)
-        if not formula.is_Add or not terms:
+        if not formula.is_Add or not (terms := opaque_parts(formula)):
             return None
         subjects = [term.args[0] if isinstance(term, AtTime | Total) else term for term in terms]
         moments = {
@@ -139,7 +102,7 @@ class Analysis:
         if len(moments) > 1 or not all(isinstance(subject, Subject) for subject in subjects):
             return None
         linear = linear_in(formula.xreplace(self.values), terms)
-        solvers = {self._solver_of(subject) for subject in subjects}
+        solvers = {self.solver_of(subject) for subject in subjects}
         if not linear or len(solvers) > 1 or not all(w.is_Rational for w in [linear[0], *linear[1].values()]):
             return None
         is_total, moment = moments.pop()
@@ -155,30 +118,109 @@ class Analysis:
         whole = Reward({state: weight for state, weight in states.items() if weight != 0}, jumps)
         return self._in_time(solvers.pop(), whole, moment, is_total)
 
-    def _integral(self, integral: sympy.Integral) -> Expr:
-        others = {term: self._term(term) for term in outer_terms(integral) if not isinstance(term, ClockTerm)}
-        return self._clock_terms.value(integral.xreplace({**self.values, **others}))
-
-    def _term(self, term: Term) -> Expr:
-        if term not in self._known:
-            self._known[term] = self._computed(term)
+    def _part(self, part: Expr, at: Point) -> Expr:
+        """The value of a term, a sum, a limit or an integral."""
+        if isinstance(part, Sum):
+            return self._sum(part, at)
+        if isinstance(part, Integral):
+            return self._integral(part, at)
+        if isinstance(part, Limit):
+            return limit(Function(self, part.args[0], part.args[1], at), self.value(part.args[2], at))
+        if isinstance(part, Diff):
+            return derivative(
+                Function(self, part.args[0], part.args[1], at), at.get(part.args[1], part.args[1])
+            )
+        if isinstance(part, Primed):
+            term, slope = part.args[0], part.args[0].func(*part.args[0].args[:-1], x := sympy.Dummy())
+            for _ in range(part.args[1]):
+                slope = Diff(slope, x)
+            return self.value(slope, {**at, x: self.value(term.args[-1], at)})
+        if isinstance(part, AtTime) and isinstance(part.args[0], Diff):
+            return self.value(part.args[0], {**at, t: self._time(self.value(part.args[1], at))})
+        if isinstance(part, InverseTransform):
+            transform, time = Function(self, part.args[0], s, at).closed_form(), self.value(part.args[1], at)
+            return inverse_at(transform, [t if time.free_symbols else time])[0].xreplace({t: time})
+        if (term := part.xreplace(at)) not in self._known:
+            self._known[term] = self._computed(self._with_members_named(term))
         return self._known[term]
 
-    def _computed(self, term: Term) -> Expr:
+    def _sum(self, series: Sum, at: Point) -> Expr:
+        *inner, (index, *bounds) = series.limits
+        body = Sum(series.function, *inner) if inner else series.function
+        first, last = (self.value(bound, at) for bound in bounds)
+        if not (first.is_Integer and last.is_Integer):
+            raise UnsolvableError(
+                f"the sum from {bounds[0]} to {bounds[1]} needs whole numbers as its bounds"
+            )
+        if last - first >= limits.EXPANDED_TERMS:
+            raise LimitError(f"a sum has more than the limit of {limits.EXPANDED_TERMS:,} terms")
+        budget.spend(_STEPS_PER_SUMMAND * max(0, int(last - first)))
+        return sympy.Add(*(self.value(body, {**at, index: sympy.Integer(k)}) for k in range(first, last + 1)))
+
+    def _integral(self, written: Integral, at: Point) -> Expr:
+        from derive.methods.evaluation.integrals import integral  # Markov models seldom need this import.
+
+        *inner, (variable, *bounds) = written.limits
+        body = Integral(written.function, *inner) if inner else written.function
+        first, last = (self.value(bound, at) for bound in bounds)
+        times = (term for term in outer_terms(body) if variable in term.free_symbols)
+        if variable in self.model.parameters and not any(times):
+            return integral(Function(self, body, variable, at), first, last)
+        # Papers use one letter for the variable and for a bound, or for a parameter and an elapsed time.
+        x = Symbol(f"{variable.name}'", real=True)
+        body = self._with_members_named(body.xreplace({variable: x}), at)
+        body = body.replace(
+            lambda part: isinstance(part, ElapsedTransform | Transfer),
+            lambda part: self._ages.written_out(part.xreplace(at)),
+        )
+        value = integral(Function(self, body, x, at), first, last)
+        return value if variable in value.free_symbols or not value.has(x) else value.xreplace({x: variable})
+
+    def _with_members_named(self, formula: Expr, at: Point = NO_POINT) -> Expr:
+        """A formula with the name of each member of a family whose index is known."""
+        if not formula.has(Member):
+            return formula
+        names, found = self.model.vocabulary, {}
+        for member in formula.atoms(Member):
+            stem, index = member.part(0), member.part(1).xreplace({**self.values, **at})
+            name = f"{stem.rstrip('_')}_{index}" if stem else str(index)
+            parameter = names.parameter(name)
+            own = names.clock(name) or (parameter not in self.model.parameters and names.state(name))
+            if index.is_Integer and (own or parameter in self.model.parameters):
+                found[member] = Str(own) if own else parameter
+            elif index.is_Integer:
+                raise UnsolvableError(f"the model has no {name}")
+        return formula.xreplace(found)
+
+    def _computed(self, term: Expr) -> Expr:
+        if not isinstance(term, Term):
+            return self.value(term)
         if isinstance(term, Subject):
-            return self._solver_of(term).long_run(self.reward(term))
+            return self.solver_of(term).long_run(self.reward(term))
         if isinstance(term, Quantity):
             return self.value(term.definition())
-        if isinstance(term, Diff):
-            return derivative(self, *term.args)
         if isinstance(term, AtTime | Total | Transform) and isinstance(subject := term.args[0], Subject):
-            solver, reward = self._solver_of(subject), self.reward(subject)
+            solver, reward = self.solver_of(subject), self.reward(subject)
             if isinstance(term, Transform):
                 return _transform(solver, reward, self.value(term.args[1]))
             return self._in_time(solver, reward, term.args[1], accumulated=isinstance(term, Total))
-        if isinstance(term, AtTime) and isinstance(term.args[0], Diff):
-            return self.value(term.args[0]).xreplace({t: self._time(term.args[1])})
+        if isinstance(term, ElapsedDensity) and term.args[2] == 0 and term.args[1] != 0:
+            return sympy.S.Zero
+        if isinstance(term, ElapsedTransform | Transfer):
+            return self.value(self._ages.written_out(term))
         return self._clock_terms.value(term.xreplace(self.values))
+
+    @cached_property
+    def _clock_terms(self) -> "ClockTerms":
+        from derive.methods.clocks.terms import ClockTerms  # Markov models do without this import.
+
+        return ClockTerms(self.applied)
+
+    @cached_property
+    def _ages(self) -> "Ages":
+        from derive.methods.evaluation.elapsed_time import Ages  # Likewise.
+
+        return Ages(self)
 
     def _time(self, moment: Expr) -> Expr:
         time = shortened(self.value(moment))
@@ -203,25 +245,3 @@ def _transform(solver: Solver, reward: Reward, point: Expr) -> Expr:
     if point == s or (not point.free_symbols and point.is_positive):
         return solver.transform(reward, point)
     return solver.transform(reward).xreplace({s: point})
-
-
-def _bound_variables(formula: Expr) -> set[Expr]:
-    limits = {limit.args[1] for limit in formula.atoms(sympy.Limit)}
-    return limits.union(*(part.variables for part in formula.atoms(sympy.Integral, sympy.Sum)))
-
-
-def _clock_integrals(formula: Expr) -> list[sympy.Integral]:
-    """The outermost integrals of densities and survival functions."""
-    if isinstance(formula, Term) or not formula.has(ClockTerm):
-        return []
-    if isinstance(formula, sympy.Integral):
-        return [formula]
-    return [integral for part in formula.args for integral in _clock_integrals(part)]
-
-
-def _solver_for(model: Model) -> Solver:
-    if not model.clocks:
-        return markov_solver(model)
-    from derive.methods.clocks.solver import clock_solver  # Slow to import, and Markov models do without it.
-
-    return clock_solver(model)

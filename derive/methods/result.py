@@ -35,7 +35,7 @@ from derive.notation.quantities import (
     MeanTimeToFailure,
     Quantity,
 )
-from derive.notation.terms import outer_terms, t
+from derive.notation.terms import opaque_parts, t
 
 _DIGITS = 17
 
@@ -179,5 +179,5 @@ def _for_any_size(analysis: Analysis, formula: Expr) -> Expr | None:
     from derive.methods.supplementary.family import family_value
 
     formula = analysis.spelt_out(meaning(formula))
-    values = {term: family_value(model, term) for term in outer_terms(formula)}
+    values = {part: family_value(model, part) for part in opaque_parts(formula)}
     return None if None in values.values() else formula.xreplace({**model.values, **values})

@@ -137,12 +137,12 @@ def _series(reader: "Reader", token: Token, body: Callable[[], Expr]) -> Expr:
 def _bounded(
     reader: "Reader", is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]
 ) -> Expr:
-    """A sum is written out if its bounds are numbers or sizes of the model. As printed, it keeps a size."""
+    """A sum is written out if its bounds are numbers. A size of the model is put in only in a model file."""
     first, last = (whole_number(bound, reader.vocabulary) for bound in bounds)
     is_finite, ends = first.is_Integer and last.is_Integer, list(map(meaning, bounds))
     if is_sum and not ends[1].is_number and not (first.is_infinite or last.is_infinite):
         try:
-            if not is_finite or isinstance(reader.build, AsPrinted):
+            if not is_finite or isinstance(reader.build, AsPrinted) or not reader.vocabulary.open:
                 with _bound(reader, index, Symbol(index)):
                     return sympy.Sum(body(), (Symbol(index), *ends))
         except UnknownNameError:  # P_{i+1} has no meaning until i is a number.

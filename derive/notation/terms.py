@@ -146,6 +146,16 @@ class Total(Term):
         return Glyph("total", arguments=self.args)
 
 
+class InverseTransform(Term):
+    """`InverseTransform(transform, time)`: the inverse Laplace transform. It is never printed."""
+
+    plain_name = "inverse"
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return (self.args[0].free_symbols - {s}) | self.args[1].free_symbols
+
+
 class ClockTerm(Term):
     """A function of a clock's distribution. The first argument is the clock."""
 
@@ -256,6 +266,13 @@ def outer_terms(formula: Expr) -> list[Term]:
     if isinstance(formula, Term):
         return [formula]
     return list(dict.fromkeys(term for part in formula.args for term in outer_terms(part)))
+
+
+def opaque_parts(formula: Expr) -> list[Expr]:
+    """The outermost terms, sums, limits and integrals. The rest of a formula is arithmetic on these."""
+    if isinstance(formula, Term | sympy.Sum | sympy.Limit | sympy.Integral):
+        return [formula]
+    return list(dict.fromkeys(found for part in formula.args for found in opaque_parts(part)))
 
 
 def linear_in(formula: Expr, terms: Iterable[Term]) -> tuple[Expr, dict[Term, Expr]] | None:

@@ -51,8 +51,6 @@ def numeric_value(analysis: Analysis, formula: Expr) -> Expr:
         return value
     if t in value.free_symbols:
         raise InputError(f"{formula} depends on t: vary t, or give a time, as in A(5)")
-    if value.has(sympy.Integral, sympy.Limit) and not analysis.model.clocks:
-        raise UnsolvableError(f"{formula} holds an integral or a limit; write total(A, 5), or A alone")
     missing = ", ".join(sorted(map(str, value.free_symbols))) or "every clock"
     raise InputError(f"{formula} is not a number yet: give values to {missing}")
 

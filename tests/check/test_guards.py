@@ -112,7 +112,7 @@ def test_tests_see_a_failed_explanation(plant, model, model_file):
     ("place", "error"),
     [
         *itertools.product(["reading:instances", "helpers:parse_chain", "links:agree"], ERRORS),
-        *itertools.product(["instance:Instance._term", "points:meaning"], ERRORS),
+        *itertools.product(["instance:Instance._computed", "points:meaning"], ERRORS),
         ("links:agree", RecursionError),
     ],
 )

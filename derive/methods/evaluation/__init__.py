@@ -1,1 +1,1 @@
-"""The value of any formula over the quantities of a model, with its sums, limits, integrals and derivatives."""
+"""The value of any formula over a model's quantities, with its sums, limits, integrals and derivatives."""

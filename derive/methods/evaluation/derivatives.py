@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING
 
 import sympy
 from flint import arb
@@ -12,57 +11,86 @@ from sympy import Expr, Symbol
 
 from derive.algebra import budget
 from derive.algebra.inversion import inverse_at
+from derive.algebra.metering import metered
 from derive.algebra.numbers import Numeric, ball_of, enclose, is_number
 from derive.algebra.ratio import pack
 from derive.errors import InputError, UnsolvableError
-from derive.methods.markov.solver import one_of_many
-from derive.model.assign import assign, unassign
+from derive.methods.evaluation.function import Function
+from derive.methods.evaluation.laplace_carson import averaged, is_linear_in_time
+from derive.methods.evaluation.measures import with_time
+from derive.methods.evaluation.solved_model import SHARE_OF_CALCULUS, SolvedModel
+from derive.methods.evaluation.substitution import with_values
+from derive.model.assign import unassign
 from derive.notation.quantities import Subject
-from derive.notation.terms import AtTime, Diff, Term, Total, Transform, outer_terms, s, t
+from derive.notation.terms import (
+    AtTime,
+    Diff,
+    InverseTransform,
+    Total,
+    Transform,
+    opaque_parts,
+    s,
+    t,
+)
 from derive.progress import tracked
 
-if TYPE_CHECKING:
-    from derive.methods.analysis import Analysis
-
-_HALVINGS = 5
+_HALVINGS = 5  # Four extrapolations give order 10, beyond which rounding errors win.
 _SHARE_OF_WORK = 0.1  # Differences can take over, and a study asks for the derivative by every parameter.
 
 
-def derivative(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
-    if variable in (s, t):
-        return analysis.value(formula).diff(variable)
-    model = analysis.model
-    if variable in model.fixed:
+def derivative(function: Function, point: Expr) -> Expr:
+    """The derivative at a point, which may be the variable itself. A parameter stays at the model's value."""
+    solved, formula, variable, at = function.solved, function.formula, function.variable, function.at
+    if variable in solved.model.fixed:
         raise UnsolvableError(f"{variable} decides how the model is built, so it has no derivative")
-    here = analysis.value(formula) if variable in model.values else None
+    if function.is_of_parameter:
+        others = {name: value for name, value in at.items() if name != t}
+        return _by_parameter(solved, with_time(formula, at.get(t, t)).xreplace(others), variable)
+    has_number = is_number(point) and not point.is_infinite
+    try:
+        if has_number and variable == t and not solved.model.clocks and is_linear_in_time(formula):
+            # Multiplying the transform by s is faster than sympy's diff.
+            transform = averaged(Diff(formula, t), solved.model.initial) / s
+            return solved.value(InverseTransform(transform, point), at)
+        closed = function.closed_form()
+        with metered(SHARE_OF_CALCULUS):
+            slope = closed.diff(variable)
+    except UnsolvableError:
+        has_kinks = any(law.support[1] != sympy.oo for law in solved.applied.distributions.values())
+        if not has_number or has_kinks:
+            raise
+        return _by_differences(lambda nearby: function.numbers([nearby])[0], point)
+    if slope.has(sympy.Derivative, sympy.Subs) or (slope.has(Diff) and point != variable):
+        raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
+    return slope if point == variable else solved.with_distributions(with_values(slope, {variable: point}))
+
+
+def _by_parameter(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
+    model = solved.model
+    here = solved.value(formula) if variable in model.values else None
     if here is not None and here.is_infinite:
         raise UnsolvableError(f"{formula} is infinite, and so has no derivative")
-    only_numeric = here is not None and not here.free_symbols and bool(analysis.notes)
+    only_numeric = here is not None and not here.free_symbols and bool(solved.notes)
     try:
         if not only_numeric:
             with budget.bounded(share=1 if here is None or here.free_symbols else _SHARE_OF_WORK):
-                slope = _exact(analysis, formula, variable)
+                slope = _exact(solved, formula, variable)
             if here is not None and is_number(here):
                 enclose(slope)  # It may hold an integral or a special function that has no value.
             return slope
     except (UnsolvableError, ZeroDivisionError):
         if here is None or here.free_symbols:
             raise
-
-    @one_of_many()
-    def nearby(value: Expr) -> Expr:
-        return type(analysis)(assign(model, {variable: value})).value(formula)
-
-    return _by_differences(nearby, model.values[variable])
+    return _by_differences(Function(solved, formula, variable, {}).value, model.values[variable])
 
 
-def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
+def _exact(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
     """The chain rule over the formula's terms, in the model that leaves `variable` symbolic."""
-    model = analysis.model
-    general = type(analysis)(unassign(model, [variable])) if variable in model.values else analysis
+    model = solved.model
+    general = solved.for_model(unassign(model, [variable])) if variable in model.values else solved
     at_value = {variable: model.values.get(variable, variable)}
 
-    def slope(term: Term) -> Expr:
+    def slope(term: Expr) -> Expr:
         if (
             isinstance(term, AtTime | Total)
             and isinstance(term.args[0], Subject)
@@ -70,20 +98,20 @@ def _exact(analysis: "Analysis", formula: Expr, variable: Symbol) -> Expr:
         ):
             # The poles need no formula in the variable: its transform is differentiated, and then inverted.
             transform = slope(Transform(term.args[0], s)) / (s if isinstance(term, Total) else 1)
-            return inverse_at(transform, [analysis.value(term.args[1])])[0]
+            return inverse_at(transform, [solved.value(term.args[1])])[0]
         if isinstance(term, Diff) and term.args[1] == t:
-            return analysis.value(Diff(term.args[0], variable)).diff(t)
+            return solved.value(Diff(term.args[0], variable)).diff(t)
         value = general.value(term)
-        if at_value[variable] == 0 and pack(value.xreplace(at_value) - analysis.value(term)) != 0:
+        if at_value[variable] == 0 and pack(value.xreplace(at_value) - solved.value(term)) != 0:
             raise UnsolvableError(f"{term} jumps at {variable} = 0, and so has no derivative there")
         return value.diff(variable).xreplace(at_value)
 
-    unknowns = {term: sympy.Dummy() for term in outer_terms(formula)}
+    unknowns = {term: sympy.Dummy() for term in opaque_parts(formula)}
     back = {unknown: term for term, unknown in unknowns.items()}
     outer = formula.xreplace(unknowns).xreplace(general.values)
-    result = analysis.value(outer.diff(variable).xreplace(back))
+    result = solved.value(outer.diff(variable).xreplace(back))
     for term, unknown in unknowns.items():
-        result += analysis.value(outer.diff(unknown).xreplace(back)) * slope(term)
+        result += solved.value(outer.diff(unknown).xreplace(back)) * slope(term)
     if result.has(sympy.nan, sympy.zoo, sympy.Derivative, Diff):
         raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
     return result

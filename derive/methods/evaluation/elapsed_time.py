@@ -11,10 +11,10 @@ import sympy
 from sympy import Expr, S
 
 from derive.errors import UnsolvableError
-from derive.methods.analysis import Analysis
 from derive.methods.clocks.integrals import Piece
 from derive.methods.clocks.kernel import Period
 from derive.methods.clocks.scheme import Scheme
+from derive.methods.evaluation.solved_model import SolvedModel
 from derive.model.model import Reward
 from derive.notation.elapsed import MissionTransfer, Transfer
 from derive.notation.quantities import MissionProbability
@@ -22,13 +22,13 @@ from derive.notation.terms import s
 
 
 class Ages:
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
+    def __init__(self, solved: SolvedModel) -> None:
+        self._solved = solved
 
     @cached_property
     def _periods(self) -> dict[bool, dict[str, Period]]:
         """The periods of the model, and under True those with its failed states absorbing."""
-        whole = Scheme(self._analysis.applied)
+        whole = Scheme(self._solved.applied)
         schemes = {False: whole, True: whole.until_failure()}
         return {key: {entry: Period(one, entry) for entry in one.entries} for key, one in schemes.items()}
 
@@ -40,7 +40,7 @@ class Ages:
                 raise UnsolvableError(f"{term} is not defined: state {term.part(0)} is not regenerative")
             return _function(period, period.transfers.pieces.get(term.part(1), []), term.args[2])
         subject, age, point = term.args
-        is_mission, point = isinstance(subject, MissionProbability), self._analysis.value(point)
+        is_mission, point = isinstance(subject, MissionProbability), self._solved.value(point)
         parts = (
             self._regenerations(period, is_mission, point) * _function(period, period.stay(term.state), age)
             for period in self._periods[is_mission].values()
@@ -60,7 +60,7 @@ class Ages:
         reward = Reward(
             {i: rate for i, rate in rates.items() if rate != 0}, {(i, entry): S.One for i in fired}
         )
-        solver = self._analysis.mission_solver if is_mission else self._analysis.solver
+        solver = self._solved.mission_solver if is_mission else self._solved.solver
         flow = (
             solver.transform(reward).xreplace({s: point})
             if point.free_symbols

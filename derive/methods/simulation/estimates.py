@@ -18,14 +18,16 @@ from derive import limits
 from derive.algebra.numbers import as_float
 from derive.errors import InputError, LimitError, UnsolvableError
 from derive.methods.analysis import Analysis
+from derive.methods.evaluation.solved_model import Point
 from derive.methods.simulation.experiments import Experiment, Outcome
 from derive.methods.simulation.intervals import binomial_interval, effective_runs, mean_interval
 from derive.methods.simulation.rules import Rules
 from derive.methods.solver import Solver
 from derive.model.model import Model, Reward
 from derive.notation.domain import in_domain
-from derive.notation.quantities import Subject
-from derive.notation.terms import Diff, Term, s
+from derive.notation.printed import Primed
+from derive.notation.quantities import Quantity
+from derive.notation.terms import Diff, Transform, s
 
 _Kind = Literal["long run", "lifetime", "at times"]
 _KINDS: tuple[_Kind, ...] = ("long run", "lifetime", "at times")
@@ -138,11 +140,14 @@ class _Reader(Analysis):
     def mission_solver(self) -> _Recorder:
         return _Recorder(self.applied.until_failure())
 
-    def _computed(self, term: Term) -> Expr:
-        is_quantity = isinstance(term, Subject) or not term.args or isinstance(term.args[0], Subject)
-        if isinstance(term, Diff) or not is_quantity:
-            raise UnsolvableError(f"a simulation cannot estimate {term}; `derive solve` gives it")
-        return super()._computed(term)
+    def for_model(self, model: Model) -> Analysis:
+        raise UnsolvableError("a simulation cannot vary a parameter; `derive solve` can")
+
+    def _part(self, part: Expr, at: Point) -> Expr:
+        is_calculus = isinstance(part, Diff | Primed | sympy.Limit) and not part.has(Transform)
+        if is_calculus or part.has(Diff) or not part.has(Quantity):
+            raise UnsolvableError(f"a simulation cannot estimate {part}; `derive solve` gives it")
+        return super()._part(part, at)
 
 
 def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:

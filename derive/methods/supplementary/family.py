@@ -26,7 +26,7 @@ from derive.notation.quantities import (
 from derive.notation.terms import Member, Term, Transform
 
 
-def family_value(model: Model, term: Term) -> Expr | None:
+def family_value(model: Model, term: Expr) -> Expr | None:
     """A long-run value, a transform or MTTF for a symbolic size. None if there is no such formula."""
     subject = term.args[0] if isinstance(term, Transform) else term
     scheme = family_scheme(model) if isinstance(subject, Quantity) else None

@@ -1,0 +1,149 @@
+"""Limits, integrals, sums and derivatives of quantities, against matrix exponentials and textbook forms."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy
+from scipy import integrate, linalg, special
+
+import derive as package
+from tests.support.commands import ROOT, derive, json_of
+
+FAULTS = ROOT / "tests" / "cases" / "faults"
+PUMPS = FAULTS / "pumps.toml"
+LAM, MU = 0.01, 0.5
+GENERATOR = np.array([[-2 * LAM, 2 * LAM, 0], [MU, -LAM - MU, LAM], [0, MU, -MU]])
+MISSION = GENERATOR[:2, :2]
+N = np.linalg.inv(-MISSION)
+
+
+def a(time):
+    return linalg.expm(GENERATOR * time)[0, :2].sum()
+
+
+def r(time):
+    return linalg.expm(MISSION * time)[0].sum()
+
+
+def steady(lam, mu=MU):
+    return 1 - 2 * lam**2 / (mu**2 + 2 * lam * mu + 2 * lam**2)
+
+
+def quad(function, first, last):
+    return integrate.quad(function, first, last, epsabs=1e-14, epsrel=1e-12, limit=200)[0]
+
+
+NUMBERS = {
+    r"\int_0^\infty R(t)\,dt": 2650,
+    r"\int_0^\infty t R(t)\,dt": (N @ N)[0].sum(),
+    r"-\int_0^\infty t R'(t)\,dt": 2650,
+    r"\int_0^\infty e^{-t/10} A(t)\,dt": np.linalg.inv(np.eye(3) / 10 - GENERATOR)[0, :2].sum(),
+    r"\int_0^\infty (A(t) - A)\,dt": quad(lambda x: a(x) - steady(LAM), 0, 100),
+    r"\int_0^\infty R(t)^2\,dt": np.linalg.inv(-np.kron(MISSION, np.eye(2)) - np.kron(np.eye(2), MISSION))[
+        0
+    ].sum(),
+    r"\int_0^\infty e^{t/10000} R(t)\,dt": np.linalg.inv(-MISSION - np.eye(2) / 1e4)[0].sum(),
+    r"\int_{100}^\infty R(t)\,dt": (linalg.expm(100 * MISSION) @ N)[0].sum(),
+    r"\int_2^5 A(t)\,dt": quad(a, 2, 5),
+    r"\int_5^2 t A(t)\,dt": -quad(lambda x: x * a(x), 2, 5),
+    r"\int_0^5 \ln(R(t))\,dt": quad(lambda x: math.log(r(x)), 0, 5),
+    r"\int_0^1 A\,d\lambda": quad(steady, 0, 1),
+    r"\int_{-1}^1 e^{-x^2}\,dx": math.sqrt(math.pi) * math.erf(1),
+    r"\int_0^\infty \frac{1}{1 + x^2}\,dx": math.pi / 2,
+    r"\int_0^1 \frac{1}{\sqrt{x}}\,dx": 2,
+    r"\lim_{s \to 0} sA(s)": steady(LAM),
+    r"\lim_{s \to 0} R(s)": 2650,
+    r"\lim_{s \to \infty} sA(s)": 1,
+    r"\lim_{t \to \infty} A(t)": steady(LAM),
+    r"\lim_{t \to \infty} total(A, t)/t": steady(LAM),
+    r"\lim_{t \to \infty} t R(t)": 0,
+    r"\lim_{t \to \infty} \frac{R'(t)}{R(t)}": max(np.linalg.eigvals(MISSION)),
+    r"\lim_{t \to \infty} R(t)^{1/t}": math.exp(max(np.linalg.eigvals(MISSION))),
+    r"\lim_{t \to 0} \frac{t^2}{1 - R(t)}": 1 / LAM**2,
+    r"\lim_{\mu \to 0} MTTF": 1.5 / LAM,
+    r"\lim_{\lambda \to 0} \frac{1 - A}{\lambda^2}": 2 / MU**2,
+    r"\lim_{\mu \to 0} R(50)": 2 * math.exp(-0.5) - math.exp(-1),
+    "A'(2)": (linalg.expm(2 * GENERATOR) @ GENERATOR)[0, :2].sum(),
+    r"\sum_{i=1}^{3} A(i)": a(1) + a(2) + a(3),
+    r"diff(Integral(R(t), (t, 0, oo)), mu)": 1 / (2 * LAM**2),
+}
+
+
+@pytest.mark.parametrize("formula", NUMBERS)
+def test_a_number(formula):
+    (result,) = json_of("solve", PUMPS, f"({formula})")["results"].values()
+    assert result["value"] == pytest.approx(NUMBERS[formula], rel=1e-9, abs=1e-30)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        (r"\int_0^\infty R(t)\,dt", "(3*l + m)/(2*l**2)"),
+        (r"\lim_{s \to 0} sA(s)", "m*(2*l + m)/(2*l**2 + 2*l*m + m**2)"),
+        (r"\lim_{\lambda \to 0} \lambda^2 MTTF", "m/2"),
+        (r"\lim_{\mu \to \infty} A", "1"),
+        (r"\lim_{s \to \infty} s^2 P_{one}(s)", "2*l"),
+        (r"\mathcal{L}\{R(t)\}", "(s + 3*l + m)/(s**2 + (3*l + m)*s + 2*l**2)"),
+        (r"\int_0^\infty t e^{-\lambda t}\,dt", "1/l**2"),
+    ],
+)
+def test_a_formula(formula, expected):
+    found = package.load(PUMPS).solve(formula, symbolic=True)
+    short = {symbol: sympy.Symbol(symbol.name[0]) for symbol in found.free_symbols}
+    assert sympy.cancel(found.xreplace(short) - sympy.sympify(expected)) == 0
+
+
+@pytest.mark.parametrize(
+    "formula", [r"\int_0^\infty A(t)\,dt", r"\lim_{\lambda \to 0} MTTF", r"\lim_{s \to 0} A(s)"]
+)
+def test_an_infinite_value(formula):
+    assert package.load(PUMPS).solve(formula) == sympy.oo
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        (r"\int_0^\infty e^{t} R(t)\,dt", []),
+        (r"\int_0^\infty e^{\lambda t}\,dt", ["--symbolic"]),
+        (r"\int_1^\infty \frac{1}{t}\,dt", []),
+        (r"\int_0^\infty \cos(t)\,dt", []),
+        (r"\int_0^2 \frac{1}{x - 1}\,dx", []),
+        (r"\int_0^1 A\,d\lambda", ["--symbolic"]),
+        (r"\lim_{t \to \infty} \sin(\pi t)", []),
+        (r"\lim_{t \to 1} \frac{1}{t - 1}", []),
+        ("Sum(i, (i, 1, mu))", ["--symbolic"]),
+    ],
+)
+def test_what_cannot_be_worked_out_is_refused(formula, options):
+    result = derive("solve", PUMPS, formula, *options)
+    assert (result.exit_code, result.stdout) == (3, "")
+
+
+def test_general_times():
+    model = package.Model.from_arrows(
+        [(0, 1, "f")], initial=0, up=[0], clocks=["f"], values={"f": "lognormal(1, 0.5)"}
+    )
+
+    def survival(x):
+        return special.erfc((math.log(x) - 1) / (0.5 * math.sqrt(2))) / 2
+
+    assert float(model.solve(r"\int_0^\infty 2t R(t)\,dt")) == pytest.approx(math.exp(2.5), rel=1e-7)
+    assert float(model.solve(r"\int_0^4 R(t)^2\,dt")) == pytest.approx(
+        quad(lambda x: survival(x) ** 2, 0, 4), rel=1e-7
+    )
+    assert float(model.solve("R'(3)")) == pytest.approx(
+        (survival(3.0001) - survival(2.9999)) / 2e-4, rel=1e-5
+    )
+
+
+def test_a_periodic_availability_has_no_limit():
+    assert derive("solve", FAULTS / "proof-test.toml", r"\lim_{t \to \infty} A(t)").exit_code == 3
+
+
+def test_every_command_gives_the_same_integral():
+    integral = "Integral(R(t), (t, 0, oo))"
+    assert derive("check", PUMPS, "--claim", f"{integral} = 2650").exit_code == 0
+    assert json_of("sweep", PUMPS, integral, "--over", "mu=0.5,1")["rows"][1][1] == pytest.approx(5150)
+    estimate = package.load(PUMPS, {"lambda": 0.5}).simulate(integral, runs=4000, confidence=0.999)
+    assert estimate.low < 4 < estimate.high
