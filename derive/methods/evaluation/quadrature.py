@@ -39,6 +39,8 @@ def quadrature(function: Function, first: Expr, last: Expr) -> Expr:
             high = min(start + width, end, *(mark for mark in breaks if mark > low))
             part, part_error, part_size = _panel(function, low, high, size)
             total, error, size, low = total + part, error + part_error, size + part_size, high
+            if not part_error <= size / 1000:
+                break  # No later panel is likely to make up for it.
             has_died_out = size > 0 and part_size <= max(_TOLERANCE * size, 4 * part_error)
             quiet = quiet + 1 if has_died_out and width > max(scales) else 0
             if high == end or (quiet == 2 and end == math.inf):
