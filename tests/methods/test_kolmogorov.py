@@ -20,7 +20,7 @@ from derive.methods.steps import Abbreviations, Equation
 from derive.methods.substitution import substitute
 from derive.model.build import from_arrows
 from derive.model.file import load
-from derive.notation import terms
+from derive.notation import quantities, terms
 from derive.notation.layout import meaning
 from derive.notation.terms import s, t
 from tests.support.commands import ROOT, example
@@ -57,13 +57,13 @@ class Reference:
     def subject(self, subject, operator):
         states, is_mission = (
             self.model.states,
-            isinstance(subject, terms.Reliability | terms.MissionProbability),
+            isinstance(subject, quantities.Reliability | quantities.MissionProbability),
         )
         start = mpmath.matrix([self.number(self.model.initial.get(state, sympy.S.Zero)) for state in states])
         vector = operator(self.generator(is_mission)) * start
         counted = {
-            terms.Availability(): self.model.up,
-            terms.Reliability(): set(states) - set(self.model.failed),
+            quantities.Availability(): self.model.up,
+            quantities.Reliability(): set(states) - set(self.model.failed),
         }
         return sum(
             vector[states.index(state)]
@@ -83,10 +83,10 @@ class Reference:
             return self.subject(formula.args[0], lambda q: mpmath.expm(q * self.number(formula.args[1])))
         if isinstance(formula, terms.Diff):
             return self.subject(formula.args[0].args[0], lambda q: q * mpmath.expm(q * self.number(t)))
-        if isinstance(formula, terms.Subject):
+        if isinstance(formula, quantities.Subject):
             return self.number(sympy.Limit(s * terms.Transform(formula, s), s, 0))
-        if isinstance(formula, terms.MeanTimeToFailure):
-            return self.number(sympy.Limit(terms.Transform(terms.Reliability(), s), s, 0))
+        if isinstance(formula, quantities.MeanTimeToFailure):
+            return self.number(sympy.Limit(terms.Transform(quantities.Reliability(), s), s, 0))
         if formula.is_Symbol or formula.is_Rational:
             value = self.point.get(formula, formula)
             return mpmath.mpf(value.p) / value.q

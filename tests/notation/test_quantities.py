@@ -5,7 +5,7 @@ import sympy
 from sympy import Integral, Limit, exp, oo, symbols
 
 from derive.errors import InputError
-from derive.notation import terms
+from derive.notation import quantities, terms
 from derive.notation.elapsed import ElapsedDensity, SurvivalTransform
 from derive.notation.indices import instances
 from derive.notation.layout import meaning
@@ -19,8 +19,8 @@ from derive.notation.vocabulary import Vocabulary
 lam, mu, alpha1, alpha2, lam_d, n, x = symbols("lambda mu alpha1 alpha2 lambda_D n x")
 STATES = ["0", "1", "2", "3", "10", "FD"]
 NAMES = Vocabulary([lam, mu, alpha1, alpha2, lam_d, n], STATES, ["g"], ["busy"], sizes={n: sympy.Integer(2)})
-A, R, MTTF = terms.Availability(), terms.Reliability(), terms.MeanTimeToFailure()
-P = {state: terms.Probability(state) for state in STATES}
+A, R, MTTF = quantities.Availability(), quantities.Reliability(), quantities.MeanTimeToFailure()
+P = {state: quantities.Probability(state) for state in STATES}
 P0, P1, P2 = P["0"], P["1"], P["2"]
 RATE = Diff(AtTime(P0, t), t)
 
@@ -38,7 +38,7 @@ SPELLINGS = {
     1 / s - Transform(A, s): [r"\overline{P}_{down}(s)"],
     s * Transform(P0, s): ["sP0(s)", "sp_0^*(s)", r"s\bar{P}_0(s)"],
     P0 * (1 - mu): [r"P_0 (1 - \mu)"],
-    terms.Total(terms.Measure("busy"), 5): ["total(busy, 5)"],
+    terms.Total(quantities.Measure("busy"), 5): ["total(busy, 5)"],
     Diff(MTTF, lam): ["diff(MTTF, lambda)", r"\frac{\partial MTTF}{\partial \lambda}"],
     RATE: [
         *("P0'(t)", "P'_0(t)", r"\dot{P}_0(t)", "dP0(t)/dt", "d/dt P0(t)", r"\frac{d}{dt}P_0(t)"),
@@ -193,8 +193,8 @@ def test_a_head_is_one_name_with_its_arguments(text, head):
 def test_a_name_of_the_model_hides_no_quantity_and_is_hidden_by_none():
     names = Vocabulary(symbols("P0 m1"), ["0", "1"], ["h"], ["v", "H"])
     meanings = {
-        "total(v, 5)": terms.Total(terms.Measure("v"), 5),
-        "H(1)": AtTime(terms.Measure("H"), 1),
+        "total(v, 5)": terms.Total(quantities.Measure("v"), 5),
+        "H(1)": AtTime(quantities.Measure("H"), 1),
         "P[0]": P0,
         "m[1]": terms.StepMean("1"),
         "P0*m1": sympy.Mul(*symbols("P0 m1")),

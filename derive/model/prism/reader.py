@@ -25,10 +25,9 @@ from derive.model.problems import Problems
 from derive.model.validation import check_measures, check_values, with_unit_sums
 from derive.model.values import RESERVED, read_formula
 from derive.notation.names import name_key, suggestion
+from derive.notation.quantities import OPERATOR_NAMES, quantity_names
 from derive.notation.text import decoded_text, plain_text
 from derive.notation.vocabulary import Vocabulary
-
-_QUANTITIES = ("A", "R", "MTTF", "MTSF", "total", "diff")
 
 
 def load_prism(
@@ -226,7 +225,16 @@ class _Reader:
 
     def _measures(self, states: tuple[str, ...], labels: Mapping[str, set[str]]) -> dict[str, Reward | Expr]:
         parameters: list[Symbol] = list(self.constants.symbols.values())
-        taken = {name_key(str(name)) for name in (*parameters, *RESERVED, *_QUANTITIES, *self.notes.measures)}
+        taken = {
+            name_key(str(name))
+            for name in (
+                *parameters,
+                *RESERVED,
+                *quantity_names(only_reserved=True),
+                *OPERATOR_NAMES,
+                *self.notes.measures,
+            )
+        }
 
         written = {*labels, *(name for name, _ in self.program.rewards)}
 
