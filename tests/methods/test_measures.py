@@ -60,10 +60,16 @@ def test_a_formula_is_taken_at_its_time(unit, quantity, expected):
 
 
 @pytest.mark.parametrize(
-    "quantity", ["total(discounted, oo)", "total(t*A, 5)", "gain(s)", "total(transient, 1)", "Limit(A, a, 0)"]
+    ("quantity", "expected"),
+    [("total(discounted, oo)", 3 / 4), ("gain_star(2)", 10 * 3 / 10 / 2 - 4 / 4), ("Limit(A, a, 0)", 1)],
 )
-def test_a_variable_is_never_taken_for_a_constant(unit, quantity):
-    with pytest.raises(UnsolvableError):
+def test_a_variable_is_never_taken_for_a_constant(unit, quantity, expected):
+    assert float(unit.solve(quantity)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("quantity", ["total(t*A, 5)", "total(transient, 1)"])
+def test_a_total_of_what_may_be_the_steady_state_is_refused(unit, quantity):
+    with pytest.raises(UnsolvableError, match="ambiguous"):
         unit.solve(quantity)
 
 
@@ -103,6 +109,6 @@ def test_the_reliability_at_the_mean_life_needs_no_values(unit):
     assert unit.solve("R(MTTF)", symbolic=True) == sympy.exp(-1)
 
 
-def test_a_sweep_of_an_integral_says_what_to_write(unit):
-    with pytest.raises(UnsolvableError, match="total"):
-        unit.sweep("Integral(A(t), (t, 0, t))", "t", [1, 2])
+def test_a_sweep_of_an_integral(unit):
+    rows = unit.sweep("Integral(A(t), (t, 0, t))", "t", [1, 2]).rows
+    assert [float(row[1]) for row in rows] == pytest.approx([up_time(1), up_time(2)])

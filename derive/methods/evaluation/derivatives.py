@@ -57,7 +57,8 @@ def derivative(function: Function, point: Expr) -> Expr:
             slope = closed.diff(variable)
     except UnsolvableError:
         has_kinks = any(law.support[1] != sympy.oo for law in solved.applied.distributions.values())
-        if not has_number or has_kinks:
+        # Differences of differences would lose every digit.
+        if not has_number or has_kinks or formula.has(Diff) or not formula.has(Subject):
             raise
         return _by_differences(lambda nearby: function.numbers([nearby])[0], point)
     if slope.has(sympy.Derivative, sympy.Subs) or (slope.has(Diff) and point != variable):

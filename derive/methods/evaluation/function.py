@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sympy import Expr, Symbol
 
+from derive.algebra import budget
 from derive.algebra.numbers import is_number
 from derive.errors import InputError, UnsolvableError
 from derive.methods.evaluation.measures import subjects_in_time
@@ -11,6 +12,8 @@ from derive.methods.evaluation.solved_model import Point, SolvedModel
 from derive.methods.markov.solver import one_of_many
 from derive.model.assign import assign, unassign
 from derive.notation.terms import Term, t
+
+_STEPS_PER_VALUE = 60_000  # about a millisecond, apart from the solver's own work
 
 
 class Function:
@@ -32,6 +35,7 @@ class Function:
         return solved.value(self.formula, {**self.at, variable: variable})
 
     def value(self, point: Expr) -> Expr:
+        budget.spend(_STEPS_PER_VALUE)
         if not self.is_of_parameter:
             return self.solved.value(self.formula, {**self.at, self.variable: point})
         with one_of_many():

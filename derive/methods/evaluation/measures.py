@@ -70,10 +70,12 @@ def _integrated(term: Term, function: Expr, inside: Expr) -> Expr:
     if linear is None:
         raise UnsolvableError(f"{term} needs a formula that is linear in the measures, and {inside} is not")
     constant, weights = linear
-    if any(t in part.free_symbols for part in (constant, *weights.values())):
-        raise UnsolvableError(f"{term} cannot be found: in {inside}, t may stand only as in A(t)")
     if any(isinstance(part, Subject) for part in outer_terms(function)):
         raise UnsolvableError(f"{term} is ambiguous: write all of its measures with (t), or all without")
+    if any(t in part.free_symbols for part in (constant, *weights.values())):
+        if isinstance(term, Total):
+            return sympy.Integral(function, (t, 0, point))
+        return sympy.Integral(sympy.exp(-point * t) * function, (t, 0, sympy.oo))
     parts = [weight * term.func(part.args[0], point) for part, weight in weights.items()]
     if constant != 0:
         parts.append(constant * (point if isinstance(term, Total) else 1 / point))

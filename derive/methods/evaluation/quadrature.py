@@ -21,7 +21,6 @@ _MOST_PANELS = 80  # They span 48 powers of ten.
 _MOST_BISECTIONS = 80  # in one panel: enough to close in on a jump, or on a singularity such as 1/sqrt(x)
 _TOLERANCE = 1e-12
 _LEAST_ACCURACY = 1e-6  # as for a value in time of a model with general times
-_STEPS_PER_VALUE = 60_000  # of a quantity at one time: about a millisecond
 _STEPS_PER_PART = 400  # of a closed form, in ball arithmetic
 _BITS = 256  # so that 1 - R(t) keeps its digits down to 1e-60
 
@@ -84,7 +83,6 @@ def _panel(function: Function, low: float, high: float, size_so_far: float) -> t
 def _balls(function: Function, points: np.ndarray) -> list[arb]:
     formula, x = function.formula, function.variable
     if not is_number(formula, apart_from=x):
-        budget.spend(_STEPS_PER_VALUE * len(points))
         return list(map(enclose, function.numbers(list(map(Rational, points)))))
     budget.spend(_STEPS_PER_PART * length(formula) * len(points))
     with precision(_BITS):
