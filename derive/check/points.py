@@ -175,7 +175,7 @@ class Sampler:
                 self._points[key] = Point(instance, at, scope, is_averaged)
             yield self._points[key]
 
-    def moved(self, point: Point, values: Variables) -> Point:
+    def moved(self, point: Point, values: Mapping[Symbol, Expr]) -> Point:
         """A point with other values for some of its variables or parameters."""
         at = {name: values.get(name, x) for name, x in point.variables.items()}
         key = point.instance, point.is_averaged, *at.items(), *values.items()
