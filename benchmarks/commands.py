@@ -9,11 +9,11 @@ from typing import Any
 
 from benchmarks import families
 from benchmarks.measure import Measurement, measure, measure_command
-from derive.algebra.ratio import Ratio
+from derive.algebra.rational.function import Ratio
 from derive.cli.output import print_results
-from derive.methods.analysis import Analysis
-from derive.methods.result import Result, answer, read_quantities
-from derive.model.file import load
+from derive.evaluation.evaluator import Analysis
+from derive.evaluation.result import Result, answer, read_quantities
+from derive.formats.loading import load
 
 ROOT = Path(__file__).parents[1]
 HEADER = "work", "derive", "target", "met"

@@ -10,12 +10,12 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 from benchmarks import trials
-from derive.algebra.ratio import Ratio
-from derive.methods.analysis import Analysis
-from derive.methods.result import answer, read_quantities
-from derive.model.file import load
-from derive.model.prism.writer import prism_text
-from derive.notation.terms import s
+from derive.algebra.rational.function import Ratio
+from derive.evaluation.evaluator import Analysis
+from derive.evaluation.result import answer, read_quantities
+from derive.expressions.terms import s
+from derive.formats.loading import load
+from derive.formats.prism.writer import prism_text
 
 Prepared = tuple[Callable[[], Any], Callable[[Any], Fraction]]
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from flint import fmpz_mpoly
 
-from derive.algebra.ratio import Field, Ratio
+from derive.algebra.rational.function import Field, Ratio
+from derive.expressions.terms import s
 from derive.model.model import Model
-from derive.notation.terms import s
 
 Matrix = list[dict[int, fmpz_mpoly]]
 

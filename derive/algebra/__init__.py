@@ -1,1 +1,1 @@
-"""Exact linear systems, limits, poles and inversion. Knows nothing of reliability."""
+"""Exact arithmetic on FLINT: rational functions in s, linear systems, inversion and certified numbers."""

@@ -9,11 +9,11 @@ from sympy import Expr, Symbol
 
 from derive.api.kept import Kept
 from derive.api.pages import Pages
+from derive.derivations.inversion.formula import Inversion, read_inversion
 from derive.errors import InputError
 from derive.exclusive import exclusive
-from derive.methods.inverse.formula import Inversion, read_inversion
+from derive.expressions import terms
 from derive.model.formulas import exact
-from derive.notation import terms
 from derive.study.request import exact_number
 
 

@@ -13,25 +13,25 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from derive.algebra.budget import work_limit
 from derive.api.kept import Kept
 from derive.api.pages import Pages, Study, chosen
+from derive.derivations.steps import Step, Style
 from derive.errors import InputError, UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.evaluation.result import answer, read_quantities
 from derive.exclusive import exclusive
-from derive.methods.analysis import Analysis
-from derive.methods.result import answer, read_quantities
-from derive.methods.steps import Step, Style
-from derive.model import build, file
+from derive.expressions import terms
+from derive.expressions.quantities import Probability
+from derive.formats import loading, python_objects
+from derive.formats.loading import ModelFile
 from derive.model.assign import assign
-from derive.model.file import ModelFile
 from derive.model.formulas import exact
 from derive.model.model import Model as Definition
-from derive.notation import terms
-from derive.notation.quantities import Probability
 from derive.pickling import Picklable
 from derive.study.file import study_steps
 from derive.study.request import read_request
 
 if TYPE_CHECKING:
     from derive.api.audit import Audit
-    from derive.methods.simulation.estimates import Estimate
+    from derive.simulation.estimates import Estimate
 
 File = str | PathLike[str]
 Values = Mapping[Any, Any]
@@ -41,8 +41,8 @@ Quantities = str | Sequence[str]
 @exclusive
 def load(path: str | PathLike[str], values: Values | None = None, *, up: str = "up") -> "Model":
     """The model in a TOML or PRISM file, with `values` over the file's own. `up` is a PRISM label."""
-    read = file.read_file(path)
-    return Model(file.load(path, values, up_label=up, document=read.document), read, Path(path).stem)
+    read = loading.read_file(path)
+    return Model(loading.load(path, values, up_label=up, document=read.document), read, Path(path).stem)
 
 
 class Model(Picklable):
@@ -56,19 +56,19 @@ class Model(Picklable):
     @exclusive
     def from_equations(cls, equations: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
         """From Kolmogorov equations in sympy. `keys` are those of a model file, such as `values`."""
-        return cls(build.from_equations(equations, initial=initial, up=up, **keys))
+        return cls(python_objects.from_equations(equations, initial=initial, up=up, **keys))
 
     @classmethod
     @exclusive
     def from_arrows(cls, arrows: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
         """From (source, target, label) triples, or from lines of text as in a model file."""
-        return cls(build.from_arrows(arrows, initial=initial, up=up, **keys))
+        return cls(python_objects.from_arrows(arrows, initial=initial, up=up, **keys))
 
     @classmethod
     @exclusive
     def from_generator(cls, matrix: Any, *, initial: Any, up: Any, names: Any = None, **keys: Any) -> "Model":
         """From a matrix whose entry (i, j) is the rate from state i to state j."""
-        return cls(build.from_generator(matrix, initial=initial, up=up, names=names, **keys))
+        return cls(python_objects.from_generator(matrix, initial=initial, up=up, names=names, **keys))
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -117,7 +117,7 @@ class Model(Picklable):
         )
 
     def _steps(self, method: str | None, style: Style) -> Sequence[Step]:
-        from derive.methods.derivation import derivation
+        from derive.derivations.derivation import derivation
 
         steps = self._analysis().use(lambda analysis: derivation(analysis, method, style))
         return steps + study_steps(self._file, self._definition)
@@ -161,7 +161,7 @@ class Model(Picklable):
         confidence: float = 0.95,
     ) -> "Estimate":
         """An estimate with `value`, `low`, `high` and `notes`, for any model that has all its values."""
-        from derive.methods.simulation.estimates import simulate
+        from derive.simulation.estimates import simulate
 
         options: dict[str, Any] = {"seed": seed, "runs": runs, "horizon": horizon, "confidence": confidence}
         return simulate(self._definition, [self._formula(quantity)], **options)[0]
@@ -254,7 +254,7 @@ class Model(Picklable):
         return formula.xreplace({self._definition.time: terms.t})
 
     def _probability(self, function: Any) -> Expr:
-        return Probability(build.state_of(function))
+        return Probability(python_objects.state_of(function))
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"

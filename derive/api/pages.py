@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from derive.api.kept import Kept
+from derive.derivations.steps import Step
 from derive.errors import InputError
 from derive.exclusive import exclusive
-from derive.methods.steps import Step
 from derive.pickling import Picklable
 from derive.study.request import Request
 from derive.study.studies import run, standalone

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from derive.notation.tables import Table
+from derive.formats.tables.reader import Table
 
 
 @dataclass(frozen=True)

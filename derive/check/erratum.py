@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from derive.check.audit import Audit
-from derive.check.digits import Figure
 from derive.check.findings import Finding
-from derive.check.forms import Helper, Remark, in_words, parts_of, shown, written_out
+from derive.check.formulas import Helper, Remark, in_words, parts_of, shown, written_out
 from derive.check.guards import explaining
-from derive.check.sealed import Sealed
-from derive.methods.steps import Equation, Step, Table, step
+from derive.check.opaque_helpers import Sealed
+from derive.check.verify.rounding import Figure
+from derive.derivations.steps import Equation, Step, Table, step
+from derive.expressions.unevaluated import Marked
 from derive.model.model import Model
-from derive.notation.layout import Marked
 
 # The few words of a cause that go into the summary.
 _GIST = re.compile(

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from sympy import Expr, Symbol
 
-from derive.check.digits import Figure
-from derive.check.forms import Remark, in_words, plain, written_out
-from derive.notation.layout import meaning
+from derive.check.formulas import Remark, in_words, plain, written_out
+from derive.check.verify.rounding import Figure
+from derive.expressions.unevaluated import meaning
 
 SIDES = ("the left side is", "and the right side")
 TRANSFORMS = ("s times the transform of the left side is", "and of the right side")

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from derive.check.audit import Audit, audit
 from derive.check.claims import Claim
-from derive.check.file import claims_in, notation_in
+from derive.check.conservation import system_findings
 from derive.check.findings import Finding
-from derive.check.manuscript.equations import read_manuscript
-from derive.check.system import system_findings
-from derive.model.equations import ConservationError
-from derive.model.file import ModelFile, read_file
+from derive.check.read.claims_file import claims_in, notation_in
+from derive.check.read.manuscript.equations import read_manuscript
+from derive.formats.loading import ModelFile, read_file
+from derive.formats.tables.reader import read_table
+from derive.model.kolmogorov_equations import ConservationError
 from derive.model.model import Model
-from derive.notation.tables import read_table
 
 File = str | PathLike[str]
 

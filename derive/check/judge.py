@@ -6,25 +6,25 @@ from dataclasses import dataclass, replace
 from flint import arb
 from sympy import Expr
 
-from derive.algebra.numbers import ball_of, is_number, precision
-from derive.check.decision import Decision, decide
-from derive.check.digits import printed, slip
+from derive.algebra.balls import ball_of, is_number, precision
+from derive.check.diagnose.candidates import Stock
+from derive.check.diagnose.model_variants import cause_in_model
+from derive.check.diagnose.repair import Repair
+from derive.check.diagnose.search import repairs
 from derive.check.findings import SIDES, TRANSFORMS, Counterexample, Finding
-from derive.check.forms import Helper, Remark, is_opaque, listed, quantities_in
+from derive.check.formulas import Helper, Remark, is_opaque, listed, quantities_in
 from derive.check.guards import explaining
-from derive.check.instance import BITS
-from derive.check.links import Link
-from derive.check.points import Point, Scope
-from derive.check.reading import ReadClaim, Statement, Version
-from derive.check.repair import Repair
-from derive.check.search import repairs
-from derive.check.stock import Stock
-from derive.check.truth import is_identity, true_value
-from derive.check.variants import cause_in_model
+from derive.check.read.statements import ReadClaim, Statement, Version
+from derive.check.verify.decision import Decision, decide
+from derive.check.verify.equality import Link
+from derive.check.verify.instance import BITS
+from derive.check.verify.points import Point, Scope
+from derive.check.verify.rounding import printed, slip
+from derive.check.verify.symbolic import is_identity, true_value
 from derive.errors import DeriveError
-from derive.notation.layout import Marked, OrderedSum
-from derive.notation.quantities import Availability, MeanTimeToFailure, Measure, Reliability, Subject
-from derive.notation.terms import AtTime, ClockTerm, Term
+from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Reliability, Subject
+from derive.expressions.terms import AtTime, ClockTerm, Term
+from derive.expressions.unevaluated import Marked, OrderedSum
 
 _MOST_NAMED = 12
 _MOST_VERSIONS_EXPLAINED = 3

@@ -11,27 +11,27 @@ from functools import cache, partial
 import sympy
 from sympy import Expr
 
-from derive.algebra.numbers import precision
+from derive.algebra.balls import precision
 from derive.check.claims import Claim
-from derive.check.decision import Decision, decide, reason_for
-from derive.check.digits import Figure, printed
+from derive.check.diagnose.model_variants import cause_in_model
 from derive.check.findings import Finding, WrongCell
-from derive.check.forms import Remark
+from derive.check.formulas import Remark
 from derive.check.guards import explaining
-from derive.check.helpers import Helpers
-from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
-from derive.check.links import Link
-from derive.check.notes import Stated, read_note
-from derive.check.points import Point, Sampler
-from derive.check.senses import other_senses
-from derive.check.variants import cause_in_model
+from derive.check.read.definitions import Helpers
+from derive.check.read.interpretations import other_senses
+from derive.check.table_notes import Stated, read_note
+from derive.check.verify.decision import Decision, decide, reason_for
+from derive.check.verify.equality import Link
+from derive.check.verify.instance import BITS
+from derive.check.verify.points import Point, Sampler
+from derive.check.verify.rounding import Figure, printed
 from derive.errors import DeriveError, DeriveWarning, InputError
-from derive.notation.cells import FOOTNOTE_MARKS, printed_number
-from derive.notation.layout import decimal, meaning
-from derive.notation.names import name_key
-from derive.notation.tables import Cell, Table
-from derive.notation.terms import AtTime, Diff, Total, s, t
+from derive.expressions.names import name_key
+from derive.expressions.terms import AtTime, Diff, Total, s, t
+from derive.expressions.unevaluated import decimal, meaning
+from derive.formats.tables.cells import FOOTNOTE_MARKS, printed_number
+from derive.formats.tables.reader import Cell, Table
 
 _MOST_CELLS_EXPLAINED = 12
 _MOST_COLUMNS_EXPLAINED = 4

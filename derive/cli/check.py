@@ -44,7 +44,7 @@ def command(
     else 3 if one is undecided. With -o, an erratum is written.
     """
     from derive.check import job
-    from derive.model.file import load
+    from derive.formats.loading import load
 
     given = job.given_claims(texts, tables, paper, _line_range(lines, paper))
     audit, model = job.check(
@@ -96,7 +96,7 @@ def _print(finding: "Finding") -> None:
 
 
 def _details(finding: "Finding") -> Iterator[tuple[str, str]]:
-    from derive.check.forms import in_words
+    from derive.check.formulas import in_words
 
     if finding.read and finding.read.replace(" ", "") != finding.label.replace(" ", ""):
         yield "read as: ", finding.read

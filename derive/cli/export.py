@@ -22,8 +22,8 @@ from derive.cli.output import print_written
 @overwrite_option
 def command(source: ModelSource, output: Path, symbolic: bool, overwrite: bool) -> None:
     """Write a Markov model in PRISM's language."""
-    from derive.model.file import is_prism
-    from derive.model.prism.writer import prism_text
+    from derive.formats.loading import is_prism
+    from derive.formats.prism.writer import prism_text
     from derive.report.files import write_files
 
     text = prism_text(source.load(symbolic))

@@ -28,8 +28,8 @@ def command(
 
     With -o, write the inversion as a lesson, with every step shown.
     """
-    from derive.methods.inverse.formula import read_inversion
-    from derive.notation.names import name_key
+    from derive.derivations.inversion.formula import read_inversion
+    from derive.expressions.names import name_key
 
     values = assignments(settings)
     last = {name_key(name): name for name in values}

@@ -24,7 +24,7 @@ from derive.resources import shipped
 @overwrite_option
 def command(example: str | None, directory: Path, only_list: bool, overwrite: bool) -> None:
     """Write a commented starter file, model.toml, or one of the examples."""
-    from derive.notation.names import suggestion
+    from derive.expressions.names import suggestion
 
     examples = {
         path.stem: path.parent

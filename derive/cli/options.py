@@ -12,8 +12,8 @@ from click.core import ParameterSource
 
 from derive.cli.output import warn
 from derive.errors import InputError
+from derive.expressions.names import name_key
 from derive.interrupts import abrupt_interrupts
-from derive.notation.names import name_key
 
 if TYPE_CHECKING:
     from derive.model.model import Model
@@ -54,7 +54,7 @@ class ModelSource:
         self.path, self.settings, self.up_label = path, settings, up_label
 
     def load(self, symbolic: bool = False) -> "Model":
-        from derive.model.file import load
+        from derive.formats.loading import load
 
         return load(self.path, self.settings, symbolic=symbolic, up_label=self.up_label)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from derive.methods.result import Result
+    from derive.evaluation.result import Result
 
 _LONGEST_EXACT_NUMBER = 160  # characters; JSON always has the whole of it
 

@@ -35,7 +35,7 @@ def command(
     no_studies: bool,
 ) -> None:
     """Write the derivation of a model as LaTeX and PDF."""
-    from derive.methods.derivation import derivation
+    from derive.derivations.derivation import derivation
     from derive.report.build import write_report
     from derive.report.exercise import write_exercise
     from derive.study.file import study_steps

@@ -11,7 +11,7 @@ from derive.cli.output import print_json, print_table
 from derive.errors import UnsolvableError
 
 if TYPE_CHECKING:
-    from derive.methods.simulation.estimates import Estimate
+    from derive.simulation.estimates import Estimate
 
 
 @click.command("simulate")
@@ -39,8 +39,8 @@ def command(
     MTTF, P[2], A(5), R(5), total(A, 10), a measure, or a formula over these. Default: A, MTTF and the
     model's measures.
     """
-    from derive.methods.result import read_quantities, usual_quantities
-    from derive.methods.simulation.estimates import simulate
+    from derive.evaluation.result import read_quantities, usual_quantities
+    from derive.simulation.estimates import simulate
 
     model = source.load()
     formulas = read_quantities(model, quantities or usual_quantities(model))

@@ -17,8 +17,8 @@ def command(source: ModelSource, quantities: tuple[str, ...], symbolic: bool, as
     A QUANTITY is A, MTTF, P[2], A(t), A(5), R(s), total(A, 10), a measure, or a formula over these, such
     as "1 - A" or "diff(MTTF, lambda)". Default: A, MTTF and the model's measures.
     """
-    from derive.methods.analysis import Analysis
-    from derive.methods.result import answer, read_quantities, usual_quantities
+    from derive.evaluation.evaluator import Analysis
+    from derive.evaluation.result import answer, read_quantities, usual_quantities
 
     model = source.load(symbolic)
     formulas = read_quantities(model, quantities or usual_quantities(model))

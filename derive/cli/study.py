@@ -169,7 +169,7 @@ def _run(
     **options: Any,
 ) -> None:
     from derive.executors import process_pool
-    from derive.notation.names import name_key
+    from derive.expressions.names import name_key
     from derive.report.files import write_files
     from derive.study.request import KEYS, read_request, varied_names
     from derive.study.studies import run, standalone

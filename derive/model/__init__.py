@@ -1,1 +1,1 @@
-"""An immutable, validated model, from a file, from arrows or from equations."""
+"""An immutable, validated model: states, transitions, distributions, values and measures."""

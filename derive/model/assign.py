@@ -6,13 +6,13 @@ from typing import Any
 from sympy import Symbol
 
 from derive.errors import InputError
+from derive.expressions.names import name_key, suggestion
 from derive.model.formulas import expanded, substituted
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.model.validation import check_values
 from derive.model.values import Values, read_name
-from derive.notation.names import name_key, suggestion
-from derive.notation.vocabulary import Vocabulary
+from derive.parsing.symbol_table import Vocabulary
 
 
 def assign(model: Model, settings: Mapping[Any, object]) -> Model:

@@ -11,7 +11,7 @@ from sympy import Expr, S, Symbol
 
 from derive import limits
 from derive.errors import InputError, LimitError
-from derive.notation.arithmetic import check_digits, digit_count
+from derive.parsing.semantics.arithmetic import check_digits, digit_count
 
 _NOT_REAL = (S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
 _FACTORIALS = (sympy.factorial, sympy.binomial, sympy.gamma)

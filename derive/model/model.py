@@ -7,10 +7,10 @@ from functools import cached_property
 import sympy
 from sympy import Expr, Symbol
 
+from derive.expressions.terms import s, t
 from derive.model.distributions import Distribution
 from derive.model.formulas import substituted
-from derive.notation.terms import s, t
-from derive.notation.vocabulary import Vocabulary
+from derive.parsing.symbol_table import Vocabulary
 
 
 @dataclass(frozen=True)

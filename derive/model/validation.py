@@ -7,11 +7,11 @@ from graphlib import CycleError, TopologicalSorter
 import sympy
 from sympy import Expr, Symbol
 
+from derive.expressions.quantities import Measure
 from derive.model import formulas
 from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
 from derive.model.model import Arrow, Model, Reward
 from derive.model.problems import Problems
-from derive.notation.quantities import Measure
 
 
 def merged(arrows: Iterable[Arrow]) -> tuple[Arrow, ...]:

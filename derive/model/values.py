@@ -9,13 +9,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.errors import InputError
+from derive.expressions.names import suggestion
 from derive.model.distributions import DISTRIBUTIONS, Distribution
 from derive.model.formulas import Extents, exact, substituted
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
-from derive.notation.names import suggestion
-from derive.notation.parse import parse_formula
-from derive.notation.vocabulary import Vocabulary
+from derive.parsing.parse import parse_formula
+from derive.parsing.symbol_table import Vocabulary
 
 _DECIMAL = re.compile(r"(-?[0-9]{1,30})(?:\.([0-9]{1,30}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")

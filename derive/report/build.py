@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from derive.derivations.steps import Step
 from derive.errors import DeriveWarning, InputError, Problem
-from derive.methods.steps import Step
 from derive.report.characters import code_point, is_native_to_latex, is_printable, latex_stand_in
 from derive.report.compose import compose
 from derive.report.document import Document, Page

@@ -7,7 +7,7 @@ installation has both.
 import re
 import unicodedata
 
-from derive.notation.names import GREEK
+from derive.expressions.names import GREEK
 
 # What the fonts inside Typst cover: Latin, Greek, Cyrillic, punctuation and mathematical symbols.
 _PRINTABLE = re.compile(

@@ -11,9 +11,9 @@ from sympy import sympify
 
 from derive import limits
 from derive.algebra import budget
-from derive.algebra.factoring import length
+from derive.algebra.rational.factoring import length
+from derive.derivations.steps import Equation, Step, Table
 from derive.errors import InputError, LimitError
-from derive.methods.steps import Equation, Step, Table
 from derive.model.model import Model
 from derive.report.characters import breakable, clean
 from derive.report.document import (

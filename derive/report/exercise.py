@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from derive.methods.steps import Step, step
+from derive.derivations.steps import Step, step
 from derive.report.build import report_files
 from derive.report.files import write_files
 from derive.resources import shipped

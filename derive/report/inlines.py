@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from derive.methods.steps import Equation
+from derive.derivations.steps import Equation
 from derive.report.characters import clean
 from derive.report.math.boxes import Box
 from derive.report.math.displays import Chain

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sympy import Expr
 
-from derive.algebra.ratio import Packed, Polynomial
+from derive.algebra.rational.function import Packed, Polynomial
 from derive.report.characters import (
     MATH_SYMBOLS,
     breakable,

@@ -4,7 +4,7 @@ import base64
 import re
 from collections.abc import Iterator, Sequence
 
-from derive.methods.steps import Step
+from derive.derivations.steps import Step
 from derive.report.characters import clean
 from derive.report.compose import compose
 from derive.report.document import (

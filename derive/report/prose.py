@@ -18,10 +18,10 @@ import sympy
 from jinja2.sandbox import SandboxedEnvironment
 from markupsafe import Markup
 
-from derive.methods.steps import Equation, Step, Table
-from derive.notation.layout import meaning
-from derive.notation.parse import parse_chain
-from derive.notation.vocabulary import Vocabulary
+from derive.derivations.steps import Equation, Step, Table
+from derive.expressions.unevaluated import meaning
+from derive.parsing.parse import parse_chain
+from derive.parsing.symbol_table import Vocabulary
 from derive.report.characters import clean
 from derive.report.document import Heading, Items, Paragraph
 from derive.report.inlines import Code, Inline, Math, Reference, Strong, Text, formula_box

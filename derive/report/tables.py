@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from derive.methods.steps import Cell, Table
+from derive.derivations.steps import Cell, Table
 from derive.report.characters import breakable, clean
 from derive.report.inlines import Math, Text, formula_box, line_width
 from derive.report.math.boxes import NEGATIVE, TIMES, Atom, Box, Kind, Row, Scripted

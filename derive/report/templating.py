@@ -11,7 +11,7 @@ import jinja2
 from jinja2.sandbox import SandboxedEnvironment
 
 from derive.errors import InputError, Problem
-from derive.notation.text import read_text
+from derive.parsing.text_files import read_text
 from derive.resources import shipped
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
+from derive.derivations.steps import Step
 from derive.errors import InputError, Problem, UnsolvableError
-from derive.methods.steps import Step
-from derive.model.file import Document, ModelFile, read_file
+from derive.formats.loading import Document, ModelFile, read_file
 from derive.model.model import Model
 from derive.study.request import read_request
 from derive.study.studies import run

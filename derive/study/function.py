@@ -10,15 +10,15 @@ from flint import fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
 from derive.algebra import budget
-from derive.algebra.numbers import continued, is_number, sign_of
-from derive.algebra.ratio import Ratio, unpack
+from derive.algebra.balls import continued, is_number, sign_of
+from derive.algebra.rational.function import Ratio, unpack
 from derive.errors import InputError, UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.evaluation.measures import spelt_out, subjects_in_time, with_time
 from derive.executors import spread
-from derive.methods.analysis import Analysis
-from derive.methods.evaluation.measures import spelt_out, subjects_in_time, with_time
+from derive.expressions.terms import AtTime, Total, t
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
-from derive.notation.terms import AtTime, Total, t
 
 _MOST_STATES_DERIVED = 120
 _MOST_BATCHES = 32

@@ -12,17 +12,17 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from derive.algebra.numbers import is_number, rounded
+from derive.algebra.balls import is_number, rounded
 from derive.errors import DeriveWarning, InputError, LimitError
+from derive.evaluation.result import read_quantities
+from derive.expressions.names import name_key, state_name, suggestion
+from derive.expressions.quantities import Availability, Measure, Probability
+from derive.expressions.terms import AtTime, Term, Total, t
 from derive.limits import STUDY_POINTS
-from derive.methods.result import read_quantities
 from derive.model.assign import assign
 from derive.model.model import Model
-from derive.notation.names import name_key, state_name, suggestion
-from derive.notation.parse import parse_formula
-from derive.notation.quantities import Availability, Measure, Probability
-from derive.notation.terms import AtTime, Term, Total, t
-from derive.notation.vocabulary import Vocabulary
+from derive.parsing.parse import parse_formula
+from derive.parsing.symbol_table import Vocabulary
 
 _COMMON = ("title", "set", "failed")
 _SEARCH = ("over", "range", "curves", "scenarios")

@@ -14,7 +14,7 @@ import sympy
 from flint import arb, fmpq_poly
 from sympy import Expr
 
-from derive.algebra.numbers import Numeric, as_float, sign_of
+from derive.algebra.balls import Numeric, as_float, sign_of
 from derive.errors import UnsolvableError
 from derive.study.function import ParameterFunction
 from derive.study.request import exact_number, spaced

@@ -8,13 +8,11 @@ from functools import partial
 import sympy
 from sympy import Expr
 
-from derive.algebra.factoring import length, shortened
-from derive.algebra.numbers import as_float, rounded, sign_of
-from derive.algebra.ratio import pack
-from derive.errors import InputError, UnsolvableError
-from derive.methods.analysis import Analysis
-from derive.methods.closing import given_facts
-from derive.methods.steps import (
+from derive.algebra.balls import as_float, rounded, sign_of
+from derive.algebra.rational.factoring import length, shortened
+from derive.algebra.rational.function import pack
+from derive.derivations.closing import given_facts
+from derive.derivations.steps import (
     Abbreviations,
     BarChart,
     Cell,
@@ -26,9 +24,11 @@ from derive.methods.steps import (
     equation,
     step,
 )
+from derive.errors import InputError, UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.terms import Diff, Named, t
+from derive.expressions.unevaluated import decimal
 from derive.model.model import Model
-from derive.notation.layout import decimal
-from derive.notation.terms import Diff, Named, t
 from derive.progress import tracked
 from derive.study.function import ParameterFunction, numeric_value
 from derive.study.request import Axis, Request, Scenario, Settings, spaced

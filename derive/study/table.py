@@ -4,8 +4,8 @@ import csv
 import io
 import math
 
-from derive.algebra.numbers import as_float, rounded
-from derive.methods.steps import Cell
+from derive.algebra.balls import as_float, rounded
+from derive.derivations.steps import Cell
 from derive.study.studies import Findings
 
 _FLOAT_BITS = 1000  # Python's division overflows a little above this.

@@ -7,12 +7,12 @@ import pytest
 import sympy
 from sympy import Rational, cos, exp, sin, sqrt
 
-from derive.algebra.bromwich import numeric_inverse
-from derive.algebra.inversion import NotRationalError, invert
-from derive.algebra.numbers import as_float, rounded
-from derive.algebra.partial_fractions import IrreducibleError
+from derive.algebra.balls import as_float, rounded
+from derive.algebra.laplace.bromwich import numeric_inverse
+from derive.algebra.laplace.inversion import NotRationalError, invert
+from derive.algebra.laplace.partial_fractions import IrreducibleError
 from derive.errors import UnsolvableError
-from derive.notation.terms import s, t
+from derive.expressions.terms import s, t
 
 a, b, w = sympy.symbols("a b w")
 

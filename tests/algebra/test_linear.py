@@ -5,10 +5,10 @@ import random
 import pytest
 import sympy
 
-from derive.algebra import linear
-from derive.algebra.elimination import null_vector_by_elimination
-from derive.algebra.minors import null_vector_by_minors, plan_minors
-from derive.algebra.ratio import Field
+from derive.algebra.linalg import solve
+from derive.algebra.linalg.elimination import null_vector_by_elimination
+from derive.algebra.linalg.minors import null_vector_by_minors, plan_minors
+from derive.algebra.rational.function import Field
 from derive.errors import UnsolvableError, VerificationError
 
 a, b = sympy.symbols("a b")
@@ -36,7 +36,7 @@ def test_null_vectors(algorithm, seed):
 
 def solved(matrix, right):
     rows = [{j: FIELD.ratio(sympy.S(x)) for j, x in enumerate(row)} for row in matrix]
-    return linear.solve_linear(rows, [FIELD.ratio(sympy.S(x)) for x in right])
+    return solve.solve_linear(rows, [FIELD.ratio(sympy.S(x)) for x in right])
 
 
 def test_a_singular_system_is_refused():
@@ -45,6 +45,6 @@ def test_a_singular_system_is_refused():
 
 
 def test_a_wrong_solution_is_withheld(monkeypatch):
-    monkeypatch.setattr(linear, "null_vector_by_minors", lambda rows, plan, one: [one] * 3)
+    monkeypatch.setattr(solve, "null_vector_by_minors", lambda rows, plan, one: [one] * 3)
     with pytest.raises(VerificationError):
         solved([[a, b], [1, a]], [1, 1])

@@ -5,9 +5,9 @@ import sympy
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 from sympy import Rational, exp
 
-from derive.algebra.isolation import Roots
-from derive.algebra.numbers import Numeric, as_float, folded, precision, rounded
-from derive.notation.terms import t
+from derive.algebra.balls import Numeric, as_float, folded, precision, rounded
+from derive.algebra.laplace.root_isolation import Roots
+from derive.expressions.terms import t
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import pytest
 import sympy
 from sympy import exp
 
-from derive.algebra.factoring import factored, irreducible_factors
-from derive.algebra.ratio import Field, Ratio
-from derive.notation.terms import ClockTransform, s
+from derive.algebra.rational.factoring import factored, irreducible_factors
+from derive.algebra.rational.function import Field, Ratio
+from derive.expressions.terms import ClockTransform, s
 
 a, b, c = sympy.symbols("a b c")
 

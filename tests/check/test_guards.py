@@ -10,11 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import derive as package
-from derive.check.instance import Instance
-from derive.check.points import Point, Sampler
+from derive.check.verify.instance import Instance
+from derive.check.verify.points import Point, Sampler
 from derive.errors import BugWarning
-from derive.methods.solver import Solver
 from derive.model.model import Model
+from derive.solvers.solver import Solver
 from tests.support.commands import derive, unguarded
 
 # With lambda = 0.2 and mu = 0.6, A = 3/4, MTTF = 5 and A(t) = 3/4 + exp(-0.8 t)/4.

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from derive.check.manuscript.equations import read_manuscript
+from derive.check.read.manuscript.equations import read_manuscript
 from derive.errors import DeriveWarning, InputError, LimitError
 from tests.support.commands import derive
 

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from derive.check.manuscript.equations import read_manuscript
-from derive.model.file import load
+from derive.check.read.manuscript.equations import read_manuscript
+from derive.formats.loading import load
 from tests.support.commands import derive, example
 
 REPORTS = [

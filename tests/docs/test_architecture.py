@@ -6,11 +6,15 @@ from tests.support.commands import ROOT
 
 LAYERS = [
     "errors exclusive interrupts limits pickling progress resources",
-    "notation",
+    "expressions",
+    "parsing",
     "model",
+    "formats",
     "algebra",
     "executors",
-    "methods",
+    "solvers",
+    "evaluation",
+    "derivations simulation",
     "check study",
     "report",
     "api",

@@ -7,7 +7,7 @@ import sympy
 from scipy import integrate, stats
 
 from derive.model.values import read_distribution
-from derive.notation.vocabulary import Vocabulary
+from derive.parsing.symbol_table import Vocabulary
 
 LAWS = {
     "exponential(0.5)": [(1, stats.expon(scale=2))],

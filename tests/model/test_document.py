@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from derive.errors import InputError
-from derive.model.document import parse_document
+from derive.formats.modelfile.toml import parse_document
 from tests.support.commands import ROOT
 
 TEXT = st.text(st.sampled_from("ab λé#=[]{},.'\"-> "), max_size=8)

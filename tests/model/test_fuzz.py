@@ -8,8 +8,8 @@ import re
 import pytest
 
 from derive.errors import DeriveError
-from derive.model.file import load
-from derive.notation.tables import read_table
+from derive.formats.loading import load
+from derive.formats.tables.reader import read_table
 from tests.support.commands import ROOT
 
 ROUNDS = int(os.environ.get("DERIVE_FUZZ", "200"))

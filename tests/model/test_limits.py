@@ -6,7 +6,7 @@ import pytest
 
 from derive import limits
 from derive.errors import LimitError
-from derive.notation.tables import parse_table
+from derive.formats.tables.reader import parse_table
 from tests.support.commands import ROOT
 
 

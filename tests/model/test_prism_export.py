@@ -8,7 +8,7 @@ import tomli_w
 
 import derive as api
 from derive import limits
-from derive.model.file import load
+from derive.formats.loading import load
 from tests.support.commands import ROOT, derive
 
 stormpy = pytest.importorskip("stormpy")

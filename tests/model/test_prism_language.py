@@ -12,8 +12,8 @@ from itertools import product
 import pytest
 
 from derive.errors import DeriveError, DeriveWarning, InputError
-from derive.model.file import load
-from derive.model.prism.writer import prism_text
+from derive.formats.loading import load
+from derive.formats.prism.writer import prism_text
 from tests.support.commands import ROOT
 
 pytest.importorskip("stormpy")

@@ -3,7 +3,7 @@
 import pytest
 
 from derive.errors import DeriveWarning, InputError
-from derive.notation.tables import parse_table, read_table
+from derive.formats.tables.reader import parse_table, read_table
 
 
 def numbers(table):

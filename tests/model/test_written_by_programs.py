@@ -11,7 +11,7 @@ import tomli_w
 
 import derive
 from derive.errors import DeriveWarning
-from derive.model.document import parse_document
+from derive.formats.modelfile.toml import parse_document
 from tests.support.commands import ROOT, json_of
 from tests.support.commands import derive as run
 

@@ -7,7 +7,7 @@ import pytest
 
 import derive as package
 from derive.cli.main import main
-from derive.methods.analysis import Analysis
+from derive.evaluation.evaluator import Analysis
 from tests.support.commands import derive, example, unguarded
 
 WEATHER = example("weather")

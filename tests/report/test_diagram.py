@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import pygraphviz
 import pytest
 
-from derive.model.build import from_arrows
-from derive.model.file import load
+from derive.formats.loading import load
+from derive.formats.python_objects import from_arrows
 from derive.report.diagram import to_dot, to_svg
 from derive.report.figures.diagram import diagram
 from derive.report.figures.drawing import FONT_SIZE, Label, Node, label_width

@@ -6,14 +6,14 @@ import pytest
 import sympy
 from flint import arb
 
-from derive.algebra.numbers import Numeric
-from derive.algebra.ratio import pack
+from derive.algebra.balls import Numeric
+from derive.algebra.rational.function import pack
+from derive.derivations.steps import Table, equation, step
 from derive.errors import DeriveWarning, InputError
-from derive.methods.steps import Table, equation, step
-from derive.notation.layout import meaning, ordered_sum
-from derive.notation.parse import parse_formula
-from derive.notation.terms import s, t
-from derive.notation.vocabulary import Vocabulary
+from derive.expressions.terms import s, t
+from derive.expressions.unevaluated import meaning, ordered_sum
+from derive.parsing.parse import parse_formula
+from derive.parsing.symbol_table import Vocabulary
 from derive.report.build import write_report
 from derive.report.latex import latex_math
 from derive.report.markdown import to_markdown

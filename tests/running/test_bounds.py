@@ -8,24 +8,24 @@ import sympy
 from scipy.linalg import expm
 
 import derive
+from derive.algebra.balls import as_float
 from derive.algebra.budget import work_limit
-from derive.algebra.factoring import irreducible_factors
-from derive.algebra.numbers import as_float
-from derive.algebra.ratio import Ratio
+from derive.algebra.rational.factoring import irreducible_factors
+from derive.algebra.rational.function import Ratio
+from derive.derivations.derivation import derivation
 from derive.errors import LimitError
-from derive.methods import solver
-from derive.methods.analysis import Analysis
-from derive.methods.derivation import derivation
-from derive.methods.markov.solver import one_of_many
-from derive.model.build import from_arrows
-from derive.notation.quantities import Availability
-from derive.notation.terms import AtTime
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.quantities import Availability
+from derive.expressions.terms import AtTime
+from derive.formats.python_objects import from_arrows
 from derive.report.compose import compose
 from derive.report.diagram import to_svg
 from derive.report.document import Page
 from derive.report.figures.diagram import diagram
 from derive.report.figures.drawing import Node, Stroke
 from derive.report.math.formulas import Typesetter
+from derive.solvers import solver
+from derive.solvers.ctmc.solver import one_of_many
 from tests.support.commands import derive as command
 
 

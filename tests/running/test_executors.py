@@ -15,8 +15,8 @@ import sympy
 
 import derive
 from derive import executors
+from derive.algebra.balls import as_float
 from derive.algebra.budget import work_factor, work_limit
-from derive.algebra.numbers import as_float
 from derive.study.function import ParameterFunction
 from tests.support import commands
 from tests.support.running import TRIPLE, WEIBULL, triple_availability

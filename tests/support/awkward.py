@@ -5,11 +5,9 @@ import math
 import sympy
 from sympy import Rational, exp, oo, sqrt
 
-from derive.methods.steps import BarChart, Curve, Equation, Plot, PoleMap, Table, equation, step
-from derive.model.model import Arrow, Model
-from derive.notation.layout import Evaluated, Marked, decimal, ordered_product, ordered_sum, quotient
-from derive.notation.quantities import Availability, Measure, Probability
-from derive.notation.terms import (
+from derive.derivations.steps import BarChart, Curve, Equation, Plot, PoleMap, Table, equation, step
+from derive.expressions.quantities import Availability, Measure, Probability
+from derive.expressions.terms import (
     AtTime,
     ClockMean,
     ClockTransform,
@@ -23,6 +21,8 @@ from derive.notation.terms import (
     s,
     t,
 )
+from derive.expressions.unevaluated import Evaluated, Marked, decimal, ordered_product, ordered_sum, quotient
+from derive.model.model import Arrow, Model
 
 lam, mu, c, x, i, n = sympy.symbols("lambda mu c x i n")
 RATES = sympy.symbols("lambda1:13")

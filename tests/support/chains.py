@@ -8,7 +8,7 @@ import sympy
 from flint import arb, arb_mat, ctx, fmpq
 from sympy import Rational
 
-from derive.algebra.numbers import enclose
+from derive.algebra.balls import enclose
 from derive.model.model import Arrow, Model
 
 FOR_EVER = Rational(10) ** 150

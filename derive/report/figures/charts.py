@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from derive.methods.steps import BarChart, Plot, PoleMap
+from derive.derivations.steps import BarChart, Plot, PoleMap
 from derive.report.figures.axes import Axis
 from derive.report.figures.drawing import Drawing, Label, Look, Node, Part, Point, Stroke, label_width
 from derive.report.inlines import Math, Text, as_text

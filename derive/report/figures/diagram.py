@@ -10,8 +10,8 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from derive.expressions.unevaluated import ordered_product
 from derive.model.model import Model
-from derive.notation.layout import ordered_product
 from derive.report.characters import clean
 from derive.report.figures.drawing import (
     FONT_SIZE,

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from derive.methods.steps import Equation
+from derive.derivations.steps import Equation
 from derive.report.math.boxes import COMMA, EMPTY, EQUALS, QUAD, Atom, Binding, Box, Delimiter, Kind, Row
 from derive.report.math.breaking import broken
 from derive.report.math.formulas import Typesetter

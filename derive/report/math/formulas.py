@@ -10,11 +10,11 @@ import sympy
 from flint import fmpz
 from sympy import Expr
 
-from derive.algebra.numbers import Numeric, rounded
-from derive.algebra.ratio import Packed
-from derive.notation import layout
-from derive.notation.quantities import Subject
-from derive.notation.terms import ClockTerm, Diff, Glyph, Member, Named, Term, s, t
+from derive.algebra.balls import Numeric, rounded
+from derive.algebra.rational.function import Packed
+from derive.expressions import unevaluated
+from derive.expressions.quantities import Subject
+from derive.expressions.terms import ClockTerm, Diff, Glyph, Member, Named, Term, s, t
 from derive.report.math import order
 from derive.report.math.boxes import (
     EQUALS,
@@ -92,7 +92,7 @@ class Typesetter:
             return digits.startswith("-"), number_box(digits.lstrip("-"))
         if order.is_negative(expression) and expression.is_Number:
             return True, self.box(-expression)
-        if isinstance(expression, layout.OrderedProduct):
+        if isinstance(expression, unevaluated.OrderedProduct):
             first, *rest = expression.args
             negative, leading = self.signed(first)
             factors = [(first, leading)] if leading != ONE or not negative else []
@@ -121,7 +121,7 @@ class Typesetter:
             return self.total(order.ordered_terms(expression))
         if expression.is_Pow:
             return self.power(*expression.args)
-        if isinstance(expression, layout.Form):
+        if isinstance(expression, unevaluated.Form):
             return self.form(expression)
         if isinstance(expression, Diff | sympy.Derivative):
             return self.derivative(expression)
@@ -136,7 +136,7 @@ class Typesetter:
     def total(self, terms: Any) -> Box:
         items: list[Box] = []
         for term in terms:
-            if isinstance(term, layout.Marked) and items and self.signed(term.args[0])[0]:
+            if isinstance(term, unevaluated.Marked) and items and self.signed(term.args[0])[0]:
                 items += [Atom(" ", Kind.JOINT), self.box(term)]  # The sign belongs inside the frame.
                 continue
             is_all_negative = term.is_Add and all(map(order.is_negative, term.args))
@@ -201,15 +201,15 @@ class Typesetter:
 
     def form(self, form: Expr) -> Box:
         match form:
-            case layout.OrderedSum():
+            case unevaluated.OrderedSum():
                 return self.total(form.args)
-            case layout.Quotient():
+            case unevaluated.Quotient():
                 return self.fraction(*map(self.box, form.args))
-            case layout.Decimal():
+            case unevaluated.Decimal():
                 return number_box(form.part(0))
-            case layout.Marked():
+            case unevaluated.Marked():
                 return Framed(self.box(form.args[0]))
-            case layout.Evaluated():
+            case unevaluated.Evaluated():
                 body, variable, point = form.args
                 place = Row((self.script(variable), EQUALS, self.script(point)))
                 return Row((Scripted(Fenced(self.box(body), "[]"), place),), Binding.CALL)
@@ -247,7 +247,7 @@ class Typesetter:
         if isinstance(derivative, sympy.Derivative):
             *inner, variable = derivative.variables
             body = sympy.Derivative(body, *inner) if inner else body
-        is_single = isinstance(body, Term) and not isinstance(body, layout.Form | Diff)
+        is_single = isinstance(body, Term) and not isinstance(body, unevaluated.Form | Diff)
         has_several = any(len(term.glyph().arguments) > 1 for term in body.atoms(Term) if _has_glyph(term))
         is_argument = variable in (s, t) or (is_single and variable in body.glyph().arguments)
         d = letter("d") if is_argument and not has_several else Atom("∂", Kind.SIGN)
@@ -323,7 +323,7 @@ def _on_one_level(part: Box) -> Box:
 
 
 def _has_glyph(term: Term) -> bool:
-    return not isinstance(term, layout.Form | Diff)
+    return not isinstance(term, unevaluated.Form | Diff)
 
 
 def _is_word(box: Box) -> bool:
@@ -341,7 +341,7 @@ def _joint(factor: Expr, left: Box, right: Box) -> str:
         return "·"
     if isinstance(start, Fraction) and isinstance(end, Atom) and end.kind is Kind.NUMBER:
         return "·"  # or it would read as a mixed number
-    while isinstance(factor, layout.OrderedProduct):
+    while isinstance(factor, unevaluated.OrderedProduct):
         factor = factor.args[-1]
     if isinstance(start, Fenced) and isinstance(factor, Subject):
         return "·"  # or it would read as an argument

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from derive.notation.names import GREEK, split_name
+from derive.expressions.names import GREEK, split_name
 from derive.report.math.boxes import NEGATIVE, TIMES, Atom, Binding, Box, Kind, Row, Scripted
 
 # `lamda` is sympy's spelling.

@@ -11,11 +11,11 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from derive.algebra.numbers import Numeric
-from derive.notation.layout import Decimal, Form, OrderedSum
-from derive.notation.names import GREEK, natural_order, split_name
-from derive.notation.quantities import Subject
-from derive.notation.terms import ClockMean, Member, Named, StepMean, Term, s, t
+from derive.algebra.balls import Numeric
+from derive.expressions.names import GREEK, natural_order, split_name
+from derive.expressions.quantities import Subject
+from derive.expressions.terms import ClockMean, Member, Named, StepMean, Term, s, t
+from derive.expressions.unevaluated import Decimal, Form, OrderedSum
 
 
 class Rank(IntEnum):

@@ -1,0 +1,150 @@
+"""The inverse Laplace transform of rational functions with delays, and its limit for large t."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.balls import sign_of
+from derive.algebra.laplace.modes import Mode
+from derive.algebra.laplace.partial_fractions import Expansion, expand
+from derive.algebra.rational.factoring import evident_sign, factored
+from derive.algebra.rational.function import Field, Polynomial, Ratio, unpack
+from derive.errors import UnsolvableError
+from derive.expressions.terms import s, t
+
+_MOST_CLOSED_FORMS = 12
+
+
+class NotRationalError(UnsolvableError):
+    """The transform is not a sum of rational functions of s times delays exp(-a s)."""
+
+
+@dataclass(frozen=True)
+class FinalValue:
+    """The limit of f(t), or why there is none. `poles` are the modes that stand in the way."""
+
+    value: Expr | None
+    reason: str = ""
+    poles: tuple[Mode, ...] = ()
+
+
+@dataclass(frozen=True)
+class Inverse:
+    """The sum of exp(-delay s) times a rational function, for each delay."""
+
+    parts: dict[Expr, Expansion]
+
+    def at(self, time: Expr, as_number: bool = False) -> Expr:
+        """The function of t, or its value at a time. At a jump that is the value just after it."""
+        parts = self.parts.items()
+        return sympy.Add(*(_delayed(part, time - delay, delay != 0, as_number) for delay, part in parts))
+
+    def at_each(self, times: Sequence[Expr]) -> list[Expr]:
+        """A few times get closed forms. The many of a table or a plot get certified numbers."""
+        return [self.at(time, as_number=len(times) > _MOST_CLOSED_FORMS) for time in times]
+
+    def final_value(self) -> FinalValue:
+        """The limit, with every symbol taken to be positive.
+
+        It is read from the modes that do not decay, all delays together: in (1 - exp(-s))/s² each part
+        grows, yet their sum settles.
+        """
+        modes = [(delay, mode) for delay, part in self.parts.items() for mode in part.modes]
+        signs = [_growth(part, mode) for part in self.parts.values() for mode in part.modes]
+        if None in signs:
+            poles = tuple(mode for (_, mode), sign in zip(modes, signs, strict=True) if sign is None)
+            listed = ", ".join(sorted({str(mode.rate) for mode in poles}))
+            return FinalValue(
+                None, f"a limit exists only where these have a negative real part: {listed}", poles
+            )
+        lasting = [pair for pair, sign in zip(modes, signs, strict=True) if sign != -1]
+        tail = sympy.Add(*(mode.at(t - delay) for delay, mode in lasting))
+        if len(self.parts) > 1:
+            tail = sympy.expand(sympy.expand(tail), trig=True)
+        if not tail.has(t):
+            return FinalValue(tail)
+        poles = tuple(mode for _, mode in lasting if mode.at().has(t))
+        if 1 in signs:
+            return FinalValue(None, "a pole lies right of the imaginary axis, so f(t) is unbounded", poles)
+        if tail.xreplace({wave: sympy.Dummy() for wave in tail.atoms(sympy.sin, sympy.cos)}).has(t):
+            return FinalValue(None, "a repeated pole lies on the imaginary axis, so f(t) is unbounded", poles)
+        return FinalValue(None, "poles lie on the imaginary axis, so f(t) oscillates for ever", poles)
+
+
+def _delayed(part: Expansion, elapsed: Expr, is_delayed: bool, as_number: bool) -> Expr:
+    if elapsed.free_symbols:
+        regular = part.at(elapsed) * (sympy.Heaviside(elapsed) if is_delayed else 1)
+        return regular + (part.impulses(elapsed) if elapsed.has(t) or is_delayed else 0)
+    started = sign_of(elapsed)
+    if started == 0 and part.polynomial:
+        raise UnsolvableError("f has an impulse at that time, and so no value")
+    return part.at(elapsed, as_number) if started >= 0 else sympy.S.Zero
+
+
+def _growth(part: Expansion, mode: Mode) -> int | None:
+    """The sign of a pole's real part, or None if it depends on the symbols."""
+    if not mode.rate.free_symbols:
+        return sign_of(mode.rate)
+    block = next(block for block in part.blocks if mode in block.modes())
+    if len(block.factor) == 2 or block.oscillates:
+        return evident_sign(-block.shift)
+    signs = {evident_sign(coefficient) for coefficient in block.factor[:2]}
+    if signs == {1}:
+        return -1
+    return 1 if signs & {-1} else None
+
+
+def invert(transform: Expr) -> Inverse:
+    return Inverse({delay: expand(part) for delay, part in _by_delay(transform).items()})
+
+
+def inverse_at(transform: Expr, times: Sequence[Expr]) -> list[Expr]:
+    """The inverse transform at each time, which is `t` or a number."""
+    return invert(transform).at_each(times)
+
+
+def _by_delay(transform: Expr) -> dict[Expr, Expr]:
+    waves = [g for g in Field.covering([transform]).generators if g != s and g.has(s)]
+    if not waves:
+        return {sympy.S.Zero: transform}
+    delays: dict[Expr, Expr] = {}
+    parts: dict[Expr, Expr] = {}
+    ratio = Ratio.of(unpack(transform).xreplace({wave: _as_delay(wave, delays) for wave in waves}))
+    field = ratio.field
+    places = {field.position[mark]: delay for mark, delay in delays.items() if mark in field.position}
+
+    def split(polynomial: Polynomial) -> dict[Expr, Ratio]:
+        found: dict[Expr, dict[tuple[int, ...], int]] = {}
+        for powers, coefficient in polynomial.terms():
+            delay = sympy.Add(*(int(powers[place]) * delay for place, delay in places.items()))
+            rest = tuple(0 if place in places else power for place, power in enumerate(powers))
+            terms = found.setdefault(delay, {})
+            terms[rest] = terms.get(rest, 0) + coefficient
+        return {
+            d: field.reduced(field.context.from_dict(p), field.context.constant(1)) for d, p in found.items()
+        }
+
+    (lead, below), *others = split(ratio.denominator).items()
+    if others:
+        raise NotRationalError("the transform has a delay in its denominator")
+    for delay, above in split(ratio.numerator).items():
+        if above:
+            parts[factored(Ratio.of(delay - lead))] = (above / below).packed()
+    if any(evident_sign(Ratio.of(d)) == -1 if d.free_symbols else sign_of(d) < 0 for d in parts):
+        raise UnsolvableError(
+            "exp(a*s) with a > 0 is an advance, which no function of t ≥ 0 has in its transform"
+        )
+    return dict(sorted(parts.items(), key=lambda item: (item[0] != 0, sympy.default_sort_key(item[0]))))
+
+
+def _as_delay(wave: Expr, delays: dict[Expr, Expr]) -> Expr:
+    """exp(b - a s) as exp(b) times a new symbol, whose delay a is noted in `delays`."""
+    base, exponent = wave.as_base_exp()
+    slope = exponent.diff(s)
+    if base != sympy.E or slope.has(s):
+        raise NotRationalError(f"the transform holds {wave}, which is neither rational in s nor a delay")
+    mark = sympy.Dummy()
+    delays[mark] = -slope
+    return sympy.exp(exponent.xreplace({s: sympy.S.Zero})) * mark

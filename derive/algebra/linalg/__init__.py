@@ -1,0 +1,1 @@
+"""Exact sparse linear systems."""

@@ -1,0 +1,1 @@
+"""Rational functions on FLINT polynomials."""

@@ -1,0 +1,324 @@
+"""Rational functions on FLINT polynomials, and the bridge to sympy.
+
+Results reach 100,000 terms, where sympy's expressions are far too slow. So the arithmetic is done here, and
+a result travels through sympy as one opaque `Packed` leaf until somebody asks to see inside it.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import sympy
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from sympy import Expr
+from sympy.core.expr import AtomicExpr
+
+from derive.algebra import budget
+from derive.expressions.names import natural_order
+from derive.expressions.terms import Term, s
+
+Polynomial: TypeAlias = fmpz_mpoly
+
+_FREE_PAIRS = 2_000  # of terms. Pricing less than that would take longer than doing it.
+_SYMPY_FACTOR = 2_000  # The steps that sympy takes to put one factor into a term.
+
+
+@dataclass(frozen=True)
+class Field:
+    """The rational functions in some generators.
+
+    A generator is a symbol, or any expression that is not rational in its parts, such as g*(s + λ).
+    """
+
+    generators: tuple[Expr, ...]
+
+    @classmethod
+    def covering(cls, expressions: Iterable[Expr]) -> "Field":
+        """The smallest field that holds all these expressions. `s`, if needed, is its first generator."""
+        found = {generator for expression in set(expressions) for generator in _generators(expression)}
+        return cls(tuple(sorted(found, key=lambda g: (g != s, not g.is_Symbol, natural_order(_name(g))))))
+
+    @cached_property
+    def context(self) -> Any:
+        return fmpz_mpoly_ctx.get(("x", max(1, len(self.generators))), "lex")
+
+    @cached_property
+    def position(self) -> Mapping[Expr, int]:
+        return {generator: index for index, generator in enumerate(self.generators)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Field, (self.generators,)
+
+    def constant(self, numerator: int, denominator: int = 1) -> "Ratio":
+        return Ratio(self, self.context.constant(numerator), self.context.constant(denominator))
+
+    def ratio(self, expression: Expr) -> "Ratio":
+        if expression.is_Rational:
+            return self.constant(expression.p, expression.q)
+        if isinstance(expression, Packed):
+            return expression.ratio.within(self)
+        if expression.is_Add or expression.is_Mul:
+            result, *rest = map(self.ratio, expression.args)
+            for part in rest:
+                result = result + part if expression.is_Add else result * part
+            return result
+        if expression.is_Pow and expression.exp.is_Integer:
+            return self.ratio(expression.base) ** int(expression.exp)
+        return Ratio(self, self.context.gen(self.position[expression]), self.context.constant(1))
+
+    def reduced(self, numerator: Polynomial, denominator: Polynomial) -> "Ratio":
+        """numerator/denominator in lowest terms."""
+        if denominator.is_zero():
+            raise ZeroDivisionError("a rational function with denominator zero")
+        if denominator.is_one():
+            return Ratio(self, numerator, denominator)
+        common = _gcd(numerator, denominator)
+        if denominator.leading_coefficient() < 0:
+            common = -common
+        if common.is_one():
+            return Ratio(self, numerator, denominator)
+        return Ratio(self, _over(numerator, common), _over(denominator, common))
+
+    def adopted(self, polynomial: Polynomial, places: Mapping[int, int]) -> Polynomial:
+        """A polynomial of another field, whose generator k is this field's `places[k]`."""
+        if polynomial.context() is self.context:
+            # FLINT ignores the places if the two contexts are one, as they are for fields of equal size.
+            detour = fmpz_mpoly_ctx.get(("y", self.context.nvars()), "lex")
+            polynomial = polynomial.project_to_context(detour, {k: k for k in places})
+        return polynomial.project_to_context(self.context, places)
+
+    def expanded(self, polynomial: Polynomial) -> Expr:
+        def monomial(powers: tuple[int, ...]) -> Iterator[Expr]:
+            return (g ** int(power) for g, power in zip(self.generators, powers, strict=False) if power)
+
+        if (terms := len(polynomial)) > 1:
+            budget.charge(_SYMPY_FACTOR * terms * (1 + min(len(self.generators), 5)))
+        return sympy.Add(*(sympy.Mul(int(c), *monomial(powers)) for powers, c in polynomial.terms()))
+
+    def advice(self, unknowns: int) -> str:
+        """Which values to set, so that a system of this size over the field becomes small enough."""
+        inside = {symbol for generator in self.generators for symbol in generator.free_symbols} - {s}
+        names = sorted(map(str, inside), key=natural_order)
+        advice = []
+        if names:
+            # A solution has about the degree of the system's size, in all its symbols together.
+            kept = sum(math.comb(unknowns + k, k) * unknowns < 200_000 for k in range(1, len(names)))
+            listed = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if names[40:] else "")
+            some = f"all but about {kept} of " if kept else ""
+            advice.append(f"give values to {some}{listed} (as in --set {names[0]}=0.1)")
+        if any(generator.has(Term) for generator in self.generators):
+            advice.append("give the clocks distributions with --set")
+        return ", and ".join(advice) or "ask for numbers, such as A(5), in place of functions"
+
+    def spelt(self, polynomial: Polynomial, names: Sequence[str]) -> str:
+        """FLINT's own text for a polynomial, with `*` and `^`, and with these names for the generators."""
+        # FLINT takes any names, but only in ASCII.
+        named = fmpz_mpoly_ctx.get(tuple(n.encode("unicode_escape").decode() for n in names or "x"), "lex")
+        text = str(polynomial.project_to_context(named, {k: k for k in range(named.nvars())}))
+        return text.encode().decode("unicode_escape")
+
+
+def _times(left: Polynomial, right: Polynomial) -> Polynomial:
+    return left * right if len(left) * len(right) < _FREE_PAIRS else budget.product(left, right)
+
+
+def _over(left: Polynomial, right: Polynomial) -> Polynomial:
+    return left / right if len(left) * len(right) < _FREE_PAIRS else budget.quotient(left, right)
+
+
+def _gcd(left: Polynomial, right: Polynomial) -> Polynomial:
+    return left.gcd(right) if len(left) * len(right) < _FREE_PAIRS else budget.common_factor(left, right)
+
+
+def _power(base: Polynomial, power: int) -> Polynomial:
+    if power < 2:
+        return base if power else base**0
+    half = _power(base, power // 2)
+    return _times(_times(half, half), base) if power % 2 else _times(half, half)
+
+
+def _name(generator: Expr) -> str:
+    return generator.name if generator.is_Symbol else str(generator)
+
+
+def _generators(expression: Expr) -> Iterator[Expr]:
+    if isinstance(expression, Packed):
+        yield from expression.ratio.generators
+    elif expression.is_Add or expression.is_Mul:
+        for part in expression.args:
+            yield from _generators(part)
+    elif expression.is_Pow and expression.exp.is_Integer:
+        yield from _generators(expression.base)
+    elif not expression.is_Rational:
+        yield expression
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A rational function in lowest terms, whose denominator has a positive leading coefficient."""
+
+    field: Field
+    numerator: Polynomial
+    denominator: Polynomial
+
+    @classmethod
+    def of(cls, expression: Expr) -> "Ratio":
+        if isinstance(expression, Packed):
+            return expression.ratio
+        return Field.covering([expression]).ratio(expression)
+
+    @cached_property
+    def generators(self) -> tuple[Expr, ...]:
+        """The generators that really occur."""
+        degrees = zip(
+            self.field.generators, self.numerator.degrees(), self.denominator.degrees(), strict=False
+        )
+        return tuple(generator for generator, above, below in degrees if above > 0 or below > 0)
+
+    @property
+    def size(self) -> int:
+        return len(self.numerator) + len(self.denominator)
+
+    def __bool__(self) -> bool:
+        return not self.numerator.is_zero()
+
+    def __neg__(self) -> "Ratio":
+        return Ratio(self.field, -self.numerator, self.denominator)
+
+    def __add__(self, other: "Ratio") -> "Ratio":
+        if self.denominator == other.denominator:
+            return self.field.reduced(self.numerator + other.numerator, self.denominator)
+        common = _gcd(self.denominator, other.denominator)
+        mine, theirs = _over(self.denominator, common), _over(other.denominator, common)
+        # Only a factor of `common` can cancel.
+        part = self.field.reduced(_times(self.numerator, theirs) + _times(other.numerator, mine), common)
+        return Ratio(self.field, part.numerator, _times(_times(part.denominator, mine), theirs))
+
+    def __sub__(self, other: "Ratio") -> "Ratio":
+        return self + -other
+
+    def __mul__(self, other: "Ratio") -> "Ratio":
+        left = self.field.reduced(self.numerator, other.denominator)
+        right = self.field.reduced(other.numerator, self.denominator)
+        above, below = _times(left.numerator, right.numerator), _times(left.denominator, right.denominator)
+        return Ratio(self.field, above, below)
+
+    def __truediv__(self, other: "Ratio") -> "Ratio":
+        return self * other**-1
+
+    def __pow__(self, power: int) -> "Ratio":
+        above, below = self.numerator, self.denominator
+        if power < 0:
+            if not self:
+                raise ZeroDivisionError("division by a rational function that is zero")
+            above, below = (below, above) if above.leading_coefficient() > 0 else (-below, -above)
+        return Ratio(self.field, _power(above, abs(power)), _power(below, abs(power)))
+
+    def within(self, field: Field) -> "Ratio":
+        """The same function in another field, which has all its generators."""
+        if field == self.field:
+            return self
+        places = {self.field.position[g]: field.position[g] for g in self.generators}
+        above, below = (field.adopted(p, places) for p in (self.numerator, self.denominator))
+        return Ratio(field, -above, -below) if below.leading_coefficient() < 0 else Ratio(field, above, below)
+
+    def partial(self, generator: Expr) -> "Ratio":
+        """The derivative with respect to one generator, the others held fixed."""
+        index, above, below = self.field.position[generator], self.numerator, self.denominator
+        # What the denominator shares with its derivative would only have to be cancelled again.
+        common = _gcd(below, slope := below.derivative(index))
+        rest, slope = _over(below, common), _over(slope, common)
+        return self.field.reduced(
+            _times(above.derivative(index), rest) - _times(above, slope), _times(below, rest)
+        )
+
+    def substituted(self, values: Mapping[Expr, Expr]) -> "Ratio":
+        """The function with values put in, for generators or for the symbols inside them."""
+        images = {g: sympy.sympify(g.xreplace(values)) for g in self.generators}
+        if all(generator == image for generator, image in images.items()):
+            return self
+        field = Field.covering(images.values())
+        ratios = [field.ratio(images.get(g, sympy.S.Zero)) for g in self.field.generators]
+        return _composed(self.numerator, ratios, field) / _composed(self.denominator, ratios, field)
+
+    def expression(self) -> Expr:
+        """The function as an ordinary sympy expression, expanded."""
+        return self.field.expanded(self.numerator) / self.field.expanded(self.denominator)
+
+    def packed(self) -> Expr:
+        """The function as one sympy leaf, or as a plain number."""
+        return Packed(self) if self.generators else self.expression()
+
+
+def _composed(polynomial: Polynomial, images: list[Ratio], field: Field) -> Ratio:
+    """A polynomial at rational functions, made homogeneous in each so that FLINT can compose it."""
+    if polynomial.is_zero():
+        return field.constant(0)
+    degrees = polynomial.degrees()
+    budget.charge(budget.CALL * len(polynomial))
+    fractional = [k for k, image in enumerate(images) if degrees[k] > 0 and not image.denominator.is_one()]
+    if fractional:
+        wider = fmpz_mpoly_ctx.get(("x", len(images) + len(fractional)), "lex")
+        polynomial = wider.from_dict(
+            {(*powers, *(degrees[k] - powers[k] for k in fractional)): c for powers, c in polynomial.terms()}
+        )
+    arguments = [image.numerator for image in images] + [images[k].denominator for k in fractional]
+    below = field.context.constant(1)
+    for k in fractional:
+        below *= images[k].denominator ** degrees[k]
+    return field.reduced(polynomial.compose(*arguments, ctx=field.context), below)
+
+
+class Packed(AtomicExpr):
+    """A `Ratio` as a leaf of a sympy expression. `xreplace` and `diff` see through it."""
+
+    is_commutative = True
+    is_number = False
+    ratio: Ratio
+
+    def __new__(cls, ratio: Ratio) -> Any:
+        leaf = AtomicExpr.__new__(cls)
+        leaf.ratio = ratio
+        return leaf
+
+    def _hashable_content(self) -> tuple[int]:
+        return (id(self.ratio),)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return pack, (self.ratio.expression(),)
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return set().union(*(generator.free_symbols for generator in self.ratio.generators))
+
+    # sympy takes it for granted that an atom has nothing inside it.
+    xreplace = Expr.xreplace
+    _eval_derivative_n_times = Expr._eval_derivative_n_times
+
+    def _xreplace(self, rule: Mapping[Expr, Expr]) -> tuple[Expr, bool]:
+        if self in rule:
+            return rule[self], True
+        changed = self.ratio.substituted(rule)
+        return (self, False) if changed is self.ratio else (changed.packed(), True)
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        inside = (g for g in self.ratio.generators if variable in g.free_symbols)
+        return sympy.Add(*(self.ratio.partial(g).packed() * g.diff(variable) for g in inside))
+
+    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
+        return self.class_key(), (1, (str(id(self.ratio)),)), sympy.S.One.sort_key(), sympy.S.One
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.ratio.expression())})"
+
+
+def pack(expression: Expr) -> Expr:
+    """An expression as one rational function in lowest terms: FLINT's `cancel`. Zero comes back as 0."""
+    return Ratio.of(expression).packed()
+
+
+def unpack(expression: Expr) -> Expr:
+    """An expression with no `Packed` leaf left in it."""
+    return expression.xreplace({leaf: leaf.ratio.expression() for leaf in expression.atoms(Packed)})

@@ -1,0 +1,99 @@
+"""A rational function seen as a function of s alone: coefficients, division, and limits at 0 and infinity."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from sympy import Expr
+
+from derive.algebra import budget
+from derive.algebra.rational.function import Field, Polynomial, Ratio
+from derive.expressions.terms import s
+
+Coefficients = list[Ratio]
+"""A polynomial in s, lowest power first, with no zero at the end."""
+
+_OPERATION = 5 * budget.CALL
+
+
+def degree(field: Field, polynomial: Polynomial) -> int:
+    return int(polynomial.degrees()[field.position[s]]) if s in field.position else 0
+
+
+def coefficients(field: Field, polynomial: Polynomial) -> Coefficients:
+    one = field.context.constant(1)
+    if s not in field.position:
+        return _trimmed([Ratio(field, polynomial, one)])
+    budget.charge(3 * budget.CALL * len(polynomial))
+    place = field.position[s]
+    parts: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
+    for powers, coefficient in polynomial.terms():
+        parts[int(powers[place])][*powers[:place], 0, *powers[place + 1 :]] = coefficient
+    return [Ratio(field, field.context.from_dict(parts[k]), one) for k in range(max(parts, default=-1) + 1)]
+
+
+def monic_parts(ratio: Ratio) -> tuple[Coefficients, Coefficients]:
+    """The numerator and the denominator, scaled so that the denominator's leading coefficient is 1."""
+    above, below = (coefficients(ratio.field, part) for part in (ratio.numerator, ratio.denominator))
+    return [c / below[-1] for c in above], [c / below[-1] for c in below]
+
+
+def _trimmed(polynomial: Coefficients) -> Coefficients:
+    while polynomial and not polynomial[-1]:
+        polynomial.pop()
+    return polynomial
+
+
+def divide(dividend: Sequence[Ratio], divisor: Sequence[Ratio]) -> tuple[Coefficients, Coefficients]:
+    """Quotient and remainder."""
+    budget.spend(_OPERATION * len(divisor) * max(0, len(dividend) - len(divisor)))
+    rest, quotient = list(dividend), []
+    while len(rest) >= len(divisor):
+        digit = rest.pop() / divisor[-1]
+        quotient.append(digit)
+        for place, coefficient in enumerate(divisor[:-1], start=len(rest) - len(divisor) + 1):
+            rest[place] -= digit * coefficient
+    return quotient[::-1], _trimmed(rest)
+
+
+def minus_product(start: Sequence[Ratio], left: Sequence[Ratio], right: Sequence[Ratio]) -> Coefficients:
+    """start - left * right."""
+    budget.spend(_OPERATION * len(left) * len(right))
+    result = dict(enumerate(start))
+    for i, a in enumerate(left):
+        for j, b in enumerate(right):
+            result[i + j] = result[i + j] - a * b if i + j in result else -a * b
+    return _trimmed([result[power] for power in range(len(result))])
+
+
+def assembled(field: Field, polynomial: Sequence[Ratio]) -> Ratio:
+    """The inverse of `coefficients`."""
+    result = field.constant(0)
+    for coefficient in reversed(polynomial):
+        result = result * field.ratio(s) + coefficient
+    return result
+
+
+def at_zero(ratio: Ratio) -> Ratio | None:
+    """The value at s = 0, or None at a pole."""
+    if s not in ratio.field.position:
+        return ratio
+    origin = {ratio.field.position[s]: 0}
+    below = ratio.denominator.subs(origin)
+    return None if below.is_zero() else ratio.field.reduced(ratio.numerator.subs(origin), below)
+
+
+def at_infinity(ratio: Ratio) -> Ratio | None:
+    """The limit as s grows, or None if there is none."""
+    field = ratio.field
+    above, below = (degree(field, part) for part in (ratio.numerator, ratio.denominator))
+    if above < below or not ratio:
+        return field.constant(0)
+    if above > below:
+        return None
+    return coefficients(field, ratio.numerator)[-1] / coefficients(field, ratio.denominator)[-1]
+
+
+def pole_count(transform: Expr) -> int:
+    """The number of poles of a rational function, each as often as it is repeated."""
+    ratio = Ratio.of(transform)
+    return degree(ratio.field, ratio.denominator)

@@ -1,0 +1,103 @@
+"""A system of Kolmogorov equations as a claim: it must conserve probability."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.balls import enclose
+from derive.algebra.metering import metered
+from derive.check.findings import Counterexample, Finding
+from derive.check.guards import explaining
+from derive.check.verify.rounding import printed
+from derive.expressions.names import name_key
+from derive.expressions.quantities import Probability
+from derive.expressions.terms import AtTime, Diff, t
+from derive.expressions.unevaluated import Marked, ordered_product, ordered_sum
+from derive.formats.modelfile.equation_lines import read_equations
+from derive.formats.modelfile.families import Expander
+from derive.formats.modelfile.fields import Fields
+from derive.formats.modelfile.toml import Document
+from derive.model.formulas import linear_form
+from derive.model.kolmogorov_equations import Balance, Fault
+from derive.model.problems import Problems
+from derive.parsing.symbol_table import Vocabulary
+
+
+def system_findings(
+    document: Document, settings: Mapping[str, object], faults: Sequence[Fault]
+) -> list[Finding]:
+    """One finding for each equation, and one for each fault that belongs to none."""
+    problems = Problems(document.source)
+    fields, names = Fields(document, problems), Vocabulary(open=True, quantities=False)
+    lines = [(line, str(text)) for line, text in fields.lines("equations")]
+    values = {name_key(name): value for name, value in {**fields.table("values"), **settings}.items()}
+    balances = read_equations(lines, fields.table("values"), Expander(names, values), problems)
+    findings = [
+        _equation(own, [f for f in faults if f.equation == own.state], bool(faults)) for own in balances
+    ]
+    for fault in (fault for fault in faults if fault.equation is None):
+        label = (
+            f"the {'equation of' if fault.kind == 'missing equation' else 'flow out of'} {_name(fault.state)}"
+        )
+        findings.append(
+            Finding(label, "wrong", line=fault.line, causes=((str(fault),),), witness=_witness(fault))
+        )
+    return findings
+
+
+def _name(state: str) -> str:
+    return f"P{state}" if state.isdigit() else f"P[{state}]"
+
+
+def _probability(state: str) -> Expr:
+    return AtTime(Probability(state), t)
+
+
+def _right_side(rates: dict[Expr, Expr], others: dict[Expr, Expr]) -> Expr:
+    """The terms that the other version of the equation does not have are marked."""
+
+    def term(rate: Expr, probability: Expr) -> Expr:
+        is_negative = rate.is_Add and all(part.could_extract_minus_sign() for part in rate.args)
+        product = ordered_product(*([-1, -rate] if is_negative else rate.as_coeff_Mul()), probability)
+        return product if sympy.expand(rate - others.get(probability, 0)) == 0 else Marked(product)
+
+    return ordered_sum(*(term(rate, probability) for probability, rate in rates.items()))
+
+
+def _equation(balance: Balance, faults: list[Fault], has_faults: bool) -> Finding:
+    left = Diff(_probability(balance.state), t)
+    rates = {_probability(state): rate for state, rate in balance.rates.items()}
+    line = balance.place if isinstance(balance.place, int) else None
+    evidence = "it needs no change" if has_faults else "the system conserves probability exactly"
+    sides = left, _right_side(rates, rates)
+    finding = Finding(f"the equation of {_name(balance.state)}", "holds", "", line, sides, (evidence,))
+    if not faults:
+        return finding
+    causes = tuple((str(fault),) for fault in faults)
+    finding = replace(finding, verdict="wrong", evidence=(), causes=causes, witness=_witness(faults[0]))
+    if faults[0].corrected is not None:
+        with explaining(*sides), metered():
+            form = linear_form(faults[0].corrected, lambda part: isinstance(part, AtTime)) or {}
+            mended = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
+            marked, corrected = _right_side(rates, mended), _right_side(mended, rates)
+            finding = replace(finding, sides=(left, marked), corrected=(left, corrected))
+    return finding
+
+
+def _witness(fault: Fault) -> Counterexample | None:
+    with explaining(fault.leak):
+        return _leak(fault)
+    return None
+
+
+def _leak(fault: Fault) -> Counterexample | None:
+    """With all probability in one state, the right sides should add up to 0."""
+    names = sorted(fault.leak.free_symbols, key=str)
+    values = {name: sympy.Rational(sympy.prime(k + 1), 100) for k, name in enumerate(names)}
+    if (total := -fault.leak.xreplace(values)) == 0:
+        return None
+    shown = {_probability(fault.state): sympy.S.One} | {x: printed(enclose(v, 40)) for x, v in values.items()}
+    words = ("the sum of all the right sides is", "where it must be")
+    return Counterexample(shown, {}, printed(enclose(total, 40)), sympy.S.Zero, words)

@@ -1,0 +1,1 @@
+"""The third stage: why an equality is wrong."""

@@ -1,0 +1,220 @@
+"""The symbols, quantities and factors that an author may have meant, or left out."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import sympy
+from sympy import Expr, S, Symbol
+from sympy.core.symbol import Str
+
+from derive.check.formulas import is_opaque, is_sum, parts_of, quantities_in
+from derive.check.verify.equality import Link
+from derive.check.verify.points import Point
+from derive.errors import DeriveError
+from derive.expressions.quantities import Availability, Measure, Probability, Reliability, Subject
+from derive.expressions.regenerative import StepTransform
+from derive.expressions.supplementary import Elapsed, SurvivalTransform
+from derive.expressions.terms import (
+    AtTime,
+    ClockMean,
+    ClockTerm,
+    ClockTransform,
+    Density,
+    Diff,
+    Hazard,
+    StepMean,
+    StepProbability,
+    Survival,
+    Term,
+    Transform,
+    s,
+    t,
+)
+from derive.expressions.unevaluated import Decimal, OrderedSum, meaning, ordered_sum
+
+Item = TypeVar("Item")
+_MOST_NAMES = 40
+_MOST_QUANTITIES = 120
+_MOST_MULTIPLIED = 70
+_TOLERANCE = 1e-9
+
+
+class Index(Generic[Item]):
+    """Finds things by the size of their values."""
+
+    def __init__(self, entries: Iterable[tuple[float, Item]]) -> None:
+        self.entries = sorted(
+            ((x, item) for x, item in entries if x and math.isfinite(x)), key=lambda e: abs(e[0])
+        )
+        self._sizes = [abs(value) for value, _ in self.entries]
+
+    def find(self, value: float) -> list[tuple[bool, Item]]:
+        """What is worth the value or its negative, each with whether it is the negative."""
+        size = abs(value)
+        first = last = bisect.bisect_left(self._sizes, size * (1 - _TOLERANCE))
+        while last < len(self._sizes) and self._sizes[last] <= size * (1 + _TOLERANCE):
+            last += 1
+        return [((own < 0) != (value < 0), item) for own, item in self.entries[first:last]]
+
+
+class Stock:
+    def __init__(self, link: Link, point: Point) -> None:
+        self.link, self.point, self.model = link, point, link.model
+        self._inner = list(
+            dict.fromkeys(p for side in (link.left, link.right) for _, p in parts_of(side, True))
+        )
+
+    @cached_property
+    def symbols(self) -> list[Expr]:
+        used = {name for arrow in self.model.arrows for name in arrow.weight.free_symbols}
+        ranked = sorted(self.model.parameters, key=lambda x: (x not in self.link.parameters, x not in used))
+        return [
+            *sorted(self.link.variables - {t} if self.point.is_averaged else self.link.variables, key=str),
+            *ranked[:_MOST_NAMES],
+        ]
+
+    @cached_property
+    def _states(self) -> list[str]:
+        named = {name.name for name in self.link.sides.atoms(Str)}
+        near = {
+            end for a in self.model.arrows if named & {a.source, a.target} for end in (a.source, a.target)
+        }
+        return sorted(self.model.states, key=lambda i: (i not in named, i not in near))[:_MOST_NAMES]
+
+    def kin(self, term: Expr) -> Iterator[Expr]:
+        """The terms that differ from one in a subscript, or in its letter."""
+        if term.is_Symbol:
+            yield from (symbol for symbol in self.symbols if symbol != term)
+        if not isinstance(term, Term) or isinstance(term, Decimal):
+            return
+        if isinstance(term, Subject):
+            others = [Availability(), Reliability(), *map(Measure, self.model.measures)]
+            yield from (other for other in [*map(Probability, self._states), *others] if other != term)
+        names = self.model.clocks if isinstance(term, ClockTerm) else self._states
+        for place, part in enumerate(term.args):
+            is_name = isinstance(part, Str) and not isinstance(term, Probability | Measure)
+            for other in map(Str, names) if is_name else self.kin(part) if isinstance(part, Term) else ():
+                if other != part and (other.func == part.func or not isinstance(term, Elapsed)):
+                    yield term.func(*term.args[:place], other, *term.args[place + 1 :])
+        if isinstance(term, StepProbability):
+            yield StepProbability(term.args[1], term.args[0])
+        for kinds in ((Density, Survival, Hazard), (ClockTransform, SurvivalTransform)):
+            yield from (
+                kind(*term.args) for kind in kinds if isinstance(term, kinds) and kind is not term.func
+            )
+
+    def _quantities(self) -> Iterator[Expr]:
+        model, sides = self.model, self.link.sides
+        own = [term for term in self.link.quantities if isinstance(term, Term)]
+        yield from own
+        steps = list(dict.fromkeys((arrow.source, arrow.target) for arrow in model.arrows))
+        if sides.has(StepProbability, StepMean):
+            yield from itertools.starmap(StepProbability, steps)
+            yield from map(StepMean, self._states)
+        for point in {term.args[0] for term in own if isinstance(term, StepTransform)}:
+            yield from (StepTransform(point, *step) for step in steps)
+        if sides.has(ClockTerm):
+            yield from map(ClockMean, model.clocks)
+            points = {term.args[1] for term in own if isinstance(term, ClockTransform | SurvivalTransform)}
+            yield from (
+                ClockTransform(clock, x)
+                for x in [*sorted(points, key=str), *self.outflows]
+                for clock in model.clocks
+            )
+        for density in sorted(sides.atoms(Elapsed), key=str)[:1]:
+            yield from self._with_elapsed_time(density)
+        for variable, kind in ((s, Transform), (t, AtTime)):
+            if variable in self.link.variables and sides.has(Probability):
+                yield from (kind(Probability(state), variable) for state in self._states)
+        yield from (other for term in own for other in self.kin(term))
+
+    def _with_elapsed_time(self, density: Elapsed) -> Iterator[Expr]:
+        """The terms of a boundary condition: the rate at which a clock fires in a state, at any age."""
+        x = Symbol("x")
+        for state in self._states:
+            own = density.func(density.args[0].func(state), x, density.args[2])
+            for clock in dict.fromkeys(arrow.clock for arrow in self.model.arrows_from[state] if arrow.clock):
+                yield sympy.Integral(own * Hazard(clock, x), (x, 0, S.Infinity))
+        yield from (Hazard(clock, density.args[1]) for clock in self.model.clocks if density.args[1] != 0)
+
+    @cached_property
+    def outflows(self) -> list[Expr]:
+        rates = (
+            [a.weight for a in self.model.arrows_from[i] if not a.clock and a.target != i]
+            for i in self._states
+        )
+        return [rate for rate in dict.fromkeys(sympy.Add(*found) for found in rates) if rate.free_symbols]
+
+    def _valued(self, formulas: Iterable[Expr]) -> dict[Expr, float]:
+        found = {}
+        for formula in formulas:
+            try:
+                value = float(self.point.value(formula))
+            except DeriveError:
+                continue
+            if math.isfinite(value) and abs(value) > 1e-100 and abs(value - 1) > _TOLERANCE:
+                found[formula] = value
+        return found
+
+    @cached_property
+    def atoms(self) -> dict[Expr, float]:
+        """Symbols and quantities."""
+        return self._valued(
+            [*self.symbols, *itertools.islice(dict.fromkeys(self._quantities()), _MOST_QUANTITIES)]
+        )
+
+    @cached_property
+    def compounds(self) -> dict[Expr, float]:
+        """The brackets that the claim or the model has already, and complements."""
+        weights = [arrow.weight for state in self._states for arrow in self.model.arrows_from[state]]
+        factors = [factor for weight in weights for factor in sympy.Mul.make_args(weight) if factor.is_Add]
+        sums = [
+            part for part in self._inner if is_sum(part) and part not in (self.link.left, self.link.right)
+        ]
+        found = [*sums, *factors, *(rate for rate in self.outflows if rate.is_Add)]
+        found += [part for part in self._inner if isinstance(part, sympy.exp)]
+        found += [share for share in self.model.initial.values() if share.args or share.is_Rational]
+        if s in self.link.variables:
+            found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self.outflows]
+        found += [
+            OrderedSum(1, -atom) for atom in self.atoms if isinstance(atom, ClockTransform | StepProbability)
+        ]
+        return self._valued({meaning(part): part for part in reversed(found[: 2 * _MOST_NAMES])}.values())
+
+    @cached_property
+    def singles(self) -> Index[Expr]:
+        return Index((value, part) for part, value in (self.atoms | self.compounds).items())
+
+    @cached_property
+    def factors(self) -> dict[Expr, float]:
+        """What products are built from: the claim's own parts, and as much else as can be afforded."""
+        # The formula for a quantity is made of what it is made of already, and not of that quantity's kin.
+        kinds = {Symbol, *(term.func for term in quantities_in(self.link.right))}
+        kinds |= {StepProbability, StepMean} if kinds & {StepProbability, StepMean} else set()
+        kinds |= set() if is_opaque(self.link.left) else {term.func for term in self.link.quantities}
+        kinds |= {AtTime, Transform} if self.link.sides.has(Diff, Elapsed) else set()
+        usable = [
+            atom for atom in self.atoms if atom.func in kinds or isinstance(atom, ClockTerm | sympy.Integral)
+        ]
+        ranked = sorted(
+            [*usable, *self.compounds], key=lambda part: (part not in self._inner, not part.is_Symbol)
+        )
+        return {part: (self.atoms | self.compounds)[part] for part in ranked[:_MOST_MULTIPLIED]}
+
+    @cached_property
+    def products(self) -> Index[tuple[Expr, ...]]:
+        """Products of up to two factors."""
+        pairs = itertools.combinations_with_replacement(self.factors.items(), 2)
+        entries: list[tuple[float, tuple[Expr, ...]]] = [(x * y, (a, b)) for (a, x), (b, y) in pairs]
+        return Index([(1.0, ()), *((value, (part,)) for part, value in self.factors.items()), *entries])
+
+    @cached_property
+    def sums(self) -> Index[Expr]:
+        """Sums and differences of two symbols."""
+        values = {S.One: 1.0} | {x: value for x, value in self.atoms.items() if x.is_Symbol}
+        pairs = list(itertools.combinations(values.items(), 2))
+        return Index((x + sign * y, OrderedSum(a, sign * b)) for (a, x), (b, y) in pairs for sign in (1, -1))

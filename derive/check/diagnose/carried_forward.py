@@ -1,0 +1,302 @@
+"""Errors that are carried forward: a wrong claim that is true if the earlier claims are."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra import budget
+from derive.algebra.linalg.solve import solve_linear
+from derive.algebra.rational.function import Field, unpack
+from derive.check.formulas import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
+from derive.check.verify.decision import decide, holds
+from derive.check.verify.equality import Link
+from derive.check.verify.rounding import Figure
+from derive.check.verify.symbolic import in_parts, outflow
+from derive.errors import DeriveError
+from derive.evaluation.laplace_carson import averaged
+from derive.expressions.quantities import MeanTimeToFailure, Probability, Quantity, Reliability
+from derive.expressions.terms import (
+    AtTime,
+    Diff,
+    InverseTransform,
+    StepMean,
+    StepProbability,
+    Term,
+    Total,
+    Transform,
+    s,
+    t,
+)
+from derive.expressions.unevaluated import meaning
+from derive.model.formulas import linear_form
+from derive.model.model import Model
+
+_MOST_STATES_SOLVED = 10
+_MOST_ATTEMPTS = 24
+_MOST_EARLIER = 60
+_MOST_TERMS = 3_000
+_DEEPEST = 6
+_Row = tuple[str, dict[str, Expr], Expr]
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """What the claims with these labels make of a quantity."""
+
+    quantity: Expr
+    formula: Expr
+    labels: tuple[str, ...]
+    is_wrong: bool = True
+    note: Remark = ()
+
+    def applied(self, term: Expr) -> Expr | None:
+        """The same for the quantity at a time, in the long run, transformed or inverted."""
+        own, formula = self.quantity, self.formula
+        if term == own:
+            return formula
+        if not isinstance(own, AtTime | Transform) or own.args[1] not in (s, t):
+            return None
+        (subject, x), is_transform = own.args, isinstance(own, Transform)
+        if term == subject:
+            return sympy.Limit(s * formula, s, 0) if is_transform else sympy.Limit(formula, t, S.Infinity)
+        if term == MeanTimeToFailure() and subject == Reliability():
+            return sympy.Limit(formula, s, 0) if is_transform else sympy.Integral(formula, (t, 0, S.Infinity))
+        if not isinstance(term, AtTime | Transform | Total) or term.args[0] != subject:
+            return None
+        if term.func == own.func and not formula.has(Diff, sympy.Integral):
+            return formula.xreplace({x: term.args[1]})
+        if is_transform:
+            return InverseTransform(meaning(formula) / (s if isinstance(term, Total) else 1), term.args[1])
+        return sympy.Integral(formula, (t, 0, term.args[1])) if isinstance(term, Total) else None
+
+
+@dataclass(frozen=True)
+class Premise:
+    """A link of an earlier claim. It keeps what later claims ask of it."""
+
+    label: str
+    link: Link
+    is_wrong: bool
+
+    @cached_property
+    def rules(self) -> list[_Rule]:
+        return _solved(self.label, self.link)
+
+    @cached_property
+    def row(self) -> _Row | None:
+        return _as_row(self.link)
+
+
+def carried_forward(
+    wrong: Sequence[Link], earlier: Sequence[Sequence[Premise]]
+) -> tuple[tuple[str, ...], Remark] | None:
+    """The earlier wrong claims from which all these links follow, and the words for that."""
+    first = wrong[0]
+    premises = [
+        premise
+        for claim in earlier[-_MOST_EARLIER:]
+        for premise in claim
+        if not premise.link.is_cell and _is_about_same_model(premise.link, first)
+    ]
+    if not any(premise.is_wrong for premise in premises):
+        return None
+    for rules in itertools.islice(_attempts(first, premises), _MOST_ATTEMPTS):
+        try:
+            used = _follows(first, rules)
+            if used and all(_follows(link, rules) for link in wrong[1:]):
+                labels = tuple(dict.fromkeys(x for rule in used if not rule.note for x in rule.labels))
+                notes = [rule.note for rule in used if rule.note]
+                words = listed(list(labels or used[0].labels))
+                return labels, (
+                    "it is carried forward from ",
+                    *words,
+                    *([", with ", *listed(notes)] if notes else []),
+                )
+        except DeriveError:
+            continue
+    return _miscopied(first, premises)
+
+
+def _is_about_same_model(earlier: Link, later: Link) -> bool:
+    first, second = earlier.model, later.model
+    differing = {x for x in {*first.values, *second.values} if first.values.get(x) != second.values.get(x)}
+    is_general = (
+        not earlier.is_numeric and not earlier.decimals and earlier.sampler.pinned <= later.sampler.pinned
+    )
+    return first.states == second.states and (is_general or differing <= earlier.parameters)
+
+
+def _attempts(link: Link, earlier: list[Premise]) -> Iterator[list[_Rule]]:
+    """One wrong claim alone, then all earlier claims together, then the system as it was printed."""
+    alone = [rule for premise in reversed(earlier) if premise.is_wrong for rule in premise.rules]
+    terms = [
+        *link.quantities,
+        *(x for q in link.quantities for x in quantities_in(in_parts(q, link.model) or S.Zero)),
+    ]
+    yield from ([rule] for rule in alone if any(rule.applied(term) is not None for term in terms))
+    direct = [
+        (_Rule(one.link.left, one.link.right, (one.label,), one.is_wrong), one.link)
+        for one in earlier
+        if is_opaque(one.link.left)
+    ]
+    rules = [rule for rule, _ in reversed(direct)]
+    yield rules
+    # An author may have computed with the number that was meant, and misprinted it.
+    for rule, own in direct:
+        if rule.is_wrong and own.figure and _substituted(link, [rule])[1]:
+            for shift in (-1, 1):
+                meant = Figure(own.figure.digits, own.figure.exponent + shift).formula
+                mended = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
+                yield [mended, *rules]
+    # The equation of a state is no consequence of those of the others.
+    if not _as_row(link):
+        with suppress(DeriveError, ZeroDivisionError):  # A printed weight may divide by zero.
+            yield _printed_system(link.model, [premise for premise in earlier if premise.is_wrong])
+
+
+def _differences(link: Link) -> list[Expr]:
+    """Left minus right, and its transform if it is an equation in time."""
+    difference = link.sides[0] - link.sides[1]
+    return [difference, *([averaged(difference, link.model.initial)] if link.is_averaged else [])]
+
+
+def _solved(label: str, link: Link) -> list[_Rule]:
+    """A claim solved for each quantity of its left side."""
+    rules = [_Rule(link.left, link.right, (label,))] if is_opaque(link.left) else []
+    own = link.sides[0].atoms(Quantity, StepMean, StepProbability)
+    for version in _differences(link) if len(link.quantities) > 1 or not rules else []:
+        terms = (part for _, part in parts_of(version) if isinstance(part, Term) and part.has(*own))
+        for term in dict.fromkeys(term for term in terms if term != link.left):
+            if (form := linear_form(version, term.__eq__)) and term in form:
+                rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
+    return rules
+
+
+def _as_row(link: Link) -> _Row | None:
+    """The state whose equation a claim is, the weight of each state's transform in it, and its constant."""
+    model, own = link.model, link.sides[0].atoms(Probability)
+    if len(own) != 1 or len(link.quantities) < 2:
+        return None
+    starts = {AtTime(Probability(state), 0): model.initial.get(state, S.Zero) for state in model.states}
+    states = {Transform(Probability(state), s): state for state in model.states}
+    form = linear_form(_differences(link)[-1].xreplace(starts), states.__contains__) or {}
+    weights = {states[term]: weight for term, weight in form.items() if term != 1}
+    if not weights or any(weight.has(Term) for weight in form.values()):
+        return None
+    return own.pop().part(0), weights, -form.get(S.One, S.Zero)
+
+
+def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
+    """The transforms that solve the model's equations, with the wrong ones in place of the right."""
+    if model.clocks or len(model.states) > _MOST_STATES_SOLVED:
+        return []
+    rows = {state: {state: s + outflow(model, state)} for state in model.states}
+    for arrow in (arrow for arrow in model.arrows if arrow.source != arrow.target):
+        rows[arrow.target][arrow.source] = -arrow.weight
+    starts, labels = {state: model.initial.get(state, S.Zero) for state in rows}, {}
+    for premise in wrong:
+        if found := premise.row:
+            state, rows[found[0]], starts[found[0]] = found
+            labels[state] = premise.label
+    if not labels:
+        return []
+    place = {state: k for k, state in enumerate(rows)}
+    field = Field.covering([*starts.values(), *(weight for row in rows.values() for weight in row.values())])
+    with budget.bounded(share=0.01):
+        ratios = [{place[j]: field.ratio(weight) for j, weight in row.items()} for row in rows.values()]
+        solution = solve_linear(ratios, [field.ratio(start) for start in starts.values()])
+    if sum(ratio.size for ratio in solution) > _MOST_TERMS:
+        return []
+    names = tuple(labels.values())
+    return [
+        _Rule(Transform(Probability(state), s), unpack(solution[k].packed()), names)
+        for state, k in place.items()
+    ]
+
+
+def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
+    """The link with what the rules make of its quantities, and the wrong rules among those."""
+    used: list[_Rule] = []
+
+    def visit(formula: Expr, open_rules: list[_Rule], depth: int) -> Expr:
+        terms = [
+            (path, part) for path, part in parts_of(formula) if is_opaque(part) and isinstance(part, Term)
+        ]
+        values = {term: worth(term, open_rules, depth) for _, term in terms if depth < _DEEPEST}
+        return replaced(
+            formula,
+            {path: Helper(term, values[term]) for path, term in terms if values.get(term) is not None},
+        )
+
+    def worth(term: Expr, open_rules: list[_Rule], depth: int) -> Expr | None:
+        exact_first = sorted(open_rules, key=lambda rule: rule.quantity != term)
+        for rule in exact_first:
+            if rule.applied(term) is not None:
+                used.append(rule)
+                rest = [other for other in open_rules if other.quantity != rule.quantity]
+                return replace(rule, formula=visit(rule.formula, rest, depth + 1)).applied(term)
+        parts, count = in_parts(term, link.model), len(used)
+        value = None if parts is None else visit(parts, open_rules, depth + 1)
+        return value if len(used) > count else None
+
+    left = visit(link.left, rules, 0)
+    # An error that reaches only the right side is made up for by the claim, and not carried on.
+    right = visit(link.right, rules, 0) if any(rule.is_wrong for rule in used) else link.right
+    return replace(link, left=left, right=right), [rule for rule in dict.fromkeys(used) if rule.is_wrong]
+
+
+def _at_values(changed: Link, link: Link) -> Link:
+    """The parameters that a claim does not name keep their values, though an earlier claim names them."""
+    unnamed = {x: value for x, value in link.model.values.items() if x not in link.parameters}
+    return replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
+
+
+def _miscopied(link: Link, earlier: list[Premise]) -> tuple[tuple[str, ...], Remark] | None:
+    """A formula that would follow from an earlier one but for one of its decimals."""
+    for label, own in ((one.label, one.link) for one in reversed(earlier) if one.is_wrong):
+        if own.left == link.left and not own.decimals and link.decimals and not link.figure:
+            faults = decide(_at_values(replace(link, left=own.right), link)).faults
+            if len(faults) == 1:
+                return (label,), (f"it is carried forward from {label}, with a further slip: ", *faults[0])
+    return None
+
+
+def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
+    """The wrong rules that make the link true, those that matter most first; none if it stays false."""
+    changed, used = _substituted(link, rules)
+    if not used:
+        return []
+    # An earlier 0.7 is what the author went on with, and not anything from 0.65 to 0.8.
+    short = {x: meaning(x) for x in changed.decimals if Figure.read(x).significant <= 2}
+    at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), link)
+    if not link.figure:
+        # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
+        if (
+            link.right != 0
+            and not abs(next(at_values.points(at_values.scopes[-1])).value(at_values.left)) > 1e-20
+        ):
+            return []
+        return used if holds(at_values) else []
+    point = next(link.points(link.sampler.unvalued))
+    value = point.value(at_values.left, at_values.ranges)
+    error = abs(point.value(link.left) - point.value(link.right))
+    # The rounding of the earlier numbers must be too small to explain the error by itself.
+    is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(link.figure.ball)
+    if not (is_near or link.figure.fits(point.value(at_values.left))):
+        return []
+    if link.figure.significant < 2 and not (link.is_cell or at_values.agrees_at(point)):
+        return []  # One digit fits by chance.
+
+    def effect(rule: _Rule) -> float:
+        return float(abs(point.value(_substituted(link, [rule])[0].left) - point.value(link.left)))
+
+    if len(used) == 1:
+        return used
+    effects = {rule: effect(rule) for rule in used}
+    main = [rule for rule in used if rule.note or effects[rule] * 100 >= max(effects.values())]
+    return sorted(main, key=lambda rule: -effects[rule])

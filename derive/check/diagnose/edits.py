@@ -1,0 +1,308 @@
+"""The small changes that could make a formula true at one point.
+
+Trying every change would be slow. Instead the equation is solved, from its sides downwards, for the value
+that each part would need, and that value is looked up among the things that the author may have meant.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import sympy
+from flint import arb
+from sympy import Expr, S
+from sympy.core.symbol import Str
+
+from derive.check.diagnose.candidates import Stock
+from derive.check.formulas import Helper, Path, is_opaque, is_product, is_sum, negated, parts_of, unsigned
+from derive.check.verify.points import Point
+from derive.check.verify.rounding import Figure, printed
+from derive.expressions.quantities import Subject
+from derive.expressions.terms import ClockTerm, ClockTransform, Density, Diff, Survival, Term, s
+from derive.expressions.unevaluated import (
+    Decimal,
+    Marked,
+    OrderedProduct,
+    OrderedSum,
+    Quotient,
+    ordered_product,
+)
+
+Kind = Literal[
+    "sign",
+    "symbol",
+    "number",
+    "inverted",
+    "extra term",
+    "extra factor",
+    "missing term",
+    "missing factor",
+    "missing divisor",
+]
+_COEFFICIENTS = (1, 2, 3, 4, 6)
+_MOST_SIBLINGS = 40
+
+
+@dataclass(frozen=True)
+class Edit:
+    """The part `old` at `path` becomes `new`. `added` is what was missing."""
+
+    kind: Kind
+    path: Path
+    old: Expr
+    new: Expr
+    cost: float = 1
+    added: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Need:
+    """The value that one part would need, for the equation to hold with all others as they are."""
+
+    path: Path
+    part: Expr
+    parent: Expr | None
+    value: arb
+    wanted: arb
+
+    @property
+    def is_factor(self) -> bool:
+        return self.parent is not None and is_product(self.parent)
+
+    @property
+    def is_term(self) -> bool:
+        return self.parent is not None and is_sum(self.parent)
+
+    def edit(self, kind: Kind, new: Expr, cost: float = 1, added: Expr | None = None) -> Edit:
+        return Edit(kind, self.path, self.part, new, cost, added)
+
+
+def needs(point: Point, part: Expr, wanted: arb, path: Path, parent: Expr | None = None) -> Iterator[Need]:
+    if not wanted.is_finite():
+        return
+    yield Need(path, part, parent, point.value(part), wanted)
+    for place, inner in _inner_needs(point, part, wanted):
+        yield from needs(
+            point, part.args[place], inner, (*path, place), parent if isinstance(part, Helper) else part
+        )
+
+
+def _inner_needs(point: Point, part: Expr, wanted: arb) -> Iterator[tuple[int, arb]]:
+    if isinstance(part, Helper):
+        yield 1, wanted
+    elif isinstance(part, sympy.exp):
+        yield 0, wanted.log()
+    elif is_sum(part) or is_product(part) or isinstance(part, Quotient | sympy.Pow):
+        values = [point.value(inner) for inner in part.args]
+        if is_sum(part):
+            gap = wanted - point.value(part)
+            yield from ((place, value + gap) for place, value in enumerate(values))
+        elif is_product(part):
+            for place in range(len(values)):
+                yield place, wanted / math.prod(values[:place] + values[place + 1 :], start=arb(1))
+        elif isinstance(part, Quotient):
+            yield from ((0, wanted * values[1]), (1, values[0] / wanted))
+        else:
+            root = abs(wanted) ** (1 / values[1])
+            is_even = (values[1] / 2).is_integer()
+            if wanted > 0 or not is_even:
+                yield from ((0, sign * root) for sign in ((1, -1) if is_even else (1 if wanted > 0 else -1,)))
+            yield 1, abs(wanted).log() / abs(values[0]).log()
+
+
+def _simple_fraction(value: float, largest: int) -> Expr | None:
+    if not math.isfinite(value):
+        return None
+    fraction = Fraction(value).limit_denominator(largest)
+    is_close = abs(fraction - value) <= 1e-10 * abs(value) and abs(fraction.numerator) <= 10**6
+    return sympy.Rational(fraction.numerator, fraction.denominator) if is_close and fraction else None
+
+
+def with_term(part: Expr, term: Expr) -> Expr:
+    return OrderedSum(*(part.args if is_sum(part) else [part]), Marked(term)) if part != 0 else Marked(term)
+
+
+def with_factor(part: Expr, factor: Expr) -> Expr:
+    factors = list(part.args if is_product(part) else [part])
+    if factors[0] == 1:
+        return ordered_product(Marked(factor), *factors[1:])
+    is_in_front = factor.is_Rational or (factor.is_Symbol and not factors[0].is_Symbol)
+    place = (
+        int(factors[0].is_Rational and (factors[0] == -1 or not factor.is_Rational))
+        if is_in_front
+        else len(factors)
+    )
+    return OrderedProduct(*factors[:place], Marked(factor), *factors[place:])
+
+
+def _missing_term(need: Need, factors: tuple[Expr, ...], is_negative: bool, cost: float) -> Edit:
+    term = ordered_product(
+        *sorted(factors, key=lambda factor: (not factor.is_Rational, isinstance(factor, Term)))
+    )
+    term = negated(term) if is_negative else term
+    # Of equal products, the one whose subscripts belong together is the likelier.
+    cost += 0.001 * len(term.atoms(Str)) + (0 if is_sum(need.part) else 0.25 if len(factors) < 3 else 0.5)
+    return need.edit("missing term", with_term(need.part, term), cost, term)
+
+
+def _rarity(part: Expr) -> float:
+    return 0.0 if part.is_Atom or is_opaque(part) else 0.05 * min(8, len(list(parts_of(part))))
+
+
+def simple_edits(need: Need, stock: Stock) -> Iterator[Edit]:
+    """A sign, or one symbol, number, term or factor."""
+    part, value, wanted = need.part, float(need.value), float(need.wanted)
+    if isinstance(part, Helper) or not math.isfinite(wanted):
+        return
+    is_name, is_number = part.is_Symbol or is_opaque(part), part.is_Rational or isinstance(part, Decimal)
+    if not need.is_factor and math.isclose(wanted, -value, rel_tol=1e-9):
+        yield need.edit("sign", negated(part), 0.9)
+    if need.is_term and abs(wanted) <= 1e-9 * abs(value):
+        yield need.edit("extra term", S.Zero, 1.05)
+    is_divisor = isinstance(need.parent, Quotient) and need.path[-1] == 1
+    is_dividend = isinstance(need.parent, Quotient) and not is_number
+    if (need.is_factor or is_divisor or is_dividend) and part != -1 and math.isclose(wanted, 1, rel_tol=1e-9):
+        yield need.edit("extra factor", S.One, 1.05)
+    if isinstance(part, Quotient) and math.isclose(wanted * value, 1, rel_tol=1e-9):
+        yield need.edit("inverted", Quotient(*part.args[::-1]), 1.1)
+    if (is_name or is_number) and (part != -1 or not need.is_factor) and not isinstance(part, sympy.Integral):
+        for is_negative, other in stock.singles.find(wanted):
+            if not is_negative:
+                is_kin = other in stock.kin(part)
+                distance = 0 if is_kin else 0.2 if other.func == part.func or other.is_Symbol else 0.5
+                yield need.edit("symbol", other, 1 + _rarity(other) + distance)
+    if is_number and wanted * value > 0:
+        short = printed(need.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
+        if (
+            short is not None
+            and (figure := Figure.of(short))
+            and 0 < figure.significant < 8
+            and (short != 1 or not need.is_factor)
+        ):
+            yield need.edit("number", short, 1.08 if part == 1 else 1)  # 1/(2x) has rather a 2 too many.
+    if value and wanted and not need.is_factor and (part != 1 or need.parent is not None):
+        yield from _missing_factors(need, float(need.wanted / need.value), stock)
+    if not need.is_term and (gap := float(need.wanted - need.value)):
+        found = [*stock.singles.find(gap), *[(gap < 0, S.One)] * math.isclose(abs(gap), 1, rel_tol=1e-9)]
+        for is_negative, other in found:
+            yield _missing_term(need, (other,), is_negative, 1.1 + _rarity(other))
+
+
+def _missing_factors(need: Need, ratio: float, stock: Stock) -> Iterator[Edit]:
+    for is_divisor, size in ((False, ratio), (True, 1 / ratio if ratio else 0)):
+        found = [other for is_negative, other in stock.singles.find(size) if not is_negative]
+        number = _simple_fraction(size, 1) if size > 1 else None
+        is_round = number is not None and (int(number) <= 12 or str(number).strip("0") == "1")
+        for other in found + [number] * is_round:
+            yield _missing_factor(need, other, is_divisor, 1.1 + _rarity(other))
+    if stock.link.is_numeric and ratio > 0 and (fraction := _simple_fraction(ratio, 100)) is not None:
+        yield _missing_factor(need, fraction, False, 1.4)
+
+
+def _missing_factor(need: Need, factor: Expr, is_divisor: bool, cost: float) -> Edit:
+    if is_divisor:
+        return need.edit("missing divisor", Quotient(need.part, Marked(factor)), cost + 0.1, factor)
+    return need.edit(
+        "missing factor",
+        with_factor(need.part, factor),
+        cost + 0.02 * isinstance(need.part, Quotient),
+        factor,
+    )
+
+
+def product_edits(need: Need, stock: Stock) -> Iterator[Edit]:
+    """A missing term of two factors, or a missing factor of two parts."""
+    if isinstance(need.part, Helper):
+        return
+    if not need.is_term:
+        gap = float(need.wanted - need.value)
+        for count in _COEFFICIENTS:
+            for is_negative, factors in stock.products.find(gap / count):
+                yield _missing_term(
+                    need, (S(count), *factors), is_negative, 1.1 + 0.1 * (len(factors) + (count > 1))
+                )
+        for divisor, size in ((x, size) for x, size in stock.factors.items() if not x.has(Subject)):
+            for is_negative, factors in stock.products.find(gap * size):
+                term = Quotient(ordered_product(*factors), divisor)
+                yield _missing_term(need, (term,), is_negative, 1.4 + 0.1 * len(factors))
+    if (
+        not need.is_factor
+        and need.part != 1
+        and float(need.value)
+        and (ratio := float(need.wanted / need.value))
+    ):
+        for is_divisor, size in ((False, ratio), (True, 1 / ratio)):
+            pairs = [
+                (sign, ordered_product(*factors)) for sign, factors in stock.products.find(size) if factors
+            ]
+            for is_negative, factor in [*stock.sums.find(size), *pairs]:
+                if not is_negative:
+                    yield _missing_factor(need, factor, is_divisor, 1.35)
+
+
+def long_edits(need: Need, stock: Stock) -> Iterator[Edit]:
+    """A missing term of up to four factors, or one that differs from a neighbour in a factor or two."""
+    if need.is_term or isinstance(need.part, Helper) or (need.is_factor and not is_sum(need.part)):
+        return
+    gap, starts = float(need.wanted - need.value), list(stock.products.entries)
+    for sibling in need.part.args[:_MOST_SIBLINGS] if is_sum(need.part) else ():
+        _, size = unsigned(sibling)
+        own = [
+            x for f in (size.args if is_product(size) else [size]) for x in _unpowered(f) if not x.is_Rational
+        ]
+        for first in range(len(own) if len(own) > 2 else 0):
+            for second in range(first, len(own)):
+                kept = tuple(x for k, x in enumerate(own) if k not in (first, second))
+                starts.append((math.prod(float(stock.point.value(x)) for x in kept), kept))
+    for size, first_factors in starts:
+        for count in _COEFFICIENTS if size else ():
+            for is_negative, factors in stock.products.find(gap / size / count):
+                whole = (*first_factors, *factors)
+                yield _missing_term(
+                    need, (S(count), *whole), is_negative, 1.3 + 0.1 * (len(whole) + (count > 1))
+                )
+
+
+def _unpowered(factor: Expr) -> list[Expr]:
+    is_power = factor.is_Pow and factor.exp.is_Integer and 0 < factor.exp < 10
+    return [factor.base] * int(factor.exp) if is_power else [factor]
+
+
+def blind_edits(side: Expr, path: Path, stock: Stock, inside_terms: bool) -> Iterator[Edit]:
+    """Changes that must be tried one by one: those inside a quantity or an integral, and the first of two."""
+    found = dict(parts_of(side, True, path))
+    for way, part in found.items():
+        above = [found[way[:k]] for k in range(len(path), len(way))]
+        parent = above[-1] if above else None
+        if any(map(is_opaque, above)) != inside_terms or (isinstance(parent, Diff) and way[-1] == 1):
+            continue
+        if isinstance(parent, Term) and is_opaque(parent) and isinstance(part, Term) and is_opaque(part):
+            continue  # Its parent's kin cover it.
+        if parent is not None and is_sum(parent):
+            yield Edit("sign", way, part, negated(part), 0.9)
+            yield Edit("extra term", way, part, S.Zero, 1.05)
+        is_droppable = part != -1 if inside_terms else not part.is_Rational
+        if parent is not None and is_product(parent) and is_droppable:
+            yield Edit("extra factor", way, part, S.One, 1.05)
+        if part.is_Symbol and part not in stock.symbols:
+            continue
+        if part.is_Symbol or is_opaque(part):
+            yield from (Edit("symbol", way, part, other) for other in stock.kin(part))
+        if isinstance(parent, ClockTransform) and way[-1] == 1:
+            rates = (rate + s if part.has(s) else rate for rate in stock.outflows)
+            yield from (Edit("symbol", way, part, rate, 1.2) for rate in rates)
+        if inside_terms:
+            yield from _additions(way, part, above[-1], stock)
+
+
+def _additions(path: Path, part: Expr, parent: Expr, stock: Stock) -> Iterator[Edit]:
+    rates = [symbol for symbol in stock.symbols if symbol in stock.model.parameters]
+    if isinstance(parent, sympy.Integral):
+        x = parent.limits[0][0]
+        factors = [Survival(clock, x) for clock in stock.model.clocks] if part.has(Density, Survival) else []
+        factors = [f for f in factors if not part.has(f)] + [sympy.exp(-rate * x) for rate in rates] + [x]
+        yield from (Edit("missing factor", path, part, with_factor(part, f), 1.1, f) for f in factors)
+    elif is_sum(part) or isinstance(parent, ClockTerm) or (part in rates and is_product(parent)):
+        yield from (Edit("missing term", path, part, with_term(part, x), 1.1, x) for x in stock.symbols)

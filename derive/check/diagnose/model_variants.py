@@ -1,0 +1,238 @@
+"""Causes that lie in the model: a wrong claim may be true of one that differs a little."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import sympy
+from flint import arb
+from sympy import Expr, S
+
+from derive.algebra.balls import as_float, is_number
+from derive.check.formulas import Remark, listed
+from derive.check.verify.decision import holds
+from derive.check.verify.equality import Link
+from derive.check.verify.points import Point, Sampler
+from derive.check.verify.rounding import Figure
+from derive.errors import DeriveError
+from derive.expressions.quantities import Availability, Measure, Probability, Quantity
+from derive.expressions.terms import AtTime, StepMean, StepProbability, Total, Transform
+from derive.model.distributions import Exponential
+from derive.model.model import Model, Reward
+
+_MOST_STATES = 40
+_MOST_STATES_IN_ALL_SUBSETS = 10
+_MOST_SOLVED = 30
+_EXACT_DIGITS = 12
+_MOST_SOLVED_WITH_CLOCKS = 6
+
+
+def exponential(sampler: Sampler) -> Sampler:
+    """Every time exponential, with the mean that it had."""
+
+    def changed(model: Model) -> Model:
+        laws, values = {}, dict(model.values)
+        for clock in model.clocks:
+            mean = law.mean if (law := model.distributions.get(clock)) else None
+            rate = sympy.Symbol(f"rate of {clock}")
+            if mean is not None and is_number(mean):
+                values[rate] = 1 / (mean if mean.is_Rational else sympy.Rational(f"{as_float(mean):.15g}"))
+            laws[clock] = Exponential(rate if mean is None or is_number(mean) else 1 / mean)
+        return replace(model, distributions=laws, values=values)
+
+    return sampler.variant("exponential", changed, sampler.model.clocks)
+
+
+def without_recovery(sampler: Sampler) -> Sampler:
+    return sampler.variant("absorbing", Model.until_failure)
+
+
+def _without_repair(model: Model) -> Model:
+    """Only the arrows that lead further from the start."""
+    depths, waiting = dict.fromkeys(model.initial, 0), list(model.initial)
+    for state in waiting:
+        for arrow in model.arrows_from[state]:
+            if arrow.target not in depths:
+                depths[arrow.target] = depths[state] + 1
+                waiting.append(arrow.target)
+    failed = set(model.failed)
+    onward = (a for a in model.arrows if depths.get(a.target, 0) >= depths.get(a.source, 0))
+    kept = (a for a in onward if a.source not in failed or a.target in failed)
+    return replace(model, arrows=tuple(kept), rebuild=None)
+
+
+@dataclass(frozen=True)
+class _Variant:
+    """`rivals` is the number of candidates among which it was chosen."""
+
+    make: Callable[[Sampler], Sampler]
+    remark: Remark
+    rivals: int = 1
+
+
+def _changing(remark: Remark, rivals: int = 1, **fields: Any) -> _Variant:
+    return _Variant(
+        lambda sampler: sampler.variant(remark, partial(replace, **fields, rebuild=None)), remark, rivals
+    )
+
+
+def cause_in_model(
+    links: Sequence[Link], wrong: Link, point: Point, is_explained: bool = False
+) -> Remark | None:
+    """A change to the model that makes all of a claim's links hold. `wrong` is one that fails at `point`.
+
+    If the claim `is_explained` already, only the likelier changes are tried.
+    """
+    model = wrong.model
+    if len(model.states) > _MOST_STATES:
+        return None
+    most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
+    searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong), _other_arrows(wrong)]
+    for search in searches[:3] if is_explained or wrong.sides[1].has(StepProbability, StepMean) else searches:
+        for rank, variant in enumerate(itertools.islice(search, 2 if is_explained else most)):
+            try:
+                first, *changed = (
+                    replace(link, sampler=variant.make(link.sampler))
+                    for link in dict.fromkeys((wrong, *links))
+                )
+                # Short numbers fit one of many candidates by chance.
+                digits = min(_EXACT_DIGITS, sum(map(_telling_digits, (first, *changed))))
+                if (
+                    20 * (variant.rivals + rank) <= 10**digits
+                    and _holds(first)
+                    and not _is_void(first)
+                    and all(map(holds, changed))
+                ):
+                    return variant.remark
+            except DeriveError:
+                continue
+    return None
+
+
+def _telling_digits(link: Link) -> int:
+    if link.figure:
+        return max(0, link.figure.significant - 1)
+    digits = sum(max(0, Figure.read(number).significant - 1) for number in link.decimals)
+    is_rounded = link.decimals and not link.agrees_at(next(link.points(link.scopes[-1])))
+    return digits if is_rounded else _EXACT_DIGITS
+
+
+def _holds(link: Link) -> bool:
+    """A formula is not tried at given distributions that need quadrature, which takes long."""
+    if link.is_numeric or link.decimals or link.sampler.is_quick:
+        return holds(link)
+    return isinstance(link.test(link.scopes[0]), int)
+
+
+def _is_void(link: Link) -> bool:
+    """Whether a claim holds only because a quantity in it has become 0 or infinite."""
+    point = next(link.points(link.scopes[-1 if link.is_numeric else 0]))
+    values = [
+        point.value(term)
+        for term in link.quantities
+        if term.has(Quantity, StepProbability) and not term.has(S.Zero)
+    ]
+    return any(not value.is_finite() or abs(value) < 1e-60 for value in values)
+
+
+def _simpler(link: Link) -> Iterator[_Variant]:
+    model = link.model
+    if model.clocks:
+        yield _Variant(exponential, ("it is true only for exponential times",))
+    if link.sides.has(StepMean) and model.clocks:
+        yield _Variant(without_recovery, ("it is true only with each mean time taken until failure",))
+    if link.sides.has(Availability, Probability, Measure) and model.until_failure().arrows != model.arrows:
+        yield _Variant(
+            without_recovery,
+            ("it is true only without repair of the failed states, which it makes absorbing",),
+        )
+    is_in_kernel = link.sides.has(StepProbability, StepMean)
+    if link.sides.has(Quantity) and not is_in_kernel and _without_repair(model).arrows != model.arrows:
+        yield _Variant(
+            lambda sampler: sampler.variant("no repair", _without_repair), ("it is true only without repair",)
+        )
+    if model.clocks:
+        words = "keeps its age across a jump" if model.restart else "starts afresh at every jump"
+        yield _changing((f"it is true only if every clock {words}",), restart=not model.restart)
+
+
+def _nearby_sets(given: Sequence[str], states: Sequence[str], most: int) -> Iterator[tuple[str, ...]]:
+    """The sets that differ from the given one in up to `most` states, the nearest first."""
+    for count in range(1, most + 1):
+        for changed in itertools.combinations(states, count):
+            if chosen := tuple(state for state in states if (state in given) != (state in changed)):
+                yield chosen
+
+
+def _set_remark(kind: str, given: Sequence[str], chosen: Sequence[str]) -> Remark:
+    def states(names: list[str]) -> str:
+        return f"state{'s' * (len(names) > 1)} {''.join(map(str, listed(names)))}"
+
+    added, dropped = [i for i in chosen if i not in given], [i for i in given if i not in chosen]
+    changes = [
+        f"{words} {states(names)}" for words, names in (("with", added), ("without", dropped)) if names
+    ]
+    return (f"it is true for another set of {kind}: {', '.join(chosen)} ({' and '.join(changes)})",)
+
+
+def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
+    """A share of time is a sum of probabilities, so every set of states is tried without solving again."""
+    model = link.model
+    sets: dict[Expr, Sequence[str]] = {Availability(): model.up}
+    sets |= {
+        Measure(name): list(m.states)
+        for name, m in model.measures.items()
+        if isinstance(m, Reward) and not m.jumps
+    }
+    subject = next((subject for subject in sets if link.sides.has(subject)), None)
+    terms = [term for term in link.quantities if subject is not None and term.has(subject)]
+    if subject is None or not all(
+        term == subject or isinstance(term, AtTime | Transform | Total) for term in terms
+    ):
+        return
+    try:
+        shares = {
+            (q, i): point.value(q.xreplace({subject: Probability(i)})) for q in terms for i in model.states
+        }
+    except DeriveError:
+        return
+    most = len(model.states) if len(model.states) <= _MOST_STATES_IN_ALL_SUBSETS else 2
+    for rivals, chosen in enumerate(_nearby_sets(sets[subject], model.states, most), 1):
+        given = {term: sum((shares[term, i] for i in chosen), arb(0)) for term in terms}
+        if len(chosen) < len(model.states) and link.may_agree_at(point, given):
+            if subject == Availability():
+                yield _changing(_set_remark("up states", model.up, chosen), rivals, up=chosen)
+            else:
+                measures = {**model.measures, subject.part(0): Reward.time_in(chosen)}
+                yield _changing(_set_remark("states", sets[subject], chosen), rivals, measures=measures)
+
+
+def _other_failures(link: Link) -> Iterator[_Variant]:
+    model = link.model
+    if not any(quantity.ends_at_failure for quantity in link.sides.atoms(Quantity)):
+        return
+    later = [state for state in model.states if state not in model.initial]
+    sets = [tuple(later), tuple(i for i in later if i not in model.up), *_nearby_sets(model.failed, later, 2)]
+    for chosen in dict.fromkeys(sets):
+        if chosen and set(chosen) != set(model.failed):
+            yield _changing(_set_remark("failed states", model.failed, chosen), failed=chosen)
+
+
+def _other_arrows(link: Link) -> Iterator[_Variant]:
+    """A transition is forgotten, or the system starts elsewhere."""
+    model = link.model
+    weights = {arrow.weight for arrow in model.arrows}
+    names = sorted(set().union(*(w.free_symbols for w in weights)) - link.parameters, key=str)
+    for value, name in ((value, name) for value in (S.One, S.Zero) for name in names):
+        if any(weight.xreplace({name: value}) == 0 for weight in weights) and not link.sampler.is_pinned(
+            name
+        ):
+            remark = ("it is true only if ", name, f" is {value}")
+            yield _Variant(partial(Sampler.with_values, values={name: value}), remark)
+    for clock in model.clocks:
+        arrows = tuple(arrow for arrow in model.arrows if arrow.clock != clock)
+        yield _changing(("it is true only without the transitions of ", sympy.Symbol(clock)), arrows=arrows)
+    for state in (state for state in model.states if model.initial.keys() != {state}):
+        yield _changing((f"it is true only if the system starts in state {state}",), initial={state: S.One})

@@ -1,0 +1,153 @@
+"""One other value of one parameter that explains several wrong numbers at once."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+from flint import arb
+from sympy import Expr, Symbol
+
+from derive.algebra.balls import ball_of
+from derive.check.diagnose.search import root
+from derive.check.formulas import Remark, decimals_in
+from derive.check.verify.decision import holds
+from derive.check.verify.equality import Link
+from derive.check.verify.points import Point, Scope
+from derive.check.verify.rounding import Figure, printed, slip
+from derive.errors import DeriveError
+from derive.expressions.unevaluated import meaning
+
+_MOST_STATES = 60
+_MOST_PARAMETERS = 24
+_MOST_SEEDS = 3
+_MOST_DIGITS = 9
+_MOST_SOLVED = 600
+_MOST_SOLVED_IN_FLOATING_POINT = 40
+
+
+@dataclass(frozen=True)
+class _Guess:
+    name: Symbol
+    value: Expr
+    explained: tuple[Link, ...]
+
+    @property
+    def digits(self) -> int:
+        figure = Figure.of(self.value)
+        return len(str(figure.digits).strip("-0")) if figure else _MOST_DIGITS
+
+    @property
+    def numbers(self) -> int:
+        return len({number for link in self.explained for number in decimals_in(link.right) or [link.right]})
+
+
+def other_value(wrong: Sequence[Link]) -> dict[Link, Remark]:
+    """The cause for each link that the best such value explains."""
+    links = [
+        link
+        for link in wrong
+        if link.is_numeric and (link.figure or link.decimals) and link.sampler.unvalued == Scope()
+        if len(link.model.states) <= _MOST_STATES
+    ]
+    if len(links) < 2 and not any(len(link.decimals) > 1 for link in links):
+        return {}
+    guesses = sorted(_Search(links).guesses(), key=lambda guess: (-guess.numbers, guess.digits))
+    if not guesses:
+        return {}
+    best = guesses[0]
+    rivals = [guess for guess in guesses if guess.name != best.name and guess.numbers == best.numbers]
+    # If other parameters do as well, the numbers are one number in effect, as A and 1 - A are.
+    if rivals and best.digits + 2 > rivals[0].digits:
+        return {}
+    given = best.explained[0].model.values[best.name]
+    stated = printed(ball_of(given))
+    setting = (best.name, " = ", best.value, " in place of ", stated)
+    found: dict[Link, Remark] = dict.fromkeys(
+        best.explained, ("it holds with ", *setting, f", which explains {best.numbers} numbers")
+    )
+    for link in links:
+        if link in found or not link.figure or link.model.values.get(best.name) != given:
+            continue
+        if mistake := slip(link.figure, _point(_at(link, best.name, best.value)).value(link.left)):
+            found[link] = (mistake[0], ", and computed with ", *setting)
+    return found
+
+
+def _at(link: Link, name: Symbol, value: Expr) -> Link:
+    return replace(link, sampler=link.sampler.with_values({name: meaning(value)}))
+
+
+def _point(link: Link) -> Point:
+    return next(link.sampler.points(Scope(), link.variables, 1))
+
+
+def _surprise(link: Link) -> float:
+    """How many digits of a link are wrong, and so are evidence if they come right."""
+    point = _point(link)
+    width = (link.figure.ball if link.figure else point.value(link.right, link.ranges)).rad()
+    ratio = float(abs(point.value(link.left) - point.value(link.right)) / width)
+    return math.log10(ratio) if 1 < ratio < math.inf else 0
+
+
+class _Search:
+    def __init__(self, links: list[Link]) -> None:
+        self.links = links
+        self.surprises = {link: _surprise(link) for link in links}
+        is_exact = not _point(links[0]).instance.notes
+        self.left_to_solve = _MOST_SOLVED if is_exact else _MOST_SOLVED_IN_FLOATING_POINT
+
+    def guesses(self) -> Iterator[_Guess]:
+        ranked = sorted(
+            self.links,
+            key=lambda link: -max((Figure.read(x).significant for x in link.decimals), default=0),
+        )
+        covered: set[Link] = set()
+        for seed in ranked[:_MOST_SEEDS]:
+            model = seed.model
+            names = [
+                x
+                for x, value in model.values.items()
+                if x not in model.fixed and x not in model.definitions and value != 0
+            ]
+            for name in [] if seed in covered else names[:_MOST_PARAMETERS]:
+                try:
+                    guess = self._guess(seed, name, len(names))
+                except DeriveError:
+                    continue
+                if guess:
+                    covered.update(guess.explained)
+                    yield guess
+
+    def _guess(self, seed: Link, name: Symbol, rivals: int) -> _Guess | None:
+        start = _point(seed)
+        target, stated = start.value(seed.right), ball_of(seed.model.values[name])
+
+        def gap(scale: arb) -> arb:
+            """The parameter is the stated value times exp(scale - 1), and so keeps its sign."""
+            self.left_to_solve -= 1
+            if self.left_to_solve < 0 or abs(scale - 1) > 12:
+                return arb("nan")
+            value = sympy.Rational(f"{float(stated * (scale - 1).exp()):.12g}")
+            instance = _at(seed, name, value).sampler.instance(Scope())
+            return (instance.ball(seed.sides[0], start.variables) - target).mid()
+
+        scale = root(gap, arb(1), tolerance=1e-9, rounds=12)
+        if scale is None:
+            return None
+        values = dict.fromkeys(
+            printed(stated * (scale - 1).exp(), digits) for digits in range(1, _MOST_DIGITS)
+        )
+        others = [link for link in self.links if link.model.values.get(name) == seed.model.values[name]]
+        fitting = [value for value in values if holds(_at(seed, name, value))][:2]
+        guesses = (
+            _Guess(name, x, tuple(link for link in others if holds(_at(link, name, x)))) for x in fitting
+        )
+        best = max(guesses, key=lambda guess: guess.numbers, default=None)
+        if best is None or best.numbers < 2:
+            return None
+        # Some value always fits one number. What is left must be more than chance gives among so many
+        # parameters.
+        evidence = [self.surprises[link] for link in best.explained for _ in link.decimals or [link.right]]
+        spent = min(max(evidence), best.digits + 1)
+        return best if sum(evidence) - spent > math.log10(rivals) + 1 else None

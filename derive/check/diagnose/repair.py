@@ -1,0 +1,131 @@
+"""A change that makes a wrong formula true, and the words for it."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+from sympy.core.symbol import Str
+
+from derive.check.diagnose.edits import Edit
+from derive.check.formulas import Helper, Remark, is_opaque, listed, replaced, unsigned
+from derive.check.verify.equality import Link
+from derive.check.verify.rounding import Figure, ball_of_fraction, slip
+from derive.expressions.names import split_name
+from derive.expressions.quantities import Probability, Subject
+from derive.expressions.terms import ClockTerm, Transform
+from derive.expressions.unevaluated import Marked, meaning
+
+
+@dataclass(frozen=True)
+class Repair:
+    """Edits that apply in turn. With `is_everywhere` they are one slip, repeated."""
+
+    link: Link
+    edits: tuple[Edit, ...]
+    is_everywhere: bool = False
+
+    @property
+    def cost(self) -> float:
+        """Of two changes that are equally small, the one on the right is the likelier."""
+        on_left = 0.3 if is_opaque(self.link.left) else 0.02
+        costs = [edit.cost + on_left * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits]
+        return min(costs) + 0.15 if self.is_everywhere else sum(costs)
+
+    def _sides(self, new: Callable[[Edit], Expr]) -> tuple[Expr, Expr]:
+        sides = replaced(
+            sympy.Tuple(self.link.left, self.link.right), {edit.path: new(edit) for edit in self.edits}
+        )
+        return sides[0], sides[1]
+
+    @property
+    def repaired(self) -> Link:
+        left, right = self._sides(lambda edit: edit.new)
+        return replace(self.link, left=left, right=right)
+
+    @property
+    def marked(self) -> tuple[Expr, Expr]:
+        return self._sides(lambda edit: edit.old if edit.added is not None else Marked(edit.old))
+
+    @property
+    def mended(self) -> tuple[Expr, Expr]:
+        is_plain = ("extra term", "extra factor", "missing term", "missing factor", "missing divisor")
+        return self._sides(lambda edit: edit.new if edit.kind in is_plain else Marked(edit.new))
+
+    @property
+    def renames_left(self) -> bool:
+        """Whether it only says that the right side is the value of another quantity."""
+        return [(edit.path, edit.kind) for edit in self.edits] == [((0,), "symbol")] and is_opaque(
+            self.link.left
+        )
+
+    @property
+    def remark(self) -> Remark:
+        if self.renames_left:
+            return ("it is the value of another quantity, ", self.edits[0].new)
+        if self.is_everywhere and not self._helper(self.edits[0]):
+            changes = dict.fromkeys(self._words(edit) for edit in self.edits)
+            return (*listed(list(changes)), ", wherever it stands" if len(changes) == 1 else "")
+        remarks = list(dict.fromkeys((*self._helper(edit), *self._words(edit)) for edit in self.edits))
+        if len(remarks) > 1:
+            return ("two slips: ", *remarks[0], ", and ", *remarks[1])
+        return (*remarks[0], " in two places" * (len(self.edits) > 1 and not self.is_everywhere))
+
+    def _above(self, edit: Edit) -> list[Expr]:
+        return list(
+            itertools.accumulate(
+                edit.path[:-1],
+                lambda part, k: part.args[k],
+                initial=sympy.Tuple(self.link.left, self.link.right),
+            )
+        )[1:]
+
+    def _helper(self, edit: Edit) -> Remark:
+        helpers = [part for part in self._above(edit) if isinstance(part, Helper)]
+        return ("in ", helpers[-1].args[0], ", ") if helpers else ()
+
+    def _words(self, edit: Edit) -> Remark:
+        old, new, added = edit.old, edit.new, edit.added
+        if edit.kind == "sign":
+            is_side = len(edit.path) == 1
+            what = f"the {('left', 'right')[edit.path[0]]} side" if is_side else unsigned(old)[1]
+            return ("the sign of ", what, " is wrong")
+        if edit.kind == "symbol":
+            stems = {_stem(part) for part in (old, new)}
+            noun = "symbol" if len(stems) > 1 or old.is_Rational else "subscript"
+            is_argument = (
+                noun == "subscript" and old.args and old.atoms(Str, Subject) == new.atoms(Str, Subject)
+            )
+            return (f"a wrong {'argument' if is_argument else noun}: ", old, " stands for ", new)
+        if edit.kind == "number":
+            figure, true = Figure.of(old), Figure.of(new)
+            mistake = figure and true and slip(figure, ball_of_fraction(true.value))
+            is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
+            return (
+                f"the {'exponent' if is_power else 'number'} ",
+                old,
+                " should be ",
+                new,
+                f" ({mistake[0]})" if mistake else "",
+            )
+        if edit.kind == "inverted":
+            return ("the fraction ", old, " is upside down")
+        noun = edit.kind.split()[1].replace("divisor", "factor")
+        if added is None:
+            return (f"the {noun} ", unsigned(old)[1], " is extra")
+        is_start = noun == "term" and self.link.sides.has(Transform) and self.link.sides.has(Probability)
+        if is_start and meaning(added) in self.link.model.initial.values() and len(self.link.quantities) > 1:
+            return ("the term ", added, " is missing: the initial condition is dropped")
+        return (
+            f"the {noun} ",
+            1 / meaning(added) if edit.kind == "missing divisor" else added,
+            " is missing",
+        )
+
+
+def _stem(part: Expr) -> object:
+    """What a symbol has in common with those that differ from it only in a subscript."""
+    if isinstance(part, ClockTerm):
+        return part.func, split_name(str(part.clock))[0]
+    return split_name(part.name)[0] if part.is_Symbol else part.func

@@ -1,0 +1,183 @@
+"""Formulas as they were printed: their helpers, their parts, and their plain text."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.symbol import Str
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from derive.expressions.terms import Member, Term
+from derive.expressions.unevaluated import (
+    Decimal,
+    Form,
+    Marked,
+    OrderedProduct,
+    OrderedSum,
+    Quotient,
+    meaning,
+)
+
+Path = tuple[int, ...]
+Remark = tuple[str | Expr, ...]
+"""A phrase of words and formulas."""
+
+
+class Alias(Form):
+    """`Alias(shown, body)`: something that is printed as `shown` and worth `body`."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[1]
+
+
+class Helper(Alias):
+    """An alias whose body the author wrote, so that an error may lie in it."""
+
+
+def is_sum(part: Expr) -> bool:
+    return isinstance(part, OrderedSum | sympy.Add)
+
+
+def is_product(part: Expr) -> bool:
+    return isinstance(part, OrderedProduct | sympy.Mul)
+
+
+def is_opaque(part: Expr) -> bool:
+    """Whether a part gets its value from the model, and not by arithmetic on its own parts."""
+    is_term = isinstance(part, Term) and not isinstance(part, Form)
+    return is_term or isinstance(part, sympy.Integral | sympy.Sum | sympy.Limit)
+
+
+def parts_of(formula: Expr, inside_terms: bool = False, path: Path = ()) -> Iterator[tuple[Path, Expr]]:
+    """A formula and all its parts, each with the way to it."""
+    yield path, formula
+    if isinstance(formula, Decimal) or (is_opaque(formula) and not inside_terms):
+        return
+    is_binder = isinstance(formula, sympy.Integral | sympy.Sum | sympy.Limit)
+    for place, part in enumerate(formula.args[:1] if is_binder else formula.args):
+        if not isinstance(part, Str) and (place == 1 or not isinstance(formula, Alias)):
+            yield from parts_of(part, inside_terms, (*path, place))
+
+
+def replaced(formula: Any, changes: Mapping[Path, Expr]) -> Any:
+    """A formula with some parts changed. A 0 drops out of a sum, and a 1 out of a product."""
+    if () in changes or not changes:
+        return changes.get((), formula)
+    parts = list(formula.args)
+    for place in {path[0] for path in changes}:
+        parts[place] = replaced(
+            parts[place], {path[1:]: new for path, new in changes.items() if path[0] == place}
+        )
+    if isinstance(formula, OrderedSum | OrderedProduct):
+        kept = [part for part in parts if part != int(is_product(formula))]
+        return formula.func(*kept) if len(kept) > 1 else formula.meaning(*kept)
+    is_divided_by_one = isinstance(formula, Quotient) and parts[1] == 1
+    return parts[0] if is_divided_by_one else formula.func(*parts)
+
+
+def negated(part: Expr) -> Expr:
+    if isinstance(part, OrderedProduct) and part.args[0].is_Rational:
+        return replaced(part, {(0,): -part.args[0]})
+    if isinstance(part, OrderedProduct):
+        return OrderedProduct(-1, *part.args)
+    return -part if part.is_Rational or isinstance(part, sympy.Mul) else OrderedProduct(-1, part)
+
+
+def unsigned(part: Expr) -> tuple[bool, Expr]:
+    """Whether a part is printed with a minus sign, and the part without it."""
+    first = part.args[0] if is_product(part) else part
+    return (True, negated(part)) if first.is_Rational and first < 0 else (False, part)
+
+
+def decimals_in(formula: Expr) -> list[Decimal]:
+    """The decimals that may have been rounded. The 2.5 of A(2.5) is not among them."""
+    return list(dict.fromkeys(part for _, part in parts_of(formula) if isinstance(part, Decimal)))
+
+
+def quantities_in(formula: Expr) -> list[Expr]:
+    found = (part for _, part in parts_of(formula) if is_opaque(part))
+    return list(dict.fromkeys(part for part in found if _speaks_of_model(meaning(part))))
+
+
+def _speaks_of_model(part: Expr) -> bool:
+    return any(not isinstance(term, Member) for term in part.atoms(Term))
+
+
+def free_in(formula: Expr) -> set[Symbol]:
+    return set(meaning(formula).free_symbols)
+
+
+def bare(formula: Expr) -> Expr:
+    """A formula without the helper's name that stands for all of it."""
+    return bare(formula.args[1]) if isinstance(formula, Helper) else formula
+
+
+def shown(formula: Expr) -> Expr:
+    """A formula with the name of each alias in its place, unless something is marked inside it."""
+    if isinstance(formula, Alias):
+        return shown(formula.args[formula.args[1].has(Marked)])
+    return formula.func(*map(shown, formula.args)) if formula.has(Alias) else formula
+
+
+def written_out(formula: Expr) -> Expr:
+    """A formula with the body of each alias in its place."""
+    if isinstance(formula, Alias):
+        return written_out(formula.args[1])
+    return formula.func(*map(written_out, formula.args)) if formula.has(Alias) else formula
+
+
+def _unmarked(formula: Expr) -> Expr:
+    if isinstance(formula, Marked):
+        return _unmarked(formula.args[0])
+    return formula.func(*map(_unmarked, formula.args)) if formula.has(Marked) else formula
+
+
+def plain(formula: Expr) -> str:
+    """Plain syntax, in the order of print, which derive reads back."""
+    return _Printer().doprint(_unmarked(shown(formula)))
+
+
+def in_words(remark: Remark) -> str:
+    return "".join(part if isinstance(part, str) else plain(part) for part in remark)
+
+
+def listed(items: list[Any], conjunction: str = "and") -> Remark:
+    """Words, formulas or remarks, with commas between them."""
+    parts: list[str | Expr] = []
+    for place, item in enumerate(items):
+        parts += [] if not place else [f" {conjunction} " if place == len(items) - 1 else ", "]
+        parts += item if isinstance(item, tuple) else [item]
+    return tuple(parts)
+
+
+class _Printer(StrPrinter):
+    printmethod = "_plain"
+
+    def _print(self, part: Any, **settings: Any) -> str:
+        if isinstance(part, OrderedSum):
+            terms = (f"({self._print(term)})" if is_sum(term) else self._print(term) for term in part.args)
+            return " + ".join(terms).replace(" + -", " - ")
+        if isinstance(part, OrderedProduct):
+            is_negative, size = unsigned(part)
+            if is_negative:
+                return "-" + self.parenthesize(size, PRECEDENCE["Add"])
+            return "*".join(self.parenthesize(factor, PRECEDENCE["Add"]) for factor in part.args)
+        if isinstance(part, Quotient):
+            above, below = part.args
+            return (
+                f"{self.parenthesize(above, PRECEDENCE['Add'])}/{self.parenthesize(below, PRECEDENCE['Mul'])}"
+            )
+        if part is sympy.E:
+            return "exp(1)"
+        return part._sympystr(self) if hasattr(part, "_sympystr") else super()._print(part, **settings)
+
+    def _print_Limit(self, limit: sympy.Limit) -> str:
+        return f"Limit({', '.join(map(self._print, limit.args[:3]))})"
+
+    def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
+        if not isinstance(item, OrderedSum | OrderedProduct | Quotient):
+            return super().parenthesize(item, level, strict)
+        own = PRECEDENCE["Add" if is_sum(item) or unsigned(item)[0] else "Mul"]
+        return f"({self._print(item)})" if own <= level else self._print(item)

@@ -1,0 +1,60 @@
+"""Helpers that are built on each other, sealed so that the formula does not grow with every level."""
+
+import itertools
+from typing import Any
+
+from sympy import Expr
+from sympy.core.expr import AtomicExpr
+
+from derive.check.formulas import Helper, is_opaque, parts_of
+from derive.expressions.terms import Glyph, Term
+from derive.expressions.unevaluated import Decimal, meaning
+
+_MOST_PARTS = 300
+
+
+class _Recipe(AtomicExpr):
+    """A formula in its `inputs`, which sympy does not look into."""
+
+    is_commutative = True
+    name: Expr
+    formula: Expr
+    inputs: tuple[Expr, ...]
+
+    def __new__(cls, name: Expr, formula: Expr, inputs: tuple[Expr, ...]) -> Any:
+        recipe = AtomicExpr.__new__(cls)
+        recipe.name, recipe.formula, recipe.inputs = name, formula, inputs
+        return recipe
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _Recipe, (self.name, self.formula, self.inputs)
+
+    def _hashable_content(self) -> tuple[int]:
+        return (id(self.inputs),)
+
+
+class Sealed(Term):
+    """`Sealed(recipe, *inputs)`: a helper, as a function of the symbols and quantities that it depends on."""
+
+    def opened(self) -> Expr:
+        recipe, *inputs = self.args
+        return recipe.formula.xreplace(dict(zip(recipe.inputs, inputs, strict=True)))
+
+    def glyph(self) -> Glyph:
+        return self.args[0].name.glyph()
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer._print(self.args[0].name)
+
+
+def sealed(name: Expr, body: Expr) -> Expr:
+    """A small body stays open, so that an error in it can be found, and so does one with rounded numbers."""
+    is_small = next(itertools.islice(parts_of(body), _MOST_PARTS, None), None) is None
+    if (is_small and len(body.atoms(Sealed)) < 2) or not body.has(Helper) or body.has(Decimal):
+        return body
+    formula = meaning(body)
+    leaves = (part for _, part in parts_of(formula) if part.is_Symbol or is_opaque(part))
+    inputs = tuple(
+        dict.fromkeys(x for leaf in leaves for x in (leaf.args[1:] if isinstance(leaf, Sealed) else [leaf]))
+    )
+    return Sealed(_Recipe(name, formula, inputs), *inputs)

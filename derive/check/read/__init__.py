@@ -1,0 +1,1 @@
+"""The first stage: from the text of claims and manuscripts to equalities."""

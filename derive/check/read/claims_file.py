@@ -1,0 +1,65 @@
+"""The claims and the notation in a model file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from derive.check.claims import Claim
+from derive.check.read.glossary import Notation
+from derive.errors import InputError
+from derive.expressions.names import suggestion
+from derive.formats.loading import ModelFile
+from derive.formats.modelfile.toml import Document
+from derive.model.assign import assign
+from derive.model.model import Model
+from derive.model.problems import Problems
+
+_KEYS = ("label", "says", "table", "set")
+
+
+def notation_in(document: Document) -> Notation:
+    table = document.data.get("notation", {})
+    if not isinstance(table, dict):
+        raise InputError(
+            document.problem("write a line [notation], then one 'symbol = \"meaning\"' a line", "notation")
+        )
+    entries = tuple((key, value, document.line("notation", key)) for key, value in table.items())
+    return Notation(entries, document.source)
+
+
+def claims_in(file: ModelFile, model: Model | None) -> list[Claim]:
+    """With a model, the values that each claim sets are checked against it."""
+    document = file.document
+    entries = document.data.get("claim", [])
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(document.problem("begin each claim with a line [[claim]]", "claim"))
+    problems, claims = Problems(document.source), []
+    for number, entry in enumerate(entries):
+        for key in (key for key in entry if key not in _KEYS):
+            cause = f"unknown key '{key}' in a claim{suggestion(key, _KEYS, 'keys')}"
+            problems.add(document.line("claim", number, key), cause)
+        with problems.collecting(document.line("claim", number)):
+            claims.append(_claim(file, number, entry))
+            with problems.collecting(document.line("claim", number, "set")):
+                if model:
+                    assign(model, claims[-1].settings)
+    problems.settle()
+    return claims
+
+
+def _claim(file: ModelFile, number: int, entry: Mapping[str, Any]) -> Claim:
+    if ("says" in entry) == ("table" in entry):
+        raise InputError("a claim needs either 'says', an equation, or 'table', a CSV file")
+    key = "says" if "says" in entry else "table"
+    label, content, settings = entry.get("label", ""), entry[key], entry.get("set", {})
+    if not isinstance(content, str) or isinstance(label, bool | list | dict):
+        raise InputError(f"'label' and '{key}' must be text in quotes")
+    if not isinstance(settings, dict):
+        raise InputError("write the values of a claim as set = { name = value, ... }")
+    label, line = str(label) or " ".join(content.split()), file.document.line("claim", number, key)
+    if key == "says":
+        return Claim(label, content, settings=settings, line=line)
+    try:
+        table = file.table(content)
+    except InputError as error:
+        raise InputError(*map(str, error.problems)) from None  # Both places are named.
+    return Claim(label, table=table, settings=settings, line=line)

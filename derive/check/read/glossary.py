@@ -1,0 +1,168 @@
+"""An author's own symbols: those that [notation] explains, and those that an equation defines."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.check.formulas import Alias, Helper, free_in
+from derive.errors import InputError, UnsolvableError
+from derive.expressions.author_terms import BarredName, Primed, StarredName
+from derive.expressions.names import name_key
+from derive.expressions.quantities import Subject
+from derive.expressions.terms import AtTime, Diff, Named, Term, Transform, outer_terms, s, t
+from derive.expressions.unevaluated import Evaluated, meaning
+from derive.model.model import Model
+from derive.model.problems import Problems
+from derive.parsing.parse import parse_formula, parse_head
+from derive.parsing.spelling import Spelling
+from derive.parsing.symbol_table import Definition, Vocabulary
+
+_POINT = Symbol("z'")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a name stands for, with `order` primes and these arguments.
+    The notation gives a `body`. A helper has the `place` of the equation that defines it, or whose transform
+    it is.
+    """
+
+    arguments: tuple[Expr, ...]
+    order: int
+    body: Expr | None
+    place: int | None = None
+    is_transform: bool = False
+
+    def takes(self, arguments: tuple[Expr, ...], order: int) -> bool:
+        pairs = zip(self.arguments, arguments, strict=False)
+        is_alike = all((x.is_Symbol and {x, y} != {s, t}) or x == meaning(y) for x, y in pairs)
+        return is_alike and len(arguments) == len(self.arguments) and order == self.order
+
+
+@dataclass
+class Glossary:
+    """A vocabulary with an author's symbols in it, and the meanings of these."""
+
+    vocabulary: Vocabulary
+    meanings: dict[Expr, list[Meaning]] = field(default_factory=dict)
+
+    def copy(self) -> "Glossary":
+        return Glossary(self.vocabulary.copy(), {name: list(found) for name, found in self.meanings.items()})
+
+    def add(self, spelling: Spelling, entry: Meaning) -> None:
+        kind = StarredName if spelling.stars else BarredName if spelling.accent else Named
+        name = name_key(spelling.name) + "".join(
+            f"_{part}" for part in (spelling.index, spelling.via) if part
+        )
+        self.meanings.setdefault(kind(name), []).append(entry)
+        self.vocabulary.define(spelling, Definition(entry.arguments, kind(name, *entry.arguments)))
+
+    def allow_omission(self, spelling: Spelling, arguments: tuple[Expr, ...], body: Expr) -> None:
+        """Authors define D and write D(s), or the other way round."""
+        known = self.vocabulary.definitions[spelling.key]
+        named, variables = known[0].body, tuple(free_in(body) & {s, t})
+        other = () if arguments == variables else arguments or variables
+        if len(variables) == 1 and all(len(entry.arguments) != len(other) for entry in known):
+            self.vocabulary.define(
+                spelling, Definition(other, named.func(named.args[0], *(arguments or other)))
+            )
+            entries = self.meanings[named.func(named.args[0])]
+            entries += [replace(e, arguments=other) for e in entries if not e.arguments]
+
+    def candidates(self, named: Named, order: int) -> list[Meaning]:
+        entries = self.meanings.get(named.func(named.args[0]), [])
+        return [entry for entry in entries if entry.takes(named.args[1:], order)]
+
+
+def resolved(formula: Expr, look_up: Callable[[Named, int], tuple[Meaning, Expr] | None]) -> Expr:
+    """A formula in which each defined name, prime and value at a point carries what it is worth."""
+    if not formula.has(Named, Primed, Evaluated) or isinstance(formula, Alias):
+        return formula
+    term, order = (formula.args[0], int(formula.args[1])) if isinstance(formula, Primed) else (formula, 0)
+    if isinstance(term, Named) and (found := look_up(term, order)):
+        entry, body = found
+        for formal, given in zip(entry.arguments, term.args[1:], strict=True):
+            body = _at(body, formal, resolved(given, look_up))
+        return (Alias if entry.place is None else Helper)(formula, body)
+    if isinstance(formula, Named):
+        raise UnsolvableError(f"{formula} is not defined")
+    if order:
+        slope = resolved(term.func(*term.args[:-1], _POINT), look_up)
+        for _ in range(order):
+            slope = Diff(slope, _POINT)
+        return Alias(formula, sympy.Limit(slope, _POINT, meaning(term.args[-1])))
+    parts = [resolved(part, look_up) for part in formula.args]
+    if isinstance(formula, Evaluated):
+        return Alias(formula, sympy.Limit(parts[0], parts[1], meaning(parts[2])))
+    return formula.func(*parts)
+
+
+def _at(body: Expr, formal: Expr, given: Expr) -> Expr:
+    if not formal.is_Symbol or formal == given:
+        return body
+    if given != 0 and not body.has(Diff, sympy.Limit, sympy.Integral):
+        return body.xreplace({formal: given})
+    go_between = sympy.Dummy()
+    return sympy.Limit(sympy.Limit(body, formal, go_between), go_between, meaning(given))
+
+
+@dataclass(frozen=True)
+class Notation:
+    """Each entry is an author's symbol, our formula for it, and its line."""
+
+    entries: tuple[tuple[str, object, int | None], ...] = ()
+    source: str | None = None
+
+    def with_more(self, meanings: Mapping[str, str]) -> "Notation":
+        more = tuple((symbol, formula, None) for symbol, formula in meanings.items())
+        return Notation(self.entries + more, self.source or None)
+
+    def glossary(self, model: Model, is_strict: bool = False) -> Glossary:
+        """An entry may fail in a model of another size. It is then left out, unless `is_strict`."""
+        glossary, problems = Glossary(model.vocabulary.copy()), Problems(self.source)
+        for symbol, formula, line in self.entries:
+            with problems.collecting(line):
+                _explain(glossary, symbol, formula, model.vocabulary)
+        if is_strict:
+            problems.settle()
+        return glossary
+
+
+def _body(formula: str, arguments: tuple[Expr, ...], names: Vocabulary) -> Expr:
+    own = names.copy()
+    own.parameters.update({x.name: x for x in arguments if x.is_Symbol and x not in (s, t)})
+    return parse_formula(formula, own)
+
+
+def _explain(glossary: Glossary, symbol: str, formula: object, ours: Vocabulary) -> None:
+    names = glossary.vocabulary
+    if (head := parse_head(symbol, names)) is None:
+        raise InputError(f"'{symbol}' must be one symbol, with or without arguments, such as K_0 or U(t)")
+    if isinstance(formula, bool | list | dict):
+        raise InputError(f"the meaning of '{symbol}' must be a formula in quotes")
+    spelling, arguments = head
+    if clock := ours.clock(str(formula).strip()):
+        names.clocks = {**names.clocks, name_key(spelling.name[0].lower() + spelling.name[1:]): clock}
+        return
+    try:
+        # With P1 = "P0" and P2 = "P1", the second P1 is ours.
+        body = _body(str(formula), arguments, ours)
+    except InputError:
+        body = _body(str(formula), arguments, names)
+    terms = outer_terms(body)
+    is_subject = bool(terms) and all(isinstance(term, Subject) for term in terms)
+    if is_subject and arguments in ((s,), (t,)):
+        body = (Transform if arguments == (s,) else AtTime)(body, *arguments)
+    elif is_subject and not arguments:
+        names.define(spelling, Definition((), body))
+        return
+    if (body.is_Atom or isinstance(body, Term)) and not spelling.order:
+        names.define(spelling, Definition(arguments, body))
+        variables = tuple(body.free_symbols & {s, t})
+        if len(variables) == 1 and not arguments:
+            names.define(spelling, Definition(variables, body))
+    else:
+        glossary.add(spelling, Meaning(arguments, spelling.order, body))
+        glossary.allow_omission(spelling, arguments, body)

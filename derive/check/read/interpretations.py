@@ -1,0 +1,138 @@
+"""What an equation may leave unsaid: the arguments of its quantities, and the model that it has in mind."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import sympy
+from sympy import Expr
+
+from derive.check.claims import Claim
+from derive.check.diagnose.model_variants import exponential, without_recovery
+from derive.check.formulas import Alias, free_in
+from derive.check.verify.points import Sampler
+from derive.errors import DeriveError
+from derive.expressions.quantities import Quantity, StateProbability, Subject
+from derive.expressions.supplementary import ElapsedTransform
+from derive.expressions.terms import AtTime, Diff, StepProbability, Term, Transform, s, t
+from derive.expressions.unevaluated import Form
+from derive.model.model import Model
+from derive.parsing.semantics.implied_arguments import SteadyState, without_steady_marks
+from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.subordinated import Transfers
+
+Sides = tuple[Expr, ...]
+_MOST_STATES_IN_PERIOD = 7
+_MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?failure", re.IGNORECASE)
+
+
+def samplers_for(
+    claim: Claim, sides: Sides, sampler: Sampler, stated: Sequence[Mapping[Expr, Expr]]
+) -> list[tuple[Sampler, str]]:
+    """The models in which a claim may be meant, each with the words for it. Only a manuscript has several.
+
+    `stated` has the values that its text is likely to have set by now, and those that it may have.
+    """
+    likely, possible = (_with_stated(sampler, values) for values in stated)
+    found = list(dict.fromkeys([*likely, (sampler, ""), *possible]))
+    own = found[0][0]
+    if _MISSION.search(claim.context):
+        found.append((without_recovery(own), "with the failed states absorbing"))
+    if own.model.clocks and "exponential" in claim.context.lower():
+        found.append((exponential(own), "for exponential times"))
+    if claim.incidental and own.model.clocks and not any(side.has(Quantity) for side in sides):
+        found.append((own.variant("restart", partial(replace, restart=True)), "for steps of one jump"))
+    return found
+
+
+def _with_stated(sampler: Sampler, values: Mapping[Expr, Expr]) -> list[tuple[Sampler, str]]:
+    if changed := {name: value for name, value in values.items() if sampler.model.values.get(name) != value}:
+        with suppress(DeriveError):
+            return [(sampler.with_values(changed, is_pinned=False), "with the values that the text states")]
+    return []
+
+
+def other_senses(sides: Sides, model: Model) -> list[Sides]:
+    """Beside s or t, a bare P_0 is likely to be a function of it.
+
+    Beside clocks, P_1(x) may be a density in x.
+    """
+    variables = set().union(*map(free_in, sides)) & {s, t}
+    if not variables:
+        sides = tuple(map(without_steady_marks, sides))
+        steady = _changed(sides, lambda term: _steady_density(term, model))
+        steps = {step for side in sides for step in side.atoms(StepProbability) if len(step.args) > 2}
+        direct = _changed(sides, lambda term: _direct_step(term, steps))
+        passing = _changed(sides, lambda term: _passing_step(term, model))
+        return list(dict.fromkeys([passing, sides, steady, direct]))
+    kind, variable = (Transform, s) if s in variables else (AtTime, t)
+    filled = _changed(sides, lambda term: kind(term, variable) if isinstance(term, Subject) else term)
+    marks = {mark: _at_infinity(mark.args[0]) for side in sides for mark in side.atoms(SteadyState)}
+    sides, filled = (tuple(side.xreplace(marks) for side in chain) for chain in (sides, filled))
+    slopes = (slope for side in sides for slope in side.atoms(Diff) if slope.args[1] == variable)
+    if filled == sides or any(variable not in slope.args[0].free_symbols for slope in slopes):
+        return [filled]
+    is_explicit = any(side.has(kind) for side in sides)
+    return [sides, filled] if is_explicit else [filled, sides]
+
+
+def _at_infinity(formula: Expr) -> Expr:
+    return formula.xreplace({x: Alias(AtTime(x, sympy.oo), x) for x in formula.atoms(Subject)})
+
+
+def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
+    def visit(part: Expr) -> Expr:
+        if isinstance(part, SteadyState):
+            return part
+        if isinstance(part, Term) and not isinstance(part, Form | Diff):
+            return change(part)
+        parts = [
+            inner if isinstance(part, Alias) and not k else visit(inner) for k, inner in enumerate(part.args)
+        ]
+        return part if parts == list(part.args) else part.func(*parts)
+
+    return tuple(map(visit, sides))
+
+
+def _direct_step(term: Expr, steps: set[StepProbability]) -> Expr:
+    """Beside p_ij^(k), papers mean by p_ij only the steps that do not pass through k."""
+    if not isinstance(term, StepProbability) or len(term.args) > 2:
+        return term
+    passing = [step for step in steps if step.args[:2] == term.args]
+    return Alias(term, term - sympy.Add(*passing)) if passing else term
+
+
+def _passing_step(term: Expr, model: Model) -> Expr:
+    """Where j is not regenerative, papers mean by p_ij the chance of the jump from i to j."""
+    if not model.clocks or not isinstance(term, StepProbability) or len(term.args) > 2:
+        return term
+    try:
+        scheme = Scheme(model)
+    except DeriveError:
+        return term
+    entry, passed = term.part(0), term.part(1)
+    if passed in scheme.entries or entry not in scheme.entries:
+        return term
+    transfers = Transfers(scheme, entry)
+    is_next = any(arrow.target == passed for arrow in model.arrows_from[entry])
+    if not is_next or transfers.has_loops or len(transfers.feeding) > _MOST_STATES_IN_PERIOD:
+        return term
+
+    def onward(path: tuple[str, ...]) -> set[Expr]:
+        arrows = [arrow for arrow in model.arrows_from[path[-1]] if arrow in scheme.arrows]
+        ends = {StepProbability(entry, a.target, *path) for a in arrows if not scheme.continues(a)}
+        return ends.union(*(onward((*path, a.target)) for a in arrows if scheme.continues(a)))
+
+    return Alias(term, sympy.Add(*onward((passed,))))
+
+
+def _steady_density(term: Expr, model: Model) -> Expr:
+    if not (isinstance(term, AtTime) and isinstance(term.args[0], StateProbability)):
+        return term
+    subject, age = term.args
+    arrows = model.arrows_from.get(subject.part(0), model.arrows)
+    if not any(arrow.clock for arrow in arrows) or not (age == 0 or age.is_Symbol):
+        return term
+    return Alias(term, sympy.Limit(s * ElapsedTransform(subject, age, s), s, 0))

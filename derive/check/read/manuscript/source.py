@@ -1,0 +1,140 @@
+"""A manuscript's text as TeX would see it: without comments, and with the author's macros expanded.
+
+Nothing is run and no other file is opened. Every line keeps its number.
+"""
+
+import re
+from dataclasses import dataclass
+
+from derive import limits
+from derive.errors import InputError, LimitError
+from derive.parsing.spelling import closing
+
+_VERBATIM = "verbatim|lstlisting|minted|comment|tikzpicture|thebibliography"
+_TEX_UNSEEN = re.compile(
+    rf"\\begin\{{({_VERBATIM})\*?\}}.*?(?:\\end\{{\1\*?\}}|\Z)|\\verb\*?([^\w\s])[^\n]*?\2"
+    r"|\\iffalse(?![a-z]).*?(?:\\(?:fi|else)(?![a-z])|\Z)|\\end\{document\}.*|%[^\n]*|(?P<kept>\\[\\%])",
+    re.DOTALL,
+)
+_MARKDOWN_UNSEEN = re.compile(
+    r"<!--.*?(?:-->|\Z)|^ *```+ *(?!math|(?:la)?tex|te?xt|plain)\w.*?(?:^ *```|\Z)", re.DOTALL | re.MULTILINE
+)
+_COMMAND = re.compile(r"\\(?:(?:begin|end)\{[A-Za-z]+\}|[A-Za-z]+|.)", re.DOTALL)
+_DEFINITION = re.compile(
+    r"\\(?:(?:re)?newcommand|providecommand|DeclareRobustCommand|(?P<operator>DeclareMathOperator))\*?\s*"
+    r"\{?\s*(?P<name>\\[A-Za-z]+)\s*\}?\s*(?:\[(?P<count>\d)\]\s*(?:\[(?P<default>[^\]]*)\]\s*)?)?(?=\{)"
+    r"|\\[gex]?def\s*(?P<plain>\\[A-Za-z]+)\s*(?P<slots>(?:#\d)*)\s*(?=\{)"
+    r"|\\(?:re)?newenvironment\s*\{(?P<environment>[A-Za-z]+)\}\s*(?=\{)"
+    r"|\\let\s*(?P<alias>\\[A-Za-z]+)\s*=?\s*(?P<original>\\[A-Za-z]+)"
+)
+_ARGUMENT = re.compile(r"\s*(\\[A-Za-z]+|\\.|\S)")
+_OPTION = re.compile(r"\s*\[([^\]]*)\]")
+
+
+@dataclass(frozen=True)
+class _Macro:
+    body: str
+    count: int = 0
+    default: str | None = None
+
+
+# What common packages define.
+_KNOWN = {
+    r"\ensuremath": _Macro("#1", 1),
+    r"\xspace": _Macro(""),
+    r"\lefteqn": _Macro("#1", 1),
+    r"\shoveleft": _Macro("#1", 1),
+    r"\shoveright": _Macro("#1", 1),
+    r"\MoveEqLeft": _Macro("", 1, ""),
+    r"\dv": _Macro(r"\frac{d #1}{d #2}", 2),
+    r"\pdv": _Macro(r"\frac{\partial #1}{\partial #2}", 2),
+    r"\dd": _Macro(r"\,d"),
+    r"\IEEEyesnumber": _Macro(""),
+    r"\IEEEeqnarraynumspace": _Macro(""),
+    r"\IEEEnonumber": _Macro(r"\nonumber"),
+    r"\num": _Macro("#1", 1),
+}
+
+
+def visible(text: str, is_tex: bool) -> str:
+    """The text without comments, listings and drawings."""
+    unseen = _TEX_UNSEEN if is_tex else _MARKDOWN_UNSEEN
+    return unseen.sub(lambda found: found.groupdict().get("kept") or "\n" * found[0].count("\n"), text)
+
+
+def expanded(text: str) -> str:
+    """The text without the definitions of macros, and with each use replaced."""
+    return _Expander().expanded(text, ())
+
+
+class _Expander:
+    def __init__(self) -> None:
+        self.macros = dict(_KNOWN)
+        self.characters = self.uses = 0
+
+    def expanded(self, text: str, active: tuple[str, ...]) -> str:
+        """A macro is not expanded inside itself: `active` are those under way."""
+        parts, position = [], 0
+        while found := _COMMAND.search(text, position):
+            try:
+                replacement, end = self._replaced(text, found, active)
+            except InputError:  # An argument is not closed, and the parser will say so.
+                replacement, end = text[found.start() :], len(text)
+            if replacement[:1].isalpha() and text[found.start() - 1 : found.start()].isalpha():
+                replacement = " " + replacement
+            lost_lines = text.count("\n", found.start(), end) - replacement.count("\n")
+            parts += [text[position : found.start()], replacement, "\n" * lost_lines]
+            position = end
+        return "".join([*parts, text[position:]])
+
+    def _replaced(self, text: str, command: re.Match[str], active: tuple[str, ...]) -> tuple[str, int]:
+        if definition := _DEFINITION.match(text, command.start()):
+            return "", self._define(text, definition)
+        if (macro := self.macros.get(command[0])) is None or command[0] in active:
+            return command[0], command.end()
+        arguments, end = _arguments(text, command.end(), macro)
+        self._count(len(macro.body) + macro.body.count("#") * sum(map(len, arguments)))
+        inner = (*active, command[0])
+        if len(inner) > limits.FORMULA_NESTING:
+            raise LimitError(f"macros are nested deeper than the limit of {limits.FORMULA_NESTING}")
+        values = {f"#{k}": self.expanded(argument, (*active, "")) for k, argument in enumerate(arguments, 1)}
+        self._count(macro.body.count("#") * sum(map(len, values.values())))
+        body = re.sub(
+            r"(?<=[A-Za-z])(#\d)|#\d", lambda f: " " * bool(f[1]) + values.get(f[0], f[0]), macro.body
+        )
+        return self.expanded(body, inner).replace("\n", " "), end
+
+    def _define(self, text: str, found: re.Match[str]) -> int:
+        if found["alias"]:
+            self.macros[found["alias"]] = self.macros.get(found["original"], _Macro(found["original"]))
+            return found.end()
+        end = closing(text, found.end())
+        body = text[found.end() + 1 : end]
+        if name := found["environment"]:
+            ending, end = _arguments(text, end + 1, _Macro("", 1))
+            self.macros |= {rf"\begin{{{name}}}": _Macro(body), rf"\end{{{name}}}": _Macro("".join(ending))}
+            return end
+        count = int(found["count"] or 0) or len(found["slots"] or "") // 2
+        body = rf"\operatorname{{{body}}}" if found["operator"] else body
+        self.macros[found["name"] or found["plain"]] = _Macro(body, count, found["default"])
+        return end + 1
+
+    def _count(self, characters: int) -> None:
+        self.characters, self.uses = self.characters + characters, self.uses + 1
+        if self.characters > limits.FILE_BYTES or self.uses > limits.MACRO_USES:
+            raise LimitError(
+                f"the macros expand past the limit of {limits.MACRO_USES:,} uses "
+                f"or {limits.FILE_BYTES:,} characters"
+            )
+
+
+def _arguments(text: str, position: int, macro: _Macro) -> tuple[list[str], int]:
+    arguments = []
+    if macro.default is not None:
+        option = _OPTION.match(text, position)
+        arguments.append(option[1] if option else macro.default)
+        position = option.end() if option else position
+    while len(arguments) < macro.count and (found := _ARGUMENT.match(text, position)):
+        position = closing(text, found.start(1)) + 1 if found[1] == "{" else found.end()
+        arguments.append(text[found.end() : position - 1] if found[1] == "{" else found[1])
+    return arguments, position

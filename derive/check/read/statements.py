@@ -1,0 +1,265 @@
+"""From the text of claims to links, in every way that the text can fairly be read."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from sympy import Expr
+
+from derive.check.claims import Claim
+from derive.check.formulas import Helper, quantities_in
+from derive.check.guards import too_deep
+from derive.check.read.definitions import CircularError, Helpers, Pass
+from derive.check.read.glossary import Glossary
+from derive.check.read.interpretations import Sides, other_senses, samplers_for
+from derive.check.verify.decision import reason_for
+from derive.check.verify.equality import Link
+from derive.check.verify.points import Sampler
+from derive.check.verify.rounding import Figure
+from derive.errors import DeriveError
+from derive.expressions.domain import in_domain
+from derive.expressions.unevaluated import meaning
+from derive.parsing.free_indices import instances
+from derive.parsing.parse import parse_chain, parse_formula
+
+_MOST_DOUBTS = 3
+_MOST_INSTANCES = 60
+_LAST_BRACKET = re.compile(r"\)(?=[\s.,]*(?:\\end\{\w+\})?\s*$)")
+_INLINE = re.compile(r"\$([^$=]+=[^$]+)\$|\\\(([^=]{1,80}=.{1,200}?)\\\)|([^\s$=,]+ ?= ?[^\s$,]*[^\s$,.])")
+_ABOUT = re.compile(r"[≈≃≅]|\\(approx|simeq|cong)")
+
+
+@dataclass(frozen=True)
+class Version:
+    """One way to read an equation. `note` says what was assumed."""
+
+    sides: Sides
+    links: tuple[Link, ...]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One equation: its versions, the likeliest first, or the `problem` that keeps it from being read.
+
+    It `defines` a helper if its left side is a new name. With a `doubt` it may hold, but is never called
+    wrong. Statements of one `family` are the members of an equation whose range is not stated.
+    """
+
+    versions: tuple[Version, ...] = ()
+    problem: str = ""
+    defines: Expr | None = None
+    doubt: str = ""
+    family: int | None = None
+
+
+@dataclass(frozen=True)
+class ReadClaim:
+    """A claim with no statement and no table is skipped."""
+
+    claim: Claim
+    sampler: Sampler
+    statements: tuple[Statement, ...] = ()
+
+    @property
+    def is_skipped(self) -> bool:
+        return not (self.statements or self.claim.table)
+
+
+def read_claims(claims: Sequence[Claim], sampler: Sampler, helpers: Helpers) -> list[ReadClaim]:
+    samplers = [sampler.with_values(claim.settings) for claim in claims]
+    stated: dict[Expr, Expr] = {}
+    mentioned: dict[Expr, Expr] = {}
+    used: set[int] = set()
+    readers, found = [], {}
+    for place, equation in enumerate(helpers.equations):
+        claim = claims[equation.owner]
+        conditions = _conditions(claim.context, helpers)
+        # A list of values stays in force. One condition, such as 'without repair (μ = 0)', may or may not.
+        stated |= conditions if len(conditions) > 1 else {}
+        mentioned |= conditions
+        values = stated | conditions, stated | mentioned
+        readers.append(reader := _Reader(helpers, place, claim, samplers[equation.owner], values))
+        if place not in helpers.definitions:
+            found[place] = reader.statements()
+            used |= reader.used
+            if claim.incidental and (assigned := _assignment(found[place])):
+                stated |= assigned
+                found[place] = []
+    for place in sorted(helpers.definitions - used):
+        if statements := readers[place].as_repetition():
+            found[place] = statements
+            used |= readers[place].used
+    own: list[list[Statement]] = [[] for _ in claims]
+    for place, reader in enumerate(readers):
+        statements = found[place] if place in found else [reader.definition(place in used)]
+        own[reader.equation.owner] += filter(reader.matters, statements)
+    return list(map(ReadClaim, claims, samplers, map(tuple, own)))
+
+
+class _Reader:
+    """Reads the equation at one place. `used` collects the helpers that it needs."""
+
+    def __init__(
+        self, helpers: Helpers, place: int, claim: Claim, sampler: Sampler, stated: Sequence[dict[Expr, Expr]]
+    ) -> None:
+        self.helpers, self.place, self.equation = helpers, place, helpers.equations[place]
+        self.claim, self.sampler, self.stated = claim, sampler, stated
+        self.is_definition = place in helpers.definitions
+        self.used: set[int] = set()
+
+    def statements(self) -> list[Statement]:
+        text = self.equation.text
+        if text.count(")") > text.count("(") and (last := _LAST_BRACKET.search(text)):
+            # Without the bracket it may be found to hold, but that is too much of a guess to accuse it.
+            mended = self._statement(text[: last.start()] + text[last.end() :], {})
+            noted = (
+                replace(one, note="without its last bracket, which closes none") for one in mended.versions
+            )
+            if mended.versions:
+                return [Statement(tuple(noted), doubt="its brackets do not match")]
+        try:
+            found = instances(text, self.helpers.glossary(self.sampler).vocabulary)
+        except DeriveError as error:
+            return [Statement(problem=reason_for(error))]
+        indices = found.indices
+        if len(indices) > _MOST_INSTANCES:
+            indices = [*indices[: _MOST_INSTANCES // 2], *indices[-_MOST_INSTANCES // 2 :]]
+        family = None if found.is_stated or len(indices) == 1 else self.place
+        statements = [replace(self._statement(found.text, one), family=family) for one in indices]
+        model = self.sampler.model
+        if model.sizes and not statements[0].versions:  # P_n is the last state only once n has its value.
+            sizes = {size.name: model.fixed[size] for size in model.sizes}
+            sized = [replace(self._statement(found.text, sizes | one), family=family) for one in indices]
+            return sized if sized[0].versions else statements
+        return statements
+
+    def as_repetition(self) -> list[Statement]:
+        """A second definition of a name, which nothing uses, is a claim about the first."""
+        head, earlier = self.equation.head, self.helpers.equations[: self.place]
+        if self.claim.incidental or not head or all(other.head != head for other in earlier):
+            return []
+        self.is_definition = False
+        return self.statements()
+
+    def definition(self, is_used: bool) -> Statement:
+        """A definition that nothing uses may be a misspelt quantity, so it is not said to hold."""
+        statement = self.statements()[0]
+        if statement.versions and is_used:
+            return replace(statement, defines=statement.versions[0].sides[0])
+        if self.claim.incidental and statement.versions and statement.versions[0].links:
+            return statement
+        try:
+            parse_formula(self.equation.left, self.helpers.base.vocabulary)
+        except DeriveError as error:
+            unknown = f"{reason_for(error)} (it is no quantity, and no other claim uses it as a helper)"
+            return Statement(problem=statement.problem if is_used else unknown)
+        return statement
+
+    def matters(self, statement: Statement) -> bool:
+        """Whether an equation is to be judged. One of a manuscript must speak of the model."""
+        if not self.claim.incidental or statement.defines is not None:
+            return True
+        if statement.versions:
+            return any(quantities_in(side) for side in statement.versions[0].sides[self.is_definition :])
+        try:
+            left = parse_formula(self.equation.left, self.helpers.base.vocabulary)
+        except DeriveError:
+            return False
+        return self.equation.left != self.equation.text and bool(quantities_in(left))
+
+    def _statement(self, text: str, indices: dict[str, Expr]) -> Statement:
+        try:
+            with in_domain():
+                return self._versions(text, indices)
+        except DeriveError as error:
+            return Statement(problem=reason_for(error))
+        except RecursionError:
+            return Statement(problem=reason_for(too_deep()))
+
+    def _versions(self, text: str, indices: dict[str, Expr]) -> Statement:
+        chains: list[Sides] = []
+        problems = []
+        for glossary in self.helpers.glossaries(self.place, self.sampler):
+            try:
+                chains += self._chains(text, indices, glossary)
+            except DeriveError as error:
+                problems.append(reason_for(error))
+        if not chains:
+            return Statement(problem=problems[0])
+        versions = [
+            Version(sides, _links(sides[self.is_definition :], sampler), note)
+            for sampler, note in samplers_for(self.claim, chains[0], self.sampler, self.stated)
+            for chain in dict.fromkeys(chains)
+            for sides in other_senses(chain, sampler.model)
+        ]
+        if _ABOUT.search(text) and not all(link.figure or link.decimals for link in versions[0].links):
+            problems.append("it is given as an approximation, and is not exact")
+        if self.place in self.helpers.shadows:
+            problems.append(
+                f"{self.equation.left.strip()} may be a helper here, and not the quantity of that name"
+            )
+        return Statement(tuple(versions), doubt=next(iter(problems), ""))
+
+    def _chains(self, text: str, indices: dict[str, Expr], glossary: Glossary) -> Iterator[Sides]:
+        yield self._chain(text, usual := Pass(glossary, indices=indices))
+        doubts = sorted(usual.doubts)[:_MOST_DOUBTS]
+        for topics in (x for count in range(len(doubts)) for x in itertools.combinations(doubts, count + 1)):
+            try:
+                yield self._chain(text, Pass(glossary, frozenset(topics), indices))
+            except DeriveError:
+                continue
+
+    def _chain(self, text: str, state: Pass) -> Sides:
+        try:
+            first, *rest = self.helpers.sides(self.place, text, state)
+            if len(rest) > 1 and self.claim.incidental:
+                # MTTF = T_0 = N/D, where T_0 is only known from a system of equations.
+                rest = [side for side in rest if not self._is_circular(side, state)] or rest
+            first = first if self.is_definition else self.helpers.resolved(first, self.place, state)
+            return (first, *(self.helpers.resolved(side, self.place, state) for side in rest))
+        finally:
+            self.used |= state.used
+
+    def _is_circular(self, side: Expr, state: Pass) -> bool:
+        try:
+            self.helpers.resolved(side, self.place, Pass(state.glossary, state.otherwise, state.indices))
+        except CircularError:
+            return True
+        return False
+
+
+def _links(sides: Sides, sampler: Sampler) -> tuple[Link, ...]:
+    """Each side against the one that names a quantity, so that a rounded number is compared with no other."""
+    ranks = [(not quantities_in(side), Figure.of(side) is not None) for side in sides]
+    anchor = ranks.index(min(ranks))
+    return tuple(Link(sides[anchor], side, sampler) for place, side in enumerate(sides) if place != anchor)
+
+
+def _assignment(statements: list[Statement]) -> dict[Expr, Expr]:
+    """The values that an equation such as λ = μ = 0.4 gives to parameters."""
+    if len(statements) != 1 or not statements[0].versions:
+        return {}
+    *names, value = statements[0].versions[0].sides
+    parameters = statements[0].versions[0].links[0].model.parameters
+    is_value = not value.has(Helper) and meaning(value).is_number
+    return dict.fromkeys(names, meaning(value)) if is_value and set(names) <= set(parameters) else {}
+
+
+def _conditions(prose: str, helpers: Helpers) -> dict[Expr, Expr]:
+    """The values that the prose before an equation gives to parameters, as in 'if $λ = μ$, then'."""
+    names, found = helpers.base.vocabulary, {}
+    parameters = set(names.parameters.values())
+    for text in (part for formula in _INLINE.findall(prose) for part in re.split("[,;]", "".join(formula))):
+        try:
+            *lefts, value = parse_chain(text, names)
+        except DeriveError:
+            continue
+        if (
+            set(lefts) <= parameters
+            and value.free_symbols <= parameters - set(lefts)
+            and not quantities_in(value)
+        ):
+            found.update(dict.fromkeys(lefts, value))
+    return found

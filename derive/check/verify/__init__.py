@@ -1,0 +1,1 @@
+"""The second stage: whether an equality holds."""

@@ -1,0 +1,219 @@
+"""The verdict on one link."""
+
+from dataclasses import dataclass, field, replace
+
+import sympy
+from flint import arb
+from sympy import Expr
+
+from derive.algebra.balls import precision
+from derive.check.findings import Verdict
+from derive.check.formulas import Remark, listed, quantities_in
+from derive.check.guards import within_depth
+from derive.check.verify import fitting
+from derive.check.verify.equality import Link, agree
+from derive.check.verify.exponential_polynomials import Comparison, waves_of
+from derive.check.verify.instance import BITS
+from derive.check.verify.points import Point, Scope
+from derive.check.verify.rounding import ENOUGH_DIGITS, Figure, printed, slip
+from derive.errors import DeriveError, UnsolvableError
+from derive.expressions.names import split_name
+from derive.expressions.quantities import Probability, Subject
+from derive.expressions.terms import AtTime, ClockTerm, StepMean, StepProbability, t
+from derive.expressions.unevaluated import Marked
+
+_MOST_STATES_RESIZED = 200
+_MOST_SHORT_ERROR = 0.05  # of a number that is rounded to two digits, relative to it
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A link that holds does so in `scope`: at `points` points, or else to its printed digits.
+
+    A wrong one fails at `point`. Where only its decimals are at fault, `faults` names them, `marked` has its
+    sides with them marked, and `mended` its sides with the right ones.
+    """
+
+    verdict: Verdict
+    scope: Scope = field(default_factory=Scope)
+    points: int = 0
+    point: Point | None = None
+    reason: str = ""
+    faults: tuple[Remark, ...] = ()
+    marked: tuple[Expr, ...] = ()
+    mended: tuple[Expr, ...] = ()
+
+
+def decide(link: Link) -> Decision:
+    try:
+        with precision(BITS), within_depth(link.left, link.right):
+            return _number(link, link.figure) if link.figure else _formula(link)
+    except DeriveError as error:
+        return Decision("undecided", reason=reason_for(error))
+
+
+def holds(link: Link) -> bool:
+    return decide(link).verdict == "holds"
+
+
+def reason_for(error: DeriveError) -> str:
+    return " ".join(str(error).split())
+
+
+def _lacking_values(link: Link) -> UnsolvableError:
+    scope = link.sampler.unvalued
+    names = listed([*sorted(map(str, scope.parameters)), *sorted(scope.clocks)][:12])
+    return UnsolvableError(f"it gives numbers, and no value is given for {''.join(map(str, names))}")
+
+
+def _number(link: Link, figure: Figure) -> Decision:
+    scope = link.sampler.unvalued
+    point, *others = link.points(scope, 3)
+    true = point.value(link.left)
+    if not all(agree(true, other.value(link.left)) for other in others):
+        raise _lacking_values(link)
+    if agree(true, true) is None and not true.is_finite():
+        raise UnsolvableError("its left side is undefined")
+    if (fits := figure.fits(true)) is None:
+        raise UnsolvableError(f"the value, {printed(true)}, is not known to as many digits as are printed")
+    return Decision("holds", scope) if fits else Decision("wrong", scope, point=point)
+
+
+def _formula(link: Link) -> Decision:
+    is_numeric = link.is_numeric
+    scopes = link.scopes[-1:] if is_numeric and link.decimals else link.scopes
+    for scope in scopes:
+        try:
+            outcome = link.test(scope)
+        except DeriveError:
+            if scope == scopes[-1]:
+                raise
+            continue
+        if isinstance(outcome, int):
+            return _at_other_sizes(link, scope) or Decision("holds", scope, outcome)
+    assert isinstance(outcome, Point)
+    wrong = Decision("wrong", scope, point=outcome)
+    numbers = link.sides[1].atoms(sympy.Rational)
+    if is_numeric and link.sampler.unvalued != Scope() and not numbers <= {0, 1, -1}:
+        raise _lacking_values(link)
+    if link.decimals:
+        return _by_coefficients(link, wrong) or _by_fitting(link, wrong)
+    return Decision("holds", scope) if is_numeric and _is_near_enough(link, outcome) else wrong
+
+
+def _is_near_enough(link: Link, point: Point) -> bool:
+    """Whether a value without decimals is right to 8 digits. But P0 + P1 = 1 is a relation, and exact."""
+    if link.variables:
+        return False
+    true = point.value(link.left)
+    if link.sides[1] in (0, 1):
+        is_value = isinstance(link.sides[0], Subject | AtTime)
+        return is_value and bool(abs(true - int(link.sides[1])) < 10.0**-ENOUGH_DIGITS / 2)
+    long = Figure.of(printed(point.value(link.right) * arb(1, 1e-25), 2 * ENOUGH_DIGITS))
+    return bool(long and long.significant >= ENOUGH_DIGITS and long.fits(true))
+
+
+def other_sizes(link: Link) -> list[Link]:
+    """A formula in the size n of a family is claimed for every n, unless it names single members."""
+    model, sampler = link.model, link.sampler
+    sizes = [name for name in model.sizes & link.parameters if not sampler.is_pinned(name)]
+    terms = link.sides.atoms(Probability, StepProbability, StepMean)
+    states = {term.part(0) for term in terms if isinstance(term.part(0), str)}
+    names = [*link.sides.free_symbols, *(term.clock for term in link.sides.atoms(ClockTerm))]
+    numbered = {stem for stem, number in map(split_name, map(str, names)) if number.isdigit()}
+    found = []
+    for size in sorted(sizes, key=str) if len(model.states) <= _MOST_STATES_RESIZED else []:
+        for value in (value for value in (model.fixed[size] + 1, model.fixed[size] - 1) if value > 1):
+            try:
+                other = replace(link, sampler=sampler.with_values({size: value}))
+            except DeriveError:
+                continue
+            changed = {*other.model.parameters, *other.model.clocks} ^ {*model.parameters, *model.clocks}
+            is_same_start = states <= model.initial.keys() & other.model.initial.keys()
+            if is_same_start and numbered.isdisjoint(split_name(str(name))[0] for name in changed):
+                found.append(other)
+    return found
+
+
+def _at_other_sizes(link: Link, scope: Scope) -> Decision | None:
+    for other in other_sizes(link):
+        own = other.scopes[0 if scope == link.scopes[0] else -1]
+        try:
+            outcome = other.test(own)
+        except DeriveError:
+            continue
+        if isinstance(outcome, Point):
+            return Decision("wrong", own, point=outcome, faults=(("it holds only at the model's own size",),))
+    return None
+
+
+def _by_coefficients(link: Link, wrong: Decision) -> Decision | None:
+    assert wrong.point
+    if (
+        link.variables != {t}
+        or wrong.scope != Scope()
+        or quantities_in(link.right)
+        or not quantities_in(link.left)
+    ):
+        return None
+    try:
+        claimed = waves_of(link.right.xreplace(wrong.point.instance.values))
+        comparison = Comparison(claimed, waves_of(wrong.point.instance.function(link.sides[0])))
+    except DeriveError:
+        return None
+    if not comparison.faults:
+        return Decision("holds", wrong.scope)
+    timed = list(link.sampler.points(wrong.scope, [t], 6))
+    point = max(timed, key=lambda at: float(abs(at.value(link.left) - at.value(link.right))))
+    marked, mended = (link.left, comparison.marked(link.right)), (link.left, comparison.correct)
+    return replace(wrong, point=point, faults=tuple(comparison.faults), marked=marked, mended=mended)
+
+
+def _by_arithmetic(link: Link, wrong: Decision, point: Point) -> Decision:
+    """Arithmetic that rounding can make true. Decimals of one or two digits would excuse almost any value."""
+    short = [x for x in link.decimals if Figure.read(x).significant <= 2]
+    if link.may_agree_at(point, {x: point.value(x) * arb(1, _MOST_SHORT_ERROR) for x in short}):
+        return Decision("holds", wrong.scope)
+    numbers = fitting.fitted(link, [point]) if len(link.decimals) == 1 else None
+    if numbers and not any(Figure.read(x).fits(true) for x, true in numbers.items()):
+        return wrong
+    left, right = (printed(point.value(side), 6) for side in (link.left, link.right))
+    raise UnsolvableError(
+        f"its sides are {left} and {right}, and agree only if its decimals were rounded very coarsely"
+    )
+
+
+def _by_fitting(link: Link, wrong: Decision) -> Decision:
+    count = len(link.decimals)
+    points = list(link.points(wrong.scope, min(count, fitting.MOST_DECIMALS) + 3))
+    further = list(link.further_points(wrong.scope))
+    outside = next((point for point in points + further if not link.may_agree_at(point, {})), None)
+    wrong = replace(wrong, point=outside or wrong.point)
+    if not outside:
+        link.check_switches(points + further)
+    if len(points) == 1 and not outside:
+        return _by_arithmetic(link, wrong, points[0])
+    numbers = fitting.fitted(link, points) if count < len(points) - 1 else None
+    # The search would diverge at extreme points, so these only confirm what it finds.
+    if numbers is None or any(
+        agree(point.value(link.left, numbers), point.value(link.right, numbers)) is False for point in further
+    ):
+        # A decimal such as 0.5 is meant exactly. Longer ones may stand beside terms too small to print.
+        is_rounded = any(Figure.read(x).significant > 2 for x in link.decimals)
+        return Decision("holds", wrong.scope) if is_rounded and not outside else wrong
+    misfits = {x: true for x, true in numbers.items() if not Figure.read(x).fits(true)}
+    if not misfits:
+        return Decision("holds", wrong.scope)
+    again = fitting.fitted(link, points, shift=0.3)
+    if not again or not all(abs(again[x] - numbers[x]) <= abs(numbers[x]) * 1e-9 + 1e-50 for x in numbers):
+        return wrong if outside else Decision("holds", wrong.scope)
+    if len(misfits) == count and all(true.contains(0) for true in misfits.values()):
+        return wrong  # The search for a repair will find the extra term.
+    right = {x: printed(true, max(6, Figure.read(x).significant)) for x, true in misfits.items()}
+    slips = {x: slip(Figure.read(x), true) for x, true in misfits.items()}
+    faults = tuple((x, " should be ", right[x], f" ({why[0]})" if why else "") for x, why in slips.items())
+    marked, mended = (
+        tuple(side.xreplace({x: Marked(new[x]) for x in misfits}) for side in (link.left, link.right))
+        for new in ({x: x for x in misfits}, right)
+    )
+    return replace(wrong, faults=faults, marked=marked, mended=mended)

@@ -1,0 +1,61 @@
+"""The numbers that the rounded decimals of a formula stand for.
+
+A formula holds to its printed digits if one choice of these numbers makes it true at every point, and each of
+them rounds or truncates to its decimal. The choice is found by the Gauss-Newton method.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from flint import arb, arb_mat
+from sympy import Expr
+
+from derive.check.verify.equality import Link, agree
+from derive.check.verify.points import Point
+from derive.check.verify.rounding import Figure, ball_of_fraction
+
+MOST_DECIMALS = 24
+_ROUNDS = 14
+
+
+def fitted(link: Link, points: Sequence[Point], shift: float = 0) -> dict[Expr, arb] | None:
+    """Numbers near the decimals that make the link true. The search starts `shift` last digits away."""
+    figures = [Figure.read(number) for number in link.decimals]
+    units = [ball_of_fraction(figure.unit) for figure in figures]
+    starts = [ball_of_fraction(figure.value) for figure in figures]
+    now = {
+        number: x + unit * shift / (k + 1)
+        for k, (number, x, unit) in enumerate(zip(link.decimals, starts, units, strict=True))
+    }
+    scales = [abs(point.value(link.left)) + abs(point.value(link.right)) for point in points]
+
+    def gaps(numbers: Mapping[Expr, arb]) -> list[arb]:
+        pairs = zip(points, scales, strict=True)
+        return [
+            ((p.value(link.left, numbers) - p.value(link.right, numbers)) / size).mid() for p, size in pairs
+        ]
+
+    small = arb(2) ** -160
+    for _ in range(_ROUNDS):
+        here = gaps(now)
+        if not all(gap.is_finite() for gap in here):
+            return None
+        if all(abs(gap) < small for gap in here):
+            break
+        moved = (
+            gaps({**now, number: now[number] + unit * small}) for number, unit in zip(now, units, strict=True)
+        )
+        slopes = arb_mat([[((b - a) / small).mid() for a, b in zip(here, row, strict=True)] for row in moved])
+        # The slight damping picks the nearest solution where there are many.
+        normal = slopes * slopes.transpose()
+        damping = arb(2) ** -260 + normal.trace() * arb(2) ** -200
+        for k in range(len(now)):
+            normal[k, k] += damping
+        try:
+            step = normal.solve(slopes * arb_mat([[gap] for gap in here]), algorithm="approx")
+        except ZeroDivisionError:  # FLINT's word for a singular matrix
+            return None
+        now = {x: (now[x] - step[k, 0] * units[k]).mid() for k, x in enumerate(now)}
+    found = {number: value * arb(1, 1e-30) + arb(0, 1e-60) for number, value in now.items()}
+    return (
+        found if all(agree(p.value(link.left, found), p.value(link.right, found)) for p in points) else None
+    )

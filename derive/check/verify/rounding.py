@@ -1,0 +1,149 @@
+"""The rule for printed digits, and the slips that spoil them."""
+
+import decimal
+from dataclasses import dataclass
+from fractions import Fraction
+
+import sympy
+from flint import arb, fmpq
+from sympy import Expr
+
+from derive.algebra.balls import digits_of, precision
+from derive.check.formulas import bare, is_product, unsigned
+from derive.errors import UnsolvableError
+from derive.expressions import unevaluated
+from derive.expressions.unevaluated import Decimal, Quotient, meaning
+
+ENOUGH_DIGITS = 8
+_MOST_SHIFT = 12
+_EXACT = 2.0**-50
+_LARGEST_LOGARITHM = 1e15  # The exponent of a `decimal.Decimal` ends at 1e18.
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A printed number: `digits` times ten to the `exponent`."""
+
+    digits: int
+    exponent: int
+
+    @classmethod
+    def read(cls, number: str | Expr) -> "Figure":
+        sign, figures, exponent = decimal.Decimal(str(number)).as_tuple()
+        return cls((-1) ** sign * int("".join(map(str, figures))), int(exponent))
+
+    @classmethod
+    def of(cls, formula: Expr) -> "Figure | None":
+        """The number, if a formula is one, perhaps with a sign and a power of ten."""
+        is_negative, size = unsigned(bare(formula))
+        if isinstance(size, Decimal) or size.is_Integer:
+            return cls.read("-" * is_negative + str(size))
+        if (is_product(size) or isinstance(size, Quotient)) and len(size.args) == 2:
+            first, second = size.args[::-1] if size.args[0].is_Rational and size.is_Mul else size.args
+            figure, scale = cls.of(first), meaning(second) ** (-1 if isinstance(size, Quotient) else 1)
+            if figure and scale.is_Rational and scale > 0 and not second.has(Decimal):
+                power = len(str(scale.p)) - len(str(scale.q))
+                if scale == sympy.Integer(10) ** power:
+                    return cls(figure.digits * (-1) ** is_negative, figure.exponent + power)
+        return None
+
+    @property
+    def unit(self) -> Fraction:
+        return Fraction(10) ** self.exponent
+
+    @property
+    def value(self) -> Fraction:
+        return self.digits * self.unit
+
+    @property
+    def significant(self) -> int:
+        return len(str(abs(self.digits))) if self.digits else 0
+
+    @property
+    def formula(self) -> Expr:
+        return unevaluated.decimal(str(self))
+
+    def __str__(self) -> str:
+        number = decimal.Decimal(f"{self.digits}e{self.exponent}")
+        return (
+            f"{number:f}" if self.exponent <= 0 and number.adjusted() > -7 else f"{number:e}".replace("+", "")
+        )
+
+    @property
+    def bounds(self) -> tuple[Fraction, Fraction]:
+        """The least and the greatest number that it can stand for. Truncation does not reach the greatest."""
+        size, unit = abs(self.value), self.unit
+        low, high = size - unit / 2 if size else -unit, size + unit
+        if self.significant >= ENOUGH_DIGITS:
+            eighth = unit * 10 ** (self.significant - ENOUGH_DIGITS)
+            cut, near = size // eighth * eighth, round(size / eighth) * eighth
+            low = min(low, cut, near - eighth / 2, size - eighth / 2)
+            high = max(high, cut + eighth, near + eighth / 2, size + eighth / 2)
+        return (-high, -low) if self.digits < 0 else (low, high)
+
+    @property
+    def ball(self) -> arb:
+        low, high = self.bounds
+        return ball_of_fraction(low).union(ball_of_fraction(high))
+
+    def fits(self, true: arb) -> bool | None:
+        """Whether a number rounds or truncates to this one, or agrees to 8 digits.
+
+        None if it cannot be told.
+        """
+        if not true.is_finite():
+            return False
+        low, high = map(ball_of_fraction, self.bounds)
+        if low < true < high:
+            return True
+        if true.rad() < self.ball.rad() * _EXACT:  # It may lie on a bound: 0.25 rounds to 0.3, 0.4 does not.
+            return (self.digits > 0 and true.overlaps(low)) or (self.digits < 0 and true.overlaps(high))
+        widened = arb(true.mid(), true.rad() * 4)
+        if widened < low or widened > high:
+            return False
+        return True if true.rad() * 10 < self.ball.rad() else None
+
+
+def ball_of_fraction(number: Fraction) -> arb:
+    return arb(fmpq(number.numerator, number.denominator))
+
+
+def printed(ball: arb, digits: int = 12) -> Expr:
+    """A number with digits that are all right, and no zeros after an exact decimal."""
+    if not ball.is_finite():
+        return sympy.oo
+    if not ball.contains(0) and abs(abs(ball.mid()).log()) > _LARGEST_LOGARITHM:
+        raise UnsolvableError("a value is too large or too small to be printed")
+    figure = Figure.read(digits_of(ball, digits))
+    with precision(256):
+        is_exact = abs(ball - figure.digits * arb(10) ** figure.exponent) <= abs(ball) * arb(2) ** -80
+    while is_exact and figure.exponent < 0 and figure.digits % 10 == 0:
+        figure = Figure(figure.digits // 10, figure.exponent + 1)
+    return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula
+
+
+def slip(figure: Figure, true: arb) -> tuple[str, Figure] | None:
+    """The slip of the pen that made a true number into this one, and the number without it."""
+    if not figure.digits or not true.is_finite():
+        return None
+    text, sign = str(abs(figure.digits)), 1 if figure.digits > 0 else -1
+    options = [("the sign is wrong", Figure(-figure.digits, figure.exponent))]
+    for shift in range(1, _MOST_SHIFT):
+        times = "ten times" if shift == 1 else f"10^{shift} times"
+        for way, size in ((-shift, "large"), (shift, "small")):
+            options.append(
+                (f"a power of ten: it is {times} too {size}", Figure(figure.digits, figure.exponent + way))
+            )
+    for k in range(len(text) - 1 if len(text) > 2 else 0):
+        swapped = text[:k] + text[k + 1] + text[k] + text[k + 2 :]
+        options.append(
+            (
+                f"the digits {text[k]} and {text[k + 1]} are swapped",
+                Figure(sign * int(swapped), figure.exponent),
+            )
+        )
+    for words, mended in options:
+        # One or two digits fit too easily, unless they are the whole number.
+        if mended.fits(true) if len(text) > 2 else true.overlaps(ball_of_fraction(mended.value)):
+            return words, mended
+    return None

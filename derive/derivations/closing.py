@@ -1,0 +1,158 @@
+"""The steps that close every derivation: the values, the numbers, the inverse transforms and the curves."""
+
+import contextlib
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.algebra import budget
+from derive.algebra.balls import Numeric
+from derive.algebra.laplace.partial_fractions import Expansion, expand
+from derive.algebra.metering import if_affordable
+from derive.algebra.rational import in_s
+from derive.derivations.curves import curves
+from derive.derivations.inversion.forms import Writer, stated
+from derive.derivations.inversion.worked import inverse_facts, pole_facts, worked_facts
+from derive.derivations.opening import MOST_STATES_LISTED
+from derive.derivations.steps import Abbreviations, Equation, Step, step
+from derive.errors import UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.quantities import (
+    Availability,
+    MeanTimeToFailure,
+    Measure,
+    Probability,
+    Reliability,
+    Subject,
+)
+from derive.expressions.terms import AtTime, Transform, s, t
+from derive.expressions.unevaluated import ordered_sum
+from derive.model.distributions import Distribution
+from derive.model.model import Model
+from derive.solvers.structure import reachable_states
+
+_MOST_POLES = 16
+_MOST_VALUES = 60
+# The optional parts together stay within about one limit on work.
+_SHARE_OF_INVERSES, _SHARE_OF_PARTICULAR_FORMULAS = 0.4, 0.2
+
+
+def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    model = analysis.applied
+    formulas = [*(arrow.weight for arrow in model.arrows), *model.initial.values()]
+    formulas += [argument for law in model.distributions.values() for argument in law.arguments]
+    missing = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
+    missing += [Symbol(clock) for clock in model.clocks if clock not in model.distributions]
+    if missing and not (analysis.model.values or model.distributions):
+        return
+    results = _results(analysis, missing)
+    in_time = []
+    if not missing:
+        inverses = if_affordable(lambda: list(_inverses(analysis, lesson, names)), _SHARE_OF_INVERSES)
+        in_time = [*(inverses or []), curves(analysis)]
+    # The notes come last, when every solver has had its say.
+    yield step("results/values", missing=missing, notes=_sentences(analysis), **results)
+    yield from in_time
+
+
+def _results(analysis: Analysis, missing: list[Symbol]) -> dict[str, object]:
+    model = analysis.model
+
+    def equations(quantities: Sequence[Expr]) -> list[Equation]:
+        try:
+            with budget.bounded(share=_SHARE_OF_PARTICULAR_FORMULAS) if missing else contextlib.nullcontext():
+                found = [stated(quantity, analysis.value(quantity)) for quantity in quantities]
+        except UnsolvableError:
+            if missing:  # The general formulas stand already; the particular ones are a convenience.
+                return []
+            raise
+        return [line for line in found if line]
+
+    is_listed = len(model.states) <= MOST_STATES_LISTED
+    results = {
+        "probabilities": equations(
+            [Probability(state) for state in model.states] if is_listed and not missing else []
+        ),
+        "availability": equations([Availability()] + ([] if missing else [ordered_sum(1, -Availability())])),
+        "mean": equations([MeanTimeToFailure()]),
+        "measures": equations([Measure(name) for name in model.measures]),
+    }
+    return given_facts(model) | results
+
+
+def given_facts(model: Model) -> dict[str, object]:
+    """What `results/given` shows."""
+    writer, values = Writer(), list(model.values.items())
+    return {
+        "values": [writer.equation(name, writer.number(value)) for name, value in values[:_MOST_VALUES]],
+        "more_values": len(values) > _MOST_VALUES,
+        "distributions": [
+            {"clock": Symbol(clock), "name": law.name, "arguments": _arguments(law, writer)}
+            for clock, law in model.distributions.items()
+        ],
+    }
+
+
+def _sentences(analysis: Analysis) -> list[str]:
+    return list(
+        dict.fromkeys(part for note in analysis.notes for part in re.split(r"(?<=\.) (?=[A-Z])", note))
+    )
+
+
+def _arguments(law: Distribution, writer: Writer) -> list[dict[str, object]]:
+    roles = (field.name.replace("_", " ") for field in dataclasses.fields(law))
+    return [{"role": role, "value": writer.number(a)} for role, a in zip(roles, law.arguments, strict=True)]
+
+
+def _expansion(analysis: Analysis, subject: Subject) -> Expansion | None:
+    """The partial fractions of a transform that is rational and has few enough poles to print."""
+    if len(analysis.model.states) > MOST_STATES_LISTED:
+        return None
+    model = analysis.applied.until_failure() if subject == Reliability() else analysis.applied
+    clocks = {arrow.clock for state in reachable_states(model) for arrow in model.arrows_from[state]}
+    if not all(model.distributions[clock].phases for clock in clocks if clock):
+        return None
+    try:
+        transform = analysis.value(Transform(subject, s))
+        if transform.has(Numeric, sympy.Integral) or in_s.pole_count(transform) > _MOST_POLES:
+            return None
+        return expand(transform)
+    except UnsolvableError:
+        return None
+
+
+def _inverses(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    writer = Writer()
+    availability, reliability = (_expansion(analysis, subject) for subject in (Availability(), Reliability()))
+    if (
+        availability
+        and reliability
+        and availability.transform.expression() == reliability.transform.expression()
+    ):
+        reliability = None
+    for subject, expansion in ((Availability(), availability), (Reliability(), reliability)):
+        if expansion is None or not expansion.transform:
+            continue
+        transform, is_worked = (
+            Transform(subject, s),
+            lesson and (expansion is availability or not availability),
+        )
+        yield step(
+            "results/inverse",
+            subject="availability" if expansion is availability else "reliability",
+            **inverse_facts(transform, AtTime(subject, t), expansion, writer),
+            worked=worked_facts(transform, expansion, writer, names) if is_worked else None,
+            poles=pole_facts(expansion.modes, writer) if is_worked else None,
+        )
+    if availability and len(analysis.model.states) <= _MOST_POLES:
+        found = {state: _expansion(analysis, Probability(state)) for state in analysis.model.states}
+        if all(found.values()):
+            functions = [
+                writer.inverse(AtTime(Probability(state), t), expansion)
+                for state, expansion in found.items()
+                if expansion
+            ]
+            yield step("results/states", equations=functions)

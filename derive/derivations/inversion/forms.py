@@ -1,0 +1,213 @@
+"""How the parts of an inverse transform are written: exactly while that is short, otherwise in decimals."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.balls import Numeric, is_number, rounded, sign_of
+from derive.algebra.laplace.modes import Mode
+from derive.algebra.laplace.partial_fractions import Block, Expansion
+from derive.algebra.rational import in_s
+from derive.algebra.rational.factoring import evident_sign, factored, length, shortened
+from derive.algebra.rational.function import Packed, Ratio, pack, unpack
+from derive.algebra.rational.in_s import Coefficients
+from derive.derivations.steps import Equation, equation, joined_sum
+from derive.expressions.terms import s, t
+from derive.expressions.unevaluated import (
+    OrderedSum,
+    decimal,
+    meaning,
+    ordered_product,
+    ordered_sum,
+    quotient,
+)
+
+DIGITS = 9
+_LONGEST_FORMULA = 90
+_LONGEST_EXACT = 26  # characters
+
+
+@dataclass
+class Writer:
+    """Writes numbers, and remembers whether one was rounded since the last equation.
+
+    With `decimals`, 2/5 is written 0.4, as the values of a model are.
+    Unless `is_exact`, 1/3 and √2 are rounded.
+    """
+
+    decimals: bool = True
+    digits: int = DIGITS
+    is_exact: bool = True
+    _has_rounded: bool = False
+
+    def number(self, value: Expr) -> Expr:
+        if value.free_symbols:
+            leaves = {leaf: self.number(leaf) for leaf in value.atoms(Numeric)}
+            return value.xreplace(leaves)
+        if value.is_Integer and abs(value) < 10**12:
+            return value
+        is_short = self.is_exact and not value.has(Numeric, Packed) and _size(value) <= _LONGEST_EXACT
+        if is_short and not (self.decimals and value.is_Rational):
+            return _over_one_denominator(value)
+        text = rounded(value, self.digits)
+        if value.is_Rational and sympy.Rational(text) == value:
+            return decimal(text)
+        if is_short and value.q < 10**4:
+            return value
+        self._has_rounded = True
+        return decimal(text)
+
+    def equation(self, *sides: Expr, label: str | None = None) -> Equation:
+        approximate, self._has_rounded = self._has_rounded, False
+        return Equation(sides, label, approximate=approximate)
+
+    def stated(self, name: Expr, write: Callable[["Writer"], Expr], label: str | None = None) -> Equation:
+        """name = a formula. If one of its numbers has to be rounded, all are written as decimals."""
+        exact = self.equation(name, write(self), label=label)
+        return replace(exact, sides=(name, write(self._rounding))) if exact.approximate else exact
+
+    @property
+    def _rounding(self) -> "Writer":
+        return Writer(digits=self.digits, is_exact=False)
+
+    def inverse(self, function: Expr, expansion: Expansion, label: str | None = None) -> Equation:
+        """The inverse transform. One that has surds is given in decimals too."""
+        found = self.stated(function, lambda writer: writer._inverse(expansion), label)
+        numbers = [number for mode in expansion.modes for number in mode.numbers]
+        if found.approximate or any(n.free_symbols for n in numbers) or all(n.is_Rational for n in numbers):
+            return found
+        return replace(found, sides=(*found.sides, self._rounding._inverse(expansion)), approximate=True)
+
+    def _inverse(self, expansion: Expansion) -> Expr:
+        impulses = reversed(sympy.Add.make_args(expansion.impulses()))
+        return joined_sum(*impulses, *map(self.mode, expansion.modes))
+
+    def polynomial(self, coefficients: Sequence[Expr], variable: Expr = s) -> Expr:
+        """Falling powers of s; rising powers of t."""
+        terms = [self.number(c) * variable**power for power, c in enumerate(coefficients) if c != 0]
+        if variable == s and terms and coefficients[0].is_Add:
+            terms[:1] = sorted(terms[0].as_ordered_terms(), key=_is_negative)[::-1]
+        return ordered_sum(*(reversed(terms) if variable == s else terms))
+
+    def in_s(self, polynomial: Coefficients) -> Expr:
+        return self.polynomial([factored(coefficient) for coefficient in polynomial])
+
+    def mode(self, mode: Mode) -> Expr:
+        decay = sympy.exp(self.number(mode.rate) * t)
+        if mode.frequency == 0:
+            return self._times(mode.cosine, decay)
+        angle = self.number(mode.frequency) * t
+        waves = [(mode.cosine, sympy.cos(angle)), (mode.sine, sympy.sin(angle))]
+        present = [(amplitude, wave) for amplitude, wave in waves if any(c != 0 for c in amplitude)]
+        if len(present) == 1:
+            return self._times(present[0][0], decay, present[0][1])
+        return ordered_product(decay, ordered_sum(*(self._times(*pair) for pair in present)))
+
+    def _times(self, amplitude: Sequence[Expr], *factors: Expr) -> Expr:
+        if all(map(_is_negative, filter(None, amplitude))):
+            return -ordered_product(self.polynomial([-c for c in amplitude], t), *factors)
+        return ordered_product(self.polynomial(amplitude, t), *factors)
+
+    def function(self, modes: Iterable[Mode]) -> Expr:
+        return joined_sum(*map(self.mode, modes))
+
+    def factored_transform(self, expansion: Expansion) -> Expr:
+        """The transform over the monic factors of its denominator."""
+        return signed_fraction(self.in_s(expansion.numerator), self.product(expansion.factors))
+
+    def product(self, factors: Iterable[tuple[Coefficients, int]]) -> Expr:
+        return ordered_product(*(self.in_s(factor) ** order for factor, order in factors))
+
+    def fraction(self, block: Block, power: int) -> Expr:
+        numerator, below = block.numerators[power - 1], self.in_s(block.factor) ** power
+        if sum(map(bool, numerator)) < 2:
+            return signed_fraction(self.in_s(numerator), below) if numerator else sympy.S.Zero
+        # A linear numerator is cleared of fractions, and of a leading minus sign.
+        whole, one = in_s.assembled(block.field, numerator), block.field.context.constant(1)
+        sign = -1 if evident_sign(numerator[-1]) == -1 else 1
+        scale = factored(Ratio(block.field, whole.denominator, one))
+        above = in_s.coefficients(block.field, sign * whole.numerator)
+        if scale.is_Integer and (
+            scale >= 10**6 or not self.is_exact or (self.decimals and 10**6 % scale == 0)
+        ):
+            scale, above = sympy.S.One, [block.field.constant(sign) * c for c in numerator]
+        return sign * quotient(self.in_s(above), ordered_product(scale, below))
+
+    def fractions(self, expansion: Expansion) -> Expr:
+        blocks = expansion.blocks
+        exact = (self.fraction(block, k + 1) for block in blocks for k in range(len(block.numerators)))
+        numeric = (part for mode in expansion.numeric for part in self._numeric_fractions(mode))
+        return joined_sum(self.in_s(expansion.polynomial), *exact, *numeric)
+
+    def _numeric_fractions(self, mode: Mode) -> Iterable[Expr]:
+        """The transforms of t^k exp(rate t), times the cosine and the sine."""
+        shifted, wave = ordered_sum(s, self.number(-mode.rate)), mode.frequency
+        for k, cosine in enumerate(mode.cosine):
+            scale = math.factorial(k)
+            if wave == 0:
+                yield signed_fraction(self.number(scale * cosine), shifted ** (k + 1))
+                continue
+            # The real part of (cosine - i sine) (shifted + i wave)^(k + 1), by the binomial theorem.
+            cycle = (cosine, mode.sine[k], -cosine, -mode.sine[k])
+            weights = [scale * math.comb(k + 1, j) * wave**j * cycle[j % 4] for j in range(k + 2)]
+            above = ordered_sum(
+                *(self.number(w) * shifted ** (k + 1 - j) for j, w in enumerate(weights) if w != 0)
+            )
+            yield quotient(above, ordered_sum(shifted**2, self.number(wave) ** 2) ** (k + 1))
+
+
+def stated(name: Expr, value: Expr, label: str | None = None) -> Equation | None:
+    """name = exact value ≈ decimals, with whichever of the two can be given."""
+    if value.is_infinite:
+        return equation(name, value, label=label)
+    if not is_number(value):
+        formula = shortened(pack(value))
+        writer = Writer()
+        return (
+            writer.equation(name, writer.number(formula), label=label)
+            if length(formula) <= _LONGEST_FORMULA
+            else None
+        )
+    exact, value = Writer(decimals=False), shortened(value)
+    digits = decimal(rounded(value, exact.digits))
+    if value.is_Rational and meaning(digits) == value:
+        return equation(name, Writer().number(value), label=label)
+    short = exact.number(value)
+    if short.is_Integer:
+        return equation(name, short, label=label)
+    is_rounded = exact.equation().approximate
+    return Equation((name, digits) if is_rounded else (name, short, digits), label, approximate=True)
+
+
+def _is_negative(term: Expr) -> bool:
+    if is_number(term):
+        return sign_of(term) < 0
+    return not term.is_Add and term.could_extract_minus_sign()
+
+
+def _over_one_denominator(value: Expr) -> Expr:
+    """A sum such as √5/2 - 3/2 as -(3 - √5)/2."""
+    if not value.is_Add:
+        return value
+    sign = sign_of(value) or 1
+    below = math.lcm(*(term.as_coeff_Mul()[0].q for term in value.args))
+    terms = sorted((sign * below * term for term in value.args), key=_is_negative)
+    return sympy.Rational(sign, below) * ordered_sum(*terms)
+
+
+def signed_fraction(above: Expr, below: Expr) -> Expr:
+    """A fraction with its minus sign in front, and with no fraction inside its numerator."""
+    if above.could_extract_minus_sign() and not above.is_Add:
+        return -signed_fraction(-above, below)
+    top, bottom = (above, 1) if isinstance(above, OrderedSum) else sympy.fraction(above)
+    return quotient(top, ordered_product(bottom, below))
+
+
+def _size(value: Expr) -> int:
+    """About how many characters a number takes."""
+    if (symbols := length(value)) > 4 * _LONGEST_EXACT:  # Too long to be exact, and slow to print.
+        return symbols
+    return len(str(unpack(value)).replace("sqrt", "").replace(" ", ""))

@@ -1,0 +1,198 @@
+"""From the Kolmogorov equations to availability, MTTF and their inverse transforms, in general parameters."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import sympy
+from sympy import Expr
+
+from derive.algebra import budget
+from derive.algebra.rational.factoring import length
+from derive.algebra.rational.function import Ratio
+from derive.derivations.inversion.symbolic import symbolic_inverse_facts
+from derive.derivations.kolmogorov.solution import Solution
+from derive.derivations.kolmogorov.steady_state import (
+    LONGEST_REPEATED,
+    long_run_facts,
+    mean_facts,
+    measure_equations,
+)
+from derive.derivations.kolmogorov.system import (
+    differential_equation,
+    flows,
+    in_time,
+    restricted,
+    transformed_system,
+    verify,
+)
+from derive.derivations.opening import laplace_integral
+from derive.derivations.steps import Abbreviations, Equation, Step, equation, step
+from derive.derivations.substitution import as_equation
+from derive.errors import UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.quantities import (
+    Availability,
+    MeanTimeToFailure,
+    MissionProbability,
+    Probability,
+    Reliability,
+    Subject,
+)
+from derive.expressions.terms import AtTime, Diff, Transform, s, t
+from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
+from derive.model.model import Model
+from derive.solvers.balance_equation import Balance
+from derive.solvers.structure import reachable_states
+
+MOST_EQUATIONS = 40
+_SAMPLE_EQUATIONS = 4
+_SHARE_OF_WORK = 0.2  # The report stands without the verification at its values.
+
+
+def derive_kolmogorov(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    model = analysis.model.without_values().applied()
+    system = transformed_system(model)
+    yield from _equations(model, system, lesson)
+    reached = set(reachable_states(model))
+    solution = Solution.of(restricted(system, reached), Probability, names, conserving=True)
+    transforms: dict[Subject, Ratio] = {}
+    if solution is None:
+        yield step(
+            "kolmogorov/too-large", shown=len(system) <= MOST_EQUATIONS, **_verified_at_values(analysis)
+        )
+    else:
+        yield from _solution(model, solution, lesson)
+        if solution.is_general:
+            transforms[Availability()] = solution.total(model.up)
+    if measures := measure_equations(model):
+        yield step("kolmogorov/measures", equations=measures)
+    reliability, facts = _mission(model, solution, lesson, names)
+    yield step("kolmogorov/reliability", **facts)
+    if reliability is not None:
+        transforms[Reliability()] = reliability
+    if solution is not None and solution.is_general:
+        transforms.update({Probability(state): ratio for state, ratio in solution.transforms.items()})
+    if any(ratio.packed().free_symbols - {s} for ratio in transforms.values()):
+        yield step("kolmogorov/inverse", lesson=lesson, **symbolic_inverse_facts(transforms, names))
+
+
+def _transform(state: str) -> Expr:
+    return Transform(Probability(state), s)
+
+
+def _equations(model: Model, system: Mapping[str, Balance], lesson: bool) -> Iterator[Step]:
+    complete = len(system) <= MOST_EQUATIONS
+    shown = system if complete else dict(itertools.islice(system.items(), _SAMPLE_EQUATIONS))
+    start = [equation(AtTime(Probability(state), 0), share) for state, share in model.initial.items()]
+    common = {"complete": complete, "count": len(system), "lesson": lesson}
+    example = max(shown, key=lambda state: (state in model.initial, len(system[state].inflows)))
+    balance = system[example]
+    out, into = flows(example, balance)
+    forward = [differential_equation(state, b) for state, b in shown.items()]
+    yield step(
+        "kolmogorov/equations",
+        equations=forward,
+        start=start[:MOST_EQUATIONS],
+        start_is_whole=len(start) <= MOST_EQUATIONS,
+        others=len(start) < len(system),
+        example={"state": example, "now": in_time(example), "rate": balance.diagonal - s, "out": out},
+        inflows=list(zip(balance.inflows, into, strict=True)),
+        **common,
+    )
+    derivative_rule = ordered_sum(ordered_product(s, _transform(example)), -balance.constant)
+    term_by_term = ordered_sum(
+        -ordered_product(balance.diagonal - s, _transform(example)),
+        *(ordered_product(rate, _transform(source)) for source, rate in balance.inflows.items()),
+    )
+    yield step(
+        "kolmogorov/transforms",
+        equations=[as_equation(b, state, _transform, f"transformed:{state}") for state, b in shown.items()],
+        example={"state": example, "transform": _transform(example), "start": balance.constant},
+        forward=forward,
+        derivative_rule=equation(
+            laplace_integral(Diff(in_time(example), t)),
+            ordered_sum(ordered_product(s, _transform(example)), -AtTime(Probability(example), 0)),
+        ),
+        term_by_term=equation(derivative_rule, term_by_term),
+        **common,
+    )
+
+
+def _solution(model: Model, solution: Solution, lesson: bool) -> Iterator[Step]:
+    availability, numerator = solution.summed(Availability(), model.up)
+    yield step(
+        "kolmogorov/solution",
+        work=solution.facts(lesson),
+        unreachable=[state for state in model.states if state not in solution.transforms],
+        availability=availability,
+        numerator=numerator,
+    )
+    states = list(solution.transforms)
+    through_root = solution.through_root(*solution.sums(states))
+    sums = [ordered_sum(*map(_transform, states)), through_root, quotient(1, s)]
+    if length(through_root) > LONGEST_REPEATED:
+        del sums[1]
+    starts = [
+        equation(sympy.Limit(ordered_product(s, _transform(state)), s, sympy.oo), share)
+        for state, share in model.initial.items()
+    ]
+    yield step(
+        "kolmogorov/verification",
+        total=Equation(tuple(dict.fromkeys(sums)), "total"),
+        starts=starts,
+        is_general=solution.is_general,
+        others=len(starts) < len(states),
+        lesson=lesson,
+    )
+    yield step("kolmogorov/long-run", lesson=lesson, **long_run_facts(model, solution))
+
+
+def _verified_at_values(analysis: Analysis) -> dict[str, bool]:
+    """Where the general solution is too large, verify the one at the model's values, if that is exact."""
+    model = analysis.applied
+    if len(model.states) > MOST_EQUATIONS:
+        return {"verified": False}
+    try:
+        with budget.bounded(share=_SHARE_OF_WORK):
+            transforms = {state: Ratio.of(analysis.value(_transform(state))) for state in model.states}
+            verify(transformed_system(model), transforms)
+    except UnsolvableError:
+        return {"verified": False}
+    return {"verified": True, "at_values": bool(analysis.model.values)}
+
+
+def _mission(
+    model: Model, whole: Solution | None, lesson: bool, names: Abbreviations
+) -> tuple[Ratio | None, dict[str, object]]:
+    """R(s) and what `kolmogorov/reliability` shows."""
+    mission, failed = model.until_failure(), set(model.failed)
+    reached = set(reachable_states(mission))
+    working = [state for state in model.states if state in reached - failed]
+    facts: dict[str, object] = {"lesson": lesson, "failed": model.failed}
+    if not working or not reached & failed:
+        mean = sympy.oo if working else sympy.S.Zero
+        return None, facts | {
+            "trivial": "safe" if working else "lost",
+            "mean": equation(MeanTimeToFailure(), mean),
+        }
+    solution = whole
+    facts |= {"example_state": working[0], "example": AtTime(MissionProbability(working[0]), t)}
+    if whole is None or mission.arrows != model.arrows:
+        system = restricted(transformed_system(mission), set(working))
+        solution = Solution.of(system, MissionProbability, names, conserving=False)
+        if len(system) <= MOST_EQUATIONS:
+            facts["equations"] = [
+                as_equation(b, k, lambda j: Transform(MissionProbability(j), s)) for k, b in system.items()
+            ]
+        if solution is None:
+            return None, facts | {"too_large": True}
+        facts["work"] = solution.facts(lesson)
+    assert solution is not None
+    shown = None
+    if solution is whole and set(working) == set(model.up) & set(solution.transforms):
+        facts["same_as_availability"] = equation(AtTime(Reliability(), t), AtTime(Availability(), t))
+    else:
+        shown, numerator = solution.summed(Reliability(), working)
+        facts |= {"transform": shown, "numerator": numerator}
+    general = solution.total(working) if solution.is_general else None
+    return general, facts | mean_facts(solution, working, shown)

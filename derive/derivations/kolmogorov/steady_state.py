@@ -1,0 +1,115 @@
+"""The final-value theorem applied to a solution: long-run probabilities, availability and measures."""
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.rational import in_s
+from derive.algebra.rational.factoring import factored, length
+from derive.algebra.rational.function import Ratio
+from derive.derivations.kolmogorov.solution import Solution
+from derive.derivations.steps import Equation, equation
+from derive.errors import VerificationError
+from derive.expressions.quantities import (
+    Availability,
+    MeanTimeToFailure,
+    Measure,
+    Probability,
+    Reliability,
+    Subject,
+)
+from derive.expressions.terms import Transform, s
+from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
+from derive.model.model import Model, Reward
+
+_LONGEST_EXPLICIT = 110
+_LONGEST_BESIDE_NESTED = 36
+LONGEST_REPEATED = 80
+"""Of a sum whose terms have all been displayed before."""
+
+
+def explicit(ratio: Ratio | None, longest: int = _LONGEST_EXPLICIT) -> Expr | None:
+    """A rational function in the parameters themselves, if that is short enough to read."""
+    if ratio is None or ratio.size > 4 * longest:
+        return None
+    formula = factored(ratio)
+    return formula if length(formula) <= longest else None
+
+
+def final_value(transform: Ratio) -> Ratio:
+    value = in_s.at_zero(transform * transform.field.ratio(s))
+    if value is None:
+        raise VerificationError("the transform of a probability has a repeated pole at 0")
+    return value
+
+
+def limit_of(subject: Subject) -> Expr:
+    return sympy.Limit(ordered_product(s, Transform(subject, s)), s, 0)
+
+
+def long_run_facts(model: Model, solution: Solution) -> dict[str, object]:
+    values = {state: final_value(transform) for state, transform in solution.transforms.items()}
+    root, work = solution.root, solution.substitution
+    up = [state for state in model.up if state in values]
+    availability = [Availability(), ordered_sum(*map(Probability, up))]
+    total = final_value(solution.total(up)) if solution.is_general else None
+    facts: dict[str, object] = {"root": root, "transient": [state for state in values if not values[state]]}
+    if values[root] and len(values) > 1 and not any(work.offsets.values()):
+        # The root is recurrent and everything is reached from it: each state is a multiple of the root.
+        shares = {k: _share(solution, factor) for k, factor in work.factors.items()}
+        facts["proportions"] = [
+            equation(Probability(k), ordered_product(share, Probability(root)))
+            for k, share in shares.items()
+            if k != root
+        ]
+        whole = ordered_sum(1, *(share for k, share in shares.items() if k != root))
+        facts["root_value"] = equation(Probability(root), limit_of(Probability(root)), quotient(1, whole))
+        nested = ordered_product(ordered_sum(*(shares[k] for k in up)), Probability(root))
+        closed_form = explicit(total, _LONGEST_BESIDE_NESTED)
+        if closed_form is not None or length(nested) <= LONGEST_REPEATED:
+            availability.append(nested if closed_form is None else closed_form)
+    else:
+        shown = {k: explicit(value) if solution.is_general else None for k, value in values.items() if value}
+        facts["limits"] = [
+            equation(Probability(k), limit_of(Probability(k)), *([] if v is None else [v]))
+            for k, v in shown.items()
+        ]
+        facts["too_long"] = None in shown.values()
+        if (closed_form := explicit(total)) is not None:
+            availability.append(closed_form)
+    return facts | {"availability": Equation(tuple(dict.fromkeys(availability)), "availability")}
+
+
+def _share(solution: Solution, nested: Expr) -> Expr:
+    formula = explicit(solution.at_zero(nested), max(24, 2 * length(nested)))
+    return nested.xreplace({s: sympy.S.Zero}) if formula is None else formula
+
+
+def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -> dict[str, object]:
+    """The MTTF in the rates themselves, or else through the named parts of `shown`, the transform of R."""
+    sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
+    value = in_s.at_zero(solution.total(working))
+    formula = sympy.oo if value is None else explicit(value if solution.is_general else None)
+    if formula is not None:
+        sides.append(formula)
+    elif shown is not None:
+        sides.append(shown.sides[-1].xreplace({s: sympy.S.Zero}))
+    return {"mean": Equation(tuple(sides), "mttf"), "infinite": value is None, "too_long": formula is None}
+
+
+def measure_equations(model: Model) -> list[Equation]:
+    """Each measure in terms of the long-run probabilities."""
+    rates = {(arrow.source, arrow.target): arrow.weight for arrow in model.arrows}
+
+    def earned(reward: Reward) -> Expr:
+        weights = dict(reward.states)
+        for jump, weight in reward.jumps.items():
+            weights[jump[0]] = weights.get(jump[0], 0) + weight * rates.get(jump, 0)
+        return ordered_sum(
+            *(ordered_product(weight, Probability(state)) for state, weight in weights.items())
+        )
+
+    return [
+        equation(Measure(name), earned(measure) if isinstance(measure, Reward) else measure)
+        for name, measure in model.measures.items()
+        if not isinstance(measure, Reward) or len(measure.states) + len(measure.jumps) <= 40
+    ]

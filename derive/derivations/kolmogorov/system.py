@@ -1,0 +1,86 @@
+"""The Kolmogorov equations of a Markov model, their transforms, and the test of a solution."""
+
+from collections.abc import Mapping
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.rational import in_s
+from derive.algebra.rational.factoring import length
+from derive.algebra.rational.function import Field, Ratio
+from derive.derivations.steps import Equation, equation
+from derive.errors import VerificationError
+from derive.expressions.quantities import Probability
+from derive.expressions.terms import AtTime, Diff, s, t
+from derive.expressions.unevaluated import ordered_product, ordered_sum
+from derive.model.model import Model
+from derive.solvers.balance_equation import Balance
+
+
+def transformed_system(model: Model) -> dict[str, Balance]:
+    inflows: dict[str, dict[str, Expr]] = {state: {} for state in model.states}
+    outflows: dict[str, list[Expr]] = {state: [] for state in model.states}
+    for state in model.states:
+        for arrow in model.arrows_from[state]:
+            if arrow.target != state:
+                inflows[arrow.target][state] = arrow.weight
+                outflows[state].append(arrow.weight)
+    return {
+        state: Balance(s + _total(outflows[state]), model.initial.get(state, sympy.S.Zero), inflows[state])
+        for state in model.states
+    }
+
+
+def _total(rates: list[Expr]) -> Expr:
+    """The sum of some rates, multiplied out where that shortens it, as for cλ + (1 - c)λ."""
+    total = sympy.Add(*rates)
+    expanded = Ratio.of(total).expression()
+    return expanded if length(expanded) < length(total) else total
+
+
+def restricted(system: Mapping[str, Balance], states: set[str]) -> dict[str, Balance]:
+    """The equations of some states, where the others have no flow into them."""
+    return {
+        state: Balance(b.diagonal, b.constant, {j: rate for j, rate in b.inflows.items() if j in states})
+        for state, b in system.items()
+        if state in states
+    }
+
+
+def in_time(state: str) -> Expr:
+    return AtTime(Probability(state), t)
+
+
+def flows(state: str, balance: Balance) -> tuple[Expr, list[Expr]]:
+    """The flow of probability out of a state, and the flows into it."""
+    into = [ordered_product(rate, in_time(source)) for source, rate in balance.inflows.items()]
+    return ordered_product(balance.diagonal - s, in_time(state)), into
+
+
+def differential_equation(state: str, balance: Balance) -> Equation:
+    out, into = flows(state, balance)
+    return equation(Diff(in_time(state), t), ordered_sum(-out, *into), label=f"forward:{state}")
+
+
+def verify(system: Mapping[str, Balance], solution: Mapping[str, Ratio], conserving: bool = True) -> None:
+    """Test transforms against the system, the initial-value theorem and, if `conserving`, the sum 1/s."""
+    coefficients = [c for b in system.values() for c in b.coefficients]
+    field = Field.covering([s, *coefficients, *(ratio.packed() for ratio in solution.values())])
+    found = {state: ratio.within(field) for state, ratio in solution.items()}
+    common = field.context.constant(1)
+    for ratio in found.values():
+        common *= ratio.denominator / ratio.denominator.gcd(common)
+    # Over one denominator the sums need no greatest common divisors.
+    one = field.context.constant(1)
+    above = {k: Ratio(field, r.numerator * (common / r.denominator), one) for k, r in found.items()}
+    below, variable = Ratio(field, common, one), field.ratio(s)
+    for state, balance in system.items():
+        start = field.ratio(balance.constant)
+        inflow = sum((field.ratio(rate) * above[j] for j, rate in balance.inflows.items()), start * below)
+        if field.ratio(balance.diagonal) * above[state] - inflow:
+            raise VerificationError(f"the solution does not satisfy the equation of state {state}")
+        scaled = Ratio(field, variable.numerator * found[state].numerator, found[state].denominator)
+        if in_s.at_infinity(scaled) != start:
+            raise VerificationError(f"the initial-value theorem fails for state {state}")
+    if conserving and sum(above.values(), field.constant(0)) * variable - below:
+        raise VerificationError("the transforms do not sum to 1/s")

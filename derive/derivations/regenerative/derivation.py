@@ -1,0 +1,343 @@
+"""From the kernel to availability, the measures and MTTF, as formulas in p_ij and the means."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra.graphs import closed_components, reached
+from derive.algebra.metering import metered
+from derive.derivations.regenerative.kernel import kernel_steps, loop_equations, verify_period
+from derive.derivations.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
+from derive.derivations.regenerative.particular import Results
+from derive.derivations.regenerative.weights import START, TRIALS, Rows, Weights, times
+from derive.derivations.short_forms import size
+from derive.derivations.steps import (
+    SHARE_OF_DERIVATION,
+    Abbreviations,
+    Equation,
+    Step,
+    equation,
+    joined_sum,
+    step,
+)
+from derive.errors import LimitError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure
+from derive.expressions.regenerative import OfState, StepDensity, StepTransform, TransformOfState
+from derive.expressions.terms import AtTime, Named, StepMean, Transform, s, t
+from derive.expressions.unevaluated import ordered_sum, quotient
+from derive.model.model import Reward
+from derive.solvers.mrgp.kernel import Period
+from derive.solvers.mrgp.regeneration import Scheme
+
+_MOST_STATES = 40
+_MOST_PIECES = 250
+_LONGEST_NESTED = 36
+
+
+def derive_regenerative(analysis: Analysis, lesson: bool, names: Abbreviations) -> list[Step]:
+    scheme = Scheme(analysis.model.without_values().applied())
+    steps: list[Step] = []
+    try:
+        with metered(SHARE_OF_DERIVATION):
+            derivation = _Derivation(analysis, scheme, lesson, names)
+            steps.extend(derivation.steps())
+    except LimitError:
+        return [*steps, step("regenerative/too-large", begun=bool(steps), count=len(scheme.entries))]
+    facts = derivation.results.particular_case()
+    return [*steps, step("regenerative/particular", **facts)] if facts else steps
+
+
+def _periods(scheme: Scheme) -> dict[str, Period]:
+    """The verified periods, if their formulas can be printed."""
+    periods = {entry: Period(scheme, entry) for entry in scheme.entries}
+    counts = itertools.accumulate(len(period.lasting()) for period in periods.values())
+    if len(scheme.states) > _MOST_STATES or any(count > _MOST_PIECES for count in counts):
+        raise LimitError("the kernel is too large to read")
+    for period in periods.values():
+        verify_period(period)
+    return periods
+
+
+@dataclass(frozen=True)
+class _Class:
+    """A closed class: the chance of ending in it, its weights, and the name of their sum with the means."""
+
+    chance: Expr
+    members: list[str]
+    weights: Weights | None  # None for an absorbing state
+    denominator: Expr
+
+
+class _Derivation:
+    def __init__(self, analysis: Analysis, scheme: Scheme, lesson: bool, names: Abbreviations) -> None:
+        self.scheme, self.model, self.lesson, self.names = scheme, scheme.model, lesson, names
+        self.letters = letters_for(analysis.model, scheme.spare_letters[:2], names)
+        self.periods = _periods(scheme)
+        self.constants = Constants(self.periods, self._namer("constant"))
+        self.results = Results(analysis, self.constants, names)
+        self._weight = self._of("weight")
+        self.classes: list[_Class] = []
+
+    def steps(self) -> Iterator[Step]:
+        yield from kernel_steps(self.constants, self.lesson)
+        yield step("regenerative/equations", lesson=self.lesson, **self._equations())
+        yield step("regenerative/solution", lesson=self.lesson, trials=TRIALS, **self._solution())
+        yield step("regenerative/long-run", lesson=self.lesson, **self._long_run())
+        if self.model.measures:
+            yield step("regenerative/measures", lesson=self.lesson, **self._measures())
+        yield step("regenerative/reliability", lesson=self.lesson, **self._mission())
+
+    def _of(self, role: str, *variables: Expr, kind: type[OfState] = OfState) -> Callable[[str | Expr], Expr]:
+        """The symbol of a role, for any state."""
+        return lambda state: kind(self.letters[role], state, *variables)
+
+    def _namer(self, role: str, *variables: Expr) -> Callable[[], Expr]:
+        return lambda: Named(self.names.numbered(self.letters[role]), *variables)
+
+    def _from_start(self, rows: Rows) -> tuple[Rows, str]:
+        """The part of a chain that the start leads to, and its root."""
+        initial = {i: share for i, share in self.model.initial.items() if i in rows}
+        met = set(reached(rows, initial))
+        rows = {i: row for i, row in rows.items() if i in met}
+        return (
+            (rows, next(iter(initial))) if len(self.model.initial) == 1 else ({START: initial, **rows}, START)
+        )
+
+    def _sources(self) -> dict[str, Expr]:
+        up = Reward.time_in(self.model.up)
+        functions = {i: function_of(period.earned(up), self.scheme) for i, period in self.periods.items()}
+        return {i: function for i, function in functions.items() if function != 0}
+
+    def _equations(self) -> dict[str, object]:
+        u, sources = self.scheme.age, self._sources()
+        now, earlier, source = (
+            self._of("availability", t),
+            self._of("availability", ordered_sum(t, -u)),
+            self._of("source", t),
+        )
+        image, source_image = (
+            self._of(role, s, kind=TransformOfState) for role in ("availability", "source")
+        )
+        in_time, transformed = [], []
+        for i, period in self.periods.items():
+            later = joined_sum(*(times(StepDensity(u, i, j), earlier(j)) for j in period.exits))
+            convolution = sympy.Integral(later, (u, 0, t)) if period.exits else S.Zero
+            in_time.append(
+                equation(
+                    now(i),
+                    joined_sum(source(i) if i in sources else S.Zero, convolution),
+                    label=f"renewal:{i}",
+                )
+            )
+            products = (times(StepTransform(s, i, j), image(j)) for j in period.exits)
+            transformed.append(
+                equation(image(i), joined_sum(source_image(i) if i in sources else S.Zero, *products))
+            )
+        starts = (times(share, now(i)) for i, share in self.model.initial.items())
+        example = max(self.periods, key=lambda i: (i in sources, len(self.periods[i].exits)))
+        return {
+            "unknown": now(ANY),
+            "source": source(ANY),
+            "whole": equation(AtTime(Availability(), t), joined_sum(*starts)),
+            "sources": [equation(source(i), function) for i, function in sources.items()],
+            "zeros": len(sources) < len(self.periods),
+            "equations": in_time,
+            "transformed": transformed,
+            "example": {
+                "state": example,
+                "label": f"renewal:{example}",
+                "u": u,
+                "next": list(self.periods[example].exits),
+            },
+        }
+
+    def _solution(self) -> dict[str, object]:
+        kernel = {i: {j: StepTransform(s, i, j) for j in p.exits} for i, p in self.periods.items()}
+        rows, root = self._from_start(kernel)
+        weights = Weights(rows, root, self._namer("transform part", s))
+        weight, source = self._of("weight", s), self._of("source", s, kind=TransformOfState)
+        sources = {i: source(i) for i in self._sources()}
+        above, below = (Named(self.names.indexed(letter), s) for letter in "ND")
+        known = {START: weights.hubs[root]}
+        conditions = [
+            equation(
+                weight(j),
+                joined_sum(
+                    *(times(known.get(i) or weight(i), row[j]) for i, row in rows.items() if j in row)
+                ),
+            )
+            for j in rows
+            if j != root
+        ]
+        return {
+            "root": root,
+            "weight": weight(ANY),
+            "conditions": conditions,
+            "parts": weights.definitions,
+            "weights": _listed(weights, weight),
+            "transform": equation(Transform(Availability(), s), quotient(above, below), label="transform:A"),
+            "numerator": equation(above, *_sums(weights, weight, sources)),
+            "denominator": equation(below, weights.denominator),
+        }
+
+    def _solved(self, rows: Rows, root: str, closed: bool = False) -> Weights:
+        weights = Weights(rows, root, self._namer("part"), closed)
+        self.results.define(weights.definitions)
+        return weights
+
+    def _long_run(self) -> dict[str, object]:
+        rows = {i: {j: self.constants.step(i, j) for j in period.exits} for i, period in self.periods.items()}
+        closed = [[i for i in rows if i in members] for members in closed_components(rows)]
+        closed.sort(key=lambda members: list(rows).index(members[0]))
+        passing = [i for i in rows if not any(i in members for members in closed)]
+        lines: list[Equation] = []
+        chances = self._chances(rows, passing, closed, lines) if len(closed) > 1 else [S.One]
+        parts, visits, denominators = [], [], []
+        for chance, members in zip(chances, closed, strict=True):
+            weights, name = None, S.One
+            if self.periods[members[0]].exits:
+                weights = self._solved({i: rows[i] for i in members}, members[0], closed=True)
+                name = Named(self.names.numbered("D"))
+                parts += weights.definitions
+                visits += self.results.define(_listed(weights, self._weight))
+                means = {i: StepMean(i) for i in members}
+                denominators += self.results.define([equation(name, *_sums(weights, self._weight, means))])
+            self.classes.append(_Class(chance, members, weights, name))
+        numerators, result = self._share(Availability(), Reward.time_in(self.model.up))
+        return {
+            "clocks": bool(self.model.clocks),
+            "may_cycle": any(all(self.scheme.clocks[i] for i in members) for members in closed),
+            "scaled": times(s, Transform(Availability(), s)),
+            "absorbing": [found.members[0] for found in self.classes if found.weights is None],
+            "passing": passing,
+            "classes": closed,
+            "chances": lines,
+            "weight": self._weight(ANY),
+            "parts": parts,
+            "visits": visits,
+            "denominators": denominators,
+            "numerators": numerators,
+            "result": result,
+            "constants": self.constants.introduced(),
+        }
+
+    def _chances(
+        self, rows: Rows, passing: list[str], closed: list[list[str]], lines: list[Equation]
+    ) -> list[Expr]:
+        inner = {i: {j: p for j, p in rows[i].items() if j in passing} for i in passing}
+        weights = self._solved(*self._from_start(inner))
+        lines += weights.definitions
+        steps = {START: self.model.initial, **rows}
+        names = [Named(self.names.numbered("omega")) for _ in closed]
+        for name, members in zip(names, closed, strict=True):
+            entering = {
+                i: joined_sum(*(p for j, p in steps[i].items() if j in members)) for i in weights.rows
+            }
+            lines += self.results.define(
+                [equation(name, quotient(weights.total(entering), weights.denominator))]
+            )
+        return names
+
+    def _share(self, name: Expr, reward: Reward) -> tuple[list[Equation], Equation]:
+        """The numerators of a long-run value, and that value as N/D, added up over the closed classes."""
+        numerators, shares = [], []
+        for found in self.classes:
+            if found.weights is None:
+                period = self.periods[found.members[0]]
+                shares.append(times(found.chance, period.function(period.earned(reward))))
+                continue
+            amounts = {i: self.constants.earned(self.periods[i], reward, name) for i in found.members}
+            if any(amount != 0 for amount in amounts.values()):
+                above = Named(self.names.numbered("N"))
+                numerators += self.results.define(
+                    [equation(above, *_sums(found.weights, self._weight, amounts))]
+                )
+                shares.append(times(found.chance, quotient(above, found.denominator)))
+        return numerators, self.results.stated(name, joined_sum(*shares))
+
+    def _measures(self) -> dict[str, object]:
+        rewards = {name: m for name, m in self.model.measures.items() if isinstance(m, Reward)}
+        found = [self._share(Measure(name), reward) for name, reward in rewards.items()]
+        return {
+            "shares": any(reward.states for reward in rewards.values()),
+            "counts": any(reward.jumps for reward in rewards.values()),
+            "source": self._of("source", t)(ANY),
+            "measures": [result for _, result in found],
+            "numerators": [line for lines, _ in found for line in lines],
+            "constants": self.constants.introduced(),
+            "formulas": [equation(Measure(n), m) for n, m in self.model.measures.items() if n not in rewards],
+        }
+
+    def _mission(self) -> dict[str, object]:
+        scheme, name = self.scheme.until_failure(), MeanTimeToFailure()
+        periods = {i: period for i, period in _periods(scheme).items() if i not in self.model.failed}
+        onward = {i: [j for j in period.exits if j in periods] for i, period in periods.items()}
+        safe = [
+            m for m in closed_components(onward) if all(len(onward[i]) == len(periods[i].exits) for i in m)
+        ]
+        if safe or not periods:
+            return {
+                "trivial": "safe" if safe else "lost",
+                "result": equation(name, S.Infinity if safe else S.Zero),
+            }
+        cut = [i for i, period in periods.items() if period.states != self.periods[i].states]
+        rows, means = {}, {}
+        for i, period in periods.items():
+            rows[i] = {
+                j: self.constants.named(period, j, j) if i in cut else self.constants.step(i, j)
+                for j in onward[i]
+            }
+            means[i] = (
+                self.constants.named(period, Reward.time_in(period.states), name) if i in cut else StepMean(i)
+            )
+        weights = self._solved(*self._from_start(rows))
+        lifetime, weight = self._of("lifetime"), self._of("mission weight")
+        numerator, lines = weights.total(means), [*weights.definitions]
+        if size(numerator) > 3 * _LONGEST_NESTED:
+            lines += self.results.define(_listed(weights, weight))
+            numerator = _sums(weights, weight, means)[0]
+        mean = numerator
+        if weights.denominator != 1:
+            above, below = (Named(self.names.letter(f"{letter}_0")) for letter in "ND")
+            lines[:0] = self.results.define(
+                [equation(above, numerator), equation(below, weights.denominator)]
+            )
+            mean = quotient(above, below)
+        starts = joined_sum(
+            *(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in periods)
+        )
+        constants = self.constants.introduced()
+        new = [constant["name"] for constant in constants]
+        return {
+            "unknown": lifetime(ANY),
+            "cut": cut,
+            "constants": constants,
+            "reused": [{"state": i, "mean": means[i]} for i in cut if means[i] not in new],
+            "loops": loop_equations({i: periods[i] for i in cut}),
+            "transfers": [scheme.transfer(ANY, PASSED, t), self.scheme.transfer(ANY, PASSED, t)],
+            "equations": [
+                equation(lifetime(i), joined_sum(means[i], *(times(p, lifetime(j)) for j, p in row.items())))
+                for i, row in rows.items()
+            ],
+            "lines": lines,
+            "result": self.results.stated(name, mean, starts),
+        }
+
+
+def _listed(weights: Weights, weight: Callable[[str], Expr]) -> list[Equation]:
+    return [
+        equation(weight(state), formula)
+        for state, formula in weights.formulas(weight).items()
+        if state != START
+    ]
+
+
+def _sums(weights: Weights, weight: Callable[[str], Expr], amounts: Mapping[str, Expr]) -> list[Expr]:
+    """The sum of the weights times the amounts, and the same without the weights if that is short."""
+    plain = joined_sum(*(times(weight(i), amount) for i, amount in amounts.items() if i in weights.rows))
+    nested = weights.total(amounts)
+    return list(dict.fromkeys([plain, nested] if size(nested) <= _LONGEST_NESTED else [plain]))

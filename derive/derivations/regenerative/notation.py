@@ -1,0 +1,184 @@
+"""The symbols of the derivation, and the formula that each constant stands for."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra.rational.factoring import factored
+from derive.algebra.rational.function import Ratio
+from derive.derivations.regenerative.weights import times
+from derive.derivations.short_forms import shortest
+from derive.derivations.steps import Abbreviations, equation, joined_sum
+from derive.expressions.names import split_name
+from derive.expressions.quantities import Availability, MeanTimeToFailure
+from derive.expressions.terms import Density, StepMean, StepProbability, Survival, t
+from derive.expressions.unevaluated import meaning
+from derive.model.model import Model, Reward
+from derive.solvers.mrgp.closed_forms import with_distributions
+from derive.solvers.mrgp.integrals import Piece
+from derive.solvers.mrgp.kernel import Period
+from derive.solvers.mrgp.regeneration import Scheme
+
+ANY, NEXT, PASSED = sympy.symbols("i j k")
+
+_LETTERS = {
+    "availability": "A X Y",
+    "source": "U Z M",
+    "weight": "w v x nu omega",
+    "mission weight": "v y z rho",
+    "lifetime": "T tau theta",
+    "constant": "c z kappa zeta",
+    "part": "b a d xi",
+    "transform part": "B E Xi",
+}
+
+
+def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -> dict[str, str]:
+    """A letter for each role, which the model does not use with or without a subscript."""
+    own = {
+        split_name(str(name))[0] for name in (*model.parameters, *model.clocks, *model.measures, *variables)
+    }
+    own.update(split_name(clock)[0].upper() for clock in model.clocks)
+    choices = {
+        role: [*letters.split(), "psi", "chi", "eta", "rho", "Psi"] for role, letters in _LETTERS.items()
+    }
+    found = {}
+    for role, letters in choices.items():
+        found[role] = next((letter for letter in letters if letter not in own), None) or names.letter(
+            letters[0]
+        )
+        own.add(found[role])
+    names.reserve([*found.values(), "V", "W"])
+    return found
+
+
+def function_of(pieces: Iterable[Piece], scheme: Scheme) -> Expr:
+    """A function of one period as it is printed: each function of the clocks, after its exponentials."""
+    groups: dict[Expr, list[Piece]] = {}
+    for piece in pieces:
+        groups.setdefault(piece.rest.xreplace({scheme.age: t}), []).append(piece)
+    return joined_sum(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
+
+
+def _exponentials(pieces: list[Piece]) -> Expr:
+    """A polynomial times each exponential, with the positive terms first and a shared coefficient outside."""
+    coefficients = {
+        piece: factored(Ratio.of(piece.coefficient)) for piece in sorted(pieces, key=lambda p: p.power)
+    }
+    signs = {piece: -1 if c.could_extract_minus_sign() else 1 for piece, c in coefficients.items()}
+    sizes = {signs[piece] * coefficient for piece, coefficient in coefficients.items()}
+    common = sizes.pop() if len(sizes) == 1 < len(pieces) else S.One
+    waves = []
+    for rate in dict.fromkeys(piece.rate for piece in coefficients):
+        own = [piece for piece in coefficients if piece.rate == rate]
+        sign = signs[own[0]]
+        polynomial = joined_sum(*(sign * coefficients[piece] / common * t**piece.power for piece in own))
+        waves.append((sign, times(polynomial, sympy.exp(-(rate * t)))))
+    return times(
+        common, joined_sum(*(sign * wave for sign, wave in sorted(waves, key=lambda pair: -pair[0])))
+    )
+
+
+def _in_order(product: Expr) -> list[Expr]:
+    """The density first, and then the survival functions."""
+    return sorted(
+        sympy.Mul.make_args(product),
+        key=lambda f: (not isinstance(f, Density), not isinstance(f, Survival), str(f)),
+    )
+
+
+def integral_of(pieces: list[Piece], period: Period) -> Expr:
+    """The integral of a function of one period over all time, in g* where it can be."""
+
+    def in_order(integral: sympy.Integral) -> Expr:
+        return sympy.Integral(
+            times(*_in_order(integral.function.xreplace({period.scheme.age: t}))), (t, 0, S.Infinity)
+        )
+
+    def general(integral: Expr) -> Expr:
+        return integral if isinstance(integral, sympy.Integral) else with_distributions(integral, {})
+
+    parts = (factored(Ratio.of(period.transform([piece], S.Zero, general))) for piece in pieces)
+    value = shortest(sympy.Add(*parts))
+    outer = (i for i in value.atoms(sympy.Integral) if i.limits[-1][2] == S.Infinity)
+    return value.xreplace({integral: in_order(integral) for integral in outer})
+
+
+@dataclass
+class Constants:
+    """p_ij, m_i, and whatever else a period earns. `formulas` are the general ones."""
+
+    periods: Mapping[str, Period]
+    new_name: Callable[[], Expr]
+    formulas: dict[Expr, Expr] = field(default_factory=dict)
+    meanings: dict[Expr, tuple[Period, Reward | str]] = field(default_factory=dict)
+    _fresh: dict[Expr, Expr | str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for i, period in self.periods.items():
+            for j in period.exits:
+                self._define(StepProbability(i, j), period, j)
+        for i, period in self.periods.items():
+            if period.exits:
+                self._define(StepMean(i), period, Reward.time_in(period.states))
+
+    def _define(self, name: Expr, period: Period, earned: Reward | str) -> None:
+        is_sure = isinstance(name, StepProbability) and len(period.exits) == 1
+        self.formulas[name] = S.One if is_sure else integral_of(period.earned(earned), period)
+        self.meanings[name] = period, earned
+
+    def step(self, i: str, j: str) -> Expr:
+        return S.One if len(self.periods[i].exits) == 1 else StepProbability(i, j)
+
+    def earned(self, period: Period, reward: Reward, quantity: Expr) -> Expr:
+        """What a period earns of a quantity, in p_ij and m_i if it can be."""
+        weights = {reward.states.get(state, S.Zero) for state in period.states}
+        counted = {
+            j: {reward.jumps.get((a.source, a.target), S.Zero) for a in arrows}
+            for j, arrows in period.exits.items()
+        }
+        ending = [arrow for arrows in period.exits.values() for arrow in arrows]
+        inner = [a for k in period.states for a in period.scheme.model.arrows_from[k] if a not in ending]
+        is_even = all(len(found) == 1 for found in (weights, *counted.values()))
+        if not is_even or any((arrow.source, arrow.target) in reward.jumps for arrow in inner):
+            return self.named(period, reward, quantity)
+        i = period.entry
+        counts = {j: found.pop() for j, found in counted.items()}
+        jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
+        return joined_sum(
+            times(weights.pop(), StepMean(i)), *(jumps if set(counts.values()) != {1} else [S.One])
+        )
+
+    def named(self, period: Period, earned: Reward | str, purpose: Expr | str) -> Expr:
+        """The symbol of what a period earns, or of its chance to end in a state.
+
+        `purpose` is the quantity that is earned, or that state. A symbol of the same period is reused.
+        """
+        formula = integral_of(period.earned(earned), period)
+        same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
+        own = [name for name in same if self.meanings[name][0].entry == period.entry]
+        if formula.is_Rational:
+            return formula
+        if own:
+            return own[0]
+        name = self.new_name()
+        self._define(name, period, earned)
+        self._fresh[name] = purpose
+        return name
+
+    def introduced(self) -> list[dict[str, object]]:
+        """The constants that have not been shown yet, each with the state whose period it belongs to."""
+        fresh, self._fresh = self._fresh, {}
+        return [
+            {
+                "name": name,
+                "state": self.meanings[name][0].entry,
+                "line": equation(name, self.formulas[name]),
+                "purpose": purpose,
+                "is_up_time": purpose == Availability(),
+                "is_length": purpose == MeanTimeToFailure(),
+            }
+            for name, purpose in fresh.items()
+        ]

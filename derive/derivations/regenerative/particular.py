@@ -1,0 +1,176 @@
+"""The results written out: in the clocks' transforms, in the distributions' parameters, and as numbers."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.balls import Numeric, ball_of, enclose, is_number
+from derive.algebra.metering import if_affordable
+from derive.algebra.rational.factoring import factored
+from derive.algebra.rational.function import Ratio
+from derive.derivations.closing import given_facts
+from derive.derivations.inversion.forms import stated
+from derive.derivations.regenerative.notation import Constants
+from derive.derivations.short_forms import shortest, size
+from derive.derivations.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, equation
+from derive.errors import UnsolvableError, VerificationError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.supplementary import MissionTransfer
+from derive.expressions.terms import ClockTerm, Named, StepProbability, outer_terms
+from derive.expressions.unevaluated import meaning, quotient
+from derive.model.model import Reward
+from derive.solvers.mrgp.closed_forms import with_distributions
+from derive.solvers.mrgp.kernel_terms import ClockTerms
+
+_LONGEST_FORMULA = 45
+_MOST_TERMS = 400
+_LONGEST_REPEATED = 8
+
+
+class Results:
+    """Keeps the definitions of a derivation, so that its results can be evaluated as they are printed."""
+
+    def __init__(self, analysis: Analysis, constants: Constants, names: Abbreviations) -> None:
+        self.analysis, self.constants, self._names = analysis, constants, names
+        self._definitions: dict[Expr, Expr] = {}
+        self._results: dict[Expr, Expr] = {}
+        self._terms = ClockTerms(analysis.applied), ClockTerms(analysis.applied.until_failure())
+
+    def define(self, lines: list[Equation]) -> list[Equation]:
+        self._definitions.update({line.sides[0]: meaning(line.sides[1]) for line in lines})
+        return lines
+
+    def stated(self, name: Expr, formula: Expr, *first: Expr) -> Equation:
+        """A result, which ends in its formula in the clocks' transforms if that is short."""
+        self._results[name] = meaning(formula)
+        general = {symbol: meaning(value) for symbol, value in self.constants.formulas.items()}
+        general = {symbol: value for symbol, value in general.items() if not value.has(sympy.Integral)}
+        short = self._explicit(self._results[name], general)
+        return equation(*dict.fromkeys([name, *first, formula, *([] if short is None else [short])]))
+
+    def _explicit(self, formula: Expr, values: Mapping[Expr, Expr]) -> Expr | None:
+        """A formula with the constants put in, if they all have values and the outcome is short."""
+        try:
+            short = factored(Ratio.of(self._evaluated(formula, dict(values), _packed)))
+        except (UnsolvableError, ZeroDivisionError):
+            return None
+        return short if size(short) <= _LONGEST_FORMULA else None
+
+    def _evaluated(self, formula: Expr, known: dict[Expr, Expr], reduce: Callable[[Expr], Expr]) -> Expr:
+        for term in outer_terms(formula):
+            if term not in known:
+                if term not in self._definitions:
+                    raise UnsolvableError(f"{term} has no formula")
+                known[term] = self._evaluated(self._definitions[term], known, reduce)
+        return reduce(sympy.sympify(formula.xreplace(known)))
+
+    def particular_case(self) -> dict[str, object]:
+        """What `regenerative/particular` shows."""
+        model = self.analysis.model
+        if not (model.distributions if model.clocks else model.values):
+            return {}
+        # The general formulas have 1 in place of the probability of a sure step.
+        names = [
+            name
+            for name, formula in self.constants.formulas.items()
+            if formula != 1 or not isinstance(name, StepProbability)
+        ]
+        general = {name: meaning(self.constants.formulas[name]) for name in names}
+        formulas = _affordable(names, self._in_parameters)
+        numbers = {name: v for name in names if (v := self._number(name)) is not None}
+        is_new = {
+            name: formula != general[name] and bool(formula.free_symbols)
+            for name, formula in formulas.items()
+        }
+        if not (numbers or any(is_new.values())):
+            return {}
+        lacks_a_step = self._lacks_a_step(formulas | numbers)
+        confirmed = len(numbers) == len(names) and self._confirm(numbers, may_differ=lacks_a_step)
+        ruled_out = lacks_a_step and not confirmed
+        results = self._results if any(is_new.values()) and not ruled_out else {}
+        outcomes = _affordable(results, lambda name: self._explicit(results[name], formulas))
+        return {
+            **given_facts(model),
+            **self._over_shared({n: f for n, f in outcomes.items() if f.free_symbols}),
+            "formulas": [equation(name, formula) for name, formula in formulas.items() if is_new[name]],
+            "numbers": [stated(name, value) for name, value in numbers.items()],
+            "confirmed": confirmed,
+            "ruled_out": ruled_out,
+        }
+
+    def _lacks_a_step(self, values: Mapping[Expr, Expr]) -> bool:
+        """Whether a probability is 0 or a mean infinite. The closed classes may then be other ones."""
+        is_chance = {name: isinstance(self.constants.meanings[name][1], str) for name in values}
+        return any(value == (0 if is_chance[name] else sympy.oo) for name, value in values.items())
+
+    def _over_shared(self, results: Mapping[Expr, Expr]) -> dict[str, list[Equation]]:
+        """The results, with a name for each long denominator that several of them have."""
+        fractions = {name: sympy.fraction(formula) for name, formula in results.items()}
+        counts = Counter(below for _, below in fractions.values() if size(below) > _LONGEST_REPEATED)
+        shared = {below: Named(self._names.numbered("D")) for below, count in counts.items() if count > 1}
+        return {
+            "results": [
+                equation(name, quotient(above, shared[below]) if below in shared else results[name])
+                for name, (above, below) in fractions.items()
+            ],
+            "denominators": [equation(name, below) for below, name in shared.items()],
+        }
+
+    def _in_parameters(self, name: Expr) -> Expr | None:
+        period = self.constants.meanings[name][0]
+        try:
+            formula = period.without_transfers(meaning(self.constants.formulas[name]))
+            value = with_distributions(formula, self.analysis.model.distributions)
+        except UnsolvableError:
+            return None
+        if value.has(Numeric, sympy.Integral, ClockTerm):
+            return None
+        short = shortest(sympy.Add(*map(shortest, sympy.Add.make_args(value))))
+        return short if size(short) <= _LONGEST_FORMULA else None
+
+    def _number(self, name: Expr) -> Expr | None:
+        period, earned = self.constants.meanings[name]
+        terms = self._terms[period.scheme.transfer is MissionTransfer]
+        if isinstance(earned, Reward):
+            earned = earned.substituted(self.analysis.values)
+        try:
+            value = terms.in_period(period.entry, earned)
+        except UnsolvableError:
+            return None
+        return value if is_number(value) else None
+
+    def _confirm(self, numbers: Mapping[Expr, Expr], may_differ: bool) -> bool:
+        """Whether the printed formulas could be tested against the solver at the model's values."""
+        if any(number.is_infinite for number in numbers.values()):
+            return False
+        known = {**self.analysis.values, **numbers}
+        for name, formula in self._results.items():
+            try:
+                printed = self._evaluated(formula, known, _as_leaf)
+                gap = enclose(printed - self.analysis.value(name), 12)
+            except (UnsolvableError, ZeroDivisionError):  # A value of 0 may make a general formula 0/0.
+                return False
+            if not gap.contains(0):
+                if may_differ:
+                    return False
+                raise VerificationError(f"the formula for {name} does not give the solver's value")
+        return True
+
+
+def _affordable(names: Iterable[Expr], formula: Callable[[Expr], Expr | None]) -> dict[Expr, Expr]:
+    """The formulas that exist, or none if they take too much work. The numbers stand without them."""
+    found = if_affordable(lambda: {name: formula(name) for name in names}, SHARE_OF_PARTICULAR_CASE)
+    return {name: f for name, f in (found or {}).items() if f is not None}
+
+
+def _packed(formula: Expr) -> Expr:
+    ratio = Ratio.of(formula)
+    if ratio.size > _MOST_TERMS:
+        raise UnsolvableError("too long to print")
+    return ratio.packed()
+
+
+def _as_leaf(number: Expr) -> Expr:
+    return Numeric(lambda: ball_of(number))

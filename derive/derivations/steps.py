@@ -1,0 +1,133 @@
+"""A derivation as data: what the methods hand to the report.
+
+A step names a template and gives it facts. Equations are expressions, never typeset text, so that every
+engine shows the same derivation and each equation can be verified.
+"""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from sympy import Expr
+
+from derive.expressions.names import name_key
+from derive.expressions.unevaluated import OrderedSum, ordered_sum
+from derive.model.model import Model
+
+Cell: TypeAlias = str | Expr
+Style = Literal["paper", "lesson"]
+
+SHARE_OF_DERIVATION = 1.2
+"""Of the limit on work, for general formulas in the clocks. Those that take more are too long to read."""
+
+SHARE_OF_PARTICULAR_CASE = 0.4
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A chain a = b = c. An equation with a `label` can be referred to.
+
+    `indices` is (i, first, last) for an equation that holds for each member of a family. An equation that
+    is `approximate` has ≈ as its last relation.
+    """
+
+    sides: tuple[Expr, ...]
+    label: str | None = None
+    indices: tuple[Expr, Expr, Expr] | None = None
+    approximate: bool = False
+
+
+def equation(*sides: Expr, label: str | None = None) -> Equation:
+    return Equation(sides, label)
+
+
+def joined_sum(*parts: Expr) -> Expr:
+    """An ordered sum in which a part that is itself one needs no brackets."""
+    return ordered_sum(*(term for p in parts for term in (p.args if isinstance(p, OrderedSum) else (p,))))
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: Cell | Equation
+    x: Sequence[float]
+    y: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Plot:
+    x_name: Cell
+    y_name: Cell
+    curves: Sequence[Curve]
+    marks: Sequence[tuple[float, float]] = ()
+    logarithmic_x: bool = False
+    logarithmic_y: bool = False
+
+
+@dataclass(frozen=True)
+class BarChart:
+    value_name: Cell
+    bars: Sequence[tuple[Cell, float]]
+
+
+@dataclass(frozen=True)
+class PoleMap:
+    """Poles in the complex plane, each with its multiplicity."""
+
+    poles: Sequence[tuple[complex, int]]
+
+
+@dataclass(frozen=True)
+class Step:
+    """`template` is the path of a file under `templates/`, without its `.j2`.
+
+    The steps of `preface` are shown between the heading of this one and its text.
+    """
+
+    template: str
+    facts: Mapping[str, object] = field(default_factory=dict)
+    preface: tuple["Step", ...] = ()
+
+
+def step(template: str, **facts: object) -> Step:
+    return Step(template, facts)
+
+
+class Abbreviations:
+    """Hands out names for the parts of a derivation, clear of each other and of the model's own names."""
+
+    _STAND_INS = "UVWXYZHKLJ"
+
+    def __init__(self, model: Model | None = None) -> None:
+        own = [*map(str, model.parameters), *model.clocks, *model.measures] if model else []
+        self._own = {name_key(name) for name in own}
+        self._given: set[str] = set()
+
+    def reserve(self, names: Iterable[str]) -> None:
+        self._given.update(map(name_key, names))
+
+    def letter(self, wanted: str) -> str:
+        """`wanted`, or a free name near it."""
+        stems = (wanted, *self._STAND_INS)
+        return self._first_free(itertools.chain(stems, (f"{wanted}_{k}" for k in itertools.count(1))))
+
+    def numbered(self, wanted: str) -> str:
+        """The next of `wanted`_1, `wanted`_2, ..., on a letter that the model does not number itself."""
+        taken = {key.partition("_")[0] for key in self._own if "_" in key}
+        stem = next((stem for stem in (wanted, *self._STAND_INS) if stem not in taken), wanted)
+        return self._first_free(f"{stem}_{k}" for k in itertools.count(1))
+
+    def indexed(self, wanted: str) -> str:
+        """`wanted` the first time, if it is free, and a numbered name after that."""
+        return self.numbered(wanted) if wanted in self._own | self._given else self.letter(wanted)
+
+    def _first_free(self, names: Iterable[str]) -> str:
+        name = next(name for name in names if name_key(name) not in self._own | self._given)
+        self._given.add(name_key(name))
+        return name

@@ -1,0 +1,228 @@
+"""From the equations in the elapsed time to availability and MTTF, for general distributions."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.metering import if_affordable
+from derive.algebra.rational.factoring import length
+from derive.derivations.steps import (
+    SHARE_OF_DERIVATION,
+    SHARE_OF_PARTICULAR_CASE,
+    Abbreviations,
+    Equation,
+    Step,
+    Style,
+    equation,
+    step,
+)
+from derive.derivations.supplementary.equations import Equations
+from derive.derivations.supplementary.formulation import MOST_STATES, formulation, integration, loops
+from derive.derivations.supplementary.particular import particular_case
+from derive.derivations.supplementary.shapes import LONGEST_EXPLICIT, at_zero, explicit, unfolded
+from derive.derivations.supplementary.solution import (
+    HubSolution,
+    IntegralNames,
+    linear_equations,
+    summed_states,
+)
+from derive.derivations.supplementary.steady_state import Limits
+from derive.derivations.supplementary.verification import verify_conservation
+from derive.errors import LimitError, UnsolvableError
+from derive.expressions.quantities import Availability, MeanTimeToFailure, MissionProbability, Reliability
+from derive.expressions.terms import Transform, s
+from derive.expressions.unevaluated import meaning, quotient
+from derive.model.model import Model
+from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.supplementary.families import family_scheme
+from derive.solvers.supplementary.system import System
+
+
+def suits(model: Model) -> bool:
+    """Whether this method is the better default.
+
+    It is for a family of spokes, which only it derives for any n, and for its home ground: one clock at a
+    time, started on entry. Races, clocks that run on, and measures read better as regenerative points.
+    """
+    try:
+        scheme = family_scheme(model) or Scheme(model.without_values().applied())
+    except UnsolvableError:
+        return False
+    is_plain = not any(map(scheme.continues, scheme.arrows)) and all(
+        len(c) < 2 for c in scheme.clocks.values()
+    )
+    return is_plain and bool(scheme.spokes or not (model.restart or model.measures))
+
+
+def derive_supplementary(
+    model: Model, style: Style = "paper", names: Abbreviations | None = None
+) -> list[Step]:
+    names = names or Abbreviations(model)
+    if (family := family_scheme(model)) is not None:
+        # Spokes that never return to the hub are derived one by one.
+        with contextlib.suppress(UnsolvableError):
+            return list(_Derivation(model, family, style == "lesson", names).steps())
+    return list(
+        _Derivation(model, Scheme(model.without_values().applied()), style == "lesson", names).steps()
+    )
+
+
+@dataclass
+class _Derivation:
+    model: Model
+    scheme: Scheme
+    lesson: bool
+    names: Abbreviations
+    results: dict[Expr, Expr | None] = field(default_factory=dict)
+    is_integrated: bool = False
+
+    def __post_init__(self) -> None:
+        self.names.reserve(
+            ["D", "M", "Q", "V", "W", *map(str, (*self.scheme.spare_letters, *self.model.fixed))]
+        )
+        self.integrals = IntegralNames(self.names)
+
+    def steps(self) -> Iterator[Step]:
+        yield from formulation(self.scheme, self.lesson)
+        solved = if_affordable(lambda: list(self._solved()), SHARE_OF_DERIVATION)
+        if solved is None:
+            yield step("supplementary/too-large", integrated=False, verified=False, x=self.scheme.age)
+            return
+        yield from solved
+        particular = partial(particular_case, self.model, self.integrals.given, self.results)
+        if self.is_integrated and (facts := if_affordable(particular, 2 * SHARE_OF_PARTICULAR_CASE)):
+            yield step("supplementary/particular", **facts)
+
+    def _solved(self) -> Iterator[Step]:
+        whole = _verified(self.scheme)
+        system, definitions = (None, []) if whole is None else self._named(whole)
+        integrated = None if system is None else integration(system, definitions, self.lesson)
+        if system is None or integrated is None:
+            yield step(
+                "supplementary/too-large", integrated=False, verified=system is not None, x=self.scheme.age
+            )
+            return
+        self.is_integrated = True
+        yield integrated
+        solution = HubSolution.solving(system, Equations(self.scheme, s), self.names)
+        yield from self._solution(system, solution)
+        yield step("supplementary/reliability", lesson=self.lesson, **self._mission(solution))
+
+    def _named(self, system: System) -> tuple[System, list[Equation]]:
+        """The system with its integrals named, and the definitions of the new names."""
+        definitions = self.integrals.define(system)
+        return system.mapped(self.integrals.shortened), definitions
+
+    def _solution(self, system: System, solution: HubSolution | None) -> Iterator[Step]:
+        written, states = Equations(self.scheme, s), self.scheme.states
+        facts = {"lesson": self.lesson, "x": self.scheme.age, "equations": linear_equations(system, written)}
+        if solution is None:
+            yield step("supplementary/solution", **facts, work=None)
+            yield step("supplementary/too-large", integrated=True, verified=True, x=self.scheme.age)
+            return
+        up = [state for state in states if state in self.scheme.model.up]
+        yield step(
+            "supplementary/solution",
+            **facts,
+            **_substitution(solution, self.lesson),
+            transforms=[
+                written.stated(state, written.whole(state), solution.transform(solution.hub.stays[state]))
+                for state in states
+            ],
+            availability=solution.sum_equations(Transform(Availability(), s), up, "transform:A"),
+            total=equation(summed_states(written, states), quotient(1, s), label="total"),
+        )
+        limits = Limits(solution)
+        self.results[Availability()] = limits.availability
+        yield step("supplementary/ergodic", lesson=self.lesson, **limits.facts())
+
+    def _mission(self, first: HubSolution | None) -> dict[str, object]:
+        scheme = self.scheme.until_failure()
+        working = [state for state in scheme.states if state not in scheme.model.failed]
+        if not working or working == scheme.states:
+            mean = equation(MeanTimeToFailure(), sympy.oo if working else sympy.S.Zero)
+            return {"trivial": "safe" if working else "lost", "mean": mean}
+        whole = _verified(scheme)
+        assert whole is not None  # It is a part of the system that was built already.
+        is_infinite = any(members[0] in working for members in whole.classes()[1])
+        is_repaired = any(a.source not in working and a.target in working for a in self.scheme.arrows)
+        if first is not None and first.root in working and not is_repaired:
+            return {"equations": []} | self._reliability(first, working, is_infinite)
+        written = Equations(scheme, s, MissionProbability)
+        system, definitions = self._named(whole.surviving())
+        solution = HubSolution.solving(system, written, self.names)
+        return {
+            "example": written.whole(working[0]),
+            "counterpart": Equations(scheme, s).whole(working[0]),
+            "equations": linear_equations(system, written),
+            "integrals": definitions,
+            "loops": loops(whole),
+            **({} if solution is None else _substitution(solution, self.lesson)),
+            **self._reliability(solution, working, is_infinite),
+        }
+
+    def _reliability(
+        self, solution: HubSolution | None, working: list[str], is_infinite: bool
+    ) -> dict[str, object]:
+        """R(s) and MTTF. Without a solution to print, MTTF stays a limit."""
+        sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
+        transform = []
+        if solution is not None:
+            transform = solution.sum_equations(Transform(Reliability(), s), working, "transform:R")
+            sides += [] if is_infinite else self._mean(solution, transform)
+        mean = equation(*sides, *[sympy.oo] * is_infinite, label="mttf")
+        return {"transform": transform, "infinite": is_infinite, "mean": mean}
+
+    def _mean(self, solution: HubSolution, transform: list[Equation]) -> list[Expr]:
+        """MTTF through the named parts, and written out if that is short."""
+        named = at_zero(transform[0].sides[-1])
+        definitions = solution.definitions | {part.sides[0]: part.sides[1] for part in transform[1:]}
+        self.results[MeanTimeToFailure()] = nested = unfolded(named, definitions)
+        forms = [
+            form
+            for form in (explicit(nested), nested)
+            if form is not None and length(form) <= LONGEST_EXPLICIT
+        ]
+        return list(dict.fromkeys([named, *sorted(forms, key=length)[:1]]))
+
+
+def _verified(scheme: Scheme) -> System | None:
+    """The integrated system, unless it is too large."""
+    if len(scheme.states) > MOST_STATES:
+        return None
+    try:
+        system = System.of(scheme)
+    except LimitError:
+        return None
+    verify_conservation(system.folded())
+    return system
+
+
+def _substitution(solution: HubSolution, lesson: bool) -> dict[str, object]:
+    """The steps of the solution. An equation that is already in its final form is not shown again."""
+    shown = linear_equations(solution.system, solution.written)
+
+    def new(lines: list[Equation]) -> list[Equation]:
+        known = [tuple(map(meaning, line.sides)) for line in shown]
+        shown.extend(lines)
+        return [line for line in lines if tuple(map(meaning, line.sides)) not in known]
+
+    others = [j for j in solution.hub.balances if j != solution.root]
+    has_spokes = len(solution.hub.balances) < len(solution.system.balances)
+    return {
+        "family": has_spokes,
+        "spokes": new(solution.spoke_equations()),
+        "hub": new(linear_equations(solution.hub, solution.written, "hub")) if has_spokes and others else [],
+        "work": solution.facts(lesson),
+        "through_root": new(
+            [
+                equation(solution.unknown(j), solution.through_root(*solution.parts({j: sympy.S.One})))
+                for j in others
+            ]
+        ),
+        "parts": solution.substitution.definitions,
+    }

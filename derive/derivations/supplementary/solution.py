@@ -1,0 +1,139 @@
+"""The integrated system solved by substitution, verified, and written out as equations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from derive.derivations.kolmogorov.solution import Solution
+from derive.derivations.steps import Abbreviations, Equation, equation
+from derive.derivations.substitution import substitute
+from derive.derivations.supplementary.equations import Equations
+from derive.derivations.supplementary.shapes import over, tidy, weighted
+from derive.derivations.supplementary.verification import verify_solution
+from derive.errors import LimitError
+from derive.expressions.terms import Density, Named, s
+from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum
+from derive.solvers.supplementary.system import Combination, System
+
+_MOST_UNKNOWNS = 16
+_LONGEST_SOLUTION = 1200
+
+
+class IntegralNames:
+    """K_k(s) for integrals in which a clock fires, and L_k(s) for those of survival functions alone."""
+
+    def __init__(self, names: Abbreviations) -> None:
+        self._names = names
+        self.given: dict[Expr, Expr] = {}
+
+    def define(self, system: System) -> list[Equation]:
+        """Names for the integrals of a system that have none, but for those of a family's members."""
+        members = {span.member for span in system.scheme.spokes.values()}
+        found = dict.fromkeys(i for c in system.coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
+        new = [
+            integral
+            for integral in found
+            if integral not in self.given and not integral.free_symbols & members
+        ]
+        new.sort(key=lambda integral: not integral.has(Density))
+        self.given.update({i: Named(self._names.numbered("K" if i.has(Density) else "L"), s) for i in new})
+        return [equation(self.given[integral], integral) for integral in new]
+
+    def shortened(self, formula: Expr) -> Expr:
+        return formula.xreplace(self.given)
+
+
+def combined(combination: Combination, unknown: Equations, seen_from: str | None = None) -> list[Expr]:
+    """The terms of a combination. A spoke's unknown is added up over its family unless seen from a member."""
+    products = (
+        (j, ordered_product(tidy(coefficient), unknown.unknown(j))) for j, coefficient in combination.items()
+    )
+    return [unknown.scheme.summed(product, j, seen_from) for j, product in products]
+
+
+def linear_equations(system: System, written: Equations, label: str = "linear") -> list[Equation]:
+    return [
+        written.stated(
+            entry,
+            ordered_product(balance.diagonal, written.unknown(entry)),
+            ordered_sum(balance.constant, *combined(balance.inflows, written, entry)),
+            label=label,
+        )
+        for entry, balance in system.balances.items()
+    ]
+
+
+@dataclass(frozen=True)
+class HubSolution(Solution):
+    """`hub` is the system that was solved: `system` with the spokes, if there are any, summed out."""
+
+    system: System
+    hub: System
+    written: Equations
+
+    @classmethod
+    def solving(cls, system: System, written: Equations, names: Abbreviations) -> "HubSolution | None":
+        """The verified solution, or None if it is too large to read."""
+        if len(system.balances) > _MOST_UNKNOWNS:
+            return None
+        hub = system.folded()
+        root = next(entry for entry, balance in hub.balances.items() if balance.constant != 0)
+        work = substitute(hub.balances, root, names)
+        if work.length > _LONGEST_SOLUTION:
+            return None
+        try:
+            unknowns = work.evaluated()
+        except LimitError:
+            return None
+        verify_solution(hub.balances, unknowns)
+        is_plain = work.last.diagonal == system.balances[root].diagonal
+        denominator = work.last.diagonal if is_plain else Named(names.indexed("Delta"), s)
+        return cls(work, unknowns, written.subject, denominator, True, system, hub, written)
+
+    def unknown(self, state: str) -> Expr:
+        return self.written.unknown(state)
+
+    def spoke_equations(self) -> list[Equation]:
+        return [
+            self.written.stated(j, self.unknown(j), ordered_sum(*combined(found, self.written, j)))
+            for j, found in self.system.spoke_solutions().items()
+        ]
+
+    def parts(self, combination: Combination) -> tuple[Expr, Expr]:
+        """A combination as offset + factor times the root's unknown."""
+        work = self.substitution
+        return weighted(combination, work.offsets), weighted(combination, work.factors)
+
+    def transform(self, combination: Combination) -> Expr:
+        return self.over_denominator(*self.parts(combination))
+
+    def over_denominator(self, offset: Expr, factor: Expr) -> Expr:
+        factors = sorted((factor, self.substitution.last.constant), key=lambda part: not part.is_Rational)
+        return ordered_sum(offset, over(ordered_product(*factors), self.denominator))
+
+    def summed_over(self, states: Iterable[str]) -> Combination:
+        return self.hub.total((state, self.hub.stays[state]) for state in states if state in self.hub.stays)
+
+    def sum_equations(self, whole: Expr, states: list[str], label: str) -> list[Equation]:
+        """The transform of a sum of states as N(s)/Δ(s), and the definition of N(s) if it needs one."""
+        offset, factor = self.parts(self.summed_over(states))
+        definitions = []
+        if meaning(factor).is_Add and self.denominator != 1:
+            definitions.append(equation(Named(self.substitution.names.indexed("N"), s), factor))
+            factor = definitions[0].sides[0]
+        sides = (whole, summed_states(self.written, states), self.over_denominator(offset, factor))
+        return [Equation(sides if states else sides[:2], label), *definitions]
+
+    @property
+    def definitions(self) -> dict[Expr, Expr]:
+        found = self.substitution.parts
+        if isinstance(self.denominator, Named):
+            found[self.denominator] = self.substitution.last.diagonal
+        return found
+
+
+def summed_states(written: Equations, states: Iterable[str], long_run: bool = False) -> Expr:
+    term = written.of_state if long_run else written.whole
+    return ordered_sum(*(written.scheme.summed(term(state), state) for state in states))

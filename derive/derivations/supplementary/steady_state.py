@@ -1,0 +1,143 @@
+"""Abel's lemma applied to a solution: long-run probabilities, availability and measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.rational.factoring import length
+from derive.derivations.steps import Equation, equation
+from derive.derivations.substitution import Substitution, substitute
+from derive.derivations.supplementary.shapes import at_zero, explicit, over, unfolded, weighted
+from derive.derivations.supplementary.solution import HubSolution, summed_states
+from derive.expressions.quantities import Availability, Measure
+from derive.expressions.terms import Named, s
+from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
+from derive.model.model import Reward
+from derive.solvers.supplementary.system import System
+
+
+@dataclass(frozen=True)
+class _Class:
+    """A closed class. `total` names the sum of its states' weights, and `chance` is that of ending in it."""
+
+    hub: System
+    work: Substitution
+    total: Expr
+    chance: Expr
+
+    def weight(self, reward: Reward) -> Expr:
+        return weighted(self.hub.earned(reward), self.work.factors, sympy.S.Zero)
+
+    def share(self, weight: Expr) -> Expr:
+        if weight == self.total:
+            return self.chance
+        return over(ordered_product(self.chance, weight), self.total)
+
+
+class Limits:
+    """The long run. Each closed class is solved in terms of one of its unknowns, and then normalised."""
+
+    def __init__(self, solution: HubSolution) -> None:
+        self.solution, self.scheme = solution, solution.system.scheme
+        self.definitions = dict(solution.definitions)
+        self.constants: dict[Expr, Expr] = {}
+        self._closed = closed = solution.system.classes()[1]
+        self.is_ergodic = (
+            len(closed) == 1
+            and list(self.scheme.model.initial) == [solution.root]
+            and solution.root in closed[0]
+        )
+        self.is_split = len(closed) > 1
+        self.classes = [self._class(members) for members in closed]
+
+    def _class(self, members: list[str]) -> _Class:
+        solution, names = self.solution, self.solution.substitution.names
+        hub, work = solution.hub, solution.substitution
+        if not self.is_ergodic:
+            hub = solution.system.restricted(members).folded()
+            unfed = {j: replace(balance, constant=sympy.S.Zero) for j, balance in hub.balances.items()}
+            work = substitute(unfed, next(iter(unfed)), names)
+            self.definitions.update(work.parts)
+        found = _Class(hub, work, sympy.S.One, self._chance(members) if self.is_split else sympy.S.One)
+        total = found.weight(Reward.time_in(self.scheme.states))
+        return replace(found, total=self._constant("C", total) if meaning(total).is_Add else total)
+
+    def _chance(self, members: list[str]) -> Expr:
+        solution, system = self.solution, self.solution.system
+        inflow = system.restricted(system.classes()[0]).folded().entering(members)
+        start = sympy.Add(*(self.scheme.model.initial.get(j, 0) for j in members))
+        return self._constant("omega", ordered_sum(start, at_zero(solution.transform(inflow))))
+
+    def _constant(self, letter: str, value: Expr) -> Expr:
+        names = self.solution.substitution.names
+        name = Named(names.numbered(letter) if self.is_split else names.indexed(letter))
+        self.constants[name] = value
+        self.definitions[name] = meaning(value)
+        return name
+
+    def of(self, reward: Reward) -> Expr:
+        return ordered_sum(*(c.share(c.weight(reward)) for c in self.classes))
+
+    def of_state(self, state: str) -> Expr:
+        """The limit of a state, or of one member if it is a spoke."""
+        return ordered_sum(
+            *(c.share(weighted(c.hub.stays[state], c.work.factors, sympy.S.Zero)) for c in self.classes)
+        )
+
+    @property
+    def availability(self) -> Expr | None:
+        """The availability with the named parts written out, if that is not too long."""
+        return unfolded(self.of(Reward.time_in(self.scheme.model.up)), self.definitions)
+
+    def facts(self) -> dict[str, object]:
+        written, model = self.solution.written, self.scheme.model
+        limits = {state: self.of_state(state) for state in self.scheme.states}
+        up = [state for state in model.up if limits.get(state, 0) != 0]
+        sides = [Availability(), summed_states(written, up, long_run=True), self.of(Reward.time_in(up))]
+        if (short := explicit(self.availability)) is not None and length(short) < 0.9 * length(
+            self.availability
+        ):
+            sides.append(short)
+        return {
+            "ergodic": self.is_ergodic,
+            "may_cycle": any(all(self.scheme.clocks[k] for k in members) for members in self._closed),
+            "split": self.is_split,
+            "classes": len(self.classes),
+            "transient": [written.whole(state) for state, limit in limits.items() if limit == 0],
+            "parts": [d for c in self.classes if not self.is_ergodic for d in c.work.definitions],
+            "constants": [equation(name, *self._slope(), value) for name, value in self.constants.items()],
+            "limits": [written.stated(k, written.of_state(k), v) for k, v in limits.items() if v != 0],
+            "availability": Equation(tuple(dict.fromkeys(sides)), "availability"),
+            "measures": [self._measure(name, measure) for name, measure in model.measures.items()],
+        }
+
+    def _slope(self) -> list[Expr]:
+        """C as the slope of Δ(s) at 0, which it is when the root's transform has the only pole there."""
+        denominator = self.solution.denominator
+        is_slope = self.is_ergodic and isinstance(denominator, Named)
+        return [sympy.Limit(quotient(denominator, s), s, 0)] if is_slope else []
+
+    def _measure(self, name: str, measure: Reward | Expr) -> Equation:
+        if not isinstance(measure, Reward):
+            return equation(Measure(name), measure)
+        sides = [Measure(name), *self._through_states(measure), self.of(measure)]
+        return Equation(tuple(dict.fromkeys(sides)))
+
+    def _through_states(self, reward: Reward) -> list[Expr]:
+        """A reward in terms of the long-run probabilities, unless it counts the firings of a clock."""
+        counted = [a for a in self.solution.system.flows if (a.source, a.target) in reward.jumps]
+        if any(arrow.clock for arrow in counted):
+            return []
+        weights: Mapping[str, Expr] = {k: w for k, w in reward.states.items() if k in self.scheme.clocks}
+        terms = [(state, state, weight) for state, weight in weights.items()]
+        terms += [
+            (self.scheme.owner(a), a.source, reward.jumps[a.source, a.target] * a.weight) for a in counted
+        ]
+        of_state = self.solution.written.of_state
+        return [
+            ordered_sum(
+                *(self.scheme.summed(ordered_product(w, of_state(k)), owner) for owner, k, w in terms)
+            )
+        ]

@@ -1,0 +1,111 @@
+"""How much time a table or a plot of A(t) and R(t) should cover, from the model's own time scales."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.balls import as_float
+from derive.errors import LimitError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.quantities import MeanTimeToFailure, Reliability, Subject
+from derive.expressions.terms import AtTime
+
+_SETTLED = 0.01  # of the largest distance from the limit
+_MOST_PROBES = 60
+_LEAST_GAP = 1e-9
+_CYCLES_SHOWN = 2.5  # At least; the span is rounded up.
+_MOST_TEETH = 300  # A page has about as many points across a plot.
+
+
+class Span(NamedTuple):
+    """The times up to `end`. If it `is_partial`, the function has not settled by then.
+
+    At the `beats`, a fixed delay may end. The `landmarks` are a few of them, where they go on for ever.
+    """
+
+    end: Expr
+    is_partial: bool = False
+    beats: Sequence[float] = ()
+    landmarks: Sequence[float] = ()
+
+
+def round_up(number: float) -> Expr:
+    """The first of 1, 2, 5, 10, 20, 50, ... times a power of ten that is at least `number`."""
+    return next(_round_numbers(number))
+
+
+def _round_numbers(start: float) -> Iterator[Expr]:
+    power = math.floor(math.log10(start))
+    while True:
+        yield from (
+            n for n in (digit * sympy.Integer(10) ** power for digit in (1, 2, 5)) if n >= start * 0.999
+        )
+        power += 1
+
+
+def _time_scales(analysis: Analysis) -> list[float]:
+    """The mean time that each arrow or clock takes."""
+    model = analysis.applied
+    rates = {arrow.weight for arrow in model.arrows if arrow.clock is None}
+    means = [as_float(law.mean) for law in model.distributions.values()] + [1 / as_float(r) for r in rates]
+    return [mean for mean in means if 0 < mean < math.inf] or [1.0]
+
+
+def span_of(analysis: Analysis, subject: Subject) -> Span | None:
+    """A round time by which a subject has all but reached its limit, or else has shown its first cycles.
+
+    None if it never leaves the limit.
+    """
+    if subject == Reliability() or not analysis.model.clocks:
+        return _settling(analysis, subject)  # Reliability only falls, so it hides nothing between points.
+    from derive.solvers.mrgp.solver import rhythm  # Slow to import, and Markov models do without it.
+
+    beats, cycle, lasts = rhythm(analysis.solver)
+    times = [beat.time for beat in beats]
+    if not lasts:
+        span = _settling(analysis, subject)
+        return span and span._replace(beats=times)
+    end = round_up(_CYCLES_SHOWN * cycle)
+    if len(times) > _MOST_TEETH and end > times[_MOST_TEETH]:
+        end = round_up(times[_MOST_TEETH] / 2.5)
+    early = [beat for beat in beats if beat.time <= min(2.001 * cycle, end)]
+    usual = [beat.time for beat in early if beat.chance > max(beat.chance for beat in early) / 4]
+    return Span(end, True, times, usual[:: -math.ceil(len(usual) / 4) or 1][::-1])
+
+
+def _settling(analysis: Analysis, subject: Subject) -> Span | None:
+    if subject == Reliability() and 0 < (mean := as_float(analysis.value(MeanTimeToFailure()))) < math.inf:
+        # A life that varies less than an exponential one may be over well before the usual span.
+        span, shorter = round_up(2.5 * mean), round_up(1.2 * mean)
+        is_over = shorter < span and as_float(analysis.curve(subject, [shorter])[0]) <= _SETTLED
+        return Span(shorter if is_over else span)
+    # Near 1, a float cannot tell a function from its limit.
+    function: Expr = 1 - subject if as_float(analysis.value(subject)) > 1 - _LEAST_GAP else subject
+    scales, limit = _time_scales(analysis), as_float(analysis.value(function))
+
+    def distance_at(time: Expr) -> float:
+        return abs(as_float(analysis.value(function.xreplace({subject: AtTime(subject, time)}))) - limit)
+
+    # A model with deterministic clocks may cycle for ever, so the search has an end.
+    longest = 20 * max(scales) * (1 if analysis.model.clocks else 10**15)
+    farthest = distance_at(sympy.S.Zero)
+    settled: list[Expr] = []
+    reached = None
+    for time, _ in zip(_round_numbers(min(scales)), range(_MOST_PROBES), strict=False):
+        try:
+            distance, reached = distance_at(time), time
+        except LimitError:
+            if reached is None or not farthest:
+                raise
+            break
+        farthest = max(farthest, distance)
+        settled = [*settled, time] if distance <= _SETTLED * farthest + 1e-300 else []
+        if (len(settled) == 2 and farthest > 0) or time > longest:
+            break
+    if farthest == 0:
+        # With fixed delays, a function may leave its limit only between the probes.
+        return Span(round_up(max(scales))) if analysis.model.clocks else None
+    return Span(settled[0]) if settled else Span(reached, is_partial=True)

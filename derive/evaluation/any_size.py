@@ -1,0 +1,84 @@
+"""The quantities of a family of spokes for a symbolic size, with sums over its members."""
+
+import re
+from dataclasses import replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.rational.factoring import shortened
+from derive.algebra.rational.function import unpack
+from derive.errors import UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.names import name_key
+from derive.expressions.quantities import Quantity, StateProbability, Subject
+from derive.expressions.supplementary import through_densities
+from derive.expressions.terms import Member, Term, Transform
+from derive.model.model import Model, Reward
+from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.solver import Solver
+from derive.solvers.supplementary.families import family_scheme
+from derive.solvers.supplementary.solver import SupplementarySolver
+
+
+def family_value(model: Model, term: Expr) -> Expr | None:
+    """A long-run value, a transform or MTTF for a symbolic size. None if there is no such formula."""
+    subject = term.args[0] if isinstance(term, Transform) else term
+    scheme = family_scheme(model) if isinstance(subject, Quantity) else None
+    if scheme is None or _singles_out_a_member(model, scheme):
+        return None
+    analysis = _ForAnySize(
+        replace(scheme.model, values=model.values, distributions=model.distributions), scheme
+    )
+    try:
+        value = unpack(shortened(analysis.value(term)))
+    except (UnsolvableError, ZeroDivisionError):
+        return None
+    return through_densities(value.replace(_is_marked, _marked_member))
+
+
+class _Only(Term):
+    """`_Only(k)`: a weight that picks member k out of a sum."""
+
+    plain_name = "only"
+
+
+def _is_marked(part: Expr) -> bool:
+    return isinstance(part, sympy.Sum) and part.has(_Only)
+
+
+def _marked_member(total: sympy.Sum) -> Expr:
+    (mark,) = total.atoms(_Only)
+    return total.function.xreplace({mark: sympy.S.One, total.limits[0][0]: mark.args[0]})
+
+
+class _ForAnySize(Analysis):
+    def __init__(self, model: Model, scheme: Scheme) -> None:
+        super().__init__(model)
+        self.spokes = scheme.spokes
+
+    @cached_property
+    def solver(self) -> Solver:
+        return SupplementarySolver(self.applied, self.spokes)
+
+    @cached_property
+    def mission_solver(self) -> Solver:
+        return SupplementarySolver(self.applied.until_failure(), self.spokes)
+
+    def reward(self, subject: Subject) -> Reward:
+        if isinstance(subject, StateProbability) and subject.part(0) not in self.model.states:
+            for name in self.spokes:
+                if found := re.fullmatch(re.escape(name.partition("{")[0]) + r"(-?\d+)", subject.part(0)):
+                    return Reward({name: _Only(int(found[1]))})
+        return super().reward(subject)
+
+
+def _singles_out_a_member(model: Model, scheme: Scheme) -> bool:
+    """Whether the size, or a parameter or clock of one member, has a value."""
+    stems = {member.part(0) for arrow in scheme.model.arrows for member in arrow.weight.atoms(Member)}
+    stems.update(clock.partition("{")[0] for clock in scheme.model.clocks if "{" in clock)
+    given = {name_key(str(name)) for name in (*model.values, *model.distributions)}
+    numbers = {number for name in given for number in re.findall(r"\d+$", name)}
+    members = {name_key(stem + number) for stem in stems for number in numbers}
+    return bool(given & members or model.sizes & model.values.keys())

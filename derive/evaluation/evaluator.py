@@ -1,0 +1,247 @@
+"""The evaluator: what any formula over the quantities is worth in a given model.
+
+`solve`, `check`, the studies, the simulation and the reports all get their values here.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr, Integral, Limit, Sum, Symbol
+from sympy.core.symbol import Str
+
+from derive import limits
+from derive.algebra import budget
+from derive.algebra.laplace.inversion import inverse_at
+from derive.algebra.rational.factoring import shortened
+from derive.errors import InputError, LimitError, UnsolvableError
+from derive.evaluation.derivatives import derivative
+from derive.evaluation.function import Function
+from derive.evaluation.limits import limit
+from derive.evaluation.measures import spelt_out, subjects_in_time, with_time
+from derive.evaluation.solved_model import NO_POINT, Point, SolvedModel
+from derive.evaluation.substitution import with_values
+from derive.expressions.author_terms import Primed
+from derive.expressions.domain import UndefinedError
+from derive.expressions.quantities import Quantity, Subject
+from derive.expressions.supplementary import ElapsedDensity, ElapsedTransform, Transfer
+from derive.expressions.terms import (
+    AtTime,
+    Diff,
+    InverseTransform,
+    Member,
+    Term,
+    Total,
+    Transform,
+    linear_in,
+    opaque_parts,
+    outer_terms,
+    s,
+    t,
+)
+from derive.expressions.unevaluated import meaning
+from derive.model.model import Model, Reward
+from derive.solvers.solver import Solver
+
+if TYPE_CHECKING:
+    from derive.evaluation.elapsed_time import Ages
+    from derive.solvers.mrgp.kernel_terms import ClockTerms
+
+_STEPS_PER_SUMMAND = 20_000  # about 0.3 ms of sympy's arithmetic
+
+
+class Analysis(SolvedModel):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._known: dict[Expr, Expr] = {}
+
+    def value(self, formula: Expr, at: Point = NO_POINT) -> Expr:
+        formula = self.spelt_out(meaning(formula))
+        try:
+            if not at and (whole := self._as_one_reward(formula)) is not None:
+                return whole
+            values = {part: self._part(part, at) for part in opaque_parts(formula)}
+            result = with_values(formula, {**self.values, **at, **values})
+        except ZeroDivisionError:
+            result = sympy.nan
+        if result.has(sympy.nan, sympy.zoo):
+            raise UndefinedError(f"{formula} is undefined in this model: it divides by zero, or by infinity")
+        return result
+
+    def curve(self, formula: Expr, times: Sequence[Expr]) -> list[Expr]:
+        function = self.spelt_out(AtTime(formula, t))
+        subjects = [term.args[0] for term in subjects_in_time(function)]
+        for subject in subjects:
+            wanted = [time for time in times if AtTime(subject, time) not in self._known]
+            values = self.solver_of(subject).in_time(self.reward(subject), wanted) if wanted else []
+            self._known.update(zip((AtTime(subject, time) for time in wanted), values, strict=True))
+
+        def at(time: Expr) -> Expr:
+            terms = (AtTime(subject, time) for subject in subjects)
+            return self.value(with_time(function, time).xreplace({term: self._known[term] for term in terms}))
+
+        return list(map(at, times))
+
+    def spelt_out(self, formula: Expr) -> Expr:
+        """A formula in which each measure that is itself a formula is replaced by it."""
+        return spelt_out(formula, self.model.measures)
+
+    def _as_one_reward(self, formula: Expr) -> Expr | None:
+        """The value of a difference such as 1 - A, asked of the solver as one reward.
+
+        A floating-point solver then adds up the small probabilities, and nothing cancels.
+        """
+        if not formula.is_Add or not (terms := opaque_parts(formula)):
+            return None
+        subjects = [term.args[0] if isinstance(term, AtTime | Total) else term for term in terms]
+        moments = {
+            (isinstance(term, Total), term.args[-1] if isinstance(term, AtTime | Total) else sympy.oo)
+            for term in terms
+        }
+        if len(moments) > 1 or not all(isinstance(subject, Subject) for subject in subjects):
+            return None
+        linear = linear_in(formula.xreplace(self.values), terms)
+        solvers = {self.solver_of(subject) for subject in subjects}
+        if not linear or len(solvers) > 1 or not all(w.is_Rational for w in [linear[0], *linear[1].values()]):
+            return None
+        is_total, moment = moments.pop()
+        length = moment.xreplace(self.values) if is_total else sympy.S.One
+        if not (length.is_Rational and length > 0):
+            return None
+        states = dict.fromkeys(self.model.states, linear[0] / length)
+        jumps: dict[tuple[str, str], Expr] = {}
+        for subject, weight in zip(subjects, linear[1].values(), strict=True):
+            part = self.reward(subject)
+            states.update({state: states[state] + weight * w for state, w in part.states.items()})
+            jumps.update({jump: jumps.get(jump, 0) + weight * w for jump, w in part.jumps.items()})
+        whole = Reward({state: weight for state, weight in states.items() if weight != 0}, jumps)
+        return self._in_time(solvers.pop(), whole, moment, is_total)
+
+    def _part(self, part: Expr, at: Point) -> Expr:
+        """The value of a term, a sum, a limit or an integral."""
+        if isinstance(part, Sum):
+            return self._sum(part, at)
+        if isinstance(part, Integral):
+            return self._integral(part, at)
+        if isinstance(part, Limit):
+            return limit(Function(self, part.args[0], part.args[1], at), self.value(part.args[2], at))
+        if isinstance(part, Diff):
+            return derivative(
+                Function(self, part.args[0], part.args[1], at), at.get(part.args[1], part.args[1])
+            )
+        if isinstance(part, Primed):
+            term, slope = part.args[0], part.args[0].func(*part.args[0].args[:-1], x := sympy.Dummy())
+            for _ in range(part.args[1]):
+                slope = Diff(slope, x)
+            return self.value(slope, {**at, x: self.value(term.args[-1], at)})
+        if isinstance(part, AtTime) and isinstance(part.args[0], Diff):
+            return self.value(part.args[0], {**at, t: self._time(self.value(part.args[1], at))})
+        if isinstance(part, InverseTransform):
+            transform, time = Function(self, part.args[0], s, at).closed_form(), self.value(part.args[1], at)
+            return inverse_at(transform, [t if time.free_symbols else time])[0].xreplace({t: time})
+        if (term := part.xreplace(at)) not in self._known:
+            self._known[term] = self._computed(self._with_members_named(term))
+        return self._known[term]
+
+    def _sum(self, series: Sum, at: Point) -> Expr:
+        *inner, (index, *bounds) = series.limits
+        body = Sum(series.function, *inner) if inner else series.function
+        first, last = (self.value(bound, at) for bound in bounds)
+        if not (first.is_Integer and last.is_Integer):
+            raise UnsolvableError(
+                f"the sum from {bounds[0]} to {bounds[1]} needs whole numbers as its bounds"
+            )
+        if last - first >= limits.EXPANDED_TERMS:
+            raise LimitError(f"a sum has more than the limit of {limits.EXPANDED_TERMS:,} terms")
+        budget.spend(_STEPS_PER_SUMMAND * max(0, int(last - first)))
+        return sympy.Add(*(self.value(body, {**at, index: sympy.Integer(k)}) for k in range(first, last + 1)))
+
+    def _integral(self, written: Integral, at: Point) -> Expr:
+        from derive.evaluation.integrals import integral  # Markov models seldom need this import.
+
+        *inner, (variable, *bounds) = written.limits
+        body = Integral(written.function, *inner) if inner else written.function
+        first, last = (self.value(bound, at) for bound in bounds)
+        times = (term for term in outer_terms(body) if variable in term.free_symbols)
+        if variable in self.model.parameters and not any(times):
+            return integral(Function(self, body, variable, at), first, last)
+        # Papers use one letter for the variable and for a bound, or for a parameter and an elapsed time.
+        x = Symbol(f"{variable.name}'", real=True)
+        body = self._with_members_named(body.xreplace({variable: x}), at)
+        body = body.replace(
+            lambda part: isinstance(part, ElapsedTransform | Transfer),
+            lambda part: self._ages.written_out(part.xreplace(at)),
+        )
+        value = integral(Function(self, body, x, at), first, last)
+        return value if variable in value.free_symbols or not value.has(x) else value.xreplace({x: variable})
+
+    def _with_members_named(self, formula: Expr, at: Point = NO_POINT) -> Expr:
+        """A formula with the name of each member of a family whose index is known."""
+        if not formula.has(Member):
+            return formula
+        names, found = self.model.vocabulary, {}
+        for member in formula.atoms(Member):
+            stem, index = member.part(0), member.part(1).xreplace({**self.values, **at})
+            name = f"{stem.rstrip('_')}_{index}" if stem else str(index)
+            parameter = names.parameter(name)
+            own = names.clock(name) or (parameter not in self.model.parameters and names.state(name))
+            if index.is_Integer and (own or parameter in self.model.parameters):
+                found[member] = Str(own) if own else parameter
+            elif index.is_Integer:
+                raise UnsolvableError(f"the model has no {name}")
+        return formula.xreplace(found)
+
+    def _computed(self, term: Expr) -> Expr:
+        if not isinstance(term, Term):
+            return self.value(term)
+        if isinstance(term, Subject):
+            return self.solver_of(term).long_run(self.reward(term))
+        if isinstance(term, Quantity):
+            return self.value(term.definition())
+        if isinstance(term, AtTime | Total | Transform) and isinstance(subject := term.args[0], Subject):
+            solver, reward = self.solver_of(subject), self.reward(subject)
+            if isinstance(term, Transform):
+                return _transform(solver, reward, self.value(term.args[1]))
+            return self._in_time(solver, reward, term.args[1], accumulated=isinstance(term, Total))
+        if isinstance(term, ElapsedDensity) and term.args[2] == 0 and term.args[1] != 0:
+            return sympy.S.Zero
+        if isinstance(term, ElapsedTransform | Transfer):
+            return self.value(self._ages.written_out(term))
+        return self._clock_terms.value(term.xreplace(self.values))
+
+    @cached_property
+    def _clock_terms(self) -> "ClockTerms":
+        from derive.solvers.mrgp.kernel_terms import ClockTerms  # Markov models do without this import.
+
+        return ClockTerms(self.applied)
+
+    @cached_property
+    def _ages(self) -> "Ages":
+        from derive.evaluation.elapsed_time import Ages  # Likewise.
+
+        return Ages(self)
+
+    def _time(self, moment: Expr) -> Expr:
+        time = shortened(self.value(moment))
+        if time.is_extended_negative:
+            raise InputError(f"time starts at 0, and {moment} is negative")
+        if time.is_extended_real is False:
+            raise InputError(f"{moment} is not a real number, and so no time")
+        return time
+
+    def _in_time(self, solver: Solver, reward: Reward, moment: Expr, accumulated: bool = False) -> Expr:
+        time = self._time(moment)
+        if time == sympy.oo:
+            return solver.lifetime(reward) if accumulated else solver.long_run(reward)
+        if time.free_symbols:
+            return solver.in_time(reward, [t], accumulated)[0].xreplace({t: time})
+        return solver.in_time(reward, [time], accumulated)[0]
+
+
+def _transform(solver: Solver, reward: Reward, point: Expr) -> Expr:
+    if point == 0:
+        return solver.lifetime(reward)
+    if point == s or (not point.free_symbols and point.is_positive):
+        return solver.transform(reward, point)
+    return solver.transform(reward).xreplace({s: point})

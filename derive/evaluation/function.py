@@ -1,0 +1,61 @@
+"""A formula as a function of one variable or parameter, with everything else fixed."""
+
+from collections.abc import Sequence
+
+from sympy import Expr, Symbol
+
+from derive.algebra import budget
+from derive.algebra.balls import is_number
+from derive.errors import InputError, UnsolvableError
+from derive.evaluation.measures import subjects_in_time
+from derive.evaluation.solved_model import Point, SolvedModel
+from derive.expressions.terms import Term, t
+from derive.model.assign import assign, unassign
+from derive.solvers.ctmc.solver import one_of_many
+
+_STEPS_PER_VALUE = 60_000  # about a millisecond, apart from the solver's own work
+
+
+class Function:
+    """A quantity depends on a parameter without naming it, so a change of that needs another model."""
+
+    def __init__(self, solved: SolvedModel, formula: Expr, variable: Symbol, at: Point) -> None:
+        self.solved, self.formula, self.variable = solved, formula, variable
+        self.at = {name: value for name, value in at.items() if name != variable}
+        is_fixed = variable in solved.model.fixed
+        if is_fixed and formula.has(Term):
+            raise UnsolvableError(f"{variable} decides how the model is built, and cannot vary in a formula")
+        self.is_of_parameter = variable in solved.model.parameters and not is_fixed
+
+    def closed_form(self) -> Expr:
+        """The function with its variable symbolic."""
+        solved, variable = self.solved, self.variable
+        if variable in solved.model.values and self.is_of_parameter:
+            solved = solved.for_model(unassign(solved.model, [variable]))
+        return solved.value(self.formula, {**self.at, variable: variable})
+
+    def value(self, point: Expr) -> Expr:
+        budget.spend(_STEPS_PER_VALUE)
+        if not self.is_of_parameter:
+            return self.solved.value(self.formula, {**self.at, self.variable: point})
+        with one_of_many():
+            changed = assign(self.solved.model, {self.variable: point})
+            return self.solved.for_model(changed).value(self.formula, self.at)
+
+    def numbers(self, points: Sequence[Expr]) -> list[Expr]:
+        """The values at several points, for a numerical method."""
+        if not self.is_of_parameter and min(points) >= 0:
+            for term in subjects_in_time(self.formula.xreplace({t: Symbol("t'"), self.variable: t})):
+                self.solved.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
+        values = list(map(self.value, points))
+        if open_value := next((value for value in values if not is_number(value)), None):
+            missing = ", ".join(sorted(map(str, open_value.free_symbols))) or "every clock"
+            raise UnsolvableError(f"no closed form was found, and a number needs values for {missing}")
+        return values
+
+    def admits(self, point: Expr) -> bool:
+        """Whether the model is valid with the variable at a point."""
+        try:
+            return not self.is_of_parameter or bool(assign(self.solved.model, {self.variable: point}))
+        except InputError:
+            return False

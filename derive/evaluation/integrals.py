@@ -1,0 +1,150 @@
+"""Definite integrals: as transforms and totals of the quantities, in closed form, or else by quadrature."""
+
+from contextlib import suppress
+
+import sympy
+from sympy import Expr, Integral, S, Symbol
+
+from derive.algebra.balls import Numeric, is_number, sign_of
+from derive.algebra.metering import metered
+from derive.algebra.rational.factoring import evident_sign
+from derive.algebra.rational.function import Packed, Ratio
+from derive.errors import UnsolvableError
+from derive.evaluation.function import Function
+from derive.evaluation.solved_model import SHARE_OF_CALCULUS, Point, SolvedModel
+from derive.expressions.quantities import Subject
+from derive.expressions.terms import AtTime, ClockTerm, Density, Diff, Hazard, Survival, Total, Transform
+from derive.solvers.mrgp.integrals import Piece, pieces_of
+from derive.solvers.solver import NoClosedFormError
+
+_Z = Symbol("z'")
+_HIGHEST_MOMENT = 20  # taken as a derivative of the transform, which recurses once for each order
+
+
+def integral(function: Function, first: Expr, last: Expr) -> Expr:
+    solved, x, at = function.solved, function.variable, function.at
+    if first.is_infinite or last == S.NegativeInfinity:
+        raise UnsolvableError("an integral must start at a finite bound, and end at one or at infinity")
+    if function.is_of_parameter or _is_negative(first) or _is_negative(last):
+        return _in_general(function, first, last)
+    with metered(SHARE_OF_CALCULUS):
+        pieces = pieces_of(function.formula, x)
+    linear = [piece for piece in pieces if _has_transform(piece, solved, x, at)]
+    known = S.Zero
+    if any(piece.rest != 1 for piece in linear):
+        with suppress(UnsolvableError):
+            known = _from_zero(linear, function, last) - _from_zero(linear, function, first)
+            pieces = [piece for piece in pieces if piece not in linear]
+    for piece in [
+        p for p in pieces if isinstance(p.rest, Hazard) and p[1:] == (0, 0, Hazard(p.rest.clock, x))
+    ]:
+        surviving = Survival(piece.rest.clock, last) / (
+            Survival(piece.rest.clock, first) if first != 0 else 1
+        )
+        known -= solved.value(piece.coefficient * sympy.log(surviving), at)
+        pieces.remove(piece)
+    rest = function.formula if known == 0 and pieces else sympy.Add(*(piece.at(x) for piece in pieces))
+    return known if rest == 0 else known + _in_general(Function(solved, rest, x, at), first, last)
+
+
+def _is_negative(value: Expr) -> bool:
+    """Whether a value is negative, with every symbol taken to be positive."""
+    if value.is_infinite:
+        return value.is_extended_negative
+    return (sign_of(value) if is_number(value) else evident_sign(Ratio.of(value))) == -1
+
+
+def _has_transform(piece: Piece, solved: SolvedModel, x: Symbol, at: Point) -> bool:
+    """Whether a piece holds at most a subject, its derivative or its total, and no growing exponential."""
+    inner = piece.rest.args[0] if isinstance(piece.rest, Diff) and piece.rest.args[1] == x else piece.rest
+    is_subject = (
+        isinstance(inner, AtTime | Total) and isinstance(inner.args[0], Subject) and inner.args[1] == x
+    )
+    return (
+        (is_subject or piece.rest == 1)
+        and piece.power <= _HIGHEST_MOMENT
+        and not _is_negative(solved.value(piece.rate, at))
+    )
+
+
+def _transform(rest: Expr) -> Expr:
+    if isinstance(rest, Diff):
+        return _Z * _transform(rest.args[0]) - rest.args[0].xreplace({rest.args[1]: S.Zero})
+    if rest == 1:
+        return 1 / _Z
+    return Transform(rest.args[0], _Z) / (_Z if isinstance(rest, Total) else 1)
+
+
+def _from_zero(pieces: list[Piece], function: Function, last: Expr) -> Expr:
+    """The integral from 0 of pieces that have transforms."""
+    solved, at = function.solved, function.at
+    if last == 0:
+        return S.Zero
+    if last != S.Infinity:
+        return sympy.Add(*(solved.value(p.coefficient * _antiderivative(p, last), at) for p in pieces))
+    by_rate: dict[Expr, list[Expr]] = {}
+    for coefficient, power, rate, rest in pieces:
+        transform = _transform(rest)
+        for _ in range(power):
+            transform = -Diff(transform, _Z)
+        by_rate.setdefault(rate, []).append(coefficient * transform)
+    undamped = by_rate.get(S.Zero, [])
+    if len(undamped) + any(isinstance(p.rest, Diff) for p in pieces) > 1 and solved.may_be_periodic(
+        function.formula
+    ):
+        raise UnsolvableError("the integral may oscillate")  # The transform at 0 would give its mean.
+    # Pieces of one rate are taken together: those of A(t) - A diverge, and their sum does not.
+    limits = (sympy.Limit(sympy.Add(*transforms), _Z, rate) for rate, transforms in by_rate.items())
+    return solved.value(sympy.Add(*limits), at)
+
+
+def _antiderivative(piece: Piece, last: Expr) -> Expr:
+    if piece.rate != 0 or (piece.rest != 1 and (piece.power or isinstance(piece.rest, Total))):
+        raise NoClosedFormError("the integral is no total")
+    if piece.rest == 1:
+        return last ** (piece.power + 1) / (piece.power + 1)
+    if isinstance(piece.rest, AtTime):
+        return Total(piece.rest.args[0], last)
+    inner = piece.rest.args[0]
+    return inner.func(inner.args[0], last) - inner.func(inner.args[0], 0)
+
+
+def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
+    """Densities and survival functions keep their names, under which they are integrated best."""
+    x, has_clocks = function.variable, function.formula.has(ClockTerm)
+    try:
+        integrand = _integrand(function.formula, function)
+    except NoClosedFormError:
+        return _by_quadrature(function, first, last)
+    with metered(SHARE_OF_CALCULUS):
+        tails = pieces_of(integrand, x) if last == S.Infinity else []
+    if any(piece.rest == 1 and _is_negative(piece.rate) for piece in tails):
+        raise UnsolvableError("an integral over all time diverges")
+    if not (_is_negative(first) or _is_negative(last)):
+        value = function.solved.with_distributions(Integral(integrand, (x, first, last)))
+        if has_clocks or not (isinstance(value, Numeric) or _has_integral_in(value, x)):
+            return value
+    return _by_quadrature(Function(function.solved, integrand, x, {}), first, last)
+
+
+def _has_integral_in(value: Expr, x: Symbol) -> bool:
+    return any(x in part.variables for part in value.atoms(Integral))
+
+
+def _integrand(formula: Expr, function: Function) -> Expr:
+    x = function.variable
+    if isinstance(formula, Density | Survival | Hazard) and formula.args[1] == x:
+        return formula
+    if formula.has(ClockTerm) and (formula.is_Add or formula.is_Mul or formula.is_Pow):
+        return formula.func(*(_integrand(part, function) for part in formula.args))
+    value = Function(function.solved, formula, x, function.at).closed_form()
+    varying = (leaf for leaf in value.atoms(Packed) if x in leaf.free_symbols)
+    return value.xreplace({leaf: leaf.ratio.expression() for leaf in varying})
+
+
+def _by_quadrature(function: Function, first: Expr, last: Expr) -> Expr:
+    from derive.evaluation.quadrature import quadrature  # SciPy is slow to import.
+
+    if not (is_number(first) and is_number(last)):
+        raise NoClosedFormError("The integral has no closed form. Give numbers for its bounds.")
+    return quadrature(function, first, last)

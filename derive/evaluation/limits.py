@@ -1,0 +1,200 @@
+"""Limits: by a final-value theorem, by continuity, from Taylor series, or else from values close by.
+
+A finite point is approached from above, unless the model is valid only below it.
+"""
+
+import random
+from collections.abc import Callable
+from contextlib import suppress
+
+import sympy
+from flint import arb
+from sympy import Expr, Rational, S
+
+from derive.algebra import budget
+from derive.algebra.balls import Numeric, enclose, is_negligible, is_number, precision, sign_of
+from derive.algebra.metering import metered
+from derive.algebra.rational.factoring import evident_sign
+from derive.algebra.rational.function import Ratio, pack
+from derive.errors import LimitError, UnsolvableError
+from derive.evaluation.function import Function
+from derive.evaluation.solved_model import SHARE_OF_CALCULUS
+from derive.expressions.terms import Diff, Term, Total, Transform, t
+from derive.model.formulas import linear_form
+
+_NOT_FINITE = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.AccumBounds
+_JUMPS = sympy.Heaviside, sympy.DiracDelta, sympy.sign
+_NOT_SMOOTH = *_JUMPS, sympy.Abs, sympy.Min, sympy.Max, sympy.Derivative, sympy.Subs, Diff
+
+_HIGHEST_ORDER = 200  # of a zero or a pole. The MTTF of n redundant units has a pole of order n at λ = 0.
+_SHARE_OF_WORK = 0.05  # for a closed form, where values close by would do as well
+
+# About 1e-29 and 1e-58: far below any rate, within the range of the floating-point solvers, and no multiple
+# of a likely period.
+_DISTANCES = Rational(1_000_003, 3**73), Rational(999_983, 7**76)
+_AGREEMENT = 1e-9  # Between those distances, any power from 1/3 up changes by more than this factor.
+
+
+def limit(function: Function, point: Expr) -> Expr:
+    if (final := _by_final_value_theorem(function, point)) is not None:
+        return function.solved.value(final, function.at)
+    with suppress(UnsolvableError):
+        if (value := _by_continuity(function, point)) is not None:
+            return value
+    solved = function.solved
+    has_symbols = bool(set(solved.model.parameters) - solved.values.keys() - {function.variable})
+    try:
+        with budget.bounded(share=1 if has_symbols else _SHARE_OF_WORK):
+            closed = function.closed_form()
+            with metered(SHARE_OF_CALCULUS):
+                return _by_series(closed, function.variable, point, solved.with_distributions)
+    except NoLimitError:
+        raise
+    except UnsolvableError as error:
+        if point.free_symbols or (has_symbols and isinstance(error, LimitError)):
+            raise
+    return _from_values_close_by(function, point)
+
+
+class NoLimitError(UnsolvableError):
+    """The limit is known not to exist."""
+
+
+def _by_final_value_theorem(function: Function, point: Expr) -> Expr | None:
+    """The limit of s X*(s) at 0, or of total(X, t)/t at infinity, is the steady-state value of X."""
+    x = function.variable
+    if point not in (0, S.Infinity) or function.is_of_parameter:
+        return None
+    kind, scale = (Transform, 1 / x) if point == 0 else (Total, x)
+    form = linear_form(function.formula, lambda part: isinstance(part, kind) and part.args[1] == x)
+    if not form or S.One in form or any((weight * scale).has(x) for weight in form.values()):
+        return None
+    return sympy.Add(*(weight * scale * term.args[0] for term, weight in form.items()))
+
+
+def _by_continuity(function: Function, point: Expr) -> Expr | None:
+    """The value at the point, unless it is an indeterminate form. A rate of 0 would change the model."""
+    formula, x = function.formula, function.variable
+    if function.is_of_parameter or formula.has(*_JUMPS):
+        return None
+    if point.is_infinite and formula.has(Term) and (x != t or function.solved.may_be_periodic(formula)):
+        return None
+    for power in formula.atoms(sympy.Pow):
+        if x not in power.base.free_symbols or (power.exp.is_Integer and power.exp > 0):
+            continue
+        # sympy takes 0**0 for 1, and 0/y for 0 where it cannot see that y is 0.
+        if power.exp.has(x) or _is_zero(Function(function.solved, power.base, x, function.at).value(point)):
+            return None
+    value = function.value(point)
+    if value != S.Infinity and not _is_finite(value):
+        return None
+    return value
+
+
+def _is_finite(value: Expr) -> bool:
+    if value.has(S.NaN, S.ComplexInfinity, sympy.AccumBounds):
+        return False
+    bounds = dict.fromkeys(value.atoms(sympy.Integral), S.One)  # They may run to infinity.
+    if value.xreplace(bounds).has(*_NOT_FINITE):
+        return False
+    return not is_number(value) or enclose(value, 1).is_finite()
+
+
+def _is_zero(value: Expr) -> bool:
+    """Whether a value is zero for all values of its symbols. An estimate that may be zero is refused."""
+    if value.is_infinite:
+        return False
+    source = random.Random(0)
+    symbols = sorted(value.free_symbols, key=str)
+    sample = sympy.sympify(
+        value.xreplace({x: Rational(source.randint(10**5, 10**6), 10**6) for x in symbols})
+    )
+    if not is_number(sample):
+        return pack(value) == 0
+    if (ball := enclose(sample, 1)).contains(0) and not is_negligible(ball):
+        raise UnsolvableError("a coefficient is not known well enough to tell it from zero")
+    return ball.contains(0)
+
+
+def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr], Expr]) -> Expr:
+    """The quotient of the leading Taylor coefficients of numerator and denominator: l'Hôpital's rule."""
+    h = sympy.Dummy("h")
+    ratio = Ratio.of(
+        sympy.sympify(formula.xreplace({x: sympy.sign(point) / h if point.is_infinite else point + h}))
+    )
+    try:
+        # exp(-a/h) vanishes faster than any power of h.
+        ratio = ratio.substituted({g: S.Zero for g in ratio.generators if _decays(g, h)})
+    except ZeroDivisionError:
+        raise UnsolvableError("the denominator decays too") from None
+    one = ratio.field.context.constant(1)
+    above, below = (Ratio(ratio.field, part, one) for part in (ratio.numerator, ratio.denominator))
+    pole, divisor = _leading_term(below, h, _HIGHEST_ORDER, worked_out)
+    if divisor == 0:
+        raise UnsolvableError("the denominator vanishes")
+    order, coefficient = _leading_term(above, h, pole, worked_out)
+    value = pack(coefficient / divisor)
+    if order == pole:
+        return value
+    sign = sign_of(value) if is_number(value) else evident_sign(Ratio.of(value))
+    if (pole - order) % 2 and point != 0 and not point.is_infinite:
+        raise NoLimitError(
+            f"there is no limit at {x} = {point}: the formula has a pole, and changes its sign"
+        )
+    if not sign:
+        raise NoLimitError(f"the limit at {x} = {point} is infinite, and its sign depends on the parameters")
+    return sign * S.Infinity
+
+
+def _decays(generator: Expr, h: Expr) -> bool:
+    if not isinstance(generator, sympy.exp) or not generator.has(h):
+        return False
+    rate = Ratio.of(-generator.args[0] * h)
+    if any(part.has(h) for part in rate.generators):
+        return False
+    return (sign_of(rate.packed()) if is_number(rate.packed()) else evident_sign(rate)) == 1
+
+
+def _is_smooth(formula: Expr, h: Expr) -> bool:
+    """Whether every part is finite at h = 0. The whole would not do: sympy takes nan**0 for 1."""
+    inner = formula.atoms(sympy.Pow, sympy.Function) if not isinstance(formula, sympy.Integral) else ()
+    parts = {formula, *(part for part in inner if h in part.free_symbols)}
+    return not formula.has(*_NOT_SMOOTH) and all(_is_finite(part.xreplace({h: S.Zero})) for part in parts)
+
+
+def _leading_term(
+    polynomial: Ratio, h: Expr, highest: int, worked_out: Callable[[Expr], Expr]
+) -> tuple[int, Expr]:
+    """The order and the coefficient of the first Taylor term that is not zero, or else of the highest."""
+    for order in range(highest + 1):
+        varying = [generator for generator in polynomial.generators if h in generator.free_symbols]
+        if not all(_is_smooth(generator, h) for generator in varying):
+            raise UnsolvableError("the formula has no Taylor series at that point")
+        try:
+            coefficient = worked_out(polynomial.substituted({h: S.Zero}).packed())
+        except ZeroDivisionError:
+            raise UnsolvableError("the formula has no Taylor series at that point") from None
+        if not _is_zero(coefficient):
+            return order, coefficient
+        polynomial = Ratio.of(polynomial.packed().diff(h) / (order + 1))
+    return highest, S.Zero
+
+
+def _from_values_close_by(function: Function, point: Expr) -> Expr:
+    if point.is_infinite:
+        points = [sympy.sign(point) / distance for distance in _DISTANCES]
+    else:
+        side = 1 if function.admits(point + _DISTANCES[0]) else -1
+        points = [point + side * distance for distance in _DISTANCES]
+    near, nearer = (enclose(value, 30) for value in function.numbers(points))
+    with precision(256):
+        gap = abs(nearer - near).upper()
+        if gap <= _AGREEMENT * abs(nearer):
+            ball = nearer + arb(0, 4 * gap)
+        elif abs(nearer) <= _AGREEMENT * abs(near):
+            ball = arb(0, 4 * nearer.abs_upper())
+        elif nearer / near * _AGREEMENT > 1 and not function.formula.has(sympy.sin, sympy.cos, sympy.tan):
+            return S.Infinity if nearer > 0 else S.NegativeInfinity
+        else:
+            raise UnsolvableError(f"no limit was found as {function.variable} tends to {point}")
+    return Numeric(lambda: ball)

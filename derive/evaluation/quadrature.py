@@ -1,0 +1,89 @@
+"""The integral of a function that is known only point by point, by adaptive Gauss–Kronrod quadrature.
+
+The range is cut into panels that grow geometrically, so that every time scale of the model is seen.
+"""
+
+import math
+
+import numpy as np
+from flint import arb
+from scipy import integrate
+from sympy import Expr, Rational
+
+from derive.algebra import budget
+from derive.algebra.balls import Numeric, as_float, ball_of, enclose, is_number, precision
+from derive.algebra.rational.factoring import length
+from derive.errors import UnsolvableError
+from derive.evaluation.function import Function
+
+_GROWTH = 4
+_MOST_PANELS = 80  # They span 48 powers of ten.
+_MOST_BISECTIONS = 80  # in one panel: enough to close in on a jump, or on a singularity such as 1/sqrt(x)
+_TOLERANCE = 1e-12
+_LEAST_ACCURACY = 1e-6  # as for a value in time of a model with general times
+_STEPS_PER_PART = 400  # of a closed form, in ball arithmetic
+_BITS = 256  # so that 1 - R(t) keeps its digits down to 1e-60
+
+
+def quadrature(function: Function, first: Expr, last: Expr) -> Expr:
+    start, end = as_float(first), as_float(last)
+    if start >= end:
+        return -quadrature(function, last, first) if start > end else Rational(0)
+    scales, breaks = _time_scales(function)
+    total = error = size = 0.0
+    low, width, quiet = start, min(scales) / _GROWTH, 0
+    with budget.bounded(lambda: "the integrand changes too often for quadrature"):
+        for _ in range(_MOST_PANELS):
+            width *= _GROWTH
+            high = min(start + width, end, *(mark for mark in breaks if mark > low))
+            part, part_error, part_size = _panel(function, low, high, size)
+            total, error, size, low = total + part, error + part_error, size + part_size, high
+            if not part_error <= size / 1000:
+                break  # No later panel is likely to make up for it.
+            has_died_out = size > 0 and part_size <= max(_TOLERANCE * size, 4 * part_error)
+            quiet = quiet + 1 if has_died_out and width > max(scales) else 0
+            if high == end or (quiet == 2 and end == math.inf):
+                error += 0 if high == end else part_size  # It bounds a tail that falls as fast as 1/x².
+                if 0 < size < math.inf and error <= _LEAST_ACCURACY * size:
+                    return Numeric.estimate(total, error)
+                break
+    raise UnsolvableError(f"the integral from {first} to {last} has no closed form, and does not converge")
+
+
+def _time_scales(function: Function) -> tuple[list[float], list[float]]:
+    """The model's mean times, and the times at which its distributions start or end."""
+    model = function.solved.applied
+    laws = model.distributions.values()
+    means = [*(1 / arrow.weight for arrow in model.arrows if not arrow.clock), *(law.mean for law in laws)]
+    ends = [end for law in laws for end in law.support]
+    return [1, *map(as_float, filter(is_number, set(means)))], list(map(as_float, filter(is_number, ends)))
+
+
+def _panel(function: Function, low: float, high: float, size_so_far: float) -> tuple[float, float, float]:
+    """The integral over a panel, its error, and about the integral of the absolute value."""
+
+    def sampled(points: np.ndarray) -> np.ndarray:
+        return np.array([(float(ball), float(ball.rad())) for ball in _balls(function, points.ravel())])
+
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    with np.errstate(all="ignore"):
+        size, noise = weights @ np.abs(sampled(low + (nodes + 1) * (high - low) / 2)) * (high - low) / 2
+        found = integrate.cubature(
+            lambda points: sampled(points)[:, 0],
+            [low],
+            [high],
+            rtol=_TOLERANCE,
+            atol=_TOLERANCE * max(size, size_so_far) + noise,
+            max_subdivisions=_MOST_BISECTIONS,
+        )
+    size = max(size, abs(float(found.estimate)))
+    return float(found.estimate), float(found.error) + noise + 1e-15 * size, size
+
+
+def _balls(function: Function, points: np.ndarray) -> list[arb]:
+    formula, x = function.formula, function.variable
+    if not is_number(formula, apart_from=x):
+        return list(map(enclose, function.numbers(list(map(Rational, points)))))
+    budget.spend(_STEPS_PER_PART * length(formula) * len(points))
+    with precision(_BITS):
+        return [ball_of(formula, {x: arb(float(point))}) for point in points]

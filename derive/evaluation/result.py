@@ -1,0 +1,179 @@
+"""The answer to one question: a formula, a number, or both."""
+
+import math
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from sympy import Expr, oo
+
+from derive.algebra import budget
+from derive.algebra.balls import (
+    Numeric,
+    as_float,
+    digits_of,
+    enclose,
+    folded,
+    is_negligible,
+    is_number,
+    rounded,
+)
+from derive.algebra.metering import metered
+from derive.algebra.rational.factoring import shortened
+from derive.algebra.rational.function import Field, Packed, pack, unpack
+from derive.errors import InputError, UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.evaluation.plain import plain
+from derive.expressions.quantities import Availability, MeanTimeToFailure, Quantity
+from derive.expressions.terms import opaque_parts, t
+from derive.expressions.unevaluated import meaning
+from derive.model.model import Model
+from derive.parsing.parse import parse_formula
+from derive.solvers.solver import NoClosedFormError
+
+_DIGITS = 17
+
+
+@dataclass(frozen=True)
+class Result:
+    """`content` is None where there is nothing to give, and `note` then says why."""
+
+    content: Expr | None
+    note: str = ""
+    parameters: frozenset[str] = frozenset()  # Names that the formula must not use for anything else.
+
+    @cached_property
+    def is_number(self) -> bool:
+        return self.content is not None and is_number(self.content) and not self.content.has(oo, -oo)
+
+    @cached_property
+    def closed_form(self) -> Expr | None:
+        """The formula in its shortest form, or None where the result is only numeric."""
+        if self.content is None or (self.is_number and _numeric_leaves(self.content)):
+            return None
+        return folded(shortened(self.content))
+
+    @cached_property
+    def value(self) -> float | None:
+        """None while symbols remain, or if the result is infinite or too large for a float."""
+        number = as_float(self.content) if self.is_number else math.inf
+        return number if math.isfinite(number) else None
+
+    @property
+    def error(self) -> str | None:
+        """An estimate of the absolute error of a result that is not exact, as a decimal."""
+        if not self.is_number or self.closed_form is not None:
+            return None
+        ball = enclose(self.content)
+        return digits_of(ball.rad(), 1) if ball.rel_accuracy_bits() < 53 and not is_negligible(ball) else None
+
+    def decimals(self, digits: int = 12) -> str | None:
+        """The first significant digits, all of them right."""
+        return rounded(self.content, digits) if self.is_number else None
+
+    @cached_property
+    def formula(self) -> str | None:
+        if self.closed_form is None:
+            return None
+        return plain(self.closed_form, self._digits, self.parameters)
+
+    def expression(self) -> Expr | None:
+        """The result as an ordinary sympy expression, with floats for what has no closed form."""
+        if self.content is None:
+            return None
+        if self.closed_form is None:
+            return _as_sympy_float(self.content, _DIGITS)
+        opened = unpack(self.closed_form)
+        return opened.xreplace({leaf: _as_sympy_float(leaf, self._digits) for leaf in opened.atoms(Numeric)})
+
+    @cached_property
+    def _digits(self) -> int:
+        """Large coefficients cancel each other, and so need more digits."""
+        sizes = (enclose(leaf, 1).abs_upper() for leaf in _numeric_leaves(self.closed_form))
+        return _DIGITS + max(
+            (math.ceil(float(size.log()) / math.log(10)) for size in sizes if size > 1), default=0
+        )
+
+
+def _as_sympy_float(number: Expr, digits: int) -> Expr:
+    text = digits_of(enclose(number, digits), digits)
+    return sympy.Float(text, len(text.partition("e")[0].replace(".", "").lstrip("-0")) or 1)
+
+
+def _numeric_leaves(expression: Expr) -> set[Expr]:
+    inside = (generator for leaf in expression.atoms(Packed) for generator in leaf.ratio.generators)
+    return expression.atoms(Numeric).union(*(generator.atoms(Numeric) for generator in inside))
+
+
+def usual_quantities(model: Model) -> tuple[str, ...]:
+    """What is given when nothing is asked for."""
+    built_in = () if model.why_no_up and model.measures else (Availability, MeanTimeToFailure)
+    return (*(kind.plain_name for kind in built_in), *model.measures)
+
+
+def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str, Expr]:
+    """Each quantity as it was typed, with its formula. All that cannot be read are reported together."""
+    formulas, problems = {}, []
+    for quantity in quantities:
+        try:
+            is_read = isinstance(quantity, Expr)
+            formula: Expr = quantity if is_read else parse_formula(str(quantity), model.vocabulary)
+            if model.why_no_up and any(quantity.needs_up_states for quantity in formula.atoms(Quantity)):
+                raise InputError(model.why_no_up)
+            formulas[str(quantity)] = formula
+        except InputError as error:
+            problems += [f"in the quantity '{quantity}': {problem}" for problem in error.problems]
+    if problems:
+        raise InputError(*problems)
+    return formulas
+
+
+def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Result:
+    """The value of a formula over a model's quantities. `keep_families` leaves n symbolic if it can."""
+    try:
+        with (
+            budget.bounded(lambda: Field(analysis.applied.parameters).advice(len(analysis.model.states))),
+            metered() if _needs_sympy(analysis.applied) else nullcontext(),
+        ):
+            value = _for_any_size(analysis, formula) if keep_families else None
+            value = _in_lowest_terms(formula, analysis.value(formula) if value is None else value)
+    except NoClosedFormError as error:
+        return Result(None, str(error))
+    is_estimate = analysis.notes and any(map(_is_estimate, _numeric_leaves(value)))
+    names = frozenset(parameter.name for parameter in analysis.model.parameters)
+    return Result(value, " ".join(analysis.notes) if is_estimate else "", names)
+
+
+def _needs_sympy(model: Model) -> bool:
+    """Whether there are clocks, and only formulas can be had. sympy builds those, at no known price."""
+    if not model.clocks:
+        return False
+    numbers = [argument for law in model.distributions.values() for argument in law.arguments]
+    is_general = any(arrow.clock and arrow.clock not in model.distributions for arrow in model.arrows)
+    return is_general or any(x.free_symbols for x in {*numbers, *(a.weight for a in model.arrows)})
+
+
+def _in_lowest_terms(formula: Expr, value: Expr) -> Expr:
+    try:
+        return pack(value) if value.has(Packed) and not value.has(t) else value
+    except ZeroDivisionError:
+        raise UnsolvableError(f"{formula} is undefined in this model: it divides by zero") from None
+
+
+def _is_estimate(leaf: Expr) -> bool:
+    """Whether a number has a fixed error, where a certified one has as many digits as are asked for."""
+    ball = enclose(leaf, 25)
+    return ball.rel_accuracy_bits() < 80 and not is_negligible(ball)
+
+
+def _for_any_size(analysis: Analysis, formula: Expr) -> Expr | None:
+    model = analysis.model
+    if not any(family.last.free_symbols - set(model.values) for family in model.families):
+        return None
+    from derive.evaluation.any_size import family_value
+
+    formula = analysis.spelt_out(meaning(formula))
+    values = {part: family_value(model, part) for part in opaque_parts(formula)}
+    return None if None in values.values() else formula.xreplace({**model.values, **values})

@@ -1,0 +1,114 @@
+"""A model with its solvers: all that a limit, an integral or a derivative needs from the evaluator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.algebra.metering import metered
+from derive.algebra.rational.function import Packed
+from derive.errors import InputError
+from derive.expressions.quantities import Measure, Subject
+from derive.expressions.terms import ClockTerm
+from derive.model.model import Model, Reward
+from derive.solvers.ctmc.solver import markov_solver
+from derive.solvers.solver import Solver
+from derive.solvers.structure import closed_classes
+
+Point = Mapping[Symbol, Expr]
+"""Values for variables such as s, t and the index of a sum. The values of parameters belong to the model."""
+
+NO_POINT: Point = MappingProxyType({})
+SHARE_OF_CALCULUS = 0.5  # of the limit on work: about 3 s of sympy for one derivative, integral or series
+
+
+class SolvedModel(ABC):
+    """Each system of equations is solved once, on demand."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.applied = model.applied()
+        self.values = {name: v.xreplace(model.values) for name, v in model.fixed.items()} | dict(model.values)
+
+    @abstractmethod
+    def value(self, formula: Expr, at: Point = NO_POINT) -> Expr:
+        """A formula with its quantities and the model's values put in, and its calculus worked out.
+
+        The result is a number, or a function of the variables that `at` leaves out. It may hold `Packed` and
+        `Numeric` leaves, and integrals of general distributions. What cannot be worked out is refused.
+        """
+
+    @abstractmethod
+    def curve(self, formula: Expr, times: Sequence[Expr]) -> list[Expr]:
+        """A subject, or a formula over subjects, at many times at once."""
+
+    def for_model(self, model: Model) -> "SolvedModel":
+        """An evaluator of the same kind for another model."""
+        return type(self)(model)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return _solver_for(self.applied)
+
+    @cached_property
+    def mission_solver(self) -> Solver:
+        """The solver of the model with its failed states absorbing."""
+        mission = self.applied.until_failure()
+        return self.solver if mission.arrows == self.applied.arrows else _solver_for(mission)
+
+    def solver_of(self, subject: Subject) -> Solver:
+        return self.mission_solver if subject.ends_at_failure else self.solver
+
+    def reward(self, subject: Subject) -> Reward:
+        """The reward structure of a built-in quantity, or of a measure that is not a formula."""
+        model = self.applied
+        if isinstance(subject, Measure):
+            if isinstance(found := model.measures.get(subject.part(0)), Reward):
+                return found
+        elif (rates := subject.rate_rewards(model)).keys() <= model.arrows_from.keys():
+            return Reward(rates, subject.impulse_rewards(model))
+        raise InputError(f"the model has no {subject}")
+
+    @property
+    def notes(self) -> list[str]:
+        """What the solvers used so far have to say about their accuracy."""
+        used = (vars(self).get(name) for name in ("solver", "mission_solver"))
+        return list(dict.fromkeys(solver.note for solver in used if solver and solver.note))
+
+    def may_be_periodic(self, formula: Expr) -> bool:
+        """Whether a subject in a formula may lack a limit in time.
+
+        It has one if each closed class has a state in which no fixed delay runs: the time between two visits
+        to that state then has a density.
+        """
+        delays = {c for c, law in self.applied.distributions.items() if law.support[0] == law.support[1]}
+        kinds = {subject.ends_at_failure for subject in formula.atoms(Subject)} if delays else ()
+        return any(
+            all(any(arrow.clock in delays for arrow in model.arrows_from[state]) for state in members)
+            for model in (self.applied.until_failure() if ends else self.applied for ends in kinds)
+            for members in closed_classes(model)
+        )
+
+    def with_distributions(self, formula: Expr) -> Expr:
+        """A result whose transforms and integrals have values again, after a variable in them was set."""
+        inside = [generator for leaf in formula.atoms(Packed) for generator in leaf.ratio.generators]
+        if not any(part.has(ClockTerm, sympy.Integral) for part in (formula, *inside)):
+            return formula
+        # Markov models do without this import.
+        from derive.solvers.mrgp.closed_forms import with_distributions
+
+        laws = self.applied.distributions
+        with metered(SHARE_OF_CALCULUS):
+            changed = {generator: with_distributions(generator, laws) for generator in inside}
+            return with_distributions(formula.xreplace(changed), laws)
+
+
+def _solver_for(model: Model) -> Solver:
+    if not model.clocks:
+        return markov_solver(model)
+    from derive.solvers.mrgp.solver import clock_solver  # Slow to import, and Markov models do without it.
+
+    return clock_solver(model)

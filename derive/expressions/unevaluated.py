@@ -1,0 +1,105 @@
+"""Expressions that keep the form in which they were written.
+
+sympy sorts and simplifies as it builds. A derivation has to show `(s + λ) P(s)` in that order, and a
+printed number has to keep its digits. `meaning` drops the form and leaves the mathematics.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from derive.expressions.terms import Term
+
+
+class Form(Term):
+    def meaning(self, *parts: Any) -> Expr:
+        raise NotImplementedError
+
+
+class OrderedSum(Form):
+    """Terms in the order given. It is bracketed wherever it is a part of a sum or a product."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return sympy.Add(*parts)
+
+    def _sympystr(self, printer: Any) -> str:
+        return "(" + " + ".join(map(printer._print, self.args)).replace("+ -", "- ") + ")"
+
+
+class OrderedProduct(Form):
+    """Factors in the order given. A negative number at the front is the product's sign."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return sympy.Mul(*parts)
+
+    def _sympystr(self, printer: Any) -> str:
+        return "(" + "*".join(printer.parenthesize(part, 50, strict=True) for part in self.args) + ")"
+
+
+class Quotient(Form):
+    """`Quotient(numerator, denominator)`: one fraction bar, with nothing cancelled."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[0] / parts[1]
+
+    def _sympystr(self, printer: Any) -> str:
+        return "(" + "/".join(printer.parenthesize(part, 50) for part in self.args) + ")"
+
+
+class Decimal(Form):
+    """`Decimal("0.0509")` or `Decimal("1.50e-7")`: a number with the digits as printed, and no sign."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return sympy.Rational(*Fraction(self.part(0)).as_integer_ratio())
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.part(0)
+
+
+class Marked(Form):
+    """`Marked(part)`: a part of a formula that is framed, to draw the eye to it."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[0]
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer.parenthesize(self.args[0], 100)
+
+
+class Evaluated(Form):
+    """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` below."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        # A quantity depends on a parameter without naming it, so the point cannot just be put in.
+        return sympy.Limit(*parts)
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer.parenthesize(self.meaning(*self.args), 100)
+
+
+def meaning(expression: Expr) -> Expr:
+    """The ordinary sympy expression that a formula with forms in it stands for."""
+    return expression.replace(lambda part: isinstance(part, Form), lambda form: form.meaning(*form.args))
+
+
+def ordered_sum(*terms: Any) -> Expr:
+    kept = [term for term in terms if term != 0]
+    return OrderedSum(*kept) if len(kept) > 1 else sympy.Add(*kept)
+
+
+def ordered_product(*factors: Any) -> Expr:
+    kept = [factor for factor in factors if factor != 1]
+    return OrderedProduct(*kept) if len(kept) > 1 and 0 not in kept else sympy.Mul(*kept)
+
+
+def quotient(numerator: Any, denominator: Any) -> Expr:
+    return (
+        sympy.sympify(numerator) if denominator == 1 or numerator == 0 else Quotient(numerator, denominator)
+    )
+
+
+def decimal(text: str) -> Expr:
+    """A printed number, which may have a minus sign."""
+    return -Decimal(text[1:]) if text.startswith("-") else Decimal(text)

@@ -1,0 +1,1 @@
+"""Readers and writers of files: model files, PRISM programs and tables."""

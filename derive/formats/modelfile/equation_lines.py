@@ -1,0 +1,115 @@
+"""Reads the `equations` of a model file."""
+
+import copy
+import re
+from collections.abc import Iterable, Iterator
+
+from sympy import Expr
+
+from derive import limits
+from derive.errors import InputError, LimitError
+from derive.expressions.quantities import quantity_names
+from derive.expressions.terms import outer_terms
+from derive.formats.modelfile.families import Expander
+from derive.model.formulas import substituted
+from derive.model.kolmogorov_equations import Balance, read_balance
+from derive.model.problems import Problems
+from derive.model.values import constant_rate
+from derive.parsing.parse import parse_chain
+from derive.parsing.symbol_table import Vocabulary
+
+Line = tuple[int | None, str]
+
+_COMMENT = re.compile(r"(?:#|(?<![0-9\\])%).*")
+_ROW_END = re.compile(r"\\\\(?:\[[0-9.]+[a-z]{2}\])?|(?<!\\);")
+_FRAME = re.compile(r"\\(?:begin|end)\{[A-Za-z*]+\}(?:\{[lcr]+\})?|\\[\[\]]|\$|&|\\nonumber|\\notag")
+_NUMBER = re.compile(r"(?<=[\w)}\]])[,.… ]* \([0-9]+(?:\.[0-9]+)*[a-z]?\)$")
+_WORD = re.compile(r"[Pp][A-Za-z][A-Za-z0-9]*")
+_LETTERED = re.compile(rf"(?<![\w\\])(?:d({_WORD.pattern})(?:\(t\))? ?/ ?dt|({_WORD.pattern})['′’])")
+_AT_ZERO = re.compile(r"[Pp][^\s=+*()'-]*\(0\) ?=")
+_PROBABILITY_NAME = re.compile(r"(?<![A-Za-z\\])d?([Pp](?:_?\d+|_\{?\w+\}?))")
+
+
+def read_equations(
+    lines: Iterable[Line], with_values: Iterable[str], expander: Expander, problems: Problems
+) -> list[Balance]:
+    """`with_values` are the names in [values]: p1 is a parameter if it is among them."""
+    equations = list(_with_subscripts(list(_members(_joined(lines), expander, problems))))
+    vocabulary = copy.copy(expander.vocabulary)  # it shares its parameters with the caller's
+    vocabulary.quantities = True
+    for name in _parameters_like_quantities([text for _, text in equations], with_values):
+        vocabulary.parameter(name)
+    balances: dict[str, Balance] = {}
+    for line, text in equations:
+        with problems.collecting(line):
+            balance = read_balance(substituted(_difference(text, vocabulary), expander.sizes), line)
+            if balance.state in balances:
+                raise InputError(f"state {balance.state} already has an equation")
+            balances[balance.state] = balance
+            for rate in balance.rates.values():
+                if terms := outer_terms(rate):
+                    raise InputError(f"{terms[0]} cannot stand in a rate")
+                constant_rate(rate)
+    return list(balances.values())
+
+
+def _joined(lines: Iterable[Line]) -> Iterator[Line]:
+    """A row that has no `=` and begins with a sign, or follows one, continues the equation above."""
+    first, equation = None, ""
+    for line, written in lines:
+        for row in _ROW_END.split(_COMMENT.sub("", written)):
+            text = _NUMBER.sub("", " ".join(_FRAME.sub(" ", row).split())).rstrip(",. ")
+            if not text:
+                continue
+            if equation and "=" not in text and (text[0] in "+-−–" or equation[-1] in "+-−–=*("):
+                equation += f" {text}"
+                continue
+            if equation:
+                yield first, equation
+            first, equation = line, text
+    if equation:
+        yield first, equation
+
+
+def _members(equations: Iterable[Line], expander: Expander, problems: Problems) -> Iterator[Line]:
+    for count, (line, text) in enumerate(equations, 1):
+        with problems.collecting(line):
+            body, loops = expander.split(text)
+            members = expander.indices(loops)
+            if count + expander.members > limits.EQUATIONS:
+                raise LimitError(f"there are more than the limit of {limits.EQUATIONS:,} equations")
+            for indices in members:
+                yield line, str(expander.filled(body, indices)) if loops else body
+
+
+def _with_subscripts(equations: list[Line]) -> Iterator[Line]:
+    """PF is the probability of the state F, if it has a derivative."""
+    names = {found[1] or found[2] for _, text in equations for found in _LETTERED.finditer(text)}
+    for line, text in equations:
+        yield (
+            line,
+            _WORD.sub(lambda word: f"{word[0][0]}[{word[0][1:]}]" if word[0] in names else word[0], text),
+        )
+
+
+def _parameters_like_quantities(equations: list[str], with_values: Iterable[str]) -> list[str]:
+    """Where the states are written P0, P1, ..., p1 is a parameter."""
+    names = [name for text in equations for name in _PROBABILITY_NAME.findall(text)]
+    left_sides = {
+        name[0] for text in equations for name in _PROBABILITY_NAME.findall(text.partition("=")[0])[:1]
+    }
+    products = re.findall(r"[^=+-]+", " + ".join(equations)) if left_sides == {"P"} else []
+    in_rates = [
+        name for term in products if "P" in term for name in _PROBABILITY_NAME.findall(term) if name[0] == "p"
+    ]
+    # In an equation, the name of a quantity can only be a parameter.
+    return [*quantity_names(), *in_rates, *(name for name in with_values if name[:1] in "Pp" and names)]
+
+
+def _difference(text: str, vocabulary: Vocabulary) -> Expr:
+    if _AT_ZERO.match(text):
+        raise InputError('the initial condition is a key of its own, such as initial = "0"')
+    sides = parse_chain(text, vocabulary)
+    if len(sides) != 2:
+        raise InputError("write one equation a line, such as P0' = -lambda*P0 + mu*P1")
+    return sides[0] - sides[1]

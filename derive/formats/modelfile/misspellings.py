@@ -1,0 +1,156 @@
+"""Finds slips of the keyboard that leave a valid model, but hardly the one that was meant."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+
+from sympy import Add, Expr, Symbol
+
+from derive.errors import LimitError, Problem
+from derive.expressions.names import GREEK, name_key
+from derive.expressions.quantities import quantity_names
+from derive.model.formulas import expanded, substituted
+from derive.model.model import Arrow, Model, Reward
+from derive.model.problems import Problems
+from derive.model.values import Values
+
+_MOST_DOUBTS = 5
+_MOST_COMPARED = 100
+_ROUNDING = 0.011  # Printed probabilities such as 0.33, 0.33 and 0.33 fall short of 1 by this much.
+_UNIT = re.compile(r"(?:hour|hr|day|week|month|year|yr|minute|min|second|sec|FIT)s?|h|per")
+
+
+def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> None:
+    """A cost may stay a symbol, but a new name that is one key away from a quantity is a misspelling."""
+    formulas = [(name, measure) for name, measure in model.measures.items() if isinstance(measure, Expr)]
+    acronyms = [name for name in quantity_names(only_reserved=True) if len(name) > 1]
+    for name, formula in formulas[:_MOST_COMPARED]:
+        quantities = [*(other for other in model.measures if other != name), *acronyms]
+        for symbol in _without_value(formula.free_symbols - in_rates, values):
+            if meant := _near(symbol.name, quantities):
+                cause = (
+                    f"unknown name '{symbol}'; did you mean '{meant}'? If it is a parameter, give it a value"
+                )
+                problems.about(("measure", name), cause)
+
+
+def doubts(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> Iterator[Problem]:
+    for found in (
+        _about_probabilities(model),
+        _about_states(model),
+        _about_parameters(model, values, in_rates),
+    ):
+        for part, cause in islice(found, _MOST_DOUBTS):
+            yield problems.at(problems.places.get(part), cause)
+
+
+def _about_probabilities(model: Model) -> Iterator[tuple[object, str]]:
+    """The labels of a discrete-time chain are probabilities, which would be solved as if they were rates."""
+    if not model.clocks and (found := _sign_of_discrete_time(model)):
+        arrow, sign = found
+        yield (
+            ("arrow", arrow.source, arrow.target),
+            f"{sign}, so a discrete-time chain was probably meant. The labels are read as rates: A and MTTF "
+            "are also that chain's, but values at a time, such as R(2), are not",
+        )
+
+
+def _sign_of_discrete_time(model: Model) -> tuple[Arrow, str] | None:
+    """Rates may add up to 1 by chance, so one row counts only if it does so for all values, as 1 - p + p."""
+    rows = {state: row for state, row in model.arrows_from.items() if row}
+    loops = [arrow for arrow in model.arrows if arrow.source == arrow.target]
+    looped = [rows[arrow.source] for arrow in loops]
+
+    def is_one(row: list[Arrow]) -> bool:
+        return _adds_up_to_one(row, model.values)
+
+    def is_always_one(row: list[Arrow]) -> bool:
+        return any(arrow.weight.free_symbols for arrow in row) and _adds_up_to_one(row, {})
+
+    if not loops:
+        if all(map(is_one, rows.values())) and any(map(is_always_one, rows.values())):
+            return model.arrows[0], "the labels out of every state add up to 1"
+    elif all(map(is_one, looped)):
+        # A state without a self-loop may leave its chance of staying unsaid.
+        if len(loops) > 1 or is_always_one(looped[0]) or all(map(is_one, rows.values())):
+            return loops[0], "the labels out of each state with a self-loop add up to 1"
+    elif len(loops) == len(rows) == len({arrow.weight for arrow in loops}) > 1 and not model.values:
+        counted = (measure.jumps for measure in model.measures.values() if isinstance(measure, Reward))
+        if all(x.weight.free_symbols for x in loops) and not any(a == b for js in counted for a, b in js):
+            return loops[0], "every state has a self-loop, which in continuous time changes nothing"
+    return None
+
+
+def _adds_up_to_one(row: list[Arrow], values: Mapping[Symbol, Expr]) -> bool:
+    try:
+        excess = expanded(substituted(Add(*(arrow.weight for arrow in row)), values) - 1)
+    except LimitError:
+        return False
+    return bool(excess.is_number and abs(excess) <= _ROUNDING)
+
+
+def _about_states(model: Model) -> Iterator[tuple[object, str]]:
+    entered = Counter(arrow.target for arrow in model.arrows if arrow.source != arrow.target)
+    for state, leaving in model.arrows_from.items():
+        if leaving and not entered[state] and state not in model.initial:
+            hint = _hint(state, model.states)
+            yield ("arrow", state, leaving[0].target), f"no arrow leads to the state '{state}'{hint}"
+    if len(model.states) > _MOST_COMPARED:
+        return
+    declared = {*model.up, *model.descriptions}
+    for arrow in model.arrows:
+        is_stray = entered[arrow.target] == 1 and not model.arrows_from[arrow.target]
+        if is_stray and arrow.target not in declared and (hint := _hint(arrow.target, model.states)):
+            yield (
+                ("arrow", arrow.source, arrow.target),
+                f"the state '{arrow.target}' is named only here{hint}",
+            )
+    if both := sorted(set(model.up) & set(model.failed)):
+        yield "failed", f"the state '{both[0]}' is both up and failed"
+
+
+def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> Iterator[tuple[object, str]]:
+    valued = [symbol.name for symbol in values.formulas]
+    for name, formula in values.formulas.items():
+        for symbol in _without_value(formula.free_symbols - in_rates, values):
+            if _UNIT.fullmatch(symbol.name):
+                yield ("value", name.name), f"'{symbol}' is read as a parameter; write values without units"
+            elif meant := _near(symbol.name, valued):
+                yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
+    for symbol in _without_value(in_rates, values):
+        if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
+            using = (("arrow", a.source, a.target) for a in model.arrows if a.weight.has(symbol))
+            yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
+
+
+def _without_value(symbols: Iterable[Symbol], values: Values) -> list[Symbol]:
+    return sorted((x for x in symbols if x not in values.formulas), key=lambda x: x.name)[:_MOST_COMPARED]
+
+
+def _hint(state: str, states: Iterable[str]) -> str:
+    return f"; did you mean '{meant}'?" if (meant := _near(state, states)) else ""
+
+
+def _near(name: str, known: Iterable[str]) -> str | None:
+    return next((other for other in islice(known, _MOST_COMPARED) if _is_misspelt(name, other)), None)
+
+
+def _is_misspelt(name: str, other: str) -> bool:
+    """One word is slightly off. C_1 and B_1, mu1 and mu2, or eta and beta are different on purpose."""
+    words, others = (re.findall(r"[^\W\d_]+|\d+", name_key(text)) for text in (name, other))
+    pairs = [pair for pair in zip(words, others, strict=False) if pair[0] != pair[1]]
+    if len(words) != len(others) or len(pairs) != 1:
+        return False
+    one, two = pairs[0]
+    is_word = (one + two).isalpha() and max(len(one), len(two)) > 3 and not (one in GREEK and two in GREEK)
+    return is_word and _is_slip(one.casefold(), two.casefold())
+
+
+def _is_slip(one: str, other: str) -> bool:
+    """Whether one letter is added, dropped or changed, or two are swapped."""
+    same = next(
+        (i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other))
+    )
+    a, b = one[same:], other[same:]
+    return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])

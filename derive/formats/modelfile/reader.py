@@ -1,0 +1,251 @@
+"""From what a model file or a Python call states to a validated model."""
+
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from sympy import Symbol
+
+from derive.errors import DeriveWarning
+from derive.expressions.names import name_key, natural_order, suggestion
+from derive.formats.modelfile.equation_lines import read_equations
+from derive.formats.modelfile.families import Expander
+from derive.formats.modelfile.fields import Fields
+from derive.formats.modelfile.misspellings import check_measure_names, doubts
+from derive.formats.modelfile.state_lists import Lists
+from derive.formats.modelfile.toml import Document
+from derive.formats.modelfile.transitions import LabelReader, Transitions
+from derive.model.assign import refuse_unknown
+from derive.model.kolmogorov_equations import Balance, arrows_of, check_conservation, vanishes_by_relation
+from derive.model.model import Model
+from derive.model.problems import Place, Problems
+from derive.model.validation import check_measures, check_values, merged, with_unit_sums
+from derive.model.values import Values, read_name
+from derive.parsing.symbol_table import Vocabulary
+
+_LONGEST_UNREAD = 10_000
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`symbols` are the caller's own, and `balances` stand in for the text of `equations`.
+
+    With `partial`, `initial` and `up` may be missing: the first state and all states stand in for them.
+    """
+
+    document: Document
+    settings: Mapping[str, object] = field(default_factory=dict)
+    symbolic: bool = False
+    partial: bool = False
+    symbols: tuple[Symbol, ...] = ()
+    balances: Sequence[Balance] = ()
+    is_rebuilt: bool = False
+
+    def model(self) -> Model:
+        model = _Reader(self).read()
+        return replace(model, rebuild=self._resized) if model.sizes else model
+
+    def _resized(self, sizes: Mapping[str, object]) -> Model:
+        changed = set(map(name_key, sizes))
+        kept = {name: value for name, value in self.settings.items() if name_key(name) not in changed}
+        return replace(self, settings={**kept, **sizes}, is_rebuilt=True).model()
+
+
+class _Reader:
+    def __init__(self, statement: Statement) -> None:
+        self.statement, self.document = statement, statement.document
+        self.problems = Problems(self.document.source or None)
+        self.fields = Fields(self.document, self.problems)
+        self.written = self.fields.table("values")
+        self.vocabulary = Vocabulary(statement.symbols, open=True, quantities=False)
+        given = (*self.written.items(), *statement.settings.items())
+        self.expander = Expander(self.vocabulary, {name_key(name): value for name, value in given})
+        self.labels = LabelReader(self.expander)
+        self.balances = statement.balances
+        self.lines: list[tuple[int | None, object]] = []
+        self.unread = ""  # the text of the arrows or equations that could not be read
+
+    def read(self) -> Model:
+        self._require_keys()
+        clocks = self._clocks()
+        transitions = self._transitions(clocks)
+        lists = Lists(self.fields, self.expander, _in_order(transitions.states), self._is_excused)
+        up, failed = lists.up_and_failed()
+        transitions.expand()
+        self._note_unread()
+        arrows = transitions.arrows + arrows_of(self.balances, self.problems)
+        named = transitions.named.union(*(r.free_symbols for b in self.balances for r in b.rates.values()))
+        authors = self.fields.entries(self.fields.data.get("authors", []), "authors")
+        model = Model(
+            states=tuple(lists.states),
+            arrows=merged(arrows),
+            initial=lists.initial(),
+            up=up,
+            failed=failed,
+            clocks=clocks,
+            restart=self.fields.flag("restart"),
+            measures=lists.measures(arrows, named | self.expander.sizes.keys(), clocks),
+            families=transitions.family_list(),
+            descriptions=lists.descriptions(),
+            title=self.fields.text("title"),
+            authors=tuple(name for _, name in authors),
+            abstract=self.fields.text("abstract"),
+            fixed=self.expander.sizes,
+        )
+        self._check_clocks(clocks, named)
+        check_measures(model, self.problems)
+        model, values = self._with_values(model, named.union(model.parameters))
+        check_measure_names(model, values, named, self.problems)
+        self.problems.settle()
+        if self.document.source and not self.statement.is_rebuilt:
+            for doubt in (*transitions.doubts, *doubts(model, values, named, self.problems)):
+                warnings.warn(str(doubt), DeriveWarning, stacklevel=2)
+        return model
+
+    def _require_keys(self) -> None:
+        fields, data = self.fields, self.fields.data
+        if "transitions" in data and "equations" in data:
+            fields.note("give either 'transitions' or 'equations', not both", "equations")
+        if "equations" not in data and not self.balances:
+            fields.require(
+                "transitions", 'transitions = """, one FROM -> TO : RATE a line, and """; or equations'
+            )
+        if not self.statement.partial:
+            fields.require("initial", 'initial = "0", with the state in which the system starts')
+            if "failed" not in data:
+                fields.require("up", 'up = ["0", "1"], with the states that count as available')
+        if ("transitions" in data) + ("equations" in data) + bool(self.balances) != 1:
+            self.problems.settle()
+
+    def _clocks(self) -> tuple[str, ...]:
+        clocks: dict[str, None] = {}
+        for line, entry in self.fields.entries(self.fields.data.get("clocks", []), "clocks"):
+            with self.problems.collecting(line):
+                for name in self.expander.names(entry):
+                    clock = read_name(name, self.vocabulary).name
+                    clocks[clock] = None
+                    self.problems.places["declared", clock] = line
+        if clocks and "transitions" not in self.fields.data:
+            self.fields.note(
+                "Kolmogorov equations have constant rates; with clocks, write 'transitions'", "clocks"
+            )
+            return ()
+        return tuple(clocks)
+
+    def _transitions(self, clocks: tuple[str, ...]) -> Transitions:
+        transitions = Transitions(self.labels, clocks, self.problems)
+        key = "equations" if "equations" in self.fields.data else "transitions"
+        self.lines = [] if self.balances else self.fields.lines(key)
+        if key == "equations":
+            texts = [(line, str(text)) for line, text in self.lines]
+            self.balances = read_equations(texts, self.written, self.expander, self.problems)
+        else:
+            transitions.read(self.lines)
+        transitions.states.update({balance.state: None for balance in self.balances})
+        transitions.states.update({state: None for balance in self.balances for state in balance.rates})
+        self._note_unread()
+        if not transitions.states:
+            if not self.unread:
+                self.fields.note(f"'{key}' is empty", key)
+            self.problems.settle()
+        return transitions
+
+    def _note_unread(self) -> None:
+        faulty = {problem.line for problem in self.problems.found}
+        self.unread = " ".join(str(text) for line, text in self.lines if line in faulty)[:_LONGEST_UNREAD]
+
+    def _is_excused(self, name: str) -> bool:
+        """One unreadable line should not set off complaints about every name in it."""
+        return bool(self.unread) and (
+            "{" in self.unread or f" {name} " in f" {self.unread} " or name_key(name) in _words(self.unread)
+        )
+
+    def _check_clocks(self, clocks: tuple[str, ...], named: set[Symbol]) -> None:
+        names = {symbol.name for symbol in named}
+        for clock in clocks:
+            if clock not in names and not self._is_excused(clock):
+                hint = suggestion(clock, sorted(names.difference(clocks)))
+                self.problems.about(("declared", clock), f"the clock '{clock}' labels no arrow{hint}")
+
+    def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
+        problems, statement = self.problems, self.statement
+        settings: list[tuple[str, object, Place]] = [
+            (name, value, f"--set {name}") for name, value in statement.settings.items()
+        ]
+        if statement.is_rebuilt:
+            settings = list(self._without_spares([(name, value, None) for name, value, _ in settings], named))
+        written = Values.read(
+            self._without_spares(self._entries(), named), model.clocks, self.vocabulary, problems
+        )
+        given = Values.read(settings, model.clocks, self.vocabulary, problems)
+        values = written | given
+        self._check_names(model, values, written.reached_from(named) | values.reached_from(named))
+        model = values.given_to(model, problems)
+        is_conserved = True
+        if self.balances and not self.unread:
+            known = model.definitions, model.values
+            is_conserved = check_conservation(
+                self.balances, problems, lambda x: vanishes_by_relation(x, *known)
+            )
+        if not any(map(self._is_excused, model.clocks)):
+            model = with_unit_sums(model, problems)
+        if statement.symbolic:
+            model = given.given_to(model, problems)
+        if is_conserved:  # Otherwise a wrong sign has been reported already.
+            check_values(model, problems)
+        return model, values
+
+    def _entries(self) -> Iterator[tuple[str, object, Place]]:
+        for entry, value in self.written.items():
+            line = self.document.line("values", entry)
+            with self.problems.collecting(line):
+                body, loops = self.expander.split(entry)
+                if not loops:
+                    yield entry, value, line
+                    continue
+                name = self.expander.name(body, loops)
+                for indices in self.expander.indices(loops):
+                    yield name(indices), self.expander.filled(value, indices), line
+
+    def _without_spares(
+        self, entries: Iterable[tuple[str, object, Place]], named: set[Symbol]
+    ) -> Iterator[tuple[str, object, Place]]:
+        """Leaves out the values of members that a family lacks at its present size."""
+        used = {name_key(symbol.name) for symbol in named} | _words(list(self.written.values()))
+        is_resized = any(
+            name_key(size.name) in map(name_key, self.statement.settings) for size in self.expander.sizes
+        )
+        for name, value, place in entries:
+            key = name_key(name)
+            member = re.fullmatch(r"(.+?)_?[0-9]+", key)
+            if key in used or not (self.expander.sizes and member and member[1] in self.labels.stems):
+                yield name, value, place
+            elif not is_resized:
+                problem = self.problems.at(place, f"{name} is not used, since its family ends before it")
+                warnings.warn(str(problem), DeriveWarning, stacklevel=2)
+
+    def _check_names(self, model: Model, values: Values, known: set[Symbol]) -> None:
+        """Each value needs its parameter, unless a claim or a study uses it."""
+        elsewhere = _words([self.fields.data.get(key) for key in ("notation", "claim", "study")])
+        if self.problems.found:
+            elsewhere |= _words([self.fields.data.get("measures"), *self.written.values()])
+        known = known | values.reached_from(x for x in values.formulas if name_key(x.name) in elsewhere)
+        unknown = [name for name in values.formulas if name not in known and not self._is_excused(name.name)]
+        refuse_unknown(unknown, known, model, self.problems)
+
+
+def _words(content: object) -> set[str]:
+    """The keys of all the names in any text inside `content`."""
+    if isinstance(content, dict):
+        return _words([*content, *content.values()])
+    if isinstance(content, list):
+        return set().union(*map(_words, content))
+    return set(map(name_key, re.findall(r"[^\W\d]\w*(?:(?<=_)\{\w+\})?", str(content or ""))))
+
+
+def _in_order(states: Iterable[str]) -> list[str]:
+    """Numbered states go by their numbers, and others in the order in which they were met."""
+    met = list(states)
+    stems = {re.sub(r"[0-9]{1,9}", "0", state) for state in met}
+    return sorted(met, key=natural_order) if len(stems) == 1 else met

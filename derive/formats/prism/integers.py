@@ -1,0 +1,239 @@
+"""Guards, labels and updates in integer arithmetic, which is all that Storm evaluates reliably.
+
+Denominators are cleared. What is no rational function of the variables is worked out here, as a table.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from itertools import islice
+from typing import Any
+
+import numpy
+from flint import arb
+from sympy import Expr, S
+
+from derive.errors import LimitError
+from derive.formats.prism.expressions import (
+    Tree,
+    UndefinedError,
+    binary,
+    choice,
+    evaluated,
+    names_in,
+    operands_of,
+    parts_of,
+    unary,
+)
+
+Ratio = tuple[Tree, Tree]  # a numerator, and a denominator that is not negative
+
+_TABLE_ENTRIES = 20_000  # about a second, or some tens where every entry needs exact arithmetic
+_LARGEST_EXACT = 2**48  # Storm computes in doubles, which have 53 bits; a quotient needs some to spare.
+_LARGEST_COPY = 2_000  # terms; copies of copies grow exponentially
+_LARGEST_EXPONENT = 48  # A higher power of 2 is past _LARGEST_EXACT.
+_COMPARISONS = ("=", "≠", "<", "≤", ">", "≥")
+_ON_BALLS: dict[str, Callable[[arb, arb], arb]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "pow": lambda base, exponent: base**exponent if base > 0 and exponent.is_finite() else arb("nan"),
+    "log": lambda number, base: number.log() / base.log(),
+}
+_NUMPY_NAMES = (
+    "+ add,- subtract,* multiply,/ divide,pow power,min minimum,max maximum,= equal,≠ not_equal,< less,"
+    "≤ less_equal,> greater,≥ greater_equal,¬ logical_not,∧ logical_and,∨ logical_or,ite where"
+)
+_IN_NUMPY = dict(pair.split() for pair in _NUMPY_NAMES.split(","))
+
+
+class _NeedsTableError(Exception):
+    """The denominators of an expression cannot be cleared."""
+
+
+def in_integers(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Tree:
+    """A folded condition or whole number, with the same value wherever the variables are in their ranges."""
+    if not isinstance(tree, dict):
+        return _entry(tree, {}) if isinstance(tree, Expr) else tree
+    if tree["op"] in ("¬", "∧", "∨", "ite"):
+        return {key: in_integers(part, ranges) for key, part in tree.items()}
+    try:
+        cleared = _ratio(tree, ranges)[0]
+        if _largest(cleared, ranges) <= _LARGEST_EXACT:
+            return cleared
+    except _NeedsTableError:
+        cleared = None
+    names = sorted(set(names_in(tree)))
+    if math.prod(len(ranges[name]) for name in names) <= _TABLE_ENTRIES:
+        return _table(tree, {name: ranges[name] for name in names}, {})
+    if cleared is not None and not may_be_a_fraction(tree):  # PRISM's own integers overflow much sooner.
+        return cleared
+    raise LimitError(
+        "a power, a logarithm or a long fraction is worked out for all values of its variables, "
+        f"and these are past the limit of {_TABLE_ENTRIES:,}; narrow their ranges"
+    )
+
+
+def may_be_a_fraction(tree: Tree) -> bool:
+    def is_source(part: Tree) -> bool:
+        if not isinstance(part, dict):
+            return isinstance(part, Expr) and not part.is_Integer
+        if part["op"] == "pow":
+            return not (isinstance(part["right"], Expr) and part["right"] >= 0)
+        return part["op"] in ("/", "log")
+
+    return any(map(is_source, parts_of(tree)))
+
+
+def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Ratio:
+    """A truth value counts as a numerator over 1."""
+    if isinstance(tree, Expr):
+        if not tree.is_Rational or max(abs(tree.p), tree.q) > _LARGEST_EXACT:
+            raise _NeedsTableError
+        return tree.p, tree.q
+    if not isinstance(tree, dict):
+        return tree, 1
+
+    def inner(part: Tree) -> Ratio:
+        is_whole = isinstance(part, dict) and part["op"] in (*_COMPARISONS, "¬", "∧", "∨", "floor", "ceil")
+        return (in_integers(part, ranges), 1) if is_whole else _ratio(part, ranges)
+
+    op, parts = tree["op"], list(map(inner, operands_of(tree)))
+    (a, b), (c, d) = parts[-2:] if parts[1:] else parts * 2
+    if op == "ite":
+        return choice(parts[0][0], a, c), b if b == d else choice(_copy(parts[0][0]), b, d)
+    if op in ("floor", "ceil"):
+        return _floor(a, b) if op == "floor" else _negative(_floor(_negative(a), b)), 1
+    if op == "*":
+        return _times(a, c), _times(b, d)
+    if op == "/":
+        c, d = _inverse(c, d)
+        return _times(a, c), _times(b, d)
+    if op == "pow" and isinstance(c, int) and d == 1 and abs(c) <= _LARGEST_EXPONENT:
+        a, b = (a, b) if c >= 0 else _inverse(a, b)
+        return reduce(_times, [_copy(a)] * abs(c), 1), reduce(_times, [_copy(b)] * abs(c), 1)
+    if op in ("pow", "log"):
+        raise _NeedsTableError
+    return _over_common_denominator(op, (a, b), (c, d))
+
+
+def _over_common_denominator(op: str, first: Ratio, second: Ratio) -> Ratio:
+    (a, b), (c, d) = first, second
+    if isinstance(b, int) and isinstance(d, int):
+        common: Tree = math.lcm(b, d)
+        left, right = _times(a, common // b), _times(c, common // d)
+    else:
+        left, right, common = _times(_copy(a), _copy(d)), _times(_copy(c), _copy(b)), _times(b, d)
+    if op == "mod":  # Storm's own is wrong for some numbers below 0.
+        sign, size = _inverse(right, 1)
+        return binary(left, "-", _times(_copy(right), _floor(_times(_copy(left), sign), size))), common
+    if op not in _COMPARISONS:
+        return binary(left, op, right), common
+    result = binary(left, op, right)
+    for top, bottom in (first, second):
+        if not isinstance(bottom, int):  # As in PRISM, 1/0 is infinite, and 0/0 is only unequal.
+            is_number = binary(binary(top, "≠", 0), "∨", binary(bottom, "≠", 0))
+            result = choice(is_number, result, op == "≠")
+    return result, 1
+
+
+def _copy(tree: Tree) -> Tree:
+    if any(True for _ in islice(parts_of(tree), _LARGEST_COPY, None)):
+        raise _NeedsTableError
+    return tree
+
+
+def _times(a: Tree, b: Tree) -> Tree:
+    if b == 1:
+        return a
+    if isinstance(a, int) and isinstance(b, int):
+        if abs(a * b) > _LARGEST_EXACT:
+            raise _NeedsTableError
+        return a * b
+    return b if a == 1 else binary(a, "*", b)
+
+
+def _negative(a: Tree) -> Tree:
+    return _times(-1, a)
+
+
+def _inverse(a: Tree, b: Tree) -> Ratio:
+    if isinstance(a, int):
+        return (b, a) if a >= 0 else (_negative(b), -a)
+    return _times(choice(binary(_copy(a), "<", 0), -1, 1), b), binary(a, "max", _negative(a))
+
+
+def _floor(a: Tree, b: Tree) -> Tree:
+    """The half keeps the quotient away from every whole number, so that no rounding changes its floor."""
+    return a if b == 1 else unary("floor", binary(binary(a, "+", 0.5), "/", b))
+
+
+def _largest(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> float:
+    """A bound on the numbers that arise in working out a tree."""
+    if isinstance(tree, str):
+        return max(abs(ranges[tree][0]), abs(ranges[tree][-1]), 1)
+    if not isinstance(tree, dict):
+        return max(math.ceil(abs(tree)), 1)
+    combine: Callable[..., Any] = {"*": operator.mul, "+": operator.add, "-": operator.add}.get(
+        tree["op"], max
+    )
+    return reduce(combine, (_largest(part, ranges) for part in operands_of(tree)))
+
+
+def _table(tree: Tree, ranges: Mapping[str, Sequence[int]], chosen: Mapping[str, Any]) -> Tree:
+    """The values of a tree, to be looked up by halving the ranges."""
+    if not ranges:
+        return _entry(_with_known_sign(tree, chosen), chosen)
+    (name, values), *rest = ranges.items()
+    if len(values) == 1:
+        return _table(tree, dict(rest), {**chosen, name: values[0]})
+    half = len(values) // 2
+    low, high = (_table(tree, {**ranges, name: x}, chosen) for x in (values[:half], values[half:]))
+    is_low = unary("¬", name) if values[0] is False else binary(name, "<", values[half])
+    return low if low == high else choice(is_low, low, high)
+
+
+def _with_known_sign(tree: Tree, values: Mapping[str, Any]) -> Tree:
+    """A comparison or a rounding with a plain number in it, where ball arithmetic leaves no doubt."""
+    if tree["op"] in _COMPARISONS:
+        gap = _ball(tree | {"op": "-"}, values)
+        return binary(1 if gap > 0 else -1, tree["op"], 0) if gap > 0 or gap < 0 else tree
+    if tree["op"] in ("floor", "ceil"):
+        whole = getattr(_ball(tree["exp"], values), tree["op"])().unique_fmpz()
+        return tree if whole is None else int(whole)
+    return tree
+
+
+def _ball(tree: Tree, values: Mapping[str, Any]) -> arb:
+    """An enclosure of a number. It is far quicker than the exact value, and NaN says nothing."""
+    if isinstance(tree, str):
+        return arb(int(values[tree]))
+    if isinstance(tree, Expr) and tree.is_Rational:
+        return arb(tree.p) / tree.q
+    if isinstance(tree, dict) and tree["op"] in _ON_BALLS:
+        return _ON_BALLS[tree["op"]](*(_ball(part, values) for part in operands_of(tree)))
+    return arb("nan")
+
+
+def _entry(tree: Tree, values: Mapping[str, Any]) -> Tree:
+    try:
+        value = evaluated(tree, lambda x: values[x] if isinstance(values[x], bool) else S(values[x]))
+    except UndefinedError:
+        with numpy.errstate(all="ignore"):
+            value = _in_doubles(tree, values).item()
+    if isinstance(value, bool):
+        return value
+    # A number this large is out of every range, and makes what it is part of a table too.
+    return int(value) if abs(value) < _LARGEST_EXACT else 2 * _LARGEST_EXACT
+
+
+def _in_doubles(tree: Tree, values: Mapping[str, Any]) -> Any:
+    """What PRISM makes of an expression that has no exact value, such as log(0, 2) < 1."""
+    if not isinstance(tree, dict):
+        return numpy.float64(values[tree] if isinstance(tree, str) else tree)
+    parts = [_in_doubles(part, values) for part in operands_of(tree)]
+    if tree["op"] == "log":
+        return numpy.log(parts[0]) / numpy.log(parts[1])
+    return getattr(numpy, _IN_NUMPY.get(tree["op"]) or tree["op"])(*parts)

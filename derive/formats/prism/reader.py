@@ -1,0 +1,290 @@
+"""A PRISM program as a model."""
+
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from os import PathLike
+from typing import Any
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from derive.errors import DeriveWarning, InputError
+from derive.expressions.names import name_key, suggestion
+from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
+from derive.formats.prism.constants import Constants
+from derive.formats.prism.expressions import Tree, UndefinedError, choice, evaluated, names_in, parts_of
+from derive.formats.prism.notes import MISSION_LABEL
+from derive.formats.prism.program import Program, RewardItem, read_program
+from derive.formats.prism.scope import too_deep
+from derive.formats.prism.storm import Products, explored
+from derive.model.assign import refuse_unknown
+from derive.model.formulas import is_real, substituted, written_sign
+from derive.model.model import Arrow, Model, Reward
+from derive.model.problems import Problems
+from derive.model.validation import check_measures, check_values, with_unit_sums
+from derive.model.values import RESERVED, read_formula
+from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.text_files import decoded_text, plain_text
+
+
+def load_prism(
+    path: str | PathLike[str], settings: Mapping[str, object], symbolic: bool, up_label: str
+) -> Model:
+    try:
+        return _Request(read_program(_text(path), str(path)), settings, symbolic, up_label).model()
+    except RecursionError:
+        raise too_deep(str(path)) from None
+
+
+def _text(path: str | PathLike[str]) -> str:
+    """In a file with ordinary line ends, Unicode's other ones do not end a comment."""
+    text = decoded_text(path)
+    return plain_text(re.sub("[\x85\u2028\u2029]", " ", text) if re.search("[\r\n]", text) else text)
+
+
+@dataclass(frozen=True)
+class _Request:
+    program: Program
+    settings: Mapping[str, object]
+    symbolic: bool
+    up_label: str
+
+    def model(self) -> Model:
+        try:
+            model = _Reader(self).read()
+        except InputError:
+            # The fault may lie behind a rate that is 0 at these values, where PRISM never goes.
+            constants = Constants(self.program, self.settings, Problems(self.program.source))
+            if self.symbolic or not (zeros := constants.making_rates_zero()):
+                raise
+            model = _Reader(self, zeros).read()
+        return replace(model, rebuild=self._resized) if model.sizes else model
+
+    def _resized(self, sizes: Mapping[str, object]) -> Model:
+        return replace(self, settings={**self.settings, **sizes}).model()
+
+
+class _Reader:
+    def __init__(self, request: _Request, zeros: Collection[str] = ()) -> None:
+        self.request, self.program, self.notes = request, request.program, request.program.notes
+        self.problems = Problems(self.program.source)
+        self.up_label = self._up_label()
+        self.constants = Constants(self.program, request.settings, self.problems, zeros)
+        self.space = explored(
+            self.program, self.constants.numbers | self.constants.fixed, self.constants.free
+        )
+        columns = [self.space.variables[name] for name in self.program.variables]
+        self.valuations = list(zip(*columns, strict=True)) or [(0,)]
+        keys = [",".join(map(str, valuation)) for valuation in self.valuations]
+        self.names = [self.notes.states.get(key, key) for key in keys]
+        # Each value that a rate takes, with its command's line and a state where it does.
+        self.rate_values: dict[tuple[Expr, int], int] = {}
+        self.rates = [self._function(x.rate, x.command.line, self.rate_values) for x in self.space.markers]
+
+    def _up_label(self) -> str | None:
+        labels, wanted = self.program.labels, self.request.up_label
+        found = wanted if wanted in labels else None
+        if found is None and wanted != "up":
+            hint = suggestion(wanted, labels, "labels")
+            self.problems.add(f"--up {wanted}", f'the model has no label "{wanted}"{hint}')
+        return found
+
+    def read(self) -> Model:
+        self._check_remainders()
+        order = sorted(range(self.space.size), key=self.valuations.__getitem__)
+        states = tuple(dict.fromkeys([*self.notes.states.values(), *(self.names[index] for index in order)]))
+        labels = {name: {self.names[i] for i in found} for name, found in self.space.labels.items()}
+        up = set(states) if self.up_label is None else labels[self.up_label]
+        has_mission = MISSION_LABEL in labels and self.request.up_label == "up"
+        failed = labels[MISSION_LABEL] if has_mission else set(states) - up
+        model = Model(
+            states=states,
+            arrows=tuple(self._arrows(order)),
+            initial=self._initial(states),
+            up=tuple(filter(up.__contains__, states)),
+            failed=tuple(filter(failed.__contains__, states)),
+            measures=self._measures(states, labels),
+            descriptions=self.notes.descriptions if self.notes.states else self._descriptions(),
+            title=self.notes.about.get("title", ""),
+            authors=tuple(self.notes.authors.values()),
+            abstract=self.notes.about.get("abstract", ""),
+            fixed=self.constants.sizes,
+            why_no_up=self._why_no_up(),
+        )
+        self._check_rates({})
+        values = self.constants.values(self.request.symbolic)
+        refuse_unknown(values.formulas, set(self.constants.symbols.values()), model, self.problems)
+        model = with_unit_sums(values.given_to(model, self.problems), self.problems)
+        check_measures(model, self.problems)
+        check_values(model, self.problems)
+        self.problems.settle()
+        self._check_rates(model.values)
+        return model
+
+    def _check_rates(self, values: Mapping[Symbol, Expr]) -> None:
+        """Each update's own rate, since a sum or a product of rates can hide one that is negative."""
+        faults: dict[int, str] = {}
+        for (rate, line), state in self.rate_values.items():
+            if not is_real(value := substituted(rate, values)):
+                faults.setdefault(
+                    line, f"a rate divides by zero, or is not a real number{self._where(state)}"
+                )
+            elif value.is_number and written_sign(value) == -1:
+                faults.setdefault(line, f"a rate is negative{self._where(state)}: {rate}")
+        for line, cause in faults.items():
+            self.problems.add(line, cause)
+        self.problems.settle()
+
+    def _check_remainders(self) -> None:
+        """Storm would pass over mod(x, 0) in a guard or a label without a word."""
+        conditions = [(x.guard, x.line) for x in self.program.commands]
+        for tree, line in conditions + [(x.tree, x.line) for x in self.program.labels.values()]:
+            divisors = [x["right"] for x in parts_of(tree) if isinstance(x, dict) and x["op"] == "mod"]
+            if any(name in self.program.variables for name in names_in(divisors)):
+                holds = self._function(choice(tree, S.One, S.Zero), line)
+                for state in range(self.space.size):
+                    holds(state)
+
+    def _where(self, state: int) -> str:
+        pairs = zip(self.program.variables, self.valuations[state], strict=False)
+        return "".join(f"{', ' if i else ' where '}{name} = {x}" for i, (name, x) in enumerate(pairs))
+
+    def _why_no_up(self) -> str:
+        if self.up_label is not None:
+            return ""
+        labels = ", ".join(self.program.labels)
+        advice = f"choose one of {labels} with --up" if labels else 'add a line: label "up" = CONDITION;'
+        warnings.warn(
+            f'{self.program.source}: no label "up", so no state counts as failed', DeriveWarning, stacklevel=2
+        )
+        return f'{self.program.source}: A, R and MTTF need the label "up"; {advice}'
+
+    def _function(
+        self, tree: Tree, line: int, seen: dict[tuple[Expr, int], int] | None = None
+    ) -> Callable[[int], Expr]:
+        """An expression as a function of the state. It is worked out once for the variables that it reads."""
+        named, variables, sizes = set(names_in(tree)), self.program.variables, self.constants.sizes
+        used = {name: index for index, name in enumerate(variables) if name in named}
+        known: dict[tuple[int, ...], Expr] = {}
+
+        def worked_out(state: int) -> Expr:
+            own = {
+                x: (bool if variables[x].is_bool else S)(self.valuations[state][i]) for x, i in used.items()
+            }
+            try:
+                found = evaluated(tree, lambda x: own[x] if x in own else self.constants.value_of(x))
+            except UndefinedError as error:
+                raise InputError(self.problems.at(line, f"{error}{self._where(state)}")) from None
+            found = found.xreplace(sizes)
+            if seen is not None:
+                seen.setdefault((found, line), state)
+            return found
+
+        def value(state: int) -> Expr:
+            key = tuple([self.valuations[state][index] for index in used.values()])
+            if key not in known:
+                known[key] = worked_out(state)
+            return known[key]
+
+        return value
+
+    def _arrows(self, order: list[int]) -> Iterator[Arrow]:
+        rank = {state: position for position, state in enumerate(order)}
+        for source, target, products in sorted(
+            self.space.jumps, key=lambda jump: (rank[jump[0]], rank[jump[1]])
+        ):
+            if (rate := self._rate(source, products)) is not S.Zero and source != target:
+                yield Arrow(self.names[source], self.names[target], rate)
+
+    def _rate(self, state: int, products: Products) -> Expr:
+        return _sum(
+            tuple([(n, *[self.rates[update](state) for update in updates]) for n, updates in products])
+        )
+
+    def _initial(self, states: tuple[str, ...]) -> dict[str, Expr]:
+        if not self.notes.initial:
+            if len(self.space.initial) != 1:
+                raise self.program.without_one_start("several")
+            return {self.names[self.space.initial[0]]: S.One}
+        shares = {}
+        for state, text in self.notes.initial.items():
+            with self.problems.collecting(None):
+                if state not in states:
+                    raise InputError(f"the model has no initial state '{state}'")
+                shares[state] = read_formula(text, self.constants.vocabulary)
+        return shares
+
+    def _descriptions(self) -> dict[str, str]:
+        pattern = ", ".join(f"{name} = {{}}" for name in self.program.variables)
+        return {
+            name: pattern.format(*values) for name, values in zip(self.names, self.valuations, strict=True)
+        }
+
+    def _measures(self, states: tuple[str, ...], labels: Mapping[str, set[str]]) -> dict[str, Reward | Expr]:
+        parameters: list[Symbol] = list(self.constants.symbols.values())
+        taken = {
+            name_key(str(name))
+            for name in (
+                *parameters,
+                *RESERVED,
+                *quantity_names(only_reserved=True),
+                *OPERATOR_NAMES,
+                *self.notes.measures,
+            )
+        }
+
+        written = {*labels, *(name for name, _ in self.program.rewards)}
+
+        def free_name(wanted: str, kind: str) -> str:
+            name = plain = re.sub(r"\W|^(?=\d)", "_", wanted)
+            while name_key(name) in taken or (name != wanted and name in written):
+                name += f"_{kind}"
+            if name != plain:
+                cause = f'the {kind} "{wanted}" is called {name} in results; {plain} means something else'
+                warnings.warn(str(self.problems.at(None, cause)), DeriveWarning, stacklevel=2)
+            taken.add(name_key(name))
+            return name
+
+        found: dict[str, Reward | Expr] = {
+            self.notes.names.get(name) or free_name(name, "reward"): self._reward(items)
+            for name, items in self.program.rewards
+        }
+        for name in labels:
+            if name not in ("up", MISSION_LABEL):
+                found[free_name(name, "label")] = Reward.time_in(filter(labels[name].__contains__, states))
+        vocabulary = Vocabulary(parameters, states, (), (*found, *self.notes.measures), open=True)
+        for name, text in self.notes.measures.items():
+            with self.problems.collecting(None):
+                found[name] = read_formula(text, vocabulary)
+        return found
+
+    def _reward(self, items: tuple[RewardItem, ...]) -> Reward:
+        """What a jump earns is counted in the state that it leaves, times its rate: the same in the mean."""
+        earns: dict[str | None, list[Callable[[int], Expr]]] = {}
+        for item in items:
+            amount = self._function(choice(item.guard, item.value, S.Zero), item.line)
+            earns.setdefault(item.action, []).append(amount)
+        in_state = earns.pop(None, [])
+        parts: list[list[tuple[Any, ...]]] = [
+            [(amount(state),) for amount in in_state] for state in range(self.space.size)
+        ]
+
+        @cache
+        def amounts(markers: tuple[int, ...]) -> list[Callable[[int], Expr]]:
+            commands = (self.space.markers[marker].command for marker in markers)
+            return earns.get(self.program.actions[frozenset((x.module, x.action) for x in commands)], [])
+
+        for source, _, products in self.space.jumps if earns else ():
+            for product in products:
+                for amount in amounts(product[1]):
+                    parts[source].append((amount(source), self._rate(source, (product,))))
+        weights = zip(self.names, (_sum(tuple(terms)) for terms in parts), strict=True)
+        return Reward({state: weight for state, weight in weights if weight is not S.Zero})
+
+
+@lru_cache(maxsize=4096)
+def _sum(products: tuple[tuple[Any, ...], ...]) -> Expr:
+    return sympy.Add(*(sympy.Mul(*factors) for factors in products))

@@ -1,0 +1,258 @@
+"""Models stated in Python: as arrows, as a generator matrix, or as sympy equations.
+
+Each is put in the terms of a model file, so that all are checked alike. The caller's symbols are kept.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from derive.errors import InputError
+from derive.expressions.names import name_key
+from derive.expressions.quantities import Probability
+from derive.expressions.terms import Diff, t
+from derive.formats.modelfile.reader import Statement
+from derive.formats.modelfile.toml import Document
+from derive.model.distributions import Distribution
+from derive.model.formulas import exact, expanded
+from derive.model.kolmogorov_equations import Balance, read_balance
+from derive.model.model import Model
+from derive.model.problems import Problems
+from derive.model.values import constant_rate, read_formula
+from derive.parsing.symbol_table import Vocabulary
+
+
+def from_arrows(arrows: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
+    """A model from (source, target, label) triples, a {(source, target): label} mapping, or lines of text.
+
+    `keys` are the other keys of a model file: `failed`, `clocks`, `restart`, `values`, `measures`, `states`,
+    `title`, `authors` and `abstract`.
+    """
+    if isinstance(arrows, Mapping):
+        arrows = [
+            (*ends, label) if isinstance(ends, tuple) else f"{ends} : {label}"
+            for ends, label in arrows.items()
+        ]
+    elif not isinstance(arrows, str):
+        arrows = _items(arrows, "the arrows")
+    if isinstance(initial, tuple):  # A state such as (0, 1).
+        initial = str(initial)
+    return _built({"transitions": arrows, "initial": initial, "up": up, **keys})
+
+
+def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **keys: Any) -> Model:
+    """A model whose rate from state i to state j is `matrix[i][j]`. The states are `names`, or 0, 1, ..."""
+    rows = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    rows = _items(rows.tolist() if hasattr(rows, "tolist") else rows, "the generator")
+    rows = [_items(row, "a row of the generator") for row in rows]
+    states = [str(name) for name in (range(len(rows)) if names is None else _items(names, "names"))]
+    if (
+        not rows
+        or any(len(row) != len(rows) for row in rows)
+        or len(set(states)) != len(rows)
+        or len(states) != len(rows)
+    ):
+        raise InputError("the generator must be a square matrix, with one row for each of the states")
+    vocabulary = Vocabulary(_symbols([rows, keys]), open=True, quantities=False)
+    rates = [
+        {j: constant_rate(read_formula(x, vocabulary)) for j, x in enumerate(row) if x != 0} for row in rows
+    ]
+    _check_rows(rates, states, [any(isinstance(x, float | sympy.Float) for x in row) for row in rows])
+    arrows = [
+        (states[i], states[j], rate) for i, row in enumerate(rates) for j, rate in row.items() if i != j
+    ]
+    declared = [(state, state, 0) for state in states]
+    model = from_arrows(declared + arrows, initial=_by_state(initial, states), up=up, **keys)
+    return replace(model, states=tuple(states))
+
+
+def _by_state(initial: Any, states: Sequence[str]) -> Any:
+    """A vector with a probability for each state, as a mapping. Anything else is left as it is."""
+    is_vector = isinstance(initial, list | tuple | sympy.MatrixBase) or getattr(initial, "ndim", 0) > 0
+    if is_vector and len(initial) == len(states) and str(initial) not in states:
+        return dict(zip(states, initial, strict=True))
+    return initial
+
+
+def _check_rows(rates: list[dict[int, Expr]], states: list[str], rounded: list[bool]) -> None:
+    """A diagonal that was summed in floating point may be off in its last digits."""
+    problems = Problems()
+    sums = [expanded(sympy.Add(*row.values())) for row in rates]
+    for i, (row, total) in enumerate(zip(rates, sums, strict=True)):
+        diagonal = row.get(i, sympy.S.Zero)
+        if total == 0 or (
+            rounded[i] and total.is_Rational and diagonal.is_Rational and abs(total) < -diagonal / 10**12
+        ):
+            continue
+        cause = f"the row of state {states[i]} adds up to {total}, not 0"
+        problems.add(None, f"{cause}; its diagonal entry should be {expanded(diagonal - total)}")
+    if problems.found and all(
+        expanded(sympy.Add(*(row.get(j, 0) for row in rates))) == 0 for j in range(len(rates))
+    ):
+        raise InputError("the columns of the generator add up to 0, not its rows; transpose it")
+    problems.settle()
+
+
+def from_equations(equations: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
+    """A model from its Kolmogorov equations, such as `Eq(p0(t).diff(t), -lam*p0(t) + mu*p1(t))`.
+
+    `initial` is a state, a mapping such as {p0(0): 1}, a list of equations, or a vector in the order of
+    the equations. A state is given by its function or by its name, which for p0, P_0, P(0, t) and P[0]
+    is "0".
+    """
+    listed = [equations] if isinstance(equations, str | sympy.Eq) else _items(equations, "the equations")
+    if all(isinstance(equation, str) for equation in listed):
+        return _built({"equations": "\n".join(listed), "initial": initial, "up": up, **keys})
+    differences = [difference for equation in listed for difference in _differences(equation)]
+    unknowns = _Unknowns(differences)
+    problems, balances = Problems(), dict[str, Balance]()
+    for number, difference in enumerate(differences, 1):
+        with problems.collecting(f"equation {number}"):
+            balance = unknowns.balance(difference)
+            if balances.setdefault(balance.state, balance) is not balance:
+                raise InputError(f"state {balance.state} already has an equation")
+    problems.settle()
+    data = {"initial": _by_state(unknowns.initial(initial), list(balances)), "up": up, **keys}
+    return replace(_built(data, list(balances.values()), unknowns.name), time=unknowns.time)
+
+
+def _differences(equation: Any) -> list[Expr]:
+    """Each scalar equation as an expression that is 0."""
+    if isinstance(equation, sympy.Eq):
+        equation = equation.lhs - equation.rhs
+    if isinstance(equation, sympy.MatrixBase | sympy.MatrixExpr):
+        return [exact(entry) for entry in sympy.Matrix(equation.doit())]
+    if not isinstance(equation, Expr):
+        raise InputError(f"{equation!r} is not an equation; write Eq(left, right), not left == right")
+    return [exact(equation)]
+
+
+def state_of(function: Any) -> str:
+    """The name of the state whose probability is this sympy function."""
+    if isinstance(function, sympy.Indexed):
+        return ",".join(str(index) for index in function.indices if not index.free_symbols)
+    if isinstance(function, AppliedUndef) and len(function.args) > 1:
+        indices = function.args[:-1] if function.args[0].is_number else function.args[1:]
+        return ",".join(map(str, indices))
+    name = function.name if isinstance(function, AppliedUndef | UndefinedFunction | Symbol) else str(function)
+    short = re.fullmatch(r"[Pp](?:_\{(.+)\}|_(.+)|\[(.+)\]|(\d.*))", name)
+    return short[short.lastindex or 0] if short else name
+
+
+class _Unknowns:
+    """The functions whose derivatives the equations give."""
+
+    def __init__(self, differences: list[Expr]) -> None:
+        derivatives = set().union(*(difference.atoms(sympy.Derivative) for difference in differences))
+        times = {variable for derivative in derivatives for variable in derivative.variables}
+        if len(times) != 1:
+            raise InputError("the equations need derivatives in one time variable, such as p0(t).diff(t)")
+        (self.time,) = times
+        bases = {d.expr.base for d in derivatives if isinstance(d.expr, sympy.Indexed)}
+        functions = set().union(
+            *(difference.atoms(AppliedUndef, sympy.Indexed) for difference in differences)
+        )
+        self.states: dict[Expr, str] = {}
+        for function in sorted(functions, key=str):
+            if function.base in bases if isinstance(function, sympy.Indexed) else self.time in function.args:
+                self.states[function] = state_of(function)
+        self.states.update({d.expr: state_of(d.expr) for d in derivatives if d.expr.is_Symbol})
+        if len(set(self.states.values())) < len(self.states):
+            raise InputError(f"two of the functions {', '.join(map(str, self.states))} name the same state")
+        self.names = set(self.states.values())
+
+    def balance(self, difference: Expr) -> Balance:
+        terms = {function: Probability(state) for function, state in self.states.items()}
+        for derivative in difference.atoms(sympy.Derivative):
+            if derivative.expr not in terms or derivative.derivative_count != 1:
+                raise InputError(f"{derivative} is not the first derivative of one state's probability")
+            terms[derivative] = Diff(terms[derivative.expr], t)
+        balance = read_balance(difference.xreplace(terms))
+        for rate in balance.rates.values():
+            constant_rate(rate, self.time)
+        return balance
+
+    def name(self, state: Any) -> str:
+        return str(state) if str(state) in self.names else state_of(state)
+
+    def initial(self, initial: Any) -> Any:
+        if isinstance(initial, sympy.Eq):
+            initial = [initial]
+        if isinstance(initial, list | tuple | set) and all(isinstance(item, sympy.Eq) for item in initial):
+            initial = dict(
+                eq.args if eq.lhs.atoms(AppliedUndef, sympy.Indexed) else eq.args[::-1] for eq in initial
+            )
+        for function in initial if isinstance(initial, Mapping) else ():
+            if isinstance(function, AppliedUndef) and function.args[-1].is_number and 0 not in function.args:
+                raise InputError(f"{function}: the initial condition must be given at time 0")
+        return initial
+
+
+def _built(data: dict[str, Any], balances: Sequence[Balance] = (), name: Any = str) -> Model:
+    own = [data.get("values"), data.get("clocks")]
+    data = {key: value for key, value in data.items() if value is not None}
+    for key in ("initial", "up", "failed", "states"):
+        if key in data:
+            data[key] = _named(data[key], name)
+    for key in ("clocks", "authors", "values"):
+        if key in data:
+            data[key] = _named(data[key], str)
+    if isinstance(data.get("measures"), Mapping):
+        data["measures"] = {str(key): _measure(measure, name) for key, measure in data["measures"].items()}
+    symbols = _symbols([own, data, [balance.rates for balance in balances]])
+    return Statement(Document("", data, {}, frozenset()), symbols=symbols, balances=balances).model()
+
+
+def _named(value: Any, name: Any) -> Any:
+    """The names in a list, or the keys of a mapping, as text."""
+    if isinstance(value, Mapping):
+        return {name(key): item for key, item in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str | sympy.Indexed):
+        return [name(item) for item in value]
+    return name(value)
+
+
+def _measure(measure: Any, name: Any) -> Any:
+    def arrow(ends: Any) -> str:
+        return " -> ".join(map(name, ends)) if isinstance(ends, tuple | list) else str(ends)
+
+    if not isinstance(measure, Mapping):
+        return measure
+    return {key: _named(value, arrow if key == "transitions" else name) for key, value in measure.items()}
+
+
+def _items(value: Any, what: str) -> list[Any]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError(f"{what} must be a list, not {value!r}")
+    return list(value)
+
+
+def _symbols(content: Any) -> tuple[Symbol, ...]:
+    """The caller's symbols, each of which must have a name of its own."""
+    by_key: dict[str, Symbol] = {}
+    for symbol in sorted(set(_walk(content)), key=str):
+        if by_key.setdefault(name_key(symbol.name), symbol) != symbol:
+            first = by_key[name_key(symbol.name)]
+            raise InputError(
+                f"{first} and {symbol} are different symbols, but one name; use one of them throughout"
+            )
+    return tuple(symbol for symbol in by_key.values() if symbol.name not in ("s", "t"))
+
+
+def _walk(content: Any) -> Iterator[Symbol]:
+    if isinstance(content, Expr):
+        if odd := content.atoms(sympy.Indexed, AppliedUndef):
+            raise InputError(f"{min(odd, key=str)} cannot be a parameter; use a plain Symbol")
+        yield from content.free_symbols
+    elif isinstance(content, Distribution):
+        yield from _walk(content.arguments)
+    elif isinstance(content, Mapping):
+        yield from _walk([*content, *content.values()])
+    elif isinstance(content, list | tuple | set):
+        for item in content:
+            yield from _walk(item)

@@ -1,0 +1,1 @@
+"""Tables of numbers, as spreadsheets save them and papers print them."""

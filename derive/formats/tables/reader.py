@@ -1,0 +1,288 @@
+"""A table of numbers under a header, as saved by a spreadsheet or pasted from Markdown, LaTeX or a PDF."""
+
+import csv
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+from os import PathLike
+from typing import NamedTuple
+
+from derive import limits
+from derive.errors import DeriveWarning, InputError, LimitError, Problem
+from derive.formats.tables.cells import decimal_marks, is_number, printed_number
+from derive.formats.tables.records import AROUND_TABULAR, GAPS, Row, split_rows
+from derive.parsing.text_files import read_text
+
+_SERIAL_HEADER = re.compile(
+    r"|\\?#|№|(?:s|sl|sr|ser|serial|row|item|case)?\W*(?:no|nr|num|number)\.?|s\W+n\.?|n[°º]"
+    r"|s[nlr]\.?|id|row|index|serial|case|unnamed: 0",
+    re.IGNORECASE,
+)
+_REMARK_HEADER = re.compile(r"(?:remark|comment|note|source|reference)s?", re.IGNORECASE)
+_LABEL_HEADER = re.compile(r"case|scenario|label|name|description", re.IGNORECASE)
+_PERCENT_HEADER = re.compile(r"[ ,]*(?:[(\[] ?(?:in )?\\?% ?[)\]]|(?:\bin )?\\?%)$")
+_UNIT = re.compile(
+    r"[(\[][^()\[\]]*[)\]]|%|(?:in |per |1?/)?(?:h|hrs?|(?:hour|day|week|month|year|minute|second)s?)",
+    re.IGNORECASE,
+)
+_SETTING = re.compile(r"[^=]+= ?[-0-9.][^=]*")
+_CAPTION = re.compile(r"(?:table|tab\.|fig\.|figure)\s*[\dIVX]+(?:\.\d+)*", re.IGNORECASE)
+# A whole setting such as mu = 0.5, and not a piece of lambda/mu = 1/50.
+_STATED = re.compile(
+    r"(?<![\w\\/*+-])(\\?[^\W\d][\w{}]*) ?= ?([0-9]*+[.,]?[0-9]++(?:[eE][-+]?[0-9]+)?|[0-9]++)"
+    r"(?![.,][0-9]|[eE][-+0-9]| ?(?:[/*×^%]|x ?10|\\[tc%]))"
+)
+_FIGURE = re.compile(r"(?<![\w.])(?!(?:19|20)[0-9]{2}(?![0-9.]))[0-9]*\.?[0-9]+")  # but not a year
+_NO_ROW = "its cells do not fit the header"
+_DATE_OR_TIME = re.compile(
+    r"\b[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?![0-9.])T?|[0-9]{1,2}(?::[0-9]{2}){1,2}"
+)
+_CITATION = re.compile(
+    r"\b(?:(?:table|tab|fig|figure|eqn?|equation|sec|section|chapter"
+    r"|example|appendix|case|vol|version|page)s?\.? ?"
+    r"|pp?\. ?|v)\(?(?:[A-Z]?\.?[0-9]+(?:\.[0-9]+)*|(?<= )[A-Z]\b)|§ ?[0-9.]+|(?:https?:|doi|arxiv):? ?\S+",
+    re.IGNORECASE,
+)
+_MARKUP = re.compile(r"\$|\*\*|\\[()]|\\(?:caption|text[a-z]{0,2}|math[a-z]{2}|emph|footnote)\{")
+_WORD = re.compile(r"[^\W\d_]{2,}")
+
+
+class Cell(NamedTuple):
+    """`number` has the printed digits, as in `-0.0509` or `1.50e-7`. It is None where `text` is no number."""
+
+    text: str
+    number: str | None
+    line: int
+
+
+@dataclass(frozen=True)
+class Table:
+    """Each row is as long as the header, with None for an empty cell.
+
+    The other fields hold what is not in `rows`, and may yet bear on a verdict.
+    """
+
+    source: str
+    header: tuple[str, ...]
+    rows: tuple[tuple[Cell | None, ...], ...]
+    unread: tuple[str, ...] = ()  # each line that has numbers and is left out, with the reason
+    short: frozenset[int] = frozenset()  # the lines that have fewer cells than the header
+    serial: tuple[tuple[str, tuple[Cell | None, ...]], ...] = ()  # columns that seem to number the rows
+    notes: tuple[tuple[int, str], ...] = ()  # line and text of each title, note and remark, less citations
+
+
+def read_table(path: str | PathLike[str]) -> Table:
+    return parse_table(read_text(path), str(path))
+
+
+def parse_table(text: str, source: str) -> Table:
+    try:
+        found, separator = split_rows(text)
+        everything = list(_within_limit(found, source))
+    except csv.Error as error:
+        raise InputError(Problem(f"this cannot be read as a table: {error}", source)) from None
+    rows = [row for row in everything if not row.aside and not _numbers_columns(row)]
+    if separator in GAPS:
+        rows = _with_index_header(rows)
+    header, body, aside = _header_and_body(rows, source)
+    body_lines = {row[0].line for row in body} - {header.line}
+    short = [row.line for row in rows if row.line in body_lines and len(row.cells) < len(header.cells)]
+    if separator in GAPS and short:
+        cause = "this row is shorter than the header; to leave a cell empty, part the cells by commas or tabs"
+        raise InputError(Problem(cause, source, short[0]))
+    aside = sorted([*aside, *(row for row in everything if row.aside)])
+    marks = decimal_marks(cell.text for row in body for cell in row if cell.text)
+    marks = marks or ({","} if separator == ";" else set())
+    remarks = [index for index, name in enumerate(header.cells) if _has_remarks(name, index, body)]
+    columns = [
+        index
+        for index, name in enumerate(header.cells)
+        if index not in remarks and _is_used(name, [row[index] for row in body])
+    ]
+    problems = [
+        Problem(f"column {i + 1} has no header", source, header.line) for i in columns if not header.cells[i]
+    ]
+
+    def read(cell: Cell, name: str) -> Cell | None:
+        try:
+            number = printed_number(cell.text, marks, bool(_PERCENT_HEADER.search(name)))
+        except InputError as error:
+            problems.extend(error.placed(source, cell.line))
+            return None
+        except LimitError as error:
+            raise LimitError(f"{source}:{cell.line}: {error}") from None
+        return cell._replace(number=number) if cell.text else None
+
+    cells = [tuple(read(row[index], header.cells[index]) for index in columns) for row in body]
+    if problems or not any(map(any, cells)):
+        raise InputError(*problems[:20] or [Problem("the table has no numbers", source)])
+    names = tuple(_PERCENT_HEADER.sub("", header.cells[index]) for index in columns)
+    serial = tuple(
+        (name, tuple(_serial(row[i]) for row, kept in zip(body, cells, strict=True) if any(kept)))
+        for i, name in enumerate(header.cells)
+        if name and i not in columns and _SERIAL_HEADER.fullmatch(name)
+    )
+    texts = [(row.line, _as_text(row)) for row in aside]
+    texts += [(row[index].line, row[index].text) for row in body for index in remarks]
+    notes = tuple((line, note) for line, text in sorted(texts) if (note := _as_note(text)))
+    unread = _unread([row for row in aside if row.aside != AROUND_TABULAR], source)
+    rest = tuple(unread), frozenset(short), serial, notes
+    return Table(source, names, tuple(row for row in cells if any(row)), *rest)
+
+
+def _numbers_columns(row: Row) -> bool:
+    return len(row.cells) > 1 and all(cell == f"({k})" for k, cell in enumerate(row.cells, 1))
+
+
+def _with_index_header(rows: list[Row]) -> list[Row]:
+    """pandas prints the numbers of the rows under no header."""
+    body = rows[1:]
+    if body and all(
+        len(row.cells) == len(rows[0].cells) + 1 and row.cells[0] == str(k) for k, row in enumerate(body)
+    ):
+        return [rows[0]._replace(cells=["", *rows[0].cells]), *body]
+    return rows
+
+
+def _as_note(text: str) -> str:
+    text = re.sub(r"\\[,;! ]|~", " ", _MARKUP.sub("", text)).replace("\\approx", "≈").replace("{,}", ",")
+    return " ".join(_CITATION.sub(";", _DATE_OR_TIME.sub(";", text)).split())
+
+
+def _serial(cell: Cell) -> Cell | None:
+    return cell._replace(number=cell.text if cell.text.isdecimal() else None) if cell.text else None
+
+
+def _as_text(row: Row) -> str:
+    return ", ".join(row.filled)
+
+
+def _unread(rows: list[Row], source: str) -> Iterator[str]:
+    """Names the rows that have numbers. A remark below the header gets a warning, and a title nothing."""
+    for row in rows:
+        text = _as_text(row)[:60]
+        if has_data := _has_data(row):
+            yield f"line {row.line} has numbers and is not read, since {row.aside}: {text}"
+        if has_data or row.aside == _NO_ROW:
+            problem = Problem(f"this line is left out: {text}", source, row.line)
+            warnings.warn(str(problem), DeriveWarning, stacklevel=2)
+
+
+def _has_data(row: Row) -> bool:
+    """Whether a line has numbers other than those of a title or a note, such as a date or mu = 2."""
+    text = _as_text(row)
+    if _CAPTION.match(text) and len(_WORD.findall(text)) > 1:
+        return False
+    text = _STATED.sub("", _CAPTION.sub("", _DATE_OR_TIME.sub("", text)))
+    figures, words = _FIGURE.findall(text), _WORD.findall(text)
+    return (
+        row.numbers > 1
+        or any(is_number(cell) and _FIGURE.search(cell) for cell in row.filled)
+        or len(figures) > len(words)
+        or (len(figures) > 1 and any("." in figure for figure in figures))
+    )
+
+
+def _within_limit(rows: Iterator[Row], source: str) -> Iterator[Row]:
+    count = 0
+    for row in rows:
+        count += len(row.cells)
+        if count > limits.TABLE_CELLS:
+            raise LimitError(f"{source}: the table has more than the limit of {limits.TABLE_CELLS:,} cells")
+        if row.filled:
+            yield row
+
+
+def _has_remarks(name: str, index: int, body: list[list[Cell]]) -> bool:
+    """Labels count as remarks, unless they alone tell two rows apart."""
+    if any(is_number(row[index].text) for row in body):
+        return False
+    inputs = {next((cell.text for cell in row if is_number(cell.text)), "") for row in body}
+    return bool(
+        _REMARK_HEADER.fullmatch(name) or (_LABEL_HEADER.fullmatch(name) and len(inputs) == len(body))
+    )
+
+
+def _is_used(name: str, cells: list[Cell]) -> bool:
+    """Not a column that is blank, or that only numbers the rows."""
+    texts = [cell.text.rstrip(".)") for cell in cells if cell.text]
+    if name:
+        return not (
+            _SERIAL_HEADER.fullmatch(name) and all(re.fullmatch(r"(?i)\d+|\(?[ivxl]+", x) for x in texts)
+        )
+    if not all(text.isdecimal() and len(text) < 9 for text in texts):
+        return True
+    return not all(int(second) == int(first) + 1 for first, second in pairwise(texts))
+
+
+def _header_and_body(rows: list[Row], source: str) -> tuple[Row, list[list[Cell]], list[Row]]:
+    """The header is the last row of words above the first numbers. Also gives the rows that are left out."""
+    widest = max((len(row.filled) for row in rows if row.numbers), default=0)
+    if not widest:
+        raise InputError(Problem("the table has no numbers", source))
+    for index, (row, below) in enumerate(pairwise(rows)):
+        if not row.numbers and below.numbers:
+            header = _joined(rows[index - 1], row) if index and not rows[index - 1].numbers else row
+            if len(header.filled) >= min(widest, 2):
+                above = rows[: index if header is row else index - 1]
+                body, notes = _body(header, rows[index + 1 :], source)
+                return header, body, [x._replace(aside="it stands above the header") for x in above] + notes
+    data = [row for row in rows if row.numbers]
+    if all(row.cells[0] and not is_number(row.cells[0]) for row in data):
+        titles = [x._replace(aside="no cell of it is a number") for x in rows if not x.numbers]
+        return *_turned(data), titles
+    cause = "the table needs a header that names each column, such as t,A(t),R(t), and has no number in it"
+    raise InputError(Problem(cause, source, data[0].line))
+
+
+def _joined(upper: Row, lower: Row) -> Row:
+    """A header of two rows: names over their units, or over values such as mu = 2. Else the lower row."""
+    pairs = list(zip_longest(upper.cells, lower.cells, fillvalue=""))
+    if all(map(_UNIT.fullmatch, lower.filled)) and all(name for name, unit in pairs if unit):
+        return Row(upper.line, [f"{name} %" if "%" in unit else name for name, unit in pairs])
+    if any(upper.cells[1:]) and any(map(_SETTING.fullmatch, lower.filled)):
+        names = [name for name, _ in pairs]
+        for index in range(1, len(names)):
+            names[index] = names[index] or names[index - 1]
+        both = zip(names, pairs, strict=True)
+        return Row(
+            lower.line, [f"{x}, {low}" if _SETTING.fullmatch(low) else low or up for x, (up, low) in both]
+        )
+    return lower
+
+
+def _body(header: Row, rows: list[Row], source: str) -> tuple[list[list[Cell]], list[Row]]:
+    """The rows of cells, and the notes between and below them."""
+    width, body, notes = len(header.cells), [], []
+    for row in rows:
+        if row.filled == header.filled:
+            continue
+        is_note = row.cells[0].lower().startswith(("note", "source")) and not (
+            len(row.cells) == width and row.numbers and _has_data(row)
+        )
+        if is_note or (not row.numbers and len(row.filled) < max(len(header.filled), 2)):
+            notes.append(row._replace(aside=_NO_ROW))
+        elif any(row.cells[width:]):
+            cause = f"this row has {len(row.cells)} cells, but the header has {width}"
+            raise InputError(
+                Problem(f"{cause}; with decimal commas, part the cells by semicolons", source, row.line)
+            )
+        elif not row.numbers:
+            raise InputError(
+                Problem("a second header begins here; give each table its own file", source, row.line)
+            )
+        else:
+            body.append([Cell(text, None, row.line) for text in (row.cells + [""] * width)[:width]])
+    return body, notes
+
+
+def _turned(rows: list[Row]) -> tuple[Row, list[list[Cell]]]:
+    """A table whose header is its first column."""
+    width = max(len(row.cells) for row in rows)
+    body = [
+        [Cell("".join(row.cells[index : index + 1]), None, row.line) for row in rows]
+        for index in range(1, width)
+    ]
+    return Row(rows[0].line, [row.cells[0] for row in rows]), body

@@ -1,1 +1,0 @@
-"""Models with general clocks: their regenerative structure, kernel and solvers."""

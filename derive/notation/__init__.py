@@ -1,1 +1,0 @@
-"""Text to expression: one grammar for plain and LaTeX formulas, and the spelling of names."""

@@ -1,0 +1,1 @@
+"""From a displayed block of rows to the text of each equation."""

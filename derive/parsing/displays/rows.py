@@ -1,0 +1,150 @@
+"""Cuts a display into its rows, and takes the equation number off each."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from derive.errors import InputError
+from derive.parsing.spelling import closing
+
+RELATION = r"(?:(?<![<>!])=|[≈≃≅]|\\(?:approx|simeq|cong|doteq|equiv|coloneqq|triangleq)(?![a-z]))"
+GAP = r"(?:\s|[&~]|\\[,;:! ]|\\(?:q?quad|hfill|displaystyle)(?![a-z])|\\(?:hspace\*?|phantom)\{[^{}]*\}|\{\})"
+NUMBER = r"(?:Eq(?:n|uation)?\.?[\s~]*)?\(\s*((?:[A-Z]\.?)?[1-9]\d{0,2}(?:[.-]\d{1,3}){0,4}\.?[a-z]?'?)\s*\)"
+
+_STRUCTURE = re.compile(
+    r"(?P<row>\\\\\*?(?:\[\s*-?[\d.]+\s*(?:[a-z]{2}|\\[a-z]+)\s*\])?|\\cr(?![a-z]))"
+    r"|(?P<open>\\begin\s*\{[^{}]*\}|\{)|(?P<close>\\end\s*\{[^{}]*\}|\})|\\."
+)
+_BRACED = r"\{((?:[^{}]|\{[^{}]*\})*)\}"
+_TAG = re.compile(rf"\\tag\*?\s*(?:{_BRACED}|(\w))|\\l?eqno\s*\{{?\s*(\([^()]*\)|[\w.]+)\s*\}}?")
+_UNNUMBERED = re.compile(r"\\(?:notag|nonumber)(?![a-z])")
+_SILENT = re.compile(
+    rf"\\(?:label|(?:short)?intertext|vspace\*?)\s*{_BRACED}"
+    r"|\\(?:displaybreak|allowbreak|hline|small|footnotesize|scriptsize|normalsize)(?![a-z])(?:\[\d\])?"
+)
+_DRESSED = re.compile(
+    rf"\\(?:stackrel|overset)\s*{_BRACED}\s*\{{\s*(?P<relation>=)\s*\}}"
+    r"|\\(?:text|mbox)\s*\{\s*(?P<mark>[,.;])\s*\}"
+)
+_LINES = "aligned|alignedat|split|gathered|multlined|align|alignat|gather|multline|equation|eqnarray"
+_WRAPPER = re.compile(
+    rf"\\begin\s*\{{(?:{_LINES})\*?\}}(?:\[[tbc]\])?(?:\{{\d\}})?|\\end\s*\{{(?:{_LINES})\*?\}}"
+)
+# An array or a brace around the whole holds a system of equations. Anywhere else it is a matrix or cases.
+_SYSTEM = re.compile(
+    rf"(?P<head>{GAP}*+(?:\\left\s*(?:\\\{{|\\lbrace|\.)\s*)?(?P<brace>\{{\s*)?"
+    rf"\\begin\s*\{{(?P<kind>array|[dr]?cases|matrix|{_LINES})\}}(?:\s*\{{[lcr@{{}}*\d |]*\}})?)"
+    r"(?P<body>(?:(?!\\end\s*\{(?P=kind)\}).)*)\\end\s*\{(?P=kind)\}(?(brace)\s*\})"
+    rf"\s*(?:\\right\s*(?:\\\}}|\\rbrace|\.))?(?:{GAP}|[,.;])*",
+    re.DOTALL,
+)
+_BOX = re.compile(
+    rf"{GAP}*+(?:\\(?:A?boxed|fbox|(?:resizebox\*?\{{[^{{}}]*\}}|scalebox)\{{[^{{}}]*\}})\s*)?\{{"
+)
+_NOTHING = re.compile(rf"(?:{GAP}|[,.;])*+")
+_TYPED = re.compile(rf"(?:\\(?:text|mbox|mathrm)\s*\{{\s*{NUMBER}\s*\}}|{NUMBER}|\[(\d{{1,3}})\])[\s.,;]*$")
+_LEADER = r"(?:\\(?:q?quad|hfill|hspace\*?\{[^{}]*\}|[lc]?dots)|[…&,;#\t]|\.(?<!\\right\.)|---|  |~~|\\ \\ )"
+_SET_APART = re.compile(rf"(?:{_LEADER}{GAP}*+)++$|\\end\{{[a-z]+\}}\s*$|\\right\.\s*$")
+_TAKES_BRACKET = re.compile(r"(?:[-+*/^=×·(]|\\(?:times|cdot)|exp|ln|log|sqrt)\s*$")
+# In A (5) = P_0 (5), 0.69 = A (5) and (2) (3), the last bracket is no equation number.
+_LIKE_IT = re.compile(r"\([\d.]+\) $|(?:\([\d.]+\)|^[\d. ]+=).*(?:\b[AR]|[Pp]_?\{?\d+\}?) $")
+_LONGEST_ENDING = 200
+
+
+@dataclass(frozen=True)
+class Row:
+    """`line` is that of the text's first character. `is_continued` tells of a \\notag."""
+
+    text: str
+    line: int
+    tag: str = ""
+    is_continued: bool = False
+    opens_display: bool = False
+
+
+def rows_of(display: str, line: int = 1, tag: str = "") -> list[Row]:
+    """The rows of a display, and of the blocks in it. `tag` is a number printed beside the whole."""
+    rows: list[Row] = []
+    for outer, first in outer_rows(_DRESSED.sub(_undressed, _blanked(_SILENT, display)), line):
+        body, shared = _without_tag(outer) if "\\begin" in outer else (outer, "")
+        body = _unboxed(_with_word_rows(body))
+        if system := _SYSTEM.fullmatch(body):
+            body = "\n" * system["head"].count("\n") + system["body"]
+        for inner, start in outer_rows(_blanked(_WRAPPER, body), first):
+            text, own = _without_tag(_UNNUMBERED.sub("", inner))
+            if not _NOTHING.fullmatch(text):
+                rows.append(Row(_unboxed(text), start, own or shared or tag, is_unnumbered(inner), not rows))
+    return rows
+
+
+def outer_rows(text: str, line: int = 1) -> Iterator[tuple[str, int]]:
+    """The parts between the row ends that no brace or environment encloses, each with its first line."""
+    depth = start = 0
+    for found in _STRUCTURE.finditer(text):
+        depth += (found.lastgroup == "open") - (found.lastgroup == "close")
+        if found.lastgroup == "row" and depth <= 0:
+            yield text[start : found.start()], line
+            line += text.count("\n", start, found.end())
+            start = found.end()
+    yield text[start:], line
+
+
+def is_unnumbered(row: str) -> bool:
+    return bool(_UNNUMBERED.search(row))
+
+
+def has_tag(row: str) -> bool:
+    return bool(_TAG.search(row))
+
+
+def _undressed(found: re.Match[str]) -> str:
+    return (found["relation"] or found["mark"]) + "\n" * found[0].count("\n")
+
+
+def _with_word_rows(body: str) -> str:
+    """Pandoc writes the rows of a Word equation as {a = b}{+ c}."""
+    groups, position = [], len(body) - len(body.lstrip())
+    try:
+        while body.startswith("{", position):
+            end = closing(body, position)
+            groups.append(body[position + 1 : end])
+            position = end + 1
+    except InputError:
+        return body
+    if len(groups) < 2 or body[position:].strip() or not re.search(RELATION, groups[0]):
+        return body
+    return body[: body.index("{")] + r"\\".join(groups)
+
+
+def _unboxed(row: str) -> str:
+    """A row without the frame, the scaling or the braces around all of it."""
+    if not (box := _BOX.match(row)):
+        return row
+    try:
+        end = closing(row, box.end() - 1)
+    except InputError:
+        return row
+    inside, rest = "\n" * box[0].count("\n") + row[box.end() : end].replace("$", " "), row[end + 1 :]
+    return inside + rest if _NOTHING.fullmatch(rest) else row
+
+
+def _blanked(pattern: re.Pattern[str], text: str) -> str:
+    return pattern.sub(lambda found: "\n" * found[0].count("\n") or " ", text)
+
+
+def _without_tag(row: str) -> tuple[str, str]:
+    if len(tags := list(_TAG.finditer(row))) == 1:
+        tag = next(filter(None, tags[0].groups()), "")
+        return _blanked(_TAG, row), re.sub(r"\\[a-z]+|[{}$]", "", tag).strip("() ")
+    row = row.rstrip()
+    if not (typed := _TYPED.search(row, max(0, len(row) - _LONGEST_ENDING))):
+        return row, ""
+    before, number = row[: typed.start()], typed[1] or typed[2] or typed[3]
+    ending = before[-_LONGEST_ENDING:]
+    # After one space, (3) may be an argument or a factor as well.
+    is_evident = typed[1] or _SET_APART.search(ending) or number.count(".") > 1
+    is_likely = ending[-1:].isspace() and re.search(RELATION, before) and not _LIKE_IT.search(ending)
+    if not (is_evident or is_likely) or _TAKES_BRACKET.search(re.sub(r"-{3,}\s*$", "", ending)):
+        return row, ""
+    leader = re.search(r"(?:\\[lc]?dots|\\?#|…|\.{3}|-{3})(?:\\[lc]?dots|[-.…\s])*$", ending)
+    return before[: len(before) - len(leader[0])] if leader else before, number

@@ -1,0 +1,115 @@
+"""An equation with a free index, such as P_i(0, t) = α_i P_0(t), stands for one equation for each value."""
+
+import operator
+import re
+from dataclasses import dataclass
+
+from sympy import Expr, Integer
+
+from derive import limits
+from derive.errors import DeriveError, InputError, LimitError
+from derive.parsing.parse import one_formula, parse_chain, parse_formula
+from derive.parsing.resolve.context import Reading
+from derive.parsing.semantics.calculus import whole_number
+from derive.parsing.symbol_table import UnknownNameError, Vocabulary
+
+_WORD = r"(?:for|all|each|where|with)"
+_LEAD = rf"(?:[,;]|∀|\b{_WORD}\b|\\(?:text|mbox|mathrm) ?\{{(?:[ ,]|{_WORD})+\}}| )"
+_BOUND = r"[\w+\- ]+?"
+_RANGE = re.compile(
+    rf"{_LEAD}++(?P<bracket>\()?(?:"
+    r"(?P<index>[a-z]) ?(?:=|∈|in\b) ?(?:\\\{)?(?P<values>[\w+\-,. ]+)(?:\\\})?"
+    rf"|(?P<low>\d+) ?(?P<from>[≤<]) ?(?P<between>[a-z]) ?(?P<to>[≤<]) ?(?P<high>{_BOUND})"
+    r"|(?P<onward>[a-z]) ?(?P<start>[≥>≠]) ?(?P<least>\d+)"
+    r")(?(bracket)\))$"
+)
+_DOTS = re.compile(r",? ?(?:\.{2,}|(?:- ?){2,}) ?,?")
+_SUBSCRIPT_LETTER = re.compile(r"(?:_ ?|_ ?\{[^{}]*?|\[[^\[\]]*?)(?<![a-z])([ijkn])(?![a-z])")
+_COMPARISONS = {"≥": operator.ge, ">": operator.gt, "≠": operator.ne}
+_LONGEST_RANGE = 120
+_MOST_INFERRED = 200
+
+
+@dataclass(frozen=True)
+class Instances:
+    """The equation without its range, and the values of `Reading.indices` with which to read it.
+
+    Unless the range `is_stated`, it is all that the model has names for, which may be more than was meant.
+    """
+
+    text: str
+    indices: list[dict[str, Expr]]
+    is_stated: bool = True
+
+
+def instances(text: str, vocabulary: Vocabulary) -> Instances:
+    formula = one_formula(text)
+    found = _RANGE.search(formula, max(0, len(formula) - _LONGEST_RANGE))
+    index = found and (found["index"] or found["between"] or found["onward"])
+    if not (found and index and index not in "st" and re.search("[=≈]", formula[: found.start()])):
+        return _inferred(text, formula, vocabulary)
+    formula = formula[: found.start()]
+    if index not in _SUBSCRIPT_LETTER.findall(formula) and index in vocabulary.parameters:
+        return Instances(text, [{}])  # A condition on a parameter is no range.
+    if found["onward"]:
+        admits = _COMPARISONS[found["start"]]
+        kept = [
+            one for one in _readable(formula, vocabulary, index) if admits(one[index], int(found["least"]))
+        ]
+        return Instances(formula, kept, is_stated=False) if kept else Instances(text, [{}])
+    if found["between"]:
+        first, last = (_number(found[end], vocabulary) for end in ("low", "high"))
+        values = _run(first + (found["from"] == "<"), last - (found["to"] == "<"), 1)
+    else:
+        values = _listed(found["values"], vocabulary)
+    if not values:
+        raise InputError(f"the range of {index} is empty in this model")
+    return Instances(formula, [{index: Integer(value)} for value in values])
+
+
+def _listed(text: str, vocabulary: Vocabulary) -> list[int]:
+    head, *tail = ([_number(item, vocabulary) for item in part.split(",")] for part in _DOTS.split(text, 1))
+    if not tail:
+        return head
+    step = head[-1] - head[-2] if len(head) > 1 else 1
+    if step < 1:
+        raise InputError(f"the values '{text.strip()}' do not rise")
+    # 1, 2, 3, ..., n also serves for n = 2.
+    values = dict.fromkeys([*head, *_run(head[-1], tail[0][0], step), *tail[0]])
+    return [value for value in values if head[0] <= value <= tail[0][-1]]
+
+
+def _run(first: int, last: int, step: int) -> list[int]:
+    if last - first > limits.EXPANDED_TERMS:
+        raise LimitError(f"a range has more than the limit of {limits.EXPANDED_TERMS:,} values")
+    return list(range(first, last + 1, step))
+
+
+def _number(text: str, vocabulary: Vocabulary) -> int:
+    value = whole_number(parse_formula(text, vocabulary), vocabulary) if text.strip() else None
+    if value is None or not value.is_Integer:
+        raise InputError(f"the model does not fix the end '{text.strip() or '...'}' of the range")
+    return int(value)
+
+
+def _inferred(text: str, formula: str, vocabulary: Vocabulary) -> Instances:
+    letters = set(_SUBSCRIPT_LETTER.findall(formula)) - vocabulary.parameters.keys()
+    if letters and isinstance(_failure(formula, vocabulary, {}), UnknownNameError):
+        for letter in sorted(letters):
+            if indices := _readable(formula, vocabulary, letter):
+                return Instances(formula, indices, is_stated=False)
+    return Instances(text, [{}])
+
+
+def _readable(formula: str, vocabulary: Vocabulary, index: str) -> list[dict[str, Expr]]:
+    values = range(min(len(vocabulary.states), _MOST_INFERRED) + 1)
+    tried = ({index: Integer(value)} for value in values)
+    return [indices for indices in tried if _failure(formula, vocabulary, indices) is None]
+
+
+def _failure(formula: str, vocabulary: Vocabulary, indices: dict[str, Expr]) -> DeriveError | None:
+    try:
+        parse_chain(formula, vocabulary, reading=Reading(indices, otherwise=frozenset()))
+    except DeriveError as error:
+        return error
+    return None

@@ -1,0 +1,88 @@
+"""Text to expression. Nothing is executed, and a formula is read whole or not at all."""
+
+import re
+
+from sympy import Expr
+
+from derive import limits
+from derive.errors import InputError, LimitError
+from derive.parsing.displays.equations import split_equations
+from derive.parsing.displays.rows import RELATION
+from derive.parsing.normalize.characters import cleaned, unescaped
+from derive.parsing.normalize.ellipses import written_out
+from derive.parsing.resolve.context import Reading
+from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
+from derive.parsing.semantics.implied_arguments import with_implied_arguments, without_steady_marks
+from derive.parsing.semantics.reader import Reader
+from derive.parsing.spelling import Spelling
+from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.syntax.lexer import Lexer
+
+# The variable of an integral or an elapsed time, which is known by where it stands.
+_VARIABLE = re.compile(r"(?:[(∂]|(?<![A-Za-z])d) ?([uvwxyz])(?= ?[,)}]|$| )")
+_S = re.compile(r"(?<![A-Za-z_])s(?![a-z])")
+_DELIMITERS = re.compile(r"^\s*(?:\$+|\\[\[(])|(?:(?<!\\)\$\$?|\\[\])])(?=[\s,.;]*(?:\([\w.]+\)\s*)?$)")
+_ELAPSED = re.compile(r"\( ?[0uvwxyz] ?, ?[st] ?\)")
+
+
+def parse_formula(text: str, vocabulary: Vocabulary, as_printed: bool = False) -> Expr:
+    """A plain or LaTeX formula. `as_printed` keeps its order and its digits, in the forms of `layout`."""
+    sides = parse_chain(text, vocabulary, as_printed)
+    if len(sides) > 1:
+        raise InputError(f"expected a formula, but '{text.strip()[:60]}' is an equation")
+    return sides[0]
+
+
+def parse_chain(
+    text: str, vocabulary: Vocabulary, as_printed: bool = False, reading: Reading | None = None
+) -> tuple[Expr, ...]:
+    """The sides of a = b = c. An equation `as_printed` keeps its marks of `SteadyState` for the checker."""
+    text, reading = written_out(one_formula(text), vocabulary.sizes), reading or Reading()
+    reading.has_s = bool(_S.search(text))
+    if vocabulary.clocks:
+        reading.variables.update(_VARIABLE.findall(text) - vocabulary.measures.keys())
+        reading.elapsed |= bool(_ELAPSED.search(text))
+    try:
+        # The limits are kept by computing, so a formula is computed before it is read as printed.
+        sides = Reader(vocabulary, reading, Arithmetic()).chain(text)
+        sides = Reader(vocabulary, reading, AsPrinted()).chain(text) if as_printed else sides
+        sides = sides if vocabulary.open else with_implied_arguments(sides)
+        keeps_marks = as_printed and len(sides) > 1 and not vocabulary.open
+        return sides if keeps_marks else tuple(map(without_steady_marks, sides))
+    except RecursionError:
+        raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}") from None
+
+
+def parse_head(text: str, vocabulary: Vocabulary) -> tuple[Spelling, tuple[Expr, ...]] | None:
+    """A name with its arguments, such as D_1 or N*(s), known or not. None for any other text."""
+    try:
+        text = one_formula(text)
+        tokens = Lexer(text, vocabulary, any_label=True).tokens()
+        tokens = [token for token in tokens if token.text not in "{}"]
+        if not tokens or tokens[0].kind != "NAME":
+            return None
+        name, *rest = tokens
+        if not rest:
+            return name.value, ()
+        if (rest[0].text, rest[-1].text) != ("(", ")"):
+            return None
+        arguments = text[rest[0].start + 1 : rest[-1].start].split(",")
+        letters = {letter for letter in map(str.strip, arguments) if re.fullmatch("[a-z]", letter)}
+        reader = Reader(vocabulary, Reading(variables=letters), Arithmetic())
+        return name.value, tuple(map(reader.formula, arguments))
+    except InputError:
+        return None
+
+
+def one_formula(text: str) -> str:
+    """A formula or an equation without its layout, its number and its punctuation."""
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise LimitError(f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+    text = _DELIMITERS.sub("\t", unescaped(text))
+    if re.search(RELATION, text) or re.search(r"\\(?:\\|begin|tag)|&", text):
+        equations = split_equations(text)
+        if len(equations) > 1:
+            raise InputError(f"this holds {len(equations)} formulas; give '{equations[1].text[:40]}' apart")
+        text = equations[0].text if equations else ""
+    text = cleaned(text)
+    return text if text.endswith("...") else text.rstrip(",.; ")

@@ -1,0 +1,1 @@
+"""Name resolution: what a name can stand for in a model."""

@@ -1,0 +1,111 @@
+"""The spellings of a clock's functions: g(t), G(t), g*(s), g_mean and the like."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr, S, Symbol
+
+from derive.errors import InputError
+from derive.expressions.names import GREEK, name_key, split_name
+from derive.expressions.supplementary import SurvivalTransform
+from derive.expressions.terms import ClockMean, ClockTransform, Density, Hazard, Member, Survival, s, t
+from derive.expressions.unevaluated import meaning
+from derive.parsing.resolve.context import Arguments, Reading, Sense, primed
+from derive.parsing.spelling import SUFFIXED, Spelling
+from derive.parsing.symbol_table import Vocabulary
+
+_OF_CLOCK = {"star": ClockTransform, "survival_star": SurvivalTransform}
+_OF_AGE = {"pdf": Density, "survival": Survival, "hazard": Hazard}
+# M_g, r_g(x) and so on, by their letter and by whether it has a bar.
+_CLOCK_LETTERS = {
+    ("M", False): "mean",
+    ("r", False): "hazard",
+    ("D", False): "survival_star",
+    ("S", False): "pdf",
+    ("S", True): "star",
+    ("F", True): "survival",
+}
+
+
+@dataclass(frozen=True)
+class ClockSenses:
+    vocabulary: Vocabulary
+    reading: Reading
+
+    def member(self, spelling: Spelling) -> Expr | None:
+        """alpha_i or alpha[i]: a member of a family of parameters or clocks."""
+        stem, script = split_name(spelling.name)
+        if spelling.index is not None:
+            stem, script = spelling.name, spelling.index
+            is_quantity = stem in ("P", "Q") or (stem == "m" and self.vocabulary.clocks)
+            if is_quantity and script in self.vocabulary.states:
+                return None  # The parameter P0 has a spelling of its own, and P[0] has no other.
+        index = self.reading.indices.get(script)
+        if spelling.index is not None and index is None and re.fullmatch("[a-z]", script):
+            index = Symbol(script)
+        if index is not None and index.is_Symbol and self.vocabulary.has_family(stem):
+            return Member(stem, index)
+        return self.vocabulary.parameters.get(name_key(f"{stem}_{script}")) if spelling.index else None
+
+    def clock(self, spelling: Spelling) -> str | Expr | None:
+        names, member = self.vocabulary, self.member(spelling)
+        if isinstance(member, Member):
+            return (
+                member
+                if any(split_name(key)[0] == name_key(member.part(0)) for key in names.clocks)
+                else None
+            )
+        return names.clock(spelling.name if spelling.index is None else f"{spelling.name}_{spelling.index}")
+
+    def of(self, spelling: Spelling) -> Iterator[Sense]:
+        if not self.vocabulary.clocks:
+            return
+        name, order = spelling.name, spelling.order + (int(spelling.via) if spelling.via.isdigit() else 0)
+        stem, _, script = name.partition("_")
+        is_marked = spelling.is_marked
+        if clock := self.clock(spelling):
+            is_rate = not is_marked and split_name(str(clock))[0] in GREEK and self.reading.elapsed
+            if not is_marked:
+                is_rate ^= self.reading.departs("rate")
+            yield _of_clock(clock, "star" if is_marked else "hazard" if is_rate else "pdf", order, spelling)
+        elif (found := SUFFIXED.fullmatch(name)) and (clock := self.clock(replace(spelling, name=found[1]))):
+            yield _of_clock(clock, found[2], order, Spelling(name))
+        elif stem[0].isupper() and (clock := self.clock(replace(spelling, name=name[0].lower() + name[1:]))):
+            yield _of_distribution(clock, order, spelling)
+        elif (kind := _CLOCK_LETTERS.get((stem, is_marked))) and (clock := self.clock(Spelling(script))):
+            yield _of_clock(
+                clock, "survival_star" if spelling.stars and stem == "F" else kind, order, Spelling(name)
+            )
+
+
+def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> Sense:
+    def sense(arguments: Arguments) -> Expr | None:
+        if kind == "mean":
+            return None if arguments or order else ClockMean(clock)
+        if kind in _OF_AGE and len(arguments) == 1 and not meaning(arguments[0]).has(s):
+            return primed(_OF_AGE[kind](clock, arguments[0]), order)
+        is_transform = kind in _OF_CLOCK or (kind == "pdf" and len(arguments) == 1)
+        if not (is_transform and len(arguments) in (1, 2)) or arguments[0].has(t) or spelling.stars > 1:
+            return None
+        further = arguments[1] if len(arguments) == 2 else S.Zero
+        if not (further.is_Integer and 0 <= further + order <= 100):
+            raise InputError(f"the order of a derivative of {spelling} must be a whole number up to 100")
+        return _OF_CLOCK.get(kind, ClockTransform)(clock, arguments[0], further + order)
+
+    return sense
+
+
+def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Sense:
+    """G(t) and its complement under a bar. G*(s) is the Laplace-Stieltjes transform, which is g*(s)."""
+    plain = Spelling(spelling.name)
+    if spelling.accent == "bar":
+        kind = "survival_star" if spelling.stars else "survival"
+        return _of_clock(clock, kind, order, plain)
+    if spelling.is_marked:
+        return _of_clock(clock, "star", order, plain)
+    if order:
+        return _of_clock(clock, "pdf", order - 1, plain)
+    survival = _of_clock(clock, "survival", 0, plain)
+    return lambda arguments: None if (rest := survival(arguments)) is None else sympy.Add(1, -rest)

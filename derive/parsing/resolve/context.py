@@ -1,0 +1,57 @@
+"""The state of one reading of a formula, and the shape of what a name can mean."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from sympy import Expr
+
+from derive.expressions.author_terms import Primed
+from derive.expressions.terms import Diff
+
+Arguments = tuple[Expr, ...]
+Sense = Callable[[Arguments], Expr | None]
+"""Gives what a name means with these arguments, or None if it does not take them."""
+
+
+@dataclass
+class Reading:
+    """The choices made while one formula is read.
+
+    Where print allows two meanings, the topic is added to `doubts`, and the less usual meaning is taken if
+    the topic is in `otherwise`. Without `otherwise`, a doubt that could go unnoticed is an error.
+    """
+
+    indices: dict[str, Expr] = field(default_factory=dict)
+    otherwise: frozenset[str] | None = None
+    doubts: set[str] = field(default_factory=set)
+    variables: set[str] = field(default_factory=set)
+    elapsed: bool = False  # Beside P(x, t), a Greek letter μ(x) is a hazard rate and no density.
+    has_s: bool = False  # Beside s, a bar marks a transform even without its argument.
+
+    def departs(self, topic: str) -> bool:
+        self.doubts.add(topic)
+        return topic in (self.otherwise or ())
+
+    def indexed(self, script: str) -> str:
+        """A subscript with the value of each index put in."""
+        numbers = {name: int(value) for name, value in self.indices.items() if value.is_Integer}
+        if not numbers:
+            return script
+        if len(script) == 2 and script[0] in numbers and script[1] in numbers:
+            script = ",".join(script)
+        letters = "|".join(map(re.escape, numbers))
+        return re.sub(
+            rf"(?<![a-z])({letters})(?![a-z])(?: ?([+-]) ?(\d{{1,6}}|{letters}))?",
+            lambda f: str(numbers[f[1]] + int(f"{f[2] or '+'}1") * int(numbers.get(f[3], f[3] or 0))),
+            script,
+        )
+
+
+def primed(term: Expr, order: int) -> Expr:
+    if order and not term.args[-1].is_Symbol:
+        return Primed(term, order)
+    variable = term.args[-1]
+    for _ in range(order):
+        term = Diff(term, variable)
+    return term

@@ -1,0 +1,98 @@
+"""The spellings of the steps between regenerative states: p_ij, q_ij(t), m_i and m_ij."""
+
+import re
+from collections.abc import Iterator
+
+from sympy import Expr, Integral, Symbol
+
+from derive.errors import InputError
+from derive.expressions.regenerative import StepDensity, StepMoment, StepTransform
+from derive.expressions.supplementary import MissionTransfer, Transfer
+from derive.expressions.terms import Diff, StepMean, StepProbability, s, t
+from derive.expressions.unevaluated import Evaluated, meaning
+from derive.parsing.resolve.context import Arguments, Reading, Sense
+from derive.parsing.spelling import Spelling
+from derive.parsing.symbol_table import Vocabulary
+
+_TRANSFERS = {"W": Transfer, "V": MissionTransfer}
+_LONGEST_PAIR = 80
+
+
+def step_senses(spelling: Spelling, names: Vocabulary, reading: Reading) -> Iterator[Sense]:
+    stem, script = spelling.parts
+    is_marked = spelling.is_marked or stem == "q_star"
+    if names.open or not script or stem not in ("p", "P", "q", "Q", "q_star", "m", *_TRANSFERS):
+        return
+    script, *path = re.split(r";|(?<=\d)\.(?=\d)", script, maxsplit=1)  # p[2, 2; 3] or p_{22.3}
+    via = [names.state(part.strip()) for part in ("".join(path) or spelling.via).split(",") if part]
+    is_plain = not (is_marked or spelling.order)
+    if None in via or not (is_plain or stem[0] in "qQ"):
+        return
+    pair = pair_of(script, names) if spelling.index is None or "," in script else None
+    state = names.state(script) if stem == "m" and not via else None
+    if state is not None and not (pair and reading.departs("moment")):
+        yield lambda arguments: None if arguments else StepMean(state)
+    elif pair:
+        yield _of_step(stem, (*pair, *map(str, via)), spelling, names)
+
+
+def pair_of(script: str, names: Vocabulary) -> tuple[str, str] | None:
+    """The two states of p_{0,10}, p_{01} or p_{010}."""
+    if names.open:
+        return None
+    places = range(1, len(script[:_LONGEST_PAIR]))
+    cuts = [script.split(",")] if "," in script else [[script[:k], script[k:]] for k in places]
+    states = [[names.state(part.strip()) for part in cut] for cut in cuts if len(cut) == 2]
+    pairs = [(first, second) for first, second in states if first is not None and second is not None]
+    if len(set(pairs)) > 1 and names.state(script) is None:
+        raise InputError(f"the subscript {script} can be cut into two states in several ways; put in a comma")
+    return pairs[0] if len(set(pairs)) == 1 else None
+
+
+def _of_step(stem: str, states: tuple[str, ...], spelling: Spelling, names: Vocabulary) -> Sense:
+    if stem == "m":
+        return lambda arguments: None if arguments else StepMoment(*states)
+    if stem in _TRANSFERS:
+        return lambda given: (
+            _TRANSFERS[stem](*states, *given) if (len(states), len(given)) == (2, 1) else None
+        )
+    if stem in "pP":
+        return lambda arguments: _probability(states, arguments, names)
+    return lambda arguments: _kernel(stem, states, spelling, *arguments) if len(arguments) == 1 else None
+
+
+def _probability(states: tuple[str, ...], arguments: Arguments, names: Vocabulary) -> Expr | None:
+    if not arguments or (len(states) == 2 and all(str(argument) in names.states for argument in arguments)):
+        return StepProbability(*states, *map(str, arguments))  # p22(3), where pasting lost the superscript
+    if arguments in ((s,), (t,)):
+        raise InputError(f"the step probability p[{', '.join(states[:2])}] is no function of {arguments[0]}")
+    return None
+
+
+def _kernel(stem: str, states: tuple[str, ...], spelling: Spelling, point: Expr) -> Expr | None:
+    """Q_ij is the distribution of q_ij, and Q*_ij its Laplace-Stieltjes transform, as with G and g."""
+    is_marked = spelling.is_marked or stem == "q_star"
+    if meaning(point).has(t) and is_marked:
+        return None
+    if is_marked or meaning(point).has(s):
+        term = StepTransform(point, *states)
+    elif stem == "q":
+        term = StepDensity(point, *states)
+    elif meaning(point).is_infinite and not spelling.order:
+        return StepProbability(*states)
+    elif spelling.order == 1:
+        return StepDensity(point, *states)
+    else:
+        age = Symbol("v" if point.has(Symbol("u")) else "u")
+        return None if spelling.order else Integral(StepDensity(age, *states), (age, 0, meaning(point)))
+    if not spelling.order:
+        return term
+    if point == 0 and spelling.order == 1 and isinstance(term, StepTransform):
+        return -StepMoment(*states)
+    variable = s if isinstance(term, StepTransform) else t
+    if point != variable and point.has(variable):
+        return None
+    derivative = term.func(variable, *states)
+    for _ in range(spelling.order):
+        derivative = Diff(derivative, variable)
+    return derivative if point == variable else Evaluated(derivative, variable, point)

@@ -1,0 +1,254 @@
+"""What a name means: a parameter, a paper's own symbol, or a quantity in one of its usual spellings."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sympy import Expr, S, Symbol
+
+from derive.errors import InputError
+from derive.expressions.author_terms import Primed
+from derive.expressions.names import name_key
+from derive.expressions.quantities import (
+    Availability,
+    Measure,
+    Probability,
+    Quantity,
+    Reliability,
+    StateProbability,
+    Subject,
+    quantity_named,
+)
+from derive.expressions.supplementary import ElapsedDensity, ElapsedTransform, MissionTransfer, Transfer
+from derive.expressions.terms import (
+    AtTime,
+    Density,
+    Diff,
+    Member,
+    Named,
+    Term,
+    Total,
+    Transform,
+    linear_in,
+    outer_terms,
+    s,
+    t,
+)
+from derive.expressions.unevaluated import meaning
+from derive.parsing.resolve.clocks import ClockSenses
+from derive.parsing.resolve.context import Arguments, Reading, Sense, primed
+from derive.parsing.resolve.kernel import pair_of, step_senses
+from derive.parsing.semantics.implied_arguments import SteadyState
+from derive.parsing.spelling import Spelling
+from derive.parsing.symbol_table import Definition, Vocabulary
+
+_TRANSFERS = {kind.plain_name: kind for kind in (Transfer, MissionTransfer)}
+
+
+class Senses:
+    def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
+        self.vocabulary, self.reading = vocabulary, reading
+        self.clocks = ClockSenses(vocabulary, reading)
+
+    def of(self, spelling: Spelling) -> list[Sense]:
+        """The meanings of a name, the likeliest first."""
+        if found := list(self._of(spelling)):
+            return found
+        stem, mark, script = spelling.name.partition("_")
+        index = spelling.index and self.reading.indexed(spelling.index)
+        indexed = replace(spelling, name=stem + mark + self.reading.indexed(script), index=index)
+        return list(self._of(indexed)) if indexed != spelling else []
+
+    def of_flattened(self, spelling: Spelling) -> Spelling:
+        """λD, Pup and PFD with the subscript that pasting flattened, if only that gives them a meaning."""
+        found = re.fullmatch(r"([α-ωPp])([A-Za-z]+\d*)", spelling.name)
+        lowered = found and replace(spelling, name=f"{found[1]}_{found[2]}")
+        return lowered if lowered and not self.vocabulary.open and self.of(lowered) else spelling
+
+    def _of(self, spelling: Spelling) -> Iterator[Sense]:
+        names, name = self.vocabulary, spelling.name
+        yield from self._defined(spelling)
+        if spelling.is_bare and (symbol := self._symbol(name)) is not None:
+            yield lambda arguments: None if arguments else symbol
+            if name not in self.reading.variables:
+                return
+        if not names.quantities:
+            return
+        if name_key(name.removesuffix("_star")) not in names.measures:
+            yield from self.clocks.of(spelling)
+        if (member := self.clocks.member(spelling)) is not None and not self.clocks.clock(spelling):
+            yield lambda arguments: None if arguments else member
+        yield from self._of_subject(spelling)
+        yield from step_senses(spelling, names, self.reading)
+        if spelling.is_bare and (kind := quantity_named(name)) and not issubclass(kind, Subject):
+            yield lambda arguments: kind(*arguments) if len(arguments) == kind.arity else None
+
+    def _symbol(self, name: str) -> Expr | None:
+        if name in self.reading.indices:
+            return self.reading.indices[name]
+        if (parameter := self.vocabulary.parameters.get(name_key(name))) is not None:
+            return parameter
+        if name in ("s", "t") or name in self.reading.variables:
+            return Symbol(name)
+        return None
+
+    def _defined(self, spelling: Spelling) -> Iterator[Sense]:
+        definitions = self.vocabulary.definitions
+        for definition in definitions.get(spelling.key, []):
+            yield _with_primes(_of_definition(definition), spelling.order)
+        # B_0 = busy also gives B_0(t) and B_0*(s), and G = g gives G*(s).
+        for definition in definitions.get(Spelling(name_key(spelling.name)), []):
+            body, terms = definition.body, outer_terms(definition.body)
+            if isinstance(body, Density) and definition.arguments == body.args[1:]:
+                yield from self.clocks.of(replace(spelling, name=body.clock))
+            elif not definition.arguments and terms and all(isinstance(term, Subject) for term in terms):
+                yield self._in_time(body, spelling)
+
+    def _state(self, script: str) -> str | Expr | None:
+        symbolic = {name: index for name, index in self.reading.indices.items() if not index.is_Integer}
+        if (state := self.vocabulary.state(script)) is not None or not symbolic:
+            return state
+        found = re.fullmatch(r"(.*?)_?\[?([a-z])\]?", script)
+        return Member(found[1], symbolic[found[2]]) if found and found[2] in symbolic else None
+
+    def _of_subject(self, spelling: Spelling) -> Iterator[Sense]:
+        names, name = self.vocabulary, spelling.name
+        if name.endswith("_star") and name_key(name) not in names.measures:
+            name, spelling = name[:-5], replace(spelling, stars=1)
+        stem, script = replace(spelling, name=name).parts
+        if spelling.via:
+            return
+        whole, of_state = quantity_named(name), quantity_named(stem)
+        if spelling.index is None and (measure := names.measures.get(name_key(name))):
+            yield self._in_time(Measure(measure), spelling)
+        elif whole and issubclass(whole, Subject) and not whole.arity and spelling.index is None:
+            yield self._in_time(whole(), spelling)
+        elif (
+            of_state and issubclass(of_state, StateProbability) and script and (state := self._state(script))
+        ):
+            if not (of_state.ends_at_failure and names.open):
+                yield self._of_state(of_state(state), spelling, stem)
+        elif stem in ("pi", "π") and script in names.states:
+            steady = SteadyState(Probability(script))
+            yield lambda arguments: None if arguments or not spelling.is_bare else steady
+        elif of_state is Probability and script.lower() in ("up", "down"):
+            yield self._in_time(Availability() if script.lower() == "up" else 1 - Availability(), spelling)
+        elif stem == Availability.plain_name and script in ("∞", "ss", "inf"):
+            yield lambda arguments: None if arguments else SteadyState(Availability())
+
+    def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Sense:
+        """p_10 and Q_10(s) may speak of state 10, or of a step from 1 to 0."""
+        in_time, names = self._in_time(subject, spelling), self.vocabulary
+        is_also_step = spelling.index is None and pair_of(spelling.parts[1], names)
+
+        def sense(arguments: Arguments) -> Expr | None:
+            if not is_also_step or len(arguments) != (letter == "Q"):
+                return in_time(arguments)
+            is_step = (letter == "p" and bool(names.clocks)) ^ self.reading.departs("step")
+            return None if is_step else in_time(arguments)
+
+        return sense
+
+    def _in_time(self, formula: Expr, spelling: Spelling) -> Sense:
+        """A subject, or a sum of subjects, at the time or the point of transform that its arguments give."""
+
+        def sense(arguments: Arguments) -> Expr | None:
+            if spelling.stars > 1:
+                return None
+            if arguments:
+                return self._at(formula, spelling, arguments)
+            if spelling.is_marked:
+                is_transform = (spelling.stars or self.reading.has_s) and not spelling.order
+                return _spread(formula, Transform, s, 0) if is_transform else None
+            return _spread(formula, AtTime, t, spelling.order) if spelling.order else formula
+
+        return sense
+
+    def _at(self, formula: Expr, spelling: Spelling, arguments: Arguments) -> Expr | None:
+        is_marked, point = spelling.is_marked, meaning(arguments[-1])
+        is_transform = is_marked or point.has(s)
+        # P_0 (1 - P_1) is a product, but R(MTTF) is a value at a time.
+        is_time = all(isinstance(x, Quantity) and not isinstance(x, Subject) for x in outer_terms(point))
+        if (is_marked and point.has(t)) or not is_time:
+            return None
+        if len(arguments) == 2 and isinstance(formula, StateProbability):
+            kind = ElapsedTransform if is_transform else ElapsedDensity
+            return None if spelling.order else kind(formula, *arguments)
+        if len(arguments) > 1:
+            return None
+        if not (is_marked or spelling.order):
+            if point is S.Infinity:
+                return SteadyState(formula)
+            if point.has(s) and point != s and self.reading.departs("argument"):
+                return _spread(formula, Transform, s, 0) * arguments[0]
+            # P_0 (1 - c) is likely a product, and P_0(T) a value at a time.
+            is_constant = not (point.is_number or point.has(s, t) or self._is_variable(point))
+            is_factor = point.is_Add and formula != Reliability()
+            if is_constant and is_factor != self.reading.departs("argument"):
+                return None
+        return _spread(formula, Transform if is_transform else AtTime, arguments[0], spelling.order)
+
+    def _is_variable(self, point: Expr) -> bool:
+        return any(name_key(symbol.name) not in self.vocabulary.parameters for symbol in point.free_symbols)
+
+
+def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | None:
+    """The value at a point of a formula over subjects. Only a linear one has its transform term by term."""
+    if isinstance(formula, Subject):
+        return primed(kind(formula, point), order)
+    formula = meaning(formula)
+    values = {subject: primed(kind(subject, point), order) for subject in outer_terms(formula)}
+    if kind is AtTime and not order:
+        return formula.xreplace(values)
+    if (linear := linear_in(formula, values)) is None:
+        return None
+    constant, _ = linear
+    if constant != 0 and kind is Transform and (order or point == 0):
+        return None
+    return formula.xreplace(values) - constant + (constant / point if kind is Transform and constant else 0)
+
+
+def plain_function(spelling: Spelling) -> Sense | None:
+    """The functions over quantities, and the plain spellings that are not those of a paper."""
+    name = spelling.name if spelling.is_bare else ""
+    if name == Total.plain_name:
+        return lambda arguments: Total(*arguments) if len(arguments) == 2 else None
+    if name in _TRANSFERS:
+        return lambda a: _TRANSFERS[name](str(a[0]), str(a[1]), a[2]) if len(a) == 3 else None
+    return _diff if name == Diff.plain_name else None
+
+
+def _diff(arguments: Arguments) -> Expr | None:
+    if len(arguments) not in (2, 3):
+        return None
+    formula, variable, order = (*arguments, S.One)[:3]
+    if not (variable.is_Symbol and order.is_Integer and 0 < order < 10):
+        raise InputError("write diff(formula, parameter), with an order below 10 as a third argument")
+    for _ in range(order):
+        formula = Diff(formula, variable)
+    return formula
+
+
+def _with_primes(sense: Sense, order: int) -> Sense:
+    def derived(arguments: Arguments) -> Expr | None:
+        term = sense(arguments) if len(arguments) == 1 else None
+        if isinstance(term, Named):
+            return Primed(term, order)
+        return primed(term, order) if isinstance(term, AtTime | Transform) else None
+
+    return derived if order else sense
+
+
+def _of_definition(definition: Definition) -> Sense:
+    def sense(arguments: Arguments) -> Expr | None:
+        if len(arguments) != len(definition.arguments):
+            return None
+        pairs = list(zip(definition.arguments, arguments, strict=True))
+        if any(not formal.is_Symbol and formal != meaning(given) for formal, given in pairs):
+            return None
+        # A name for a function of t says nothing of the same name with s.
+        if any({formal, given} == {s, t} for formal, given in pairs):
+            return None
+        return definition.body.xreplace({formal: given for formal, given in pairs if formal.is_Symbol})
+
+    return sense

@@ -1,0 +1,329 @@
+"""Gives a syntax tree its meaning."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from sympy import Expr, S
+
+from derive import limits
+from derive.errors import InputError, LimitError
+from derive.expressions.author_terms import Operator
+from derive.expressions.names import name_key, split_name, suggestion
+from derive.expressions.quantities import OPERATOR_NAMES, Probability, quantity_named
+from derive.expressions.terms import t
+from derive.parsing.resolve.context import Arguments, Reading
+from derive.parsing.resolve.quantities import Senses, plain_function
+from derive.parsing.semantics import calculus
+from derive.parsing.semantics.arithmetic import FUNCTIONS, Arithmetic
+from derive.parsing.semantics.factors import (
+    OPERATORS,
+    PREFIXES,
+    Factor,
+    ReadGroup,
+    end_of,
+    is_cut_off,
+    only_factor,
+    refuse_mixed_number,
+    refuse_stray_argument,
+    refuse_stray_number,
+    start_of,
+    tokens_of,
+)
+from derive.parsing.spelling import Spelling
+from derive.parsing.symbol_table import UnknownNameError, Vocabulary
+from derive.parsing.syntax.grammar import Node, syntax_tree
+from derive.parsing.syntax.juxtaposition import keeps_braces, known_pieces, new_pieces
+from derive.parsing.syntax.lexer import Lexer, Token
+
+_BUILT_IN_WORDS = ("e", "pi", "oo", *OPERATOR_NAMES, "Integral", "Sum", "Limit")
+
+
+class Reader:
+    def __init__(self, vocabulary: Vocabulary, reading: Reading, build: Arithmetic) -> None:
+        self.vocabulary, self.reading, self.build = vocabulary, reading, build
+        self.senses = Senses(vocabulary, reading)
+        self.depth = self.summands = 0
+
+    def chain(self, text: str) -> tuple[Expr, ...]:
+        tree = syntax_tree(Lexer(text, self.vocabulary).tokens(), text)
+        sides = tuple(map(self.value, tree.parts[::2]))
+        if any(side.has(Operator) for side in sides):
+            raise InputError("a derivative has nothing to act on")
+        return sides
+
+    def formula(self, text: str) -> Expr:
+        """A part that the lexer kept as text, such as the bound of a sum."""
+        sides = self.chain(text)
+        if len(sides) > 1:
+            raise InputError(f"'=' is out of place in '{text[:40]}'")
+        return sides[0]
+
+    def value(self, node: Any) -> Expr:
+        self.depth += 1
+        try:
+            if self.depth > 2 * limits.FORMULA_NESTING:
+                raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}")
+            return self._sum(node.parts) if node.kind == "sum" else self.product(self._factors([node]))
+        finally:
+            self.depth -= 1
+
+    def _sum(self, parts: list[Any]) -> Expr:
+        terms, negative = [], False
+        for part in parts:
+            if part.kind == "SIGN":
+                negative ^= part.text == "-"
+            else:
+                term = self.product(self._factors(part.parts))
+                terms.append(self.build.negative(term) if negative else term)
+                negative = False
+        return self.build.sum(terms)
+
+    def _factors(self, parts: list[Any]) -> list[Factor]:
+        """The factors of a term, with each word cut into its names and each idle brace dropped."""
+        factors: list[Factor] = []
+        for part in parts:
+            factor = Factor(part.parts[0], part) if part.kind == "power" else Factor(part)
+            is_operand = bool(factors) and factors[-1].kind not in ("NAME", "NUMBER", "group", "TIMES")
+            is_operand |= len(factors) > 1 and factors[-2].kind == "ROOT" and factors[-1].bracket == "["
+            while (inner := only_factor(factor)) is not None and not is_operand:
+                factor = replace(factor, base=inner)
+            pieces = self._pieces(factor.base) if factor.kind == "NAME" else []
+            if pieces:
+                factors += [Factor(replace(factor.base, value=piece)) for piece in pieces[:-1]]
+                factor = replace(factor, base=replace(factor.base, value=pieces[-1]))
+            factors.append(factor)
+        return factors
+
+    def _pieces(self, token: Token) -> list[Spelling]:
+        names, spelling = self.vocabulary, token.value
+        if self._knows(spelling):
+            return [spelling]
+
+        def spelt(piece: str, is_last: bool) -> Spelling:
+            own = replace(spelling, name=piece) if is_last else Spelling(piece)
+            return own if self._knows(own) else self.senses.of_flattened(own)
+
+        def knows(piece: str, is_last: bool) -> bool:
+            return self._knows(spelt(piece, is_last))
+
+        if names.open:
+            pieces = new_pieces(spelling.name, names.in_s, names.quantities)
+        else:
+            pieces = (not spelling.accent and known_pieces(spelling.name, knows)) or [spelling.name]
+        if len(pieces) > 1 and not keeps_braces(pieces, token.text):
+            return [spelling]
+        return [spelt(piece, place == len(pieces)) for place, piece in enumerate(pieces, 1)]
+
+    def _knows(self, spelling: Spelling) -> bool:
+        return bool(self.senses.of(spelling)) or (spelling.is_bare and _is_built_in(spelling.name))
+
+    def product(self, factors: list[Factor]) -> Expr:
+        """Factors from left to right. An operator such as d/dt acts on all that follow it."""
+        values: list[Expr] = []
+        position, operator, negative = 0, "", False
+        while position < len(factors):
+            factor = factors[position]
+            if factor.kind in OPERATORS or factor.kind == "AT":
+                operator, negative = (
+                    (operator, factor.base.text == "-") if factor.kind == "SIGN" else (factor.kind, False)
+                )
+                if factor.kind == "AT":
+                    values = [calculus.evaluated(self, factor.base, values)]
+                position += 1
+                continue
+            if factor.kind == "NUMBER" and values and not operator:
+                refuse_stray_number(factors, position)
+            if factor.bracket == "(" and values and not operator and not self.vocabulary.open:
+                refuse_stray_argument(factor, values[-1], is_strict=self.reading.otherwise is not None)
+            if factor.kind == "fraction" and values and not operator:
+                refuse_mixed_number(factors[position - 1], factor)
+            if operator == "OVER":
+                value, position = self._divisor(factors, position)
+            else:
+                value, position = self._next(factors, position)
+            value = self.build.negative(value) if negative else value
+            if operator == "OVER":
+                values = [self.build.quotient(self.build.product(values), value)]
+            elif factor.kind in ("group", "DERIVATIVE") and position < len(factors) and value.has(Operator):
+                values.append(calculus.acting(self.build, value, self.product(factors[position:])))
+                break
+            else:
+                values.append(value)
+            operator, negative = "", False
+        return self.build.product(values)
+
+    def _divisor(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
+        """In a/b c, print does not show whether c multiplies or divides, but for the cases of custom."""
+        first = position
+        value, position = self._next(factors, position)
+        if position == len(factors) or factors[position].kind in (*OPERATORS, "AT"):
+            return value, position
+        end = next((k for k in range(position, len(factors)) if factors[k].kind in OPERATORS), len(factors))
+        following = self._is_function(factors[position])
+        is_fraction = first > 1 and all(
+            f.kind == "NUMBER" and not f.power for f in factors[first - 2 : position : 2]
+        )
+        ends_at = end_of(factors[position - 1])
+        is_apart = start_of(factors[position]) > ends_at
+        is_evident = following or (is_fraction and is_apart)
+        if self.reading.otherwise is None and not is_evident:
+            raise InputError("a/b c is ambiguous: write a/(b*c), or (a/b)*c, for the factors after '/'")
+        if is_evident ^ self.reading.departs("division"):
+            return value, position
+        return self.build.product([value, self.product(factors[position:end])]), end
+
+    def _is_function(self, factor: Factor) -> bool:
+        """Whether a factor by custom stands after its coefficient: e^x, sin x or a probability."""
+        if factor.kind != "NAME":
+            return factor.kind in ("COMMAND", "integral", *PREFIXES)
+        name = factor.base.value.name
+        is_state = (
+            quantity_named(split_name(name)[0]) is Probability
+            and name_key(name) not in self.vocabulary.parameters
+        )
+        return name.lower() in ("e", "exp", "sin", "cos") or (is_state and self.vocabulary.quantities)
+
+    def _next(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
+        """The value of the factor at a position, with its arguments, and the position after these."""
+        factor = factors[position]
+        if factor.kind in PREFIXES:
+            end = next((k for k in range(position, len(factors)) if factors[k].kind == "AT"), len(factors))
+            return calculus.prefixed(self, factor.base, factors[position + 1 : end]), end
+        if factor.kind in ("NAME", "COMMAND", "ROOT"):
+            return self._named(factors, position)
+        return self._raised(self._atom(factor.base), factor), position + 1
+
+    def _raised(self, base: Expr, factor: Factor) -> Expr:
+        if factor.power is None:
+            return base
+        *_, sign, top = factor.power.parts
+        is_signed = sign.kind == "SIGN"
+        if top.kind == "NAME" and len(self._pieces(top)) > 1 and not (is_signed or base is S.Exp1):
+            raise InputError(f"put the exponent in brackets: '^{top.text}' is ambiguous")
+        exponent = self.value(top)
+        return self.build.power(
+            base, self.build.negative(exponent) if is_signed and sign.text == "-" else exponent
+        )
+
+    def _atom(self, node: Any) -> Expr:
+        if node.kind == "NUMBER":
+            return self.build.number(node.value)
+        if node.kind == "INFINITY":
+            return S.Infinity
+        if node.kind == "integral":
+            return calculus.integral(self, node)
+        if node.kind == "factorial":
+            return self.build.function("factorial", [self.value(node.parts[0])])
+        if node.kind == "fraction":
+            parts = [self.value(part) for part in node.parts[1:]]
+            return (
+                self.build.quotient(*parts)
+                if node.parts[0].text == r"\frac"
+                else self.build.function("binomial", parts)
+            )
+        return self._grouped(node, self.arguments(node))
+
+    def arguments(self, group: Node) -> Arguments:
+        return group.values if isinstance(group, ReadGroup) else tuple(map(self.value, group.parts[1::2]))
+
+    def _grouped(self, group: Node, values: Arguments) -> Expr:
+        if len(values) > 1:
+            raise InputError("a comma stands between brackets that hold no function's arguments")
+        return self.build.function("abs", values) if group.parts[0].text == "|" else values[0]
+
+    def _named(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
+        factor, token = factors[position], factors[position].base
+        after = factors[position + 1] if position + 1 < len(factors) else None
+        spelling = token.value if token.kind == "NAME" else Spelling(token.value or "sqrt")
+        senses = self.senses.of(spelling) if token.kind == "NAME" else []
+        if not senses and (called := self._function(factors, position, spelling)):
+            return called
+        if self.vocabulary.quantities and (extra := plain_function(spelling)):
+            senses.append(extra)
+        arguments: Arguments = ()
+        if after and after.bracket == "(" and not factor.power:
+            arguments = self.arguments(after.base)
+            for sense in senses:
+                if (found := sense(arguments)) is not None:
+                    return self._raised(found, after), position + 2
+        alone = next((found for sense in senses if (found := sense(())) is not None), None)
+        if alone is None:
+            alone = self._new(token, spelling, factor, is_known=bool(senses))
+        if after and factor.power and is_cut_off(alone, factor, after):
+            raise InputError(
+                f"'{token.text}^...' is ambiguous: put the whole exponent, or the power, in brackets"
+            )
+        if not (after and arguments):
+            return self._raised(alone, factor), position + 1
+        # The bracket is a factor. It was read already, and reading it again would take exponential time.
+        factors[position + 1] = replace(after, base=ReadGroup(after.base, arguments))
+        return alone, position + 1
+
+    def _new(self, token: Token, spelling: Spelling, factor: Factor, is_known: bool) -> Expr:
+        names, name = self.vocabulary, spelling.name
+        if token.kind != "NAME":
+            raise InputError(f"{token.text} cannot be read in a formula")
+        if is_known:
+            raise InputError(f"'{token.text}' lacks its argument, or cannot take the one that follows it")
+        if spelling.is_bare:
+            if name == "e" and factor.power:
+                return S.Exp1
+            if name == "e" and not names.open:
+                raise InputError("'e' has lost its exponent; write e^(...), or exp(1) for the number")
+            if name in ("pi", "π") and (names.in_s or not names.open):
+                return S.Pi
+            if name == "oo" and not names.open:
+                return S.Infinity
+            if names.open:
+                return names.parameter(name)
+        stem, script = (name, spelling.index) if spelling.index is not None else split_name(name)
+        if names.quantities and script and stem in ("P", "p", "m"):
+            hint = suggestion(script, names.states, "states")
+            raise UnknownNameError(f"'{stem}_{script}' names no state of the model{hint}", name=name)
+        raise UnknownNameError(f"unknown name '{spelling}'{suggestion(name, names.names())}", name=name)
+
+    def _function(self, factors: list[Factor], position: int, spelling: Spelling) -> tuple[Expr, int] | None:
+        factor, rest = factors[position], factors[position + 1 : position + 4]
+        if not (spelling.is_bare and rest) or rest[0].kind in (*OPERATORS, "AT"):
+            return None
+        written = {"Γ": "Gamma", "γ": "gamma", "δ": "delta"}.get(spelling.name, spelling.name)
+        name, is_open = written.lower(), self.vocabulary.open
+        if name in ("integral", "sum", "limit") and written.istitle() and rest[0].bracket == "(":
+            return self._raised(calculus.spelt_out(self, name, rest[0].base), rest[0]), position + 2
+        if written == "L" and rest[0].bracket in ("[", r"\{") and not (is_open or factor.power):
+            return self._raised(calculus.transformed(self.value(rest[0].base)), rest[0]), position + 2
+        if written in ("u", "H", "delta") and not is_open and rest[0].bracket == "(":
+            name = "diracdelta" if name == "delta" else "heaviside"
+        if name not in FUNCTIONS or (written == "gamma" and is_open):
+            return None
+        if factor.kind == "ROOT" and rest[0].bracket == "[" and len(rest) > 1 and rest[1].bracket == "{":
+            degree = self.build.quotient(S.One, self.value(rest[0].base))
+            return self._raised(self.build.power(self.value(rest[1].base), degree), rest[1]), position + 3
+        if rest[0].kind == "group":
+            arguments, end, last = self.arguments(rest[0].base), position + 2, rest[0]
+            arguments = (self._grouped(rest[0].base, arguments),) if rest[0].bracket == "|" else arguments
+        elif name in ("gamma", "min", "max") or (
+            is_open and factor.kind == "NAME" and name in ("abs", "erf")
+        ):
+            return None
+        else:  # sin 2t
+            end = position + 2
+            while end < len(factors) and factor.kind != "ROOT" and self._is_plain(factors[end]):
+                end += 1
+            arguments, last = (self.product(factors[position + 1 : end]),), Factor(factor.base)
+        if name == "gamma" and len(arguments) == 2:
+            name = "lowergamma" if written == "gamma" else "uppergamma"
+        if name in ("heaviside", "diracdelta") and written in ("u", "H", "delta") and not arguments[0].has(t):
+            return None
+        if factor.power and any(getattr(p, "text", "") == "-" for p in tokens_of(factor.power)):
+            raise InputError(f"{written}^-1 is ambiguous; write arc{name}, or 1/{name}")
+        return self._raised(self._raised(self.build.function(name, arguments), last), factor), end
+
+    def _is_plain(self, factor: Factor) -> bool:
+        return factor.kind == "NAME" and not _is_built_in(factor.base.value.name)
+
+
+@lru_cache(maxsize=4096)
+def _is_built_in(name: str) -> bool:
+    return name.lower() in FUNCTIONS or name in _BUILT_IN_WORDS

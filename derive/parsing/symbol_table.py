@@ -1,0 +1,112 @@
+"""The names that a formula may use."""
+
+import copy
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from sympy import Expr, Symbol
+
+from derive.errors import InputError, Problem
+from derive.expressions.names import name_key, split_name, state_name
+from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
+from derive.parsing.spelling import Spelling, without_markup
+
+
+class UnknownNameError(InputError):
+    """A formula uses a name that is not in the vocabulary."""
+
+    def __init__(self, *problems: Problem | str, name: str = "") -> None:
+        super().__init__(*problems)
+        self.name = name
+
+
+@dataclass(frozen=True)
+class Definition:
+    """What a paper's own symbol stands for. Each of `arguments` is a variable or a fixed value."""
+
+    arguments: tuple[Expr, ...]
+    body: Expr
+
+
+class Vocabulary:
+    """With `open`, an unknown name becomes a parameter, and any subscript of P a state.
+
+    Without `quantities`, A, R and P are ordinary names. With `in_s`, the formula is a transform, so that `as`
+    is a times s and pi is the number. `sizes` has the values of the parameters that bound a sum.
+    """
+
+    def __init__(
+        self,
+        parameters: Iterable[Symbol] = (),
+        states: Iterable[str] = (),
+        clocks: Iterable[str] = (),
+        measures: Iterable[str] = (),
+        open: bool = False,
+        quantities: bool = True,
+        in_s: bool = False,
+        sizes: Mapping[Symbol, Expr] | None = None,
+    ) -> None:
+        self.parameters = {name_key(str(parameter)): parameter for parameter in parameters}
+        self.states = dict.fromkeys(states)
+        self.clocks = {name_key(clock): clock for clock in clocks}
+        self.measures = {name_key(measure): measure for measure in measures}
+        self.open, self.quantities, self.in_s = open, quantities, in_s
+        self.sizes = {
+            name_key(name.name): int(size) for name, size in (sizes or {}).items() if size.is_Integer
+        }
+        self.definitions: dict[Spelling, list[Definition]] = {}
+
+    def copy(self) -> "Vocabulary":
+        """The same names, to which definitions can be added without changing this vocabulary."""
+        other = copy.copy(self)
+        other.parameters, other.definitions = dict(self.parameters), dict(self.definitions)
+        return other
+
+    def parameter(self, name: str) -> Symbol:
+        """The parameter of this name, which is made if it is new."""
+        key = name_key(name)
+        if key not in self.parameters:
+            self.parameters[key] = Symbol(without_markup(name))
+        return self.parameters[key]
+
+    def define(self, spelling: Spelling, definition: Definition) -> None:
+        """A later definition goes before an earlier one."""
+        self.definitions[spelling.key] = [definition, *self.definitions.get(spelling.key, [])]
+
+    def state(self, text: str) -> str | None:
+        """The state that a subscript names: F_D is FD, and 0 and S_0 are one state unless both exist."""
+        if (name := state_name(text)) in self.states or (self.open and not self.states):
+            return name
+        loose = _loosely(name)
+        for key in (loose, f"S{loose}", f"s{loose}", re.sub(r"^[Ss](?=\d)", "", loose)):
+            if len(found := self._loose_states.get(key, [])) == 1:
+                return found[0]
+        return name if self.open else None
+
+    @cached_property
+    def _loose_states(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for state in self.states:
+            found.setdefault(_loosely(state), []).append(state)
+        return found
+
+    def clock(self, name: str) -> str | None:
+        return self.clocks.get(name_key(name))
+
+    def has_family(self, stem: str) -> bool:
+        """Whether there are numbered parameters or clocks on this stem."""
+        parts = map(split_name, (*self.parameters, *self.clocks))
+        return any(own == name_key(stem) and number.isdigit() for own, number in parts)
+
+    def names(self) -> list[str]:
+        """What a misspelt name is compared with."""
+        built_in = [*quantity_names(), *OPERATOR_NAMES] if self.quantities else []
+        of_clocks = [f"{clock}_{suffix}" for clock in self.clocks.values() for suffix in ("star", "mean")]
+        defined = [spelling.name for spelling in self.definitions]
+        return [*map(str, self.parameters.values()), *self.measures.values(), *built_in, *of_clocks, *defined]
+
+
+def _loosely(state: str) -> str:
+    return re.sub(r"[_ ]", "", name_key(state))

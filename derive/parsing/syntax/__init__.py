@@ -1,0 +1,1 @@
+"""From normalized text to a syntax tree."""

@@ -1,0 +1,245 @@
+"""Estimates of any formula over a model's quantities, each with a confidence interval.
+
+`Analysis` reads the formulas as it does for `solve`, but its solvers only note what they are asked. The
+experiments then answer, and the delta method carries their errors through each formula.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from derive import limits
+from derive.algebra.balls import as_float
+from derive.errors import InputError, LimitError, UnsolvableError
+from derive.evaluation.evaluator import Analysis
+from derive.evaluation.solved_model import Point
+from derive.expressions.author_terms import Primed
+from derive.expressions.domain import in_domain
+from derive.expressions.quantities import Quantity
+from derive.expressions.terms import Diff, Transform, s
+from derive.model.model import Model, Reward
+from derive.simulation.experiments import Experiment, Outcome
+from derive.simulation.intervals import binomial_interval, effective_runs, mean_interval
+from derive.simulation.rules import Rules
+from derive.solvers.solver import Solver
+
+_Kind = Literal["long run", "lifetime", "at times"]
+_KINDS: tuple[_Kind, ...] = ("long run", "lifetime", "at times")
+_FEWEST_RUNS = 10
+_FEWEST_EFFECTIVE_RUNS = 8
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value, and the interval (`low`, `high`) around it.
+
+    `value` is None where the simulation could not reach an answer, and the ends are None where the runs
+    cannot support an interval. `notes` then say why. `horizon` is the length of the longest run.
+    """
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    runs: int = 0
+    horizon: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def simulate(
+    model: Model,
+    formulas: Sequence[Expr],
+    *,
+    seed: int = 0,
+    runs: int | None = None,
+    horizon: float | None = None,
+    confidence: float = 0.95,
+) -> list[Estimate]:
+    """An estimate of each formula. `runs` and `horizon` are chosen from the model unless they are given."""
+    _check_options(seed, runs, horizon, confidence)
+    reader = _Reader(model)
+    readings = [reader.value(formula) for formula in formulas]
+    _require_values(reader, readings)
+    outcomes: dict[Expr, Outcome] = {}
+    groups = []
+    for place, recorder in enumerate((reader.solver, reader.mission_solver)):
+        for kind in _KINDS:
+            if asked := [question for question in recorder.questions if question.kind == kind]:
+                random = np.random.default_rng([seed, place, _KINDS.index(kind)])
+                experiment = Experiment(recorder.rules, [question.reward for question in asked], random, runs)
+                groups.append([question.answer for question in asked])
+                outcomes.update(zip(groups[-1], _carried_out(experiment, asked, horizon), strict=True))
+    return [_estimate(reading, outcomes, groups, confidence) for reading in readings]
+
+
+def _check_options(seed: int, runs: int | None, horizon: float | None, confidence: float) -> None:
+    faults = {
+        "the seed cannot be negative": seed < 0,
+        f"an interval needs at least {_FEWEST_RUNS} runs": runs is not None and runs < _FEWEST_RUNS,
+        "the horizon must be a positive, finite time": horizon is not None and not 0 < horizon < math.inf,
+        "the confidence must lie between 0 and 1, as 0.95 does": not 0 < confidence < 1,
+    }
+    if any(faults.values()):
+        raise InputError(*(cause for cause, found in faults.items() if found))
+    if runs is not None and runs > limits.SIMULATION_RUNS:
+        raise LimitError(f"{runs:,} runs are more than the limit of {limits.SIMULATION_RUNS:,}")
+
+
+@dataclass(frozen=True)
+class _Question:
+    kind: _Kind
+    reward: Reward
+    moment: tuple[float, bool]
+    answer: Expr
+
+
+class _Recorder(Solver):
+    """Answers every question with a new symbol, and remembers the question."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.questions: list[_Question] = []
+
+    @cached_property
+    def rules(self) -> Rules:
+        return Rules(self.model)
+
+    def _asked(self, kind: _Kind, reward: Reward, moment: tuple[float, bool] = (math.inf, False)) -> Expr:
+        for question in self.questions:
+            if (question.kind, question.reward, question.moment) == (kind, reward, moment):
+                return question.answer
+        self.questions.append(_Question(kind, reward, moment, sympy.Dummy()))
+        return self.questions[-1].answer
+
+    def long_run(self, reward: Reward) -> Expr:
+        return self._asked("long run", reward)
+
+    def lifetime(self, reward: Reward) -> Expr:
+        return self._asked("lifetime", reward)
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        raise UnsolvableError("a simulation gives no Laplace transforms; `derive solve` does")
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if any(time.free_symbols for time in times):
+            raise InputError("a simulation needs a number for the time, as in A(5) or total(A, 5)")
+        return [self._asked("at times", reward, (as_float(time), accumulated)) for time in times]
+
+
+class _Reader(Analysis):
+    @cached_property
+    def solver(self) -> _Recorder:
+        return _Recorder(self.applied)
+
+    @cached_property
+    def mission_solver(self) -> _Recorder:
+        return _Recorder(self.applied.until_failure())
+
+    def for_model(self, model: Model) -> Analysis:
+        raise UnsolvableError("a simulation cannot vary a parameter; `derive solve` can")
+
+    def _part(self, part: Expr, at: Point) -> Expr:
+        is_calculus = isinstance(part, Diff | Primed | sympy.Limit) and not part.has(Transform)
+        if is_calculus or part.has(Diff) or not part.has(Quantity):
+            raise UnsolvableError(f"a simulation cannot estimate {part}; `derive solve` gives it")
+        return super()._part(part, at)
+
+
+def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:
+    model = reader.applied
+    questions = [*reader.solver.questions, *reader.mission_solver.questions]
+    clocks = dict.fromkeys(arrow.clock for arrow in model.arrows if arrow.clock)
+    formulas = {*readings, *model.initial.values(), *(arrow.weight for arrow in model.arrows)}
+    formulas.update(
+        a for clock in clocks if clock in model.distributions for a in model.distributions[clock].arguments
+    )
+    formulas.update(w for q in questions for w in (*q.reward.states.values(), *q.reward.jumps.values()))
+    symbols = set().union(*(formula.free_symbols for formula in formulas)) - {q.answer for q in questions}
+    if missing := [*sorted(map(str, symbols)), *(c for c in clocks if c not in model.distributions)]:
+        raise InputError(
+            f"a simulation needs every value, and none is given for {', '.join(missing)}; "
+            "use [values] or --set NAME=VALUE"
+        )
+
+
+def _carried_out(experiment: Experiment, asked: Sequence[_Question], horizon: float | None) -> list[Outcome]:
+    if asked[0].kind == "long run":
+        return experiment.long_run(horizon)
+    if asked[0].kind == "lifetime":
+        return experiment.lifetimes()
+    return experiment.at_times([question.moment for question in asked])
+
+
+def _estimate(
+    formula: Expr, outcomes: Mapping[Expr, Outcome], groups: Sequence[Sequence[Expr]], confidence: float
+) -> Estimate:
+    used = {answer: outcome for answer, outcome in outcomes.items() if answer in formula.free_symbols}
+    runs = min((len(outcome.values) for outcome in used.values() if not outcome.is_certain), default=0)
+    horizon = max((outcome.horizon for outcome in used.values() if outcome.horizon), default=None)
+    notes = tuple(dict.fromkeys(note for outcome in used.values() for note in outcome.notes))
+
+    def estimate(value: float | None, ends: Sequence[float | None] = (None, None), *more: str) -> Estimate:
+        return Estimate(value, ends[0], ends[1], runs, horizon, (*more, *notes))
+
+    if doubts := dict.fromkeys(outcome.doubt for outcome in used.values() if outcome.doubt):
+        return estimate(None, (None, None), *doubts)
+    means = {answer: float(outcome.values.mean()) for answer, outcome in used.items()}
+    if math.isnan(value := _at(formula, means)):
+        return estimate(None, (None, None), "the formula is undefined at the simulated values")
+    random = {answer: outcome.values for answer, outcome in used.items() if not outcome.is_certain}
+    if not random or math.isinf(value):
+        return estimate(value, (value, value))
+    if len(random) == 1 and horizon is None and (ends := _for_chance(formula, means, random, confidence)):
+        return estimate(value, ends)
+    deviations = [
+        np.sum([_slope(formula, means, a, random[a]) * (random[a] - means[a]) for a in members], axis=0)
+        for group in groups
+        if (members := [answer for answer in group if answer in random])
+    ]
+    varying = [sample for sample in deviations if np.ptp(sample) > 1e-12 * abs(value)]
+    if not varying:
+        same = (
+            f"all {runs:,} runs gave the same value, which says nothing of events too rare to occur in them"
+        )
+        return estimate(value, (None, None), same)
+    if effective_runs(max(varying, key=np.var)) < min(_FEWEST_EFFECTIVE_RUNS, runs / 50):
+        return estimate(
+            value, (None, None), "the value rests on too few runs for an interval; ask for more runs"
+        )
+    return estimate(value, [value + offset for offset in mean_interval(varying, confidence)])
+
+
+def _at(formula: Expr, point: Mapping[Expr, float]) -> float:
+    """A formula's value, or NaN where it has none."""
+    exact = {a: sympy.oo if math.isinf(number) else sympy.Rational(number) for a, number in point.items()}
+    try:
+        with in_domain():
+            value = formula.xreplace(exact)
+        return math.nan if value.is_extended_real is False else as_float(value)
+    except (UnsolvableError, ZeroDivisionError):
+        return math.nan
+
+
+def _slope(formula: Expr, means: Mapping[Expr, float], answer: Expr, values: np.ndarray) -> float:
+    step = float(values.std()) / len(values)
+    if step <= 1e-14 * abs(means[answer]):
+        return 0.0
+    above, below = (_at(formula, {**means, answer: means[answer] + h}) for h in (step, -step))
+    return (above - below) / (2 * step)
+
+
+def _for_chance(
+    formula: Expr, means: Mapping[Expr, float], random: Mapping[Expr, np.ndarray], confidence: float
+) -> tuple[float, float] | None:
+    """The exact interval for a formula in one probability, such as 1 - R(5)."""
+    ((answer, values),) = random.items()
+    if not np.isin(values, (0, 1)).all():
+        return None
+    ends = binomial_interval(int(values.sum()), len(values), confidence)
+    images = [_at(formula, {**means, answer: chance}) for chance in np.linspace(*ends, 5)]
+    return None if any(map(math.isnan, images)) else (min(images), max(images))

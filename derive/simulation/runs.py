@@ -1,0 +1,102 @@
+"""Independent runs of a model, advanced side by side: one numpy step gives every run its next event."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from derive.model.model import Reward
+from derive.progress import tracked
+from derive.simulation.rules import NONE, Floats, Indices, Rules
+
+_SAME_INSTANT = 1e-11  # Relative. Sums of deterministic delays differ by rounding alone.
+_TICK = 100_000
+STEP_COST = 400
+"""A step costs numpy about as much as this many events, however few runs are left."""
+
+
+class Work:
+    """Counts events against a limit, and shows the progress."""
+
+    def __init__(self, description: str, limit: float, expected: float | None = None) -> None:
+        self.limit, self.spent = limit, 0
+        ticks = range(int(limit) // _TICK + 1)
+        self._bar = iter(tracked(ticks, description, total=int(expected or limit) // _TICK + 1))
+
+    def allows(self, events: int) -> bool:
+        for _ in range((self.spent + events) // _TICK - self.spent // _TICK):
+            next(self._bar, None)
+        self.spent += events
+        return self.spent <= self.limit
+
+
+class Runs:
+    """Each run has a state, a time, the time left in each slot, and what it has earned of each reward."""
+
+    def __init__(self, rules: Rules, rewards: Sequence[Reward], count: int, random: Generator) -> None:
+        self.rules, self.random = rules, random
+        self.in_states, self.on_arrows = rules.earnings(rewards)
+        self.state: Indices = random.choice(len(rules.initial), count, p=rules.initial / rules.initial.sum())
+        self.now: Floats = np.zeros(count)
+        self.left: Floats = np.full((count, rules.width), np.inf)
+        self.earned: Floats = np.zeros((count, len(rewards)))
+        self.visited = np.zeros(len(rules.initial), dtype=bool)
+        self.visited[self.state] = True
+        self.events = 0
+        self.tied = False
+        self._start(self.state, self.left, rules.clock[self.state] != NONE)
+
+    def advance(self, until: Floats | float, work: Work, to_closed_class: bool = False) -> bool:
+        """Run on to a time, or into a closed class. False if the work ran out first."""
+        live = np.arange(len(self.state))
+        state, now, left, earned = self.state, self.now.copy(), self.left.copy(), self.earned.copy()
+        end = np.broadcast_to(until, now.shape)
+        finished = True
+        while len(live):
+            slot = self._next_slot(state, left)
+            wait, room = left[np.arange(len(live)), slot], np.maximum(end - now, 0)
+            finished = work.allows(len(live) + STEP_COST)
+            # An event at the very end has happened by then.
+            goes = (wait <= room + _SAME_INSTANT * end) & finished
+            passed = np.minimum(wait, room)
+            if to_closed_class:
+                goes &= self.rules.closed_class[state] == NONE
+                passed = np.where(goes, passed, 0)
+            earned += self.in_states[state] * passed[:, None]
+            left -= passed[:, None]
+            now += passed
+            if not goes.all():
+                done = ~goes
+                stopped = live[done]
+                self.state[stopped], self.now[stopped] = state[done], now[done]
+                self.left[stopped], self.earned[stopped] = left[done], earned[done]
+                live, state, slot, end = live[goes], state[goes], slot[goes], end[goes]
+                now, left, earned = now[goes], left[goes], earned[goes]
+            state, left = self._jump(state, slot, left, earned)
+        return finished
+
+    def _next_slot(self, state: Indices, left: Floats) -> Indices:
+        """The slot that fires first. Among deterministic clocks that fire together, chance decides."""
+        if not self.rules.can_tie:
+            return left.argmin(axis=1)
+        together = left <= left.min(axis=1, keepdims=True) + _SAME_INSTANT * self.rules.delay[state]
+        tie = together.sum(axis=1) > 1
+        self.tied |= bool(tie.any())
+        return np.where(tie[:, None], -(1 + self.random.random(left.shape)) * together, left).argmin(axis=1)
+
+    def _jump(self, state: Indices, slot: Indices, left: Floats, earned: Floats) -> tuple[Indices, Floats]:
+        rules = self.rules
+        arrow = rules.choose(state, slot, self.random)
+        earned += self.on_arrows[arrow]
+        state, kept = rules.targets[arrow], rules.kept[arrow]
+        left = np.where(kept == NONE, np.inf, left[np.arange(len(state))[:, None], kept])
+        self._start(state, left, (kept == NONE) & (rules.clock[state] != NONE))
+        self.visited[state] = True
+        self.events += len(state)
+        return state, left
+
+    def _start(self, state: Indices, left: Floats, fresh: np.ndarray) -> None:
+        """Start the race of the constant rates, and the clocks that are `fresh`."""
+        with np.errstate(divide="ignore", over="ignore"):
+            left[:, 0] = self.random.standard_exponential(len(state)) / self.rules.rates[state]
+        left[fresh] = self.rules.draw(self.rules.clock[state][fresh], self.random)

@@ -1,0 +1,1 @@
+"""Continuous-time Markov chains: models whose rates are all constant."""

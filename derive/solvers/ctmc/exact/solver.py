@@ -1,0 +1,171 @@
+"""The exact solver of Markov models.
+
+A question is first narrowed: symmetric states are merged, and only the states that lead to a reward are
+solved for. Solutions keep their common denominators, so that just the one result is brought to lowest terms.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+
+import sympy
+from sympy import Expr
+
+from derive.algebra import budget
+from derive.algebra.balls import is_number, sign_of
+from derive.algebra.graphs import reached
+from derive.algebra.laplace.inversion import invert
+from derive.algebra.rational import in_s
+from derive.algebra.rational.factoring import evident_sign
+from derive.algebra.rational.function import Field, Ratio, unpack
+from derive.algebra.rational.unreduced import Unreduced, combination, factors_of, total
+from derive.expressions.terms import s
+from derive.model.model import Model, Reward
+from derive.solvers.ctmc.exact.chain import Chain
+from derive.solvers.ctmc.exact.lumping import Lumping, Partition, lumped
+from derive.solvers.ctmc.exact.steady_state import stationary_weights
+from derive.solvers.solver import Solver
+from derive.solvers.structure import initial_rate, reward_rates
+
+Weights = Mapping[int, Expr]
+_MOST_LUMPINGS = 6
+
+
+class ExactSolver(Solver):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._number = {state: k for k, state in enumerate(model.states)}
+        self._lumped: dict[tuple[Chain, Partition], Chain] = {}
+
+    def long_run(self, reward: Reward) -> Expr:
+        with self._bounded():
+            return self._long_run(*self.narrowed(reward)).packed()
+
+    def lifetime(self, reward: Reward) -> Expr:
+        with self._bounded():
+            chain, weights = self.narrowed(reward)
+            lasting = {
+                state: weights[state] for part in chain.closed_classes for state in part if state in weights
+            }
+            if not lasting:
+                return self._transform(chain, weights, sympy.S.Zero).packed()
+            if all(weight.is_Rational and weight > 0 for weight in lasting.values()):
+                return sympy.oo
+            rate = self._long_run(chain, weights)
+            if rate:
+                return sympy.oo * _sign(rate)
+            # Gains and losses cancel in the long run, and what is left over is finite.
+            value = in_s.at_zero(self._transform(chain, weights, s))
+            assert value is not None
+            return value.packed()
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        with self._bounded():
+            if point == s or point.is_Rational:
+                return self._transform(*self.narrowed(reward), point).packed()
+            return self._transform(*self.narrowed(reward), s).substituted({s: point}).packed()
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if all(time == 0 for time in times):
+            return [sympy.S.Zero if accumulated else initial_rate(self.model, reward) for _ in times]
+        key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated
+        with self._bounded():
+            inverse = self._once(key, lambda: invert(self.transform(reward) / (s if accumulated else 1)))
+        return inverse.at_each(times)
+
+    def narrowed(self, reward: Reward) -> tuple[Chain, Weights]:
+        """The smallest chain that gives a reward, and the reward rate of its states."""
+        chain, rates = self._chain, reward_rates(self.model, reward)
+        weights: Weights = {
+            k: rate for state, rate in rates.items() if (k := self._number[state]) in chain.rates
+        }
+        chain, weights = self._merged(chain, weights, self._alike_in_past, by_past=True)
+        # A table of every state's probability is better served by one solution than by a lumping for each.
+        partition = self._once((chain, "lumping"), lambda: Lumping(chain)).by_future(weights)
+        is_new = (chain, partition) not in self._lumped
+        if is_new and len(self._lumped) >= _MOST_LUMPINGS and 2 * len(partition) > len(chain.rates):
+            return chain, weights
+        return self._merged(chain, weights, partition, by_past=False)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        model, number = self.model, self._number
+        formulas = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+        field = Field.covering([s, *formulas])
+        ratios = {formula: field.ratio(formula) for formula in formulas}
+        rates: dict[int, dict[int, Ratio]] = {k: {} for k in number.values()}
+        for arrow in model.arrows:
+            if arrow.source != arrow.target and ratios[arrow.weight]:
+                rates[number[arrow.source]][number[arrow.target]] = ratios[arrow.weight]
+        initial = {number[state]: ratios[share] for state, share in model.initial.items() if ratios[share]}
+        return Chain(field, {k: rates[k] for k in sorted(reached(rates, initial))}, initial)
+
+    @cached_property
+    def _alike_in_past(self) -> Partition:
+        return self._once((self._chain, "lumping"), lambda: Lumping(self._chain)).by_past()
+
+    def _merged(
+        self, chain: Chain, weights: Weights, partition: Partition, by_past: bool
+    ) -> tuple[Chain, Weights]:
+        if len(partition) == len(chain.rates):
+            return chain, weights
+        if (chain, partition) not in self._lumped:
+            self._lumped[chain, partition] = lumped(chain, partition, by_past)
+        means = (sympy.Add(*(weights.get(i, 0) for i in members)) / len(members) for members in partition)
+        return self._lumped[chain, partition], {k: mean for k, mean in enumerate(means) if mean != 0}
+
+    @contextmanager
+    def _bounded(self) -> Iterator[None]:
+        with budget.bounded(lambda: self._chain.field.advice(len(self._chain.rates))):
+            yield
+
+    def _transforms(self, chain: Chain, states: Iterable[int], point: Expr) -> dict[int, Unreduced]:
+        needed = chain.leading_to(states)
+        return self._once((chain, needed, point), lambda: chain.transforms(needed, chain.field.ratio(point)))
+
+    def _transform(self, chain: Chain, weights: Weights, point: Expr) -> Ratio:
+        return _weighted(weights, self._transforms(chain, weights, point), chain.field)
+
+    def _long_run(self, chain: Chain, weights: Weights) -> Ratio:
+        probabilities: dict[int, Unreduced] = {}
+        classes = [part for part in chain.closed_classes if not weights.keys().isdisjoint(part)]
+        for states, share in zip(classes, self._shares(chain, classes), strict=True):
+            within = self._once((chain, states[0]), partial(stationary_weights, chain, states))
+            factors = share.factors + factors_of(total(list(within.values())))
+            for state in weights.keys() & within.keys():
+                probabilities[state] = Unreduced(budget.product(share.numerator, within[state]), factors)
+        return _weighted({i: weights[i] for i in probabilities}, probabilities, chain.field)
+
+    def _shares(self, chain: Chain, classes: list[list[int]]) -> list[Unreduced]:
+        """The probability of ending in each of some closed classes."""
+        one = Unreduced(chain.field.context.constant(1), Counter())
+        if len(chain.closed_classes) == 1:
+            return [one] * len(classes)
+        inside = {state for states in classes for state in states}
+        times = self._transforms(chain, chain.leading_to(inside) - inside, sympy.S.Zero)
+        return [
+            combination(
+                [(chain.initial[i], one) for i in states if i in chain.initial]
+                + [(rate, times[j]) for i in states for j, rate in chain.inflows[i].items() if j in times],
+                chain.field,
+            )
+            for states in classes
+        ]
+
+
+def _weighted(weights: Weights, values: Mapping[int, Unreduced], field: Field) -> Ratio:
+    """The sum of the values times the weights, which may hold symbols that the chain does not."""
+    by_weight = defaultdict(list)
+    for state, weight in weights.items():
+        by_weight[weight].append((field.constant(1), values[state]))
+    sums = {weight: combination(terms, field) for weight, terms in by_weight.items()}
+    wider = field if all(w.is_Rational for w in sums) else Field.covering([*field.generators, *sums])
+    terms = ((wider.ratio(weight), part.moved(field, wider)) for weight, part in sums.items())
+    return combination(terms, wider).reduced(wider)
+
+
+def _sign(rate: Ratio) -> Expr:
+    if is_number(value := rate.packed()):
+        return sympy.Integer(sign_of(value))
+    return evident_sign(rate) or sympy.sign(unpack(value))

@@ -1,0 +1,123 @@
+"""The choice of method for the rewards of a large chain at a given time."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from derive.solvers.ctmc.numeric.budget import CALL, most_steps, too_much_work
+from derive.solvers.ctmc.numeric.gth import Elimination, bordered
+from derive.solvers.ctmc.numeric.resolvent import FEWEST_STEPS, Resolvent, last_step, sharpened
+from derive.solvers.ctmc.numeric.uniformisation import FLOOR, Estimate, Orbit, Squares, Uniformised
+
+_CHEAP_STEPS = 2e8
+_MOST_DENSE_BYTES = 300e6
+_SCALE = 8  # between the rates of one resolvent and the next
+_KEPT = 5
+_GOAL, _TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-9, 1e-7, 1e-14
+_GONE = 25  # e-foldings after which an oscillation no longer matters
+
+
+class Transients:
+    """Rewards are columns with entries from 0 to 1. What one time or reward needed is kept for the next."""
+
+    def __init__(self, rates: sparse.csr_array, start: np.ndarray) -> None:
+        self._rates, self._start, self._size = rates, start, len(start)
+        self._uniformised = Uniformised(rates)
+        self._squares = Squares(self._uniformised)
+        self._resolvents: dict[float, Resolvent] = {}
+        self._poles: dict[float, np.ndarray] = {}
+        self._orbits: dict[tuple[bytes, float | None], Orbit] = {}
+
+    def estimates(self, rewards: np.ndarray, times: list[float], accumulated: bool) -> list[Estimate]:
+        # The latest time goes first, since its work serves the earlier ones.
+        found = {time: self._at(rewards, time, accumulated) for time in sorted(set(times), reverse=True)}
+        return [(found[t][0], found[t][1] + 2 * FLOOR * (t if accumulated else 1)) for t in times]
+
+    def _at(self, rewards: np.ndarray, time: float, accumulated: bool) -> Estimate:
+        chain, orbit = self._uniformised, self._orbit(rewards, None)
+        price = chain.price * rewards.shape[1]
+
+        def reaches(steps: float) -> bool:
+            ticks = max(steps / price, len(orbit.values))
+            return chain.ticks(time) <= ticks or orbit.extend(ticks)
+
+        if self._squares.bytes_for(time) <= _MOST_DENSE_BYTES:
+            if reaches(2 * self._size**3 if self._size > 100 else 3000 * price):
+                return chain.estimate(orbit, time, accumulated)
+            return self._squares.estimate(self._start, rewards, time, accumulated)
+        if reaches(_CHEAP_STEPS) or reaches(min(self._price(4 * FEWEST_STEPS) * 2, most_steps() / 2)):
+            return chain.estimate(orbit, time, accumulated)
+        rough = self._by_resolvents(rewards, time, accumulated, min(most_steps(), chain.ticks(time) * price))
+        if rough and np.all(rough[1] <= _GOAL * rough[0] + FLOOR * max(1, time)):
+            return rough
+        if chain.ticks(time) * price > most_steps() and rough:
+            slack = _ABSOLUTE_TOLERANCE * (time if accumulated else 1)
+            if np.all(rough[1] <= _TOLERANCE * rough[0] + slack):
+                return rough
+        if reaches(most_steps()):
+            return chain.estimate(orbit, time, accumulated)
+        raise too_much_work(f"the value at t = {time:g} does not converge")
+
+    def _by_resolvents(
+        self, rewards: np.ndarray, time: float, accumulated: bool, steps: float
+    ) -> Estimate | None:
+        """Ever finer steps, until the estimate is good or the work is spent."""
+        rate, best = float(_SCALE) ** math.ceil(math.log(FEWEST_STEPS / time, _SCALE)), None
+        if self._price(last_step(rate * time)) > steps:
+            return None
+        fastest = self._fastest_oscillation(rate, time)
+        while (steps := steps - self._price(last_step(rate * time))) > 0:
+            if fastest * time < 3 * math.sqrt(rate * time):
+                best = sharpened(self._orbit(rewards, rate), rate, time, accumulated)
+                if np.all(best[1] <= _GOAL * best[0] + FLOOR * max(1, time)):
+                    break
+            rate *= _SCALE
+        return best
+
+    def _fastest_oscillation(self, rate: float, time: float) -> float:
+        """The highest frequency still alive at this time. Random times would average it away unnoticed."""
+        # The eigenvalues lie in Gershgorin's disc, and in a sector that widens with the longest cycle.
+        highest = min(math.sqrt(2 * self._uniformised.rate * _GONE / time), self._longest_cycle * 8 / time)
+        fastest = 0.0
+        while self._longest_cycle > 3 and rate < _SCALE * max(highest, FEWEST_STEPS / time):
+            if rate not in self._poles:
+                self._poles[rate] = self._resolvent(rate).poles
+            alive = self._poles[rate][np.abs(self._poles[rate].real) * time < _GONE]
+            fastest = max(fastest, np.abs(alive.imag).max(initial=0))
+            rate *= _SCALE
+        return fastest
+
+    @cached_property
+    def _longest_cycle(self) -> int:
+        """A bound on it. It is 2 in a birth and death chain, whose states form a tree."""
+        count, labels = connected_components(self._rates, connection="strong")
+        links = sparse.triu(self._rates + self._rates.T).tocoo()
+        is_forest = np.count_nonzero(labels[links.row] == labels[links.col]) == self._size - count
+        return 2 if is_forest else int(np.bincount(labels).max())
+
+    @cached_property
+    def _plan(self) -> Elimination:
+        return Elimination(bordered(self._rates, 1, 0))
+
+    def _price(self, steps: int) -> float:
+        plan = self._plan
+        return plan.steps + 200 * plan.entries + steps * (plan.entries + 40 * self._size + 10 * CALL)
+
+    def _resolvent(self, rate: float) -> Resolvent:
+        resolvent = self._resolvents.pop(rate, None) or Resolvent(self._plan, self._rates, rate)
+        self._resolvents = dict([*self._resolvents.items(), (rate, resolvent)][-_KEPT:])
+        return resolvent
+
+    def _orbit(self, rewards: np.ndarray, rate: float | None) -> Orbit:
+        """The orbit under the resolvent at a rate or, with none, under the uniformised chain."""
+
+        def step(columns: np.ndarray) -> np.ndarray:
+            return self._uniformised.jumps @ columns if rate is None else self._resolvent(rate).step(columns)
+
+        key = rewards.tobytes(), rate
+        if key not in self._orbits:
+            self._orbits[key] = Orbit(step, self._start, rewards)
+        return self._orbits[key]

@@ -1,0 +1,104 @@
+"""The choice between exact and floating-point solution of a Markov model.
+
+A formula can only be exact. A number is found exactly too, if that takes a small share of the work allowed.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cached_property
+from typing import TypeVar
+
+from sympy import Expr
+
+from derive import limits
+from derive.algebra import budget
+from derive.algebra.balls import is_number
+from derive.errors import UnsolvableError
+from derive.expressions.terms import s
+from derive.model.model import Model, Reward
+from derive.solvers.ctmc.exact.solver import ExactSolver
+from derive.solvers.solver import NoClosedFormError, Solver
+
+Answer = TypeVar("Answer")
+
+_SHARE_OF_WORK = 0.2
+_SHARE_FOR_ONE_OF_MANY = 0.025  # About 0.2 s, so that a hundred models take 20 s at most.
+
+_is_one_of_many: ContextVar[bool] = ContextVar("one of many", default=False)
+
+
+@contextmanager
+def one_of_many() -> Iterator[None]:
+    """Turn to floating point sooner, as this model is only one of many that a result needs."""
+    token = _is_one_of_many.set(True)
+    try:
+        yield
+    finally:
+        _is_one_of_many.reset(token)
+
+
+def markov_solver(model: Model) -> Solver:
+    formulas = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+    return _ExactOrSparse(model) if all(map(is_number, formulas)) else ExactSolver(model)
+
+
+class _ExactOrSparse(Solver):
+    """The solver of a model whose rates are all numbers."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._exact = ExactSolver(model)
+        self._refused: dict[str, float] = {}
+
+    def long_run(self, reward: Reward) -> Expr:
+        return self._number("limit", lambda solver: solver.long_run(reward))
+
+    def lifetime(self, reward: Reward) -> Expr:
+        return self._number("limit", lambda solver: solver.lifetime(reward))
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        if point.free_symbols:
+            return self._formula(lambda: self._exact.transform(reward, point))
+        return self._number("transform", lambda solver: solver.transform(reward, point))
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if any(time.free_symbols for time in times):
+            return self._formula(lambda: self._exact.in_time(reward, times, accumulated))
+        return self._number("time", lambda solver: solver.in_time(reward, times, accumulated))
+
+    @cached_property
+    def _sparse(self) -> Solver:
+        from derive.solvers.ctmc.numeric.solver import SparseSolver  # SciPy is slow to import.
+
+        solver = SparseSolver(self.model)
+        self.note = solver.note
+        return solver
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.model.states) > limits.EXACT_STATES * budget.work_factor()
+
+    def _number(self, kind: str, ask: Callable[[Solver], Answer]) -> Answer:
+        if _is_one_of_many.get():
+            with suppress(UnsolvableError):
+                return self._either(kind, ask, _SHARE_FOR_ONE_OF_MANY)
+        return self._either(kind, ask, _SHARE_OF_WORK)
+
+    def _either(self, kind: str, ask: Callable[[Solver], Answer], share: float) -> Answer:
+        """One refusal stands for all questions of its kind, or a table would pay for it in every row."""
+        if not self._is_large and share * budget.work_factor() > self._refused.get(kind, 0):
+            try:
+                with budget.bounded(share=share):
+                    return ask(self._exact)
+            except UnsolvableError:
+                self._refused[kind] = share * budget.work_factor()
+        return ask(self._sparse)
+
+    def _formula(self, compute: Callable[[], Answer]) -> Answer:
+        if self._is_large:
+            raise NoClosedFormError(
+                f"A model of {len(self.model.states):,} states is too large for a formula. "
+                "Ask for the value at a point, as in A(5), or raise the limit with --work."
+            )
+        return compute()

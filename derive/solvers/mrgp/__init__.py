@@ -1,0 +1,1 @@
+"""Markov regenerative processes: models with general times."""

@@ -1,0 +1,273 @@
+"""What the means, transforms and integrals of clocks are worth once the clocks have distributions.
+
+An integrand is multiplied out into powers times exponentials, over the stretches between the breaks of the
+distributions. sympy's `integrate` is not used: it can take minutes, and answers with conditions.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import sympy
+from flint import arb
+from sympy import Expr, Integral, S, Symbol
+
+from derive.algebra.balls import Numeric, is_number, sign_of
+from derive.errors import UnsolvableError
+from derive.expressions.supplementary import SurvivalTransform
+from derive.expressions.terms import ClockMean, ClockTerm, ClockTransform, Density, Hazard, Survival, Term
+from derive.model.distributions import Deterministic, Distribution, Uniform
+from derive.solvers.mrgp.integrals import Piece, pieces_of
+
+Distributions = Mapping[str, Distribution]
+_MOST_STAGES_MULTIPLIED = 400
+_X, _POINT = Symbol("x"), sympy.Dummy("z")
+
+
+class _Stretch(NamedTuple):
+    first: Expr
+    last: Expr
+    integrand: Expr
+
+
+def with_distributions(formula: Expr, distributions: Distributions) -> Expr:
+    """A formula with its clock terms and integrals in closed form, or else as `Numeric` leaves.
+
+    What has neither, because a symbol or a general clock is left in it, stays a term or an integral.
+    """
+    if isinstance(formula, Integral):
+        return _integral(formula, tuple(distributions.items()))
+    if isinstance(formula, ClockTerm):
+        return _term(formula, distributions)
+    if isinstance(formula, Term) or not formula.has(ClockTerm, Integral):
+        return formula
+    return formula.func(*(with_distributions(part, distributions) for part in formula.args))
+
+
+def _term(term: ClockTerm, distributions: Distributions) -> Expr:
+    law = distributions.get(term.clock)
+    if law is None:
+        return term.through_density() if isinstance(term, SurvivalTransform) else term
+    if isinstance(term, ClockMean):
+        return law.mean
+    point = term.args[1]
+    if isinstance(term, Hazard):
+        return _at(Density(term.clock, point), law) / _at(Survival(term.clock, point), law)
+    if isinstance(term, Density | Survival):
+        return _at(term, law)
+    if (closed := _transform(term, law)) is not None:
+        return closed
+    if isinstance(term, SurvivalTransform) and sympy.Tuple(point, *law.arguments).free_symbols:
+        return with_distributions(term.through_density(), distributions)  # One integral then serves for both.
+    function = Density if isinstance(term, ClockTransform) else Survival
+    x = next(x for x in (_X, Symbol("u"), sympy.Dummy("x")) if not sympy.Tuple(point, *law.arguments).has(x))
+    integrand = Piece(S.One, term.order, point, function(term.clock, x)).at(x)
+    return (-1) ** term.order * with_distributions(Integral(integrand, (x, 0, S.Infinity)), distributions)
+
+
+def _transform(term: ClockTransform | SurvivalTransform, law: Distribution) -> Expr | None:
+    if term.args[1] == 0 or (transform := _derivative(law, term.order)) is None:
+        return None
+    if isinstance(term, SurvivalTransform):
+        return with_distributions(term.through_density(), {term.clock: law})
+    if is_number(term.args[1]) and law.support[1] == S.Infinity:
+        slowest = sympy.Min(*(branch.rate for branch in law.phases)) if law.phases else law.arguments[-1]
+        if is_number(slowest) and sign_of(term.args[1] + slowest) <= 0:
+            raise UnsolvableError(f"{term} is infinite")
+    return transform.xreplace({_POINT: term.args[1]})
+
+
+@functools.lru_cache(maxsize=1024)
+def _derivative(law: Distribution, order: int) -> Expr | None:
+    lower = _derivative(law, order - 1) if order else None
+    return law.transform(_POINT) if lower is None else lower.diff(_POINT)
+
+
+def _at(term: Density | Survival, law: Distribution) -> Expr:
+    time = term.args[1]
+    if law.support[1] == S.Infinity:
+        return law.density(time) if isinstance(term, Density) else law.survival(time)
+    first, last = law.support
+    if isinstance(term, Density):
+        return law.density(time) * (sympy.Heaviside(time - first, 1) - sympy.Heaviside(time - last, 1))
+    if isinstance(law, Deterministic):
+        return sympy.Heaviside(last - time, 0)
+    return sympy.Max(0, sympy.Min(1, law.survival(time)))
+
+
+@functools.lru_cache(maxsize=4096)
+def _integral(integral: Integral, given: tuple[tuple[str, Distribution], ...]) -> Expr:
+    distributions = dict(given)
+    *inner, (x, *bounds) = integral.limits
+    if len(bounds) != 2:
+        return integral
+    integrand = Integral(integral.function, *inner) if inner else integral.function
+    integrand = _inside(integrand, x, distributions)
+    whole = _Stretch(bounds[0], bounds[1], integrand)
+    own = [
+        distributions[term.clock]
+        for term in integrand.atoms(Density, Survival)
+        if term.clock in distributions
+    ]
+    value = Integral(integrand, (x, *bounds))
+    if math.prod(max(b.stages for b in law.phases) for law in own if law.phases) <= _MOST_STAGES_MULTIPLIED:
+        closed = _in_closed_form(whole, x, distributions)
+        if not closed.has(Integral) or not _has_number(value, distributions):
+            return closed
+    return _by_quadrature(value, distributions) if _has_number(value, distributions) else value
+
+
+def _inside(integrand: Expr, x: Symbol, distributions: Distributions) -> Expr:
+    """An integrand whose clock terms, apart from densities and survival functions of x, have their values."""
+    if isinstance(integrand, Hazard) and integrand.args[1] == x:
+        return Density(*integrand.args) / Survival(*integrand.args)
+    if isinstance(integrand, Density | Survival) and integrand.args[1] == x:
+        return integrand
+    if isinstance(integrand, Integral) and isinstance(density := integrand.function, Density):
+        (u, first, last), *outer = integrand.limits
+        if density.args[1] == u and first == 0 and not outer:
+            return 1 - _inside(Survival(density.clock, last), x, distributions)
+    if isinstance(integrand, Term | Integral) or not integrand.has(ClockTerm, Integral):
+        return with_distributions(integrand, distributions)
+    return integrand.func(*(_inside(part, x, distributions) for part in integrand.args))
+
+
+def _has_number(integral: Integral, distributions: Distributions) -> bool:
+    (x, *bounds), terms = integral.limits[0], integral.function.atoms(Density, Survival)
+    if len(integral.limits) > 1 or not all(term.clock in distributions for term in terms):
+        return False
+    arguments = [argument for term in terms for argument in distributions[term.clock].arguments]
+    rest = integral.function.xreplace(dict.fromkeys(terms, x))
+    return all(map(is_number, [*bounds, *arguments])) and is_number(rest, apart_from=x)
+
+
+def _by_quadrature(integral: Integral, distributions: Distributions) -> Expr:
+    @functools.cache
+    def ball() -> arb:
+        from derive.solvers.mrgp.quadrature import quadrature  # SciPy is slow to import.
+
+        return quadrature(integral, distributions)
+
+    return Numeric(ball)
+
+
+def _in_closed_form(whole: _Stretch, x: Symbol, distributions: Distributions) -> Expr:
+    parts = []
+    for piece in pieces_of(whole.integrand, x):
+        factors = sympy.Mul.make_args(piece.rest)
+        atom = next((f for f in factors if _is_atom(f, distributions)), None)
+        if atom is not None:
+            parts.append(_at_atom(whole._replace(integrand=piece.at(x) / atom), x, atom, distributions))
+            continue
+        for first, last, integrand in _stretches(whole._replace(integrand=piece.at(x)), x, distributions):
+            parts += [_over(part, x, first, last, distributions) for part in pieces_of(integrand, x)]
+    return sympy.Add(*parts)
+
+
+def _is_atom(factor: Expr, distributions: Distributions) -> bool:
+    return isinstance(factor, Density) and isinstance(distributions.get(factor.clock), Deterministic)
+
+
+def _at_atom(stretch: _Stretch, x: Symbol, atom: Density, distributions: Distributions) -> Expr:
+    delay = distributions[atom.clock].mean
+    started = 1 if stretch.first == 0 else sympy.Heaviside(delay - stretch.first, 0)
+    ended = 1 if stretch.last == S.Infinity else sympy.Heaviside(stretch.last - delay, 1)
+    return started * ended * with_distributions(stretch.integrand.subs(x, delay), distributions)
+
+
+def _stretches(whole: _Stretch, x: Symbol, distributions: Distributions) -> Iterator[_Stretch]:
+    """The integrand with the elementary distributions written out, wherever it is not zero."""
+    choices = []
+    for term in whole.integrand.atoms(Density, Survival):
+        law = distributions.get(term.clock)
+        if law is None or not (law.phases or isinstance(law, Uniform | Deterministic)):
+            continue
+        first, last = law.support
+        if isinstance(term, Density):
+            parts = [_Stretch(first, last, law.density(x))]
+        else:
+            parts = [_Stretch(S.Zero, first, S.One), _Stretch(first, last, law.survival(x))]
+        choices.append([(term, part) for part in parts if part.first != part.last])
+    for choice in itertools.product(*choices):
+        parts = [whole, *(part for _, part in choice)]
+        last = sympy.Min(*({part.last for part in parts} - {S.Infinity} or [S.Infinity]))
+        first = sympy.Max(*({part.first for part in parts} - {S.Zero} or [S.Zero]))
+        first = first if first == 0 or last == S.Infinity else _earlier(first, last, parts)
+        if first != last:
+            yield _Stretch(first, last, whole.integrand.xreplace({term: p.integrand for term, p in choice}))
+
+
+def _earlier(first: Expr, last: Expr, parts: list[_Stretch]) -> Expr:
+    in_order = any((part.first, part.last) == (first, last) for part in parts)
+    return first if in_order else sympy.Min(first, last)
+
+
+def _over(piece: Piece, x: Symbol, first: Expr, last: Expr, distributions: Distributions) -> Expr:
+    if piece.rest == 1:
+        return _antiderivative(piece, last) - _antiderivative(piece, first)
+    if isinstance(piece.rest, Density | Survival) and (first, last) == (0, S.Infinity):
+        count, term = piece._replace(coefficient=S.One).integral(x).as_coeff_Mul()
+        law = distributions.get(piece.rest.clock)
+        if law is None or not isinstance(term, ClockTransform | SurvivalTransform):
+            return piece.coefficient * count * with_distributions(term, distributions)
+        if (closed := _transform(term, law)) is not None:
+            return piece.coefficient * count * closed
+    piece = piece._replace(rest=_written_out(piece.rest, distributions))
+    if (closed := _by_gamma_functions(piece, x, first, last)) is not None:
+        return closed
+    return piece.coefficient * Integral(piece._replace(coefficient=S.One).at(x), (x, first, last))
+
+
+def _written_out(rest: Expr, distributions: Distributions) -> Expr:
+    terms = (term for term in rest.atoms(Density, Survival) if term.clock in distributions)
+    return rest.xreplace({term: _at(term, distributions[term.clock]) for term in terms})
+
+
+def _antiderivative(piece: Piece, point: Expr) -> Expr:
+    coefficient, power, rate, _ = piece
+    if point == S.Infinity:
+        if is_number(rate) and sign_of(rate) <= 0:
+            raise UnsolvableError("an integral over all time diverges")
+        return S.Zero
+    if rate == 0:
+        return coefficient * point ** (power + 1) / (power + 1)
+    series = (math.perm(power, k) * point ** (power - k) / rate ** (k + 1) for k in range(power + 1))
+    return -coefficient * sympy.exp(-rate * point) * sympy.Add(*series)
+
+
+def _by_gamma_functions(piece: Piece, x: Symbol, first: Expr, last: Expr) -> Expr | None:
+    """The integral of c x^a exp(-b x^k), which covers Weibull times of one shape and gamma densities."""
+    factors = sympy.Mul.make_args(piece.at(x))
+    waves = [factor for factor in factors if isinstance(factor, sympy.exp) and factor.has(x)]
+    front = _monomial(sympy.Mul(*(factor for factor in factors if factor not in waves)), x)
+    decays = [_monomial(-term, x) for wave in waves for term in sympy.Add.make_args(wave.args[0])]
+    if front is None or None in decays or len({decay[1] for decay in decays if decay}) != 1:
+        return None
+    found = [decay for decay in decays if decay]
+    scale, shape = sympy.Add(*(b for b, _ in found)), found[0][1]
+    order = sympy.cancel((front[1] + 1) / shape)
+    if any(is_number(part) and sign_of(part) <= 0 for part in (scale, shape, order)):
+        return None
+
+    def up_to(point: Expr) -> Expr:
+        if point == S.Infinity:
+            return sympy.gamma(order)
+        return sympy.lowergamma(order, scale * point**shape, evaluate=order == 1) if point != 0 else S.Zero
+
+    return front[0] / (shape * sympy.powdenest(scale**order, force=True)) * (up_to(last) - up_to(first))
+
+
+def _monomial(formula: Expr, x: Symbol) -> tuple[Expr, Expr] | None:
+    """c and a, if the formula is c x^a."""
+    coefficient, power = S.One, S.Zero
+    for factor in sympy.Mul.make_args(sympy.expand_power_base(formula, force=True)):
+        base, exponent = factor.as_base_exp()
+        if base == x and not exponent.has(x):
+            power += exponent
+        elif factor.has(x):
+            return None
+        else:
+            coefficient *= factor
+    return coefficient, power

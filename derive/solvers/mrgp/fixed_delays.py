@@ -1,0 +1,188 @@
+"""Deterministic clocks of different ages, replaced by one that ticks whenever any of them is due.
+
+A partial test every month beside a full one every year is such a pair. If a clock starts only when another
+fires, or when none runs, the time that each has left at a tick is known, and becomes part of the state.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import sympy
+from sympy import Expr, S
+
+from derive import limits
+from derive.errors import LimitError, UnsolvableError
+from derive.model.distributions import Deterministic
+from derive.model.model import Arrow, Model, Reward
+from derive.solvers.mrgp.regeneration import overlap
+
+_MOST_AT_ONCE = 5  # Every order of the clocks that are due together is tried.
+_Left = tuple[tuple[str, Expr], ...]  # The time that each clock had left at the last tick.
+_Node = tuple[str, _Left]
+_Jumps = tuple[tuple[str, str], ...]
+_Way = tuple[Expr, _Jumps]  # A weight, and the jumps of the original model that it stands for.
+
+
+class _OffBeatError(Exception):
+    """A clock starts between two ticks."""
+
+
+def ticks_of(model: Model) -> "Ticks | None":
+    """None unless the model has deterministic clocks of different ages, which keep in step."""
+    laws = {clock: law for clock, law in model.distributions.items() if isinstance(law, Deterministic)}
+    delays = {clock: law.delay.xreplace(model.values) for clock, law in laws.items()}
+    if not overlap(model, delays) or not all(delay.is_Rational for delay in delays.values()):
+        return None
+    try:
+        ticks = Ticks(model, delays)
+    except _OffBeatError:
+        return None
+    general = [
+        c for c in ticks.model.clocks if c not in model.distributions or not model.distributions[c].phases
+    ]
+    return None if overlap(ticks.model, general) else ticks
+
+
+class Ticks:
+    """`model` has a state for each state of `original` and each set of times that its clocks have left."""
+
+    def __init__(self, original: Model, delays: dict[str, Expr]) -> None:
+        self.original, self.delays = original, delays
+        self._names: dict[_Node, str] = {}
+        self._waiting: list[_Node] = []
+        self._clocks: dict[Expr, str] = {}
+        # For each pair of states: the ways of each arrow between them, in each order of the clocks.
+        self._ways: dict[tuple[str, str], list[list[_Way]]] = defaultdict(list)
+        initial = {self._name(self._entered(state, {})): share for state, share in original.initial.items()}
+        arrows = [arrow for node in self._waiting for arrow in (*self._between(node), *self._at_tick(node))]
+        place = {state: k for k, state in enumerate(original.states)}
+        nodes = sorted(self._names, key=lambda node: place[node[0]])
+        self.origins = {self._names[node]: node[0] for node in nodes}
+        laws = {clock: law for clock, law in original.distributions.items() if clock not in delays}
+        self.model = replace(
+            original,
+            states=tuple(self.origins),
+            arrows=tuple(arrows),
+            initial=initial,
+            up=tuple(self.reward(Reward.time_in(original.up)).states),
+            failed=tuple(self.reward(Reward.time_in(original.failed)).states),
+            clocks=(*(clock for clock in original.clocks if clock not in delays), *self._clocks.values()),
+            distributions=laws | {clock: Deterministic(delay) for delay, clock in self._clocks.items()},
+            measures={
+                n: self.reward(m) if isinstance(m, Reward) else m for n, m in original.measures.items()
+            },
+            descriptions={
+                self._names[node]: ", ".join(f"{clock} due in {left}" for clock, left in node[1])
+                for node in nodes
+            },
+            families=(),
+        )
+
+    def reward(self, reward: Reward) -> Reward:
+        def mean(ways: list[_Way]) -> Expr:
+            earned = (weight * reward.jumps.get(jump, 0) for weight, jumps in ways for jump in jumps)
+            return sympy.cancel(sympy.Add(*earned) / sympy.Add(*(weight for weight, _ in ways)))
+
+        jumps = {}
+        for ends, choices in self._ways.items() if reward.jumps else ():
+            earned, *others = set(map(mean, choices))
+            if others:
+                raise UnsolvableError(
+                    f"in state {self.origins[ends[0]]}, a count of transitions depends on which of the "
+                    "clocks that are due together fires first; use one clock, and states that count its ticks"
+                )
+            jumps.update({ends: earned} if earned != 0 else {})
+        states = {
+            name: reward.states[state] for name, state in self.origins.items() if state in reward.states
+        }
+        return Reward(states, jumps)
+
+    def _running(self, state: str) -> list[str]:
+        running = {arrow.clock for arrow in self.original.arrows_from[state]}
+        return [clock for clock in self.delays if clock in running]
+
+    def _entered(self, state: str, kept: dict[str, Expr]) -> _Node:
+        return state, tuple((clock, kept.get(clock, self.delays[clock])) for clock in self._running(state))
+
+    def _name(self, node: _Node) -> str:
+        if node not in self._names:
+            if len(self._names) >= limits.CLOCK_STATES:
+                raise LimitError(
+                    f"following the deterministic clocks {', '.join(self.delays)} through their common cycle "
+                    f"takes more than the limit of {limits.CLOCK_STATES} states; make their delays small "
+                    "multiples of one time, or use `derive simulate`"
+                )
+            taken = {*self._names.values(), *self.original.states}
+            names = (f"{node[0]}.{k}" for k in itertools.count(1))
+            self._names[node] = next(name for name in names if name not in taken) if node[1] else node[0]
+            self._waiting.append(node)
+        return self._names[node]
+
+    def _clock(self, left: _Left) -> str:
+        """The clock for the time to the next tick."""
+        delay = min(time for _, time in left)
+        if delay not in self._clocks:
+            model = self.original
+            taken = {*self._clocks.values(), *model.clocks, *model.measures, *map(str, model.parameters)}
+            taken.update(map(str, (*model.values, *model.fixed)))
+            self._clocks[delay] = next(name for k in itertools.count(1) if (name := f"tick{k}") not in taken)
+        return self._clocks[delay]
+
+    def _between(self, node: _Node) -> Iterator[Arrow]:
+        """The arrows that no deterministic clock takes."""
+        state, left = node
+        for arrow in (a for a in self.original.arrows_from[state] if a.clock not in self.delays):
+            running = self._running(arrow.target)
+            kept = [clock for clock in running if clock in self._running(state)]
+            target = (arrow.target, left) if kept else self._entered(arrow.target, {})
+            is_same_clock = bool(left and target[1]) and self._clock(left) == self._clock(target[1])
+            if kept != running if kept else is_same_clock:
+                raise _OffBeatError
+            ends = self._names[node], self._name(target)
+            self._ways[ends].append([(S.One, ((state, arrow.target),))])
+            yield Arrow(*ends, arrow.weight, arrow.clock)
+
+    def _at_tick(self, node: _Node) -> Iterator[Arrow]:
+        state, left = node
+        if not left:
+            return
+        delay = min(time for _, time in left)
+        later = {clock: time - delay for clock, time in left if clock in self._running(state)}
+        due = [clock for clock, time in later.items() if time == 0]
+        orders = list(itertools.permutations(due)) if len(due) <= _MOST_AT_ONCE else []
+        outcomes = [self._fired(state, later, order) for order in orders]
+        chances = [
+            {target: sympy.expand(sum(weight for weight, _ in ways)) for target, ways in outcome.items()}
+            for outcome in outcomes
+        ]
+        if not chances or any(other != chances[0] for other in chances):
+            raise UnsolvableError(
+                f"in state {state}, the deterministic clocks {' and '.join(due)} are due together, and the "
+                "next state depends on which fires first; let them lead to the same state in either order"
+            )
+        for target, chance in chances[0].items():
+            ends = self._names[node], self._name(target)
+            self._ways[ends] += [outcome[target] for outcome in outcomes]
+            yield Arrow(*ends, chance, self._clock(left))
+
+    def _fired(self, state: str, left: dict[str, Expr], order: Sequence[str]) -> dict[_Node, list[_Way]]:
+        """Where the clocks that are due lead, in this order. One that is dropped does not fire."""
+        ways: list[tuple[_Node, _Way]] = [(self._entered(state, left), (S.One, ()))]
+        for clock in order:
+            before, ways = ways, []
+            for (source, times), (weight, jumps) in before:
+                if dict(times).get(clock) != 0:
+                    ways.append(((source, times), (weight, jumps)))
+                    continue
+                kept = {other: time for other, time in times if other != clock}
+                ways += [
+                    (self._entered(a.target, kept), (weight * a.weight, (*jumps, (source, a.target))))
+                    for a in self.original.arrows_from[source]
+                    if a.clock == clock
+                ]
+        found: dict[_Node, list[_Way]] = defaultdict(list)
+        for target, way in ways:
+            found[target].append(way)
+        return found

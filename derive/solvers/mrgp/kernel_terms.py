@@ -1,0 +1,105 @@
+"""The values of what a formula says about the clocks and the kernel: g*, integrals, q_ij, p_ij and m_i."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra.rational.function import pack
+from derive.errors import InputError, LimitError, UnsolvableError
+from derive.expressions.regenerative import KernelTerm, StepDensity, StepMoment, StepTransform
+from derive.expressions.terms import ClockTerm, StepMean, StepProbability
+from derive.model.model import Model, Reward
+from derive.solvers.mrgp.closed_forms import with_distributions
+from derive.solvers.mrgp.integrals import Piece
+from derive.solvers.mrgp.solver import RegenerativeSolver
+
+_MOST_VIA = 6
+_ELSEWHERE = " "  # No state has this name.
+
+
+class ClockTerms:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @cached_property
+    def _solver(self) -> RegenerativeSolver:
+        return RegenerativeSolver(self.model)
+
+    def value(self, term: Expr) -> Expr:
+        if isinstance(term, ClockTerm | sympy.Integral):
+            return with_distributions(term, self.model.distributions)
+        if not isinstance(term, StepMean | StepProbability | KernelTerm):
+            raise UnsolvableError(f"{term} is not defined for this model")
+        entry, *others = (
+            term.states if isinstance(term, KernelTerm) else map(term.part, range(len(term.args)))
+        )
+        if unknown := [state for state in (entry, *others) if state not in self.model.arrows_from]:
+            raise InputError(f"{term}: the model has no state {unknown[0]}")
+        if (period := self._solver.exact.periods.get(entry)) is None:
+            raise UnsolvableError(
+                f"{term} is not defined: state {entry} is not regenerative, or never entered"
+            )
+        if isinstance(term, StepMean):
+            return self.in_period(entry, Reward.time_in(period.states))
+        target, *via = others
+        if via:
+            return self._passing(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
+        return self._step(term, entry, target)
+
+    def in_period(self, entry: str, earned: Reward | str) -> Expr:
+        """What one period earns, or the chance that it ends in a given state."""
+        solver = self._solver
+        if (period := solver.exact.periods.get(entry)) is None:
+            raise UnsolvableError(f"state {entry} is not regenerative, or never entered")
+        if isinstance(earned, str) and earned not in period.exits:
+            return S.Zero
+        if isinstance(earned, str) and len(period.exits) == 1:
+            return S.One
+        if not period.exits:
+            rate = period.function(period.earned(earned))
+            return S.Zero if rate == 0 else rate * S.Infinity
+        return solver.either(
+            lambda: pack(solver.exact.value(entry, period.earned(earned))),
+            lambda: solver.numeric.in_period(entry, earned),
+            entries=[entry],
+        )
+
+    def _step(self, term: Expr, entry: str, target: str) -> Expr:
+        if isinstance(term, StepProbability):
+            return self.in_period(entry, target)
+        exact = self._solver.exact
+        period = exact.periods[entry]
+        pieces = period.earned(target)
+        if isinstance(term, StepMoment):
+            return exact.value(entry, [piece.times(Piece(S.One, power=1)) for piece in pieces])
+        if isinstance(term, StepTransform):
+            return exact.value(entry, pieces, term.args[0])
+        assert isinstance(term, StepDensity)
+        density = period.without_transfers(period.function(pieces))
+        return with_distributions(
+            density.xreplace({exact.scheme.age: term.args[0]}), self.model.distributions
+        )
+
+    def _passing(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
+        """The part of a step that passes all the states `via` and no other, by inclusion and exclusion."""
+        if len(via) > _MOST_VIA:
+            raise LimitError(f"a passage may name up to {_MOST_VIA} states")
+        scheme, parts = self._solver.exact.scheme, []
+        own = [a for state in self._solver.exact.periods[entry].states for a in self.model.arrows_from[state]]
+        for size in range(len(via) + 1):
+            for allowed in itertools.combinations(sorted(via), size):
+                # What leaves the allowed states ends the period elsewhere.
+                arrows = tuple(
+                    replace(a, target=_ELSEWHERE)
+                    if scheme.continues(a) and a.target not in (*allowed, a.source)
+                    else a
+                    for a in own
+                )
+                states = (*self.model.states, _ELSEWHERE)
+                narrowed = replace(self.model, states=states, arrows=arrows, initial={entry: S.One})
+                parts.append((-1) ** (len(via) - size) * value(ClockTerms(narrowed)))
+        return sympy.Add(*parts)

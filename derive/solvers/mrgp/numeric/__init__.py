@@ -1,0 +1,1 @@
+"""Markov regenerative processes, solved in floating point."""

@@ -1,0 +1,262 @@
+"""The kernel in floating point, for a model in which everything has a value.
+
+Within a period, the chance of state k is W_k(x) times the survival functions of its clocks, and W solves a
+linear differential equation. Collocation at Gauss's nodes integrates it, stiff or not, and the same nodes
+give every integral of the kernel. A deterministic clock acts at the edge of a panel.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_matrix, identity
+from scipy.sparse.linalg import splu
+
+from derive import limits
+from derive.algebra import budget
+from derive.algebra.balls import as_float
+from derive.errors import LimitError, UnsolvableError
+from derive.model.model import Reward
+from derive.solvers.mrgp.numeric.distributions import Array, law_of
+from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, growth, unresolved
+from derive.solvers.mrgp.regeneration import Scheme
+
+_ACCURACY = 1e-15
+_USUAL_SIZE = 8_000  # A larger panel counts as several.
+_KEPT_SIZE = 2_000  # Panels of up to this size, which take 256 kB each, are kept for the next reward.
+_SKEWED = 0.4  # With a lower exponent, the first `_INSTANT` holds a chance that shows in the digits.
+_INSTANT = 1e-30  # Of the finest time scale.
+_FIRST_PANEL = 1e-6  # Of the finest time scale, where early values are to keep their relative accuracy.
+
+
+class Sample(NamedTuple):
+    """Weighted sums of the channels for each entry: their `density`, and their `atoms` by time."""
+
+    density: Piecewise
+    atoms: dict[float, Array]
+
+
+class Panel(NamedTuple):
+    """`values[node, entry, channel]`, and the probabilities `atoms[entry, channel]` at its end, if any."""
+
+    start: float
+    end: float
+    values: Array
+    atoms: Array | None
+
+
+class SampledKernel:
+    """Everything is a weighted sum of channels: the stay in a state, or the firing of a clock in it.
+
+    `onward[channel, entry]` is the weight of a channel in the flow into an entry. `discount` is the s of a
+    Laplace transform. An absorbing state regenerates now and then, so that every period ends.
+    """
+
+    def __init__(self, scheme: Scheme, discount: float = 0) -> None:
+        if len(scheme.states) > limits.CLOCK_STATES:
+            raise LimitError(
+                f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use "
+                "`derive simulate`"
+            )
+        self.scheme, self.entries = scheme, scheme.entries
+        states, entry = scheme.states, {state: k for k, state in enumerate(scheme.entries)}
+        self._place = {state: k for k, state in enumerate(states)}
+        self.laws = {c: law_of(law) for c, law in scheme.model.distributions.items() if c in scheme.running}
+        firings = [(state, clock) for state in states for clock in scheme.clocks[state]]
+        self.channels = {key: k for k, key in enumerate([*((state, None) for state in states), *firings])}
+        self._channel_states = [self._place[state] for state, _ in self.channels]
+        kinds = [(scheme.clocks[state], fired) for state, fired in self.channels]
+        self._kinds = {kind: k for k, kind in enumerate(dict.fromkeys(kinds))}
+        self._channel_kinds = [self._kinds[kind] for kind in kinds]
+        self._weights = {a: as_float(a.weight) for state in states for a in scheme.model.arrows_from[state]}
+        self._continuing = {a: scheme.left_behind(a) for a in scheme.arrows if scheme.continues(a)}
+        self._rates = np.array([as_float(scheme.rates_out[state]) for state in states])
+        scales = [law.scale for law in self.laws.values()] + [1 / rate for rate in self._rates if rate]
+        self.finest = min([*scales, 1 / discount if discount else math.inf]) if scales else 1.0
+        self.exponent = min((law.exponent for law in self.laws.values()), default=1)
+        self.instant = _INSTANT * self.finest if self.exponent < _SKEWED else 0
+        if self.instant:
+            self.laws = {c: law.stretched(self.instant, 1 / self.exponent) for c, law in self.laws.items()}
+        self.absorbing = np.array([not (self._rates[self._place[i]] or scheme.clocks[i]) for i in entry])
+        self._kept: dict[tuple[int, float, float, bool], list[Panel]] = {}
+        self.onward = np.zeros((len(self.channels), len(entry)))
+        for arrow in filter(scheme.regenerates, scheme.arrows):
+            self.onward[self.channels[arrow.source, arrow.clock], entry[arrow.target]] += self._weights[arrow]
+        for k, state in enumerate(states):
+            if not self._rates[k] and not scheme.clocks[state]:
+                self._rates[k] = self.onward[k, entry[state]] = 1 / max(scales, default=1)
+        self._rates += discount
+        self.initial = np.array(
+            [as_float(scheme.model.initial[i]) if i in scheme.model.initial else 0 for i in entry]
+        )
+
+    def weights(self, reward: Reward) -> Array:
+        """The weight of each channel in a reward."""
+        found = np.zeros(len(self.channels))
+        for state in reward.states.keys() & self._place.keys():
+            found[self._place[state]] = as_float(reward.states[state])
+        for arrow, weight in self._weights.items():
+            if (earned := reward.jumps.get((arrow.source, arrow.target))) is not None:
+                found[self.channels[arrow.source, arrow.clock]] += weight * as_float(earned)
+        return found
+
+    @cached_property
+    def possible(self) -> np.ndarray:
+        """Whether a channel has any chance in the period of an entry, given the bounds of the clocks."""
+        scheme, found = self.scheme, np.zeros((len(self.entries), len(self.channels)), dtype=bool)
+        bounds = {c: tuple(map(as_float, scheme.model.distributions[c].support)) for c in self.laws}
+        for row, entry in zip(found, self.entries, strict=True):
+            earliest, waiting = {entry: 0.0}, [entry]
+            for state in waiting:
+                row[self.channels[state, None]] = True
+                for arrow in scheme.model.arrows_from[state]:
+                    first = max(earliest[state], bounds[arrow.clock][0] if arrow.clock else 0)
+                    if all(first < bounds[c][1] for c in scheme.clocks[state] if c != arrow.clock):
+                        row[self.channels[state, arrow.clock]] = True
+                        if arrow in self._continuing and first < earliest.get(arrow.target, math.inf):
+                            earliest[arrow.target] = first
+                            waiting.append(arrow.target)
+        return found
+
+    def totals(self, order: int, floor: float) -> Array:
+        """The integral of each channel over the period of each entry."""
+        weights, total = Rule.of(order).weights, np.zeros((len(self.entries), len(self.channels)))
+        for start, end, values, atoms in self.panels(order, floor):
+            total += (end - start) * np.tensordot(weights, values, 1) + (0 if atoms is None else atoms)
+        return total
+
+    def sampled(
+        self, weights: Array, order: int, floor: float, tolerance: float, until_absorbed: bool = False
+    ) -> Sample:
+        """The channels times `weights`. With `until_absorbed`, an absorbing state has no period."""
+        key, rule = (order, floor, tolerance, until_absorbed), Rule.of(order)
+        edges, coefficients, found = [0.0], [], {}
+        is_small = len(self.entries) * len(self.channels) <= _KEPT_SIZE
+        if is_small and key not in self._kept:
+            self._kept[key] = list(self.panels(*key))
+        for _, end, values, atoms in self._kept[key] if is_small else self.panels(*key):
+            edges.append(end)
+            coefficients.append(np.tensordot(rule.coefficients, values @ weights, 1))
+            if atoms is not None and end != self.instant:
+                found[end] = atoms @ weights
+        return Sample(Piecewise(np.array(edges), np.array(coefficients)), found)
+
+    def panels(
+        self, order: int, floor: float, tolerance: float = 1, until_absorbed: bool = False
+    ) -> Iterator[Panel]:
+        """The channels until every period has ended. Probabilities below `floor` are not resolved.
+
+        The integrals come out to working accuracy, and the values at single times to `tolerance`.
+        """
+        rule, start, width = Rule.of(order), 0.0, self.finest * (_FIRST_PANEL if until_absorbed else 1)
+        transfers = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
+        transfers[self.absorbing & until_absorbed] = 0
+        breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
+        panel_size = max(1, len(self.entries) * len(self.channels) / _USUAL_SIZE)
+        for _ in range(int(limits.KERNEL_PANELS * budget.work_factor() / panel_size)):
+            end = min(start + width, breaks[0])
+            if not 1e-290 < end - start < 1e290 or end - start < 1e-14 * start < breaks[0] - start:
+                raise UnsolvableError("the kernel's integrals do not converge: a distribution is too extreme")
+            with np.errstate(all="ignore"):
+                nodes = start + (end - start) * rule.nodes
+                densities = {clock: law.density(nodes) for clock, law in self.laws.items()}
+                survivals = {clock: law.survival(nodes) for clock, law in self.laws.items()}
+                inside = self._collocated(transfers, end - start, rule, densities, survivals)
+                values = inside[:, :, self._channel_states] * self._profiles(densities, survivals)[:, None]
+                excess = self._excess(start, end, values, densities, floor, tolerance)
+            if excess <= 1:
+                transfers = np.tensordot(rule.to_end, np.concatenate([transfers[None], inside]), 1)
+                atoms = self._fire(transfers, breaks.pop(0)) if end == breaks[0] else None
+                yield Panel(start, end, values, atoms)
+                alive = np.abs(transfers * self._at(end)[: len(self._place)])
+                if alive.max() < 10 * floor:
+                    return
+            proposed = (end - start) * growth(excess, order)
+            start, width = (
+                (end, max(proposed, width * (end < start + width))) if excess <= 1 else (start, proposed)
+            )
+        raise LimitError(
+            "the kernel's integrals are past the limit on work; use `derive simulate`, or raise the limit "
+            f"with --work {10 * budget.work_factor():g}"
+        )
+
+    def _product(self, clocks: tuple[str, ...], fired: str | None, densities: dict, survivals: dict) -> Array:
+        return math.prod(((densities if c == fired else survivals)[c] for c in clocks), start=np.ones(()))
+
+    def _profiles(self, densities: dict[str, Array], survivals: dict[str, Array]) -> Array:
+        """The factor by which each channel differs from the W of its state."""
+        products = (self._product(clocks, fired, densities, survivals) for clocks, fired in self._kinds)
+        return np.stack(np.broadcast_arrays(*products), axis=-1).reshape(-1, len(self._kinds))[
+            :, self._channel_kinds
+        ]
+
+    def _gains(
+        self, densities: dict[str, Array], survivals: dict[str, Array]
+    ) -> Iterator[tuple[int, int, Array]]:
+        for arrow, left_behind in self._continuing.items():
+            gain = self._product(left_behind, arrow.clock, densities, survivals)
+            yield self._place[arrow.source], self._place[arrow.target], self._weights[arrow] * gain
+
+    def _collocated(
+        self, transfers: Array, width: float, rule: Rule, densities: dict, survivals: dict
+    ) -> Array:
+        """W at the nodes of a panel, from W at its start."""
+        order, size = len(rule.nodes), len(self._place)
+        terms = [*((k, k, -rate) for k, rate in enumerate(self._rates)), *self._gains(densities, survivals)]
+        sources, targets = (np.array([term[k] for term in terms])[:, None, None] * order for k in (0, 1))
+        blocks = np.array([width * rule.integrals * gain for _, _, gain in terms])
+        rows, columns = np.broadcast_arrays(targets + np.arange(order)[:, None], sources + np.arange(order))
+        if not np.isfinite(blocks).all():
+            return np.full((order, *transfers.shape), np.nan)
+        steps = csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size * order,) * 2)
+        # A pivot from another state would put that state's rounding into a far smaller chance.
+        factors = splu(identity(size * order, format="csc") - steps, diag_pivot_thresh=1e-3)
+        solution = factors.solve(np.repeat(transfers.T, order, axis=0))
+        return solution.reshape(size, order, -1).transpose(1, 2, 0)
+
+    def _excess(
+        self, start: float, end: float, values: Array, densities: dict, floor: float, tolerance: float
+    ) -> float:
+        """A panel's error, as a multiple of what is allowed."""
+        # A panel near 0 holds little of any integral. Gauss's rule squares the error of a smooth function.
+        rule, share = Rule.of(len(values)), min(1, max(end, self.instant) / self.finest) ** self.exponent
+        share *= end / max(end, self.instant)
+        allowed = math.sqrt(_ACCURACY / 10 / share) if start else max(_ACCURACY / share, 1e-13)
+        allowed = min(0.1, allowed, tolerance / share)
+        floors = np.where(np.arange(len(self.channels)) < len(self._place), floor, floor / (end - start))
+        errors = unresolved(np.tensordot(rule.coefficients, values, 1))
+        excess = (errors / (allowed * np.abs(values).max(axis=0) + floors)).max()
+        for clock, law in self.laws.items():
+            # A narrow peak may hide between the nodes, but not from the survival function.
+            before, after = law.survival(np.array([start, end]))
+            missed = abs(before - after - (end - start) * rule.weights @ densities[clock])
+            if law.atom is None and missed > 1e-3 * before + 1e-12:
+                excess = max(excess, 1e3)
+        return float(excess) if math.isfinite(excess) else 1e30
+
+    def _point_values(self, time: float) -> tuple[dict[str, Array], dict[str, Array]]:
+        with np.errstate(all="ignore"):
+            survivals = {clock: law.survival(np.array(time)) for clock, law in self.laws.items()}
+        return {clock: np.array(1.0 * (law.atom == time)) for clock, law in self.laws.items()}, survivals
+
+    def _at(self, time: float) -> Array:
+        """The profiles at one time, with an atom in place of each density."""
+        return self._profiles(*self._point_values(time))[0]
+
+    def _fire(self, transfers: Array, time: float) -> Array:
+        """The chances that deterministic clocks fire at a time. W takes over what runs on."""
+        atoms = transfers[:, self._channel_states] * self._at(time)
+        atoms[:, : len(self._place)] = 0
+        before = transfers.copy()
+        for arrow, (source, target, gain) in zip(
+            self._continuing, self._gains(*self._point_values(time)), strict=True
+        ):
+            if arrow.clock:
+                transfers[:, target] += before[:, source] * gain
+        return atoms
+
+
+def no_rate(time: float) -> UnsolvableError:
+    return UnsolvableError(f"a deterministic clock is counted at exactly t = {time:g}, so there is no rate")

@@ -1,0 +1,96 @@
+"""When the clocks of a model act at set times, so that a curve jumps there or turns sharply."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from derive.algebra.balls import as_float
+from derive.solvers.mrgp.numeric.kernel import SampledKernel
+from derive.solvers.mrgp.numeric.panels import Rule
+from derive.solvers.mrgp.numeric.renewal import Train
+
+_ORDER = 10
+_SHARP = 0.1  # A time whose deviation is below this share of the cycle is seen as fixed.
+_FAINT, _CLEAR = 1e-3, 0.02  # Chances of a beat: too faint to trace, and enough to see.
+_CYCLES = 30  # A rhythm that outlasts so many cycles has more teeth than a plot can show.
+_MOST_BEATS = 2_000
+
+
+class Beat(NamedTuple):
+    time: float
+    chance: float
+
+
+class Rhythm(NamedTuple):
+    """The `beats` in order, the time by which the usual ones have all come once, and whether they go on."""
+
+    beats: list[Beat]
+    cycle: float = 0
+    lasts: bool = False
+
+
+def longest_delay(kernel: SampledKernel) -> float:
+    """The greatest mean of a fixed or sharply peaked time, or 0."""
+    laws = kernel.scheme.model.distributions
+    return max(
+        (as_float(laws[c].mean) for c, law in kernel.laws.items() if law.atom or law.is_peaked), default=0
+    )
+
+
+def rhythm_of(kernel: SampledKernel) -> Rhythm:
+    """Follows the regenerations from time 0, with each sharp time replaced by its mean."""
+    if not (longest := longest_delay(kernel)):
+        return Rhythm([])
+    steps, firings = _sharp_steps(kernel, longest)
+    train, beats = Train([(0.0, kernel.initial)], steps, _FAINT), dict[float, float]()
+    firsts: dict[tuple[int, float], float] = {}
+    cycle = 0.0
+    while len(train.spikes) < _MOST_BEATS and train.next_time <= _CYCLES * max(cycle, longest):
+        train.advance()
+        start, shares = train.spikes[-1]
+        beats[start] = max(beats.get(start, 0), shares.sum())
+        for delay, chances in firings.items():
+            if (chance := shares @ chances) > _FAINT:
+                beats[start + delay] = beats.get(start + delay, 0) + chance
+            for entry in np.flatnonzero(shares * chances > 0.1).tolist():
+                cycle = max(cycle, firsts.setdefault((entry, delay), start + delay))
+    found = [Beat(*beat) for beat in sorted(beats.items()) if beat[0]]
+    late = [beat for beat in found if beat.time > 0.8 * train.spikes[-1][0] and beat.chance > _CLEAR]
+    return Rhythm(found, cycle, bool(cycle and late and train.next_time < math.inf))
+
+
+def has_long_rhythm(kernel: SampledKernel, periods: int) -> bool:
+    """Whether, from some entry, a train of sharp steps goes on for so many of the longest delay.
+
+    The start does not matter: a timer that begins at a random time repeats the features of a curve too.
+    """
+    longest = longest_delay(kernel)
+    steps = _sharp_steps(kernel, longest)[0]
+    long, short = (
+        sum((step for delay, step in steps.items() if (delay > longest / 2) == is_long), np.zeros(1))
+        for is_long in (True, False)
+    )
+    # Short steps may come between the long ones, any number of times.
+    size = len(kernel.entries)
+    cycle = np.linalg.solve(np.eye(size) * (1 + 1e-9) - short, long + np.zeros((size, size)))
+    return bool(np.abs(np.linalg.eigvals(cycle)).max() ** periods > _FAINT)
+
+
+def _sharp_steps(kernel: SampledKernel, longest: float) -> tuple[dict, dict]:
+    """By their mean lengths: the sharp steps between entries, and the chances that a sharp clock fires."""
+    size, rule = len(kernel.entries), Rule.of(_ORDER)
+    sharp = [bool(c and (kernel.laws[c].atom or kernel.laws[c].is_peaked)) for _, c in kernel.channels]
+    density, atoms = kernel.sampled(np.c_[kernel.onward, sharp], _ORDER, 1e-9, 1e-4, until_absorbed=True)
+    widths = np.diff(density.edges)[:, None]
+    times = (density.edges[:-1, None] + widths * rule.nodes).ravel()
+    chance, first, second = (
+        np.tensordot((widths * rule.weights).ravel() * times**power, density.at(times), 1)
+        for power in range(3)
+    )
+    for i, j in np.argwhere(chance > _FAINT):
+        mean = first[i, j] / chance[i, j]
+        if second[i, j] / chance[i, j] - mean**2 < (_SHARP * longest) ** 2:
+            atoms.setdefault(float(f"{mean:.9g}"), np.zeros_like(chance))[i, j] += chance[i, j]
+    steps = {delay: chances[:, :size].T for delay, chances in atoms.items()}
+    return steps, {delay: chances[:, size] for delay, chances in atoms.items()}

@@ -1,0 +1,148 @@
+"""Clocks that are made of exponential stages, replaced by those stages."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from sympy import Expr, S
+
+from derive import limits
+from derive.errors import LimitError
+from derive.expressions.terms import s
+from derive.model.model import Arrow, Model, Reward
+from derive.solvers.mrgp.fixed_delays import Ticks
+from derive.solvers.solver import Solver
+
+_Phase = tuple[int, int]  # The branch of a distribution, and the stages of it that are over.
+_Node = tuple[str, tuple[tuple[str, _Phase], ...]]
+
+
+def phased_clocks(model: Model) -> set[str]:
+    return {clock for clock, law in model.distributions.items() if law.phases}
+
+
+class Phases:
+    """`model` has a state for each state of `original` and each combination of its clocks' phases.
+
+    The other clocks stay as they are. With `restart`, there may be none.
+    """
+
+    def __init__(self, original: Model) -> None:
+        self.original = original
+        self._branches = {clock: law.phases for clock, law in original.distributions.items() if law.phases}
+        self._jumps: dict[tuple[str, str], tuple[str, str]] = {}
+        self._names: dict[_Node, str] = {}
+        self._taken: set[str] = set()
+        self._waiting: list[_Node] = []
+        initial = {
+            self._name(node): share * chance
+            for state, share in original.initial.items()
+            for chance, node in self._entered(state, {})
+        }
+        weights: dict[tuple[str, str, str | None], Expr] = {}
+        for node in self._waiting:
+            for target, weight, arrow in self._moves(node):
+                ends = self._names[node], self._name(target)
+                clock = arrow.clock if arrow and arrow.clock not in self._branches else None
+                weights[*ends, clock] = weights.get((*ends, clock), 0) + weight
+                self._jumps.update({ends: (arrow.source, arrow.target)} if arrow else {})
+        place = {state: k for k, state in enumerate(original.states)}
+        nodes = sorted(self._names, key=lambda node: (place[node[0]], node[1]))
+        self.origins = {self._names[node]: node[0] for node in nodes}
+        self.model = replace(
+            original,
+            states=tuple(self.origins),
+            arrows=tuple(Arrow(source, target, w, clock) for (source, target, clock), w in weights.items()),
+            initial=initial,
+            up=tuple(self.reward(Reward.time_in(original.up)).states),
+            failed=tuple(self.reward(Reward.time_in(original.failed)).states),
+            clocks=tuple(clock for clock in original.clocks if clock not in self._branches),
+            distributions={c: law for c, law in original.distributions.items() if c not in self._branches},
+            measures={
+                n: self.reward(m) if isinstance(m, Reward) else m for n, m in original.measures.items()
+            },
+            descriptions={self._names[node]: self._described(node) for node in nodes},
+            restart=False,
+            families=(),
+        )
+
+    def reward(self, reward: Reward) -> Reward:
+        return Reward(
+            {name: reward.states[state] for name, state in self.origins.items() if state in reward.states},
+            {ends: reward.jumps[jump] for ends, jump in self._jumps.items() if jump in reward.jumps},
+        )
+
+    def _numbered(self, node: _Node) -> dict[str, int]:
+        """The phase of each clock that has more than one, counted from 1."""
+        return {
+            clock: sum(branch.stages for branch in self._branches[clock][:which]) + done + 1
+            for clock, (which, done) in node[1]
+            if sum(branch.stages for branch in self._branches[clock]) > 1
+        }
+
+    def _described(self, node: _Node) -> str:
+        return ", ".join(f"{clock} in phase {k}" for clock, k in self._numbered(node).items())
+
+    def _name(self, node: _Node) -> str:
+        if node not in self._names:
+            if len(self._names) >= limits.STATES:
+                raise LimitError(f"the clocks' phases make more than the limit of {limits.STATES:,} states")
+            name = ".".join([node[0], *map(str, self._numbered(node).values())])
+            while name != node[0] and (name in self.original.arrows_from or name in self._taken):
+                name += "a"
+            self._names[node] = name
+            self._taken.add(name)
+            self._waiting.append(node)
+        return self._names[node]
+
+    def _entered(self, state: str, kept: Mapping[str, _Phase]) -> Iterator[tuple[Expr, _Node]]:
+        clocks = dict.fromkeys(a.clock for a in self.original.arrows_from[state] if a.clock in self._branches)
+        ways = [
+            [(S.One, (clock, kept[clock]))]
+            if clock in kept
+            else [(branch.probability, (clock, (k, 0))) for k, branch in enumerate(self._branches[clock])]
+            for clock in filter(None, clocks)
+        ]
+        for way in itertools.product(*ways):
+            yield math.prod((chance for chance, _ in way), start=S.One), (state, tuple(p for _, p in way))
+
+    def _moves(self, node: _Node) -> Iterator[tuple[_Node, Expr, Arrow | None]]:
+        """Where a node leads, at what rate, and by which arrow unless a phase only advances."""
+        state, phases = node[0], dict(node[1])
+        firing = {}
+        for clock, (which, done) in phases.items():
+            _, stages, rate = self._branches[clock][which]
+            if done + 1 < stages:
+                yield (state, tuple((phases | {clock: (which, done + 1)}).items())), rate, None
+            else:
+                firing[clock] = rate
+        for arrow in self.original.arrows_from[state]:
+            if arrow.clock not in phases or arrow.clock in firing:
+                kept = {} if self.original.restart else {c: p for c, p in phases.items() if c != arrow.clock}
+                for chance, target in self._entered(arrow.target, kept):
+                    yield target, chance * arrow.weight * firing.get(arrow.clock or "", 1), arrow
+
+
+class PhaseSolver(Solver):
+    """Puts each question to `inner`, the solver of the model of phases or of ticks."""
+
+    def __init__(self, phases: Phases | Ticks, inner: Solver) -> None:
+        super().__init__(phases.original)
+        self._phases, self.inner = phases, inner
+
+    @property
+    def note(self) -> str:  # type: ignore[override]
+        return self.inner.note
+
+    def long_run(self, reward: Reward) -> Expr:
+        return self.inner.long_run(self._phases.reward(reward))
+
+    def lifetime(self, reward: Reward) -> Expr:
+        return self.inner.lifetime(self._phases.reward(reward))
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        return self.inner.transform(self._phases.reward(reward), point)
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        return self.inner.in_time(self._phases.reward(reward), times, accumulated)

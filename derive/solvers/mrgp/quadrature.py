@@ -1,0 +1,91 @@
+"""The value of one integral of densities and survival functions, by tanh-sinh quadrature.
+
+The range is cut at every break and scale of the integrand, since no rule finds a narrow peak by itself.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import arb
+from scipy import integrate, special
+from sympy import Expr, Symbol
+
+from derive.algebra.balls import as_float
+from derive.errors import UnsolvableError
+from derive.expressions.terms import Density, Survival
+from derive.model.distributions import Distribution
+from derive.solvers.mrgp.numeric.distributions import Array, Law, law_of
+
+_ROUNDING = 2e-14
+_LEAST_ACCURACY = 1e-10
+_FUNCTIONS: Mapping[Any, Callable[..., Array]] = {
+    sympy.Add: lambda *terms: sum(terms),
+    sympy.Mul: lambda *factors: math.prod(factors),
+    sympy.Pow: np.power,
+    sympy.exp: np.exp,
+    sympy.log: np.log,
+    sympy.sin: np.sin,
+    sympy.cos: np.cos,
+    sympy.erfc: special.erfc,
+}
+
+
+def quadrature(integral: sympy.Integral, distributions: Mapping[str, Distribution]) -> arb:
+    """A ball from the value and its error estimate. Only the variable of integration may be left."""
+    x, *bounds = integral.limits[0]
+    first, last = map(as_float, bounds)
+    terms = integral.function.atoms(Density, Survival)
+    laws = {term.clock: law_of(distributions[term.clock]) for term in terms}
+    function = _compiled(integral.function, x, laws)
+    with np.errstate(all="ignore"):
+        marks = {*_rate_marks(integral.function, x)}
+        for clock, law in laws.items():
+            marks.update(_law_marks(law, as_float(distributions[clock].mean)))
+        cuts = np.array([first, *sorted(mark for mark in marks if first < mark < last), last])
+        found = integrate.tanhsinh(
+            # Far out, a vanishing survival function may meet a factor that overflows.
+            lambda at: np.nan_to_num(function(at) + 0 * at, nan=0, posinf=np.inf, neginf=-np.inf),
+            cuts[:-1],
+            cuts[1:],
+            rtol=_ROUNDING,
+            atol=1e-300,
+            minlevel=4,
+            maxlevel=8,
+        )
+    size = np.abs(found.integral).sum()
+    error = np.nan_to_num(found.error, nan=np.inf).sum() + 5 * _ROUNDING * size
+    if not error <= _LEAST_ACCURACY * size + 1e-290 or not math.isfinite(size):
+        raise UnsolvableError(f"the quadrature of {integral} does not converge")
+    return arb(math.fsum(found.integral), float(error))
+
+
+def _law_marks(law: Law, mean: float) -> Iterator[float]:
+    yield from law.breaks
+    if not law.breaks:
+        yield from (mean + k * law.scale for k in (-32, -16, -8, -4, -2, 0, 2, 4, 8))
+        mark = 2.0 ** math.floor(math.log2(law.scale) - 2)
+        while mark * law.survival(np.array(mark)) > 1e-40 * mean or mark < mean:
+            yield (mark := 4 * mark)
+
+
+def _rate_marks(integrand: Expr, x: Symbol) -> Iterator[float]:
+    for slope in (wave.args[0].diff(x) for wave in integrand.atoms(sympy.exp)):
+        if not slope.free_symbols and (rate := abs(as_float(slope))):
+            yield from (2.0 ** (math.floor(-math.log2(rate)) + k) for k in range(0, 10, 2))
+
+
+def _compiled(formula: Expr, x: Symbol, laws: Mapping[str, Law]) -> Callable[[Array], Any]:
+    if x not in formula.free_symbols and not formula.has(Density, Survival):
+        constant = as_float(formula)
+        return lambda at: constant
+    if formula == x:
+        return lambda at: at
+    if isinstance(formula, Density | Survival) and formula.args[1] == x:
+        return laws[formula.clock].density if isinstance(formula, Density) else laws[formula.clock].survival
+    if formula.func not in _FUNCTIONS:
+        raise UnsolvableError(f"an integral that holds {formula} cannot be computed")
+    operation, parts = _FUNCTIONS[formula.func], [_compiled(part, x, laws) for part in formula.args]
+    return lambda at: operation(*(part(at) for part in parts))

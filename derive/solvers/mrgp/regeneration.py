@@ -1,0 +1,215 @@
+"""The regenerative structure: one elapsed time in each state, and the jumps across which it runs on."""
+
+import itertools
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, Symbol
+
+from derive.algebra.balls import is_number, sign_of
+from derive.algebra.rational.function import Ratio, pack
+from derive.errors import UnsolvableError
+from derive.expressions.names import split_name
+from derive.expressions.supplementary import MissionTransfer, Transfer
+from derive.expressions.terms import Density, Member, Survival
+from derive.model.model import Arrow, Model
+from derive.solvers.structure import reachable_states
+
+
+class Span(NamedTuple):
+    """The members of a family."""
+
+    member: Symbol
+    first: Expr
+    last: Expr
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """`spokes` are the states of `model` that each stand for a whole family, such as `D{i}`."""
+
+    model: Model
+    spokes: Mapping[str, Span] = field(default_factory=dict)
+    transfer: type[Transfer] = Transfer
+
+    def __post_init__(self) -> None:
+        refuse_ties(self.model)
+        refuse_overlaps(self.model, self.model.clocks)
+
+    def until_failure(self) -> "Scheme":
+        return Scheme(self.model.until_failure(), self.spokes, MissionTransfer)
+
+    @cached_property
+    def states(self) -> list[str]:
+        """The states that can be reached."""
+        reached = set(reachable_states(self.model))
+        return [state for state in self.model.states if state in reached]
+
+    @cached_property
+    def clocks(self) -> Mapping[str, tuple[str, ...]]:
+        """The clocks that run in each state."""
+        return {state: _running(self.model, state) for state in self.states}
+
+    @cached_property
+    def running(self) -> set[str]:
+        """The clocks that run in any state that can be reached."""
+        return {clock for clocks in self.clocks.values() for clock in clocks}
+
+    @cached_property
+    def arrows(self) -> list[Arrow]:
+        """The arrows that change something."""
+        return [a for state in self.states for a in self.model.arrows_from[state] if self._changes(a)]
+
+    def _changes(self, arrow: Arrow) -> bool:
+        """A loop at a constant rate changes something only by a restart."""
+        restarts = self.model.restart and bool(self.clocks[arrow.source])
+        return bool(arrow.clock) or arrow.target != arrow.source or restarts
+
+    @cached_property
+    def arrows_into(self) -> Mapping[str, list[Arrow]]:
+        entering: dict[str, list[Arrow]] = {state: [] for state in self.states}
+        for arrow in self.arrows:
+            entering[arrow.target].append(arrow)
+        return entering
+
+    def continues(self, arrow: Arrow) -> bool:
+        """Whether the elapsed time runs on across a jump."""
+        return arrow in self._continuing
+
+    @cached_property
+    def _continuing(self) -> set[Arrow]:
+        return {arrow for arrow in self.arrows if _kept(self.model, arrow)}
+
+    def regenerates(self, arrow: Arrow) -> bool:
+        return not self.continues(arrow) and self._changes(arrow)
+
+    def left_behind(self, arrow: Arrow) -> tuple[str, ...]:
+        """The clocks that fire or are dropped on a jump across which others run on."""
+        return tuple(clock for clock in self.clocks[arrow.source] if clock not in self.clocks[arrow.target])
+
+    @cached_property
+    def entries(self) -> list[str]:
+        """The states that can be entered with no time elapsed. These are the regenerative states."""
+        entered = {*self.model.initial, *(arrow.target for arrow in self.arrows if not self.continues(arrow))}
+        return [state for state in self.states if state in entered]
+
+    @cached_property
+    def rates_out(self) -> Mapping[str, Expr]:
+        """The sum of the constant rates that end each state."""
+        rates: dict[str, list[Expr]] = {state: [] for state in self.states}
+        for arrow in self.arrows:
+            if not arrow.clock:
+                # With a clock, this sum will stand inside others.
+                inner = self.spare_letters[2] if self.clocks[arrow.source] else None
+                rates[arrow.source].append(self.summed(arrow.weight, arrow.target, arrow.source, inner))
+        return {
+            state: Ratio.of(sympy.Add(*found)).expression().expand(deep=False)
+            for state, found in rates.items()
+        }
+
+    def summed(
+        self, term: Expr, state: str, seen_from: str | None = None, index: Symbol | None = None
+    ) -> Expr:
+        """A term of a state, added up over its family unless it is seen from a member of that."""
+        if state not in self.spokes or seen_from in self.spokes or term == 0:
+            return term
+        member, first, last = self.spokes[state]
+        index = index or member
+        return sympy.Sum(term.xreplace({member: index}), (index, first, last))
+
+    def owner(self, arrow: Arrow) -> str:
+        """The end of an arrow that is a spoke, if one is."""
+        return arrow.source if arrow.source in self.spokes else arrow.target
+
+    def named(self, name: str) -> str | Member:
+        """A state or clock as terms spell it."""
+        for span in self.spokes.values():
+            if name.endswith(mark := f"{{{span.member}}}"):
+                return Member(name.removesuffix(mark), span.member)
+        return name
+
+    @cached_property
+    def spare_letters(self) -> list[Symbol]:
+        """Letters that the model does not use: for the elapsed time, a second time, and a second index."""
+        own = [
+            *map(str, (*self.model.parameters, *self.model.fixed)),
+            *self.model.clocks,
+            *self.model.measures,
+        ]
+        own += [member.part(0) for arrow in self.model.arrows for member in arrow.weight.atoms(Member)]
+        taken = {split_name(name.partition("{")[0])[0] for name in own}
+        taken.update(str(name) for span in self.spokes.values() for name in sympy.Tuple(*span).free_symbols)
+
+        def spare(*letters: str) -> Symbol:
+            taken.add(name := next((letter for letter in letters if letter not in taken), letters[0] + "_e"))
+            return Symbol(name)
+
+        return [
+            spare("x", "y", "u", "tau", "xi"),
+            spare("u", "v", "z", "eta"),
+            spare("j", "k", "l"),
+            spare("h", "delta", "epsilon"),
+        ]
+
+    @property
+    def age(self) -> Symbol:
+        return self.spare_letters[0]
+
+    def inner_time(self, integrand: Expr) -> Symbol:
+        """A variable of integration that an integrand does not use yet."""
+        depth = len({integral.limits[-1][0] for integral in integrand.atoms(sympy.Integral)})
+        return Symbol(f"{self.spare_letters[1]}_{depth}") if depth else self.spare_letters[1]
+
+    def survival(self, clocks: Iterable[str], fired: str | None = None) -> Expr:
+        """The chance that none of these clocks has fired, or the density with which `fired` is the first."""
+        return sympy.Mul(*((Density if c == fired else Survival)(self.named(c), self.age) for c in clocks))
+
+
+def _running(model: Model, state: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(arrow.clock for arrow in model.arrows_from[state] if arrow.clock))
+
+
+def _kept(model: Model, arrow: Arrow) -> list[str]:
+    before = () if model.restart else _running(model, arrow.source)
+    return [clock for clock in _running(model, arrow.target) if clock in before and clock != arrow.clock]
+
+
+def overlap(model: Model, among: Collection[str]) -> str | None:
+    """The first place where two of these clocks run at once with different ages, in words."""
+    for arrow in (arrow for state in reachable_states(model) for arrow in model.arrows_from[state]):
+        kept = [clock for clock in _kept(model, arrow) if clock in among]
+        fresh = [clock for clock in _running(model, arrow.target) if clock in among and clock not in kept]
+        if kept and fresh:
+            return (
+                f"in state {arrow.target}, clocks of different ages run at once: on the jump from "
+                f"{arrow.source}, {', '.join(kept)} runs on while {', '.join(fresh)} starts afresh"
+            )
+    return None
+
+
+def refuse_overlaps(model: Model, among: Collection[str]) -> None:
+    if place := overlap(model, among):
+        raise UnsolvableError(
+            f"{place}. That is solved exactly only if the clocks on one side are exponential, Erlang or "
+            "hyperexponential. Set restart = true if every clock starts afresh at every jump, or estimate "
+            "the results by simulation with `derive simulate`"
+        )
+
+
+def refuse_ties(model: Model) -> None:
+    """Deterministic clocks that start together and are due together leave the next state open."""
+    for state in reachable_states(model):
+        laws = {c: model.distributions[c] for c in _running(model, state) if c in model.distributions}
+        delays = {clock: law.mean for clock, law in laws.items() if law.name == "deterministic"}
+        for (first, delay), (second, other) in itertools.combinations(delays.items(), 2):
+            # A clock that is sure to fire before them keeps the two from being due.
+            leads = [delay - law.support[1] for law in laws.values() if law.support[1].is_finite is not False]
+            is_due = not any(is_number(lead) and sign_of(lead) > 0 for lead in leads)
+            if pack(delay - other) == 0 and is_due:
+                raise UnsolvableError(
+                    f"in state {state}, the deterministic clocks {first} and {second} tie at {delay}, so the "
+                    "next state is ambiguous; make one delay slightly longer, or use one clock with branches"
+                )

@@ -1,0 +1,162 @@
+"""The choice of method for a model with clocks: phases, formulas in the kernel, or floating point."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr, S
+
+from derive.algebra import budget
+from derive.algebra.balls import Numeric, is_number
+from derive.algebra.rational.function import Packed
+from derive.errors import UnsolvableError
+from derive.expressions.terms import s
+from derive.model.model import Model, Reward
+from derive.solvers.ctmc.solver import markov_solver
+from derive.solvers.mrgp.exact import KernelSolver
+from derive.solvers.mrgp.fixed_delays import ticks_of
+from derive.solvers.mrgp.phase_type import Phases, PhaseSolver, phased_clocks
+from derive.solvers.mrgp.regeneration import overlap, refuse_overlaps
+from derive.solvers.solver import NoClosedFormError, Solver
+
+if TYPE_CHECKING:
+    from derive.solvers.mrgp.numeric.periodicity import Rhythm
+    from derive.solvers.mrgp.numeric.solver import NumericSolver
+
+_MOST_PASSAGES = 150  # Pairs of a regenerative state and a state of its period.
+_MOST_TERMS = 2_000
+_SHARE_OF_WORK = 0.02
+
+
+def clock_solver(model: Model) -> Solver:
+    if ticks := ticks_of(model):
+        return PhaseSolver(ticks, clock_solver(ticks.model))
+    phased = phased_clocks(model)
+    running = {arrow.clock for arrow in model.arrows if arrow.clock}
+    refuse_overlaps(model, running - phased)
+    if not overlap(model, running):
+        solver = RegenerativeSolver(model)
+        if not running <= phased or not _is_better_by_phases(solver.exact):
+            return solver
+    phases = Phases(model)
+    return PhaseSolver(
+        phases, markov_solver(phases.model) if running <= phased else RegenerativeSolver(phases.model)
+    )
+
+
+def rhythm(solver: Solver) -> "Rhythm":
+    """When the clocks of a solver's model act at set times. Everything has a value."""
+    from derive.solvers.mrgp.numeric.periodicity import Rhythm, rhythm_of  # SciPy is slow to import.
+
+    while isinstance(solver, PhaseSolver):
+        solver = solver.inner
+    return rhythm_of(solver.numeric.kernel) if isinstance(solver, RegenerativeSolver) else Rhythm([])
+
+
+def _is_better_by_phases(exact: KernelSolver) -> bool:
+    """Loops put irrational rates into the kernel, and many states make it large."""
+    laws = exact.model.distributions.values()
+    if all(sum(branch.stages for branch in law.phases or ()) <= 1 for law in laws):
+        return True
+    return len(exact.scheme.states) > 20 or any(
+        period.transfers.has_loops for period in exact.periods.values()
+    )
+
+
+class RegenerativeSolver(Solver):
+    """Gives a closed form where there is one, and otherwise a number if everything has a value."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.exact = KernelSolver(model)
+
+    @property
+    def note(self) -> str:  # type: ignore[override]
+        return self.numeric.note if "numeric" in vars(self) else ""
+
+    @cached_property
+    def numeric(self) -> "NumericSolver":
+        from derive.solvers.mrgp.numeric.solver import NumericSolver  # SciPy is slow to import.
+
+        return NumericSolver(self.model)
+
+    def long_run(self, reward: Reward) -> Expr:
+        return self.either(lambda: self.exact.long_run(reward), lambda: self.numeric.long_run(reward))
+
+    def lifetime(self, reward: Reward) -> Expr:
+        return self.either(lambda: self.exact.lifetime(reward), lambda: self.numeric.lifetime(reward))
+
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        if point.free_symbols:
+            return self.exact.transform(reward, point)
+        return self.either(
+            lambda: self.exact.transform(reward, point), lambda: self.numeric.transform(reward, point), point
+        )
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if (accumulated or not reward.jumps) and all(time == 0 for time in times):
+            start = sympy.Add(*(share * reward.states.get(i, 0) for i, share in self.model.initial.items()))
+            return [S.Zero if accumulated else start for _ in times]
+        has_times = self._has_values and all(map(is_number, times))
+        try:
+            if not has_times or self._is_rational:
+                return self.exact.in_time(reward, times, accumulated)
+        except UnsolvableError as error:
+            if not has_times:
+                raise NoClosedFormError(self._why_not(error)) from None
+        return self.numeric.in_time(reward, times, accumulated)
+
+    def _why_not(self, error: UnsolvableError) -> str:
+        if self._has_values:
+            return "There is no closed form in t. Ask for the value at a time, as in A(5)."
+        return f"There is no closed form in t: {error}. Give values and distributions with --set."
+
+    def either(
+        self,
+        exactly: Callable[[], Expr],
+        numerically: Callable[[], Expr],
+        point: Expr = S.Zero,
+        entries: Sequence[str] = (),
+    ) -> Expr:
+        """One answer or the other. The first needs the kernel at `point`, from `entries` or from all."""
+        if not self._has_values:
+            return exactly()
+        try:
+            if self._is_closed(point, entries):
+                with budget.bounded(share=_SHARE_OF_WORK):
+                    value = exactly()
+                if _is_plain(value):
+                    return value
+        except UnsolvableError:
+            pass
+        return numerically()
+
+    @cached_property
+    def _has_values(self) -> bool:
+        scheme, laws = self.exact.scheme, self.model.distributions
+        if not scheme.running <= laws.keys():
+            return False
+        arguments = [argument for clock in scheme.running for argument in laws[clock].arguments]
+        return all(
+            map(is_number, [*arguments, *(a.weight for a in scheme.arrows), *self.model.initial.values()])
+        )
+
+    def _is_closed(self, point: Expr, entries: Sequence[str] = ()) -> bool:
+        """Whether the kernel is small and has closed forms."""
+        exact, entries = self.exact, entries or list(self.exact.periods)
+        if sum(len(exact.periods[i].states) for i in entries) > _MOST_PASSAGES:
+            return False
+        return all(_is_plain(q) for i in entries for q in exact.row(i, point).values())
+
+    @cached_property
+    def _is_rational(self) -> bool:
+        return self.exact.scheme.running <= phased_clocks(self.model) and self._is_closed(S.Zero)
+
+
+def _is_plain(value: Expr) -> bool:
+    """Whether a value is a closed form of a size that somebody could want."""
+    parts = value.ratio.generators if isinstance(value, Packed) else [value]
+    if any(part.has(Numeric, sympy.Integral) for part in parts):
+        return False
+    return not isinstance(value, Packed) or value.ratio.size <= _MOST_TERMS

@@ -1,0 +1,160 @@
+"""How a period passes from state to state while its clocks run on.
+
+A time x after a regeneration in state j, the chance of state k is W_jk(x) times the survival functions of k's
+clocks. That factor removes the hazard rates, and leaves linear equations for W. Without loops they are
+integrated one after another. With loops, W comes from its own transform.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from derive.algebra.graphs import strong_components
+from derive.algebra.laplace.partial_fractions import Expansion, expand
+from derive.algebra.linalg.solve import solve_linear
+from derive.algebra.rational.factoring import factored
+from derive.algebra.rational.function import Field, Ratio
+from derive.errors import LimitError, UnsolvableError
+from derive.expressions.supplementary import Transfer
+from derive.expressions.terms import Density, Survival, s
+from derive.model.model import Arrow
+from derive.solvers.mrgp.integrals import Piece, collected
+from derive.solvers.mrgp.regeneration import Scheme
+
+_MOST_PIECES = 400
+_MOST_STATES_IN_LOOPS = 12
+
+
+class Transfers:
+    """The functions W_jk of one entry j. `pieces[k]` holds a `Transfer` where W_jk has no short formula."""
+
+    def __init__(self, scheme: Scheme, entry: str) -> None:
+        self.scheme, self.entry = scheme, entry
+        self.feeding: dict[str, list[Arrow]] = {entry: []}
+        self.gaps: list[tuple[Expr, Expr]] = []  # Rates by whose difference a piece is divided.
+        waiting = [entry]
+        while waiting:
+            for arrow in scheme.model.arrows_from[state := waiting.pop()]:
+                if arrow.target != state and scheme.continues(arrow):
+                    waiting += [] if arrow.target in self.feeding else [arrow.target]
+                    self.feeding.setdefault(arrow.target, []).append(arrow)
+
+    @cached_property
+    def pieces(self) -> Mapping[str, list[Piece]]:
+        if self.has_loops:
+            return self._around_loops()
+        order = [state for (state,) in self._components]
+        found = {self.entry: [Piece(sympy.S.One, rate=self.scheme.rates_out[self.entry])]}
+        for state in order[1:]:
+            arrows = self.feeding[state]
+            parts = collected(part for a in arrows for p in found[a.source] for part in self._carried(p, a))
+            shortened = (part._replace(coefficient=factored(Ratio.of(part.coefficient))) for part in parts)
+            found[state] = collected(shortened)
+            if sum(map(len, found.values())) > _MOST_PIECES:
+                raise LimitError(
+                    f"the clock of state {self.entry} runs on through too many states for a formula; give "
+                    "the rates values and the clocks distributions with --set"
+                )
+        return found
+
+    def gain(self, arrow: Arrow) -> Expr:
+        """The factor with which W of an arrow's source feeds W of its target."""
+        return self.scheme.survival(self.scheme.left_behind(arrow), arrow.clock)
+
+    def _carried(self, piece: Piece, arrow: Arrow) -> Iterator[Piece]:
+        """The solution of W' + a W = piece, fed through an arrow, that starts at 0."""
+        coefficient, power, rate, rest = piece.times(Piece(arrow.weight, rest=self.gain(arrow)))
+        own_rate = self.scheme.rates_out[arrow.target]
+        gap = own_rate - rate
+        if rest == 1 and gap == 0:
+            yield Piece(coefficient / (power + 1), power + 1, rate)
+        elif rest == 1:
+            self.gaps.append((rate, own_rate))
+            for k in range(power + 1):
+                yield Piece(coefficient * math.perm(power, k) * (-1) ** k / gap ** (k + 1), power - k, rate)
+            yield Piece(
+                -coefficient * math.factorial(power) * (-1) ** power / gap ** (power + 1), 0, own_rate
+            )
+        elif isinstance(rest, Density) and gap == 0 and power == 0:
+            yield Piece(coefficient, 0, rate)
+            yield Piece(-coefficient, 0, rate, Survival(*rest.args))
+        else:
+            x, u = self.scheme.age, self.scheme.inner_time(rest)
+            fed = Piece(sympy.S.One, power, -gap, rest.xreplace({x: u})).at(u)
+            yield Piece(coefficient, 0, own_rate, sympy.Integral(fed, (u, 0, x)))
+
+    @cached_property
+    def _components(self) -> list[list[str]]:
+        """The states that lead to each other, each class after those that feed it."""
+        return strong_components(
+            {k: [arrow.source for arrow in arrows] for k, arrows in self.feeding.items()}
+        )
+
+    @property
+    def has_loops(self) -> bool:
+        return len(self._components) < len(self.feeding)
+
+    @property
+    def are_implicit(self) -> bool:
+        """Whether the functions are known only through their differential equations."""
+        return any(isinstance(piece.rest, Transfer) for piece in self.pieces[self.entry])
+
+    @cached_property
+    def has_constant_gains(self) -> bool:
+        """Whether no clock fires or is dropped while another runs on."""
+        return all(self.gain(arrow) == 1 for arrows in self.feeding.values() for arrow in arrows)
+
+    def written_out(self, formula: Expr) -> Expr:
+        """A formula with each W of this entry replaced by the inverse of its transform."""
+        own = {self.symbol(state).args[:2]: state for state in self.feeding}
+        terms = [w for w in formula.atoms(Transfer) if type(w) is self.scheme.transfer and w.args[:2] in own]
+        return formula.xreplace({w: self.expansions[own[w.args[:2]]].at(w.args[2]) for w in terms})
+
+    def _around_loops(self) -> dict[str, list[Piece]]:
+        if len(self.feeding) <= _MOST_STATES_IN_LOOPS and (exponentials := self._with_rational_rates()):
+            return exponentials
+        return {state: [Piece(sympy.S.One, rest=self.symbol(state))] for state in self.feeding}
+
+    def _with_rational_rates(self) -> dict[str, list[Piece]] | None:
+        try:
+            expansions = self.expansions
+        except UnsolvableError:
+            return None
+        if any(len(factor) > 2 for expansion in expansions.values() for factor, _ in expansion.factors):
+            return None
+        return {
+            state: collected(
+                Piece(coefficient, power, sympy.expand(-mode.rate))
+                for mode in expansion.modes
+                for power, coefficient in enumerate(mode.cosine)
+            )
+            for state, expansion in expansions.items()
+        }
+
+    def symbol(self, state: str) -> Transfer:
+        return self.scheme.transfer(self.scheme.named(self.entry), self.scheme.named(state), self.scheme.age)
+
+    def slope(self, state: str) -> Expr:
+        """The derivative of the `symbol` of a state in a loop."""
+        gains = (arrow.weight * self.gain(arrow) * self.symbol(arrow.source) for arrow in self.feeding[state])
+        return sympy.Add(*gains) - self.scheme.rates_out[state] * self.symbol(state)
+
+    @cached_property
+    def expansions(self) -> Mapping[str, Expansion]:
+        """The partial fractions of the transform of each W, where the states form loops."""
+        if not self.has_constant_gains:
+            raise UnsolvableError(f"W has no closed form in the period that starts in state {self.entry}")
+        place = {state: k for k, state in enumerate(self.feeding)}
+        rows = [
+            {place[state]: s + self.scheme.rates_out[state], **{place[a.source]: -a.weight for a in arrows}}
+            for state, arrows in self.feeding.items()
+        ]
+        field = Field.covering(entry for row in rows for entry in row.values())
+        start = [field.constant(int(state == self.entry)) for state in place]
+        transforms = solve_linear(
+            [{k: field.ratio(entry) for k, entry in row.items()} for row in rows], start
+        )
+        return {state: expand(transform.packed()) for state, transform in zip(place, transforms, strict=True)}

@@ -1,0 +1,73 @@
+"""What every method of solution provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+from sympy import Expr
+
+from derive.algebra import budget
+from derive.algebra.laplace.inversion import Inverse, invert
+from derive.errors import LimitError, UnsolvableError
+from derive.expressions.terms import s
+from derive.model.model import Model, Reward
+
+_SHARE_FOR_A_NUMBER = 0.2  # Floating point can take over.
+
+
+class NoClosedFormError(UnsolvableError):
+    """A function of t or s was asked for that can only be computed point by point."""
+
+
+class Solver(ABC):
+    """Solves one model, whose values are already applied, for the expected rate of any reward.
+
+    Availability is the reward of 1 in the up states. Reliability is the reward of 1 outside the failed
+    states in `model.until_failure()`, and MTTF is its `lifetime`. Results may hold `Packed` and `Numeric`
+    leaves. Work is done on demand and kept.
+    """
+
+    note = ""
+    """What a user should know about how the results were found, if they are not exact."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._kept: dict[Hashable, Any] = {}
+
+    @abstractmethod
+    def long_run(self, reward: Reward) -> Expr:
+        """The reward per unit time in the long run."""
+
+    @abstractmethod
+    def lifetime(self, reward: Reward) -> Expr:
+        """The reward accumulated over all time, which may be `sympy.oo`."""
+
+    @abstractmethod
+    def transform(self, reward: Reward, point: Expr = s) -> Expr:
+        """The Laplace transform of the reward rate, at `s` or at a positive number."""
+
+    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        """The reward rate at each time, or the reward up to it. A time is `t` or a number."""
+        are_numbers = not any(time.free_symbols for time in times)
+
+        def inverse() -> Inverse:
+            transform = self.transform(reward) / (s if accumulated else 1)
+            is_numeric = are_numbers and transform.free_symbols <= {s}
+            with budget.bounded(share=_SHARE_FOR_A_NUMBER if is_numeric else 1):
+                return invert(transform)
+
+        key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated, are_numbers
+        return self._once(key, inverse).at_each(times)
+
+    def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """Keep a solution, or a refusal, so that neither is paid for twice."""
+        if key not in self._kept:
+            allowed = budget.steps_left()
+            if allowed <= 1.1 * self._kept.get((key, LimitError), -1):
+                raise budget.too_much_work()
+            try:
+                self._kept[key] = compute()
+            except LimitError:
+                self._kept[key, LimitError] = allowed
+                raise
+        return self._kept[key]

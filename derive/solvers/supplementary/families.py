@@ -1,0 +1,130 @@
+"""Finds the families of a model that are spokes: their members lead only to themselves and to common states.
+
+Such a family is replaced by one member, whose share of each equation is then summed. That nothing else in the
+model depends on the size is confirmed by building it at a larger one, which must give the same result.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import sympy
+from sympy import Expr
+
+from derive.errors import DeriveError, UnsolvableError
+from derive.expressions.names import name_key
+from derive.expressions.terms import Member
+from derive.model.assign import assign
+from derive.model.model import Arrow, Model, Reward
+from derive.solvers.mrgp.regeneration import Scheme, Span
+
+Key = TypeVar("Key", str, tuple[str, str])
+
+
+def family_scheme(model: Model) -> Scheme | None:
+    """The general model with one member for each family, or None unless they are spokes of any number."""
+    if not model.families or not all(family.last.free_symbols for family in model.families):
+        return None
+    general = model.without_values()
+    try:
+        scheme = _Folding(general).scheme()
+        larger = assign(general, {size: general.fixed[size] + 2 for size in general.sizes})
+        _require(scheme == _Folding(larger.without_values()).scheme())
+    except DeriveError:
+        return None
+    leaving = (a for a in scheme.arrows if a.source in scheme.spokes and a.target not in scheme.spokes)
+    return None if any(map(scheme.continues, leaving)) else scheme
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise UnsolvableError("the families of the model are not spokes")
+
+
+def _member(pattern: str, k: int) -> str:
+    return f"{pattern.partition('{')[0]}{k}" if "{" in pattern else pattern
+
+
+def _ends_in_index(name: str, span: Span) -> bool:
+    return bool(re.fullmatch(rf"[^{{}}]*\{{{span.member}\}}", name))
+
+
+class _Folding:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.families = [(Span(f.index, f.first, f.last), f.arrows) for f in model.families]
+        self.spokes: dict[str, Span] = {}
+        for span, arrows in self.families:
+            for name in (end for arrow in arrows for end in (arrow.source, arrow.target) if "{" in end):
+                _require(_ends_in_index(name, span) and self.spokes.setdefault(name, span) == span)
+        self.members = {
+            name: [_member(name, k) for k in self._range(span)] for name, span in self.spokes.items()
+        }
+        self.pattern = {member: name for name, members in self.members.items() for member in members}
+        self.parameters = {name_key(parameter.name): parameter for parameter in model.parameters}
+        _require(self.spokes and len(self.pattern) == sum(map(len, self.members.values())))
+
+    def _range(self, span: Span) -> range:
+        return range(
+            int(span.first.xreplace(self.model.fixed)), int(span.last.xreplace(self.model.fixed)) + 1
+        )
+
+    def scheme(self) -> Scheme:
+        model, arrows = self.model, self._arrows()
+        _require(self.pattern.keys().isdisjoint(model.initial))
+        folded = Model(
+            states=tuple(dict.fromkeys(self.pattern.get(state, state) for state in model.states)),
+            arrows=arrows,
+            initial=model.initial,
+            up=tuple(self._alike(Reward.time_in(model.up).states)),
+            failed=tuple(self._alike(Reward.time_in(model.failed).states)),
+            clocks=tuple(dict.fromkeys(arrow.clock for arrow in arrows if arrow.clock)),
+            restart=model.restart,
+            measures={
+                name: Reward(self._alike(m.states), self._alike(m.jumps)) if isinstance(m, Reward) else m
+                for name, m in model.measures.items()
+            },
+        )
+        _require(self.spokes.keys() <= set(folded.states))
+        return Scheme(folded.applied(), self.spokes)
+
+    def _arrows(self) -> tuple[Arrow, ...]:
+        """The families' own arrows, and what is left of the model's once those are taken away."""
+        left = {(a.source, a.target, a.clock and name_key(a.clock)): a for a in self.model.arrows}
+        found = []
+        for span, arrow in ((span, arrow) for span, arrows in self.families for arrow in arrows):
+            for k in self._range(span):
+                clock = arrow.clock and name_key(_member(arrow.clock, k))
+                key = _member(arrow.source, k), _member(arrow.target, k), clock
+                weight = self._weight(arrow.weight.xreplace({span.member: sympy.Integer(k)}))
+                _require(key in left or weight == 0)
+                if key in left:
+                    left[key] = replace(left[key], weight=left[key].weight - weight)
+            if arrow.clock and "{" in arrow.clock:
+                _require(arrow.source in self.spokes and _ends_in_index(arrow.clock, span))
+            is_common = self.spokes.keys().isdisjoint((arrow.source, arrow.target))
+            found.append(replace(arrow, weight=sympy.Sum(arrow.weight, span)) if is_common else arrow)
+        common = [arrow for arrow in left.values() if sympy.expand(arrow.weight) != 0]
+        _require(all(self.pattern.keys().isdisjoint((arrow.source, arrow.target)) for arrow in common))
+        weights: dict[tuple[str, str, str | None], Expr] = {}
+        for a in [*found, *common]:
+            weights[a.source, a.target, a.clock] = weights.get((a.source, a.target, a.clock), 0) + a.weight
+        return tuple(Arrow(source, target, w, clock) for (source, target, clock), w in weights.items())
+
+    def _weight(self, weight: Expr) -> Expr:
+        """The weight of one member's arrow, as the model has it."""
+        own = weight.xreplace(self.model.fixed)
+        keys = {member: name_key(f"{member.part(0)}{member.part(1)}") for member in own.atoms(Member)}
+        return own.xreplace({member: self.parameters.get(key, member) for member, key in keys.items()})
+
+    def _alike(self, weights: Mapping[Key, Expr]) -> dict[Key, Expr]:
+        """Weights on states or on jumps with one for each spoke, whose members must all have it."""
+        groups: dict[Key, list[Expr]] = {}
+        for key, weight in weights.items():
+            ends = [self.pattern.get(end, end) for end in ([key] if isinstance(key, str) else key)]
+            groups.setdefault(ends[0] if isinstance(key, str) else (ends[0], ends[1]), []).append(weight)
+        for key, found in groups.items():
+            count = max(len(self.members.get(end, [end])) for end in ([key] if isinstance(key, str) else key))
+            _require(len(found) == count and len(set(found)) == 1)
+        return {key: found[0] for key, found in groups.items()}

@@ -1,0 +1,164 @@
+"""The derivation by regenerative points: its printed formulas, read back as equations."""
+
+from dataclasses import replace
+
+import pytest
+import sympy
+from sympy import S
+
+from derive.algebra.balls import as_float
+from derive.algebra.rational.function import pack
+from derive.derivations.derivation import derivation
+from derive.derivations.regenerative.derivation import derive_regenerative
+from derive.derivations.regenerative.kernel import verify_period
+from derive.derivations.regenerative.weights import Weights
+from derive.derivations.steps import Abbreviations, Equation
+from derive.errors import VerificationError
+from derive.evaluation.evaluator import Analysis
+from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure
+from derive.expressions.regenerative import OfState
+from derive.expressions.terms import ClockTransform, Named, outer_terms
+from derive.expressions.unevaluated import meaning
+from derive.formats.python_objects import from_arrows
+from derive.model.assign import assign
+from derive.report.markdown import to_markdown
+from derive.solvers.mrgp.kernel import Period
+from derive.solvers.mrgp.regeneration import Scheme
+from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
+from tests.support.phase_chain import PhaseChain
+
+STANDBY = ["0 -> 1 : a", "1 -> 0 : g", "1 -> 2 : a", "2 -> 1 : g"]
+
+
+def steps_of(model, lesson=False):
+    return derive_regenerative(Analysis(model), lesson, Abbreviations(model))
+
+
+def equations_in(facts):
+    if isinstance(facts, Equation):
+        return [facts]
+    parts = facts.values() if isinstance(facts, dict) else facts if isinstance(facts, list) else []
+    return [line for part in parts for line in equations_in(part)]
+
+
+def printed_values(model, steps):
+    """Each long-run result from the printed formulas, with the printed numbers for p_ij and m_i."""
+    lines = [line for step in steps for line in equations_in(dict(step.facts))]
+    known = {line.sides[0]: meaning(line.sides[-1]) for line in steps[-1].facts["numbers"]}
+    definitions = {line.sides[0]: line.sides[1:] for line in reversed(lines)}
+
+    def evaluated(formula):
+        formula = meaning(formula)
+        terms = outer_terms(formula)
+        return formula.xreplace({x: known[x] if x in known else evaluated(definitions[x][0]) for x in terms})
+
+    results = [Availability(), *map(Measure, model.measures), MeanTimeToFailure()]
+    sides = (next(x for x in definitions[name] if not x.has(OfState)) for name in results)
+    return [as_float(evaluated(side)) for side in sides]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", [racing, continuing, looping, outliving])
+def test_the_printed_formulas_give_the_values_of_the_chain_of_phases(kind, seed):
+    model = kind(seed, PHASED)
+    steps, chain = steps_of(model, lesson=seed == 0), PhaseChain(model)
+    analysis = Analysis(model)
+    expected = [chain.long_run(analysis.reward(Availability())), chain.long_run(model.measures["count"])]
+    working = replace(
+        analysis.reward(Availability()), states={k: 1 for k in model.states if k not in model.failed}
+    )
+    expected.append(PhaseChain(model.until_failure()).lifetime(working))
+    assert printed_values(model, steps) == pytest.approx(expected, rel=1e-6, abs=1e-9)
+    assert "renewal equations" in to_markdown(steps)
+
+
+def test_several_closed_classes_and_a_random_start():
+    arrows = ["0 -> 1 : g", "0 -> 3 : 1", "1 -> 2 : 2", "2 -> 1 : g"]
+    model = from_arrows(arrows, initial={"0": S.Half, "1": S.Half}, up=["0", "1", "3"], clocks=["g"])
+    model = assign(model, {"g": "exponential(1)"})
+    steps = steps_of(model)
+    assert printed_values(model, steps) == pytest.approx([3 / 4 * 1 / 3 + 1 / 4, float("inf")])
+    assert "2 closed classes" in to_markdown(steps)
+
+
+def test_a_mean_time_of_exactly_one():
+    model = from_arrows(["0 -> 1 : 1", "1 -> 0 : g"], initial="0", up=["0"], clocks=["g"])
+    model = assign(model, {"g": "deterministic(3)"})
+    assert printed_values(model, steps_of(model)) == pytest.approx([1 / 4, 1])
+
+
+def test_the_classic_standby_prints_its_textbook_mean():
+    steps = steps_of(from_arrows(STANDBY, initial="0", up=["0", "1"], clocks=["g"]))
+    a = sympy.Symbol("a")
+    star, printed = ClockTransform("g", a), steps[-1].facts["result"].sides[-1]
+    assert not printed.has(Named)
+    assert pack(printed - (2 - star) / (a * (1 - star))) == 0
+    assert printed.count_ops() <= ((2 - star) / (a * (1 - star))).count_ops()
+
+
+def test_a_state_in_which_no_more_periods_begin_is_not_said_to_be_left():
+    arrows = ["0 -> 1 : f", "1 -> 0 : g", "1 -> 2 : f", "2 -> 1 : g"]
+    text = to_markdown(steps_of(from_arrows(arrows, initial="0", up=["0", "1"], clocks=["f", "g"])))
+    assert "no more periods begin in state 0" in text and "for good" not in text
+
+
+def test_a_lesson_gives_no_symbol_two_meanings_and_the_distribution_once():
+    model = assign(
+        from_arrows(STANDBY, initial="0", up=["0", "1"], clocks=["g"]), {"a": 1, "g": "erlang(2, 3)"}
+    )
+    steps = derivation(model, "regenerative", "lesson")
+    text = to_markdown(steps)
+    assert "$c_1$ for the mean up time" in text and "For $c_2$" in text and "For $c_1$" not in text
+    assert text.count("is Erlang") == 1
+
+
+def test_clocks_of_different_ages_are_derived_in_phases():
+    templates = [step.template for step in derivation(overlapping(1))]
+    assert templates[1:3] == ["clocks/phases", "kolmogorov/equations"]
+
+
+def test_the_verification_notices_a_wrong_kernel():
+    period = Period(Scheme(from_arrows(STANDBY, initial="0", up=["0"], clocks=["g"])), "1")
+    verify_period(period)
+    first, *others = period.transfers.pieces["2"]
+    period.transfers.pieces["2"] = [first._replace(rate=2 * first.rate + 1), *others]
+    with pytest.raises(VerificationError):
+        verify_period(period)
+
+
+def test_the_verification_notices_a_wrong_weight(monkeypatch):
+    x, y, z = sympy.symbols("x y z")
+    rows, formulas = {"0": {"1": x}, "1": {"0": y, "1": z}}, Weights.formulas
+    assert pack(meaning(Weights(rows, "0", sympy.Dummy).denominator) - (1 - z - x * y)) == 0
+    monkeypatch.setattr(Weights, "formulas", lambda self, weight: formulas(self, weight) | {"1": y})
+    with pytest.raises(VerificationError):
+        Weights(rows, "0", sympy.Dummy)
+
+
+def test_an_unavailability_below_its_error_estimate_is_not_tabulated_as_0():
+    """It is about (1e-9)^2/2, the chance of a failure and of a second one within the repair."""
+    arrows = [(0, 1, "1e-9"), (1, 2, "1e-9"), (1, 0, "g"), (2, 1, "g")]
+    keys = {"failed": [], "clocks": ["g"], "values": {"g": "deterministic(1)"}}
+    panel, *_ = derivation(from_arrows(arrows, initial=0, up=[0, 1], **keys))[-1].facts["panels"]
+    assert meaning(panel["values"].rows[-1][1]) == 1
+
+
+@pytest.mark.parametrize("method", ["regenerative", "supplementary"])
+def test_no_general_formula_is_claimed_where_a_clock_can_never_win(method):
+    """State 2 is never entered, so a unit of time up alternates with a mean of 1/c down."""
+    arrows = [(0, 1, "g"), (1, 0, "c"), (0, 2, "h"), (2, 3, "a"), (3, 2, "b")]
+    values = {"g": "deterministic(1)", "h": "deterministic(2)", "a": 1, "b": 2, "c": 3}
+    model = from_arrows(arrows, initial=0, up=[0, 2], clocks=["g", "h"], values=values)
+    steps = {step.template: step.facts for step in derivation(model, method)}
+    assert steps[f"{method}/particular"]["ruled_out"]
+    assert not steps[f"{method}/particular"]["results"]
+    assert meaning(steps["results/values"]["availability"][0].sides[-1]) == 1 / (1 + sympy.Rational(1, 3))
+
+
+def test_a_repair_rate_of_0_makes_a_mean_infinite():
+    model = from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0], values={"a": 2, "b": 0})
+    steps = {step.template: step.facts for step in derivation(model, "regenerative")}
+    assert steps["results/values"]["availability"][0].sides[-1] == 0
+    particular = steps["regenerative/particular"]
+    assert [meaning(line.sides[-1]) for line in particular["numbers"]] == [sympy.Rational(1, 2), sympy.oo]
+    assert not particular["confirmed"]
