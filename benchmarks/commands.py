@@ -9,9 +9,9 @@ from typing import Any
 
 from benchmarks import families
 from benchmarks.measure import Measurement, measure, measure_command
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.cli.output import print_results
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.result import Result, answer, read_quantities
 from derive.formats.loading import load
 
@@ -67,13 +67,13 @@ def rows(folder: Path) -> Iterator[list[str]]:
 
 def _printing() -> tuple[Any, Any]:
     model = load(ROOT / "benchmarks" / "models" / "priority-4.toml")
-    content = answer(Analysis(model), read_quantities(model, ["A(s)"])["A(s)"]).content
+    content = answer(Evaluator(model), read_quantities(model, ["A(s)"])["A(s)"]).content
 
     def work() -> None:
         with contextlib.redirect_stdout(io.StringIO()):
             print_results({"A(s)": Result(content)}, as_json=True)
 
-    return work, lambda _: Ratio.of(content).size
+    return work, lambda _: RationalFunction.of(content).size
 
 
 def large_rows(folder: Path) -> Iterator[list[str]]:

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping
 Arrows = Iterable[tuple[int, int, str]]
 
 
-def model_file(arrows: Arrows, up: Iterable[int], values: Mapping[str, str] | None = None) -> str:
-    lines = "".join(f"{source} -> {target} : {rate}\n" for source, target, rate in arrows)
+def model_file(transitions: Arrows, up: Iterable[int], values: Mapping[str, str] | None = None) -> str:
+    lines = "".join(f"{source} -> {target} : {rate}\n" for source, target, rate in transitions)
     given = "".join(f"{name} = {value}\n" for name, value in (values or {}).items())
     head = f'initial = "0"\nup = {json.dumps(list(map(str, up)))}\n'
     return f'{head}transitions = """\n{lines}"""\n[values]\n{given}'
@@ -17,35 +17,39 @@ def model_file(arrows: Arrows, up: Iterable[int], values: Mapping[str, str] | No
 
 def priority(units: int, values: Mapping[str, str] | None = None) -> str:
     """Unlike units in parallel, and one crew that serves the failed unit with the lowest number."""
-    arrows = []
+    transitions = []
     for state in range(2**units):
-        arrows += [(state, state | 1 << k, f"l{k}") for k in range(units) if not state >> k & 1]
+        transitions += [(state, state | 1 << k, f"l{k}") for k in range(units) if not state >> k & 1]
         if state:
-            arrows.append((state, state & state - 1, f"m{(state & -state).bit_length() - 1}"))
-    return model_file(arrows, range(2**units - 1), values)
+            transitions.append((state, state & state - 1, f"m{(state & -state).bit_length() - 1}"))
+    return model_file(transitions, range(2**units - 1), values)
 
 
 def pools(units: int, values: Mapping[str, str] | None = None) -> str:
     """Two pools of like units, and one crew that serves the first pool first. Each needs a working unit."""
-    arrows, side = [], units + 1
+    transitions, side = [], units + 1
     for i, j in itertools.product(range(side), repeat=2):
         state = i * side + j
-        arrows += [(state, state + side, f"{units - i}*l1")] if i < units else []
-        arrows += [(state, state + 1, f"{units - j}*l2")] if j < units else []
-        arrows += [(state, state - side, "m1")] if i else [(state, state - 1, "m2")] if j else []
-    return model_file(arrows, (i * side + j for i in range(units) for j in range(units)), values)
+        transitions += [(state, state + side, f"{units - i}*l1")] if i < units else []
+        transitions += [(state, state + 1, f"{units - j}*l2")] if j < units else []
+        transitions += [(state, state - side, "m1")] if i else [(state, state - 1, "m2")] if j else []
+    return model_file(transitions, (i * side + j for i in range(units) for j in range(units)), values)
 
 
 def birth_death(states: int) -> str:
     """Every rate is distinct."""
-    arrows = [arrow for k in range(states - 1) for arrow in ((k, k + 1, f"l{k}"), (k + 1, k, f"m{k}"))]
-    return model_file(arrows, range(states - 1))
+    transitions = [
+        transition for k in range(states - 1) for transition in ((k, k + 1, f"l{k}"), (k + 1, k, f"m{k}"))
+    ]
+    return model_file(transitions, range(states - 1))
 
 
 def half_out_of(units: int, values: Mapping[str, str] | None = None) -> str:
     """Like units with one crew, of which half must work."""
-    arrows = [arrow for k in range(units) for arrow in ((k, k + 1, f"{units - k}*l"), (k + 1, k, "m"))]
-    return model_file(arrows, range(units // 2 + 1), values)
+    transitions = [
+        transition for k in range(units) for transition in ((k, k + 1, f"{units - k}*l"), (k + 1, k, "m"))
+    ]
+    return model_file(transitions, range(units // 2 + 1), values)
 
 
 def complete(states: int) -> str:
@@ -57,5 +61,5 @@ def banded(states: int, width: int = 3) -> str:
     """Arrows to the neighbours within `width`, at random rates from 0.001 to 9,000."""
     draw = random.Random(states)
     pairs = ((i, j) for i in range(states) for j in range(max(0, i - width), min(states, i + width + 1)))
-    arrows = [(i, j, f"{draw.randint(1, 9)}e{draw.randint(-3, 3)}") for i, j in pairs if i != j]
-    return model_file(arrows, (state for state in range(states) if state % 10 < 9))
+    transitions = [(i, j, f"{draw.randint(1, 9)}e{draw.randint(-3, 3)}") for i, j in pairs if i != j]
+    return model_file(transitions, (state for state in range(states) if state % 10 < 9))

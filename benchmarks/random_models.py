@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 
-Arrow = tuple[object, object, str]
+Transition = tuple[object, object, str]
 
 
 @dataclass
 class RandomModel:
     """Names that start with `lambda` are rates of failure, `mu` of repair, `g` are clocks and `c` shares."""
 
-    arrows: list[Arrow]
+    transitions: list[Transition]
     up: list[object]
     family: str = ""
     restart: bool = False
@@ -21,11 +21,13 @@ class RandomModel:
 
     @property
     def states(self) -> list[object]:
-        return list(dict.fromkeys(state for arrow in self.arrows for state in arrow[:2]))
+        return list(dict.fromkeys(state for transition in self.transitions for state in transition[:2]))
 
     @property
     def names(self) -> list[str]:
-        words = (word.strip("()") for *_, label in self.arrows for word in label.replace("*", " ").split())
+        words = (
+            word.strip("()") for *_, label in self.transitions for word in label.replace("*", " ").split()
+        )
         return list(dict.fromkeys(word for word in words if word[0].isalpha()))
 
     @property
@@ -33,14 +35,14 @@ class RandomModel:
         return [name for name in self.names if name.startswith("g")]
 
     def toml(self) -> str:
-        arrows = self.family or "\n".join(f"{a} -> {b} : {label}" for a, b, label in self.arrows)
-        first, second, _ = self.arrows[0]
+        transitions = self.family or "\n".join(f"{a} -> {b} : {label}" for a, b, label in self.transitions)
+        first, second, _ = self.transitions[0]
         lines = [
             f'initial = "{first}"',
             f"up = {[str(state) for state in self.up]}",
             f"clocks = {self.clocks}",
             f"restart = {str(self.restart).lower()}",
-            f'transitions = """\n{arrows}\n"""',
+            f'transitions = """\n{transitions}\n"""',
             "[measures]",
             f"busy = {{ states = {[str(state) for state in self.states[1:6]]} }}",
             f'calls = {{ transitions = ["{first} -> {second}"] }}',
@@ -100,14 +102,14 @@ def _distribution(random: Random, magnitude: float) -> str:
 def _standby(random: Random, size: int, repair: str) -> RandomModel:
     """Cold or warm spares, as a family."""
     last, is_warm = size - 1, random.random() < 0.5
-    arrows: list[Arrow] = []
+    transitions: list[Transition] = []
     for i in range(last):
-        arrows += [(i, i + 1, "lambda" + f" + {last - 1 - i}*lambda1" * is_warm), (i + 1, i, repair)]
+        transitions += [(i, i + 1, "lambda" + f" + {last - 1 - i}*lambda1" * is_warm), (i + 1, i, repair)]
     family = (
         f"{{i}} -> {{i+1}} : lambda{f' + ({last - 1} - i)*lambda1' * is_warm} for i in 0..{last - 1}\n"
         f"{{i}} -> {{i-1}} : {repair} for i in 1..{last}"
     )
-    return RandomModel(arrows, list(range(last)), family)
+    return RandomModel(transitions, list(range(last)), family)
 
 
 def _k_out_of_n(random: Random, size: int, repair: str) -> RandomModel:
@@ -115,53 +117,59 @@ def _k_out_of_n(random: Random, size: int, repair: str) -> RandomModel:
     last = max(1, size - 3)
     units, crews = last + random.randint(0, 3), random.randint(1, 3) if repair == "mu" else 1
     is_covered, has_common_cause = random.random() < 0.5, random.random() < 0.5
-    arrows: list[Arrow] = []
+    transitions: list[Transition] = []
     for i in range(last):
-        arrows += [(i, i + 1, f"{units - i}*lambda" + "*c" * (not is_covered))]
-        arrows += [(i + 1, i, f"{min(i + 1, crews)}*mu" if crews > 1 else repair)]
-        arrows += [(i, "reboot", f"{units - i}*lambda*(1 - c)")] * (not is_covered)
-        arrows += [(i, "common", "lambda1")] * has_common_cause
-    arrows += [("reboot", 0, "mu1")] * (not is_covered) + [("common", 0, f"{repair}2")] * has_common_cause
-    return RandomModel(arrows, list(range(last)))
+        transitions += [(i, i + 1, f"{units - i}*lambda" + "*c" * (not is_covered))]
+        transitions += [(i + 1, i, f"{min(i + 1, crews)}*mu" if crews > 1 else repair)]
+        transitions += [(i, "reboot", f"{units - i}*lambda*(1 - c)")] * (not is_covered)
+        transitions += [(i, "common", "lambda1")] * has_common_cause
+    transitions += [("reboot", 0, "mu1")] * (not is_covered) + [
+        ("common", 0, f"{repair}2")
+    ] * has_common_cause
+    return RandomModel(transitions, list(range(last)))
 
 
 def _inspection(random: Random, size: int, repair: str) -> RandomModel:
     """Stages of wear, which a periodic inspection finds."""
     stages, timer = max(1, size // 2), "muT" if repair == "mu" else "gT"
-    arrows: list[Arrow] = []
+    transitions: list[Transition] = []
     for i in range(stages):
-        arrows += [(i, i + 1, f"lambda{i % 4}"), (i, f"I{i}", timer)]
-        arrows += [(f"I{i}", i if i < stages // 2 else 0, random.choice(["mu1", f"{repair}2"]))]
-    return RandomModel([*arrows, (stages, 0, random.choice([repair, timer]))], list(range(stages)))
+        transitions += [(i, i + 1, f"lambda{i % 4}"), (i, f"I{i}", timer)]
+        transitions += [(f"I{i}", i if i < stages // 2 else 0, random.choice(["mu1", f"{repair}2"]))]
+    return RandomModel([*transitions, (stages, 0, random.choice([repair, timer]))], list(range(stages)))
 
 
 def _series(random: Random, size: int, repair: str) -> RandomModel:
     """A plant whose subsystems fail wholly or by way of a reduced state."""
-    arrows: list[Arrow] = []
+    transitions: list[Transition] = []
     up: list[object] = [0]
     for i in range(max(1, min(size, 40) * 2 // 3)):
         if random.random() < 0.4:
             up.append(f"R{i}")
-            arrows += [(0, f"R{i}", f"2*lambda{i}"), (f"R{i}", 0, f"mu{i}"), (f"R{i}", f"F{i}", f"lambda{i}")]
+            transitions += [
+                (0, f"R{i}", f"2*lambda{i}"),
+                (f"R{i}", 0, f"mu{i}"),
+                (f"R{i}", f"F{i}", f"lambda{i}"),
+            ]
         else:
-            arrows += [(0, f"F{i}", f"lambda{i}")]
-        arrows += [(f"F{i}", 0, f"{repair}{i % 3}")]
-    return RandomModel(arrows, up)
+            transitions += [(0, f"F{i}", f"lambda{i}")]
+        transitions += [(f"F{i}", 0, f"{repair}{i % 3}")]
+    return RandomModel(transitions, up)
 
 
 def _unlike_units(random: Random, size: int, repair: str) -> RandomModel:
     """Units with rates of their own, and one repairer who takes them by priority."""
     units = max(1, size.bit_length() - 1)
     states = ["".join(bits) for bits in itertools.product("uf", repeat=units)]
-    arrows: list[Arrow] = []
+    transitions: list[Transition] = []
     for state in states:
         for i, unit in enumerate(state):
             if unit == "u":
-                arrows.append((state, f"{state[:i]}f{state[i + 1 :]}", f"lambda{i}"))
+                transitions.append((state, f"{state[:i]}f{state[i + 1 :]}", f"lambda{i}"))
             elif i == state.index("f"):
-                arrows.append((state, f"{state[:i]}u{state[i + 1 :]}", f"{repair}{i}"))
+                transitions.append((state, f"{state[:i]}u{state[i + 1 :]}", f"{repair}{i}"))
     spare = random.randrange(units)
-    return RandomModel(arrows, [state for state in states if state.count("f") <= spare])
+    return RandomModel(transitions, [state for state in states if state.count("f") <= spare])
 
 
 def _irregular(random: Random, size: int, repair: str) -> RandomModel:

@@ -10,8 +10,8 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 from benchmarks import trials
-from derive.algebra.rational.function import Ratio
-from derive.evaluation.evaluator import Analysis
+from derive.algebra.rational.function import RationalFunction
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.result import answer, read_quantities
 from derive.expressions.terms import s
 from derive.formats.loading import load
@@ -26,7 +26,7 @@ def _coordinate(name: object) -> int:
     return int.from_bytes(str(name).encode()) % 1009 + 2
 
 
-def _at_point(ratio: Ratio) -> Fraction:
+def _at_point(ratio: RationalFunction) -> Fraction:
     point = [_coordinate(generator) for generator in ratio.field.generators]
     return Fraction(int(ratio.numerator(*point)), int(ratio.denominator(*point)))
 
@@ -34,7 +34,9 @@ def _at_point(ratio: Ratio) -> Fraction:
 def by_derive(path: Path, quantity: str) -> Prepared:
     model = load(path)
     formula = read_quantities(model, [quantity])[quantity]
-    return lambda: answer(Analysis(model), formula), lambda result: _at_point(Ratio.of(result.content))
+    return lambda: answer(Evaluator(model), formula), lambda result: _at_point(
+        RationalFunction.of(result.content)
+    )
 
 
 def by_trial(path: Path, quantity: str, determinant: Callable[[trials.Matrix], Any]) -> Prepared:
@@ -68,9 +70,9 @@ def by_sympy(path: Path, quantity: str) -> Prepared:
     model = load(path)
     ring, place = sympy.ZZ[s, *model.parameters], {state: k for k, state in enumerate(model.states)}
     matrix = sympy.eye(len(place)) * s
-    for arrow in model.arrows:
-        matrix[place[arrow.source], place[arrow.source]] += arrow.weight
-        matrix[place[arrow.target], place[arrow.source]] -= arrow.weight
+    for transition in model.transitions:
+        matrix[place[transition.source], place[transition.source]] += transition.weight
+        matrix[place[transition.target], place[transition.source]] -= transition.weight
     start = sympy.Matrix([model.initial.get(state, 0) for state in place])
     left, right = (DomainMatrix.from_Matrix(side).convert_to(ring) for side in (matrix, start))
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from flint import fmpz_mpoly
 
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.expressions.terms import s
 from derive.model.model import Model
 
@@ -55,19 +55,21 @@ def by_elimination(rows: Matrix) -> fmpz_mpoly:
     return previous
 
 
-def prepared(model: Model, quantity: str, determinant: Callable[[Matrix], fmpz_mpoly]) -> Callable[[], Ratio]:
+def prepared(
+    model: Model, quantity: str, determinant: Callable[[Matrix], fmpz_mpoly]
+) -> Callable[[], RationalFunction]:
     """The computation of A, MTTF or A(s), with the matrix built beforehand."""
     states = model.up if quantity == "MTTF" else model.states
     place = {state: k for k, state in enumerate(states)}
-    field = Field.covering([s, *(arrow.weight for arrow in model.arrows)])
+    field = Field.covering([s, *(transition.weight for transition in model.transitions)])
     one = field.context.constant(1)
     rows = [{k: field.ratio(s).numerator * (quantity == "A(s)")} for k in place.values()]
-    for arrow in model.arrows:
-        if arrow.source in place:
-            row, rate = rows[place[arrow.source]], field.ratio(arrow.weight).numerator
-            row[place[arrow.source]] += rate
-            if arrow.target in place:
-                row[place[arrow.target]] = -rate
+    for transition in model.transitions:
+        if transition.source in place:
+            row, rate = rows[place[transition.source]], field.ratio(transition.weight).numerator
+            row[place[transition.source]] += rate
+            if transition.target in place:
+                row[place[transition.target]] = -rate
 
     def with_first_column(ones: tuple[str, ...]) -> Matrix:
         return [

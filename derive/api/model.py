@@ -15,7 +15,7 @@ from derive.api.kept import Kept
 from derive.api.pages import Pages, Study, chosen
 from derive.derivations.steps import Step, Style
 from derive.errors import InputError, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.result import answer, read_quantities
 from derive.exclusive import exclusive
 from derive.expressions import terms
@@ -50,7 +50,7 @@ class Model(Picklable):
 
     def __init__(self, _definition: Definition, _file: ModelFile | None = None, _stem: str = "model") -> None:
         self._definition, self._file, self._stem = _definition, _file or ModelFile(), _stem
-        self._analyses: dict[tuple[bool, float], Kept[Analysis]] = {}
+        self._evaluators: dict[tuple[bool, float], Kept[Evaluator]] = {}
 
     @classmethod
     @exclusive
@@ -99,7 +99,9 @@ class Model(Picklable):
         """
         with work_limit(work):
             formula = self._formula(quantity)
-            result = self._analysis(symbolic, work).use(lambda analysis: answer(analysis, formula, symbolic))
+            result = self._evaluator(symbolic, work).use(
+                lambda evaluator: answer(evaluator, formula, symbolic)
+            )
         if (expression := result.expression()) is None:
             raise UnsolvableError(result.note)
         own = {terms.s: s or terms.s, terms.t: t or self._definition.time}
@@ -119,7 +121,7 @@ class Model(Picklable):
     def _steps(self, method: str | None, style: Style) -> Sequence[Step]:
         from derive.derivations.derivation import derivation
 
-        steps = self._analysis().use(lambda analysis: derivation(analysis, method, style))
+        steps = self._evaluator().use(lambda evaluator: derivation(evaluator, method, style))
         return steps + study_steps(self._file, self._definition)
 
     @exclusive
@@ -233,12 +235,12 @@ class Model(Picklable):
     def _variable(self, over: Any) -> Any:
         return "t" if over == self._definition.time else over
 
-    def _analysis(self, symbolic: bool = False, work: float = 1) -> Kept[Analysis]:
+    def _evaluator(self, symbolic: bool = False, work: float = 1) -> Kept[Evaluator]:
         """One for each limit on work, which decides between an exact and a floating-point solution."""
-        if (symbolic, work) not in self._analyses:
+        if (symbolic, work) not in self._evaluators:
             model = self._definition.without_values() if symbolic else self._definition
-            self._analyses[symbolic, work] = Kept(partial(Analysis, model))
-        return self._analyses[symbolic, work]
+            self._evaluators[symbolic, work] = Kept(partial(Evaluator, model))
+        return self._evaluators[symbolic, work]
 
     def _formula(self, quantity: Any) -> Expr:
         """Text, or sympy in the caller's own functions: p0(t) and p0(5) in time, and p0 in the long run."""

@@ -17,7 +17,7 @@ from derive.check.read.definitions import Helpers
 from derive.check.read.glossary import Notation
 from derive.check.read.statements import ReadClaim, read_claims
 from derive.check.tables import ReadTable, judge_table, read_cells
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.instance import BITS
 from derive.check.verify.points import Sampler
 from derive.executors import spread
@@ -82,7 +82,7 @@ def _judged(task: ReadClaim | ReadTable) -> Outcome:
 
 
 def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
-    findings, unexplained, earlier = [], list[Link](), list[list[Premise]]()
+    findings, unexplained, earlier = [], list[Equality](), list[list[Premise]]()
     sides = [side for outcome in outcomes for side in outcome.finding.sides]
     for outcome in outcomes:
         finding = outcome.finding
@@ -90,31 +90,37 @@ def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
             if outcome.wrong and (carried := carried_forward(outcome.wrong, earlier)):
                 finding = replace(finding, follows=carried[0], causes=(carried[1], *finding.causes))
         findings.append(finding)
-        earlier.append([Premise(finding.name, link, link in outcome.wrong) for link in outcome.links])
+        earlier.append(
+            [Premise(finding.name, equality, equality in outcome.wrong) for equality in outcome.equalities]
+        )
         unexplained += [] if finding.follows and finding.cells else outcome.wrong
     causes = {}
     with explaining(*sides):
         causes = other_value(unexplained)
     for place, (outcome, finding) in enumerate(zip(outcomes, findings, strict=True)):
-        if outcome.wrong and all(link in causes for link in outcome.wrong):
+        if outcome.wrong and all(equality in causes for equality in outcome.wrong):
             findings[place] = replace(finding, causes=(causes[outcome.wrong[0]], *finding.causes))
         elif outcome.wrong and not finding.causes:
             with explaining(*sides):
                 if original := _original(outcome, outcomes):
                     words = "it is the value of another quantity: it repeats the number printed for "
-                    findings[place] = replace(finding, causes=((words, original.links[0].left),))
+                    findings[place] = replace(finding, causes=((words, original.equalities[0].left),))
     return tuple(findings)
 
 
 def _original(copy: Outcome, outcomes: list[Outcome]) -> Outcome | None:
     """The claim of another quantity that has the same number, and is much nearer the truth with it."""
 
-    def error(link: Link) -> float:
-        point = next(link.points(link.sampler.unvalued))
-        return float(abs(point.value(link.left) - point.value(link.right)))
+    def error(equality: Equality) -> float:
+        point = next(equality.points(equality.sampler.unvalued))
+        return float(abs(point.value(equality.left) - point.value(equality.right)))
 
-    link = copy.wrong[0]
-    if link.is_cell or not link.figure or link.figure.significant < 3:
+    equality = copy.wrong[0]
+    if equality.is_cell or not equality.figure or equality.figure.significant < 3:
         return None
-    others = (other for other in outcomes if len(other.links) == 1 and other.links[0].figure == link.figure)
-    return next((other for other in others if 10 * error(other.links[0]) < error(link)), None)
+    others = (
+        other
+        for other in outcomes
+        if len(other.equalities) == 1 and other.equalities[0].figure == equality.figure
+    )
+    return next((other for other in others if 10 * error(other.equalities[0]) < error(equality)), None)

@@ -22,7 +22,7 @@ from derive.formats.modelfile.toml import Document
 from derive.model.formulas import linear_form
 from derive.model.kolmogorov_equations import Balance, Fault
 from derive.model.problems import Problems
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 
 def system_findings(
@@ -30,7 +30,7 @@ def system_findings(
 ) -> list[Finding]:
     """One finding for each equation, and one for each fault that belongs to none."""
     problems = Problems(document.source)
-    fields, names = Fields(document, problems), Vocabulary(open=True, quantities=False)
+    fields, names = Fields(document, problems), SymbolTable(open=True, quantities=False)
     lines = [(line, str(text)) for line, text in fields.lines("equations")]
     values = {name_key(name): value for name, value in {**fields.table("values"), **settings}.items()}
     balances = read_equations(lines, fields.table("values"), Expander(names, values), problems)

@@ -10,8 +10,8 @@ from derive.check.audit import Audit
 from derive.check.findings import Finding
 from derive.check.formulas import Helper, Remark, in_words, parts_of, shown, written_out
 from derive.check.guards import explaining
-from derive.check.opaque_helpers import Sealed
-from derive.check.verify.rounding import Figure
+from derive.check.opaque_helpers import OpaqueHelper
+from derive.check.verify.rounding import RoundedDecimal
 from derive.derivations.steps import Equation, Step, Table, step
 from derive.expressions.unevaluated import Marked
 from derive.model.model import Model
@@ -62,7 +62,7 @@ def _entry(finding: Finding, number: int, defined: set[Expr]) -> _Entry:
 
 def _detailed(finding: Finding, name: str, defined: set[Expr]) -> _Entry:
     left, *right = finding.corrected or (None,)
-    corrected, is_number = None, bool(right) and Figure.of(right[0]) is not None
+    corrected, is_number = None, bool(right) and RoundedDecimal.of(right[0]) is not None
     if left is not None:
         is_repair = any(side.has(Marked) for side in (*finding.sides, *finding.corrected))
         sides = (left, Marked(right[0]) if is_number and is_repair else right[0])
@@ -91,7 +91,7 @@ def _new_definitions(finding: Finding, defined: set[Expr]) -> list[Equation]:
         return []
     parts = (part for side in finding.sides for _, part in parts_of(side))
     helpers = dict.fromkeys(part for part in parts if isinstance(part, Helper) and part not in defined)
-    new = [helper for helper in helpers if not helper.has(Sealed)][:_MOST_DEFINITIONS]
+    new = [helper for helper in helpers if not helper.has(OpaqueHelper)][:_MOST_DEFINITIONS]
     defined.update(new)
     return [Equation((helper.args[0], shown(helper.args[1]))) for helper in new]
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from sympy import Expr, Symbol
 
 from derive.check.formulas import Remark, in_words, plain, written_out
-from derive.check.verify.rounding import Figure
+from derive.check.verify.rounding import RoundedDecimal
 from derive.expressions.unevaluated import meaning
 
 SIDES = ("the left side is", "and the right side")
@@ -47,7 +47,9 @@ class Counterexample:
 
 
 def _json_number(number: Expr) -> float | str:
-    figure = Figure.of(number)  # Its exponent may be too large for the exact number to be written out.
+    figure = RoundedDecimal.of(
+        number
+    )  # Its exponent may be too large for the exact number to be written out.
     value = float(str(figure) if figure else meaning(number))
     return value if math.isfinite(value) else plain(number)
 

@@ -12,11 +12,11 @@ from sympy.printing.str import StrPrinter
 from derive.expressions.terms import Member, Term
 from derive.expressions.unevaluated import (
     Decimal,
-    Form,
     Marked,
     OrderedProduct,
     OrderedSum,
     Quotient,
+    Unevaluated,
     meaning,
 )
 
@@ -25,7 +25,7 @@ Remark = tuple[str | Expr, ...]
 """A phrase of words and formulas."""
 
 
-class Alias(Form):
+class Alias(Unevaluated):
     """`Alias(shown, body)`: something that is printed as `shown` and worth `body`."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -46,7 +46,7 @@ def is_product(part: Expr) -> bool:
 
 def is_opaque(part: Expr) -> bool:
     """Whether a part gets its value from the model, and not by arithmetic on its own parts."""
-    is_term = isinstance(part, Term) and not isinstance(part, Form)
+    is_term = isinstance(part, Term) and not isinstance(part, Unevaluated)
     return is_term or isinstance(part, sympy.Integral | sympy.Sum | sympy.Limit)
 
 

@@ -7,7 +7,7 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.balls import ball_of, is_number, precision
-from derive.check.diagnose.candidates import Stock
+from derive.check.diagnose.candidates import Candidates
 from derive.check.diagnose.model_variants import cause_in_model
 from derive.check.diagnose.repair import Repair
 from derive.check.diagnose.search import repairs
@@ -16,7 +16,7 @@ from derive.check.formulas import Helper, Remark, is_opaque, listed, quantities_
 from derive.check.guards import explaining
 from derive.check.read.statements import ReadClaim, Statement, Version
 from derive.check.verify.decision import Decision, decide
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.instance import BITS
 from derive.check.verify.points import Point, Scope
 from derive.check.verify.rounding import printed, slip
@@ -36,8 +36,8 @@ class Outcome:
     """A finding, with the links that it rests on and those of them that are wrong."""
 
     finding: Finding
-    links: tuple[Link, ...] = ()
-    wrong: tuple[Link, ...] = ()
+    equalities: tuple[Equality, ...] = ()
+    wrong: tuple[Equality, ...] = ()
     is_skipped: bool = False
 
 
@@ -53,10 +53,10 @@ class _Judged:
         verdicts = {decision.verdict for decision in self.decisions}
         return next((verdict for verdict in ("wrong", "undecided") if verdict in verdicts), "holds")
 
-    def having(self, verdict: str) -> list[tuple[Link, Decision]]:
+    def having(self, verdict: str) -> list[tuple[Equality, Decision]]:
         return [
             pair
-            for pair in zip(self.version.links, self.decisions, strict=True)
+            for pair in zip(self.version.equalities, self.decisions, strict=True)
             if pair[1].verdict == verdict
         ]
 
@@ -69,14 +69,14 @@ def judge(read: ReadClaim) -> Outcome:
 
 def _judge(read: ReadClaim, blank: Finding) -> Outcome:
     judged = _with_excuses([_best(statement) for statement in read.statements if statement.versions])
-    links = tuple(link for one in judged for link in one.version.links)
+    equalities = tuple(equality for one in judged for equality in one.version.equalities)
     if faulty := [one for one in judged if one.verdict == "wrong"]:
-        wrong = tuple(link for one in faulty for link, _ in one.having("wrong"))
+        wrong = tuple(equality for one in faulty for equality, _ in one.having("wrong"))
         if read.claim.incidental and all(map(_states_distribution, wrong)):
             return Outcome(replace(blank, evidence=("it gives a clock a distribution",)), is_skipped=True)
         findings = [finding for one in faulty[:_MOST_EXPLAINED] for finding in _explanations(blank, one)]
         causes = tuple(dict.fromkeys(cause for finding in findings for cause in finding.causes))
-        return Outcome(replace(findings[0], causes=causes), links, wrong)
+        return Outcome(replace(findings[0], causes=causes), equalities, wrong)
     reasons = [statement.problem for statement in read.statements if statement.problem]
     reasons += [decision.reason for one in judged for _, decision in one.having("undecided")]
     shown = next((one for one in judged if one.verdict == "undecided"), judged[0] if judged else None)
@@ -87,14 +87,14 @@ def _judge(read: ReadClaim, blank: Finding) -> Outcome:
     with explaining(*(side for one in judged for side in one.version.sides)):
         remarks = list(dict.fromkeys(remark for one in judged for remark in _evidence(one)))
     evidence = tuple(part for remark in remarks[:3] for part in ("; ", *remark))[1:]
-    return Outcome(replace(finding, verdict="holds", evidence=evidence), links)
+    return Outcome(replace(finding, verdict="holds", evidence=evidence), equalities)
 
 
 def _best(statement: Statement) -> _Judged:
     """The first version that holds, or else the likeliest that can be settled."""
     tried = []
     for version in statement.versions:
-        tried.append(_Judged(statement, version, tuple(map(decide, version.links))))
+        tried.append(_Judged(statement, version, tuple(map(decide, version.equalities))))
         if tried[-1].verdict == "holds":
             return tried[-1]
     return replace(tried[0], others=tuple(tried[1:_MOST_VERSIONS_EXPLAINED]))
@@ -116,28 +116,28 @@ def _with_excuses(judged: list[_Judged]) -> list[_Judged]:
     return list(map(excused, judged))
 
 
-def _states_distribution(link: Link) -> bool:
-    return isinstance(link.left, ClockTerm) and not quantities_in(link.right)
+def _states_distribution(equality: Equality) -> bool:
+    return isinstance(equality.left, ClockTerm) and not quantities_in(equality.right)
 
 
 def _evidence(judged: _Judged) -> Iterator[Remark]:
     if judged.statement.defines is not None:
         yield ("it defines ", judged.statement.defines, ", and is judged where that is used")
-    for link, decision in judged.having("holds"):
+    for equality, decision in judged.having("holds"):
         yield (
-            *_how(link, decision),
-            *_where(link, decision.scope),
+            *_how(equality, decision),
+            *_where(equality, decision.scope),
             f", {judged.version.note}" * bool(judged.version.note),
         )
 
 
-def _how(link: Link, decision: Decision) -> Remark:
-    if link.figure:
-        true = next(link.points(decision.scope)).value(link.left)
-        return ("it agrees to the printed digits with ", printed(true, max(12, link.figure.significant)))
+def _how(equality: Equality, decision: Decision) -> Remark:
+    if equality.figure:
+        true = next(equality.points(decision.scope)).value(equality.left)
+        return ("it agrees to the printed digits with ", printed(true, max(12, equality.figure.significant)))
     if not decision.points:
         return ("it agrees to the printed digits",)
-    if is_identity(link, decision.scope):
+    if is_identity(equality, decision.scope):
         return ("it is an exact identity",)
     if decision.points == 1:
         return ("the two sides agree to all the digits computed",)
@@ -145,12 +145,12 @@ def _how(link: Link, decision: Decision) -> Remark:
     return (f"it was tested at {decision.points} points{laws}",)
 
 
-def _where(link: Link, scope: Scope) -> Remark:
-    general, sampler, model = link.sampler.general, link.sampler, link.model
+def _where(equality: Equality, scope: Scope) -> Remark:
+    general, sampler, model = equality.sampler.general, equality.sampler, equality.model
     held = [*sorted(general.parameters - scope.parameters, key=str), *sorted(general.clocks - scope.clocks)]
     pinned = [(x, " = ", _number(value)) for x, value in model.values.items() if sampler.is_pinned(x)]
     with_pinned = (", with ", *listed(pinned)) if pinned else ()
-    if link.is_numeric or not held:
+    if equality.is_numeric or not held:
         return (" at the given values" * bool(held), *with_pinned)
     names = listed(held) if len(held) <= _MOST_NAMED else ("what it does not name",)
     return (", and holds at the given values of ", *names, *with_pinned)
@@ -171,30 +171,30 @@ def _explanations(blank: Finding, judged: _Judged) -> list[Finding]:
     return first
 
 
-def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) -> Finding:
+def _explained(blank: Finding, judged: _Judged, equality: Equality, decision: Decision) -> Finding:
     """Each part of the explanation is sought by itself, so that one that fails costs no other."""
     assert decision.point
-    point, sides = decision.point, (link.left, link.right)
+    point, sides = decision.point, (equality.left, equality.right)
     finding = replace(blank, verdict="wrong", sides=judged.version.sides)
     with explaining(*sides):
-        finding = replace(finding, witness=counterexample(link, point))
-    causes, found = _causes(link, point, decision)
+        finding = replace(finding, witness=counterexample(equality, point))
+    causes, found = _causes(equality, point, decision)
     finding = replace(finding, causes=tuple(causes))
     with explaining(*sides):
         marked, mended, validity = decision.marked, decision.mended, ""
         if found and not found[0].renames_left:
             marked, mended = found[0].marked, found[0].mended
-        marked = (link.left, Marked(link.right)) if link.figure else marked
+        marked = (equality.left, Marked(equality.right)) if equality.figure else marked
         if not mended:
-            right, validity = true_value(link, point)
-            mended = link.left, right
+            right, validity = true_value(equality, point)
+            mended = equality.left, right
         in_chain = dict(zip(sides, marked, strict=False))
         return replace(
             finding,
             sides=tuple(in_chain.get(side, side) for side in finding.sides),
             corrected=mended,
             validity=validity,
-            keeps_left=mended[0] == link.left,
+            keeps_left=mended[0] == equality.left,
             lies_in_helper=any(
                 helper.has(Marked) for side in (*marked, *mended) for helper in side.atoms(Helper)
             ),
@@ -202,32 +202,34 @@ def _explained(blank: Finding, judged: _Judged, link: Link, decision: Decision) 
     return finding
 
 
-def _causes(link: Link, point: Point, decision: Decision) -> tuple[list[Remark], list[Repair]]:
+def _causes(equality: Equality, point: Point, decision: Decision) -> tuple[list[Remark], list[Repair]]:
     """The causes, and the repairs among them."""
-    sides, is_formula = (link.left, link.right), not (link.figure or decision.faults)
+    sides, is_formula = (equality.left, equality.right), not (equality.figure or decision.faults)
     causes, found, in_model = list(decision.faults), list[Repair](), None
     with explaining(*sides):
-        found = repairs(link) if is_formula else []
-        causes = [*number_causes(link, point), *causes, *(one.remark for one in found)]
+        found = repairs(equality) if is_formula else []
+        causes = [*number_causes(equality, point), *causes, *(one.remark for one in found)]
     with explaining(*sides):
-        in_model = cause_in_model([link], link, point, is_explained=bool(causes) and not decision.mended)
+        in_model = cause_in_model(
+            [equality], equality, point, is_explained=bool(causes) and not decision.mended
+        )
     if in_model:
         # Another model explains all of a function's wrong coefficients at once.
         return [*([] if decision.mended else causes), in_model], found
     if is_formula and not found:
         with explaining(*sides):
-            found = repairs(link, twice=True)
+            found = repairs(equality, twice=True)
             causes = [one.remark for one in found]
     return causes, found
 
 
-def number_causes(link: Link, point: Point) -> list[Remark]:
+def number_causes(equality: Equality, point: Point) -> list[Remark]:
     """A slip in the digits, or the value of another quantity."""
-    if not (figure := link.figure):
+    if not (figure := equality.figure):
         return []
-    if mistake := slip(figure, point.value(link.left)):
+    if mistake := slip(figure, point.value(equality.left)):
         return [(mistake[0],)]
-    others = list(_rivals(link, point))
+    others = list(_rivals(equality, point))
     if 10 ** (figure.significant - 1) < 10 * len(others):
         others = others[: 10 ** max(0, figure.significant - 2) * (figure.significant > 2)]
     for other in others:
@@ -239,17 +241,17 @@ def number_causes(link: Link, point: Point) -> list[Remark]:
     return []
 
 
-def _rivals(link: Link, point: Point) -> Iterator[Expr]:
+def _rivals(equality: Equality, point: Point) -> Iterator[Expr]:
     """The quantities whose value may have been copied by mistake, the likeliest first."""
-    left = link.left
+    left = equality.left
     if is_opaque(left) and (measures := left.atoms(Measure)):
         yield left.xreplace(dict.fromkeys(measures, Availability()))
-    yield OrderedSum(1, -left) if is_opaque(left) else OrderedSum(1, -link.sides[0])
-    yield 1 / link.sides[0]
+    yield OrderedSum(1, -left) if is_opaque(left) else OrderedSum(1, -equality.sides[0])
+    yield 1 / equality.sides[0]
     if not isinstance(left, Term) or not is_opaque(left):
         return
-    stock = Stock(link, point)
-    kin = list(stock.kin(left if not isinstance(left, MeanTimeToFailure) else Availability()))
+    candidates = Candidates(equality, point)
+    kin = list(candidates.kin(left if not isinstance(left, MeanTimeToFailure) else Availability()))
     if isinstance(left, AtTime):
         kin.append(left.args[0])
     yield from sorted((x for x in kin if x != Reliability()), key=lambda other: str(other).startswith("P["))
@@ -257,18 +259,18 @@ def _rivals(link: Link, point: Point) -> Iterator[Expr]:
         yield MeanTimeToFailure()
 
 
-def counterexample(link: Link, point: Point) -> Counterexample:
-    if point.is_averaged and link.is_cheap:
-        timed = link.sampler.points(point.scope, link.variables, 3)
-        point = next((other for other in timed if link.agrees_at(other) is False), point)
+def counterexample(equality: Equality, point: Point) -> Counterexample:
+    if point.is_transformed and equality.is_cheap:
+        timed = equality.sampler.points(point.scope, equality.variables, 3)
+        point = next((other for other in timed if equality.agrees_at(other) is False), point)
     model, scope = point.instance.model, point.scope
-    names = sorted(scope.parameters | link.parameters, key=str)
-    analysis = point.instance
-    values = {name: analysis.values[name] for name in names if name in analysis.values} | dict(
+    names = sorted(scope.parameters | equality.parameters, key=str)
+    evaluator = point.instance
+    values = {name: evaluator.values[name] for name in names if name in evaluator.values} | dict(
         point.variables
     )
-    values |= {x: value for x, value in model.values.items() if link.sampler.is_pinned(x)}
-    left, right = point.value(link.left), point.value(link.right)
+    values |= {x: value for x, value in model.values.items() if equality.sampler.is_pinned(x)}
+    left, right = point.value(equality.left), point.value(equality.right)
     digits = _digits_to_tell(left, right)
     is_partial = len(values) - len(point.variables) < len(model.parameters) or len(scope.clocks) < len(
         model.clocks
@@ -277,8 +279,8 @@ def counterexample(link: Link, point: Point) -> Counterexample:
         {name: printed(point.value(value), 12) for name, value in values.items()},
         {clock: _law(point, clock) for clock in sorted(scope.clocks)},
         printed(left, digits),
-        link.figure.formula if link.figure else printed(right, digits),
-        TRANSFORMS if point.is_averaged else SIDES,
+        equality.figure.formula if equality.figure else printed(right, digits),
+        TRANSFORMS if point.is_transformed else SIDES,
         is_partial,
     )
 

@@ -33,8 +33,8 @@ class _Recipe(AtomicExpr):
         return (id(self.inputs),)
 
 
-class Sealed(Term):
-    """`Sealed(recipe, *inputs)`: a helper, as a function of the symbols and quantities that it depends on."""
+class OpaqueHelper(Term):
+    """`OpaqueHelper(recipe, *inputs)`: a helper, as a function of the symbols and quantities in it."""
 
     def opened(self) -> Expr:
         recipe, *inputs = self.args
@@ -47,14 +47,16 @@ class Sealed(Term):
         return printer._print(self.args[0].name)
 
 
-def sealed(name: Expr, body: Expr) -> Expr:
+def opaque_helper(name: Expr, body: Expr) -> Expr:
     """A small body stays open, so that an error in it can be found, and so does one with rounded numbers."""
     is_small = next(itertools.islice(parts_of(body), _MOST_PARTS, None), None) is None
-    if (is_small and len(body.atoms(Sealed)) < 2) or not body.has(Helper) or body.has(Decimal):
+    if (is_small and len(body.atoms(OpaqueHelper)) < 2) or not body.has(Helper) or body.has(Decimal):
         return body
     formula = meaning(body)
     leaves = (part for _, part in parts_of(formula) if part.is_Symbol or is_opaque(part))
     inputs = tuple(
-        dict.fromkeys(x for leaf in leaves for x in (leaf.args[1:] if isinstance(leaf, Sealed) else [leaf]))
+        dict.fromkeys(
+            x for leaf in leaves for x in (leaf.args[1:] if isinstance(leaf, OpaqueHelper) else [leaf])
+        )
     )
-    return Sealed(_Recipe(name, formula, inputs), *inputs)
+    return OpaqueHelper(_Recipe(name, formula, inputs), *inputs)

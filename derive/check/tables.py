@@ -22,10 +22,10 @@ from derive.check.read.definitions import Helpers
 from derive.check.read.interpretations import other_senses
 from derive.check.table_notes import Stated, read_note
 from derive.check.verify.decision import Decision, decide, reason_for
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.instance import BITS
 from derive.check.verify.points import Point, Sampler
-from derive.check.verify.rounding import Figure, printed
+from derive.check.verify.rounding import RoundedDecimal, printed
 from derive.errors import DeriveError, DeriveWarning, InputError
 from derive.expressions.names import name_key
 from derive.expressions.terms import AtTime, Diff, Total, s, t
@@ -60,11 +60,11 @@ class Entry:
     `has_footnote` says that the cell or one of its inputs bears a mark such as *.
     """
 
-    link: Link
+    equality: Equality
     line: int
     quantity: Expr
     inputs: tuple[tuple[Expr, Expr], ...]
-    beside: tuple[Link, ...] = ()
+    beside: tuple[Equality, ...] = ()
     has_footnote: bool = False
 
 
@@ -129,7 +129,7 @@ def _without_units(header: tuple[str, ...], sampler: Sampler) -> tuple[str, ...]
     """`MTTF (h)` is MTTF, unless h is a parameter, or the headers mix units of time."""
     units = {found[1] for name in header if (found := _UNIT.search(name))}
     if len({unit[:2] if unit[0] == "m" else unit[0] for unit in units}) > 1 or units & set(
-        sampler.model.vocabulary.names()
+        sampler.model.symbol_table.names()
     ):
         return header
     return tuple(_UNIT.sub("", name) for name in header)
@@ -190,7 +190,7 @@ def _holds(stated: Stated, line: int, inputs: dict[Expr, Expr], sampler: Sampler
     with suppress(DeriveError), precision(BITS):
         if stated.value is not None:
             entry = _entry(_Column(stated.name, {}), stated.value, line, dict(inputs), sampler)
-            return decide(entry.link).verdict == "holds"
+            return decide(entry.equality).verdict == "holds"
     return False
 
 
@@ -208,7 +208,7 @@ def _column(header: str, sampler: Sampler, helpers: Helpers) -> _Column:
     try:
         return _Column(helpers.formula(text, sampler), settings)
     except InputError:
-        names = ["s", "t", *sampler.model.vocabulary.names()]
+        names = ["s", "t", *sampler.model.symbol_table.names()]
         return _Column(
             helpers.formula(re.sub(r"[^\W\d]\w*", partial(_in_known_case, names), text), sampler), settings
         )
@@ -236,22 +236,22 @@ def _entry(column: _Column, number: Expr, line: int, inputs: dict[Expr, Expr], s
     if missing := meaning(quantity).free_symbols & {s, t} - inputs.keys():
         raise InputError(f"no column gives {missing.pop()}")
 
-    def link(values: dict[Expr, Expr]) -> Link:
+    def equality(values: dict[Expr, Expr]) -> Equality:
         left = quantity
         for x in variables:
             is_bound = left.has(sympy.Integral, sympy.Limit) or any(d.args[1] == x for d in left.atoms(Diff))
             left = sympy.Limit(left, x, values[x]) if is_bound else left.xreplace({x: values[x]})
         settings = {name: value for name, value in values.items() if name not in variables}
-        return Link(left, number, sampler.with_values(settings), is_cell=True)
+        return Equality(left, number, sampler.with_values(settings), is_cell=True)
 
     exact = {name: meaning(value) for name, value in inputs.items()}
     beside = []
     if meaning(number) == 0 and (
-        rounded := [x for x in inputs if (f := Figure.of(inputs[x])) and f.significant > 2]
+        rounded := [x for x in inputs if (f := RoundedDecimal.of(inputs[x])) and f.significant > 2]
     ):
-        bounds = Figure.read(inputs[rounded[-1]]).bounds
-        beside = [link({**exact, rounded[-1]: sympy.Rational(bound)}) for bound in bounds]
-    return Entry(link(exact), line, quantity, tuple(inputs.items()), tuple(beside))
+        bounds = RoundedDecimal.read(inputs[rounded[-1]]).bounds
+        beside = [equality({**exact, rounded[-1]: sympy.Rational(bound)}) for bound in bounds]
+    return Entry(equality(exact), line, quantity, tuple(inputs.items()), tuple(beside))
 
 
 def judge_table(read: ReadTable) -> Outcome:
@@ -261,7 +261,7 @@ def judge_table(read: ReadTable) -> Outcome:
         decisions = [_decided(entry) for entry in read.entries]
         pairs = list(zip(read.entries, decisions, strict=True))
         judged = [entry for entry, decision in pairs if decision.verdict != "undecided"]
-        links = tuple(entry.link for entry in judged)
+        equalities = tuple(entry.equality for entry in judged)
         reasons = [
             *read.problems,
             *(f"line {e.line}: {d.reason}" for e, d in pairs if d.verdict == "undecided"),
@@ -270,12 +270,12 @@ def judge_table(read: ReadTable) -> Outcome:
             finding = _explained(blank, wrong, judged)
             if reasons:
                 finding = replace(finding, evidence=(*finding.evidence, f"; not judged: {_listed(reasons)}"))
-            return Outcome(finding, links, tuple(entry.link for entry, _ in wrong))
+            return Outcome(finding, equalities, tuple(entry.equality for entry, _ in wrong))
     if reasons or not pairs:
-        others = f" ({len(links)} other cells hold)" if links else ""
+        others = f" ({len(equalities)} other cells hold)" if equalities else ""
         return Outcome(replace(blank, evidence=(_listed(reasons or ["it has no claimed cell"]) + others,)))
     cells = "its one cell agrees" if len(pairs) == 1 else f"all {len(pairs)} cells agree"
-    return Outcome(replace(blank, verdict="holds", evidence=(f"{cells} to the printed digits",)), links)
+    return Outcome(replace(blank, verdict="holds", evidence=(f"{cells} to the printed digits",)), equalities)
 
 
 def _listed(reasons: list[str]) -> str:
@@ -284,11 +284,13 @@ def _listed(reasons: list[str]) -> str:
 
 
 def _decided(entry: Entry) -> Decision:
-    decision = decide(entry.link)
+    decision = decide(entry.equality)
     if decision.verdict == "wrong" and entry.beside:
         # A break-even point: the zero is exact, and the input is what was rounded.
         try:
-            before, after = (next(link.points(decision.scope)).value(link.left) for link in entry.beside)
+            before, after = (
+                next(equality.points(decision.scope)).value(equality.left) for equality in entry.beside
+            )
         except DeriveError as error:
             return Decision("undecided", reason=reason_for(error))
         if before * after <= 0:
@@ -308,43 +310,43 @@ def _explained(blank: Finding, wrong: list[tuple[Entry, Point]], judged: list[En
         finding = replace(finding, cells=tuple(_wrong_cell(*pair) for pair in wrong))
     with explaining(*columns):
         entry, point = wrong[0]
-        witness = counterexample(entry.link, point)
+        witness = counterexample(entry.equality, point)
         finding = replace(finding, witness=replace(witness, values={**witness.values, **dict(entry.inputs)}))
     causes = []
     for quantity, own in itertools.islice(columns.items(), _MOST_COLUMNS_EXPLAINED):
         with explaining(quantity):
             causes += [
                 ("for ", quantity, ", ", *cause) if len(columns) > 1 and cause[0] != "for " else cause
-                for cause in _causes(own, [entry.link for entry in judged if entry.quantity == quantity])
+                for cause in _causes(own, [entry.equality for entry in judged if entry.quantity == quantity])
             ]
     return replace(finding, causes=tuple(causes))
 
 
 def _wrong_cell(entry: Entry, point: Point) -> WrongCell:
-    link = entry.link
-    digits = max(9, link.figure.significant + 2) if link.figure else 12
-    true = printed(point.value(link.left), digits)
-    return WrongCell(entry.line, entry.inputs, entry.quantity, link.right, true)
+    equality = entry.equality
+    digits = max(9, equality.figure.significant + 2) if equality.figure else 12
+    true = printed(point.value(equality.left), digits)
+    return WrongCell(entry.line, entry.inputs, entry.quantity, equality.right, true)
 
 
-def _causes(wrong: list[tuple[Entry, Point]], column: list[Link]) -> list[Remark]:
+def _causes(wrong: list[tuple[Entry, Point]], column: list[Equality]) -> list[Remark]:
     """What explains all the wrong cells of one quantity, or else some of them."""
     shared = _shared_cause(wrong) if len(wrong) > 1 else []
     single = [
         ("for ", *_wrong_cell(entry, point).place, ", ", *cause)
         for entry, point in (wrong if len(wrong) <= _MOST_CELLS_EXPLAINED and not shared else [])
-        for cause in number_causes(entry.link, point)
+        for cause in number_causes(entry.equality, point)
     ]
     if len(single) == len(wrong) <= 2:
         return single
     entry, point = wrong[0]
-    in_model = cause_in_model(column, entry.link, point, is_explained=bool(shared))
+    in_model = cause_in_model(column, entry.equality, point, is_explained=bool(shared))
     return [*shared, in_model] if in_model else shared or single
 
 
 def _shared_cause(wrong: list[tuple[Entry, Point]]) -> list[Remark]:
     """One slip in every cell, or the column of another quantity."""
-    causes = (list(map(_at_any_time, number_causes(entry.link, point))) for entry, point in wrong)
+    causes = (list(map(_at_any_time, number_causes(entry.equality, point))) for entry, point in wrong)
     first = next(causes)
     return first if first and all(other == first for other in causes) else []
 

@@ -17,10 +17,10 @@ def command(source: ModelSource, quantities: tuple[str, ...], symbolic: bool, as
     A QUANTITY is A, MTTF, P[2], A(t), A(5), R(s), total(A, 10), a measure, or a formula over these, such
     as "1 - A" or "diff(MTTF, lambda)". Default: A, MTTF and the model's measures.
     """
-    from derive.evaluation.evaluator import Analysis
+    from derive.evaluation.evaluator import Evaluator
     from derive.evaluation.result import answer, read_quantities, usual_quantities
 
     model = source.load(symbolic)
     formulas = read_quantities(model, quantities or usual_quantities(model))
-    analysis = Analysis(model)
-    print_results({text: answer(analysis, formula, symbolic) for text, formula in formulas.items()}, as_json)
+    evaluator = Evaluator(model)
+    print_results({text: answer(evaluator, formula, symbolic) for text, formula in formulas.items()}, as_json)

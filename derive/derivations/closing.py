@@ -19,7 +19,7 @@ from derive.derivations.inversion.worked import inverse_facts, pole_facts, worke
 from derive.derivations.opening import MOST_STATES_LISTED
 from derive.derivations.steps import Abbreviations, Equation, Step, step
 from derive.errors import UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import (
     Availability,
     MeanTimeToFailure,
@@ -40,31 +40,31 @@ _MOST_VALUES = 60
 _SHARE_OF_INVERSES, _SHARE_OF_PARTICULAR_FORMULAS = 0.4, 0.2
 
 
-def closing(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
-    model = analysis.applied
-    formulas = [*(arrow.weight for arrow in model.arrows), *model.initial.values()]
+def closing(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    model = evaluator.applied
+    formulas = [*(transition.weight for transition in model.transitions), *model.initial.values()]
     formulas += [argument for law in model.distributions.values() for argument in law.arguments]
     missing = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
     missing += [Symbol(clock) for clock in model.clocks if clock not in model.distributions]
-    if missing and not (analysis.model.values or model.distributions):
+    if missing and not (evaluator.model.values or model.distributions):
         return
-    results = _results(analysis, missing)
+    results = _results(evaluator, missing)
     in_time = []
     if not missing:
-        inverses = if_affordable(lambda: list(_inverses(analysis, lesson, names)), _SHARE_OF_INVERSES)
-        in_time = [*(inverses or []), curves(analysis)]
+        inverses = if_affordable(lambda: list(_inverses(evaluator, lesson, names)), _SHARE_OF_INVERSES)
+        in_time = [*(inverses or []), curves(evaluator)]
     # The notes come last, when every solver has had its say.
-    yield step("results/values", missing=missing, notes=_sentences(analysis), **results)
+    yield step("results/values", missing=missing, notes=_sentences(evaluator), **results)
     yield from in_time
 
 
-def _results(analysis: Analysis, missing: list[Symbol]) -> dict[str, object]:
-    model = analysis.model
+def _results(evaluator: Evaluator, missing: list[Symbol]) -> dict[str, object]:
+    model = evaluator.model
 
     def equations(quantities: Sequence[Expr]) -> list[Equation]:
         try:
             with budget.bounded(share=_SHARE_OF_PARTICULAR_FORMULAS) if missing else contextlib.nullcontext():
-                found = [stated(quantity, analysis.value(quantity)) for quantity in quantities]
+                found = [stated(quantity, evaluator.value(quantity)) for quantity in quantities]
         except UnsolvableError:
             if missing:  # The general formulas stand already; the particular ones are a convenience.
                 return []
@@ -96,9 +96,9 @@ def given_facts(model: Model) -> dict[str, object]:
     }
 
 
-def _sentences(analysis: Analysis) -> list[str]:
+def _sentences(evaluator: Evaluator) -> list[str]:
     return list(
-        dict.fromkeys(part for note in analysis.notes for part in re.split(r"(?<=\.) (?=[A-Z])", note))
+        dict.fromkeys(part for note in evaluator.notes for part in re.split(r"(?<=\.) (?=[A-Z])", note))
     )
 
 
@@ -107,16 +107,18 @@ def _arguments(law: Distribution, writer: Writer) -> list[dict[str, object]]:
     return [{"role": role, "value": writer.number(a)} for role, a in zip(roles, law.arguments, strict=True)]
 
 
-def _expansion(analysis: Analysis, subject: Subject) -> Expansion | None:
+def _expansion(evaluator: Evaluator, subject: Subject) -> Expansion | None:
     """The partial fractions of a transform that is rational and has few enough poles to print."""
-    if len(analysis.model.states) > MOST_STATES_LISTED:
+    if len(evaluator.model.states) > MOST_STATES_LISTED:
         return None
-    model = analysis.applied.until_failure() if subject == Reliability() else analysis.applied
-    clocks = {arrow.clock for state in reachable_states(model) for arrow in model.arrows_from[state]}
+    model = evaluator.applied.until_failure() if subject == Reliability() else evaluator.applied
+    clocks = {
+        transition.clock for state in reachable_states(model) for transition in model.transitions_from[state]
+    }
     if not all(model.distributions[clock].phases for clock in clocks if clock):
         return None
     try:
-        transform = analysis.value(Transform(subject, s))
+        transform = evaluator.value(Transform(subject, s))
         if transform.has(Numeric, sympy.Integral) or in_s.pole_count(transform) > _MOST_POLES:
             return None
         return expand(transform)
@@ -124,9 +126,11 @@ def _expansion(analysis: Analysis, subject: Subject) -> Expansion | None:
         return None
 
 
-def _inverses(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+def _inverses(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
     writer = Writer()
-    availability, reliability = (_expansion(analysis, subject) for subject in (Availability(), Reliability()))
+    availability, reliability = (
+        _expansion(evaluator, subject) for subject in (Availability(), Reliability())
+    )
     if (
         availability
         and reliability
@@ -147,8 +151,8 @@ def _inverses(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterato
             worked=worked_facts(transform, expansion, writer, names) if is_worked else None,
             poles=pole_facts(expansion.modes, writer) if is_worked else None,
         )
-    if availability and len(analysis.model.states) <= _MOST_POLES:
-        found = {state: _expansion(analysis, Probability(state)) for state in analysis.model.states}
+    if availability and len(evaluator.model.states) <= _MOST_POLES:
+        found = {state: _expansion(evaluator, Probability(state)) for state in evaluator.model.states}
         if all(found.values()):
             functions = [
                 writer.inverse(AtTime(Probability(state), t), expansion)

@@ -13,7 +13,7 @@ from derive.derivations.inversion.forms import stated
 from derive.derivations.steps import Curve, Plot, Step, Table, step
 from derive.derivations.time_span import Span, span_of
 from derive.errors import DeriveWarning, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability, Reliability, Subject
 from derive.expressions.terms import AtTime, t
 from derive.expressions.unevaluated import decimal, meaning, ordered_sum
@@ -31,15 +31,15 @@ _MOST_POINTS = 2_000
 _Points = dict[Expr, list[float]]
 
 
-def curves(analysis: Analysis) -> Step:
+def curves(evaluator: Evaluator) -> Step:
     """One table and plot for A(t) and R(t) if their time scales are alike, and otherwise one for each."""
     spans: dict[Subject, Span] = {}
     reasons: dict[Subject, str] = {}
-    constants, are_same = [], _is_up_until_failure(analysis.applied)
+    constants, are_same = [], _is_up_until_failure(evaluator.applied)
     for subject in (Availability(), Reliability()):
         try:
-            if (span := span_of(analysis, Reliability() if are_same else subject)) is None:
-                constants.append(stated(AtTime(subject, t), analysis.value(subject)))
+            if (span := span_of(evaluator, Reliability() if are_same else subject)) is None:
+                constants.append(stated(AtTime(subject, t), evaluator.value(subject)))
             elif not (are_same and spans):
                 spans[subject] = span
         except UnsolvableError as error:
@@ -47,13 +47,13 @@ def curves(analysis: Analysis) -> Step:
     panels = []
     if shared := _shared(list(spans.values())):
         with contextlib.suppress(UnsolvableError):  # Each is then tried alone.
-            panel = _panel(analysis, list(spans), shared)
+            panel = _panel(evaluator, list(spans), shared)
             # Beside R(t), a tiny 1 - A(t) would lie on the axis.
             if panel["functions"] == [AtTime(subject, t) for subject in spans]:
                 panels, spans = [panel], {}
     for subject, span in spans.items():
         try:
-            panels.append(_panel(analysis, [subject], span))
+            panels.append(_panel(evaluator, [subject], span))
         except UnsolvableError as error:
             reasons[subject] = str(error)
     for subject, reason in reasons.items():
@@ -75,27 +75,29 @@ def _shared(spans: list[Span]) -> Span | None:
 def _is_up_until_failure(model: Model) -> bool:
     """Whether A(t) and R(t) are one function."""
     failed = set(model.failed)
-    is_final = all(arrow.target in failed for arrow in model.arrows if arrow.source in failed)
+    is_final = all(
+        transition.target in failed for transition in model.transitions if transition.source in failed
+    )
     return is_final and set(model.up) == set(model.states) - failed
 
 
-def _panel(analysis: Analysis, subjects: list[Subject], span: Span) -> dict[str, object]:
+def _panel(evaluator: Evaluator, subjects: list[Subject], span: Span) -> dict[str, object]:
     grid = [span.end * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
     sides = [_exact(beat) * (1 + side) for beat in span.beats for side in (-_BESIDE, _BESIDE)]
     times = grid + [time for time in sides if time < span.end]
     functions = [AtTime(subject, t) for subject in subjects]
-    points = _points(analysis, functions, times)
+    points = _points(evaluator, functions, times)
     if subjects[0] == Availability() and min(heights[0] for heights in points.values()) > 0.9999:
         # Six digits of A(t) would be all nines. But a gap lost in its error estimate would be printed as 0.
         gap = ordered_sum(1, -functions[0])
-        if any(rounded(value, _TABLE_DIGITS) != "0" for value in _values(analysis, gap, times)):
+        if any(rounded(value, _TABLE_DIGITS) != "0" for value in _values(evaluator, gap, times)):
             functions[0] = gap
-            points = _points(analysis, functions, times)
-    limit = span.is_partial and analysis.value(meaning(functions[0]).xreplace({t: sympy.oo}))
+            points = _points(evaluator, functions, times)
+    limit = span.is_partial and evaluator.value(meaning(functions[0]).xreplace({t: sympy.oo}))
     return {
         "functions": functions,
-        "values": _table(analysis, functions, span, grid[:: _CURVE_POINTS // _TABLE_ROWS]),
-        "plot": _plot(analysis, functions, points, span),
+        "values": _table(evaluator, functions, span, grid[:: _CURVE_POINTS // _TABLE_ROWS]),
+        "plot": _plot(evaluator, functions, points, span),
         "span": _figure(span.end),
         "average": _figure(limit) if span.is_partial else None,
         "has_cycles": bool(span.landmarks),
@@ -114,24 +116,24 @@ def _exact(time: float) -> Expr:
     return sympy.Rational(f"{time:.13g}") * (1 + _BESIDE / 100)
 
 
-def _values(analysis: Analysis, function: Expr, times: list[Expr]) -> list[Expr]:
+def _values(evaluator: Evaluator, function: Expr, times: list[Expr]) -> list[Expr]:
     if not isinstance(function, AtTime):
-        return [analysis.value(meaning(function).xreplace({t: time})) for time in times]
+        return [evaluator.value(meaning(function).xreplace({t: time})) for time in times]
     # Asked for alone, the value at 0 is exact.
-    first = [] if not times or times[0] else analysis.curve(function.args[0], times[:1])
-    return first + analysis.curve(function.args[0], times[len(first) :])
+    first = [] if not times or times[0] else evaluator.curve(function.args[0], times[:1])
+    return first + evaluator.curve(function.args[0], times[len(first) :])
 
 
-def _points(analysis: Analysis, functions: list[Expr], times: list[Expr]) -> _Points:
-    columns = [_values(analysis, function, times) for function in functions]
+def _points(evaluator: Evaluator, functions: list[Expr], times: list[Expr]) -> _Points:
+    columns = [_values(evaluator, function, times) for function in functions]
     return {time: list(map(as_float, row)) for time, *row in zip(times, *columns, strict=True)}
 
 
-def _table(analysis: Analysis, functions: list[Expr], span: Span, grid: list[Expr]) -> Table:
+def _table(evaluator: Evaluator, functions: list[Expr], span: Span, grid: list[Expr]) -> Table:
     """Equal steps would meet the cycles of a clock at arbitrary places, so those have rows at their ends."""
 
     def row(time: Expr) -> list[Expr]:
-        return [_figure(_values(analysis, function, [time])[0]) for function in functions]
+        return [_figure(_values(evaluator, function, [time])[0]) for function in functions]
 
     if not span.landmarks:
         return Table([t, *functions], [[_figure(time), *row(time)] for time in grid])
@@ -148,19 +150,19 @@ def _table(analysis: Analysis, functions: list[Expr], span: Span, grid: list[Exp
     return Table([t, *functions], rows)
 
 
-def _plot(analysis: Analysis, functions: list[Expr], points: _Points, span: Span) -> Plot:
+def _plot(evaluator: Evaluator, functions: list[Expr], points: _Points, span: Span) -> Plot:
     """Time is logarithmic where a second, much faster time scale would lie on the axis."""
     first, early = span.end / _CURVE_POINTS, {}
     if not span.landmarks:
         with contextlib.suppress(UnsolvableError):
             heights = [points[first * k][0] for k in range(_CURVE_POINTS + 1)]
-            early = _points(analysis, functions, _early_times(analysis, functions[0], first, heights))
+            early = _points(evaluator, functions, _early_times(evaluator, functions[0], first, heights))
     points = {time: row for time, row in (points | early).items() if time or not early}
     for _ in range(_HALVINGS):
         more = _at_bends(points, is_logarithmic=bool(early))
         if not more or len(points) + len(more) > _MOST_POINTS:
             break
-        points |= _points(analysis, functions, more)
+        points |= _points(evaluator, functions, more)
     times = sorted(points, key=float)
     lines = [
         Curve(function, list(map(float, times)), [points[time][k] for time in times])
@@ -192,7 +194,7 @@ def _at_bends(points: _Points, is_logarithmic: bool) -> list[Expr]:
     return [(times[k] + times[k + 1]) / 2 for k in sorted(intervals)]
 
 
-def _early_times(analysis: Analysis, function: Expr, first: Expr, heights: list[float]) -> list[Expr]:
+def _early_times(evaluator: Evaluator, function: Expr, first: Expr, heights: list[float]) -> list[Expr]:
     """Times before the `first`, from one at which little has happened. Empty unless they are needed."""
     extent, height = max(heights) - min(heights), heights[1]
     if not abs(height - heights[0]) > extent / 2 > 0:
@@ -200,5 +202,5 @@ def _early_times(analysis: Analysis, function: Expr, first: Expr, heights: list[
     times: list[Expr] = []
     while abs(height - heights[0]) > extent / 20 and len(times) < _MOST_EARLY_POINTS:
         times.insert(0, (times[0] if times else first) * sympy.Rational(3, 4))
-        height = as_float(_values(analysis, function, times[:1])[0])
+        height = as_float(_values(evaluator, function, times[:1])[0])
     return times

@@ -9,29 +9,29 @@ from derive.derivations.phase_type import in_phases
 from derive.derivations.regenerative.derivation import derive_regenerative
 from derive.derivations.steps import Abbreviations, Step, Style
 from derive.derivations.supplementary.derivation import derive_supplementary, suits
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.model.model import Model
 
 
-def derivation(model: Model | Analysis, method: str | None = None, style: Style = "paper") -> list[Step]:
+def derivation(model: Model | Evaluator, method: str | None = None, style: Style = "paper") -> list[Step]:
     """`method` is "supplementary", "regenerative", or None for the one that suits the model.
 
     Derivations from one analysis share its solutions.
     """
-    analysis = model if isinstance(model, Analysis) else Analysis(model)
-    names = Abbreviations(analysis.model)
-    body = list(_body(analysis, method, style, names))
-    return [opening(analysis.model), *body, *closing(analysis, style == "lesson", names)]
+    evaluator = model if isinstance(model, Evaluator) else Evaluator(model)
+    names = Abbreviations(evaluator.model)
+    body = list(_body(evaluator, method, style, names))
+    return [opening(evaluator.model), *body, *closing(evaluator, style == "lesson", names)]
 
 
-def _body(analysis: Analysis, method: str | None, style: Style, names: Abbreviations) -> Iterable[Step]:
-    model = analysis.model
+def _body(evaluator: Evaluator, method: str | None, style: Style, names: Abbreviations) -> Iterable[Step]:
+    model = evaluator.model
     # With constant rates no supplementary variable is needed, and that method is Kolmogorov's.
     if not model.clocks and method != "regenerative":
-        return derive_kolmogorov(analysis, style == "lesson", names)
+        return derive_kolmogorov(evaluator, style == "lesson", names)
     if phased := in_phases(model):
         introduction, staged = phased
-        return [introduction, *_body(Analysis(staged), method, style, names)]
+        return [introduction, *_body(Evaluator(staged), method, style, names)]
     if method == "supplementary" or (method is None and suits(model)):
         return derive_supplementary(model, style, names)
-    return derive_regenerative(analysis, style == "lesson", names)
+    return derive_regenerative(evaluator, style == "lesson", names)

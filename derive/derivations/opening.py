@@ -16,14 +16,14 @@ _MOST_ARROWS_DRAWN = 60
 
 def opening(model: Model) -> Step:
     is_listed = len(model.states) <= MOST_STATES_LISTED
-    is_drawn = len(model.states) <= _MOST_STATES_DRAWN and len(model.arrows) <= _MOST_ARROWS_DRAWN
+    is_drawn = len(model.states) <= _MOST_STATES_DRAWN and len(model.transitions) <= _MOST_ARROWS_DRAWN
     up, failed = set(model.up), set(model.failed)
     return step(
         "model/opening",
         sizes=[equation(name, value) for name, value in model.values.items() if name in model.sizes],
         counts={
             "states": len(model.states),
-            "arrows": len(model.arrows),
+            "arrows": len(model.transitions),
             "up": len(up),
             "failed": len(failed),
         },
@@ -63,13 +63,13 @@ def _state_table(model: Model) -> Table:
 def _described(name: str, measure: object) -> dict[str, object]:
     if not isinstance(measure, Reward):
         return {"name": Measure(name), "formula": equation(Measure(name), measure)}
-    is_weighted = any(weight != 1 for weight in [*measure.states.values(), *measure.jumps.values()])
+    is_weighted = any(weight != 1 for weight in [*measure.rates.values(), *measure.impulses.values()])
     return {
         "name": Measure(name),
         "formula": None,
-        "weighted": is_weighted or bool(measure.states and measure.jumps),
-        "states": list(measure.states),
-        "jumps": list(measure.jumps),
-        "rewards": list(measure.states.items()),
-        "bonuses": [(*jump, weight) for jump, weight in measure.jumps.items()],
+        "weighted": is_weighted or bool(measure.rates and measure.impulses),
+        "states": list(measure.rates),
+        "jumps": list(measure.impulses),
+        "rewards": list(measure.rates.items()),
+        "bonuses": [(*jump, weight) for jump, weight in measure.impulses.items()],
     }

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.rational.factoring import length
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.steps import Abbreviations, Equation, equation
 from derive.derivations.unfolding import Unfolding
 from derive.expressions.terms import Named, s
@@ -82,7 +82,7 @@ class Substitution:
         shown = [*self.factors.values(), *self.offsets.values(), self.last.constant, self.last.diagonal]
         return Unfolding(shown, self.parts, point)
 
-    def evaluated(self, point: Mapping[Expr, Expr] | None = None) -> dict[str, Ratio]:
+    def evaluated(self, point: Mapping[Expr, Expr] | None = None) -> dict[str, RationalFunction]:
         """The rational functions that the formulas as shown stand for, or `LimitError` if they are huge."""
         unfolding, root = self.unfolding(point or {}), self.last.constant / self.last.diagonal
         return {k: unfolding.value(self.offsets[k] + factor * root) for k, factor in self.factors.items()}

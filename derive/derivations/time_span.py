@@ -9,7 +9,7 @@ from sympy import Expr
 
 from derive.algebra.balls import as_float
 from derive.errors import LimitError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import MeanTimeToFailure, Reliability, Subject
 from derive.expressions.terms import AtTime
 
@@ -46,27 +46,27 @@ def _round_numbers(start: float) -> Iterator[Expr]:
         power += 1
 
 
-def _time_scales(analysis: Analysis) -> list[float]:
+def _time_scales(evaluator: Evaluator) -> list[float]:
     """The mean time that each arrow or clock takes."""
-    model = analysis.applied
-    rates = {arrow.weight for arrow in model.arrows if arrow.clock is None}
+    model = evaluator.applied
+    rates = {transition.weight for transition in model.transitions if transition.clock is None}
     means = [as_float(law.mean) for law in model.distributions.values()] + [1 / as_float(r) for r in rates]
     return [mean for mean in means if 0 < mean < math.inf] or [1.0]
 
 
-def span_of(analysis: Analysis, subject: Subject) -> Span | None:
+def span_of(evaluator: Evaluator, subject: Subject) -> Span | None:
     """A round time by which a subject has all but reached its limit, or else has shown its first cycles.
 
     None if it never leaves the limit.
     """
-    if subject == Reliability() or not analysis.model.clocks:
-        return _settling(analysis, subject)  # Reliability only falls, so it hides nothing between points.
+    if subject == Reliability() or not evaluator.model.clocks:
+        return _settling(evaluator, subject)  # Reliability only falls, so it hides nothing between points.
     from derive.solvers.mrgp.solver import rhythm  # Slow to import, and Markov models do without it.
 
-    beats, cycle, lasts = rhythm(analysis.solver)
+    beats, cycle, lasts = rhythm(evaluator.solver)
     times = [beat.time for beat in beats]
     if not lasts:
-        span = _settling(analysis, subject)
+        span = _settling(evaluator, subject)
         return span and span._replace(beats=times)
     end = round_up(_CYCLES_SHOWN * cycle)
     if len(times) > _MOST_TEETH and end > times[_MOST_TEETH]:
@@ -76,21 +76,21 @@ def span_of(analysis: Analysis, subject: Subject) -> Span | None:
     return Span(end, True, times, usual[:: -math.ceil(len(usual) / 4) or 1][::-1])
 
 
-def _settling(analysis: Analysis, subject: Subject) -> Span | None:
-    if subject == Reliability() and 0 < (mean := as_float(analysis.value(MeanTimeToFailure()))) < math.inf:
+def _settling(evaluator: Evaluator, subject: Subject) -> Span | None:
+    if subject == Reliability() and 0 < (mean := as_float(evaluator.value(MeanTimeToFailure()))) < math.inf:
         # A life that varies less than an exponential one may be over well before the usual span.
         span, shorter = round_up(2.5 * mean), round_up(1.2 * mean)
-        is_over = shorter < span and as_float(analysis.curve(subject, [shorter])[0]) <= _SETTLED
+        is_over = shorter < span and as_float(evaluator.curve(subject, [shorter])[0]) <= _SETTLED
         return Span(shorter if is_over else span)
     # Near 1, a float cannot tell a function from its limit.
-    function: Expr = 1 - subject if as_float(analysis.value(subject)) > 1 - _LEAST_GAP else subject
-    scales, limit = _time_scales(analysis), as_float(analysis.value(function))
+    function: Expr = 1 - subject if as_float(evaluator.value(subject)) > 1 - _LEAST_GAP else subject
+    scales, limit = _time_scales(evaluator), as_float(evaluator.value(function))
 
     def distance_at(time: Expr) -> float:
-        return abs(as_float(analysis.value(function.xreplace({subject: AtTime(subject, time)}))) - limit)
+        return abs(as_float(evaluator.value(function.xreplace({subject: AtTime(subject, time)}))) - limit)
 
     # A model with deterministic clocks may cycle for ever, so the search has an end.
-    longest = 20 * max(scales) * (1 if analysis.model.clocks else 10**15)
+    longest = 20 * max(scales) * (1 if evaluator.model.clocks else 10**15)
     farthest = distance_at(sympy.S.Zero)
     settled: list[Expr] = []
     reached = None
@@ -107,5 +107,5 @@ def _settling(analysis: Analysis, subject: Subject) -> Span | None:
             break
     if farthest == 0:
         # With fixed delays, a function may leave its limit only between the probes.
-        return Span(round_up(max(scales))) if analysis.model.clocks else None
+        return Span(round_up(max(scales))) if evaluator.model.clocks else None
     return Span(settled[0]) if settled else Span(reached, is_partial=True)

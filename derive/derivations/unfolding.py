@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import sympy
 from sympy import Expr
 
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.errors import LimitError
 from derive.expressions.terms import s
 
@@ -32,13 +32,13 @@ class Unfolding:
         self._definitions, self._pairs_left = definitions, _MOST_TERM_PAIRS
         self._known = {generator: self._field.ratio(value) for generator, value in point.items()}
 
-    def value(self, formula: Expr) -> Ratio:
+    def value(self, formula: Expr) -> RationalFunction:
         """Raises `LimitError` once all the values asked for have taken too much work."""
         if formula not in self._known:
             self._known[formula] = self._computed(formula)
         return self._known[formula]
 
-    def _computed(self, formula: Expr) -> Ratio:
+    def _computed(self, formula: Expr) -> RationalFunction:
         if formula in self._definitions:
             return self.value(self._definitions[formula])
         if formula.is_Pow and formula.exp.is_Integer:

@@ -10,29 +10,29 @@ from sympy import Expr
 from derive.algebra.rational.factoring import shortened
 from derive.algebra.rational.function import unpack
 from derive.errors import UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.names import name_key
 from derive.expressions.quantities import Quantity, StateProbability, Subject
 from derive.expressions.supplementary import through_densities
 from derive.expressions.terms import Member, Term, Transform
 from derive.model.model import Model, Reward
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.solver import Solver
-from derive.solvers.supplementary.families import family_scheme
+from derive.solvers.supplementary.families import family_process
 from derive.solvers.supplementary.solver import SupplementarySolver
 
 
 def family_value(model: Model, term: Expr) -> Expr | None:
     """A long-run value, a transform or MTTF for a symbolic size. None if there is no such formula."""
     subject = term.args[0] if isinstance(term, Transform) else term
-    scheme = family_scheme(model) if isinstance(subject, Quantity) else None
-    if scheme is None or _singles_out_a_member(model, scheme):
+    process = family_process(model) if isinstance(subject, Quantity) else None
+    if process is None or _singles_out_a_member(model, process):
         return None
-    analysis = _ForAnySize(
-        replace(scheme.model, values=model.values, distributions=model.distributions), scheme
+    evaluator = _ForAnySize(
+        replace(process.model, values=model.values, distributions=model.distributions), process
     )
     try:
-        value = unpack(shortened(analysis.value(term)))
+        value = unpack(shortened(evaluator.value(term)))
     except (UnsolvableError, ZeroDivisionError):
         return None
     return through_densities(value.replace(_is_marked, _marked_member))
@@ -53,10 +53,10 @@ def _marked_member(total: sympy.Sum) -> Expr:
     return total.function.xreplace({mark: sympy.S.One, total.limits[0][0]: mark.args[0]})
 
 
-class _ForAnySize(Analysis):
-    def __init__(self, model: Model, scheme: Scheme) -> None:
+class _ForAnySize(Evaluator):
+    def __init__(self, model: Model, process: RegenerativeProcess) -> None:
         super().__init__(model)
-        self.spokes = scheme.spokes
+        self.spokes = process.spokes
 
     @cached_property
     def solver(self) -> Solver:
@@ -74,10 +74,14 @@ class _ForAnySize(Analysis):
         return super().reward(subject)
 
 
-def _singles_out_a_member(model: Model, scheme: Scheme) -> bool:
+def _singles_out_a_member(model: Model, process: RegenerativeProcess) -> bool:
     """Whether the size, or a parameter or clock of one member, has a value."""
-    stems = {member.part(0) for arrow in scheme.model.arrows for member in arrow.weight.atoms(Member)}
-    stems.update(clock.partition("{")[0] for clock in scheme.model.clocks if "{" in clock)
+    stems = {
+        member.part(0)
+        for transition in process.model.transitions
+        for member in transition.weight.atoms(Member)
+    }
+    stems.update(clock.partition("{")[0] for clock in process.model.clocks if "{" in clock)
     given = {name_key(str(name)) for name in (*model.values, *model.distributions)}
     numbers = {number for name in given for number in re.findall(r"\d+$", name)}
     members = {name_key(stem + number) for stem in stems for number in numbers}

@@ -16,7 +16,7 @@ from derive.algebra.metering import metered
 from derive.algebra.rational.function import pack
 from derive.errors import InputError, UnsolvableError
 from derive.evaluation.function import Function
-from derive.evaluation.laplace_carson import averaged, is_linear_in_time
+from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
 from derive.evaluation.measures import with_time
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, SolvedModel
 from derive.evaluation.substitution import with_values
@@ -41,7 +41,7 @@ def derivative(function: Function, point: Expr) -> Expr:
     try:
         if has_number and variable == t and not solved.model.clocks and is_linear_in_time(formula):
             # Multiplying the transform by s is faster than sympy's diff.
-            transform = averaged(Diff(formula, t), solved.model.initial) / s
+            transform = laplace_carson(Diff(formula, t), solved.model.initial) / s
             return solved.value(InverseTransform(transform, point), at)
         closed = function.closed_form()
         with metered(SHARE_OF_CALCULUS):

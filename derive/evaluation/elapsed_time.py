@@ -17,20 +17,23 @@ from derive.expressions.supplementary import MissionTransfer, Transfer
 from derive.expressions.terms import s
 from derive.model.model import Reward
 from derive.solvers.mrgp.integrals import Piece
-from derive.solvers.mrgp.kernel import Period
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 
-class Ages:
+class ElapsedTimeDensities:
     def __init__(self, solved: SolvedModel) -> None:
         self._solved = solved
 
     @cached_property
-    def _periods(self) -> dict[bool, dict[str, Period]]:
+    def _periods(self) -> dict[bool, dict[str, RegenerationInterval]]:
         """The periods of the model, and under True those with its failed states absorbing."""
-        whole = Scheme(self._solved.applied)
+        whole = RegenerativeProcess(self._solved.applied)
         schemes = {False: whole, True: whole.until_failure()}
-        return {key: {entry: Period(one, entry) for entry in one.entries} for key, one in schemes.items()}
+        return {
+            key: {entry: RegenerationInterval(one, entry) for entry in one.entries}
+            for key, one in schemes.items()
+        }
 
     def written_out(self, term: Expr) -> Expr:
         """An `ElapsedTransform` or a `Transfer`, in exponentials and survival functions."""
@@ -38,7 +41,7 @@ class Ages:
             period = self._periods[isinstance(term, MissionTransfer)].get(term.part(0))
             if period is None:
                 raise UnsolvableError(f"{term} is not defined: state {term.part(0)} is not regenerative")
-            return _function(period, period.transfers.pieces.get(term.part(1), []), term.args[2])
+            return _function(period, period.subordinated.pieces.get(term.part(1), []), term.args[2])
         subject, age, point = term.args
         is_mission, point = isinstance(subject, MissionProbability), self._solved.value(point)
         parts = (
@@ -48,15 +51,19 @@ class Ages:
         )
         return sympy.Add(*parts) * sympy.exp(-point * age)
 
-    def _regenerations(self, period: Period, is_mission: bool, point: Expr) -> Expr:
+    def _regenerations(self, period: RegenerationInterval, is_mission: bool, point: Expr) -> Expr:
         """The transform of the rate at which a period starts."""
-        scheme, entry = period.scheme, period.entry
-        entering = [arrow for arrow in scheme.arrows_into[entry] if scheme.regenerates(arrow)]
-        fired = {arrow.source for arrow in entering if arrow.clock}
+        process, entry = period.process, period.entry
+        entering = [
+            transition for transition in process.transitions_into[entry] if process.regenerates(transition)
+        ]
+        fired = {transition.source for transition in entering if transition.clock}
         rates: Counter[str] = Counter()
-        for arrow in (a for a in scheme.model.arrows if a.target == entry and not a.clock):
+        for transition in (a for a in process.model.transitions if a.target == entry and not a.clock):
             # A count of jumps takes in the parallel arrows at constant rates as well.
-            rates[arrow.source] += arrow.weight * ((arrow in entering) - (arrow.source in fired))
+            rates[transition.source] += transition.weight * (
+                (transition in entering) - (transition.source in fired)
+            )
         reward = Reward(
             {i: rate for i, rate in rates.items() if rate != 0}, {(i, entry): S.One for i in fired}
         )
@@ -66,9 +73,9 @@ class Ages:
             if point.free_symbols
             else solver.transform(reward, point)
         )
-        return scheme.model.initial.get(entry, S.Zero) + flow
+        return process.model.initial.get(entry, S.Zero) + flow
 
 
-def _function(period: Period, pieces: list[Piece], age: Expr) -> Expr:
-    x = period.scheme.age
+def _function(period: RegenerationInterval, pieces: list[Piece], age: Expr) -> Expr:
+    x = period.process.age
     return period.without_transfers(period.function(pieces)).subs(x, age)

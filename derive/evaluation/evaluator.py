@@ -45,13 +45,13 @@ from derive.model.model import Model, Reward
 from derive.solvers.solver import Solver
 
 if TYPE_CHECKING:
-    from derive.evaluation.elapsed_time import Ages
+    from derive.evaluation.elapsed_time import ElapsedTimeDensities
     from derive.solvers.mrgp.kernel_terms import ClockTerms
 
 _STEPS_PER_SUMMAND = 20_000  # about 0.3 ms of sympy's arithmetic
 
 
-class Analysis(SolvedModel):
+class Evaluator(SolvedModel):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._known: dict[Expr, Expr] = {}
@@ -74,7 +74,7 @@ class Analysis(SolvedModel):
         subjects = [term.args[0] for term in subjects_in_time(function)]
         for subject in subjects:
             wanted = [time for time in times if AtTime(subject, time) not in self._known]
-            values = self.solver_of(subject).in_time(self.reward(subject), wanted) if wanted else []
+            values = self.solver_of(subject).transient(self.reward(subject), wanted) if wanted else []
             self._known.update(zip((AtTime(subject, time) for time in wanted), values, strict=True))
 
         def at(time: Expr) -> Expr:
@@ -113,8 +113,8 @@ class Analysis(SolvedModel):
         jumps: dict[tuple[str, str], Expr] = {}
         for subject, weight in zip(subjects, linear[1].values(), strict=True):
             part = self.reward(subject)
-            states.update({state: states[state] + weight * w for state, w in part.states.items()})
-            jumps.update({jump: jumps.get(jump, 0) + weight * w for jump, w in part.jumps.items()})
+            states.update({state: states[state] + weight * w for state, w in part.rates.items()})
+            jumps.update({jump: jumps.get(jump, 0) + weight * w for jump, w in part.impulses.items()})
         whole = Reward({state: weight for state, weight in states.items() if weight != 0}, jumps)
         return self._in_time(solvers.pop(), whole, moment, is_total)
 
@@ -171,7 +171,7 @@ class Analysis(SolvedModel):
         body = self._with_members_named(body.xreplace({variable: x}), at)
         body = body.replace(
             lambda part: isinstance(part, ElapsedTransform | Transfer),
-            lambda part: self._ages.written_out(part.xreplace(at)),
+            lambda part: self._densities.written_out(part.xreplace(at)),
         )
         value = integral(Function(self, body, x, at), first, last)
         return value if variable in value.free_symbols or not value.has(x) else value.xreplace({x: variable})
@@ -180,7 +180,7 @@ class Analysis(SolvedModel):
         """A formula with the name of each member of a family whose index is known."""
         if not formula.has(Member):
             return formula
-        names, found = self.model.vocabulary, {}
+        names, found = self.model.symbol_table, {}
         for member in formula.atoms(Member):
             stem, index = member.part(0), member.part(1).xreplace({**self.values, **at})
             name = f"{stem.rstrip('_')}_{index}" if stem else str(index)
@@ -196,7 +196,7 @@ class Analysis(SolvedModel):
         if not isinstance(term, Term):
             return self.value(term)
         if isinstance(term, Subject):
-            return self.solver_of(term).long_run(self.reward(term))
+            return self.solver_of(term).steady_state(self.reward(term))
         if isinstance(term, Quantity):
             return self.value(term.definition())
         if isinstance(term, AtTime | Total | Transform) and isinstance(subject := term.args[0], Subject):
@@ -207,7 +207,7 @@ class Analysis(SolvedModel):
         if isinstance(term, ElapsedDensity) and term.args[2] == 0 and term.args[1] != 0:
             return sympy.S.Zero
         if isinstance(term, ElapsedTransform | Transfer):
-            return self.value(self._ages.written_out(term))
+            return self.value(self._densities.written_out(term))
         return self._clock_terms.value(term.xreplace(self.values))
 
     @cached_property
@@ -217,10 +217,10 @@ class Analysis(SolvedModel):
         return ClockTerms(self.applied)
 
     @cached_property
-    def _ages(self) -> "Ages":
-        from derive.evaluation.elapsed_time import Ages  # Likewise.
+    def _densities(self) -> "ElapsedTimeDensities":
+        from derive.evaluation.elapsed_time import ElapsedTimeDensities  # Likewise.
 
-        return Ages(self)
+        return ElapsedTimeDensities(self)
 
     def _time(self, moment: Expr) -> Expr:
         time = shortened(self.value(moment))
@@ -233,15 +233,15 @@ class Analysis(SolvedModel):
     def _in_time(self, solver: Solver, reward: Reward, moment: Expr, accumulated: bool = False) -> Expr:
         time = self._time(moment)
         if time == sympy.oo:
-            return solver.lifetime(reward) if accumulated else solver.long_run(reward)
+            return solver.total_reward(reward) if accumulated else solver.steady_state(reward)
         if time.free_symbols:
-            return solver.in_time(reward, [t], accumulated)[0].xreplace({t: time})
-        return solver.in_time(reward, [time], accumulated)[0]
+            return solver.transient(reward, [t], accumulated)[0].xreplace({t: time})
+        return solver.transient(reward, [time], accumulated)[0]
 
 
 def _transform(solver: Solver, reward: Reward, point: Expr) -> Expr:
     if point == 0:
-        return solver.lifetime(reward)
+        return solver.total_reward(reward)
     if point == s or (not point.free_symbols and point.is_positive):
         return solver.transform(reward, point)
     return solver.transform(reward).xreplace({s: point})

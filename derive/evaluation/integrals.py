@@ -8,7 +8,7 @@ from sympy import Expr, Integral, S, Symbol
 from derive.algebra.balls import Numeric, is_number, sign_of
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import evident_sign
-from derive.algebra.rational.function import Packed, Ratio
+from derive.algebra.rational.function import Packed, RationalFunction
 from derive.errors import UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, Point, SolvedModel
@@ -51,7 +51,7 @@ def _is_negative(value: Expr) -> bool:
     """Whether a value is negative, with every symbol taken to be positive."""
     if value.is_infinite:
         return value.is_extended_negative
-    return (sign_of(value) if is_number(value) else evident_sign(Ratio.of(value))) == -1
+    return (sign_of(value) if is_number(value) else evident_sign(RationalFunction.of(value))) == -1
 
 
 def _has_transform(piece: Piece, solved: SolvedModel, x: Symbol, at: Point) -> bool:

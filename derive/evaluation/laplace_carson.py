@@ -35,7 +35,7 @@ def _is_linear(formula: Expr) -> bool:
     return (formula.is_Add or (formula.is_Mul and len(varying) == 1)) and all(map(_is_linear, varying))
 
 
-def averaged(formula: Expr, initial: Mapping[str, Expr]) -> Expr:
+def laplace_carson(formula: Expr, initial: Mapping[str, Expr]) -> Expr:
     """The average of a formula that `is_linear_in_time`, over an exponential time of rate s."""
     if t not in formula.free_symbols:
         return formula
@@ -51,9 +51,9 @@ def averaged(formula: Expr, initial: Mapping[str, Expr]) -> Expr:
         function = formula.args[0]
         start = function.xreplace(dict.fromkeys(function.atoms(ElapsedDensity), S.Zero))
         at_zero = sympy.Limit(start, t, 0) if start.has(Diff) else start.xreplace({t: S.Zero})
-        return s * (averaged(function, initial) - at_zero)
+        return s * (laplace_carson(function, initial) - at_zero)
     if not _is_linear(formula):
         raise UnsolvableError(f"{formula} is not linear in the functions of t")
     return formula.func(
-        *(averaged(part, initial) if isinstance(part, Expr) else part for part in formula.args)
+        *(laplace_carson(part, initial) if isinstance(part, Expr) else part for part in formula.args)
     )

@@ -15,7 +15,7 @@ from derive.algebra import budget
 from derive.algebra.balls import Numeric, enclose, is_negligible, is_number, precision, sign_of
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import evident_sign
-from derive.algebra.rational.function import Ratio, pack
+from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import LimitError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS
@@ -119,7 +119,7 @@ def _is_zero(value: Expr) -> bool:
 def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr], Expr]) -> Expr:
     """The quotient of the leading Taylor coefficients of numerator and denominator: l'Hôpital's rule."""
     h = sympy.Dummy("h")
-    ratio = Ratio.of(
+    ratio = RationalFunction.of(
         sympy.sympify(formula.xreplace({x: sympy.sign(point) / h if point.is_infinite else point + h}))
     )
     try:
@@ -128,7 +128,7 @@ def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr],
     except ZeroDivisionError:
         raise UnsolvableError("the denominator decays too") from None
     one = ratio.field.context.constant(1)
-    above, below = (Ratio(ratio.field, part, one) for part in (ratio.numerator, ratio.denominator))
+    above, below = (RationalFunction(ratio.field, part, one) for part in (ratio.numerator, ratio.denominator))
     pole, divisor = _leading_term(below, h, _HIGHEST_ORDER, worked_out)
     if divisor == 0:
         raise UnsolvableError("the denominator vanishes")
@@ -136,7 +136,7 @@ def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr],
     value = pack(coefficient / divisor)
     if order == pole:
         return value
-    sign = sign_of(value) if is_number(value) else evident_sign(Ratio.of(value))
+    sign = sign_of(value) if is_number(value) else evident_sign(RationalFunction.of(value))
     if (pole - order) % 2 and point != 0 and not point.is_infinite:
         raise NoLimitError(
             f"there is no limit at {x} = {point}: the formula has a pole, and changes its sign"
@@ -149,7 +149,7 @@ def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr],
 def _decays(generator: Expr, h: Expr) -> bool:
     if not isinstance(generator, sympy.exp) or not generator.has(h):
         return False
-    rate = Ratio.of(-generator.args[0] * h)
+    rate = RationalFunction.of(-generator.args[0] * h)
     if any(part.has(h) for part in rate.generators):
         return False
     return (sign_of(rate.packed()) if is_number(rate.packed()) else evident_sign(rate)) == 1
@@ -163,7 +163,7 @@ def _is_smooth(formula: Expr, h: Expr) -> bool:
 
 
 def _leading_term(
-    polynomial: Ratio, h: Expr, highest: int, worked_out: Callable[[Expr], Expr]
+    polynomial: RationalFunction, h: Expr, highest: int, worked_out: Callable[[Expr], Expr]
 ) -> tuple[int, Expr]:
     """The order and the coefficient of the first Taylor term that is not zero, or else of the highest."""
     for order in range(highest + 1):
@@ -176,7 +176,7 @@ def _leading_term(
             raise UnsolvableError("the formula has no Taylor series at that point") from None
         if not _is_zero(coefficient):
             return order, coefficient
-        polynomial = Ratio.of(polynomial.packed().diff(h) / (order + 1))
+        polynomial = RationalFunction.of(polynomial.packed().diff(h) / (order + 1))
     return highest, S.Zero
 
 

@@ -54,7 +54,10 @@ def _time_scales(function: Function) -> tuple[list[float], list[float]]:
     """The model's mean times, and the times at which its distributions start or end."""
     model = function.solved.applied
     laws = model.distributions.values()
-    means = [*(1 / arrow.weight for arrow in model.arrows if not arrow.clock), *(law.mean for law in laws)]
+    means = [
+        *(1 / transition.weight for transition in model.transitions if not transition.clock),
+        *(law.mean for law in laws),
+    ]
     ends = [end for law in laws for end in law.support]
     return [1, *map(as_float, filter(is_number, set(means)))], list(map(as_float, filter(is_number, ends)))
 

@@ -24,7 +24,7 @@ from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import shortened
 from derive.algebra.rational.function import Field, Packed, pack, unpack
 from derive.errors import InputError, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.plain import plain
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Quantity
 from derive.expressions.terms import opaque_parts, t
@@ -119,7 +119,7 @@ def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str,
     for quantity in quantities:
         try:
             is_read = isinstance(quantity, Expr)
-            formula: Expr = quantity if is_read else parse_formula(str(quantity), model.vocabulary)
+            formula: Expr = quantity if is_read else parse_formula(str(quantity), model.symbol_table)
             if model.why_no_up and any(quantity.needs_up_states for quantity in formula.atoms(Quantity)):
                 raise InputError(model.why_no_up)
             formulas[str(quantity)] = formula
@@ -130,20 +130,20 @@ def read_quantities(model: Model, quantities: Iterable[str | Expr]) -> dict[str,
     return formulas
 
 
-def answer(analysis: Analysis, formula: Expr, keep_families: bool = False) -> Result:
+def answer(evaluator: Evaluator, formula: Expr, keep_families: bool = False) -> Result:
     """The value of a formula over a model's quantities. `keep_families` leaves n symbolic if it can."""
     try:
         with (
-            budget.bounded(lambda: Field(analysis.applied.parameters).advice(len(analysis.model.states))),
-            metered() if _needs_sympy(analysis.applied) else nullcontext(),
+            budget.bounded(lambda: Field(evaluator.applied.parameters).advice(len(evaluator.model.states))),
+            metered() if _needs_sympy(evaluator.applied) else nullcontext(),
         ):
-            value = _for_any_size(analysis, formula) if keep_families else None
-            value = _in_lowest_terms(formula, analysis.value(formula) if value is None else value)
+            value = _for_any_size(evaluator, formula) if keep_families else None
+            value = _in_lowest_terms(formula, evaluator.value(formula) if value is None else value)
     except NoClosedFormError as error:
         return Result(None, str(error))
-    is_estimate = analysis.notes and any(map(_is_estimate, _numeric_leaves(value)))
-    names = frozenset(parameter.name for parameter in analysis.model.parameters)
-    return Result(value, " ".join(analysis.notes) if is_estimate else "", names)
+    is_estimate = evaluator.notes and any(map(_is_estimate, _numeric_leaves(value)))
+    names = frozenset(parameter.name for parameter in evaluator.model.parameters)
+    return Result(value, " ".join(evaluator.notes) if is_estimate else "", names)
 
 
 def _needs_sympy(model: Model) -> bool:
@@ -151,8 +151,10 @@ def _needs_sympy(model: Model) -> bool:
     if not model.clocks:
         return False
     numbers = [argument for law in model.distributions.values() for argument in law.arguments]
-    is_general = any(arrow.clock and arrow.clock not in model.distributions for arrow in model.arrows)
-    return is_general or any(x.free_symbols for x in {*numbers, *(a.weight for a in model.arrows)})
+    is_general = any(
+        transition.clock and transition.clock not in model.distributions for transition in model.transitions
+    )
+    return is_general or any(x.free_symbols for x in {*numbers, *(a.weight for a in model.transitions)})
 
 
 def _in_lowest_terms(formula: Expr, value: Expr) -> Expr:
@@ -168,12 +170,12 @@ def _is_estimate(leaf: Expr) -> bool:
     return ball.rel_accuracy_bits() < 80 and not is_negligible(ball)
 
 
-def _for_any_size(analysis: Analysis, formula: Expr) -> Expr | None:
-    model = analysis.model
+def _for_any_size(evaluator: Evaluator, formula: Expr) -> Expr | None:
+    model = evaluator.model
     if not any(family.last.free_symbols - set(model.values) for family in model.families):
         return None
     from derive.evaluation.any_size import family_value
 
-    formula = analysis.spelt_out(meaning(formula))
+    formula = evaluator.spelt_out(meaning(formula))
     values = {part: family_value(model, part) for part in opaque_parts(formula)}
     return None if None in values.values() else formula.xreplace({**model.values, **values})

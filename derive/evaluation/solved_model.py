@@ -57,7 +57,7 @@ class SolvedModel(ABC):
     def mission_solver(self) -> Solver:
         """The solver of the model with its failed states absorbing."""
         mission = self.applied.until_failure()
-        return self.solver if mission.arrows == self.applied.arrows else _solver_for(mission)
+        return self.solver if mission.transitions == self.applied.transitions else _solver_for(mission)
 
     def solver_of(self, subject: Subject) -> Solver:
         return self.mission_solver if subject.ends_at_failure else self.solver
@@ -68,7 +68,7 @@ class SolvedModel(ABC):
         if isinstance(subject, Measure):
             if isinstance(found := model.measures.get(subject.part(0)), Reward):
                 return found
-        elif (rates := subject.rate_rewards(model)).keys() <= model.arrows_from.keys():
+        elif (rates := subject.rate_rewards(model)).keys() <= model.transitions_from.keys():
             return Reward(rates, subject.impulse_rewards(model))
         raise InputError(f"the model has no {subject}")
 
@@ -87,7 +87,10 @@ class SolvedModel(ABC):
         delays = {c for c, law in self.applied.distributions.items() if law.support[0] == law.support[1]}
         kinds = {subject.ends_at_failure for subject in formula.atoms(Subject)} if delays else ()
         return any(
-            all(any(arrow.clock in delays for arrow in model.arrows_from[state]) for state in members)
+            all(
+                any(transition.clock in delays for transition in model.transitions_from[state])
+                for state in members
+            )
             for model in (self.applied.until_failure() if ends else self.applied for ends in kinds)
             for members in closed_classes(model)
         )

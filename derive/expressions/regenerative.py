@@ -23,13 +23,13 @@ class KernelTerm(Term):
         return "; ".join(", ".join(part) for part in (self.states[:2], self.states[2:]) if part)
 
 
-class StepDensity(KernelTerm):
+class KernelDensity(KernelTerm):
     """q_ij(t): the density with which the next regeneration comes at that time, and in j."""
 
     plain_name = "q"
 
 
-class StepTransform(KernelTerm):
+class KernelTransform(KernelTerm):
     """q_ij*(s): its Laplace transform."""
 
     plain_name = "q_star"
@@ -38,8 +38,8 @@ class StepTransform(KernelTerm):
         return replace(super().glyph(), star=True)
 
 
-class StepMoment(KernelTerm):
-    """`StepMoment(i, j, *via)` is m_ij, the integral of t q_ij(t)."""
+class KernelMoment(KernelTerm):
+    """`KernelMoment(i, j, *via)` is m_ij, the integral of t q_ij(t)."""
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -236,8 +236,8 @@ class Hazard(ClockTerm):
         return Glyph("r", (_name_as_math(self.clock),), self.args[1:])
 
 
-class StepProbability(Term):
-    """`StepProbability(i, j, *via)`: that j is the next regenerative state after i.
+class EmbeddedProbability(Term):
+    """`EmbeddedProbability(i, j, *via)`: that j is the next regenerative state after i.
 
     With `via`, only the passages that pass those non-regenerative states count.
     """
@@ -251,8 +251,8 @@ class StepProbability(Term):
         return f"p[{self._listed(printer, self.args[:2])}{via}]"
 
 
-class StepMean(Term):
-    """`StepMean(i)`: the mean time from regenerative state i to the next one."""
+class MeanSojourn(Term):
+    """`MeanSojourn(i)`: the mean time from regenerative state i to the next one."""
 
     def glyph(self) -> Glyph:
         return Glyph("m", (self.part(0),))

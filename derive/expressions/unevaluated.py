@@ -13,12 +13,12 @@ from sympy import Expr
 from derive.expressions.terms import Term
 
 
-class Form(Term):
+class Unevaluated(Term):
     def meaning(self, *parts: Any) -> Expr:
         raise NotImplementedError
 
 
-class OrderedSum(Form):
+class OrderedSum(Unevaluated):
     """Terms in the order given. It is bracketed wherever it is a part of a sum or a product."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -28,7 +28,7 @@ class OrderedSum(Form):
         return "(" + " + ".join(map(printer._print, self.args)).replace("+ -", "- ") + ")"
 
 
-class OrderedProduct(Form):
+class OrderedProduct(Unevaluated):
     """Factors in the order given. A negative number at the front is the product's sign."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -38,7 +38,7 @@ class OrderedProduct(Form):
         return "(" + "*".join(printer.parenthesize(part, 50, strict=True) for part in self.args) + ")"
 
 
-class Quotient(Form):
+class Quotient(Unevaluated):
     """`Quotient(numerator, denominator)`: one fraction bar, with nothing cancelled."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -48,7 +48,7 @@ class Quotient(Form):
         return "(" + "/".join(printer.parenthesize(part, 50) for part in self.args) + ")"
 
 
-class Decimal(Form):
+class Decimal(Unevaluated):
     """`Decimal("0.0509")` or `Decimal("1.50e-7")`: a number with the digits as printed, and no sign."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -58,7 +58,7 @@ class Decimal(Form):
         return self.part(0)
 
 
-class Marked(Form):
+class Marked(Unevaluated):
     """`Marked(part)`: a part of a formula that is framed, to draw the eye to it."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -68,7 +68,7 @@ class Marked(Form):
         return printer.parenthesize(self.args[0], 100)
 
 
-class Evaluated(Form):
+class Evaluated(Unevaluated):
     """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` below."""
 
     def meaning(self, *parts: Any) -> Expr:
@@ -81,7 +81,9 @@ class Evaluated(Form):
 
 def meaning(expression: Expr) -> Expr:
     """The ordinary sympy expression that a formula with forms in it stands for."""
-    return expression.replace(lambda part: isinstance(part, Form), lambda form: form.meaning(*form.args))
+    return expression.replace(
+        lambda part: isinstance(part, Unevaluated), lambda form: form.meaning(*form.args)
+    )
 
 
 def ordered_sum(*terms: Any) -> Expr:

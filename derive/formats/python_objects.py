@@ -24,7 +24,7 @@ from derive.model.kolmogorov_equations import Balance, read_balance
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.model.values import constant_rate, read_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 
 def from_arrows(arrows: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
@@ -58,9 +58,9 @@ def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **k
         or len(states) != len(rows)
     ):
         raise InputError("the generator must be a square matrix, with one row for each of the states")
-    vocabulary = Vocabulary(_symbols([rows, keys]), open=True, quantities=False)
+    symbol_table = SymbolTable(_symbols([rows, keys]), open=True, quantities=False)
     rates = [
-        {j: constant_rate(read_formula(x, vocabulary)) for j, x in enumerate(row) if x != 0} for row in rows
+        {j: constant_rate(read_formula(x, symbol_table)) for j, x in enumerate(row) if x != 0} for row in rows
     ]
     _check_rows(rates, states, [any(isinstance(x, float | sympy.Float) for x in row) for row in rows])
     arrows = [

@@ -12,7 +12,7 @@ from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.model.validation import check_values
 from derive.model.values import Values, read_name
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 
 def assign(model: Model, settings: Mapping[Any, object]) -> Model:
@@ -24,9 +24,9 @@ def assign(model: Model, settings: Mapping[Any, object]) -> Model:
     if resized and model.rebuild:
         model = _with_values_of(model, model.rebuild(resized), resized)
     problems = Problems()
-    vocabulary = _vocabulary(model)
+    symbol_table = _vocabulary(model)
     entries = [(name, value, None) for name, value in settings.items()]
-    given = Values.read(entries, model.clocks, vocabulary, problems)
+    given = Values.read(entries, model.clocks, symbol_table, problems)
     values = Values.of(model) | given
     refuse_unknown(given.formulas, values.reached_from(model.parameters), model, problems)
     assigned = values.given_to(model, problems)
@@ -41,8 +41,8 @@ def assign(model: Model, settings: Mapping[Any, object]) -> Model:
 
 def unassign(model: Model, symbols: Iterable[Symbol | str]) -> Model:
     """The model with these parameters symbolic, or these clocks general. Values written in them follow."""
-    values, vocabulary = Values.of(model), _vocabulary(model)
-    for symbol in (read_name(name, vocabulary) for name in symbols):
+    values, symbol_table = Values.of(model), _vocabulary(model)
+    for symbol in (read_name(name, symbol_table) for name in symbols):
         if symbol in model.fixed:
             raise InputError(_is_fixed(model, symbol))
         values.formulas.pop(symbol, None)
@@ -57,8 +57,8 @@ def refuse_unknown(names: Iterable[Symbol], known: set[Symbol], model: Model, pr
             problems.about(("value", name.name), f"the model has no parameter or clock '{name}'{hint}")
 
 
-def _vocabulary(model: Model) -> Vocabulary:
-    return Vocabulary((*model.parameters, *map(Symbol, model.clocks)), open=True, quantities=False)
+def _vocabulary(model: Model) -> SymbolTable:
+    return SymbolTable((*model.parameters, *map(Symbol, model.clocks)), open=True, quantities=False)
 
 
 def _is_fixed(model: Model, name: Symbol) -> str:

@@ -17,7 +17,7 @@ from derive.errors import InputError
 from derive.expressions.quantities import Probability
 from derive.expressions.terms import AtTime, Diff, t
 from derive.model.formulas import expanded, linear_form, substituted, written_sign
-from derive.model.model import Arrow
+from derive.model.model import Transition
 from derive.model.problems import Place, Problems
 
 _MOST_STATES_SEARCHED = 30
@@ -89,15 +89,15 @@ def read_balance(difference: Expr, place: Place = None) -> Balance:
     return Balance(derivatives[0].args[0].part(0), rates, place)
 
 
-def arrows_of(balances: Sequence[Balance], problems: Problems) -> list[Arrow]:
-    arrows = []
+def transitions_of(balances: Sequence[Balance], problems: Problems) -> list[Transition]:
+    transitions = []
     for balance in balances:
         for source, rate in balance.rates.items():
             if source != balance.state:
                 problems.places["arrow", source, balance.state] = balance.place
-                arrows.append(Arrow(source, balance.state, rate))
+                transitions.append(Transition(source, balance.state, rate))
     order = {balance.state: index for index, balance in enumerate(balances)}
-    return sorted(arrows, key=lambda arrow: order.get(arrow.source, len(order)))
+    return sorted(transitions, key=lambda transition: order.get(transition.source, len(order)))
 
 
 def check_conservation(

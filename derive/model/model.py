@@ -10,11 +10,11 @@ from sympy import Expr, Symbol
 from derive.expressions.terms import s, t
 from derive.model.distributions import Distribution
 from derive.model.formulas import substituted
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 
 @dataclass(frozen=True)
-class Arrow:
+class Transition:
     """A jump. `weight` is its rate or, with a clock, the probability that the clock's firing takes it."""
 
     source: str
@@ -25,10 +25,10 @@ class Arrow:
 
 @dataclass(frozen=True)
 class Reward:
-    """What is earned per unit time in each state, and on each jump from one state to another."""
+    """A reward structure: a rate reward for each state, and an impulse reward for each transition."""
 
-    states: Mapping[str, Expr] = field(default_factory=dict)
-    jumps: Mapping[tuple[str, str], Expr] = field(default_factory=dict)
+    rates: Mapping[str, Expr] = field(default_factory=dict)
+    impulses: Mapping[tuple[str, str], Expr] = field(default_factory=dict)
 
     @classmethod
     def time_in(cls, states: Iterable[str]) -> "Reward":
@@ -36,8 +36,8 @@ class Reward:
 
     def substituted(self, values: Mapping[Symbol, Expr]) -> "Reward":
         return Reward(
-            {state: substituted(weight, values) for state, weight in self.states.items()},
-            {jump: substituted(weight, values) for jump, weight in self.jumps.items()},
+            {state: substituted(weight, values) for state, weight in self.rates.items()},
+            {jump: substituted(weight, values) for jump, weight in self.impulses.items()},
         )
 
 
@@ -45,14 +45,14 @@ class Reward:
 class Family:
     """Arrows written once `for index in first..last`.
 
-    In `arrows`, a state or clock of the family keeps its braces (`D{i}`), and a parameter of the
+    In `transitions`, a state or clock of the family keeps its braces (`D{i}`), and a parameter of the
     family is a `Member`. `last` is a formula in parameters, such as n.
     """
 
     index: Symbol
     first: Expr
     last: Expr
-    arrows: tuple[Arrow, ...]
+    transitions: tuple[Transition, ...]
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Model:
     """
 
     states: tuple[str, ...]
-    arrows: tuple[Arrow, ...]
+    transitions: tuple[Transition, ...]
     initial: Mapping[str, Expr]
     up: tuple[str, ...]
     failed: tuple[str, ...]
@@ -90,20 +90,23 @@ class Model:
     rebuild: Callable[[Mapping[str, object]], "Model"] | None = field(default=None, compare=False, repr=False)
 
     @cached_property
-    def arrows_from(self) -> Mapping[str, list[Arrow]]:
-        leaving: dict[str, list[Arrow]] = {state: [] for state in self.states}
-        for arrow in self.arrows:
-            leaving[arrow.source].append(arrow)
+    def transitions_from(self) -> Mapping[str, list[Transition]]:
+        leaving: dict[str, list[Transition]] = {state: [] for state in self.states}
+        for transition in self.transitions:
+            leaving[transition.source].append(transition)
         return leaving
 
     @cached_property
     def parameters(self) -> tuple[Symbol, ...]:
         """Every parameter that the model names, with or without a value."""
-        formulas = {arrow.weight for arrow in self.arrows} | {*self.initial.values(), *self.values.values()}
+        formulas = {transition.weight for transition in self.transitions} | {
+            *self.initial.values(),
+            *self.values.values(),
+        }
         formulas.update(argument for law in self.distributions.values() for argument in law.arguments)
         for measure in self.measures.values():
             is_reward = isinstance(measure, Reward)
-            formulas.update([*measure.states.values(), *measure.jumps.values()] if is_reward else [measure])
+            formulas.update([*measure.rates.values(), *measure.impulses.values()] if is_reward else [measure])
         found = {*self.values, *self.fixed}.union(*(formula.free_symbols for formula in formulas))
         return tuple(sorted(found - {s, t}, key=lambda parameter: parameter.name))
 
@@ -113,20 +116,23 @@ class Model:
         return {name for name, value in self.fixed.items() if value.is_number}
 
     @property
-    def vocabulary(self) -> Vocabulary:
+    def symbol_table(self) -> SymbolTable:
         """The names that a formula about this model can use."""
-        return Vocabulary(self.parameters, self.states, self.clocks, tuple(self.measures), sizes=self.fixed)
+        return SymbolTable(self.parameters, self.states, self.clocks, tuple(self.measures), sizes=self.fixed)
 
     def applied(self) -> "Model":
         """The model with its values put in, and without the arrows that they make zero."""
         values = dict(self.values)
-        weights = {weight: substituted(weight, values) for weight in {arrow.weight for arrow in self.arrows}}
+        weights = {
+            weight: substituted(weight, values)
+            for weight in {transition.weight for transition in self.transitions}
+        }
         initial = {state: share.xreplace(values) for state, share in self.initial.items()}
         return replace(
             self,
-            arrows=tuple(
-                Arrow(a.source, a.target, weight, a.clock)
-                for a in self.arrows
+            transitions=tuple(
+                Transition(a.source, a.target, weight, a.clock)
+                for a in self.transitions
                 if (weight := weights[a.weight]) is not sympy.S.Zero
             ),
             initial={state: share for state, share in initial.items() if share != 0},
@@ -147,5 +153,5 @@ class Model:
     def until_failure(self) -> "Model":
         """The model with its failed states absorbing."""
         failed = set(self.failed)
-        arrows = tuple(arrow for arrow in self.arrows if arrow.source not in failed)
-        return replace(self, arrows=arrows, rebuild=None)
+        transitions = tuple(transition for transition in self.transitions if transition.source not in failed)
+        return replace(self, transitions=transitions, rebuild=None)

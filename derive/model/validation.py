@@ -10,20 +10,22 @@ from sympy import Expr, Symbol
 from derive.expressions.quantities import Measure
 from derive.model import formulas
 from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.model.problems import Problems
 
 
-def merged(arrows: Iterable[Arrow]) -> tuple[Arrow, ...]:
+def merged(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
     """Parallel arrows added up, and those of weight 0 left out."""
-    found: dict[tuple[str, str, str | None], list[Arrow]] = {}
-    for arrow in arrows:
-        found.setdefault((arrow.source, arrow.target, arrow.clock), []).append(arrow)
+    found: dict[tuple[str, str, str | None], list[Transition]] = {}
+    for transition in transitions:
+        found.setdefault((transition.source, transition.target, transition.clock), []).append(transition)
     added = (
-        replace(same[0], weight=formulas.total(*(arrow.weight for arrow in same))) if same[1:] else same[0]
+        replace(same[0], weight=formulas.total(*(transition.weight for transition in same)))
+        if same[1:]
+        else same[0]
         for same in found.values()
     )
-    return tuple(arrow for arrow in added if arrow.weight is not sympy.S.Zero)
+    return tuple(transition for transition in added if transition.weight is not sympy.S.Zero)
 
 
 def check_measures(model: Model, problems: Problems) -> None:
@@ -50,9 +52,9 @@ def with_unit_sums(model: Model, problems: Problems) -> Model:
     Papers write the probabilities of two branches as p and q. Where the values confirm that, q becomes 1 - p.
     """
     branches: dict[tuple[str, str], list[Expr]] = {}
-    for arrow in model.arrows:
-        if arrow.clock:
-            branches.setdefault((arrow.source, arrow.clock), []).append(arrow.weight)
+    for transition in model.transitions:
+        if transition.clock:
+            branches.setdefault((transition.source, transition.clock), []).append(transition.weight)
     sums: list[tuple[Hashable, str, Iterable[Expr]]] = [
         (("clock", state, clock), f"the probabilities of the clock {clock} out of state {state}", weights)
         for (state, clock), weights in branches.items()
@@ -85,7 +87,9 @@ def _tie(excess: Expr, definitions: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]
 def _with_tied(model: Model, tied: Mapping[Symbol, Expr]) -> Model:
     return replace(
         model,
-        arrows=merged(replace(arrow, weight=arrow.weight.xreplace(tied)) for arrow in model.arrows),
+        transitions=merged(
+            replace(transition, weight=transition.weight.xreplace(tied)) for transition in model.transitions
+        ),
         initial={state: share.xreplace(tied) for state, share in model.initial.items()},
         measures={
             name: measure.substituted(tied) if isinstance(measure, Reward) else measure.xreplace(tied)
@@ -103,15 +107,18 @@ def check_values(model: Model, problems: Problems) -> None:
     for name in broken:
         problems.about(("value", name.name), f"the value of {name} is not a finite real number")
     checker = _Checker(model, problems, broken)
-    for arrow in {(arrow.weight, arrow.clock is None): arrow for arrow in reversed(model.arrows)}.values():
-        kind = "probability" if arrow.clock else "rate"
-        part = "arrow", arrow.source, arrow.target
-        checker.check(arrow.weight, part, f"the {kind} of {arrow.source} -> {arrow.target}")
+    for transition in {
+        (transition.weight, transition.clock is None): transition
+        for transition in reversed(model.transitions)
+    }.values():
+        kind = "probability" if transition.clock else "rate"
+        part = "arrow", transition.source, transition.target
+        checker.check(transition.weight, part, f"the {kind} of {transition.source} -> {transition.target}")
     for state, share in model.initial.items():
         checker.check(share, "initial", f"the initial probability of {state}")
     for name, measure in model.measures.items():
         is_reward = isinstance(measure, Reward)
-        for formula in {*measure.states.values(), *measure.jumps.values()} if is_reward else {measure}:
+        for formula in {*measure.rates.values(), *measure.impulses.values()} if is_reward else {measure}:
             checker.check(formula, ("measure", name), f"the measure {name}", signed=True)
     for clock, law in model.distributions.items():
         with problems.collecting(problems.places.get(("value", clock))):

@@ -15,7 +15,7 @@ from derive.model.formulas import Extents, exact, substituted
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
 from derive.parsing.parse import parse_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _DECIMAL = re.compile(r"(-?[0-9]{1,30})(?:\.([0-9]{1,30}))?(?:[eE]([+-]?[0-9]{1,2}))?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
@@ -26,7 +26,7 @@ _SEPARATOR = re.compile(r"[(){}\[\],;]")
 RESERVED = {"s": "the variable of the Laplace transform", "t": "time"}
 
 
-def read_formula(value: object, vocabulary: Vocabulary) -> Expr:
+def read_formula(value: object, symbol_table: SymbolTable) -> Expr:
     if isinstance(value, bool | list | dict):
         kind = {bool: "true or false", list: "a list"}.get(type(value), "a table")
         raise InputError(f"expected a number or a formula, not {kind}")
@@ -46,8 +46,8 @@ def read_formula(value: object, vocabulary: Vocabulary) -> Expr:
             raise InputError(f"{text} is ambiguous; write {comma[1]}.{comma[2]} or {comma[1]}{comma[2]}")
         text = text.replace(",", ".")
     if _PERCENTAGE.fullmatch(text):
-        return parse_formula(text[:-1], vocabulary) / 100
-    return parse_formula(text, vocabulary)
+        return parse_formula(text[:-1], symbol_table) / 100
+    return parse_formula(text, symbol_table)
 
 
 def without_reserved(formula: Expr) -> Expr:
@@ -76,16 +76,16 @@ def refuse_reserved(name: str) -> None:
         )
 
 
-def read_name(name: object, vocabulary: Vocabulary) -> Symbol:
+def read_name(name: object, symbol_table: SymbolTable) -> Symbol:
     """The parameter or clock of this name."""
     text = name.name if isinstance(name, Symbol) else str(name).strip()
     refuse_reserved(text)
     if not re.fullmatch(r"\\?[^\W\d][\w\\{},]*", text):
         raise InputError(f"'{text}' is not a name; use letters, digits and _")
-    return vocabulary.parameter(text)
+    return symbol_table.parameter(text)
 
 
-def read_distribution(value: object, clock: str, vocabulary: Vocabulary) -> Distribution:
+def read_distribution(value: object, clock: str, symbol_table: SymbolTable) -> Distribution:
     if isinstance(value, Distribution):
         return value
     call = _CALL.fullmatch(value.strip()) if isinstance(value, str) else None
@@ -105,7 +105,7 @@ def read_distribution(value: object, clock: str, vocabulary: Vocabulary) -> Dist
         given[keyword.strip().lower() or position] = formula
     if len(texts) != len(names) or given.keys() != set(names):
         raise InputError(f"{call[0]}: write {kind.name}({', '.join(names)})")
-    return kind(*(read_formula(given[name], vocabulary) for name in names))
+    return kind(*(read_formula(given[name], symbol_table) for name in names))
 
 
 def _kind_name(call: re.Match[str]) -> str:
@@ -149,24 +149,24 @@ class Values:
         cls,
         entries: Iterable[tuple[object, object, Place]],
         clocks: Iterable[str],
-        vocabulary: Vocabulary,
+        symbol_table: SymbolTable,
         problems: Problems,
     ) -> "Values":
         found, clock_names = cls(), set(clocks)
         for name, value, place in entries:
             with problems.collecting(place):
-                symbol = read_name(name, vocabulary)
+                symbol = read_name(name, symbol_table)
                 if symbol in found.formulas or symbol.name in found.distributions:
                     raise InputError(f"'{name}' is '{symbol}' again, which already has a value")
                 problems.places["value", symbol.name] = place
-                found._read(symbol, value, clock_names, vocabulary)
+                found._read(symbol, value, clock_names, symbol_table)
         return found
 
-    def _read(self, symbol: Symbol, value: object, clocks: set[str], vocabulary: Vocabulary) -> None:
-        law = read_distribution(value, symbol.name, vocabulary) if symbol.name in clocks else None
+    def _read(self, symbol: Symbol, value: object, clocks: set[str], symbol_table: SymbolTable) -> None:
+        law = read_distribution(value, symbol.name, symbol_table) if symbol.name in clocks else None
         if law is None and is_distribution(value):
             raise InputError(f"{symbol} is given a distribution, but it is not listed in clocks")
-        formulas = law.arguments if law else (read_formula(value, vocabulary),)
+        formulas = law.arguments if law else (read_formula(value, symbol_table),)
         for formula in formulas if law else map(constant_rate, formulas):
             if named := sorted(x.name for x in without_reserved(formula).free_symbols if x.name in clocks):
                 raise InputError(f"the clock {named[0]} cannot stand in the value of {symbol}")

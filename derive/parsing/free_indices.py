@@ -11,7 +11,7 @@ from derive.errors import DeriveError, InputError, LimitError
 from derive.parsing.parse import one_formula, parse_chain, parse_formula
 from derive.parsing.resolve.context import Reading
 from derive.parsing.semantics.calculus import whole_number
-from derive.parsing.symbol_table import UnknownNameError, Vocabulary
+from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 
 _WORD = r"(?:for|all|each|where|with)"
 _LEAD = rf"(?:[,;]|∀|\b{_WORD}\b|\\(?:text|mbox|mathrm) ?\{{(?:[ ,]|{_WORD})+\}}| )"
@@ -42,33 +42,33 @@ class Instances:
     is_stated: bool = True
 
 
-def instances(text: str, vocabulary: Vocabulary) -> Instances:
+def instances(text: str, symbol_table: SymbolTable) -> Instances:
     formula = one_formula(text)
     found = _RANGE.search(formula, max(0, len(formula) - _LONGEST_RANGE))
     index = found and (found["index"] or found["between"] or found["onward"])
     if not (found and index and index not in "st" and re.search("[=≈]", formula[: found.start()])):
-        return _inferred(text, formula, vocabulary)
+        return _inferred(text, formula, symbol_table)
     formula = formula[: found.start()]
-    if index not in _SUBSCRIPT_LETTER.findall(formula) and index in vocabulary.parameters:
+    if index not in _SUBSCRIPT_LETTER.findall(formula) and index in symbol_table.parameters:
         return Instances(text, [{}])  # A condition on a parameter is no range.
     if found["onward"]:
         admits = _COMPARISONS[found["start"]]
         kept = [
-            one for one in _readable(formula, vocabulary, index) if admits(one[index], int(found["least"]))
+            one for one in _readable(formula, symbol_table, index) if admits(one[index], int(found["least"]))
         ]
         return Instances(formula, kept, is_stated=False) if kept else Instances(text, [{}])
     if found["between"]:
-        first, last = (_number(found[end], vocabulary) for end in ("low", "high"))
+        first, last = (_number(found[end], symbol_table) for end in ("low", "high"))
         values = _run(first + (found["from"] == "<"), last - (found["to"] == "<"), 1)
     else:
-        values = _listed(found["values"], vocabulary)
+        values = _listed(found["values"], symbol_table)
     if not values:
         raise InputError(f"the range of {index} is empty in this model")
     return Instances(formula, [{index: Integer(value)} for value in values])
 
 
-def _listed(text: str, vocabulary: Vocabulary) -> list[int]:
-    head, *tail = ([_number(item, vocabulary) for item in part.split(",")] for part in _DOTS.split(text, 1))
+def _listed(text: str, symbol_table: SymbolTable) -> list[int]:
+    head, *tail = ([_number(item, symbol_table) for item in part.split(",")] for part in _DOTS.split(text, 1))
     if not tail:
         return head
     step = head[-1] - head[-2] if len(head) > 1 else 1
@@ -85,31 +85,31 @@ def _run(first: int, last: int, step: int) -> list[int]:
     return list(range(first, last + 1, step))
 
 
-def _number(text: str, vocabulary: Vocabulary) -> int:
-    value = whole_number(parse_formula(text, vocabulary), vocabulary) if text.strip() else None
+def _number(text: str, symbol_table: SymbolTable) -> int:
+    value = whole_number(parse_formula(text, symbol_table), symbol_table) if text.strip() else None
     if value is None or not value.is_Integer:
         raise InputError(f"the model does not fix the end '{text.strip() or '...'}' of the range")
     return int(value)
 
 
-def _inferred(text: str, formula: str, vocabulary: Vocabulary) -> Instances:
-    letters = set(_SUBSCRIPT_LETTER.findall(formula)) - vocabulary.parameters.keys()
-    if letters and isinstance(_failure(formula, vocabulary, {}), UnknownNameError):
+def _inferred(text: str, formula: str, symbol_table: SymbolTable) -> Instances:
+    letters = set(_SUBSCRIPT_LETTER.findall(formula)) - symbol_table.parameters.keys()
+    if letters and isinstance(_failure(formula, symbol_table, {}), UnknownNameError):
         for letter in sorted(letters):
-            if indices := _readable(formula, vocabulary, letter):
+            if indices := _readable(formula, symbol_table, letter):
                 return Instances(formula, indices, is_stated=False)
     return Instances(text, [{}])
 
 
-def _readable(formula: str, vocabulary: Vocabulary, index: str) -> list[dict[str, Expr]]:
-    values = range(min(len(vocabulary.states), _MOST_INFERRED) + 1)
+def _readable(formula: str, symbol_table: SymbolTable, index: str) -> list[dict[str, Expr]]:
+    values = range(min(len(symbol_table.states), _MOST_INFERRED) + 1)
     tried = ({index: Integer(value)} for value in values)
-    return [indices for indices in tried if _failure(formula, vocabulary, indices) is None]
+    return [indices for indices in tried if _failure(formula, symbol_table, indices) is None]
 
 
-def _failure(formula: str, vocabulary: Vocabulary, indices: dict[str, Expr]) -> DeriveError | None:
+def _failure(formula: str, symbol_table: SymbolTable, indices: dict[str, Expr]) -> DeriveError | None:
     try:
-        parse_chain(formula, vocabulary, reading=Reading(indices, otherwise=frozenset()))
+        parse_chain(formula, symbol_table, reading=Reading(indices, otherwise=frozenset()))
     except DeriveError as error:
         return error
     return None

@@ -15,7 +15,7 @@ from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
 from derive.parsing.semantics.implied_arguments import with_implied_arguments, without_steady_marks
 from derive.parsing.semantics.reader import Reader
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 from derive.parsing.syntax.lexer import Lexer
 
 # The variable of an integral or an elapsed time, which is known by where it stands.
@@ -25,39 +25,39 @@ _DELIMITERS = re.compile(r"^\s*(?:\$+|\\[\[(])|(?:(?<!\\)\$\$?|\\[\])])(?=[\s,.;
 _ELAPSED = re.compile(r"\( ?[0uvwxyz] ?, ?[st] ?\)")
 
 
-def parse_formula(text: str, vocabulary: Vocabulary, as_printed: bool = False) -> Expr:
+def parse_formula(text: str, symbol_table: SymbolTable, as_printed: bool = False) -> Expr:
     """A plain or LaTeX formula. `as_printed` keeps its order and its digits, in the forms of `layout`."""
-    sides = parse_chain(text, vocabulary, as_printed)
+    sides = parse_chain(text, symbol_table, as_printed)
     if len(sides) > 1:
         raise InputError(f"expected a formula, but '{text.strip()[:60]}' is an equation")
     return sides[0]
 
 
 def parse_chain(
-    text: str, vocabulary: Vocabulary, as_printed: bool = False, reading: Reading | None = None
+    text: str, symbol_table: SymbolTable, as_printed: bool = False, reading: Reading | None = None
 ) -> tuple[Expr, ...]:
     """The sides of a = b = c. An equation `as_printed` keeps its marks of `SteadyState` for the checker."""
-    text, reading = written_out(one_formula(text), vocabulary.sizes), reading or Reading()
+    text, reading = written_out(one_formula(text), symbol_table.sizes), reading or Reading()
     reading.has_s = bool(_S.search(text))
-    if vocabulary.clocks:
-        reading.variables.update(_VARIABLE.findall(text) - vocabulary.measures.keys())
+    if symbol_table.clocks:
+        reading.variables.update(_VARIABLE.findall(text) - symbol_table.measures.keys())
         reading.elapsed |= bool(_ELAPSED.search(text))
     try:
         # The limits are kept by computing, so a formula is computed before it is read as printed.
-        sides = Reader(vocabulary, reading, Arithmetic()).chain(text)
-        sides = Reader(vocabulary, reading, AsPrinted()).chain(text) if as_printed else sides
-        sides = sides if vocabulary.open else with_implied_arguments(sides)
-        keeps_marks = as_printed and len(sides) > 1 and not vocabulary.open
+        sides = Reader(symbol_table, reading, Arithmetic()).chain(text)
+        sides = Reader(symbol_table, reading, AsPrinted()).chain(text) if as_printed else sides
+        sides = sides if symbol_table.open else with_implied_arguments(sides)
+        keeps_marks = as_printed and len(sides) > 1 and not symbol_table.open
         return sides if keeps_marks else tuple(map(without_steady_marks, sides))
     except RecursionError:
         raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}") from None
 
 
-def parse_head(text: str, vocabulary: Vocabulary) -> tuple[Spelling, tuple[Expr, ...]] | None:
+def parse_head(text: str, symbol_table: SymbolTable) -> tuple[Spelling, tuple[Expr, ...]] | None:
     """A name with its arguments, such as D_1 or N*(s), known or not. None for any other text."""
     try:
         text = one_formula(text)
-        tokens = Lexer(text, vocabulary, any_label=True).tokens()
+        tokens = Lexer(text, symbol_table, any_label=True).tokens()
         tokens = [token for token in tokens if token.text not in "{}"]
         if not tokens or tokens[0].kind != "NAME":
             return None
@@ -68,7 +68,7 @@ def parse_head(text: str, vocabulary: Vocabulary) -> tuple[Spelling, tuple[Expr,
             return None
         arguments = text[rest[0].start + 1 : rest[-1].start].split(",")
         letters = {letter for letter in map(str.strip, arguments) if re.fullmatch("[a-z]", letter)}
-        reader = Reader(vocabulary, Reading(variables=letters), Arithmetic())
+        reader = Reader(symbol_table, Reading(variables=letters), Arithmetic())
         return name.value, tuple(map(reader.formula, arguments))
     except InputError:
         return None

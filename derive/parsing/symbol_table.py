@@ -30,7 +30,7 @@ class Definition:
     body: Expr
 
 
-class Vocabulary:
+class SymbolTable:
     """With `open`, an unknown name becomes a parameter, and any subscript of P a state.
 
     Without `quantities`, A, R and P are ordinary names. With `in_s`, the formula is a transform, so that `as`
@@ -58,7 +58,7 @@ class Vocabulary:
         }
         self.definitions: dict[Spelling, list[Definition]] = {}
 
-    def copy(self) -> "Vocabulary":
+    def copy(self) -> "SymbolTable":
         """The same names, to which definitions can be added without changing this vocabulary."""
         other = copy.copy(self)
         other.parameters, other.definitions = dict(self.parameters), dict(self.definitions)

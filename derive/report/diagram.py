@@ -10,7 +10,7 @@ from derive.errors import LimitError
 from derive.model.model import Model
 from derive.report.characters import clean
 from derive.report.document import Page
-from derive.report.figures.diagram import arrow_labels, diagram, look_of, start_labels
+from derive.report.figures.diagram import diagram, look_of, start_labels, transition_labels
 from derive.report.figures.drawing import Drawing
 from derive.report.figures.layers import layers_crossed
 from derive.report.figures.svg import runs, svg
@@ -53,7 +53,7 @@ def to_dot(model: Model) -> str:
             f"{start} [shape=point];",
             f"{start} -> {names[state]} [label={_dot_label(label)}, penwidth=2];",
         ]
-    for (source, target), label in arrow_labels(model, _TYPESETTER).items():
+    for (source, target), label in transition_labels(model, _TYPESETTER).items():
         lines.append(f"{names[source]} -> {names[target]} [label={_dot_label(label)}];")
     return "\n  ".join(["digraph model {", *lines]) + "\n}\n"
 
@@ -66,10 +66,10 @@ def can_be_drawn(model: Model) -> bool:
 
 
 def _why_not_drawn(model: Model) -> str:
-    if len(model.states) > limits.DIAGRAM_STATES or len(model.arrows) > limits.DIAGRAM_ARROWS:
+    if len(model.states) > limits.DIAGRAM_STATES or len(model.transitions) > limits.DIAGRAM_TRANSITIONS:
         return (
-            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_ARROWS} transitions, "
-            f"and this model has {len(model.states)} and {len(model.arrows)}"
+            f"a diagram can show {limits.DIAGRAM_STATES} states and {limits.DIAGRAM_TRANSITIONS} "
+            f"transitions, and this model has {len(model.states)} and {len(model.transitions)}"
         )
     if (crossed := layers_crossed(model)) > (most := limits.DIAGRAM_CROSSINGS * work_factor()):
         return (

@@ -21,7 +21,7 @@ from markupsafe import Markup
 from derive.derivations.steps import Equation, Step, Table
 from derive.expressions.unevaluated import meaning
 from derive.parsing.parse import parse_chain
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 from derive.report.characters import clean
 from derive.report.document import Heading, Items, Paragraph
 from derive.report.inlines import Code, Inline, Math, Reference, Strong, Text, formula_box
@@ -221,4 +221,4 @@ def _trimmed(run: Sequence[Inline]) -> Text:
 
 @lru_cache(maxsize=256)
 def _fixed_formula(text: str) -> Equation:
-    return Equation(parse_chain(text, Vocabulary(open=True), as_printed=True))
+    return Equation(parse_chain(text, SymbolTable(open=True), as_printed=True))

@@ -1,6 +1,6 @@
 """Estimates of any formula over a model's quantities, each with a confidence interval.
 
-`Analysis` reads the formulas as it does for `solve`, but its solvers only note what they are asked. The
+`Evaluator` reads the formulas as it does for `solve`, but its solvers only note what they are asked. The
 experiments then answer, and the delta method carries their errors through each formula.
 """
 
@@ -17,7 +17,7 @@ from sympy import Expr
 from derive import limits
 from derive.algebra.balls import as_float
 from derive.errors import InputError, LimitError, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.solved_model import Point
 from derive.expressions.author_terms import Primed
 from derive.expressions.domain import in_domain
@@ -116,22 +116,22 @@ class _Recorder(Solver):
         self.questions.append(_Question(kind, reward, moment, sympy.Dummy()))
         return self.questions[-1].answer
 
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         return self._asked("long run", reward)
 
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         return self._asked("lifetime", reward)
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         raise UnsolvableError("a simulation gives no Laplace transforms; `derive solve` does")
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if any(time.free_symbols for time in times):
             raise InputError("a simulation needs a number for the time, as in A(5) or total(A, 5)")
         return [self._asked("at times", reward, (as_float(time), accumulated)) for time in times]
 
 
-class _Reader(Analysis):
+class _Reader(Evaluator):
     @cached_property
     def solver(self) -> _Recorder:
         return _Recorder(self.applied)
@@ -140,7 +140,7 @@ class _Reader(Analysis):
     def mission_solver(self) -> _Recorder:
         return _Recorder(self.applied.until_failure())
 
-    def for_model(self, model: Model) -> Analysis:
+    def for_model(self, model: Model) -> Evaluator:
         raise UnsolvableError("a simulation cannot vary a parameter; `derive solve` can")
 
     def _part(self, part: Expr, at: Point) -> Expr:
@@ -153,12 +153,12 @@ class _Reader(Analysis):
 def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:
     model = reader.applied
     questions = [*reader.solver.questions, *reader.mission_solver.questions]
-    clocks = dict.fromkeys(arrow.clock for arrow in model.arrows if arrow.clock)
-    formulas = {*readings, *model.initial.values(), *(arrow.weight for arrow in model.arrows)}
+    clocks = dict.fromkeys(transition.clock for transition in model.transitions if transition.clock)
+    formulas = {*readings, *model.initial.values(), *(transition.weight for transition in model.transitions)}
     formulas.update(
         a for clock in clocks if clock in model.distributions for a in model.distributions[clock].arguments
     )
-    formulas.update(w for q in questions for w in (*q.reward.states.values(), *q.reward.jumps.values()))
+    formulas.update(w for q in questions for w in (*q.reward.rates.values(), *q.reward.impulses.values()))
     symbols = set().union(*(formula.free_symbols for formula in formulas)) - {q.answer for q in questions}
     if missing := [*sorted(map(str, symbols)), *(c for c in clocks if c not in model.distributions)]:
         raise InputError(
@@ -169,7 +169,7 @@ def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:
 
 def _carried_out(experiment: Experiment, asked: Sequence[_Question], horizon: float | None) -> list[Outcome]:
     if asked[0].kind == "long run":
-        return experiment.long_run(horizon)
+        return experiment.steady_state(horizon)
     if asked[0].kind == "lifetime":
         return experiment.lifetimes()
     return experiment.at_times([question.moment for question in asked])

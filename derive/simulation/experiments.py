@@ -65,7 +65,9 @@ class Experiment:
     def _rates(self, wanted: Sequence[bool]) -> Floats:
         """The rate at which each state earns each reward."""
         rates, on_arrows = self.rules.earnings(self.rewards)
-        by_clock = np.array([arrow.clock is not None for arrow in self.rules.arrows], dtype=bool)
+        by_clock = np.array(
+            [transition.clock is not None for transition in self.rules.transitions], dtype=bool
+        )
         if on_arrows[by_clock][:, wanted].any():
             raise UnsolvableError(
                 "a simulation cannot see the rate at one instant of jumps that a clock causes; "
@@ -87,7 +89,7 @@ class Experiment:
         ).T
         may_be_endless = np.atleast_1d(endless[rules.reachable].any(axis=0))
         infinite = Outcome(np.array([np.inf]), ("a run can go on for ever without failing",), is_certain=True)
-        if may_be_endless.all() and rules.every_arrow_is_possible:
+        if may_be_endless.all() and rules.every_transition_is_possible:
             return [infinite] * len(self.rewards)
 
         def observe(runs: Runs, work: Work) -> Floats | None:
@@ -106,7 +108,7 @@ class Experiment:
         unseen = "no run reached a state from which failure is impossible; if one can, the mean is infinite"
         return [
             infinite
-            if np.isinf(column).any() or (possible and rules.every_arrow_is_possible)
+            if np.isinf(column).any() or (possible and rules.every_transition_is_possible)
             else Outcome(column, _tie_note(last), doubt or (unseen if possible else ""))
             for column, possible in zip(values.T, may_be_endless, strict=True)
         ]
@@ -134,7 +136,7 @@ class Experiment:
             batches.append(values)
         return np.concatenate(batches), runs
 
-    def long_run(self, horizon: float | None) -> list[Outcome]:
+    def steady_state(self, horizon: float | None) -> list[Outcome]:
         """Each reward per unit time over the second half of each run. The first half forgets the start.
 
         Without a `horizon`, it is doubled until the runs have settled and the usual work is spent.

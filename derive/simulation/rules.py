@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
 
 from derive.algebra.balls import as_float
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -41,26 +41,34 @@ class Rules:
         self.model = model
         self.number = {state: k for k, state in enumerate(model.states)}
         self._slots = {
-            state: [None, *dict.fromkeys(arrow.clock for arrow in arrows if arrow.clock)]
-            for state, arrows in model.arrows_from.items()
+            state: [None, *dict.fromkeys(transition.clock for transition in transitions if transition.clock)]
+            for state, transitions in model.transitions_from.items()
         }
         self.width = max(map(len, self._slots.values()))
-        self.arrows = sorted(model.arrows, key=self._event)
-        numbers = {weight: as_float(weight) for weight in {arrow.weight for arrow in model.arrows}}
-        self.weights = np.array([numbers[arrow.weight] for arrow in self.arrows])
-        self.sources = np.array([self.number[arrow.source] for arrow in self.arrows], dtype=np.intp)
-        self.targets = np.array([self.number[arrow.target] for arrow in self.arrows], dtype=np.intp)
+        self.transitions = sorted(model.transitions, key=self._event)
+        numbers = {
+            weight: as_float(weight) for weight in {transition.weight for transition in model.transitions}
+        }
+        self.weights = np.array([numbers[transition.weight] for transition in self.transitions])
+        self.sources = np.array(
+            [self.number[transition.source] for transition in self.transitions], dtype=np.intp
+        )
+        self.targets = np.array(
+            [self.number[transition.target] for transition in self.transitions], dtype=np.intp
+        )
         self.initial = np.zeros(len(model.states))
         for state, share in model.initial.items():
             self.initial[self.number[state]] = as_float(share)
         self._tabulate_choices()
         self._tabulate_clocks()
 
-    def _event(self, arrow: Arrow) -> int:
-        return self.number[arrow.source] * self.width + self._slots[arrow.source].index(arrow.clock)
+    def _event(self, transition: Transition) -> int:
+        return self.number[transition.source] * self.width + self._slots[transition.source].index(
+            transition.clock
+        )
 
     def _tabulate_choices(self) -> None:
-        events = np.array([self._event(arrow) for arrow in self.arrows], dtype=np.intp)
+        events = np.array([self._event(transition) for transition in self.transitions], dtype=np.intp)
         totals = np.bincount(events, self.weights, len(self.number) * self.width)
         self.rates = totals[:: self.width].astype(float)
         # The arrows of the k-th event that has any divide the interval (k, k + 1) between them.
@@ -71,7 +79,7 @@ class Rules:
         )
 
     def _tabulate_clocks(self) -> None:
-        running = list(dict.fromkeys(arrow.clock for arrow in self.arrows if arrow.clock))
+        running = list(dict.fromkeys(transition.clock for transition in self.transitions if transition.clock))
         laws = [self.model.distributions[clock] for clock in running]
         self._kinds = sorted({law.name for law in laws})
         self._kind = np.array([self._kinds.index(law.name) for law in laws], dtype=np.intp)
@@ -90,11 +98,11 @@ class Rules:
                         self.delay[self.number[state], slot] = self._arguments[0, k]
         self.can_tie = bool((np.isfinite(self.delay).sum(axis=1) > 1).any())
         # For each arrow and each slot of its target: the slot of its source whose clock runs on in it.
-        self.kept = np.full((len(self.arrows), self.width), NONE)
-        for k, arrow in enumerate(() if self.model.restart else self.arrows):
-            before = self._slots[arrow.source]
-            for slot, clock in enumerate(self._slots[arrow.target]):
-                if clock and clock != arrow.clock and clock in before:
+        self.kept = np.full((len(self.transitions), self.width), NONE)
+        for k, transition in enumerate(() if self.model.restart else self.transitions):
+            before = self._slots[transition.source]
+            for slot, clock in enumerate(self._slots[transition.target]):
+                if clock and clock != transition.clock and clock in before:
                     self.kept[k, slot] = before.index(clock)
 
     def choose(self, states: Indices, slots: Indices, random: Generator) -> Indices:
@@ -115,19 +123,19 @@ class Rules:
     def earnings(self, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
         """What each reward earns per unit time in each state, and on each arrow."""
         in_states = np.zeros((len(self.number), len(rewards)))
-        on_arrows = np.zeros((len(self.arrows), len(rewards)))
+        on_arrows = np.zeros((len(self.transitions), len(rewards)))
         for column, reward in enumerate(rewards):
-            for state, weight in reward.states.items():
+            for state, weight in reward.rates.items():
                 in_states[self.number[state], column] = as_float(weight)
-            for row, arrow in enumerate(self.arrows if reward.jumps else ()):
-                if (arrow.source, arrow.target) in reward.jumps:
-                    on_arrows[row, column] = as_float(reward.jumps[arrow.source, arrow.target])
+            for row, transition in enumerate(self.transitions if reward.impulses else ()):
+                if (transition.source, transition.target) in reward.impulses:
+                    on_arrows[row, column] = as_float(reward.impulses[transition.source, transition.target])
         return in_states, on_arrows
 
     @cached_property
     def _graph(self) -> coo_array:
         size = len(self.number)
-        return coo_array((np.ones(len(self.arrows)), (self.sources, self.targets)), shape=(size, size))
+        return coo_array((np.ones(len(self.transitions)), (self.sources, self.targets)), shape=(size, size))
 
     @cached_property
     def closed_class(self) -> Indices:
@@ -143,7 +151,7 @@ class Rules:
         return np.isfinite(csgraph.dijkstra(self._graph.tocsr(), indices=starts, min_only=True))
 
     @property
-    def every_arrow_is_possible(self) -> bool:
+    def every_transition_is_possible(self) -> bool:
         """False where bounded times might make one clock always beat another."""
         is_bounded = bool({"uniform", "deterministic"} & set(self._kinds))
         return not (is_bounded and (self.width > 2 or (self.delay == 0).any()))

@@ -86,9 +86,9 @@ class Runs:
 
     def _jump(self, state: Indices, slot: Indices, left: Floats, earned: Floats) -> tuple[Indices, Floats]:
         rules = self.rules
-        arrow = rules.choose(state, slot, self.random)
-        earned += self.on_arrows[arrow]
-        state, kept = rules.targets[arrow], rules.kept[arrow]
+        transition = rules.choose(state, slot, self.random)
+        earned += self.on_arrows[transition]
+        state, kept = rules.targets[transition], rules.kept[transition]
         left = np.where(kept == NONE, np.inf, left[np.arange(len(state))[:, None], kept])
         self._start(state, left, (kept == NONE) & (rules.clock[state] != NONE))
         self.visited[state] = True

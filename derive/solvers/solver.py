@@ -35,18 +35,18 @@ class Solver(ABC):
         self._kept: dict[Hashable, Any] = {}
 
     @abstractmethod
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         """The reward per unit time in the long run."""
 
     @abstractmethod
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         """The reward accumulated over all time, which may be `sympy.oo`."""
 
     @abstractmethod
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         """The Laplace transform of the reward rate, at `s` or at a positive number."""
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         """The reward rate at each time, or the reward up to it. A time is `t` or a number."""
         are_numbers = not any(time.free_symbols for time in times)
 
@@ -56,7 +56,7 @@ class Solver(ABC):
             with budget.bounded(share=_SHARE_FOR_A_NUMBER if is_numeric else 1):
                 return invert(transform)
 
-        key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated, are_numbers
+        key = frozenset(reward.rates.items()), frozenset(reward.impulses.items()), accumulated, are_numbers
         return self._once(key, inverse).at_each(times)
 
     def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:

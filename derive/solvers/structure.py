@@ -8,8 +8,8 @@ from derive.model.model import Model, Reward
 
 def _successors(model: Model) -> dict[str, list[str]]:
     return {
-        state: [arrow.target for arrow in arrows if arrow.weight != 0]
-        for state, arrows in model.arrows_from.items()
+        state: [transition.target for transition in transitions if transition.weight != 0]
+        for state, transitions in model.transitions_from.items()
     }
 
 
@@ -33,11 +33,11 @@ def closed_classes(model: Model) -> list[list[str]]:
 
 def reward_rates(model: Model, reward: Reward) -> dict[str, Expr]:
     """What each state of a Markov model earns per unit time, its jumps included. Zeros are left out."""
-    rates = dict(reward.states)
-    if reward.jumps:
-        for arrow in model.arrows:
-            if (earned := reward.jumps.get((arrow.source, arrow.target))) is not None:
-                rates[arrow.source] = rates.get(arrow.source, 0) + earned * arrow.weight
+    rates = dict(reward.rates)
+    if reward.impulses:
+        for transition in model.transitions:
+            if (earned := reward.impulses.get((transition.source, transition.target))) is not None:
+                rates[transition.source] = rates.get(transition.source, 0) + earned * transition.weight
     return {state: rate for state, rate in rates.items() if rate != 0}
 
 

@@ -11,9 +11,9 @@ from sympy import Expr, Symbol
 
 from derive.algebra import budget
 from derive.algebra.balls import continued, is_number, sign_of
-from derive.algebra.rational.function import Ratio, unpack
+from derive.algebra.rational.function import RationalFunction, unpack
 from derive.errors import InputError, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.measures import spelt_out, subjects_in_time, with_time
 from derive.executors import spread
 from derive.expressions.terms import AtTime, Total, t
@@ -25,11 +25,11 @@ _MOST_BATCHES = 32
 # A formula in a delay is a fraction in many exponentials, and a point alone takes under a second.
 _SHARE_WITH_CLOCKS = 0.02
 
-RationalFunction = tuple[fmpq_poly, fmpq_poly]
+UnivariateRational = tuple[fmpq_poly, fmpq_poly]
 
 
-def _rational_function(expression: Expr, variable: Symbol) -> RationalFunction | None:
-    ratio = Ratio.of(expression)
+def _rational_function(expression: Expr, variable: Symbol) -> UnivariateRational | None:
+    ratio = RationalFunction.of(expression)
     if set(ratio.generators) - {variable}:
         return None
     place = ratio.field.position.get(variable, 0)
@@ -45,8 +45,8 @@ def _size(point: Expr) -> fmpq:
     return fmpq(point.p, point.q) if point.is_Rational else fmpq(*float(point).as_integer_ratio())
 
 
-def numeric_value(analysis: Analysis, formula: Expr) -> Expr:
-    value = analysis.value(formula)
+def numeric_value(evaluator: Evaluator, formula: Expr) -> Expr:
+    value = evaluator.value(formula)
     if is_number(value):
         return value
     if t in value.free_symbols:
@@ -76,25 +76,25 @@ class ParameterFunction:
             if spelt_out(self.formula, model.measures).has(AtTime, Total):
                 return None  # Its poles merge at some values, and turn complex beyond them.
             with budget.bounded(share=_SHARE_WITH_CLOCKS if model.clocks else 1):
-                value = Analysis(self._general).value(self.formula)
+                value = Evaluator(self._general).value(self.formula)
         except UnsolvableError:
             return None
         is_plain = not value.is_infinite and value.free_symbols <= {self.variable}
         return value if is_plain and is_number(value, apart_from=self.variable) else None
 
     @cached_property
-    def rational(self) -> RationalFunction | None:
+    def rational(self) -> UnivariateRational | None:
         return None if self._closed_form is None else _rational_function(self._closed_form, self.variable)
 
     @cached_property
     def _weights(self) -> list[Expr]:
         """What must be positive for the model to have the structure that the closed form assumes."""
         model = self._general.applied()
-        weights = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+        weights = {transition.weight for transition in model.transitions} | set(model.initial.values())
         return [weight for weight in weights if weight.has(self.variable)]
 
     @cached_property
-    def _rational_weights(self) -> list[RationalFunction | None]:
+    def _rational_weights(self) -> list[UnivariateRational | None]:
         return [_rational_function(weight, self.variable) for weight in self._weights]
 
     @cached_property
@@ -160,13 +160,13 @@ class ParameterFunction:
 
 def _solve_each(model: Model, formula: Expr, variable: Symbol, points: list[Expr]) -> list[Expr]:
     if variable != t:
-        return [numeric_value(Analysis(assign(model, {variable: point})), formula) for point in points]
+        return [numeric_value(Evaluator(assign(model, {variable: point})), formula) for point in points]
     if min(points) < 0:
         raise InputError("time starts at 0")
-    analysis = Analysis(model)
-    in_time = analysis.spelt_out(formula)
+    evaluator = Evaluator(model)
+    in_time = evaluator.spelt_out(formula)
     if not in_time.has(t):
         raise InputError(f"{formula} does not depend on t; write it as in A(t)")
     for term in subjects_in_time(in_time):
-        analysis.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
-    return [numeric_value(analysis, with_time(in_time, point)) for point in points]
+        evaluator.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
+    return [numeric_value(evaluator, with_time(in_time, point)) for point in points]

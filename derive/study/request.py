@@ -22,7 +22,7 @@ from derive.limits import STUDY_POINTS
 from derive.model.assign import assign
 from derive.model.model import Model
 from derive.parsing.parse import parse_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _COMMON = ("title", "set", "failed")
 _SEARCH = ("over", "range", "curves", "scenarios")
@@ -183,7 +183,7 @@ def exact_number(value: Any) -> Expr:
     """A number as it was typed: the float 0.1 is 1/10."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         return sympy.Rational.from_coprime_ints(*Fraction(str(value)).as_integer_ratio())
-    number = value if isinstance(value, Expr) else parse_formula(str(value), Vocabulary(quantities=False))
+    number = value if isinstance(value, Expr) else parse_formula(str(value), SymbolTable(quantities=False))
     if not (is_number(number) and number.is_real):
         raise InputError(f"{value} is not a number")
     return number

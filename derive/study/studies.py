@@ -25,7 +25,7 @@ from derive.derivations.steps import (
     step,
 )
 from derive.errors import InputError, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.terms import Diff, Named, t
 from derive.expressions.unevaluated import decimal
 from derive.model.model import Model
@@ -164,9 +164,9 @@ def _sweep_page(
 
 
 def _comparison(request: Request) -> Findings:
-    analyses = [Analysis(scenario.model) for scenario in request.scenarios]
+    evaluators = [Evaluator(scenario.model) for scenario in request.scenarios]
     values = {
-        text: [numeric_value(a, formula) for a in analyses] for text, formula in request.quantities.items()
+        text: [numeric_value(a, formula) for a in evaluators] for text, formula in request.quantities.items()
     }
 
     page = partial(_comparison_page, request, values)
@@ -185,8 +185,8 @@ def _comparison_page(
 
 def _sensitivity(request: Request) -> Findings:
     model, formula = request.model, next(iter(request.quantities.values()))
-    analysis = Analysis(model)
-    value = numeric_value(analysis, formula)
+    evaluator = Evaluator(model)
+    value = numeric_value(evaluator, formula)
     if value.is_infinite or sign_of(value) == 0:
         raise UnsolvableError(
             f"{formula} is {'infinite' if value.is_infinite else 0}, so it has no elasticity"
@@ -196,7 +196,7 @@ def _sensitivity(request: Request) -> Findings:
         raise InputError("elasticities need parameters that have values")
     rows = []
     for parameter in tracked(chosen, "differentiating"):
-        slope, own = numeric_value(analysis, Diff(formula, parameter)), model.values[parameter]
+        slope, own = numeric_value(evaluator, Diff(formula, parameter)), model.values[parameter]
         rows.append((parameter, own, slope, slope * own / value))
     rows.sort(key=lambda row: -abs(as_float(row[3])))
 
@@ -229,7 +229,7 @@ def _closed_derivatives(
     model = request.model
     if model.clocks or request.failed or request.settings or len(model.states) > _MOST_STATES_DIFFERENTIATED:
         return {"derivatives": [], "definitions": []}
-    general, names, found = Analysis(model.without_values()), Abbreviations(model), []
+    general, names, found = Evaluator(model.without_values()), Abbreviations(model), []
     named: dict[Expr, Expr] = {}
     for parameter in parameters:
         try:

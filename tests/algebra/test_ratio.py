@@ -5,7 +5,7 @@ import sympy
 from sympy import exp
 
 from derive.algebra.rational.factoring import factored, irreducible_factors
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.expressions.terms import ClockTransform, s
 
 a, b, c = sympy.symbols("a b c")
@@ -13,7 +13,7 @@ a, b, c = sympy.symbols("a b c")
 
 def test_factors_with_coefficients_beyond_a_machine_word():
     parts = [s + 10**30, 2 * s + 10**31 + 1, s + 3 * 10**9]
-    ratio = Ratio.of(-6 * parts[0] ** 2 * parts[1] * parts[2])
+    ratio = RationalFunction.of(-6 * parts[0] ** 2 * parts[1] * parts[2])
     content, factors = irreducible_factors(ratio.numerator)
     assert content == -6
     assert {ratio.field.expanded(f): power for f, power in factors} == dict(
@@ -34,7 +34,7 @@ def test_factors_with_coefficients_beyond_a_machine_word():
     ],
 )
 def test_factors_get_the_signs_that_an_author_gives_them(written):
-    assert factored(Ratio.of(written)) == written
+    assert factored(RationalFunction.of(written)) == written
 
 
 def test_moving_between_fields_of_one_size_renames_the_generators():

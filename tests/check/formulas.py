@@ -24,17 +24,17 @@ class RandomModel:
         others = [(i, j) for i in range(size) for j in range(size) if i != j and (i, j) not in pairs]
         pairs = sorted(pairs) + source.sample(others, 2)
         names = source.sample(RATES, len(RATES))
-        self.arrows = {
+        self.transitions = {
             pair: source.choice([1, 1, 1, 2]) * sympy.Symbol(name)
             for pair, name in zip(pairs, names, strict=False)
         }
         self.names = names[: len(pairs)]
-        self.generator = sympy.Matrix(size, size, lambda i, j: self.arrows.get((i, j), 0))
+        self.generator = sympy.Matrix(size, size, lambda i, j: self.transitions.get((i, j), 0))
         self.generator -= sympy.diag(*(sum(self.generator.row(i)) for i in range(size)))
 
     @property
     def text(self):
-        arrows = "\n".join(f"{i} -> {j} : {rate}" for (i, j), rate in self.arrows.items())
+        arrows = "\n".join(f"{i} -> {j} : {rate}" for (i, j), rate in self.transitions.items())
         up = [str(i) for i in range(self.size - 1)]
         return f'initial = "0"\nup = {up}\ntransitions = """\n{arrows}\n"""\n'
 
@@ -59,7 +59,7 @@ class RandomModel:
             loss = tree(-self.generator[i, i])
 
             def gains(form, i=i):
-                into = [(j, rate) for (j, k), rate in self.arrows.items() if k == i]
+                into = [(j, rate) for (j, k), rate in self.transitions.items() if k == i]
                 return [product(*factors_of(tree(rate)), f"P{j}{form}") for j, rate in into]
 
             yield f"P{i}'(t)", total(("-", product(*factors_of(loss), f"P{i}(t)")), *gains("(t)"))
@@ -117,13 +117,15 @@ class ClockModel(RandomModel):
 
     def __init__(self, seed):
         super().__init__(seed)
-        self.timed = min(pair for pair in self.arrows if sum(i == pair[0] for i, _ in self.arrows) > 1)
-        (self.stand_in,) = self.arrows[self.timed].free_symbols
+        self.timed = min(
+            pair for pair in self.transitions if sum(i == pair[0] for i, _ in self.transitions) > 1
+        )
+        (self.stand_in,) = self.transitions[self.timed].free_symbols
         self.names.remove(self.stand_in.name)
-        race = -self.generator[self.timed[0], self.timed[0]] - self.arrows[self.timed]
+        race = -self.generator[self.timed[0], self.timed[0]] - self.transitions[self.timed]
         self.chance = sympy.Symbol(f"g_star({race})")
-        self.rate = race * self.chance / (1 - self.chance) / self.arrows[self.timed].coeff(self.stand_in)
-        self.arrows[self.timed] = "g"
+        self.rate = race * self.chance / (1 - self.chance) / self.transitions[self.timed].coeff(self.stand_in)
+        self.transitions[self.timed] = "g"
 
     @property
     def text(self):
@@ -131,7 +133,7 @@ class ClockModel(RandomModel):
 
     def _kernel(self):
         stays = {f"m[{i}]": -1 / self.generator[i, i] for i in range(self.size)}
-        return stays | {f"p[{i},{j}]": self.generator[i, j] * stays[f"m[{i}]"] for i, j in self.arrows}
+        return stays | {f"p[{i},{j}]": self.generator[i, j] * stays[f"m[{i}]"] for i, j in self.transitions}
 
     def equations(self):
         found = {name: above / below for name, (above, below) in self._quotients().items() if name != "R(s)"}

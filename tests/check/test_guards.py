@@ -56,9 +56,9 @@ def model(model_file):
         "judge:true_value",
         "judge:counterexample",
         "judge:is_identity",
-        "search:simple_edits",
-        "search:holds",
-        "variants:holds",
+        "diagnose.search:simple_edits",
+        "diagnose.search:holds",
+        "diagnose.model_variants:holds",
         "audit:carried_forward",
         "audit:other_value",
         "audit:_original",
@@ -73,7 +73,7 @@ def test_a_failed_explanation_leaves_the_verdicts(plant, model, place):
 
 @pytest.mark.parametrize("error", [*ERRORS, ZeroDivisionError, RecursionError])
 def test_only_the_cause_is_lost(plant, model_file, error):
-    plant("search:simple_edits", error)
+    plant("diagnose.search:simple_edits", error)
     result = unguarded("check", model_file("valued"), "--claim", "A = mu/(lambda - mu)", "--json")
     (claim,) = json.loads(result.stdout)["claims"]
     assert (result.exit_code, claim["verdict"], claim["cause"]) == (1, "wrong", None)
@@ -111,9 +111,11 @@ def test_tests_see_a_failed_explanation(plant, model, model_file):
 @pytest.mark.parametrize(
     ("place", "error"),
     [
-        *itertools.product(["reading:instances", "helpers:parse_chain", "links:agree"], ERRORS),
-        *itertools.product(["instance:Instance._computed", "points:meaning"], ERRORS),
-        ("links:agree", RecursionError),
+        *itertools.product(
+            ["read.statements:instances", "read.definitions:parse_chain", "verify.equality:agree"], ERRORS
+        ),
+        *itertools.product(["verify.instance:Instance._computed", "verify.points:meaning"], ERRORS),
+        ("verify.equality:agree", RecursionError),
     ],
 )
 def test_an_error_while_deciding_is_no_verdict(plant, model, place, error):
@@ -123,7 +125,7 @@ def test_an_error_while_deciding_is_no_verdict(plant, model, place, error):
 
 
 def test_the_command_then_prints_no_verdict(plant, model_file):
-    plant("links:agree")
+    plant("verify.equality:agree")
     result = unguarded("check", model_file("valued"), *OPTIONS)
     assert (result.exit_code, result.stdout) == (70, "")
 

@@ -8,7 +8,7 @@ import pytest
 import sympy
 from sympy import Rational
 
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations import unfolding
 from derive.derivations.derivation import derivation
 from derive.derivations.kolmogorov import solution
@@ -17,7 +17,7 @@ from derive.derivations.kolmogorov.system import transformed_system, verify
 from derive.derivations.steps import Abbreviations, Equation
 from derive.derivations.substitution import substitute
 from derive.errors import VerificationError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions import quantities, terms
 from derive.expressions.terms import s, t
 from derive.expressions.unevaluated import meaning
@@ -47,7 +47,7 @@ class Reference:
     def generator(self, mission):
         states = self.model.states
         matrix = mpmath.zeros(len(states))
-        for arrow in self.model.arrows:
+        for arrow in self.model.transitions:
             if not (mission and arrow.source in self.model.failed):
                 i, j, rate = states.index(arrow.source), states.index(arrow.target), self.number(arrow.weight)
                 matrix[j, i] += rate
@@ -101,7 +101,7 @@ class Reference:
 
 
 def assert_every_equation_holds(model, seed=0):
-    steps = list(derive_kolmogorov(Analysis(model), True, Abbreviations(model)))
+    steps = list(derive_kolmogorov(Evaluator(model), True, Abbreviations(model)))
     facts = [
         {k: v for k, v in step.facts.items() if k not in ("merges", "derivative_rule")} for step in steps
     ]
@@ -143,7 +143,7 @@ def test_rates_that_are_not_rational(returns):
 def test_a_ladder_folds_into_a_continued_fraction():
     model = load(ROOT / "benchmarks" / "models" / "birth-death.toml")
     steps = {
-        step.template: step.facts for step in derive_kolmogorov(Analysis(model), False, Abbreviations(model))
+        step.template: step.facts for step in derive_kolmogorov(Evaluator(model), False, Abbreviations(model))
     }
     definitions = steps["kolmogorov/solution"]["work"]["forward_definitions"]
     assert len(definitions) == 10
@@ -167,7 +167,7 @@ def test_a_solution_too_large_to_multiply_out_is_verified_at_random_rates(monkey
 
 def test_a_dense_model_stands_by_its_equations():
     model = load(ROOT / "benchmarks" / "models" / "standby.toml")
-    steps = {s.template: s.facts for s in derive_kolmogorov(Analysis(model), False, Abbreviations(model))}
+    steps = {s.template: s.facts for s in derive_kolmogorov(Evaluator(model), False, Abbreviations(model))}
     assert steps["kolmogorov/too-large"]["verified"]
     assert steps["kolmogorov/reliability"]["work"]["forward_definitions"][0].sides[0].part(0) == "T_1"
 
@@ -195,15 +195,18 @@ def test_the_values_at_which_poles_merge():
 def test_verification_can_fail():
     a, b = sympy.symbols("a b")
     system = transformed_system(from_arrows([(0, 1, a), (1, 0, b)], initial=0, up=[0]))
-    right = {"0": Ratio.of((s + b) / (s * (s + a + b))), "1": Ratio.of(a / (s * (s + a + b)))}
+    right = {
+        "0": RationalFunction.of((s + b) / (s * (s + a + b))),
+        "1": RationalFunction.of(a / (s * (s + a + b))),
+    }
     verify(system, right)
     with pytest.raises(VerificationError):
-        verify(system, right | {"1": Ratio.of(b / (s * (s + a + b)))})
+        verify(system, right | {"1": RationalFunction.of(b / (s * (s + a + b)))})
 
 
 def test_a_fast_fall_is_plotted_against_logarithmic_time():
     model = from_arrows([(0, 1, 100), (1, 0, 100), (0, 2, "1/100"), (2, 0, "1/10")], initial=0, up=[0])
-    (curves,) = (step for step in derivation(Analysis(model)) if step.template == "results/curves")
+    (curves,) = (step for step in derivation(Evaluator(model)) if step.template == "results/curves")
     availability, reliability = (panel["plot"] for panel in curves.facts["panels"])
     assert availability.logarithmic_x
     assert not reliability.logarithmic_x

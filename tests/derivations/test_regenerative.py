@@ -14,7 +14,7 @@ from derive.derivations.regenerative.kernel import verify_period
 from derive.derivations.regenerative.weights import Weights
 from derive.derivations.steps import Abbreviations, Equation
 from derive.errors import VerificationError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure
 from derive.expressions.regenerative import OfState
 from derive.expressions.terms import ClockTransform, Named, outer_terms
@@ -22,8 +22,8 @@ from derive.expressions.unevaluated import meaning
 from derive.formats.python_objects import from_arrows
 from derive.model.assign import assign
 from derive.report.markdown import to_markdown
-from derive.solvers.mrgp.kernel import Period
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
 from tests.support.phase_chain import PhaseChain
 
@@ -31,7 +31,7 @@ STANDBY = ["0 -> 1 : a", "1 -> 0 : g", "1 -> 2 : a", "2 -> 1 : g"]
 
 
 def steps_of(model, lesson=False):
-    return derive_regenerative(Analysis(model), lesson, Abbreviations(model))
+    return derive_regenerative(Evaluator(model), lesson, Abbreviations(model))
 
 
 def equations_in(facts):
@@ -62,12 +62,15 @@ def printed_values(model, steps):
 def test_the_printed_formulas_give_the_values_of_the_chain_of_phases(kind, seed):
     model = kind(seed, PHASED)
     steps, chain = steps_of(model, lesson=seed == 0), PhaseChain(model)
-    analysis = Analysis(model)
-    expected = [chain.long_run(analysis.reward(Availability())), chain.long_run(model.measures["count"])]
+    evaluator = Evaluator(model)
+    expected = [
+        chain.steady_state(evaluator.reward(Availability())),
+        chain.steady_state(model.measures["count"]),
+    ]
     working = replace(
-        analysis.reward(Availability()), states={k: 1 for k in model.states if k not in model.failed}
+        evaluator.reward(Availability()), states={k: 1 for k in model.states if k not in model.failed}
     )
-    expected.append(PhaseChain(model.until_failure()).lifetime(working))
+    expected.append(PhaseChain(model.until_failure()).total_reward(working))
     assert printed_values(model, steps) == pytest.approx(expected, rel=1e-6, abs=1e-9)
     assert "renewal equations" in to_markdown(steps)
 
@@ -118,10 +121,12 @@ def test_clocks_of_different_ages_are_derived_in_phases():
 
 
 def test_the_verification_notices_a_wrong_kernel():
-    period = Period(Scheme(from_arrows(STANDBY, initial="0", up=["0"], clocks=["g"])), "1")
+    period = RegenerationInterval(
+        RegenerativeProcess(from_arrows(STANDBY, initial="0", up=["0"], clocks=["g"])), "1"
+    )
     verify_period(period)
-    first, *others = period.transfers.pieces["2"]
-    period.transfers.pieces["2"] = [first._replace(rate=2 * first.rate + 1), *others]
+    first, *others = period.subordinated.pieces["2"]
+    period.subordinated.pieces["2"] = [first._replace(rate=2 * first.rate + 1), *others]
     with pytest.raises(VerificationError):
         verify_period(period)
 

@@ -20,7 +20,7 @@ from derive.formats.python_objects import from_arrows
 from derive.model.model import Reward
 from derive.report.markdown import to_markdown
 from derive.solvers.mrgp.exact import KernelSolver
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.supplementary.solver import SupplementarySolver
 from derive.solvers.supplementary.system import System
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
@@ -38,10 +38,10 @@ def results(solver, model, point=S.Half):
     whole, count = solver(model), model.measures["count"]
     working = Reward.time_in(set(model.states) - set(model.failed))
     return [
-        whole.long_run(Reward.time_in(model.up)),
-        whole.long_run(count),
+        whole.steady_state(Reward.time_in(model.up)),
+        whole.steady_state(count),
         whole.transform(count, point),
-        solver(model.until_failure()).lifetime(working),
+        solver(model.until_failure()).total_reward(working),
     ]
 
 
@@ -84,9 +84,9 @@ def test_the_two_methods_agree_for_any_distribution(seed):
 def test_the_papers(name, availability, mean):
     model = load(REPORTS / name / f"{name}.toml").applied()
     working = Reward.time_in(set(model.states) - set(model.failed))
-    found = SupplementarySolver(model).long_run(Reward.time_in(model.up))
+    found = SupplementarySolver(model).steady_state(Reward.time_in(model.up))
     assert as_float(found) == pytest.approx(availability, rel=1e-9)
-    assert as_float(SupplementarySolver(model.until_failure()).lifetime(working)) == pytest.approx(
+    assert as_float(SupplementarySolver(model.until_failure()).total_reward(working)) == pytest.approx(
         mean, rel=1e-9
     )
 
@@ -99,7 +99,7 @@ def test_equal_rates_give_derivatives():
     none, one = ClockTransform("g", a), -a * ClockTransform("g", a, 1)
     second = (1 - none) / none
     empty = 1 / (1 + second + (second - one * (1 + second)) / none)
-    idle = SupplementarySolver(model).long_run(Reward.time_in(["0"]))
+    idle = SupplementarySolver(model).steady_state(Reward.time_in(["0"]))
     assert pack(idle - empty / (empty + a * ClockMean("g"))) == 0
 
 
@@ -108,9 +108,12 @@ def test_several_closed_classes():
     model = from_arrows(arrows, initial="0", up=["0", "1"], clocks=["g", "h"])
     a, b = sympy.symbols("a b")
     solver = SupplementarySolver(model)
-    assert pack(solver.long_run(Reward.time_in("1")) - ClockTransform("g", a) / (1 + b * ClockMean("h"))) == 0
-    assert solver.lifetime(Reward.time_in("1")) == sympy.oo
-    assert solver.lifetime(Reward({"3": S(-1)})) == -sympy.oo
+    assert (
+        pack(solver.steady_state(Reward.time_in("1")) - ClockTransform("g", a) / (1 + b * ClockMean("h")))
+        == 0
+    )
+    assert solver.total_reward(Reward.time_in("1")) == sympy.oo
+    assert solver.total_reward(Reward({"3": S(-1)})) == -sympy.oo
 
 
 def test_a_system_that_is_not_repaired_after_failure_is_solved_once():
@@ -133,9 +136,9 @@ def test_an_outliving_clock_with_no_closed_form_is_refused():
 
 @pytest.mark.parametrize("kind", [racing, continuing, looping, classic])
 def test_the_verification_notices_a_wrong_coefficient(kind):
-    system = System.of(Scheme(kind(1).without_values()))
+    system = System.of(RegenerativeProcess(kind(1).without_values()))
     verify_conservation(system)
-    state = next(state for state, clocks in system.scheme.clocks.items() if clocks)
+    state = next(state for state, clocks in system.process.clocks.items() if clocks)
     shifted = {j: coefficient.xreplace({s: s + 1}) for j, coefficient in system.stays[state].items()}
     with pytest.raises(VerificationError):
         verify_conservation(replace(system, stays={**system.stays, state: shifted}))

@@ -8,7 +8,7 @@ from sympy import Symbol
 
 from derive.algebra.rational.function import pack
 from derive.evaluation.any_size import family_value
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.names import name_key
 from derive.expressions.quantities import Availability
 from derive.expressions.terms import ClockTerm, Member
@@ -83,10 +83,10 @@ def written_out(formula, model, size):
 def test_sums_agree_with_the_expanded_model(read, text, quantities, size):
     model, sized = read(text), read(text, n=str(size))
     for quantity in quantities.split():
-        term = parse_formula(quantity, model.vocabulary)
+        term = parse_formula(quantity, model.symbol_table)
         formula = family_value(model, term)
         assert formula.has(sympy.Sum)
-        assert pack(written_out(formula, sized, size) - Analysis(sized).value(term)) == 0, quantity
+        assert pack(written_out(formula, sized, size) - Evaluator(sized).value(term)) == 0, quantity
 
 
 def test_a_value_shared_by_all_members_is_put_in(read):

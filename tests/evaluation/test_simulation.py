@@ -10,7 +10,7 @@ from derive.errors import InputError, LimitError, UnsolvableError
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Reliability
 from derive.expressions.terms import AtTime, Diff, Total, Transform, s, t
 from derive.model.distributions import DISTRIBUTIONS, Deterministic, Exponential, Uniform
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.simulation.estimates import simulate
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
 from tests.support.phase_chain import PhaseChain
@@ -22,7 +22,8 @@ SURE = 1 - 1e-5
 def chain(*arrows, up="0", restart=False, measures=None, **laws):
     """Arrows are (source, target, rate or clock)."""
     made = [
-        Arrow(a, b, S.One, c) if isinstance(c, str) else Arrow(a, b, Rational(str(c))) for a, b, c in arrows
+        Transition(a, b, S.One, c) if isinstance(c, str) else Transition(a, b, Rational(str(c)))
+        for a, b, c in arrows
     ]
     states = tuple(sorted({end for a, b, _ in arrows for end in (a, b)}))
     failed = tuple(state for state in states if state not in up)
@@ -42,9 +43,9 @@ def test_agrees_with_the_chain_of_phases(kind):
     up, count = Reward.time_in(model.up), model.measures["count"]
     working = Reward.time_in(set(model.states) - set(model.failed))
     truths = {
-        A: whole.long_run(up),
-        Measure("count") / A: whole.long_run(count) / whole.long_run(up),
-        MTTF: mission.lifetime(working),
+        A: whole.steady_state(up),
+        Measure("count") / A: whole.steady_state(count) / whole.steady_state(up),
+        MTTF: mission.total_reward(working),
         AtTime(A, 2): whole.at(up, 2),
         1 - AtTime(R, 3): 1 - mission.at(working, 3),
         Total(Measure("count") - 2 * A, 3): whole.total(count, 3) - 2 * whole.total(up, 3),
@@ -151,7 +152,10 @@ def test_ties_are_drawn_at_random_and_noted():
 
 
 def test_the_rate_of_jumps_at_an_instant():
-    measures = {"failures": Reward(jumps={("0", "1"): S.One}), "repairs": Reward(jumps={("1", "0"): S.One})}
+    measures = {
+        "failures": Reward(impulses={("0", "1"): S.One}),
+        "repairs": Reward(impulses={("1", "0"): S.One}),
+    }
     model = chain(("0", "1", 3), ("1", "0", "g"), measures=measures, g=Exponential(1))
     (estimate,) = simulate(model, [AtTime(Measure("failures"), 1)], runs=4000, confidence=SURE)
     assert covers(estimate, 3 * (0.25 + 0.75 * math.exp(-4)))

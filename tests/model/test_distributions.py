@@ -7,7 +7,7 @@ import sympy
 from scipy import integrate, stats
 
 from derive.model.values import read_distribution
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 LAWS = {
     "exponential(0.5)": [(1, stats.expon(scale=2))],
@@ -22,7 +22,7 @@ LAWS = {
 
 @pytest.mark.parametrize("text", LAWS)
 def test_a_distribution(text):
-    law, time = read_distribution(text, "g", Vocabulary()), sympy.Rational(3, 2)
+    law, time = read_distribution(text, "g", SymbolTable()), sympy.Rational(3, 2)
 
     def mixed(function, *arguments):
         return sum(share * getattr(part, function)(*arguments) for share, part in LAWS[text])

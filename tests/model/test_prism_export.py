@@ -72,14 +72,16 @@ def random_model(rng):
 def facts(model):
     """The numbers that define a model, at arbitrary values for the parameters that have none."""
     point = {x: sympy.Rational(1, 2 + sum(map(ord, x.name)) % 7) for x in model.parameters}
-    rates = {(arrow.source, arrow.target): arrow.weight for arrow in model.arrows}
+    rates = {(arrow.source, arrow.target): arrow.weight for arrow in model.transitions}
     found = rates | {("initial", state): share for state, share in model.initial.items()}
     for name, measure in model.measures.items():
         if isinstance(measure, sympy.Expr):
             continue
         for state in model.states:
-            earned = sum(weight * rates[jump] for jump, weight in measure.jumps.items() if jump[0] == state)
-            found["measure", name, state] = sympy.S(measure.states.get(state, 0) + earned)
+            earned = sum(
+                weight * rates[jump] for jump, weight in measure.impulses.items() if jump[0] == state
+            )
+            found["measure", name, state] = sympy.S(measure.rates.get(state, 0) + earned)
     return {key: float(x.xreplace(model.values).xreplace(point)) for key, x in found.items()}
 
 
@@ -114,7 +116,7 @@ def test_extreme_models_read_back(files, rest, rate):
         derive("export", files.write(f"initial = 0\nup = [0]\n{rest}"), "-o", files.folder / "c.sm").exit_code
         == 0
     )
-    assert sum(arrow.weight for arrow in load(files.folder / "c.sm").arrows) == rate
+    assert sum(arrow.weight for arrow in load(files.folder / "c.sm").transitions) == rate
 
 
 def test_a_file_too_large_to_read_back_has_a_warning(monkeypatch):

@@ -52,7 +52,7 @@ def test_a_chain_of_powers_has_a_warning():
 
 def chain(files, text):
     model = load(files.write(f'ctmc {text} label "up" = true;', "m.sm")).applied()
-    return {f"{arrow.source}>{arrow.target}": arrow.weight for arrow in model.arrows}
+    return {f"{arrow.source}>{arrow.target}": arrow.weight for arrow in model.transitions}
 
 
 @pytest.mark.parametrize(
@@ -310,7 +310,9 @@ def test_random_expressions_in_guards_updates_rates_and_labels(files, seed):
     module m x:[-2..2]; y:[-2..2]; z:[0..8]; w:int; {" ".join(lines)}
     [] z=0 & x<2 -> (x'=x+1); [] z=0 & y<2 -> (y'=y+1); endmodule"""
     model = load(files.write(text, "m.sm"))
-    assert {(a.source, a.target): a.weight for a in model.arrows if a.target.split(",")[2] != "0"} == expected
+    assert {
+        (a.source, a.target): a.weight for a in model.transitions if a.target.split(",")[2] != "0"
+    } == expected
     assert [state for state in model.states if is_up(*map(int, state.split(",")[:2]))] == list(model.up)
 
 
@@ -349,7 +351,7 @@ def test_random_systems_and_their_rewards(files, seed):
     for _, rate, flipped in moves:
         expected[",".join(str(int(i in flipped)) for i in range(4))] += rate
     model = load(files.write(text, "m.sm"))
-    assert {arrow.target: arrow.weight for arrow in model.arrows_from["0,0,0,0"]} == expected
+    assert {arrow.target: arrow.weight for arrow in model.transitions_from["0,0,0,0"]} == expected
     earned = sum(rate * {"a": 1, "": 1000}.get(action, 0) for action, rate, _ in moves)
     assert model.measures["r"].states["0,0,0,0"] == earned
 

@@ -7,13 +7,13 @@ from sympy import Rational, exp, sqrt, symbols
 from derive.errors import InputError, LimitError
 from derive.expressions.unevaluated import Decimal, meaning
 from derive.parsing.parse import parse_chain, parse_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 a, b, c, lam, lam1, lam12, mu, s, t = NAMES = symbols("a b c lambda lambda1 lambda12 mu s t")
 
 
 def read(text, **options):
-    return parse_formula(text, Vocabulary(NAMES[:-2], open=True, quantities=False), **options)
+    return parse_formula(text, SymbolTable(NAMES[:-2], open=True, quantities=False), **options)
 
 
 SPELLINGS = {
@@ -75,7 +75,7 @@ def test_the_printed_digits_are_kept():
 
 
 def test_a_chain_has_all_its_sides():
-    assert parse_chain(r"a = b \approx c", Vocabulary(NAMES)) == (a, b, c)
+    assert parse_chain(r"a = b \approx c", SymbolTable(NAMES)) == (a, b, c)
 
 
 @pytest.mark.parametrize(

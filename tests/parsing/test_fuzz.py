@@ -12,7 +12,7 @@ from derive.expressions.unevaluated import meaning
 from derive.parsing.free_indices import instances
 from derive.parsing.parse import parse_chain, parse_formula, parse_head
 from derive.parsing.resolve.context import Reading
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 PARAMETERS = lam, mu1, c, n = sympy.symbols("lambda mu1 c n")
 ALPHABET = r"""
@@ -34,9 +34,9 @@ SEEDS = [
 
 
 def vocabularies():
-    yield Vocabulary(PARAMETERS, "012", ["g"], ["busy"], sizes={n: sympy.Integer(2)})
-    yield Vocabulary(open=True)
-    yield Vocabulary(open=True, quantities=False, in_s=True)
+    yield SymbolTable(PARAMETERS, "012", ["g"], ["busy"], sizes={n: sympy.Integer(2)})
+    yield SymbolTable(open=True)
+    yield SymbolTable(open=True, quantities=False, in_s=True)
 
 
 def garbled(chance):
@@ -86,7 +86,7 @@ def written(chance, depth):
 
 
 def test_a_random_formula_keeps_its_value():
-    chance, names = random.Random(1), Vocabulary(PARAMETERS)
+    chance, names = random.Random(1), SymbolTable(PARAMETERS)
     values = {name: sympy.Rational(value) for name, value in VALUES.items()}
     for text, value in (written(chance, 4) for _ in range(200)):
         for as_printed in (False, True):

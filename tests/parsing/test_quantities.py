@@ -6,19 +6,19 @@ from sympy import Integral, Limit, exp, oo, symbols
 
 from derive.errors import InputError
 from derive.expressions import quantities, terms
-from derive.expressions.regenerative import StepDensity, StepMoment, StepTransform
+from derive.expressions.regenerative import KernelDensity, KernelMoment, KernelTransform
 from derive.expressions.supplementary import ElapsedDensity, SurvivalTransform
-from derive.expressions.terms import AtTime, ClockTransform, Diff, StepProbability, Transform, s, t
+from derive.expressions.terms import AtTime, ClockTransform, Diff, EmbeddedProbability, Transform, s, t
 from derive.expressions.unevaluated import meaning
 from derive.parsing.free_indices import instances
 from derive.parsing.parse import parse_chain, parse_formula, parse_head
 from derive.parsing.resolve.context import Reading
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 lam, mu, alpha1, alpha2, lam_d, n, x = symbols("lambda mu alpha1 alpha2 lambda_D n x")
 STATES = ["0", "1", "2", "3", "10", "FD"]
-NAMES = Vocabulary([lam, mu, alpha1, alpha2, lam_d, n], STATES, ["g"], ["busy"], sizes={n: sympy.Integer(2)})
+NAMES = SymbolTable([lam, mu, alpha1, alpha2, lam_d, n], STATES, ["g"], ["busy"], sizes={n: sympy.Integer(2)})
 A, R, MTTF = quantities.Availability(), quantities.Reliability(), quantities.MeanTimeToFailure()
 P = {state: quantities.Probability(state) for state in STATES}
 P0, P1, P2 = P["0"], P["1"], P["2"]
@@ -64,14 +64,14 @@ SPELLINGS = {
     Integral(t * terms.Density("g", t), (t, 0, oo)): [r"\int_0^\infty t g(t) dt", r"\int_0^\infty t\,dG(t)"],
     SurvivalTransform("g", s + lam): [r"D_g(s + \lambda)"],
     ElapsedDensity(P1, x, t): ["P_1(x, t)"],
-    StepProbability("0", "1"): ["p[0,1]", "p_{01}", "p01", "P_{01}", r"Q_{01}(\infty)"],
-    StepProbability("0", "10"): ["p_{0,10}", "p_{010}", "p0,10"],
-    StepProbability("2", "2", "3"): ["p[2,2;3]", "p_{22}^{(3)}", "p_{22.3}", "p22(3)"],
-    terms.StepMean("2"): ["m[2]", "m_2", "m2"],
-    StepMoment("0", "1"): ["m[0,1]", "m_{01}", "-q_{01}^{*'}(0)"],
-    StepDensity(t, "0", "1"): ["q[0,1](t)", "q_{01}(t)", "Q_{01}'(t)"],
-    StepTransform(s, "0", "1"): ["q_star[0,1](s)", "q_{01}^*(s)", "Q_{01}^{**}(s)", "q01*(s)"],
-    StepTransform(s, "2", "2", "3"): ["q_{22}^{*(3)}(s)", "q_{22}^{(3)*}(s)"],
+    EmbeddedProbability("0", "1"): ["p[0,1]", "p_{01}", "p01", "P_{01}", r"Q_{01}(\infty)"],
+    EmbeddedProbability("0", "10"): ["p_{0,10}", "p_{010}", "p0,10"],
+    EmbeddedProbability("2", "2", "3"): ["p[2,2;3]", "p_{22}^{(3)}", "p_{22.3}", "p22(3)"],
+    terms.MeanSojourn("2"): ["m[2]", "m_2", "m2"],
+    KernelMoment("0", "1"): ["m[0,1]", "m_{01}", "-q_{01}^{*'}(0)"],
+    KernelDensity(t, "0", "1"): ["q[0,1](t)", "q_{01}(t)", "Q_{01}'(t)"],
+    KernelTransform(s, "0", "1"): ["q_star[0,1](s)", "q_{01}^*(s)", "Q_{01}^{**}(s)", "q01*(s)"],
+    KernelTransform(s, "2", "2", "3"): ["q_{22}^{*(3)}(s)", "q_{22}^{(3)*}(s)"],
 }
 
 
@@ -90,7 +90,7 @@ def test_the_plain_spelling_is_read_back(formula):
 
 def test_a_parameter_wins_over_a_quantity():
     own = symbols("A p01")
-    assert parse_formula("A(1 - p01)", Vocabulary(own, STATES, ["g"])) == own[0] * (1 - own[1])
+    assert parse_formula("A(1 - p01)", SymbolTable(own, STATES, ["g"])) == own[0] * (1 - own[1])
 
 
 @pytest.mark.parametrize(
@@ -112,8 +112,8 @@ def test_an_argument_is_implied_only_where_the_long_run_cannot_be_meant(text, si
 @pytest.mark.parametrize(
     ("text", "usual", "other"),
     [
-        ("p_{10}", StepProbability("1", "0"), P["10"]),
-        ("m_{10}", terms.StepMean("10"), StepMoment("1", "0")),
+        ("p_{10}", EmbeddedProbability("1", "0"), P["10"]),
+        ("m_{10}", terms.MeanSojourn("10"), KernelMoment("1", "0")),
         ("1/λ μ", 1 / (lam * mu), mu / lam),
         ("P_0(s + λ)", Transform(P0, s + lam), Transform(P0, s) * (s + lam)),
     ],
@@ -191,12 +191,12 @@ def test_a_head_is_one_name_with_its_arguments(text, head):
 
 
 def test_a_name_of_the_model_hides_no_quantity_and_is_hidden_by_none():
-    names = Vocabulary(symbols("P0 m1"), ["0", "1"], ["h"], ["v", "H"])
+    names = SymbolTable(symbols("P0 m1"), ["0", "1"], ["h"], ["v", "H"])
     meanings = {
         "total(v, 5)": terms.Total(quantities.Measure("v"), 5),
         "H(1)": AtTime(quantities.Measure("H"), 1),
         "P[0]": P0,
-        "m[1]": terms.StepMean("1"),
+        "m[1]": terms.MeanSojourn("1"),
         "P0*m1": sympy.Mul(*symbols("P0 m1")),
     }
     assert {text: parse_formula(text, names) for text in meanings} == meanings

@@ -7,7 +7,7 @@ import pytest
 
 import derive as package
 from derive.cli.main import main
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from tests.support.commands import derive, example, unguarded
 
 WEATHER = example("weather")
@@ -21,7 +21,7 @@ def plant(monkeypatch):
         def fail(*_):
             raise error
 
-        monkeypatch.setattr(Analysis, "value", fail)
+        monkeypatch.setattr(Evaluator, "value", fail)
 
     return planted
 

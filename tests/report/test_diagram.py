@@ -27,7 +27,7 @@ def test_no_label_overlaps_a_label_or_a_state(name, room):
         for p in parts
         if isinstance(p, Label) and p.side == "center"
     ]
-    assert len(boxes) == len(model.states) + len(model.arrows)
+    assert len(boxes) == len(model.states) + len(model.transitions)
     for (here, size), (there, other) in itertools.combinations(boxes, 2):
         assert any(2 * abs(here[k] - there[k]) >= size[k] + other[k] for k in (0, 1))
 

@@ -13,7 +13,7 @@ from derive.errors import DeriveWarning, InputError
 from derive.expressions.terms import s, t
 from derive.expressions.unevaluated import meaning, ordered_sum
 from derive.parsing.parse import parse_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 from derive.report.build import write_report
 from derive.report.latex import latex_math
 from derive.report.markdown import to_markdown
@@ -169,7 +169,7 @@ def test_terms_stand_in_an_authors_order(formula, expected):
     ],
 )
 def test_a_printed_formula_reads_back(formula):
-    again = meaning(parse_formula(latex_math(formula), Vocabulary(open=True, quantities=False)))
+    again = meaning(parse_formula(latex_math(formula), SymbolTable(open=True, quantities=False)))
     point = dict(
         zip(
             (a, b, c, lam, mu, s, t),

@@ -11,10 +11,10 @@ import derive
 from derive.algebra.balls import as_float
 from derive.algebra.budget import work_limit
 from derive.algebra.rational.factoring import irreducible_factors
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.derivation import derivation
 from derive.errors import LimitError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability
 from derive.expressions.terms import AtTime
 from derive.formats.python_objects import from_arrows
@@ -50,7 +50,7 @@ def test_a_long_chain_with_an_irrational_rate_has_its_reliability():
 def test_a_polynomial_that_splits_far_at_the_origin_is_factored(others):
     x, y = sympy.Symbol("x"), sympy.sympify(others)
     first, second = (math.prod(x + k for k in range(start, start + 6)) + y for start in (1, 9))
-    ratio = Ratio.of(-6 * first * second * (y + 2) ** 2)
+    ratio = RationalFunction.of(-6 * first * second * (y + 2) ** 2)
     content, factors = irreducible_factors(ratio.numerator)
     assert content == -6
     assert {(ratio.field.expanded(factor), power) for factor, power in factors} == {
@@ -62,7 +62,7 @@ def test_a_polynomial_that_splits_far_at_the_origin_is_factored(others):
 
 def test_one_of_many_models_turns_to_floating_point_sooner():
     model = from_arrows(ladder(12), initial=0, up=[0, 1], values={"a": "0.3", "b": "0.02", "mu": "1"})
-    alone, among, quantity = Analysis(model), Analysis(model), AtTime(Availability(), sympy.Integer(3))
+    alone, among, quantity = Evaluator(model), Evaluator(model), AtTime(Availability(), sympy.Integer(3))
     with work_limit(0.006):
         exact = alone.value(quantity)
         with one_of_many():
@@ -120,8 +120,8 @@ def test_a_transform_with_clocks_is_inverted_once_for_all_times(monkeypatch):
     monkeypatch.setattr(solver, "invert", lambda transform: inverted.append(transform) or invert(transform))
     values = {"a": "0.5", "g": "erlang(2, 3)"}
     model = from_arrows([(0, 1, "a"), (1, 0, "g")], initial=0, up=[0], clocks=["g"], values=values)
-    analysis, phases = Analysis(model), np.array([[-0.5, 0.5, 0], [0, -3, 3], [3, 0, -3]])
+    evaluator, phases = Evaluator(model), np.array([[-0.5, 0.5, 0], [0, -3, 3], [3, 0, -3]])
     for time in (1, 2):
-        found = analysis.value(AtTime(Availability(), sympy.Integer(time)))
+        found = evaluator.value(AtTime(Availability(), sympy.Integer(time)))
         assert as_float(found) == pytest.approx(expm(time * phases)[0, 0])
     assert len(inverted) == 1

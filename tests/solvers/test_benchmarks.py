@@ -22,7 +22,7 @@ MODELS = ROOT / "benchmarks" / "models"
 def test_families(name, text, tmp_path):
     (tmp_path / "model.toml").write_text(text)
     grown, kept = load(tmp_path / "model.toml"), load(MODELS / f"{name}.toml")
-    assert (set(grown.arrows), set(grown.up)) == (set(kept.arrows), set(kept.up))
+    assert (set(grown.transitions), set(grown.up)) == (set(kept.transitions), set(kept.up))
 
 
 @pytest.mark.parametrize("quantity", ["A", "MTTF", "A(s)"])

@@ -12,9 +12,9 @@ from sympy import Rational, S
 from derive.algebra.balls import as_float, enclose
 from derive.algebra.rational.function import pack, unpack
 from derive.errors import UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.result import answer
-from derive.expressions.regenerative import StepDensity, StepMoment, StepTransform
+from derive.expressions.regenerative import KernelDensity, KernelMoment, KernelTransform
 from derive.expressions.terms import ClockMean, ClockTransform, s, t
 from derive.formats.loading import load
 from derive.formats.python_objects import from_arrows
@@ -37,15 +37,15 @@ a, b = sympy.symbols("a b")
 
 def model_of(arrows, up, clocks, measures=None, **values):
     model = from_arrows(arrows.split("; "), initial="0", up=list(up), clocks=list(clocks), measures=measures)
-    return Analysis(assign(model, values))
+    return Evaluator(assign(model, values))
 
 
-def value(analysis, text):
-    return analysis.value(parse_formula(text, analysis.model.vocabulary))
+def value(evaluator, text):
+    return evaluator.value(parse_formula(text, evaluator.model.symbol_table))
 
 
-def number(analysis, text):
-    return as_float(value(analysis, text))
+def number(evaluator, text):
+    return as_float(value(evaluator, text))
 
 
 def is_within_its_error(found, expected):
@@ -56,8 +56,12 @@ def is_within_its_error(found, expected):
 def long_results(solver, model, point):
     whole, count = solver(model), model.measures["count"]
     working = Reward.time_in(set(model.states) - set(model.failed))
-    found = whole.long_run(Reward.time_in(model.up)), whole.long_run(count), whole.transform(count, point)
-    return [*found, solver(model.until_failure()).lifetime(working)]
+    found = (
+        whole.steady_state(Reward.time_in(model.up)),
+        whole.steady_state(count),
+        whole.transform(count, point),
+    )
+    return [*found, solver(model.until_failure()).total_reward(working)]
 
 
 @pytest.mark.parametrize(
@@ -79,8 +83,8 @@ def long_results(solver, model, point):
     ],
 )
 def test_the_papers(name, expected):
-    analysis = Analysis(load(REPORTS / name / f"{name}.toml"))
-    assert {text: number(analysis, text) for text in expected} == pytest.approx(expected, rel=1e-10)
+    evaluator = Evaluator(load(REPORTS / name / f"{name}.toml"))
+    assert {text: number(evaluator, text) for text in expected} == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +100,7 @@ def test_agrees_with_the_chain_of_phases(kind, solver, seed):
     model = kind(seed, PHASED)
     ours, chain, count = solver(model), PhaseChain(model), model.measures["count"]
     found = long_results(solver, model, S.Half)
-    found += [*ours.in_time(count, [S(3)]), *ours.in_time(count, [S(3)], accumulated=True)]
+    found += [*ours.transient(count, [S(3)]), *ours.transient(count, [S(3)], accumulated=True)]
     expected = [*long_results(PhaseChain, model, 0.5), chain.at(count, 3), chain.total(count, 3)]
     assert list(map(as_float, found)) == pytest.approx(expected, rel=1e-8, abs=1e-10)
 
@@ -124,20 +128,22 @@ def test_collocation_agrees_with_the_quadrature_of_the_formulas(kind, seed):
 
 
 def test_cold_standby_with_a_general_repair():
-    analysis, star = model_of(STANDBY, "01", "g"), ClockTransform("g", a)
-    assert pack(value(analysis, "MTSF") - (2 - star) / (a * (1 - star))) == 0
-    assert pack(value(analysis, "A") - 1 / (star + a * ClockMean("g"))) == 0
-    assert pack(value(analysis, "p[1,1]") - (1 - star)) == pack(value(analysis, "p[1,1;2]") - (1 - star)) == 0
-    assert unpack(value(analysis, "m[1]")) == ClockMean("g")
-    assert unpack(analysis.value(StepTransform(s, "1", "0"))) == ClockTransform("g", s + a)
-    assert unpack(analysis.value(StepMoment("1", "0"))) == -ClockTransform("g", a, 1)
-    assert analysis.value(StepDensity(t, "0", "1")) == a * sympy.exp(-a * t)
+    evaluator, star = model_of(STANDBY, "01", "g"), ClockTransform("g", a)
+    assert pack(value(evaluator, "MTSF") - (2 - star) / (a * (1 - star))) == 0
+    assert pack(value(evaluator, "A") - 1 / (star + a * ClockMean("g"))) == 0
+    assert (
+        pack(value(evaluator, "p[1,1]") - (1 - star)) == pack(value(evaluator, "p[1,1;2]") - (1 - star)) == 0
+    )
+    assert unpack(value(evaluator, "m[1]")) == ClockMean("g")
+    assert unpack(evaluator.value(KernelTransform(s, "1", "0"))) == ClockTransform("g", s + a)
+    assert unpack(evaluator.value(KernelMoment("1", "0"))) == -ClockTransform("g", a, 1)
+    assert evaluator.value(KernelDensity(t, "0", "1")) == a * sympy.exp(-a * t)
     with pytest.raises(UnsolvableError, match="state 2 is not regenerative"):
-        value(analysis, "m[2]")
+        value(evaluator, "m[2]")
 
 
 def test_a_life_and_a_repair_that_start_together_last_the_longer_of_the_two():
-    analysis = model_of(TWO_CLOCKS, "01", "fg", f="weibull(2, 3)", g="lognormal(0.5, 0.4)")
+    evaluator = model_of(TWO_CLOCKS, "01", "fg", f="weibull(2, 3)", g="lognormal(0.5, 0.4)")
     life = 3 * math.gamma(1.5)
 
     def repaired(x):
@@ -145,15 +151,15 @@ def test_a_life_and_a_repair_that_start_together_last_the_longer_of_the_two():
 
     cycle = mpmath.quad(lambda x: 1 - (1 - mpmath.exp(-((x / 3) ** 2))) * repaired(x), [0, 1, 3, 10, 60])
     in_time = mpmath.quad(lambda x: 2 * x / 9 * mpmath.exp(-((x / 3) ** 2)) * repaired(x), [0, 1, 3, 10, 60])
-    assert number(analysis, "A") == pytest.approx(life / float(cycle), rel=1e-11)
-    assert number(analysis, "MTTF") == pytest.approx(life + life / (1 - float(in_time)), rel=1e-11)
+    assert number(evaluator, "A") == pytest.approx(life / float(cycle), rel=1e-11)
+    assert number(evaluator, "MTTF") == pytest.approx(life + life / (1 - float(in_time)), rel=1e-11)
 
 
 @pytest.mark.parametrize("size", [4, 40])
 def test_the_queue_with_a_fixed_service_time(size):
     """M/D/1/K, from the chain of what departures leave behind."""
     arrows = "; ".join(f"{k} -> {k + 1} : 0.9; {k + 1} -> {k} : g" for k in range(size))
-    analysis = model_of(arrows, [str(k) for k in range(size)], "g", g="deterministic(1)")
+    evaluator = model_of(arrows, [str(k) for k in range(size)], "g", g="deterministic(1)")
     with mpmath.workdps(60):
         load_ = mpmath.mpf(9) / 10
         arrivals = [mpmath.exp(-load_) * load_**k / mpmath.factorial(k) for k in range(size)]
@@ -162,14 +168,14 @@ def test_the_queue_with_a_fixed_service_time(size):
             inflow = left[0] * arrivals[k] + sum(left[j] * arrivals[k - j + 1] for j in range(1, k + 1))
             left.append((left[k] - inflow) / arrivals[0])
         lost = 1 - 1 / (left[0] / sum(left) + load_)
-    assert number(analysis, "1 - A") == pytest.approx(float(lost), rel=1e-10)
+    assert number(evaluator, "1 - A") == pytest.approx(float(lost), rel=1e-10)
 
 
 def test_age_replacement_has_its_closed_form():
     arrows = "0 -> 1 : f; 0 -> 2 : T; 1 -> 0 : a; 2 -> 0 : b"
-    analysis = model_of(arrows, "0", ["f", "T"], f="weibull(k, c)", T="deterministic(d)")
+    evaluator = model_of(arrows, "0", ["f", "T"], f="weibull(k, c)", T="deterministic(d)")
     point = dict(zip(sympy.symbols("a b k c d"), [Rational(1, 5), 2, Rational(5, 2), 10, 4], strict=True))
-    formula = unpack(value(analysis, "A"))
+    formula = unpack(value(evaluator, "A"))
     up, survives = float(mpmath.quad(lambda x: mpmath.exp(-((x / 10) ** 2.5)), [0, 4])), math.exp(-(0.4**2.5))
     assert not formula.has(sympy.Integral)
     assert as_float(formula.subs(point)) == pytest.approx(
@@ -179,47 +185,47 @@ def test_age_replacement_has_its_closed_form():
 
 def test_a_derivative_with_no_closed_form_is_estimated():
     arrows = "0 -> 1 : f; 0 -> 2 : T; 1 -> 0 : 1; 2 -> 0 : 1"
-    analysis = model_of(arrows, "0", ["f", "T"], f="weibull(k, 1)", T="deterministic(2)", k=2)
+    evaluator = model_of(arrows, "0", ["f", "T"], f="weibull(k, 1)", T="deterministic(2)", k=2)
     expected = mpmath.quad(lambda x: -(x**2) * mpmath.log(x) * mpmath.exp(-(x**2)), [0, 1, 2])
-    assert number(analysis, "diff(MTTF, k)") == pytest.approx(float(expected), rel=1e-8)
+    assert number(evaluator, "diff(MTTF, k)") == pytest.approx(float(expected), rel=1e-8)
 
 
 @pytest.mark.parametrize(("delay", "chance"), [(1, 0), (3, Rational(1, 4)), (7, 1)])
 def test_bounds_that_are_symbols_keep_every_order(delay, chance):
     arrows = "0 -> 1 : f; 0 -> 2 : T; 1 -> 0 : a; 2 -> 0 : a"
-    analysis = model_of(arrows, "0", ["f", "T"], f="uniform(2, 6)", T="deterministic(d)")
-    assert unpack(value(analysis, "p[0,1]")).subs(sympy.Symbol("d"), delay) == chance
-    assert unpack(value(analysis, "p[0,2]")).subs(sympy.Symbol("d"), delay) == 1 - chance
+    evaluator = model_of(arrows, "0", ["f", "T"], f="uniform(2, 6)", T="deterministic(d)")
+    assert unpack(value(evaluator, "p[0,1]")).subs(sympy.Symbol("d"), delay) == chance
+    assert unpack(value(evaluator, "p[0,2]")).subs(sympy.Symbol("d"), delay) == 1 - chance
 
 
 def test_a_rare_failure_keeps_its_relative_accuracy():
-    analysis = model_of(STANDBY, "01", "g", a="1e-12", g="weibull(2, 1)")
-    assert number(analysis, "1 - A") == pytest.approx(0.5e-24, rel=1e-9, abs=0)
-    assert number(analysis, "MTTF") == pytest.approx(1e24 / math.gamma(1.5), rel=1e-9)
+    evaluator = model_of(STANDBY, "01", "g", a="1e-12", g="weibull(2, 1)")
+    assert number(evaluator, "1 - A") == pytest.approx(0.5e-24, rel=1e-9, abs=0)
+    assert number(evaluator, "MTTF") == pytest.approx(1e24 / math.gamma(1.5), rel=1e-9)
 
 
 def test_a_fixed_repair_time_at_and_beside_its_kinks():
-    analysis = model_of("0 -> 1 : 0.5; 1 -> 0 : g", "0", "g", g="deterministic(2)")
+    evaluator = model_of("0 -> 1 : 0.5; 1 -> 0 : g", "0", "g", g="deterministic(2)")
     for time in ["1.999999", "2", "2.000001", "3.999", "4", "4.001", "6", "50"]:
         rests = [(n, (float(time) - 2 * n) / 2) for n in range(int(float(time) / 2) + 1)]
         expected = sum(rest**n * math.exp(-rest) / math.factorial(n) for n, rest in rests)
-        assert is_within_its_error(value(analysis, f"A({time})"), expected), time
+        assert is_within_its_error(value(evaluator, f"A({time})"), expected), time
 
 
 def test_a_cycle_of_fixed_delays_jumps_for_ever():
     counted = {"stops": {"transitions": ["0 -> 1"]}}
-    analysis = model_of(
+    evaluator = model_of(
         "0 -> 1 : f; 1 -> 0 : g", "0", "fg", counted, f="deterministic(0.3)", g="deterministic(0.1)"
     )
     expected = {"A(0.29999)": 1, "A(0.3)": 0, "A(0.4)": 1, "A(7.95)": 0, "A(8)": 1, "A": 0.75}
     expected |= {"total(A, 1.15)": 0.9, "total(stops, 1.1)": 3, "total(stops, 1.09)": 2}
-    assert {text: number(analysis, text) for text in expected} == pytest.approx(expected, abs=1e-9)
+    assert {text: number(evaluator, text) for text in expected} == pytest.approx(expected, abs=1e-9)
 
 
 def test_a_short_stop_after_a_long_timer_is_not_stepped_over():
-    analysis = model_of("0 -> 1 : T; 1 -> 0 : 100", "0", "T", T="deterministic(100)")
+    evaluator = model_of("0 -> 1 : T; 1 -> 0 : 100", "0", "T", T="deterministic(100)")
     expected = 1 - 7**7 * math.exp(-7) / math.factorial(7)  # the eighth stop lasts beyond 0.07
-    assert number(analysis, "A(800.07)") == pytest.approx(expected, abs=1e-7)
+    assert number(evaluator, "A(800.07)") == pytest.approx(expected, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -230,23 +236,23 @@ def test_a_short_stop_after_a_long_timer_is_not_stepped_over():
     ],
 )
 def test_renewal_functions(law, expected):
-    analysis = model_of("0 -> 0 : g", "0", "g", {"renewals": {"transitions": ["0 -> 0"]}}, g=law)
-    assert is_within_its_error(value(analysis, "total(renewals, 2)"), expected)
+    evaluator = model_of("0 -> 0 : g", "0", "g", {"renewals": {"transitions": ["0 -> 0"]}}, g=law)
+    assert is_within_its_error(value(evaluator, "total(renewals, 2)"), expected)
 
 
 def test_the_rate_of_a_count_that_a_fixed_delay_makes():
     counted = {"repairs": {"transitions": ["1 -> 0"]}, "loss": "-3*repairs"}
-    analysis = model_of("0 -> 1 : 0.5; 1 -> 0 : g", "0", "g", counted, g="deterministic(2)")
-    assert number(analysis, "loss(3)") == pytest.approx(-3 * 0.5 * math.exp(-0.5), rel=1e-7)
+    evaluator = model_of("0 -> 1 : 0.5; 1 -> 0 : g", "0", "g", counted, g="deterministic(2)")
+    assert number(evaluator, "loss(3)") == pytest.approx(-3 * 0.5 * math.exp(-0.5), rel=1e-7)
 
 
 def test_reliability_over_millions_of_regenerations():
-    analysis = model_of(STANDBY, "01", "g", a="1e-6", g="uniform(0.5, 1.5)")
-    assert number(analysis, "R(1e12)") == pytest.approx(math.exp(-1), rel=1e-5)
+    evaluator = model_of(STANDBY, "01", "g", a="1e-6", g="uniform(0.5, 1.5)")
+    assert number(evaluator, "R(1e12)") == pytest.approx(math.exp(-1), rel=1e-5)
 
 
 def test_a_function_of_time_is_closed_only_where_the_transform_is_rational():
-    function = parse_formula("A(t)", model_of(STANDBY, "01", "g").model.vocabulary)
+    function = parse_formula("A(t)", model_of(STANDBY, "01", "g").model.symbol_table)
     assert answer(model_of(STANDBY, "01", "g", a=1, g="erlang(2, 4)"), function).formula
     refused = answer(model_of(STANDBY, "01", "g", a=1, g="deterministic(1)"), function)
     assert refused.formula is None
@@ -264,9 +270,9 @@ def test_ties_are_refused_unless_they_cannot_happen():
 def test_clocks_of_different_ages_need_phases_on_one_side():
     """Two independent units, of which the first decides whether the system is up."""
     arrows = "0 -> 1 : 1; 0 -> 2 : 2; 1 -> 0 : f; 1 -> 3 : 2; 2 -> 0 : g; 2 -> 3 : 1; 3 -> 2 : f; 3 -> 1 : g"
-    analysis = model_of(arrows, "02", "fg", f="deterministic(3)", g="erlang(2, 5)")
-    assert number(analysis, "A") == pytest.approx(1 / 4, rel=1e-10)
-    assert number(analysis, "P[3]") == pytest.approx(3 / 4 * 0.4 / 0.9, rel=1e-10)
+    evaluator = model_of(arrows, "02", "fg", f="deterministic(3)", g="erlang(2, 5)")
+    assert number(evaluator, "A") == pytest.approx(1 / 4, rel=1e-10)
+    assert number(evaluator, "P[3]") == pytest.approx(3 / 4 * 0.4 / 0.9, rel=1e-10)
     with pytest.raises(UnsolvableError, match=r"state 3.*f runs on while g starts.*restart.*simulate"):
         value(model_of(arrows, "02", "fg", f="deterministic(3)", g="weibull(2, 5)"), "A")
 
@@ -278,6 +284,6 @@ def test_no_probability_is_above_one():
 
 @pytest.mark.parametrize(("law", "quantity"), [("lognormal(800, 1)", "A"), ("lognormal(0, 30)", "g_star(1)")])
 def test_a_distribution_beyond_floating_point_is_refused(law, quantity):
-    analysis = model_of("0 -> 1 : 1; 1 -> 2 : 1; 1 -> 0 : g; 2 -> 1 : g", "01", "g", g=law)
+    evaluator = model_of("0 -> 1 : 1; 1 -> 2 : 1; 1 -> 0 : g; 2 -> 1 : g", "01", "g", g=law)
     with pytest.raises(UnsolvableError, match="too extreme"):
-        number(analysis, quantity)
+        number(evaluator, quantity)

@@ -3,7 +3,7 @@
 import pytest
 
 from derive.algebra.balls import as_float
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Reliability
 from derive.expressions.terms import AtTime, Total
 from derive.simulation.estimates import simulate
@@ -23,7 +23,7 @@ QUANTITIES = [
 @pytest.mark.parametrize("kind", [racing, continuing, looping, outliving, overlapping])
 def test_solutions_lie_in_the_simulated_intervals(kind, seed):
     model = kind(seed)
-    analysis = Analysis(model)
+    evaluator = Evaluator(model)
     estimates = simulate(model, QUANTITIES, seed=seed, runs=4000, horizon=100, confidence=1 - 1e-5)
     for quantity, estimate in zip(QUANTITIES, estimates, strict=True):
-        assert estimate.low <= as_float(analysis.value(quantity)) <= estimate.high, quantity
+        assert estimate.low <= as_float(evaluator.value(quantity)) <= estimate.high, quantity

@@ -9,7 +9,7 @@ from sympy import Rational
 
 from derive.algebra.rational.function import pack
 from derive.errors import UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.result import answer, read_quantities
 from derive.expressions.terms import t
 from derive.formats.loading import load
@@ -20,8 +20,8 @@ a, b, c = sympy.symbols("a b c")
 
 
 def solver_of(model):
-    analysis = Analysis(model)
-    return lambda text: answer(analysis, read_quantities(model, [text])[text])
+    evaluator = Evaluator(model)
+    return lambda text: answer(evaluator, read_quantities(model, [text])[text])
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -79,7 +79,7 @@ def test_symbolic_results(kind, seed):
 @pytest.mark.parametrize("name", ["priority-3", "pools-3", "standby"])
 def test_benchmark_models(name):
     model = load(ROOT / "benchmarks" / "models" / f"{name}.toml")
-    rates = {(int(arrow.source), int(arrow.target)): arrow.weight for arrow in model.arrows}
+    rates = {(int(arrow.source), int(arrow.target)): arrow.weight for arrow in model.transitions}
     assert_right_at_a_random_point(
         model, Chain(len(model.states), rates, {0: 1}, list(map(int, model.up))), 0
     )
@@ -125,7 +125,7 @@ def test_poles_that_all_but_coincide():
 def test_the_many_times_of_a_curve():
     chain = random_chain("repeated", 1)
     model, times = chain.model(), [Rational(k, 4) for k in range(15)]
-    values = Analysis(model).curve(read_quantities(model, ["A"])["A"], times)
+    values = Evaluator(model).curve(read_quantities(model, ["A"])["A"], times)
     assert all(agrees(v, chain.expected(chain.up, time)) for v, time in zip(values, times, strict=True))
 
 

@@ -24,11 +24,13 @@ def time_in(states):
 def test_random_chains(kind, seed):
     chain, times = random_chain(kind, seed, 9), [Rational(1, 1000), Rational(3), Rational(10**7)]
     solver, down = SparseSolver(chain.model()), time_in(chain.down)
-    assert agrees(solver.long_run(down), chain.expected(chain.down, FOR_EVER), 12)
-    assert agrees(SparseSolver(chain.mission().model()).lifetime(time_in(chain.up)), chain.mean_life(), 12)
+    assert agrees(solver.steady_state(down), chain.expected(chain.down, FOR_EVER), 12)
+    assert agrees(
+        SparseSolver(chain.mission().model()).total_reward(time_in(chain.up)), chain.mean_life(), 12
+    )
     assert agrees(solver.transform(down, Rational(2)), chain.expected(chain.down, 200, True, 2), 12)
     for accumulated in (False, True):
-        for time, value in zip(times, solver.in_time(down, times, accumulated), strict=True):
+        for time, value in zip(times, solver.transient(down, times, accumulated), strict=True):
             assert agrees(value, chain.expected(chain.down, time, accumulated), 9)
 
 
@@ -40,9 +42,9 @@ def birth_death(size, failure, repair):
 def test_probabilities_and_means_far_outside_the_range_of_doubles():
     size, ratio = 600, Rational(1, 10**5)
     chain = birth_death(size, ratio, 1)
-    last = SparseSolver(chain.model()).long_run(time_in(chain.down))
+    last = SparseSolver(chain.model()).steady_state(time_in(chain.down))
     assert agrees(last / (ratio ** (size - 1) * (1 - ratio) / (1 - ratio**size)), arb(1), 11)
-    mean = SparseSolver(chain.mission().model()).lifetime(time_in(chain.up))
+    mean = SparseSolver(chain.mission().model()).total_reward(time_in(chain.up))
     assert agrees(mean / sum((size - k) / ratio**k for k in range(1, size)), arb(1), 11)
 
 
@@ -84,14 +86,14 @@ SLOW, FAST = birth_death(12, Rational(1, 1000), Rational(1, 500)), birth_death(1
 def test_large_chains_of_independent_parts(parts, time):
     chain = side_by_side(parts)
     solver, down = SparseSolver(chain.model()), Reward.time_in(chain.model().failed)
-    assert agrees(solver.long_run(down), all_down(parts, 10**7), 10)
-    assert agrees(solver.in_time(down, [Rational(time)])[0], all_down(parts, time), 7)
+    assert agrees(solver.steady_state(down), all_down(parts, 10**7), 10)
+    assert agrees(solver.transient(down, [Rational(time)])[0], all_down(parts, time), 7)
 
 
 def test_gains_and_losses_with_a_symbolic_price():
     chain, price = birth_death(3, 1, 2), sympy.Symbol("price")
     reward = Reward({"0": price, "1": price - 3}, {("2", "1"): Rational(-5)})
-    profit = SparseSolver(chain.model()).long_run(reward).xreplace({price: 10})
+    profit = SparseSolver(chain.model()).steady_state(reward).xreplace({price: 10})
     with ctx.workprec(300):
         assert agrees(profit, ball(Rational(4 * 10 + 2 * 7 - 2 * 5, 7)), 12)
 
@@ -99,4 +101,4 @@ def test_gains_and_losses_with_a_symbolic_price():
 def test_a_value_that_has_not_converged_is_refused():
     chain = side_by_side([ring(40, 1), ring(7, 1), birth_death(5, 10**6, 10**6)])
     with work_limit(0.001), pytest.raises(LimitError, match=r"does not converge.*--work"):
-        SparseSolver(chain.model()).in_time(time_in([0]), [Rational(150)])
+        SparseSolver(chain.model()).transient(time_in([0]), [Rational(150)])

@@ -15,7 +15,7 @@ from derive.algebra.balls import ball_of, enclose, precision
 from derive.derivations.curves import curves
 from derive.derivations.derivation import derivation
 from derive.errors import DeriveWarning, LimitError, UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability
 from derive.formats.loading import load
 from derive.formats.python_objects import from_arrows
@@ -38,15 +38,15 @@ PARTIAL = (
 
 def model_of(arrows, up, clocks, measures=None, **values):
     model = from_arrows(arrows.split("; "), initial="0", up=list(up), clocks=list(clocks), measures=measures)
-    return Analysis(assign(model, values))
+    return Evaluator(assign(model, values))
 
 
-def ball(analysis, text):
-    return enclose(analysis.value(parse_formula(text, analysis.model.vocabulary)))
+def ball(evaluator, text):
+    return enclose(evaluator.value(parse_formula(text, evaluator.model.symbol_table)))
 
 
-def assert_is(analysis, text, expected, digits=8):
-    found = ball(analysis, text)
+def assert_is(evaluator, text, expected, digits=8):
+    found = ball(evaluator, text)
     assert float(found) == pytest.approx(expected, rel=10.0**-digits, abs=0)
     assert float(found.rad()) < 10.0**-digits * expected
 
@@ -57,7 +57,7 @@ def by_matrix_powers(model, time):
     with precision(200):
         rates = arb_mat(2 * size, 2 * size, np.eye(2 * size, k=size).ravel().tolist())
         test = arb_mat(np.eye(2 * size).tolist())
-        for arrow in model.arrows:
+        for arrow in model.transitions:
             matrix, i = test if arrow.clock else rates, place[arrow.source]
             matrix[i, place[arrow.target]] += ball_of(arrow.weight)
             matrix[i, i] -= ball_of(arrow.weight)
@@ -68,35 +68,35 @@ def by_matrix_powers(model, time):
 
 @pytest.mark.parametrize("name", ["proof-test", "proof-test-diagnosed"])
 def test_a_yearly_proof_test_at_any_time(name):
-    analysis = Analysis(load(FAULTS / f"{name}.toml"))
-    model = analysis.applied
+    evaluator = Evaluator(load(FAULTS / f"{name}.toml"))
+    model = evaluator.applied
     down = set(model.states) - set(model.up)
     for time in (1, YEAR + 3, 10**6, 10**8):
         chances, stays = by_matrix_powers(model, time)
-        assert_is(analysis, f"1 - A({time})", sum(chances[state] for state in down))
-        assert_is(analysis, f"total(1 - A, {time})", sum(stays[state] for state in down))
+        assert_is(evaluator, f"1 - A({time})", sum(chances[state] for state in down))
+        assert_is(evaluator, f"total(1 - A, {time})", sum(stays[state] for state in down))
         chances, _ = by_matrix_powers(model.until_failure(), time)
-        assert_is(analysis, f"R({time})", sum(chances[state] for state in model.up))
+        assert_is(evaluator, f"R({time})", sum(chances[state] for state in model.up))
 
 
 def test_a_first_test_at_another_time_and_tests_that_miss():
     arrows = "0 -> 1 : a; 0 -> 2 : f; 1 -> 2 : 0.9*f; 1 -> 3 : 0.1*f; 2 -> 3 : a; 2 -> 2 : c"
     arrows += "; 3 -> 2 : 0.9*c; 3 -> 3 : 0.1*c"
-    analysis = model_of(arrows, "02", "fc", a="1e-13", f="deterministic(1000)", c=YEARLY)
+    evaluator = model_of(arrows, "02", "fc", a="1e-13", f="deterministic(1000)", c=YEARLY)
     down = -0.1 * math.expm1(-1e-13 * 1000)
     for _ in range(500):
         down = 0.1 * (down - (1 - down) * math.expm1(-1e-13 * YEAR))
-    assert_is(analysis, f"1 - A({1000 + 500 * YEAR})", down)
+    assert_is(evaluator, f"1 - A({1000 + 500 * YEAR})", down)
 
 
 def test_partial_and_full_tests():
     found = {"found": {"transitions": ["2 -> 0"]}}
-    analysis = model_of(PARTIAL, "0", "pc", found, a="2e-6", b="1e-6", p="deterministic(2190)", c=YEARLY)
+    evaluator = model_of(PARTIAL, "0", "pc", found, a="2e-6", b="1e-6", p="deterministic(2190)", c=YEARLY)
     for time in (5000, 10**9):
-        assert_is(analysis, f"1 - A({time})", -math.expm1(-2e-6 * (time % 2190) - 1e-6 * (time % YEAR)))
-    assert_is(analysis, "found", -math.expm1(-1e-6 * YEAR) / YEAR)
-    assert_is(analysis, f"total(found, {100 * YEAR})", -100 * math.expm1(-1e-6 * YEAR))
-    steps = {step.template: step.facts for step in derivation(analysis)}
+        assert_is(evaluator, f"1 - A({time})", -math.expm1(-2e-6 * (time % 2190) - 1e-6 * (time % YEAR)))
+    assert_is(evaluator, "found", -math.expm1(-1e-6 * YEAR) / YEAR)
+    assert_is(evaluator, f"total(found, {100 * YEAR})", -100 * math.expm1(-1e-6 * YEAR))
+    steps = {step.template: step.facts for step in derivation(evaluator)}
     assert steps["clocks/ticks"]["count"] == 12
     (line,) = steps["results/curves"]["panels"][0]["plot"].curves
     assert min(line.y) == pytest.approx(math.exp(-2e-6 * 2190 - 1e-6 * YEAR))
@@ -110,9 +110,9 @@ def test_clocks_that_are_due_together_must_agree():
 
 def test_a_test_that_takes_time_while_the_calendar_runs_on():
     arrows = "0 -> 1 : a; 0 -> 2 : c; 1 -> 2 : c; 2 -> 0 : d; 2 -> 2 : c"
-    analysis = model_of(arrows, "0", "cd", a="2e-6", d="deterministic(4)", c=YEARLY)
-    assert_is(analysis, f"1 - A({10**5 * YEAR + 3})", 1)
-    assert_is(analysis, f"1 - A({10**5 * YEAR + 5})", -math.expm1(-2e-6), 7)
+    evaluator = model_of(arrows, "0", "cd", a="2e-6", d="deterministic(4)", c=YEARLY)
+    assert_is(evaluator, f"1 - A({10**5 * YEAR + 3})", 1)
+    assert_is(evaluator, f"1 - A({10**5 * YEAR + 5})", -math.expm1(-2e-6), 7)
 
 
 @pytest.mark.parametrize("time", [114 * YEAR + 20, 10**8])
@@ -127,14 +127,14 @@ def test_a_timer_that_restarts_after_a_repair(repair, time):
     if repair.startswith("exponential"):
         over = [special.gammainc(repairs, (1 / 8 - rate) * np.maximum(x, 0)) for x in (age, age - YEAR)]
         up[1:] = (np.exp(-rate * age) * (over[0] - over[1]) / (1 - 8 * rate) ** repairs)[1:]
-    analysis = model_of(RESTARTED, "0", "cg", a="2.5e-6", c=YEARLY, g=repair)
-    assert_is(analysis, f"1 - A({time})", 1 - np.sum(chance * up))
+    evaluator = model_of(RESTARTED, "0", "cg", a="2.5e-6", c=YEARLY, g=repair)
+    assert_is(evaluator, f"1 - A({time})", 1 - np.sum(chance * up))
 
 
 def test_too_many_different_times_are_refused():
-    analysis = model_of(RESTARTED, "0", "cg", a="2.5e-6", c=YEARLY, g="deterministic(7.31)")
+    evaluator = model_of(RESTARTED, "0", "cg", a="2.5e-6", c=YEARLY, g="deterministic(7.31)")
     with budget.work_limit(0.01), pytest.raises(LimitError, match="too many different times"):
-        ball(analysis, "A(10^12)")
+        ball(evaluator, "A(10^12)")
 
 
 def test_the_sweep_of_a_test_interval():
@@ -144,20 +144,20 @@ def test_the_sweep_of_a_test_interval():
 
 def test_age_replacement_forgets_its_start():
     arrows = "0 -> 1 : f; 0 -> 2 : c; 1 -> 0 : 1/24; 2 -> 0 : 1/4"
-    analysis = model_of(arrows, "0", "fc", f="weibull(2.5, 30000)", c=YEARLY)
+    evaluator = model_of(arrows, "0", "fc", f="weibull(2.5, 30000)", c=YEARLY)
     life, _ = integrate.quad(lambda x: math.exp(-((x / 30000) ** 2.5)), 0, YEAR, epsrel=1e-12)
     down = 24 - 20 * math.exp(-((YEAR / 30000) ** 2.5))
-    assert_is(analysis, "1 - A(10^9)", down / (life + down))
+    assert_is(evaluator, "1 - A(10^9)", down / (life + down))
 
 
 def test_a_fixed_repair_without_a_cycle_is_marched(monkeypatch):
     monkeypatch.setattr(Doubling, "function", None)
-    analysis = model_of("0 -> 1 : 1/20; 1 -> 0 : g", "0", "g", g="deterministic(0.4)")
-    assert_is(analysis, "1 - A(10^6)", 0.4 / 20.4)
+    evaluator = model_of("0 -> 1 : 1/20; 1 -> 0 : g", "0", "g", g="deterministic(0.4)")
+    assert_is(evaluator, "1 - A(10^6)", 0.4 / 20.4)
 
 
 def test_a_very_skewed_repair():
-    assert_is(Analysis(load(FAULTS / "skewed-repair.toml")), "1 - R(10)", 5.99656368395e-7, 9)
+    assert_is(Evaluator(load(FAULTS / "skewed-repair.toml")), "1 - R(10)", 5.99656368395e-7, 9)
 
 
 @pytest.mark.parametrize(
@@ -181,13 +181,13 @@ def test_long_tails(law, time, mean):
 
 def test_very_skewed_times_race_in_the_right_order():
     """Of two Weibull times of one shape, the first is chosen in proportion to scale^-shape."""
-    analysis = model_of("0 -> 1 : f; 0 -> 2 : g", "01", "fg", f="weibull(0.02, 1)", g="weibull(0.02, 10^10)")
-    found = NumericSolver(analysis.applied).long_run(Reward.time_in(["2"]))
+    evaluator = model_of("0 -> 1 : f; 0 -> 2 : g", "01", "fg", f="weibull(0.02, 1)", g="weibull(0.02, 10^10)")
+    found = NumericSolver(evaluator.applied).steady_state(Reward.time_in(["2"]))
     assert float(enclose(found)) == pytest.approx(1 / (1 + 10**0.2), rel=1e-10)
 
 
 def test_a_value_survives_an_interrupt_and_ignores_earlier_questions(monkeypatch):
-    fresh, used = (Analysis(load(FAULTS / "weibull-repair.toml")) for _ in range(2))
+    fresh, used = (Evaluator(load(FAULTS / "weibull-repair.toml")) for _ in range(2))
     ball(used, "R(3)")
     with budget.work_limit(0.02), pytest.raises(LimitError):
         ball(used, "R(10^30)")
@@ -204,8 +204,8 @@ def test_a_value_survives_an_interrupt_and_ignores_earlier_questions(monkeypatch
 
 
 def test_a_plot_shows_every_tooth_whole():
-    analysis = Analysis(assign(load(FAULTS / "proof-test.toml"), {"lambda": "1e-4"}))
-    panel = curves(analysis).facts["panels"][0]
+    evaluator = Evaluator(assign(load(FAULTS / "proof-test.toml"), {"lambda": "1e-4"}))
+    panel = curves(evaluator).facts["panels"][0]
     (line,) = panel["plot"].curves
     times = np.linspace(0, line.x[-1], 4999)
     age = times % YEAR * 1e-4
@@ -215,8 +215,8 @@ def test_a_plot_shows_every_tooth_whole():
 
 
 def test_a_plot_shows_a_short_stop_in_each_cycle():
-    analysis = model_of("0 -> 1 : c; 1 -> 0 : 1", "0", "c", c="deterministic(430)")
-    line = curves(analysis).facts["panels"][0]["plot"].curves[0]
+    evaluator = model_of("0 -> 1 : c; 1 -> 0 : 1", "0", "c", c="deterministic(430)")
+    line = curves(evaluator).facts["panels"][0]["plot"].curves[0]
     for earlier in range(4):
         # This stop begins after the Erlang time of the earlier ones.
         near = [y for x, y in zip(line.x, line.y, strict=True) if abs(x - 430 * (earlier + 1)) < 100]
@@ -224,13 +224,13 @@ def test_a_plot_shows_a_short_stop_in_each_cycle():
 
 
 def test_a_curve_that_cannot_be_had_costs_only_itself(monkeypatch):
-    analysis = Analysis(from_arrows([(0, 1, 1), (1, 0, 2)], initial=0, up=[0]))
+    evaluator = Evaluator(from_arrows([(0, 1, 1), (1, 0, 2)], initial=0, up=[0]))
 
     def limited(*_):
         raise LimitError("past the limit")
 
-    monkeypatch.setattr(analysis.mission_solver, "in_time", limited)
+    monkeypatch.setattr(evaluator.mission_solver, "in_time", limited)
     with pytest.warns(DeriveWarning, match=r"leaves out R\(t\): past the limit"):
-        facts = curves(analysis).facts
+        facts = curves(evaluator).facts
     assert [f.args[0] for panel in facts["panels"] for f in panel["functions"]] == [Availability()]
     assert len(facts["refusals"]) == 1

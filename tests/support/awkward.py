@@ -13,16 +13,16 @@ from derive.expressions.terms import (
     ClockTransform,
     Density,
     Diff,
+    EmbeddedProbability,
     Member,
     Named,
-    StepProbability,
     Survival,
     Transform,
     s,
     t,
 )
 from derive.expressions.unevaluated import Evaluated, Marked, decimal, ordered_product, ordered_sum, quotient
-from derive.model.model import Arrow, Model
+from derive.model.model import Model, Transition
 
 lam, mu, c, x, i, n = sympy.symbols("lambda mu c x i n")
 RATES = sympy.symbols("lambda1:13")
@@ -73,7 +73,8 @@ def small_formulas():
         sympy.Sum(Member("alpha", i) * (1 - ClockTransform(Member("phi", i), s)), (i, 1, n)) * ClockMean("g"),
         sympy.Limit(s * Transform(Probability("D1"), s), s, 0),
         Diff(AtTime(Probability("all up"), t), t) + 2 * c * lam * Measure("busy_uv"),
-        StepProbability("0", "10") * StepProbability("2", "2", "3") - ClockTransform("g", lam, 2) ** 2,
+        EmbeddedProbability("0", "10") * EmbeddedProbability("2", "2", "3")
+        - ClockTransform("g", lam, 2) ** 2,
         sympy.Heaviside(t - 2) * sympy.gamma(1 + 1 / n) + sympy.DiracDelta(t) + sympy.Min(t, 1),
         sympy.Piecewise((t, t < 1), (1 / t, True)) + Evaluated(1 / (s + 1), s, -2),
         ordered_sum(lam, Marked(-mu * c), ordered_product(Marked(lam + mu), Availability())),
@@ -99,14 +100,16 @@ def long_formulas():
 
 def _diagram():
     states = ("up", "a state with a long name", "$x_1$", "F")
-    arrows = (
-        Arrow("up", states[1], sum(RATES[:4])),
-        Arrow(states[1], "up", c, "g"),
-        Arrow(states[1], states[1], 1 - c, "g"),
-        Arrow(states[1], states[2], lam / (1 + mu)),
-        Arrow(states[2], "F", Rational(1, 8760)),
+    transitions = (
+        Transition("up", states[1], sum(RATES[:4])),
+        Transition(states[1], "up", c, "g"),
+        Transition(states[1], states[1], 1 - c, "g"),
+        Transition(states[1], states[2], lam / (1 + mu)),
+        Transition(states[2], "F", Rational(1, 8760)),
     )
-    return Model(states, arrows, {"up": c, states[1]: 1 - c}, states[:2], states[1:2] + states[3:], ("g",))
+    return Model(
+        states, transitions, {"up": c, states[1]: 1 - c}, states[:2], states[1:2] + states[3:], ("g",)
+    )
 
 
 def awkward_steps(folder):

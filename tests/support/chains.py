@@ -9,7 +9,7 @@ from flint import arb, arb_mat, ctx, fmpq
 from sympy import Rational
 
 from derive.algebra.balls import enclose
-from derive.model.model import Arrow, Model
+from derive.model.model import Model, Transition
 
 FOR_EVER = Rational(10) ** 150
 KINDS = ("plain", "stiff", "reducible", "repeated", "cyclic", "symmetric")
@@ -24,10 +24,10 @@ class Chain:
 
     def model(self):
         states = tuple(map(str, range(self.size)))
-        arrows = tuple(Arrow(str(i), str(j), sympy.S(rate)) for (i, j), rate in self.rates.items())
+        transitions = tuple(Transition(str(i), str(j), sympy.S(rate)) for (i, j), rate in self.rates.items())
         up = tuple(map(str, self.up))
         initial = {str(state): sympy.S(share) for state, share in self.initial.items()}
-        return Model(states, arrows, initial, up, tuple(state for state in states if state not in up))
+        return Model(states, transitions, initial, up, tuple(state for state in states if state not in up))
 
     def mission(self):
         rates = {(i, j): rate for (i, j), rate in self.rates.items() if i in self.up}

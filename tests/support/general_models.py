@@ -6,7 +6,7 @@ from dataclasses import replace
 from sympy import Rational, S
 
 from derive.model import distributions as laws
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 
 PHASED = ("exponential", "erlang", "hyperexponential")
 ALL_LAWS = (*PHASED, "gamma", "weibull", "lognormal", "uniform", "deterministic")
@@ -35,31 +35,33 @@ def law(rng, names=ALL_LAWS):
 def _assembled(rng, running, names, restart=False, forward=False):
     """A model in which state k runs the clocks `running[k]`, with arrows drawn at random."""
     states = [str(k) for k in range(len(running))]
-    arrows = []
+    transitions = []
     for k, (state, clocks) in enumerate(zip(states, running, strict=True)):
         following = states[(k + 1) % len(states)]
         for target in (
             dict.fromkeys([following, rng.choice(states)]) if not clocks or rng.random() < 0.8 else ()
         ):
             if not (forward and int(target) < k and set(running[int(target)]) & set(clocks)):
-                arrows.append(Arrow(state, target, number(rng, 2, 6)))
+                transitions.append(Transition(state, target, number(rng, 2, 6)))
         for clock in clocks:
             targets, share = rng.sample(states, rng.choice([1, 1, 2])), number(rng, 1, 7)
             shares = [S.One] if len(targets) == 1 else [share, 1 - share]
-            arrows += [Arrow(state, target, w, clock) for target, w in zip(targets, shares, strict=True)]
+            transitions += [
+                Transition(state, target, w, clock) for target, w in zip(targets, shares, strict=True)
+            ]
     clocks = tuple(sorted({clock for clocks in running for clock in clocks}))
     first, second = rng.sample(states[:-1], 2)
-    counted = {(arrow.source, arrow.target): S.One for arrow in rng.sample(arrows, 2)}
+    counted = {(transition.source, transition.target): S.One for transition in rng.sample(transitions, 2)}
     return Model(
         states=tuple(states),
-        arrows=tuple(arrows),
+        transitions=tuple(transitions),
         initial={"0": S.One} if rng.random() < 0.7 else {first: S.Half, second: S.Half},
         up=tuple(states[: len(states) // 2 + 1]),
         failed=(states[-1],),
         clocks=clocks,
         restart=restart,
         distributions={clock: law(rng, names) for clock in clocks},
-        measures={"count": Reward(jumps=counted)},
+        measures={"count": Reward(impulses=counted)},
     )
 
 
@@ -86,26 +88,30 @@ def looping(seed, names=ALL_LAWS):
     """As `continuing`, with a loop among the states of one clock."""
     model = continuing(seed, names, forward=False)
     loop = {("1", "2"): Rational(1, 2), ("2", "1"): Rational(seed % 5 + 1, 4)}
-    kept = [arrow for arrow in model.arrows if arrow.clock or (arrow.source, arrow.target) not in loop]
-    return replace(model, arrows=(*kept, *(Arrow(*ends, rate) for ends, rate in loop.items())))
+    kept = [
+        transition
+        for transition in model.transitions
+        if transition.clock or (transition.source, transition.target) not in loop
+    ]
+    return replace(model, transitions=(*kept, *(Transition(*ends, rate) for ends, rate in loop.items())))
 
 
 def outliving(seed, names=ALL_LAWS, shocks=True):
     """Two units in cold standby: a life and a repair start together, and either may outlive the other."""
     rng = random.Random(seed)
-    arrows = [Arrow(a, b, S.One, clock) for a, b, clock in ("01f", "10g", "12f", "21g")]
+    transitions = [Transition(a, b, S.One, clock) for a, b, clock in ("01f", "10g", "12f", "21g")]
     if shocks:
-        arrows += [Arrow(state, "3", number(rng, 1, 3)) for state in rng.sample("012", 2)]
-        arrows.append(Arrow("3", "0", number(rng)))
+        transitions += [Transition(state, "3", number(rng, 1, 3)) for state in rng.sample("012", 2)]
+        transitions.append(Transition("3", "0", number(rng)))
     return Model(
         states=tuple("0123" if shocks else "012"),
-        arrows=tuple(arrows),
+        transitions=tuple(transitions),
         initial={rng.choice("01"): S.One},
         up=("0", "1"),
         failed=("2",),
         clocks=("f", "g"),
         distributions={"f": law(rng, names), "g": law(rng, names)},
-        measures={"count": Reward(jumps={("1", "2"): S.One, ("1", "0"): S(2)})},
+        measures={"count": Reward(impulses={("1", "2"): S.One, ("1", "0"): S(2)})},
     )
 
 

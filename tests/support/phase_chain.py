@@ -36,7 +36,9 @@ class PhaseChain:
             self.generator[place[source], place[source]] -= rate
 
     def _entered(self, state, kept):
-        clocks = sorted({arrow.clock for arrow in self.model.arrows_from[state] if arrow.clock})
+        clocks = sorted(
+            {transition.clock for transition in self.model.transitions_from[state] if transition.clock}
+        )
         ways = [[(1.0, kept[c])] if c in kept else _starts(self.model.distributions[c]) for c in clocks]
         for way in itertools.product(*ways):
             yield (
@@ -49,16 +51,20 @@ class PhaseChain:
         for clock, (stages, rate) in phases.items():
             if stages > 1:
                 yield node, (state, tuple((phases | {clock: (stages - 1, rate)}).items())), rate, None
-        for arrow in self.model.arrows_from[state]:
-            stages, rate = phases.get(arrow.clock, (1, 1.0))
-            kept = {} if self.model.restart else {c: phase for c, phase in phases.items() if c != arrow.clock}
-            for p, target in self._entered(arrow.target, kept) if stages == 1 else ():
-                yield node, target, p * rate * float(arrow.weight), (state, arrow.target)
+        for transition in self.model.transitions_from[state]:
+            stages, rate = phases.get(transition.clock, (1, 1.0))
+            kept = (
+                {}
+                if self.model.restart
+                else {c: phase for c, phase in phases.items() if c != transition.clock}
+            )
+            for p, target in self._entered(transition.target, kept) if stages == 1 else ():
+                yield node, target, p * rate * float(transition.weight), (state, transition.target)
 
     def _rates(self, reward):
-        rates = {node: float(reward.states.get(node[0], 0)) for node in self.nodes}
+        rates = {node: float(reward.rates.get(node[0], 0)) for node in self.nodes}
         for source, _, rate, jump in self.moves:
-            rates[source] += rate * float(reward.jumps.get(jump, 0))
+            rates[source] += rate * float(reward.impulses.get(jump, 0))
         return np.array(list(rates.values()))
 
     def at(self, reward, time):
@@ -69,7 +75,7 @@ class PhaseChain:
         block = np.block([[self.generator, self._rates(reward)[:, None]], [np.zeros((1, size + 1))]])
         return self.start @ expm(block * time)[:size, size]
 
-    def long_run(self, reward):
+    def steady_state(self, reward):
         return self.at(reward, 20_000)
 
     def transform(self, reward, point):
@@ -77,5 +83,5 @@ class PhaseChain:
             point * np.eye(len(self.nodes)) - self.generator, self._rates(reward)
         )
 
-    def lifetime(self, reward):
-        return math.inf if self.long_run(reward) > 1e-9 else self.total(reward, 20_000)
+    def total_reward(self, reward):
+        return math.inf if self.steady_state(reward) > 1e-9 else self.total(reward, 20_000)

@@ -56,11 +56,11 @@ def _estimate(ball: arb) -> Expr:
 
 
 def _euler_sum(transform: Expr, time: arb, abscissa: float, terms: int) -> arb:
-    averaged = terms // 2
+    laplace_carson = terms // 2
     total, weight = arb(0), arb(1)
-    for k in range(terms + averaged + 1):
+    for k in range(terms + laplace_carson + 1):
         if k > terms:
-            weight -= arb.bin_uiui(averaged, k - terms - 1) / arb(2) ** averaged
+            weight -= arb.bin_uiui(laplace_carson, k - terms - 1) / arb(2) ** laplace_carson
         value = acb(ball_of(transform, {s: acb(abscissa, k * arb.pi()) / time})).real
         total += (-1) ** k * weight * value / (1 if k else 2)
     return total * arb(abscissa).exp() / time

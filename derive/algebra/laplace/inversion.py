@@ -10,7 +10,7 @@ from derive.algebra.balls import sign_of
 from derive.algebra.laplace.modes import Mode
 from derive.algebra.laplace.partial_fractions import Expansion, expand
 from derive.algebra.rational.factoring import evident_sign, factored
-from derive.algebra.rational.function import Field, Polynomial, Ratio, unpack
+from derive.algebra.rational.function import Field, Polynomial, RationalFunction, unpack
 from derive.errors import UnsolvableError
 from derive.expressions.terms import s, t
 
@@ -111,11 +111,11 @@ def _by_delay(transform: Expr) -> dict[Expr, Expr]:
         return {sympy.S.Zero: transform}
     delays: dict[Expr, Expr] = {}
     parts: dict[Expr, Expr] = {}
-    ratio = Ratio.of(unpack(transform).xreplace({wave: _as_delay(wave, delays) for wave in waves}))
+    ratio = RationalFunction.of(unpack(transform).xreplace({wave: _as_delay(wave, delays) for wave in waves}))
     field = ratio.field
     places = {field.position[mark]: delay for mark, delay in delays.items() if mark in field.position}
 
-    def split(polynomial: Polynomial) -> dict[Expr, Ratio]:
+    def split(polynomial: Polynomial) -> dict[Expr, RationalFunction]:
         found: dict[Expr, dict[tuple[int, ...], int]] = {}
         for powers, coefficient in polynomial.terms():
             delay = sympy.Add(*(int(powers[place]) * delay for place, delay in places.items()))
@@ -131,8 +131,8 @@ def _by_delay(transform: Expr) -> dict[Expr, Expr]:
         raise NotRationalError("the transform has a delay in its denominator")
     for delay, above in split(ratio.numerator).items():
         if above:
-            parts[factored(Ratio.of(delay - lead))] = (above / below).packed()
-    if any(evident_sign(Ratio.of(d)) == -1 if d.free_symbols else sign_of(d) < 0 for d in parts):
+            parts[factored(RationalFunction.of(delay - lead))] = (above / below).packed()
+    if any(evident_sign(RationalFunction.of(d)) == -1 if d.free_symbols else sign_of(d) < 0 for d in parts):
         raise UnsolvableError(
             "exp(a*s) with a > 0 is an advance, which no function of t ≥ 0 has in its transform"
         )

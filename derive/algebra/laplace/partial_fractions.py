@@ -23,7 +23,7 @@ from derive.algebra.laplace.modes import Mode, merged
 from derive.algebra.laplace.residues import numeric_modes
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import evident_sign, factored, irreducible_factors, square_root
-from derive.algebra.rational.function import Field, Packed, Polynomial, Ratio, unpack
+from derive.algebra.rational.function import Field, Packed, Polynomial, RationalFunction, unpack
 from derive.algebra.rational.in_s import Coefficients
 from derive.algebra.rational.unreduced import Factor
 from derive.errors import LimitError, UnsolvableError
@@ -44,17 +44,17 @@ class Block:
     factor: Coefficients
     numerators: list[Coefficients]
 
-    def fraction(self, power: int) -> Ratio:
+    def fraction(self, power: int) -> RationalFunction:
         above, below = (in_s.assembled(self.field, p) for p in (self.numerators[power - 1], self.factor))
         return above / below**power
 
     @cached_property
-    def shift(self) -> Ratio:
+    def shift(self) -> RationalFunction:
         """The factor is s + shift, or (s + shift)² + square."""
         return self.factor[-2] / self.field.constant(len(self.factor) - 1)
 
     @cached_property
-    def square(self) -> Ratio:
+    def square(self) -> RationalFunction:
         return self.factor[0] - self.shift**2
 
     def modes(self, powers: Sequence[int] | None = None) -> list[Mode]:
@@ -76,7 +76,7 @@ class Block:
             return [Mode(factored(-self.shift), tuple(map(factored, cosine)))]
         return self._real_form(*self._waves(chosen))
 
-    def _waves(self, numerators: list[Coefficients]) -> tuple[list[Ratio], list[Ratio]]:
+    def _waves(self, numerators: list[Coefficients]) -> tuple[list[RationalFunction], list[RationalFunction]]:
         """The polynomials in t that multiply cos(ωt) and sin(ωt)/ω, where ω² is `square`.
 
         With u = s + shift, let g and h be the inverses of 1/(u² + ω²)^k and u/(u² + ω²)^k. For the next k
@@ -108,7 +108,7 @@ class Block:
         content, factors = (self.square.numerator * self.square.denominator).factor_squarefree()
         return evident_sign(self.square) == 1 or (content > 0 and all(power % 2 == 0 for _, power in factors))
 
-    def _real_form(self, cosine: list[Ratio], sine: list[Ratio]) -> list[Mode]:
+    def _real_form(self, cosine: list[RationalFunction], sine: list[RationalFunction]) -> list[Mode]:
         centre = factored(-self.shift)
         root = square_root(self.square if self.oscillates else -self.square)
         even, odd = [factored(c) for c in cosine], [factored(c) / root for c in sine]
@@ -124,7 +124,7 @@ class Block:
 class Expansion:
     """A rational function as a polynomial, exact partial fractions, and the modes of its numeric poles."""
 
-    transform: Ratio
+    transform: RationalFunction
     polynomial: Coefficients
     factors: list[tuple[Coefficients, int]]
     blocks: list[Block]
@@ -173,7 +173,7 @@ def expand(transform: Expr) -> Expansion:
         return _expansion(ratio)
 
 
-def _expansion(ratio: Ratio) -> Expansion:
+def _expansion(ratio: RationalFunction) -> Expansion:
     field = ratio.field
     factors = sorted(_monic_factors(ratio), key=lambda pair: (len(pair[0]), bool(pair[0][0])))
     numerator, denominator = in_s.monic_parts(ratio)
@@ -199,11 +199,11 @@ def _refuse_hidden_repeats(blocks: list[Block]) -> None:
 
 def _divides_by_zero(leaf: Packed) -> bool:
     field = leaf.ratio.field
-    below = Ratio(field, leaf.ratio.denominator, field.context.constant(1)).packed()
+    below = RationalFunction(field, leaf.ratio.denominator, field.context.constant(1)).packed()
     return sign_of(below) == 0 if is_number(below) else unpack(below) == 0
 
 
-def _monic_factors(ratio: Ratio) -> Iterator[tuple[Coefficients, int]]:
+def _monic_factors(ratio: RationalFunction) -> Iterator[tuple[Coefficients, int]]:
     field, symbols = ratio.field, ratio.packed().free_symbols - {s}
     if symbols and ratio.size > limits.INVERTED_TERMS * budget.work_factor():
         _refuse_if_irreducible(field, ratio.denominator)
@@ -221,17 +221,17 @@ def _refuse_if_irreducible(field: Field, denominator: Polynomial) -> None:
     factors = irreducible_factors(denominator.subs(point))[1]
     highest = max((in_s.degree(field, factor) for factor, _ in factors), default=0)
     if highest > 2:
-        raise _irreducible(highest, Ratio(field, denominator, field.context.constant(1)))
+        raise _irreducible(highest, RationalFunction(field, denominator, field.context.constant(1)))
 
 
-def _irreducible(degree: int, culprit: Ratio) -> IrreducibleError:
+def _irreducible(degree: int, culprit: RationalFunction) -> IrreducibleError:
     return IrreducibleError(
         f"the denominator has a factor of degree {degree} in s that does not split, "
         f"so the inverse has no formula in the parameters; {_advice(culprit)}"
     )
 
 
-def _advice(culprit: Ratio) -> str:
+def _advice(culprit: RationalFunction) -> str:
     return "give values to " + ", ".join(sorted(map(str, culprit.packed().free_symbols - {s})))
 
 
@@ -276,7 +276,7 @@ def _numeric(
             yield Mode(mode.rate, cosine, mode.frequency, sine)
 
 
-def _by_monomial(ratio: Ratio) -> Iterator[tuple[Expr, Ratio]]:
+def _by_monomial(ratio: RationalFunction) -> Iterator[tuple[Expr, RationalFunction]]:
     """A rational function as a sum of symbolic parts, each times a number."""
     field, one = ratio.field, ratio.field.context.constant(1)
     is_symbolic = [bool(generator.free_symbols) for generator in field.generators]
@@ -284,15 +284,15 @@ def _by_monomial(ratio: Ratio) -> Iterator[tuple[Expr, Ratio]]:
     for powers, coefficient in ratio.numerator.terms():
         symbolic = tuple(power * flag for power, flag in zip(powers, is_symbolic, strict=True))
         found[symbolic][tuple(map(operator.sub, powers, symbolic))] = coefficient
-    below = Ratio(field, ratio.denominator, one)
+    below = RationalFunction(field, ratio.denominator, one)
     outside = below if below.packed().free_symbols else field.constant(1)
     inside = below / outside
     for powers, terms in found.items():
-        monomial = Ratio(field, field.context.from_dict({powers: 1}), one) / outside
-        yield monomial.expression(), Ratio(field, field.context.from_dict(terms), one) / inside
+        monomial = RationalFunction(field, field.context.from_dict({powers: 1}), one) / outside
+        yield monomial.expression(), RationalFunction(field, field.context.from_dict(terms), one) / inside
 
 
-def _as_number(ratio: Ratio) -> Expr:
+def _as_number(ratio: RationalFunction) -> Expr:
     if ratio.size <= _MOST_TERMS_OPENED:
         return ratio.expression()
     return _one_leaf(ratio.field, Factor(ratio.numerator), Factor(ratio.denominator))
@@ -301,4 +301,4 @@ def _as_number(ratio: Ratio) -> Expr:
 @lru_cache(maxsize=1024)
 def _one_leaf(field: Field, above: Factor, below: Factor) -> Expr:
     """Equal coefficients are one leaf, so that transforms with one denominator share their poles."""
-    return Ratio(field, above.polynomial, below.polynomial).packed()
+    return RationalFunction(field, above.polynomial, below.polynomial).packed()

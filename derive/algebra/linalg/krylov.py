@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from flint import fmpz_mat
 
 from derive.algebra import budget
-from derive.algebra.rational.function import Field, Polynomial, Ratio
+from derive.algebra.rational.function import Field, Polynomial, RationalFunction
 from derive.algebra.rational.unreduced import Unreduced, factors_of
 from derive.errors import VerificationError
 from derive.expressions.terms import s
@@ -20,7 +20,10 @@ class ShiftedSystem:
     """`matrix[i][j]` is an entry of M. Zeros may be left out, of it and of `right`."""
 
     def __init__(
-        self, matrix: Mapping[int, Mapping[int, Ratio]], right: Mapping[int, Ratio], field: Field
+        self,
+        matrix: Mapping[int, Mapping[int, RationalFunction]],
+        right: Mapping[int, RationalFunction],
+        field: Field,
     ) -> None:
         self._field, self._unknowns = field, list(matrix)
         place = {unknown: k for k, unknown in enumerate(matrix)}
@@ -71,7 +74,7 @@ class ShiftedSystem:
         return self._field.context.from_dict({tuple(k * u for u in unit): c * x for k, (c, x) in terms if c})
 
 
-def _integers(rows: list[dict[int, Ratio]]) -> tuple[list[dict[int, int]], int]:
+def _integers(rows: list[dict[int, RationalFunction]]) -> tuple[list[dict[int, int]], int]:
     """Rational numbers over their least common denominator."""
     pairs = [
         {j: (int(a.numerator.coefficient(0)), int(a.denominator.coefficient(0))) for j, a in row.items() if a}

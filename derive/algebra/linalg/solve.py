@@ -12,15 +12,17 @@ from derive.algebra import budget
 from derive.algebra.graphs import strong_components
 from derive.algebra.linalg.elimination import null_vector_by_elimination
 from derive.algebra.linalg.minors import Rows, null_vector_by_minors, plan_minors
-from derive.algebra.rational.function import Field, Polynomial, Ratio
+from derive.algebra.rational.function import Field, Polynomial, RationalFunction
 from derive.algebra.rational.unreduced import Unreduced, cleared, combination, factors_of, over_common, total
 from derive.errors import UnsolvableError, VerificationError
 
-System = Mapping[int, Mapping[int, Ratio]]
+System = Mapping[int, Mapping[int, RationalFunction]]
 """For each unknown, the coefficients of its equation."""
 
 
-def solve_linear(rows: Sequence[Mapping[int, Ratio]], right: Sequence[Ratio]) -> list[Ratio]:
+def solve_linear(
+    rows: Sequence[Mapping[int, RationalFunction]], right: Sequence[RationalFunction]
+) -> list[RationalFunction]:
     """The x for which the sum of rows[i][j] * x[j] over j is right[i]. The system is square and regular."""
     if not rows:
         return []
@@ -30,7 +32,9 @@ def solve_linear(rows: Sequence[Mapping[int, Ratio]], right: Sequence[Ratio]) ->
         return [solution[i].reduced(field) for i in range(len(rows))]
 
 
-def solve_unreduced(system: System, right: Mapping[int, Ratio], field: Field) -> dict[int, Unreduced]:
+def solve_unreduced(
+    system: System, right: Mapping[int, RationalFunction], field: Field
+) -> dict[int, Unreduced]:
     """Like `solve_linear`, with nothing cancelled. Zeros may be left out of `right`."""
     system = {i: {j: entry for j, entry in row.items() if entry} for i, row in system.items()}
     one, zero = Unreduced.of(field.constant(1)), field.constant(0)
@@ -47,7 +51,9 @@ def solve_unreduced(system: System, right: Mapping[int, Ratio], field: Field) ->
     return solution
 
 
-def _solve_block(block: list[dict[int, Ratio]], right: list[Unreduced], field: Field) -> list[Unreduced]:
+def _solve_block(
+    block: list[dict[int, RationalFunction]], right: list[Unreduced], field: Field
+) -> list[Unreduced]:
     if not all(block):
         raise UnsolvableError("the equations have no unique solution")
     constants, below = over_common(right)

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from derive.algebra import budget
 from derive.algebra.balls import is_number, sign_of
-from derive.algebra.rational.function import Field, Packed, Polynomial, Ratio
+from derive.algebra.rational.function import Field, Packed, Polynomial, RationalFunction
 from derive.expressions.terms import s
 
 _MOST_TERMS_OPENED = 800
@@ -59,7 +59,7 @@ def _split(part: fmpq_mpoly) -> list[fmpq_mpoly]:
     return [shifted(factor, -1) for factor, _ in shifted(part, 1).factor()[1]]
 
 
-def factored(ratio: Ratio) -> Expr:
+def factored(ratio: RationalFunction) -> Expr:
     """A rational function in factors, where that is shorter. If it is too long even so, it stays packed."""
     field = ratio.field
     (above, numerator), (below, denominator) = _factors(ratio.numerator), _factors(ratio.denominator)
@@ -90,7 +90,7 @@ def _natural_sign(field: Field, polynomial: Polynomial) -> int:
     """The sign with which an author would write a factor: 1 - g*(x), 1 - c. It is 0 for one like a - b."""
     if len(signs := {c > 0 for c in polynomial.coeffs()}) < 2:
         return -1 if signs == {False} else 1
-    used = Ratio(field, polynomial, field.context.constant(1))
+    used = RationalFunction(field, polynomial, field.context.constant(1))
     if s in used.generators:
         return 1 if polynomial.leading_coefficient() > 0 else -1
     if is_number(used.packed()):
@@ -118,7 +118,7 @@ def length(expression: Expr) -> int:
     return max(1, sum(map(length, expression.args)))
 
 
-def square_root(ratio: Ratio) -> Expr:
+def square_root(ratio: RationalFunction) -> Expr:
     """One of the two square roots, with square factors taken outside."""
     field, product = ratio.field, ratio.numerator * ratio.denominator
     content, factors = product.factor_squarefree()
@@ -130,7 +130,7 @@ def square_root(ratio: Ratio) -> Expr:
     return factored(field.reduced(outside, ratio.denominator)) * radicals
 
 
-def evident_sign(ratio: Ratio) -> int | None:
+def evident_sign(ratio: RationalFunction) -> int | None:
     """The sign that a rational function has for all positive generators, if its coefficients show one."""
     if not ratio:
         return 0

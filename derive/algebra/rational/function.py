@@ -51,10 +51,10 @@ class Field:
     def __reduce__(self) -> tuple[Any, ...]:
         return Field, (self.generators,)
 
-    def constant(self, numerator: int, denominator: int = 1) -> "Ratio":
-        return Ratio(self, self.context.constant(numerator), self.context.constant(denominator))
+    def constant(self, numerator: int, denominator: int = 1) -> "RationalFunction":
+        return RationalFunction(self, self.context.constant(numerator), self.context.constant(denominator))
 
-    def ratio(self, expression: Expr) -> "Ratio":
+    def ratio(self, expression: Expr) -> "RationalFunction":
         if expression.is_Rational:
             return self.constant(expression.p, expression.q)
         if isinstance(expression, Packed):
@@ -66,20 +66,20 @@ class Field:
             return result
         if expression.is_Pow and expression.exp.is_Integer:
             return self.ratio(expression.base) ** int(expression.exp)
-        return Ratio(self, self.context.gen(self.position[expression]), self.context.constant(1))
+        return RationalFunction(self, self.context.gen(self.position[expression]), self.context.constant(1))
 
-    def reduced(self, numerator: Polynomial, denominator: Polynomial) -> "Ratio":
+    def reduced(self, numerator: Polynomial, denominator: Polynomial) -> "RationalFunction":
         """numerator/denominator in lowest terms."""
         if denominator.is_zero():
             raise ZeroDivisionError("a rational function with denominator zero")
         if denominator.is_one():
-            return Ratio(self, numerator, denominator)
+            return RationalFunction(self, numerator, denominator)
         common = _gcd(numerator, denominator)
         if denominator.leading_coefficient() < 0:
             common = -common
         if common.is_one():
-            return Ratio(self, numerator, denominator)
-        return Ratio(self, _over(numerator, common), _over(denominator, common))
+            return RationalFunction(self, numerator, denominator)
+        return RationalFunction(self, _over(numerator, common), _over(denominator, common))
 
     def adopted(self, polynomial: Polynomial, places: Mapping[int, int]) -> Polynomial:
         """A polynomial of another field, whose generator k is this field's `places[k]`."""
@@ -156,7 +156,7 @@ def _generators(expression: Expr) -> Iterator[Expr]:
 
 
 @dataclass(frozen=True)
-class Ratio:
+class RationalFunction:
     """A rational function in lowest terms, whose denominator has a positive leading coefficient."""
 
     field: Field
@@ -164,7 +164,7 @@ class Ratio:
     denominator: Polynomial
 
     @classmethod
-    def of(cls, expression: Expr) -> "Ratio":
+    def of(cls, expression: Expr) -> "RationalFunction":
         if isinstance(expression, Packed):
             return expression.ratio
         return Field.covering([expression]).ratio(expression)
@@ -184,47 +184,51 @@ class Ratio:
     def __bool__(self) -> bool:
         return not self.numerator.is_zero()
 
-    def __neg__(self) -> "Ratio":
-        return Ratio(self.field, -self.numerator, self.denominator)
+    def __neg__(self) -> "RationalFunction":
+        return RationalFunction(self.field, -self.numerator, self.denominator)
 
-    def __add__(self, other: "Ratio") -> "Ratio":
+    def __add__(self, other: "RationalFunction") -> "RationalFunction":
         if self.denominator == other.denominator:
             return self.field.reduced(self.numerator + other.numerator, self.denominator)
         common = _gcd(self.denominator, other.denominator)
         mine, theirs = _over(self.denominator, common), _over(other.denominator, common)
         # Only a factor of `common` can cancel.
         part = self.field.reduced(_times(self.numerator, theirs) + _times(other.numerator, mine), common)
-        return Ratio(self.field, part.numerator, _times(_times(part.denominator, mine), theirs))
+        return RationalFunction(self.field, part.numerator, _times(_times(part.denominator, mine), theirs))
 
-    def __sub__(self, other: "Ratio") -> "Ratio":
+    def __sub__(self, other: "RationalFunction") -> "RationalFunction":
         return self + -other
 
-    def __mul__(self, other: "Ratio") -> "Ratio":
+    def __mul__(self, other: "RationalFunction") -> "RationalFunction":
         left = self.field.reduced(self.numerator, other.denominator)
         right = self.field.reduced(other.numerator, self.denominator)
         above, below = _times(left.numerator, right.numerator), _times(left.denominator, right.denominator)
-        return Ratio(self.field, above, below)
+        return RationalFunction(self.field, above, below)
 
-    def __truediv__(self, other: "Ratio") -> "Ratio":
+    def __truediv__(self, other: "RationalFunction") -> "RationalFunction":
         return self * other**-1
 
-    def __pow__(self, power: int) -> "Ratio":
+    def __pow__(self, power: int) -> "RationalFunction":
         above, below = self.numerator, self.denominator
         if power < 0:
             if not self:
                 raise ZeroDivisionError("division by a rational function that is zero")
             above, below = (below, above) if above.leading_coefficient() > 0 else (-below, -above)
-        return Ratio(self.field, _power(above, abs(power)), _power(below, abs(power)))
+        return RationalFunction(self.field, _power(above, abs(power)), _power(below, abs(power)))
 
-    def within(self, field: Field) -> "Ratio":
+    def within(self, field: Field) -> "RationalFunction":
         """The same function in another field, which has all its generators."""
         if field == self.field:
             return self
         places = {self.field.position[g]: field.position[g] for g in self.generators}
         above, below = (field.adopted(p, places) for p in (self.numerator, self.denominator))
-        return Ratio(field, -above, -below) if below.leading_coefficient() < 0 else Ratio(field, above, below)
+        return (
+            RationalFunction(field, -above, -below)
+            if below.leading_coefficient() < 0
+            else RationalFunction(field, above, below)
+        )
 
-    def partial(self, generator: Expr) -> "Ratio":
+    def partial(self, generator: Expr) -> "RationalFunction":
         """The derivative with respect to one generator, the others held fixed."""
         index, above, below = self.field.position[generator], self.numerator, self.denominator
         # What the denominator shares with its derivative would only have to be cancelled again.
@@ -234,7 +238,7 @@ class Ratio:
             _times(above.derivative(index), rest) - _times(above, slope), _times(below, rest)
         )
 
-    def substituted(self, values: Mapping[Expr, Expr]) -> "Ratio":
+    def substituted(self, values: Mapping[Expr, Expr]) -> "RationalFunction":
         """The function with values put in, for generators or for the symbols inside them."""
         images = {g: sympy.sympify(g.xreplace(values)) for g in self.generators}
         if all(generator == image for generator, image in images.items()):
@@ -252,7 +256,7 @@ class Ratio:
         return Packed(self) if self.generators else self.expression()
 
 
-def _composed(polynomial: Polynomial, images: list[Ratio], field: Field) -> Ratio:
+def _composed(polynomial: Polynomial, images: list[RationalFunction], field: Field) -> RationalFunction:
     """A polynomial at rational functions, made homogeneous in each so that FLINT can compose it."""
     if polynomial.is_zero():
         return field.constant(0)
@@ -272,13 +276,13 @@ def _composed(polynomial: Polynomial, images: list[Ratio], field: Field) -> Rati
 
 
 class Packed(AtomicExpr):
-    """A `Ratio` as a leaf of a sympy expression. `xreplace` and `diff` see through it."""
+    """A `RationalFunction` as a leaf of a sympy expression. `xreplace` and `diff` see through it."""
 
     is_commutative = True
     is_number = False
-    ratio: Ratio
+    ratio: RationalFunction
 
-    def __new__(cls, ratio: Ratio) -> Any:
+    def __new__(cls, ratio: RationalFunction) -> Any:
         leaf = AtomicExpr.__new__(cls)
         leaf.ratio = ratio
         return leaf
@@ -316,7 +320,7 @@ class Packed(AtomicExpr):
 
 def pack(expression: Expr) -> Expr:
     """An expression as one rational function in lowest terms: FLINT's `cancel`. Zero comes back as 0."""
-    return Ratio.of(expression).packed()
+    return RationalFunction.of(expression).packed()
 
 
 def unpack(expression: Expr) -> Expr:

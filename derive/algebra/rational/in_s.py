@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from sympy import Expr
 
 from derive.algebra import budget
-from derive.algebra.rational.function import Field, Polynomial, Ratio
+from derive.algebra.rational.function import Field, Polynomial, RationalFunction
 from derive.expressions.terms import s
 
-Coefficients = list[Ratio]
+Coefficients = list[RationalFunction]
 """A polynomial in s, lowest power first, with no zero at the end."""
 
 _OPERATION = 5 * budget.CALL
@@ -22,16 +22,19 @@ def degree(field: Field, polynomial: Polynomial) -> int:
 def coefficients(field: Field, polynomial: Polynomial) -> Coefficients:
     one = field.context.constant(1)
     if s not in field.position:
-        return _trimmed([Ratio(field, polynomial, one)])
+        return _trimmed([RationalFunction(field, polynomial, one)])
     budget.charge(3 * budget.CALL * len(polynomial))
     place = field.position[s]
     parts: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
     for powers, coefficient in polynomial.terms():
         parts[int(powers[place])][*powers[:place], 0, *powers[place + 1 :]] = coefficient
-    return [Ratio(field, field.context.from_dict(parts[k]), one) for k in range(max(parts, default=-1) + 1)]
+    return [
+        RationalFunction(field, field.context.from_dict(parts[k]), one)
+        for k in range(max(parts, default=-1) + 1)
+    ]
 
 
-def monic_parts(ratio: Ratio) -> tuple[Coefficients, Coefficients]:
+def monic_parts(ratio: RationalFunction) -> tuple[Coefficients, Coefficients]:
     """The numerator and the denominator, scaled so that the denominator's leading coefficient is 1."""
     above, below = (coefficients(ratio.field, part) for part in (ratio.numerator, ratio.denominator))
     return [c / below[-1] for c in above], [c / below[-1] for c in below]
@@ -43,7 +46,9 @@ def _trimmed(polynomial: Coefficients) -> Coefficients:
     return polynomial
 
 
-def divide(dividend: Sequence[Ratio], divisor: Sequence[Ratio]) -> tuple[Coefficients, Coefficients]:
+def divide(
+    dividend: Sequence[RationalFunction], divisor: Sequence[RationalFunction]
+) -> tuple[Coefficients, Coefficients]:
     """Quotient and remainder."""
     budget.spend(_OPERATION * len(divisor) * max(0, len(dividend) - len(divisor)))
     rest, quotient = list(dividend), []
@@ -55,7 +60,9 @@ def divide(dividend: Sequence[Ratio], divisor: Sequence[Ratio]) -> tuple[Coeffic
     return quotient[::-1], _trimmed(rest)
 
 
-def minus_product(start: Sequence[Ratio], left: Sequence[Ratio], right: Sequence[Ratio]) -> Coefficients:
+def minus_product(
+    start: Sequence[RationalFunction], left: Sequence[RationalFunction], right: Sequence[RationalFunction]
+) -> Coefficients:
     """start - left * right."""
     budget.spend(_OPERATION * len(left) * len(right))
     result = dict(enumerate(start))
@@ -65,7 +72,7 @@ def minus_product(start: Sequence[Ratio], left: Sequence[Ratio], right: Sequence
     return _trimmed([result[power] for power in range(len(result))])
 
 
-def assembled(field: Field, polynomial: Sequence[Ratio]) -> Ratio:
+def assembled(field: Field, polynomial: Sequence[RationalFunction]) -> RationalFunction:
     """The inverse of `coefficients`."""
     result = field.constant(0)
     for coefficient in reversed(polynomial):
@@ -73,7 +80,7 @@ def assembled(field: Field, polynomial: Sequence[Ratio]) -> Ratio:
     return result
 
 
-def at_zero(ratio: Ratio) -> Ratio | None:
+def at_zero(ratio: RationalFunction) -> RationalFunction | None:
     """The value at s = 0, or None at a pole."""
     if s not in ratio.field.position:
         return ratio
@@ -82,7 +89,7 @@ def at_zero(ratio: Ratio) -> Ratio | None:
     return None if below.is_zero() else ratio.field.reduced(ratio.numerator.subs(origin), below)
 
 
-def at_infinity(ratio: Ratio) -> Ratio | None:
+def at_infinity(ratio: RationalFunction) -> RationalFunction | None:
     """The limit as s grows, or None if there is none."""
     field = ratio.field
     above, below = (degree(field, part) for part in (ratio.numerator, ratio.denominator))
@@ -95,5 +102,5 @@ def at_infinity(ratio: Ratio) -> Ratio | None:
 
 def pole_count(transform: Expr) -> int:
     """The number of poles of a rational function, each as often as it is repeated."""
-    ratio = Ratio.of(transform)
+    ratio = RationalFunction.of(transform)
     return degree(ratio.field, ratio.denominator)

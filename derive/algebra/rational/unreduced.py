@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from derive.algebra import budget
-from derive.algebra.rational.function import Field, Polynomial, Ratio
+from derive.algebra.rational.function import Field, Polynomial, RationalFunction
 
 
 class Factor:
@@ -37,7 +37,7 @@ class Unreduced:
     factors: Counter[Factor]
 
     @classmethod
-    def of(cls, ratio: Ratio) -> "Unreduced":
+    def of(cls, ratio: RationalFunction) -> "Unreduced":
         return cls(ratio.numerator, factors_of(ratio.denominator))
 
     def moved(self, field: Field, wider: Field) -> "Unreduced":
@@ -50,7 +50,7 @@ class Unreduced:
         }
         return Unreduced(wider.adopted(self.numerator, places), Counter(factors))
 
-    def reduced(self, field: Field) -> Ratio:
+    def reduced(self, field: Field) -> RationalFunction:
         if self.numerator.is_zero():
             return field.constant(0)
         above, below = self.numerator, field.context.constant(1)
@@ -60,10 +60,14 @@ class Unreduced:
                 common = common if common.is_one() else budget.common_factor(above, common)
                 above, rest = budget.quotient(above, common), budget.quotient(factor.polynomial, common)
                 below = budget.product(below, rest)
-        return Ratio(field, -above, -below) if below.leading_coefficient() < 0 else Ratio(field, above, below)
+        return (
+            RationalFunction(field, -above, -below)
+            if below.leading_coefficient() < 0
+            else RationalFunction(field, above, below)
+        )
 
 
-def cleared(ratios: Sequence[Ratio]) -> tuple[list[Polynomial], Polynomial]:
+def cleared(ratios: Sequence[RationalFunction]) -> tuple[list[Polynomial], Polynomial]:
     """Some small rational functions over their least common denominator. There is at least one."""
     common = ratios[0].denominator
     for ratio in ratios:
@@ -92,7 +96,7 @@ def over_common(parts: Sequence[Unreduced]) -> tuple[list[Polynomial], Counter[F
     return numerators, common
 
 
-def combination(terms: Iterable[tuple[Ratio, Unreduced]], field: Field) -> Unreduced:
+def combination(terms: Iterable[tuple[RationalFunction, Unreduced]], field: Field) -> Unreduced:
     """The sum of some unknowns, each times a small weight."""
     terms = [(weight, part) for weight, part in terms if weight and not part.numerator.is_zero()]
     if not terms:

@@ -12,11 +12,11 @@ from sympy import Expr, S, Symbol
 from sympy.core.symbol import Str
 
 from derive.check.formulas import is_opaque, is_sum, parts_of, quantities_in
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.points import Point
 from derive.errors import DeriveError
 from derive.expressions.quantities import Availability, Measure, Probability, Reliability, Subject
-from derive.expressions.regenerative import StepTransform
+from derive.expressions.regenerative import KernelTransform
 from derive.expressions.supplementary import Elapsed, SurvivalTransform
 from derive.expressions.terms import (
     AtTime,
@@ -25,9 +25,9 @@ from derive.expressions.terms import (
     ClockTransform,
     Density,
     Diff,
+    EmbeddedProbability,
     Hazard,
-    StepMean,
-    StepProbability,
+    MeanSojourn,
     Survival,
     Term,
     Transform,
@@ -61,27 +61,35 @@ class Index(Generic[Item]):
         return [((own < 0) != (value < 0), item) for own, item in self.entries[first:last]]
 
 
-class Stock:
-    def __init__(self, link: Link, point: Point) -> None:
-        self.link, self.point, self.model = link, point, link.model
+class Candidates:
+    def __init__(self, equality: Equality, point: Point) -> None:
+        self.equality, self.point, self.model = equality, point, equality.model
         self._inner = list(
-            dict.fromkeys(p for side in (link.left, link.right) for _, p in parts_of(side, True))
+            dict.fromkeys(p for side in (equality.left, equality.right) for _, p in parts_of(side, True))
         )
 
     @cached_property
     def symbols(self) -> list[Expr]:
-        used = {name for arrow in self.model.arrows for name in arrow.weight.free_symbols}
-        ranked = sorted(self.model.parameters, key=lambda x: (x not in self.link.parameters, x not in used))
+        used = {name for transition in self.model.transitions for name in transition.weight.free_symbols}
+        ranked = sorted(
+            self.model.parameters, key=lambda x: (x not in self.equality.parameters, x not in used)
+        )
         return [
-            *sorted(self.link.variables - {t} if self.point.is_averaged else self.link.variables, key=str),
+            *sorted(
+                self.equality.variables - {t} if self.point.is_transformed else self.equality.variables,
+                key=str,
+            ),
             *ranked[:_MOST_NAMES],
         ]
 
     @cached_property
     def _states(self) -> list[str]:
-        named = {name.name for name in self.link.sides.atoms(Str)}
+        named = {name.name for name in self.equality.sides.atoms(Str)}
         near = {
-            end for a in self.model.arrows if named & {a.source, a.target} for end in (a.source, a.target)
+            end
+            for a in self.model.transitions
+            if named & {a.source, a.target}
+            for end in (a.source, a.target)
         }
         return sorted(self.model.states, key=lambda i: (i not in named, i not in near))[:_MOST_NAMES]
 
@@ -100,23 +108,25 @@ class Stock:
             for other in map(Str, names) if is_name else self.kin(part) if isinstance(part, Term) else ():
                 if other != part and (other.func == part.func or not isinstance(term, Elapsed)):
                     yield term.func(*term.args[:place], other, *term.args[place + 1 :])
-        if isinstance(term, StepProbability):
-            yield StepProbability(term.args[1], term.args[0])
+        if isinstance(term, EmbeddedProbability):
+            yield EmbeddedProbability(term.args[1], term.args[0])
         for kinds in ((Density, Survival, Hazard), (ClockTransform, SurvivalTransform)):
             yield from (
                 kind(*term.args) for kind in kinds if isinstance(term, kinds) and kind is not term.func
             )
 
     def _quantities(self) -> Iterator[Expr]:
-        model, sides = self.model, self.link.sides
-        own = [term for term in self.link.quantities if isinstance(term, Term)]
+        model, sides = self.model, self.equality.sides
+        own = [term for term in self.equality.quantities if isinstance(term, Term)]
         yield from own
-        steps = list(dict.fromkeys((arrow.source, arrow.target) for arrow in model.arrows))
-        if sides.has(StepProbability, StepMean):
-            yield from itertools.starmap(StepProbability, steps)
-            yield from map(StepMean, self._states)
-        for point in {term.args[0] for term in own if isinstance(term, StepTransform)}:
-            yield from (StepTransform(point, *step) for step in steps)
+        steps = list(
+            dict.fromkeys((transition.source, transition.target) for transition in model.transitions)
+        )
+        if sides.has(EmbeddedProbability, MeanSojourn):
+            yield from itertools.starmap(EmbeddedProbability, steps)
+            yield from map(MeanSojourn, self._states)
+        for point in {term.args[0] for term in own if isinstance(term, KernelTransform)}:
+            yield from (KernelTransform(point, *step) for step in steps)
         if sides.has(ClockTerm):
             yield from map(ClockMean, model.clocks)
             points = {term.args[1] for term in own if isinstance(term, ClockTransform | SurvivalTransform)}
@@ -128,7 +138,7 @@ class Stock:
         for density in sorted(sides.atoms(Elapsed), key=str)[:1]:
             yield from self._with_elapsed_time(density)
         for variable, kind in ((s, Transform), (t, AtTime)):
-            if variable in self.link.variables and sides.has(Probability):
+            if variable in self.equality.variables and sides.has(Probability):
                 yield from (kind(Probability(state), variable) for state in self._states)
         yield from (other for term in own for other in self.kin(term))
 
@@ -137,14 +147,16 @@ class Stock:
         x = Symbol("x")
         for state in self._states:
             own = density.func(density.args[0].func(state), x, density.args[2])
-            for clock in dict.fromkeys(arrow.clock for arrow in self.model.arrows_from[state] if arrow.clock):
+            for clock in dict.fromkeys(
+                transition.clock for transition in self.model.transitions_from[state] if transition.clock
+            ):
                 yield sympy.Integral(own * Hazard(clock, x), (x, 0, S.Infinity))
         yield from (Hazard(clock, density.args[1]) for clock in self.model.clocks if density.args[1] != 0)
 
     @cached_property
     def outflows(self) -> list[Expr]:
         rates = (
-            [a.weight for a in self.model.arrows_from[i] if not a.clock and a.target != i]
+            [a.weight for a in self.model.transitions_from[i] if not a.clock and a.target != i]
             for i in self._states
         )
         return [rate for rate in dict.fromkeys(sympy.Add(*found) for found in rates) if rate.free_symbols]
@@ -170,18 +182,24 @@ class Stock:
     @cached_property
     def compounds(self) -> dict[Expr, float]:
         """The brackets that the claim or the model has already, and complements."""
-        weights = [arrow.weight for state in self._states for arrow in self.model.arrows_from[state]]
+        weights = [
+            transition.weight for state in self._states for transition in self.model.transitions_from[state]
+        ]
         factors = [factor for weight in weights for factor in sympy.Mul.make_args(weight) if factor.is_Add]
         sums = [
-            part for part in self._inner if is_sum(part) and part not in (self.link.left, self.link.right)
+            part
+            for part in self._inner
+            if is_sum(part) and part not in (self.equality.left, self.equality.right)
         ]
         found = [*sums, *factors, *(rate for rate in self.outflows if rate.is_Add)]
         found += [part for part in self._inner if isinstance(part, sympy.exp)]
         found += [share for share in self.model.initial.values() if share.args or share.is_Rational]
-        if s in self.link.variables:
+        if s in self.equality.variables:
             found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self.outflows]
         found += [
-            OrderedSum(1, -atom) for atom in self.atoms if isinstance(atom, ClockTransform | StepProbability)
+            OrderedSum(1, -atom)
+            for atom in self.atoms
+            if isinstance(atom, ClockTransform | EmbeddedProbability)
         ]
         return self._valued({meaning(part): part for part in reversed(found[: 2 * _MOST_NAMES])}.values())
 
@@ -193,10 +211,10 @@ class Stock:
     def factors(self) -> dict[Expr, float]:
         """What products are built from: the claim's own parts, and as much else as can be afforded."""
         # The formula for a quantity is made of what it is made of already, and not of that quantity's kin.
-        kinds = {Symbol, *(term.func for term in quantities_in(self.link.right))}
-        kinds |= {StepProbability, StepMean} if kinds & {StepProbability, StepMean} else set()
-        kinds |= set() if is_opaque(self.link.left) else {term.func for term in self.link.quantities}
-        kinds |= {AtTime, Transform} if self.link.sides.has(Diff, Elapsed) else set()
+        kinds = {Symbol, *(term.func for term in quantities_in(self.equality.right))}
+        kinds |= {EmbeddedProbability, MeanSojourn} if kinds & {EmbeddedProbability, MeanSojourn} else set()
+        kinds |= set() if is_opaque(self.equality.left) else {term.func for term in self.equality.quantities}
+        kinds |= {AtTime, Transform} if self.equality.sides.has(Diff, Elapsed) else set()
         usable = [
             atom for atom in self.atoms if atom.func in kinds or isinstance(atom, ClockTerm | sympy.Integral)
         ]

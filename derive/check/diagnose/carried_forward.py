@@ -14,18 +14,18 @@ from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.function import Field, unpack
 from derive.check.formulas import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
 from derive.check.verify.decision import decide, holds
-from derive.check.verify.equality import Link
-from derive.check.verify.rounding import Figure
+from derive.check.verify.equality import Equality
+from derive.check.verify.rounding import RoundedDecimal
 from derive.check.verify.symbolic import in_parts, outflow
 from derive.errors import DeriveError
-from derive.evaluation.laplace_carson import averaged
+from derive.evaluation.laplace_carson import laplace_carson
 from derive.expressions.quantities import MeanTimeToFailure, Probability, Quantity, Reliability
 from derive.expressions.terms import (
     AtTime,
     Diff,
+    EmbeddedProbability,
     InverseTransform,
-    StepMean,
-    StepProbability,
+    MeanSojourn,
     Term,
     Total,
     Transform,
@@ -80,20 +80,20 @@ class Premise:
     """A link of an earlier claim. It keeps what later claims ask of it."""
 
     label: str
-    link: Link
+    equality: Equality
     is_wrong: bool
 
     @cached_property
     def rules(self) -> list[_Rule]:
-        return _solved(self.label, self.link)
+        return _solved(self.label, self.equality)
 
     @cached_property
     def row(self) -> _Row | None:
-        return _as_row(self.link)
+        return _as_row(self.equality)
 
 
 def carried_forward(
-    wrong: Sequence[Link], earlier: Sequence[Sequence[Premise]]
+    wrong: Sequence[Equality], earlier: Sequence[Sequence[Premise]]
 ) -> tuple[tuple[str, ...], Remark] | None:
     """The earlier wrong claims from which all these links follow, and the words for that."""
     first = wrong[0]
@@ -101,14 +101,14 @@ def carried_forward(
         premise
         for claim in earlier[-_MOST_EARLIER:]
         for premise in claim
-        if not premise.link.is_cell and _is_about_same_model(premise.link, first)
+        if not premise.equality.is_cell and _is_about_same_model(premise.equality, first)
     ]
     if not any(premise.is_wrong for premise in premises):
         return None
     for rules in itertools.islice(_attempts(first, premises), _MOST_ATTEMPTS):
         try:
             used = _follows(first, rules)
-            if used and all(_follows(link, rules) for link in wrong[1:]):
+            if used and all(_follows(equality, rules) for equality in wrong[1:]):
                 labels = tuple(dict.fromkeys(x for rule in used if not rule.note for x in rule.labels))
                 notes = [rule.note for rule in used if rule.note]
                 words = listed(list(labels or used[0].labels))
@@ -122,7 +122,7 @@ def carried_forward(
     return _miscopied(first, premises)
 
 
-def _is_about_same_model(earlier: Link, later: Link) -> bool:
+def _is_about_same_model(earlier: Equality, later: Equality) -> bool:
     first, second = earlier.model, later.model
     differing = {x for x in {*first.values, *second.values} if first.values.get(x) != second.values.get(x)}
     is_general = (
@@ -131,60 +131,63 @@ def _is_about_same_model(earlier: Link, later: Link) -> bool:
     return first.states == second.states and (is_general or differing <= earlier.parameters)
 
 
-def _attempts(link: Link, earlier: list[Premise]) -> Iterator[list[_Rule]]:
+def _attempts(equality: Equality, earlier: list[Premise]) -> Iterator[list[_Rule]]:
     """One wrong claim alone, then all earlier claims together, then the system as it was printed."""
     alone = [rule for premise in reversed(earlier) if premise.is_wrong for rule in premise.rules]
     terms = [
-        *link.quantities,
-        *(x for q in link.quantities for x in quantities_in(in_parts(q, link.model) or S.Zero)),
+        *equality.quantities,
+        *(x for q in equality.quantities for x in quantities_in(in_parts(q, equality.model) or S.Zero)),
     ]
     yield from ([rule] for rule in alone if any(rule.applied(term) is not None for term in terms))
     direct = [
-        (_Rule(one.link.left, one.link.right, (one.label,), one.is_wrong), one.link)
+        (_Rule(one.equality.left, one.equality.right, (one.label,), one.is_wrong), one.equality)
         for one in earlier
-        if is_opaque(one.link.left)
+        if is_opaque(one.equality.left)
     ]
     rules = [rule for rule, _ in reversed(direct)]
     yield rules
     # An author may have computed with the number that was meant, and misprinted it.
     for rule, own in direct:
-        if rule.is_wrong and own.figure and _substituted(link, [rule])[1]:
+        if rule.is_wrong and own.figure and _substituted(equality, [rule])[1]:
             for shift in (-1, 1):
-                meant = Figure(own.figure.digits, own.figure.exponent + shift).formula
+                meant = RoundedDecimal(own.figure.digits, own.figure.exponent + shift).formula
                 mended = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
                 yield [mended, *rules]
     # The equation of a state is no consequence of those of the others.
-    if not _as_row(link):
+    if not _as_row(equality):
         with suppress(DeriveError, ZeroDivisionError):  # A printed weight may divide by zero.
-            yield _printed_system(link.model, [premise for premise in earlier if premise.is_wrong])
+            yield _printed_system(equality.model, [premise for premise in earlier if premise.is_wrong])
 
 
-def _differences(link: Link) -> list[Expr]:
+def _differences(equality: Equality) -> list[Expr]:
     """Left minus right, and its transform if it is an equation in time."""
-    difference = link.sides[0] - link.sides[1]
-    return [difference, *([averaged(difference, link.model.initial)] if link.is_averaged else [])]
+    difference = equality.sides[0] - equality.sides[1]
+    return [
+        difference,
+        *([laplace_carson(difference, equality.model.initial)] if equality.is_transformed else []),
+    ]
 
 
-def _solved(label: str, link: Link) -> list[_Rule]:
+def _solved(label: str, equality: Equality) -> list[_Rule]:
     """A claim solved for each quantity of its left side."""
-    rules = [_Rule(link.left, link.right, (label,))] if is_opaque(link.left) else []
-    own = link.sides[0].atoms(Quantity, StepMean, StepProbability)
-    for version in _differences(link) if len(link.quantities) > 1 or not rules else []:
+    rules = [_Rule(equality.left, equality.right, (label,))] if is_opaque(equality.left) else []
+    own = equality.sides[0].atoms(Quantity, MeanSojourn, EmbeddedProbability)
+    for version in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
         terms = (part for _, part in parts_of(version) if isinstance(part, Term) and part.has(*own))
-        for term in dict.fromkeys(term for term in terms if term != link.left):
+        for term in dict.fromkeys(term for term in terms if term != equality.left):
             if (form := linear_form(version, term.__eq__)) and term in form:
                 rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
     return rules
 
 
-def _as_row(link: Link) -> _Row | None:
+def _as_row(equality: Equality) -> _Row | None:
     """The state whose equation a claim is, the weight of each state's transform in it, and its constant."""
-    model, own = link.model, link.sides[0].atoms(Probability)
-    if len(own) != 1 or len(link.quantities) < 2:
+    model, own = equality.model, equality.sides[0].atoms(Probability)
+    if len(own) != 1 or len(equality.quantities) < 2:
         return None
     starts = {AtTime(Probability(state), 0): model.initial.get(state, S.Zero) for state in model.states}
     states = {Transform(Probability(state), s): state for state in model.states}
-    form = linear_form(_differences(link)[-1].xreplace(starts), states.__contains__) or {}
+    form = linear_form(_differences(equality)[-1].xreplace(starts), states.__contains__) or {}
     weights = {states[term]: weight for term, weight in form.items() if term != 1}
     if not weights or any(weight.has(Term) for weight in form.values()):
         return None
@@ -196,8 +199,10 @@ def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
     if model.clocks or len(model.states) > _MOST_STATES_SOLVED:
         return []
     rows = {state: {state: s + outflow(model, state)} for state in model.states}
-    for arrow in (arrow for arrow in model.arrows if arrow.source != arrow.target):
-        rows[arrow.target][arrow.source] = -arrow.weight
+    for transition in (
+        transition for transition in model.transitions if transition.source != transition.target
+    ):
+        rows[transition.target][transition.source] = -transition.weight
     starts, labels = {state: model.initial.get(state, S.Zero) for state in rows}, {}
     for premise in wrong:
         if found := premise.row:
@@ -219,7 +224,7 @@ def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
     ]
 
 
-def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
+def _substituted(equality: Equality, rules: list[_Rule]) -> tuple[Equality, list[_Rule]]:
     """The link with what the rules make of its quantities, and the wrong rules among those."""
     used: list[_Rule] = []
 
@@ -240,60 +245,60 @@ def _substituted(link: Link, rules: list[_Rule]) -> tuple[Link, list[_Rule]]:
                 used.append(rule)
                 rest = [other for other in open_rules if other.quantity != rule.quantity]
                 return replace(rule, formula=visit(rule.formula, rest, depth + 1)).applied(term)
-        parts, count = in_parts(term, link.model), len(used)
+        parts, count = in_parts(term, equality.model), len(used)
         value = None if parts is None else visit(parts, open_rules, depth + 1)
         return value if len(used) > count else None
 
-    left = visit(link.left, rules, 0)
+    left = visit(equality.left, rules, 0)
     # An error that reaches only the right side is made up for by the claim, and not carried on.
-    right = visit(link.right, rules, 0) if any(rule.is_wrong for rule in used) else link.right
-    return replace(link, left=left, right=right), [rule for rule in dict.fromkeys(used) if rule.is_wrong]
+    right = visit(equality.right, rules, 0) if any(rule.is_wrong for rule in used) else equality.right
+    return replace(equality, left=left, right=right), [rule for rule in dict.fromkeys(used) if rule.is_wrong]
 
 
-def _at_values(changed: Link, link: Link) -> Link:
+def _at_values(changed: Equality, equality: Equality) -> Equality:
     """The parameters that a claim does not name keep their values, though an earlier claim names them."""
-    unnamed = {x: value for x, value in link.model.values.items() if x not in link.parameters}
+    unnamed = {x: value for x, value in equality.model.values.items() if x not in equality.parameters}
     return replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
 
 
-def _miscopied(link: Link, earlier: list[Premise]) -> tuple[tuple[str, ...], Remark] | None:
+def _miscopied(equality: Equality, earlier: list[Premise]) -> tuple[tuple[str, ...], Remark] | None:
     """A formula that would follow from an earlier one but for one of its decimals."""
-    for label, own in ((one.label, one.link) for one in reversed(earlier) if one.is_wrong):
-        if own.left == link.left and not own.decimals and link.decimals and not link.figure:
-            faults = decide(_at_values(replace(link, left=own.right), link)).faults
+    for label, own in ((one.label, one.equality) for one in reversed(earlier) if one.is_wrong):
+        if own.left == equality.left and not own.decimals and equality.decimals and not equality.figure:
+            faults = decide(_at_values(replace(equality, left=own.right), equality)).faults
             if len(faults) == 1:
                 return (label,), (f"it is carried forward from {label}, with a further slip: ", *faults[0])
     return None
 
 
-def _follows(link: Link, rules: list[_Rule]) -> list[_Rule]:
+def _follows(equality: Equality, rules: list[_Rule]) -> list[_Rule]:
     """The wrong rules that make the link true, those that matter most first; none if it stays false."""
-    changed, used = _substituted(link, rules)
+    changed, used = _substituted(equality, rules)
     if not used:
         return []
     # An earlier 0.7 is what the author went on with, and not anything from 0.65 to 0.8.
-    short = {x: meaning(x) for x in changed.decimals if Figure.read(x).significant <= 2}
-    at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), link)
-    if not link.figure:
+    short = {x: meaning(x) for x in changed.decimals if RoundedDecimal.read(x).significant <= 2}
+    at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), equality)
+    if not equality.figure:
         # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
         if (
-            link.right != 0
+            equality.right != 0
             and not abs(next(at_values.points(at_values.scopes[-1])).value(at_values.left)) > 1e-20
         ):
             return []
         return used if holds(at_values) else []
-    point = next(link.points(link.sampler.unvalued))
+    point = next(equality.points(equality.sampler.unvalued))
     value = point.value(at_values.left, at_values.ranges)
-    error = abs(point.value(link.left) - point.value(link.right))
+    error = abs(point.value(equality.left) - point.value(equality.right))
     # The rounding of the earlier numbers must be too small to explain the error by itself.
-    is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(link.figure.ball)
-    if not (is_near or link.figure.fits(point.value(at_values.left))):
+    is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(equality.figure.ball)
+    if not (is_near or equality.figure.fits(point.value(at_values.left))):
         return []
-    if link.figure.significant < 2 and not (link.is_cell or at_values.agrees_at(point)):
+    if equality.figure.significant < 2 and not (equality.is_cell or at_values.agrees_at(point)):
         return []  # One digit fits by chance.
 
     def effect(rule: _Rule) -> float:
-        return float(abs(point.value(_substituted(link, [rule])[0].left) - point.value(link.left)))
+        return float(abs(point.value(_substituted(equality, [rule])[0].left) - point.value(equality.left)))
 
     if len(used) == 1:
         return used

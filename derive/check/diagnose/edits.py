@@ -15,10 +15,10 @@ from flint import arb
 from sympy import Expr, S
 from sympy.core.symbol import Str
 
-from derive.check.diagnose.candidates import Stock
+from derive.check.diagnose.candidates import Candidates
 from derive.check.formulas import Helper, Path, is_opaque, is_product, is_sum, negated, parts_of, unsigned
 from derive.check.verify.points import Point
-from derive.check.verify.rounding import Figure, printed
+from derive.check.verify.rounding import RoundedDecimal, printed
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import ClockTerm, ClockTransform, Density, Diff, Survival, Term, s
 from derive.expressions.unevaluated import (
@@ -151,7 +151,7 @@ def _rarity(part: Expr) -> float:
     return 0.0 if part.is_Atom or is_opaque(part) else 0.05 * min(8, len(list(parts_of(part))))
 
 
-def simple_edits(need: Need, stock: Stock) -> Iterator[Edit]:
+def simple_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
     """A sign, or one symbol, number, term or factor."""
     part, value, wanted = need.part, float(need.value), float(need.wanted)
     if isinstance(part, Helper) or not math.isfinite(wanted):
@@ -168,36 +168,40 @@ def simple_edits(need: Need, stock: Stock) -> Iterator[Edit]:
     if isinstance(part, Quotient) and math.isclose(wanted * value, 1, rel_tol=1e-9):
         yield need.edit("inverted", Quotient(*part.args[::-1]), 1.1)
     if (is_name or is_number) and (part != -1 or not need.is_factor) and not isinstance(part, sympy.Integral):
-        for is_negative, other in stock.singles.find(wanted):
+        for is_negative, other in candidates.singles.find(wanted):
             if not is_negative:
-                is_kin = other in stock.kin(part)
+                is_kin = other in candidates.kin(part)
                 distance = 0 if is_kin else 0.2 if other.func == part.func or other.is_Symbol else 0.5
                 yield need.edit("symbol", other, 1 + _rarity(other) + distance)
     if is_number and wanted * value > 0:
         short = printed(need.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
         if (
             short is not None
-            and (figure := Figure.of(short))
+            and (figure := RoundedDecimal.of(short))
             and 0 < figure.significant < 8
             and (short != 1 or not need.is_factor)
         ):
             yield need.edit("number", short, 1.08 if part == 1 else 1)  # 1/(2x) has rather a 2 too many.
     if value and wanted and not need.is_factor and (part != 1 or need.parent is not None):
-        yield from _missing_factors(need, float(need.wanted / need.value), stock)
+        yield from _missing_factors(need, float(need.wanted / need.value), candidates)
     if not need.is_term and (gap := float(need.wanted - need.value)):
-        found = [*stock.singles.find(gap), *[(gap < 0, S.One)] * math.isclose(abs(gap), 1, rel_tol=1e-9)]
+        found = [*candidates.singles.find(gap), *[(gap < 0, S.One)] * math.isclose(abs(gap), 1, rel_tol=1e-9)]
         for is_negative, other in found:
             yield _missing_term(need, (other,), is_negative, 1.1 + _rarity(other))
 
 
-def _missing_factors(need: Need, ratio: float, stock: Stock) -> Iterator[Edit]:
+def _missing_factors(need: Need, ratio: float, candidates: Candidates) -> Iterator[Edit]:
     for is_divisor, size in ((False, ratio), (True, 1 / ratio if ratio else 0)):
-        found = [other for is_negative, other in stock.singles.find(size) if not is_negative]
+        found = [other for is_negative, other in candidates.singles.find(size) if not is_negative]
         number = _simple_fraction(size, 1) if size > 1 else None
         is_round = number is not None and (int(number) <= 12 or str(number).strip("0") == "1")
         for other in found + [number] * is_round:
             yield _missing_factor(need, other, is_divisor, 1.1 + _rarity(other))
-    if stock.link.is_numeric and ratio > 0 and (fraction := _simple_fraction(ratio, 100)) is not None:
+    if (
+        candidates.equality.is_numeric
+        and ratio > 0
+        and (fraction := _simple_fraction(ratio, 100)) is not None
+    ):
         yield _missing_factor(need, fraction, False, 1.4)
 
 
@@ -212,19 +216,19 @@ def _missing_factor(need: Need, factor: Expr, is_divisor: bool, cost: float) -> 
     )
 
 
-def product_edits(need: Need, stock: Stock) -> Iterator[Edit]:
+def product_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
     """A missing term of two factors, or a missing factor of two parts."""
     if isinstance(need.part, Helper):
         return
     if not need.is_term:
         gap = float(need.wanted - need.value)
         for count in _COEFFICIENTS:
-            for is_negative, factors in stock.products.find(gap / count):
+            for is_negative, factors in candidates.products.find(gap / count):
                 yield _missing_term(
                     need, (S(count), *factors), is_negative, 1.1 + 0.1 * (len(factors) + (count > 1))
                 )
-        for divisor, size in ((x, size) for x, size in stock.factors.items() if not x.has(Subject)):
-            for is_negative, factors in stock.products.find(gap * size):
+        for divisor, size in ((x, size) for x, size in candidates.factors.items() if not x.has(Subject)):
+            for is_negative, factors in candidates.products.find(gap * size):
                 term = Quotient(ordered_product(*factors), divisor)
                 yield _missing_term(need, (term,), is_negative, 1.4 + 0.1 * len(factors))
     if (
@@ -235,18 +239,20 @@ def product_edits(need: Need, stock: Stock) -> Iterator[Edit]:
     ):
         for is_divisor, size in ((False, ratio), (True, 1 / ratio)):
             pairs = [
-                (sign, ordered_product(*factors)) for sign, factors in stock.products.find(size) if factors
+                (sign, ordered_product(*factors))
+                for sign, factors in candidates.products.find(size)
+                if factors
             ]
-            for is_negative, factor in [*stock.sums.find(size), *pairs]:
+            for is_negative, factor in [*candidates.sums.find(size), *pairs]:
                 if not is_negative:
                     yield _missing_factor(need, factor, is_divisor, 1.35)
 
 
-def long_edits(need: Need, stock: Stock) -> Iterator[Edit]:
+def long_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
     """A missing term of up to four factors, or one that differs from a neighbour in a factor or two."""
     if need.is_term or isinstance(need.part, Helper) or (need.is_factor and not is_sum(need.part)):
         return
-    gap, starts = float(need.wanted - need.value), list(stock.products.entries)
+    gap, starts = float(need.wanted - need.value), list(candidates.products.entries)
     for sibling in need.part.args[:_MOST_SIBLINGS] if is_sum(need.part) else ():
         _, size = unsigned(sibling)
         own = [
@@ -255,10 +261,10 @@ def long_edits(need: Need, stock: Stock) -> Iterator[Edit]:
         for first in range(len(own) if len(own) > 2 else 0):
             for second in range(first, len(own)):
                 kept = tuple(x for k, x in enumerate(own) if k not in (first, second))
-                starts.append((math.prod(float(stock.point.value(x)) for x in kept), kept))
+                starts.append((math.prod(float(candidates.point.value(x)) for x in kept), kept))
     for size, first_factors in starts:
         for count in _COEFFICIENTS if size else ():
-            for is_negative, factors in stock.products.find(gap / size / count):
+            for is_negative, factors in candidates.products.find(gap / size / count):
                 whole = (*first_factors, *factors)
                 yield _missing_term(
                     need, (S(count), *whole), is_negative, 1.3 + 0.1 * (len(whole) + (count > 1))
@@ -270,7 +276,7 @@ def _unpowered(factor: Expr) -> list[Expr]:
     return [factor.base] * int(factor.exp) if is_power else [factor]
 
 
-def blind_edits(side: Expr, path: Path, stock: Stock, inside_terms: bool) -> Iterator[Edit]:
+def blind_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bool) -> Iterator[Edit]:
     """Changes that must be tried one by one: those inside a quantity or an integral, and the first of two."""
     found = dict(parts_of(side, True, path))
     for way, part in found.items():
@@ -286,23 +292,25 @@ def blind_edits(side: Expr, path: Path, stock: Stock, inside_terms: bool) -> Ite
         is_droppable = part != -1 if inside_terms else not part.is_Rational
         if parent is not None and is_product(parent) and is_droppable:
             yield Edit("extra factor", way, part, S.One, 1.05)
-        if part.is_Symbol and part not in stock.symbols:
+        if part.is_Symbol and part not in candidates.symbols:
             continue
         if part.is_Symbol or is_opaque(part):
-            yield from (Edit("symbol", way, part, other) for other in stock.kin(part))
+            yield from (Edit("symbol", way, part, other) for other in candidates.kin(part))
         if isinstance(parent, ClockTransform) and way[-1] == 1:
-            rates = (rate + s if part.has(s) else rate for rate in stock.outflows)
+            rates = (rate + s if part.has(s) else rate for rate in candidates.outflows)
             yield from (Edit("symbol", way, part, rate, 1.2) for rate in rates)
         if inside_terms:
-            yield from _additions(way, part, above[-1], stock)
+            yield from _additions(way, part, above[-1], candidates)
 
 
-def _additions(path: Path, part: Expr, parent: Expr, stock: Stock) -> Iterator[Edit]:
-    rates = [symbol for symbol in stock.symbols if symbol in stock.model.parameters]
+def _additions(path: Path, part: Expr, parent: Expr, candidates: Candidates) -> Iterator[Edit]:
+    rates = [symbol for symbol in candidates.symbols if symbol in candidates.model.parameters]
     if isinstance(parent, sympy.Integral):
         x = parent.limits[0][0]
-        factors = [Survival(clock, x) for clock in stock.model.clocks] if part.has(Density, Survival) else []
+        factors = (
+            [Survival(clock, x) for clock in candidates.model.clocks] if part.has(Density, Survival) else []
+        )
         factors = [f for f in factors if not part.has(f)] + [sympy.exp(-rate * x) for rate in rates] + [x]
         yield from (Edit("missing factor", path, part, with_factor(part, f), 1.1, f) for f in factors)
     elif is_sum(part) or isinstance(parent, ClockTerm) or (part in rates and is_product(parent)):
-        yield from (Edit("missing term", path, part, with_term(part, x), 1.1, x) for x in stock.symbols)
+        yield from (Edit("missing term", path, part, with_term(part, x), 1.1, x) for x in candidates.symbols)

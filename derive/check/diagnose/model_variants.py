@@ -13,12 +13,12 @@ from sympy import Expr, S
 from derive.algebra.balls import as_float, is_number
 from derive.check.formulas import Remark, listed
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.points import Point, Sampler
-from derive.check.verify.rounding import Figure
+from derive.check.verify.rounding import RoundedDecimal
 from derive.errors import DeriveError
 from derive.expressions.quantities import Availability, Measure, Probability, Quantity
-from derive.expressions.terms import AtTime, StepMean, StepProbability, Total, Transform
+from derive.expressions.terms import AtTime, EmbeddedProbability, MeanSojourn, Total, Transform
 from derive.model.distributions import Exponential
 from derive.model.model import Model, Reward
 
@@ -53,14 +53,14 @@ def _without_repair(model: Model) -> Model:
     """Only the arrows that lead further from the start."""
     depths, waiting = dict.fromkeys(model.initial, 0), list(model.initial)
     for state in waiting:
-        for arrow in model.arrows_from[state]:
-            if arrow.target not in depths:
-                depths[arrow.target] = depths[state] + 1
-                waiting.append(arrow.target)
+        for transition in model.transitions_from[state]:
+            if transition.target not in depths:
+                depths[transition.target] = depths[state] + 1
+                waiting.append(transition.target)
     failed = set(model.failed)
-    onward = (a for a in model.arrows if depths.get(a.target, 0) >= depths.get(a.source, 0))
+    onward = (a for a in model.transitions if depths.get(a.target, 0) >= depths.get(a.source, 0))
     kept = (a for a in onward if a.source not in failed or a.target in failed)
-    return replace(model, arrows=tuple(kept), rebuild=None)
+    return replace(model, transitions=tuple(kept), rebuild=None)
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _changing(remark: Remark, rivals: int = 1, **fields: Any) -> _Variant:
 
 
 def cause_in_model(
-    links: Sequence[Link], wrong: Link, point: Point, is_explained: bool = False
+    equalities: Sequence[Equality], wrong: Equality, point: Point, is_explained: bool = False
 ) -> Remark | None:
     """A change to the model that makes all of a claim's links hold. `wrong` is one that fails at `point`.
 
@@ -90,12 +90,14 @@ def cause_in_model(
         return None
     most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
     searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong), _other_arrows(wrong)]
-    for search in searches[:3] if is_explained or wrong.sides[1].has(StepProbability, StepMean) else searches:
+    for search in (
+        searches[:3] if is_explained or wrong.sides[1].has(EmbeddedProbability, MeanSojourn) else searches
+    ):
         for rank, variant in enumerate(itertools.islice(search, 2 if is_explained else most)):
             try:
                 first, *changed = (
-                    replace(link, sampler=variant.make(link.sampler))
-                    for link in dict.fromkeys((wrong, *links))
+                    replace(equality, sampler=variant.make(equality.sampler))
+                    for equality in dict.fromkeys((wrong, *equalities))
                 )
                 # Short numbers fit one of many candidates by chance.
                 digits = min(_EXACT_DIGITS, sum(map(_telling_digits, (first, *changed))))
@@ -111,45 +113,52 @@ def cause_in_model(
     return None
 
 
-def _telling_digits(link: Link) -> int:
-    if link.figure:
-        return max(0, link.figure.significant - 1)
-    digits = sum(max(0, Figure.read(number).significant - 1) for number in link.decimals)
-    is_rounded = link.decimals and not link.agrees_at(next(link.points(link.scopes[-1])))
+def _telling_digits(equality: Equality) -> int:
+    if equality.figure:
+        return max(0, equality.figure.significant - 1)
+    digits = sum(max(0, RoundedDecimal.read(number).significant - 1) for number in equality.decimals)
+    is_rounded = equality.decimals and not equality.agrees_at(next(equality.points(equality.scopes[-1])))
     return digits if is_rounded else _EXACT_DIGITS
 
 
-def _holds(link: Link) -> bool:
+def _holds(equality: Equality) -> bool:
     """A formula is not tried at given distributions that need quadrature, which takes long."""
-    if link.is_numeric or link.decimals or link.sampler.is_quick:
-        return holds(link)
-    return isinstance(link.test(link.scopes[0]), int)
+    if equality.is_numeric or equality.decimals or equality.sampler.is_quick:
+        return holds(equality)
+    return isinstance(equality.test(equality.scopes[0]), int)
 
 
-def _is_void(link: Link) -> bool:
+def _is_void(equality: Equality) -> bool:
     """Whether a claim holds only because a quantity in it has become 0 or infinite."""
-    point = next(link.points(link.scopes[-1 if link.is_numeric else 0]))
+    point = next(equality.points(equality.scopes[-1 if equality.is_numeric else 0]))
     values = [
         point.value(term)
-        for term in link.quantities
-        if term.has(Quantity, StepProbability) and not term.has(S.Zero)
+        for term in equality.quantities
+        if term.has(Quantity, EmbeddedProbability) and not term.has(S.Zero)
     ]
     return any(not value.is_finite() or abs(value) < 1e-60 for value in values)
 
 
-def _simpler(link: Link) -> Iterator[_Variant]:
-    model = link.model
+def _simpler(equality: Equality) -> Iterator[_Variant]:
+    model = equality.model
     if model.clocks:
         yield _Variant(exponential, ("it is true only for exponential times",))
-    if link.sides.has(StepMean) and model.clocks:
+    if equality.sides.has(MeanSojourn) and model.clocks:
         yield _Variant(without_recovery, ("it is true only with each mean time taken until failure",))
-    if link.sides.has(Availability, Probability, Measure) and model.until_failure().arrows != model.arrows:
+    if (
+        equality.sides.has(Availability, Probability, Measure)
+        and model.until_failure().transitions != model.transitions
+    ):
         yield _Variant(
             without_recovery,
             ("it is true only without repair of the failed states, which it makes absorbing",),
         )
-    is_in_kernel = link.sides.has(StepProbability, StepMean)
-    if link.sides.has(Quantity) and not is_in_kernel and _without_repair(model).arrows != model.arrows:
+    is_in_kernel = equality.sides.has(EmbeddedProbability, MeanSojourn)
+    if (
+        equality.sides.has(Quantity)
+        and not is_in_kernel
+        and _without_repair(model).transitions != model.transitions
+    ):
         yield _Variant(
             lambda sampler: sampler.variant("no repair", _without_repair), ("it is true only without repair",)
         )
@@ -177,17 +186,17 @@ def _set_remark(kind: str, given: Sequence[str], chosen: Sequence[str]) -> Remar
     return (f"it is true for another set of {kind}: {', '.join(chosen)} ({' and '.join(changes)})",)
 
 
-def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
+def _other_states(equality: Equality, point: Point) -> Iterator[_Variant]:
     """A share of time is a sum of probabilities, so every set of states is tried without solving again."""
-    model = link.model
+    model = equality.model
     sets: dict[Expr, Sequence[str]] = {Availability(): model.up}
     sets |= {
-        Measure(name): list(m.states)
+        Measure(name): list(m.rates)
         for name, m in model.measures.items()
-        if isinstance(m, Reward) and not m.jumps
+        if isinstance(m, Reward) and not m.impulses
     }
-    subject = next((subject for subject in sets if link.sides.has(subject)), None)
-    terms = [term for term in link.quantities if subject is not None and term.has(subject)]
+    subject = next((subject for subject in sets if equality.sides.has(subject)), None)
+    terms = [term for term in equality.quantities if subject is not None and term.has(subject)]
     if subject is None or not all(
         term == subject or isinstance(term, AtTime | Transform | Total) for term in terms
     ):
@@ -201,7 +210,7 @@ def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
     most = len(model.states) if len(model.states) <= _MOST_STATES_IN_ALL_SUBSETS else 2
     for rivals, chosen in enumerate(_nearby_sets(sets[subject], model.states, most), 1):
         given = {term: sum((shares[term, i] for i in chosen), arb(0)) for term in terms}
-        if len(chosen) < len(model.states) and link.may_agree_at(point, given):
+        if len(chosen) < len(model.states) and equality.may_agree_at(point, given):
             if subject == Availability():
                 yield _changing(_set_remark("up states", model.up, chosen), rivals, up=chosen)
             else:
@@ -209,9 +218,9 @@ def _other_states(link: Link, point: Point) -> Iterator[_Variant]:
                 yield _changing(_set_remark("states", sets[subject], chosen), rivals, measures=measures)
 
 
-def _other_failures(link: Link) -> Iterator[_Variant]:
-    model = link.model
-    if not any(quantity.ends_at_failure for quantity in link.sides.atoms(Quantity)):
+def _other_failures(equality: Equality) -> Iterator[_Variant]:
+    model = equality.model
+    if not any(quantity.ends_at_failure for quantity in equality.sides.atoms(Quantity)):
         return
     later = [state for state in model.states if state not in model.initial]
     sets = [tuple(later), tuple(i for i in later if i not in model.up), *_nearby_sets(model.failed, later, 2)]
@@ -220,19 +229,21 @@ def _other_failures(link: Link) -> Iterator[_Variant]:
             yield _changing(_set_remark("failed states", model.failed, chosen), failed=chosen)
 
 
-def _other_arrows(link: Link) -> Iterator[_Variant]:
+def _other_arrows(equality: Equality) -> Iterator[_Variant]:
     """A transition is forgotten, or the system starts elsewhere."""
-    model = link.model
-    weights = {arrow.weight for arrow in model.arrows}
-    names = sorted(set().union(*(w.free_symbols for w in weights)) - link.parameters, key=str)
+    model = equality.model
+    weights = {transition.weight for transition in model.transitions}
+    names = sorted(set().union(*(w.free_symbols for w in weights)) - equality.parameters, key=str)
     for value, name in ((value, name) for value in (S.One, S.Zero) for name in names):
-        if any(weight.xreplace({name: value}) == 0 for weight in weights) and not link.sampler.is_pinned(
+        if any(weight.xreplace({name: value}) == 0 for weight in weights) and not equality.sampler.is_pinned(
             name
         ):
             remark = ("it is true only if ", name, f" is {value}")
             yield _Variant(partial(Sampler.with_values, values={name: value}), remark)
     for clock in model.clocks:
-        arrows = tuple(arrow for arrow in model.arrows if arrow.clock != clock)
-        yield _changing(("it is true only without the transitions of ", sympy.Symbol(clock)), arrows=arrows)
+        transitions = tuple(transition for transition in model.transitions if transition.clock != clock)
+        yield _changing(
+            ("it is true only without the transitions of ", sympy.Symbol(clock)), transitions=transitions
+        )
     for state in (state for state in model.states if model.initial.keys() != {state}):
         yield _changing((f"it is true only if the system starts in state {state}",), initial={state: S.One})

@@ -12,9 +12,9 @@ from derive.algebra.balls import ball_of
 from derive.check.diagnose.search import root
 from derive.check.formulas import Remark, decimals_in
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.points import Point, Scope
-from derive.check.verify.rounding import Figure, printed, slip
+from derive.check.verify.rounding import RoundedDecimal, printed, slip
 from derive.errors import DeriveError
 from derive.expressions.unevaluated import meaning
 
@@ -30,29 +30,37 @@ _MOST_SOLVED_IN_FLOATING_POINT = 40
 class _Guess:
     name: Symbol
     value: Expr
-    explained: tuple[Link, ...]
+    explained: tuple[Equality, ...]
 
     @property
     def digits(self) -> int:
-        figure = Figure.of(self.value)
+        figure = RoundedDecimal.of(self.value)
         return len(str(figure.digits).strip("-0")) if figure else _MOST_DIGITS
 
     @property
     def numbers(self) -> int:
-        return len({number for link in self.explained for number in decimals_in(link.right) or [link.right]})
+        return len(
+            {
+                number
+                for equality in self.explained
+                for number in decimals_in(equality.right) or [equality.right]
+            }
+        )
 
 
-def other_value(wrong: Sequence[Link]) -> dict[Link, Remark]:
+def other_value(wrong: Sequence[Equality]) -> dict[Equality, Remark]:
     """The cause for each link that the best such value explains."""
-    links = [
-        link
-        for link in wrong
-        if link.is_numeric and (link.figure or link.decimals) and link.sampler.unvalued == Scope()
-        if len(link.model.states) <= _MOST_STATES
+    equalities = [
+        equality
+        for equality in wrong
+        if equality.is_numeric
+        and (equality.figure or equality.decimals)
+        and equality.sampler.unvalued == Scope()
+        if len(equality.model.states) <= _MOST_STATES
     ]
-    if len(links) < 2 and not any(len(link.decimals) > 1 for link in links):
+    if len(equalities) < 2 and not any(len(equality.decimals) > 1 for equality in equalities):
         return {}
-    guesses = sorted(_Search(links).guesses(), key=lambda guess: (-guess.numbers, guess.digits))
+    guesses = sorted(_Search(equalities).guesses(), key=lambda guess: (-guess.numbers, guess.digits))
     if not guesses:
         return {}
     best = guesses[0]
@@ -63,46 +71,50 @@ def other_value(wrong: Sequence[Link]) -> dict[Link, Remark]:
     given = best.explained[0].model.values[best.name]
     stated = printed(ball_of(given))
     setting = (best.name, " = ", best.value, " in place of ", stated)
-    found: dict[Link, Remark] = dict.fromkeys(
+    found: dict[Equality, Remark] = dict.fromkeys(
         best.explained, ("it holds with ", *setting, f", which explains {best.numbers} numbers")
     )
-    for link in links:
-        if link in found or not link.figure or link.model.values.get(best.name) != given:
+    for equality in equalities:
+        if equality in found or not equality.figure or equality.model.values.get(best.name) != given:
             continue
-        if mistake := slip(link.figure, _point(_at(link, best.name, best.value)).value(link.left)):
-            found[link] = (mistake[0], ", and computed with ", *setting)
+        if mistake := slip(
+            equality.figure, _point(_at(equality, best.name, best.value)).value(equality.left)
+        ):
+            found[equality] = (mistake[0], ", and computed with ", *setting)
     return found
 
 
-def _at(link: Link, name: Symbol, value: Expr) -> Link:
-    return replace(link, sampler=link.sampler.with_values({name: meaning(value)}))
+def _at(equality: Equality, name: Symbol, value: Expr) -> Equality:
+    return replace(equality, sampler=equality.sampler.with_values({name: meaning(value)}))
 
 
-def _point(link: Link) -> Point:
-    return next(link.sampler.points(Scope(), link.variables, 1))
+def _point(equality: Equality) -> Point:
+    return next(equality.sampler.points(Scope(), equality.variables, 1))
 
 
-def _surprise(link: Link) -> float:
+def _surprise(equality: Equality) -> float:
     """How many digits of a link are wrong, and so are evidence if they come right."""
-    point = _point(link)
-    width = (link.figure.ball if link.figure else point.value(link.right, link.ranges)).rad()
-    ratio = float(abs(point.value(link.left) - point.value(link.right)) / width)
+    point = _point(equality)
+    width = (equality.figure.ball if equality.figure else point.value(equality.right, equality.ranges)).rad()
+    ratio = float(abs(point.value(equality.left) - point.value(equality.right)) / width)
     return math.log10(ratio) if 1 < ratio < math.inf else 0
 
 
 class _Search:
-    def __init__(self, links: list[Link]) -> None:
-        self.links = links
-        self.surprises = {link: _surprise(link) for link in links}
-        is_exact = not _point(links[0]).instance.notes
+    def __init__(self, equalities: list[Equality]) -> None:
+        self.equalities = equalities
+        self.surprises = {equality: _surprise(equality) for equality in equalities}
+        is_exact = not _point(equalities[0]).instance.notes
         self.left_to_solve = _MOST_SOLVED if is_exact else _MOST_SOLVED_IN_FLOATING_POINT
 
     def guesses(self) -> Iterator[_Guess]:
         ranked = sorted(
-            self.links,
-            key=lambda link: -max((Figure.read(x).significant for x in link.decimals), default=0),
+            self.equalities,
+            key=lambda equality: (
+                -max((RoundedDecimal.read(x).significant for x in equality.decimals), default=0)
+            ),
         )
-        covered: set[Link] = set()
+        covered: set[Equality] = set()
         for seed in ranked[:_MOST_SEEDS]:
             model = seed.model
             names = [
@@ -119,7 +131,7 @@ class _Search:
                     covered.update(guess.explained)
                     yield guess
 
-    def _guess(self, seed: Link, name: Symbol, rivals: int) -> _Guess | None:
+    def _guess(self, seed: Equality, name: Symbol, rivals: int) -> _Guess | None:
         start = _point(seed)
         target, stated = start.value(seed.right), ball_of(seed.model.values[name])
 
@@ -138,16 +150,25 @@ class _Search:
         values = dict.fromkeys(
             printed(stated * (scale - 1).exp(), digits) for digits in range(1, _MOST_DIGITS)
         )
-        others = [link for link in self.links if link.model.values.get(name) == seed.model.values[name]]
+        others = [
+            equality
+            for equality in self.equalities
+            if equality.model.values.get(name) == seed.model.values[name]
+        ]
         fitting = [value for value in values if holds(_at(seed, name, value))][:2]
         guesses = (
-            _Guess(name, x, tuple(link for link in others if holds(_at(link, name, x)))) for x in fitting
+            _Guess(name, x, tuple(equality for equality in others if holds(_at(equality, name, x))))
+            for x in fitting
         )
         best = max(guesses, key=lambda guess: guess.numbers, default=None)
         if best is None or best.numbers < 2:
             return None
         # Some value always fits one number. What is left must be more than chance gives among so many
         # parameters.
-        evidence = [self.surprises[link] for link in best.explained for _ in link.decimals or [link.right]]
+        evidence = [
+            self.surprises[equality]
+            for equality in best.explained
+            for _ in equality.decimals or [equality.right]
+        ]
         spent = min(max(evidence), best.digits + 1)
         return best if sum(evidence) - spent > math.log10(rivals) + 1 else None

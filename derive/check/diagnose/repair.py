@@ -10,8 +10,8 @@ from sympy.core.symbol import Str
 
 from derive.check.diagnose.edits import Edit
 from derive.check.formulas import Helper, Remark, is_opaque, listed, replaced, unsigned
-from derive.check.verify.equality import Link
-from derive.check.verify.rounding import Figure, ball_of_fraction, slip
+from derive.check.verify.equality import Equality
+from derive.check.verify.rounding import RoundedDecimal, ball_of_fraction, slip
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Probability, Subject
 from derive.expressions.terms import ClockTerm, Transform
@@ -22,27 +22,28 @@ from derive.expressions.unevaluated import Marked, meaning
 class Repair:
     """Edits that apply in turn. With `is_everywhere` they are one slip, repeated."""
 
-    link: Link
+    equality: Equality
     edits: tuple[Edit, ...]
     is_everywhere: bool = False
 
     @property
     def cost(self) -> float:
         """Of two changes that are equally small, the one on the right is the likelier."""
-        on_left = 0.3 if is_opaque(self.link.left) else 0.02
+        on_left = 0.3 if is_opaque(self.equality.left) else 0.02
         costs = [edit.cost + on_left * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits]
         return min(costs) + 0.15 if self.is_everywhere else sum(costs)
 
     def _sides(self, new: Callable[[Edit], Expr]) -> tuple[Expr, Expr]:
         sides = replaced(
-            sympy.Tuple(self.link.left, self.link.right), {edit.path: new(edit) for edit in self.edits}
+            sympy.Tuple(self.equality.left, self.equality.right),
+            {edit.path: new(edit) for edit in self.edits},
         )
         return sides[0], sides[1]
 
     @property
-    def repaired(self) -> Link:
+    def repaired(self) -> Equality:
         left, right = self._sides(lambda edit: edit.new)
-        return replace(self.link, left=left, right=right)
+        return replace(self.equality, left=left, right=right)
 
     @property
     def marked(self) -> tuple[Expr, Expr]:
@@ -57,7 +58,7 @@ class Repair:
     def renames_left(self) -> bool:
         """Whether it only says that the right side is the value of another quantity."""
         return [(edit.path, edit.kind) for edit in self.edits] == [((0,), "symbol")] and is_opaque(
-            self.link.left
+            self.equality.left
         )
 
     @property
@@ -77,7 +78,7 @@ class Repair:
             itertools.accumulate(
                 edit.path[:-1],
                 lambda part, k: part.args[k],
-                initial=sympy.Tuple(self.link.left, self.link.right),
+                initial=sympy.Tuple(self.equality.left, self.equality.right),
             )
         )[1:]
 
@@ -99,7 +100,7 @@ class Repair:
             )
             return (f"a wrong {'argument' if is_argument else noun}: ", old, " stands for ", new)
         if edit.kind == "number":
-            figure, true = Figure.of(old), Figure.of(new)
+            figure, true = RoundedDecimal.of(old), RoundedDecimal.of(new)
             mistake = figure and true and slip(figure, ball_of_fraction(true.value))
             is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
             return (
@@ -114,8 +115,14 @@ class Repair:
         noun = edit.kind.split()[1].replace("divisor", "factor")
         if added is None:
             return (f"the {noun} ", unsigned(old)[1], " is extra")
-        is_start = noun == "term" and self.link.sides.has(Transform) and self.link.sides.has(Probability)
-        if is_start and meaning(added) in self.link.model.initial.values() and len(self.link.quantities) > 1:
+        is_start = (
+            noun == "term" and self.equality.sides.has(Transform) and self.equality.sides.has(Probability)
+        )
+        if (
+            is_start
+            and meaning(added) in self.equality.model.initial.values()
+            and len(self.equality.quantities) > 1
+        ):
             return ("the term ", added, " is missing: the initial condition is dropped")
         return (
             f"the {noun} ",

@@ -10,7 +10,7 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.metering import metered
-from derive.check.diagnose.candidates import Stock
+from derive.check.diagnose.candidates import Candidates
 from derive.check.diagnose.edits import (
     Edit,
     Need,
@@ -32,11 +32,11 @@ from derive.check.formulas import (
     replaced,
 )
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.points import Point, Scope
 from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity
-from derive.expressions.terms import Diff, StepProbability
+from derive.expressions.terms import Diff, EmbeddedProbability
 from derive.expressions.unevaluated import Marked
 
 _PLAIN_COST, _PLAIN_MARGIN = 1.3, 0.1
@@ -48,36 +48,37 @@ _MOST_VISITS = 12_000  # of a part, in the search for two changes
 _MOST_PARTS_CHANGED_TWICE = 120
 
 
-def repairs(link: Link, twice: bool = False) -> list[Repair]:
+def repairs(equality: Equality, twice: bool = False) -> list[Repair]:
     """Confirmed repairs of one change or of two, for all values or else at the given ones."""
     size = sum(
-        len(list(itertools.islice(parts_of(side, True), _MOST_PARTS))) for side in (link.left, link.right)
+        len(list(itertools.islice(parts_of(side, True), _MOST_PARTS)))
+        for side in (equality.left, equality.right)
     )
     scopes = (
-        [link.scopes[0], link.scopes[-1]]
-        if link.decimals or (link.sampler.is_quick and not twice)
-        else link.scopes[:1]
+        [equality.scopes[0], equality.scopes[-1]]
+        if equality.decimals or (equality.sampler.is_quick and not twice)
+        else equality.scopes[:1]
     )
     best: list[Repair] = []
     for scope in dict.fromkeys(scopes):
         # At one point alone, with values that may coincide, too many changes fit.
-        if size >= _MOST_PARTS or (scope == Scope() and not link.variables):
+        if size >= _MOST_PARTS or (scope == Scope() and not equality.variables):
             continue
         with suppress(DeriveError):
-            search = _Search(link, list(link.points(scope, 3))[::-1], size)
+            search = _Search(equality, list(equality.points(scope, 3))[::-1], size)
             found = search.twice() if twice else search.once()
             if found and (not best or found[0].cost + _PLAIN_MARGIN < best[0].cost):
                 best = found
-        if best and (best[0].cost < _PLAIN_COST or best[0].renames_left or not link.model.distributions):
+        if best and (best[0].cost < _PLAIN_COST or best[0].renames_left or not equality.model.distributions):
             break
     return best
 
 
 class _Search:
-    def __init__(self, link: Link, points: list[Point], size: int) -> None:
-        self.link, self.points, self.point, self.size = link, points, points[0], size
-        self.stock = Stock(link, self.point)
-        self.needs = list(self._needs(link))
+    def __init__(self, equality: Equality, points: list[Point], size: int) -> None:
+        self.equality, self.points, self.point, self.size = equality, points, points[0], size
+        self.candidates = Candidates(equality, self.point)
+        self.needs = list(self._needs(equality))
         self._left_to_confirm = _MOST_CONFIRMED
 
     def once(self) -> list[Repair]:
@@ -94,13 +95,15 @@ class _Search:
                     best, renaming = (best, found) if found.renames_left else (found, renaming)
                     if best and stage != self._single:
                         break
-        return [best] if best and isinstance(self.link.left, Diff) else list(filter(None, (best, renaming)))
+        return (
+            [best] if best and isinstance(self.equality.left, Diff) else list(filter(None, (best, renaming)))
+        )
 
     def twice(self) -> list[Repair]:
         return list(itertools.islice(filter(self._is_confirmed, self._double()), 1))
 
-    def _needs(self, link: Link) -> Iterator[Need]:
-        sides = (link.left, link.right)
+    def _needs(self, equality: Equality) -> Iterator[Need]:
+        sides = (equality.left, equality.right)
         for place in (1, 0):
             yield from needs(self.point, sides[place], self.point.value(sides[1 - place]), (place,))
 
@@ -112,7 +115,7 @@ class _Search:
             if self._left_to_confirm <= 0 or not all(repaired.agrees_at(point) for point in self.points):
                 return False
             if _is_empty(repaired) or (
-                not self.link.variables <= repaired.variables and is_opaque(repaired.left)
+                not self.equality.variables <= repaired.variables and is_opaque(repaired.left)
             ):
                 return False
         except DeriveError:
@@ -120,36 +123,40 @@ class _Search:
         self._left_to_confirm -= 1
         return holds(repaired)
 
-    def _begs_question(self, found: Repair, repaired: Link) -> bool:
+    def _begs_question(self, found: Repair, repaired: Equality) -> bool:
         """Whether it makes the claim into another one, or into 0 = 0."""
-        link, left = self.link, repaired.left
-        if not is_opaque(link.left):
-            return _is_zero(self.point.value(left)) and link.right != 0
+        equality, left = self.equality, repaired.left
+        if not is_opaque(equality.left):
+            return _is_zero(self.point.value(left)) and equality.right != 0
         # The quantity that a claim gives a formula for stays alone on its side, and a closed form stays one.
         is_whole = any(
             edit.path == (1,) and edit.kind == "symbol" and edit.cost > 1.1 for edit in found.edits
         )
-        is_circular = left in quantities_in(repaired.right) and left not in quantities_in(link.right)
-        solved = Quantity, *[StepProbability] * bool(link.parameters)
-        is_opened = repaired.right.has(*solved) and not link.right.has(*solved) and not isinstance(left, Diff)
+        is_circular = left in quantities_in(repaired.right) and left not in quantities_in(equality.right)
+        solved = Quantity, *[EmbeddedProbability] * bool(equality.parameters)
+        is_opened = (
+            repaired.right.has(*solved) and not equality.right.has(*solved) and not isinstance(left, Diff)
+        )
         return not is_opaque(left) or is_whole or is_circular or is_opened or _is_zero(self.point.value(left))
 
     def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:
-        return sorted((Repair(self.link, (edit,)) for edit in edits), key=lambda found: found.cost)
+        return sorted((Repair(self.equality, (edit,)) for edit in edits), key=lambda found: found.cost)
 
     def _single(self) -> list[Repair]:
         makers = (simple_edits, product_edits)
-        return self._ranked(edit for need in self.needs for make in makers for edit in make(need, self.stock))
+        return self._ranked(
+            edit for need in self.needs for make in makers for edit in make(need, self.candidates)
+        )
 
     def _long(self) -> Iterator[Repair]:
         chosen = sorted(self.needs, key=lambda need: not is_sum(need.part))
         wide = (need for need in chosen if is_sum(need.part) or not (need.is_term or need.is_factor))
         for need in itertools.islice(wide, _MOST_LONG_SEARCHES):
-            yield from self._ranked(long_edits(need, self.stock))
+            yield from self._ranked(long_edits(need, self.candidates))
 
     def _blind(self, inside_terms: bool) -> Iterator[Edit]:
-        for place, side in ((1, self.link.right), (0, self.link.left)):
-            yield from blind_edits(side, (place,), self.stock, inside_terms)
+        for place, side in ((1, self.equality.right), (0, self.equality.left)):
+            yield from blind_edits(side, (place,), self.candidates, inside_terms)
 
     def _inside(self) -> list[Repair]:
         return self._ranked(itertools.islice(self._blind(True), 10 * _MOST_BLIND))[:_MOST_BLIND]
@@ -157,7 +164,7 @@ class _Search:
     def _everywhere(self) -> Iterator[Repair]:
         """One slip in all places: a symbol for another, two exchanged, or one in a helper used twice."""
         places: dict[Expr, list[tuple[int, ...]]] = {}
-        for place, side in enumerate((self.link.left, self.link.right)):
+        for place, side in enumerate((self.equality.left, self.equality.right)):
             for path, part in parts_of(side, True, (place,)):
                 places.setdefault(part, []).append(path)
 
@@ -167,23 +174,27 @@ class _Search:
         for helper in (part for part, paths in places.items() if isinstance(part, Helper) and len(paths) > 1):
             for edit in self._helper_edits(helper):
                 edits = tuple(replace(edit, path=(*path, *edit.path)) for path in places[helper])
-                yield Repair(self.link, edits, is_everywhere=True)
-        names = [part for part in places if part in self.link.parameters or part in self.link.quantities]
+                yield Repair(self.equality, edits, is_everywhere=True)
+        names = [
+            part for part in places if part in self.equality.parameters or part in self.equality.quantities
+        ]
         swaps = (
             (a, b)
             for a, b in itertools.combinations(names, 2)
             if a.func == b.func and not (a.has(b) or b.has(a))
         )
-        changes = [moved(a, b) for a in names if len(places[a]) > 1 for b in self.stock.kin(a)]
+        changes = [moved(a, b) for a in names if len(places[a]) > 1 for b in self.candidates.kin(a)]
         changes += [moved(a, b) + moved(b, a) for a, b in swaps]
         for edits in changes[: min(_MOST_BLIND, 4 * _MOST_VISITS // self.size)]:
-            yield Repair(self.link, edits, is_everywhere=True)
+            yield Repair(self.equality, edits, is_everywhere=True)
 
     def _helper_edits(self, helper: Helper) -> Iterator[Edit]:
-        link, point = self.link, self.point
+        equality, point = self.equality, self.point
 
         def gap(value: arb) -> arb:
-            return (point.value(link.left, {helper: value}) - point.value(link.right, {helper: value})).mid()
+            return (
+                point.value(equality.left, {helper: value}) - point.value(equality.right, {helper: value})
+            ).mid()
 
         for start in (1.05, -1, 3):
             if (wanted := root(gap, point.value(helper).mid() * start)) is not None:
@@ -192,7 +203,7 @@ class _Search:
                     edit
                     for need in found
                     for make in (simple_edits, product_edits)
-                    for edit in make(need, self.stock)
+                    for edit in make(need, self.candidates)
                 )
                 yield from sorted(edits, key=lambda edit: edit.cost)
 
@@ -208,14 +219,14 @@ class _Search:
                 # A part that is dropped leaves its place, so that the second path is one in the claim as
                 # printed.
                 sides = replaced(
-                    sympy.Tuple(self.link.left, self.link.right), {first.path: Marked(first.new)}
+                    sympy.Tuple(self.equality.left, self.equality.right), {first.path: Marked(first.new)}
                 )
-                half = replace(self.link, left=sides[0], right=sides[1])
+                half = replace(self.equality, left=sides[0], right=sides[1])
                 for need in self._needs(half):
                     if need.path != first.path[: len(need.path)]:
-                        seconds = simple_edits(need, self.stock)
+                        seconds = simple_edits(need, self.candidates)
                         found += [
-                            Repair(self.link, (first, second)) for second in seconds if second.cost < 1.25
+                            Repair(self.equality, (first, second)) for second in seconds if second.cost < 1.25
                         ]
             except DeriveError:
                 continue
@@ -223,7 +234,7 @@ class _Search:
         leaves = sum(not (is_sum(need.part) or is_product(need.part)) for need in self.needs)
         yield from (
             sorted(found, key=lambda both: both.cost)
-            if leaves > 4 or self.link.sides.has(sympy.Integral)
+            if leaves > 4 or self.equality.sides.has(sympy.Integral)
             else ()
         )
 
@@ -232,17 +243,17 @@ def _is_zero(value: arb) -> bool:
     return bool(abs(value) < 1e-100)
 
 
-def _is_empty(link: Link) -> bool:
+def _is_empty(equality: Equality) -> bool:
     """Whether an equation has been mended into one that says nothing."""
-    difference = link.sides[0] - link.sides[1]
+    difference = equality.sides[0] - equality.sides[1]
     return (
-        not link.quantities
+        not equality.quantities
         or difference == 0
-        or bare(link.left) == bare(link.right)
+        or bare(equality.left) == bare(equality.right)
         or (
-            len(link.quantities) == 1
-            and link.right.has(*link.quantities)
-            and link.left.has(*link.quantities)
+            len(equality.quantities) == 1
+            and equality.right.has(*equality.quantities)
+            and equality.left.has(*equality.quantities)
             and _cancels(difference)
         )
     )

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.check.claims import Claim
-from derive.check.opaque_helpers import sealed
+from derive.check.opaque_helpers import opaque_helper
 from derive.check.read.glossary import Glossary, Meaning, Notation, resolved
 from derive.check.verify.points import Sampler
 from derive.errors import DeriveError, InputError, UnsolvableError
@@ -88,7 +88,7 @@ class Helpers:
     def _written(self, owner: int, text: str) -> Written:
         left, *rest = re.split(RELATION, text, maxsplit=1)
         try:
-            head = parse_head(left.rstrip(": "), self.base.vocabulary) if rest else None
+            head = parse_head(left.rstrip(": "), self.base.symbol_table) if rest else None
         except DeriveError:
             head = None
         return Written(owner, text, left.rstrip(": "), head)
@@ -119,8 +119,8 @@ class Helpers:
         if not equation.head or _STATE.fullmatch(equation.head[0].name):
             return False
         try:
-            found = instances(f"{equation.left} = 0", glossary.vocabulary)
-            parse_chain(found.text, glossary.vocabulary, reading=Reading(found.indices[0]))
+            found = instances(f"{equation.left} = 0", glossary.symbol_table)
+            parse_chain(found.text, glossary.symbol_table, reading=Reading(found.indices[0]))
         except DeriveError:
             return True
         return False
@@ -130,13 +130,13 @@ class Helpers:
         if equation.left != "R" or equation.uses("[st]") or self._claims[equation.owner].incidental:
             return False
         is_used = any(other.uses(r"R(?![('^*])") for other in self.equations)
-        return is_used and parse_formula("R", self.base.vocabulary) == Reliability()
+        return is_used and parse_formula("R", self.base.symbol_table) == Reliability()
 
     def _defines(self, equation: Written, glossary: Glossary) -> bool:
         """A name may be defined again. But a number for it, or its value at a point, is a claim."""
         assert equation.head
         spelling, arguments = equation.head
-        known = [entry.arguments for entry in glossary.vocabulary.definitions.get(spelling.key, [])]
+        known = [entry.arguments for entry in glossary.symbol_table.definitions.get(spelling.key, [])]
         is_function = any(len(own) == len(arguments) and all(x.is_Symbol for x in own) for own in known)
         is_again = arguments in known and not spelling.order
         is_number = re.fullmatch(r"[^=]*=[-+\s\d.]+", equation.text)
@@ -170,7 +170,7 @@ class Helpers:
                 if (
                     spelling.is_bare
                     and arguments == (t,)
-                    and marked.key not in glossary.vocabulary.definitions
+                    and marked.key not in glossary.symbol_table.definitions
                 ):
                     glossary.add(marked, Meaning((s,), 0, None, place, is_transform=True))
         for place, spelling, arguments in heads:
@@ -183,21 +183,21 @@ class Helpers:
     def formula(self, text: str, sampler: Sampler) -> Expr:
         """One formula, which may use the notation and the helpers."""
         state = Pass(self.glossary(sampler))
-        return self.resolved(parse_formula(text, state.glossary.vocabulary), len(self.equations), state)
+        return self.resolved(parse_formula(text, state.glossary.symbol_table), len(self.equations), state)
 
     def sides(self, place: int, text: str, state: Pass) -> tuple[Expr, ...]:
         """The sides of an equation as printed, with nothing put in for its helpers."""
         head = self.equations[place].head if place in self.definitions else None
         letters = {x.name for x in head[1] if x.is_Symbol} - {"s", "t"} if head else set()
         reading = Reading(state.indices, state.otherwise, state.doubts, letters)
-        sides = parse_chain(text, state.glossary.vocabulary, True, reading)
+        sides = parse_chain(text, state.glossary.symbol_table, True, reading)
         if len(sides) < 2:
             raise InputError("a claim is an equation, and this has no '='")
         return sides
 
     def _definition(self, place: int, state: Pass) -> Expr:
         """A helper with an index takes that of the equation or the sum in which it is used."""
-        found = instances(self.equations[place].text, state.glossary.vocabulary)
+        found = instances(self.equations[place].text, state.glossary.symbol_table)
         indices = {index: state.indices.get(index, Symbol(index)) for index in found.indices[0]}
         return self.sides(place, found.text, replace(state, indices=indices))[1]
 
@@ -234,7 +234,7 @@ class Helpers:
                 body = self._definition(place, own)
             except InputError as error:
                 raise InputError(f"in the definition of {named}: {error}") from None
-            self._bodies[key] = sealed(named, self.resolved(body, place, own)), own
+            self._bodies[key] = opaque_helper(named, self.resolved(body, place, own)), own
         body, own = self._bodies[key]
         state.doubts |= own.doubts
         state.used |= own.used

@@ -17,7 +17,7 @@ from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.parsing.parse import parse_formula, parse_head
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import Definition, Vocabulary
+from derive.parsing.symbol_table import Definition, SymbolTable
 
 _POINT = Symbol("z'")
 
@@ -45,11 +45,13 @@ class Meaning:
 class Glossary:
     """A vocabulary with an author's symbols in it, and the meanings of these."""
 
-    vocabulary: Vocabulary
+    symbol_table: SymbolTable
     meanings: dict[Expr, list[Meaning]] = field(default_factory=dict)
 
     def copy(self) -> "Glossary":
-        return Glossary(self.vocabulary.copy(), {name: list(found) for name, found in self.meanings.items()})
+        return Glossary(
+            self.symbol_table.copy(), {name: list(found) for name, found in self.meanings.items()}
+        )
 
     def add(self, spelling: Spelling, entry: Meaning) -> None:
         kind = StarredName if spelling.stars else BarredName if spelling.accent else Named
@@ -57,15 +59,15 @@ class Glossary:
             f"_{part}" for part in (spelling.index, spelling.via) if part
         )
         self.meanings.setdefault(kind(name), []).append(entry)
-        self.vocabulary.define(spelling, Definition(entry.arguments, kind(name, *entry.arguments)))
+        self.symbol_table.define(spelling, Definition(entry.arguments, kind(name, *entry.arguments)))
 
     def allow_omission(self, spelling: Spelling, arguments: tuple[Expr, ...], body: Expr) -> None:
         """Authors define D and write D(s), or the other way round."""
-        known = self.vocabulary.definitions[spelling.key]
+        known = self.symbol_table.definitions[spelling.key]
         named, variables = known[0].body, tuple(free_in(body) & {s, t})
         other = () if arguments == variables else arguments or variables
         if len(variables) == 1 and all(len(entry.arguments) != len(other) for entry in known):
-            self.vocabulary.define(
+            self.symbol_table.define(
                 spelling, Definition(other, named.func(named.args[0], *(arguments or other)))
             )
             entries = self.meanings[named.func(named.args[0])]
@@ -121,23 +123,23 @@ class Notation:
 
     def glossary(self, model: Model, is_strict: bool = False) -> Glossary:
         """An entry may fail in a model of another size. It is then left out, unless `is_strict`."""
-        glossary, problems = Glossary(model.vocabulary.copy()), Problems(self.source)
+        glossary, problems = Glossary(model.symbol_table.copy()), Problems(self.source)
         for symbol, formula, line in self.entries:
             with problems.collecting(line):
-                _explain(glossary, symbol, formula, model.vocabulary)
+                _explain(glossary, symbol, formula, model.symbol_table)
         if is_strict:
             problems.settle()
         return glossary
 
 
-def _body(formula: str, arguments: tuple[Expr, ...], names: Vocabulary) -> Expr:
+def _body(formula: str, arguments: tuple[Expr, ...], names: SymbolTable) -> Expr:
     own = names.copy()
     own.parameters.update({x.name: x for x in arguments if x.is_Symbol and x not in (s, t)})
     return parse_formula(formula, own)
 
 
-def _explain(glossary: Glossary, symbol: str, formula: object, ours: Vocabulary) -> None:
-    names = glossary.vocabulary
+def _explain(glossary: Glossary, symbol: str, formula: object, ours: SymbolTable) -> None:
+    names = glossary.symbol_table
     if (head := parse_head(symbol, names)) is None:
         raise InputError(f"'{symbol}' must be one symbol, with or without arguments, such as K_0 or U(t)")
     if isinstance(formula, bool | list | dict):

@@ -16,12 +16,12 @@ from derive.check.verify.points import Sampler
 from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity, StateProbability, Subject
 from derive.expressions.supplementary import ElapsedTransform
-from derive.expressions.terms import AtTime, Diff, StepProbability, Term, Transform, s, t
-from derive.expressions.unevaluated import Form
+from derive.expressions.terms import AtTime, Diff, EmbeddedProbability, Term, Transform, s, t
+from derive.expressions.unevaluated import Unevaluated
 from derive.model.model import Model
 from derive.parsing.semantics.implied_arguments import SteadyState, without_steady_marks
-from derive.solvers.mrgp.regeneration import Scheme
-from derive.solvers.mrgp.subordinated import Transfers
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
 Sides = tuple[Expr, ...]
 _MOST_STATES_IN_PERIOD = 7
@@ -63,7 +63,7 @@ def other_senses(sides: Sides, model: Model) -> list[Sides]:
     if not variables:
         sides = tuple(map(without_steady_marks, sides))
         steady = _changed(sides, lambda term: _steady_density(term, model))
-        steps = {step for side in sides for step in side.atoms(StepProbability) if len(step.args) > 2}
+        steps = {step for side in sides for step in side.atoms(EmbeddedProbability) if len(step.args) > 2}
         direct = _changed(sides, lambda term: _direct_step(term, steps))
         passing = _changed(sides, lambda term: _passing_step(term, model))
         return list(dict.fromkeys([passing, sides, steady, direct]))
@@ -86,7 +86,7 @@ def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
     def visit(part: Expr) -> Expr:
         if isinstance(part, SteadyState):
             return part
-        if isinstance(part, Term) and not isinstance(part, Form | Diff):
+        if isinstance(part, Term) and not isinstance(part, Unevaluated | Diff):
             return change(part)
         parts = [
             inner if isinstance(part, Alias) and not k else visit(inner) for k, inner in enumerate(part.args)
@@ -96,9 +96,9 @@ def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
     return tuple(map(visit, sides))
 
 
-def _direct_step(term: Expr, steps: set[StepProbability]) -> Expr:
+def _direct_step(term: Expr, steps: set[EmbeddedProbability]) -> Expr:
     """Beside p_ij^(k), papers mean by p_ij only the steps that do not pass through k."""
-    if not isinstance(term, StepProbability) or len(term.args) > 2:
+    if not isinstance(term, EmbeddedProbability) or len(term.args) > 2:
         return term
     passing = [step for step in steps if step.args[:2] == term.args]
     return Alias(term, term - sympy.Add(*passing)) if passing else term
@@ -106,24 +106,26 @@ def _direct_step(term: Expr, steps: set[StepProbability]) -> Expr:
 
 def _passing_step(term: Expr, model: Model) -> Expr:
     """Where j is not regenerative, papers mean by p_ij the chance of the jump from i to j."""
-    if not model.clocks or not isinstance(term, StepProbability) or len(term.args) > 2:
+    if not model.clocks or not isinstance(term, EmbeddedProbability) or len(term.args) > 2:
         return term
     try:
-        scheme = Scheme(model)
+        process = RegenerativeProcess(model)
     except DeriveError:
         return term
     entry, passed = term.part(0), term.part(1)
-    if passed in scheme.entries or entry not in scheme.entries:
+    if passed in process.entries or entry not in process.entries:
         return term
-    transfers = Transfers(scheme, entry)
-    is_next = any(arrow.target == passed for arrow in model.arrows_from[entry])
-    if not is_next or transfers.has_loops or len(transfers.feeding) > _MOST_STATES_IN_PERIOD:
+    subordinated = SubordinatedProcess(process, entry)
+    is_next = any(transition.target == passed for transition in model.transitions_from[entry])
+    if not is_next or subordinated.has_loops or len(subordinated.feeding) > _MOST_STATES_IN_PERIOD:
         return term
 
     def onward(path: tuple[str, ...]) -> set[Expr]:
-        arrows = [arrow for arrow in model.arrows_from[path[-1]] if arrow in scheme.arrows]
-        ends = {StepProbability(entry, a.target, *path) for a in arrows if not scheme.continues(a)}
-        return ends.union(*(onward((*path, a.target)) for a in arrows if scheme.continues(a)))
+        transitions = [
+            transition for transition in model.transitions_from[path[-1]] if transition in process.transitions
+        ]
+        ends = {EmbeddedProbability(entry, a.target, *path) for a in transitions if not process.continues(a)}
+        return ends.union(*(onward((*path, a.target)) for a in transitions if process.continues(a)))
 
     return Alias(term, sympy.Add(*onward((passed,))))
 
@@ -132,7 +134,7 @@ def _steady_density(term: Expr, model: Model) -> Expr:
     if not (isinstance(term, AtTime) and isinstance(term.args[0], StateProbability)):
         return term
     subject, age = term.args
-    arrows = model.arrows_from.get(subject.part(0), model.arrows)
-    if not any(arrow.clock for arrow in arrows) or not (age == 0 or age.is_Symbol):
+    transitions = model.transitions_from.get(subject.part(0), model.transitions)
+    if not any(transition.clock for transition in transitions) or not (age == 0 or age.is_Symbol):
         return term
     return Alias(term, sympy.Limit(s * ElapsedTransform(subject, age, s), s, 0))

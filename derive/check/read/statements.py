@@ -14,9 +14,9 @@ from derive.check.read.definitions import CircularError, Helpers, Pass
 from derive.check.read.glossary import Glossary
 from derive.check.read.interpretations import Sides, other_senses, samplers_for
 from derive.check.verify.decision import reason_for
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.points import Sampler
-from derive.check.verify.rounding import Figure
+from derive.check.verify.rounding import RoundedDecimal
 from derive.errors import DeriveError
 from derive.expressions.domain import in_domain
 from derive.expressions.unevaluated import meaning
@@ -35,7 +35,7 @@ class Version:
     """One way to read an equation. `note` says what was assumed."""
 
     sides: Sides
-    links: tuple[Link, ...]
+    equalities: tuple[Equality, ...]
     note: str = ""
 
 
@@ -120,7 +120,7 @@ class _Reader:
             if mended.versions:
                 return [Statement(tuple(noted), doubt="its brackets do not match")]
         try:
-            found = instances(text, self.helpers.glossary(self.sampler).vocabulary)
+            found = instances(text, self.helpers.glossary(self.sampler).symbol_table)
         except DeriveError as error:
             return [Statement(problem=reason_for(error))]
         indices = found.indices
@@ -148,10 +148,10 @@ class _Reader:
         statement = self.statements()[0]
         if statement.versions and is_used:
             return replace(statement, defines=statement.versions[0].sides[0])
-        if self.claim.incidental and statement.versions and statement.versions[0].links:
+        if self.claim.incidental and statement.versions and statement.versions[0].equalities:
             return statement
         try:
-            parse_formula(self.equation.left, self.helpers.base.vocabulary)
+            parse_formula(self.equation.left, self.helpers.base.symbol_table)
         except DeriveError as error:
             unknown = f"{reason_for(error)} (it is no quantity, and no other claim uses it as a helper)"
             return Statement(problem=statement.problem if is_used else unknown)
@@ -164,7 +164,7 @@ class _Reader:
         if statement.versions:
             return any(quantities_in(side) for side in statement.versions[0].sides[self.is_definition :])
         try:
-            left = parse_formula(self.equation.left, self.helpers.base.vocabulary)
+            left = parse_formula(self.equation.left, self.helpers.base.symbol_table)
         except DeriveError:
             return False
         return self.equation.left != self.equation.text and bool(quantities_in(left))
@@ -194,7 +194,9 @@ class _Reader:
             for chain in dict.fromkeys(chains)
             for sides in other_senses(chain, sampler.model)
         ]
-        if _ABOUT.search(text) and not all(link.figure or link.decimals for link in versions[0].links):
+        if _ABOUT.search(text) and not all(
+            equality.figure or equality.decimals for equality in versions[0].equalities
+        ):
             problems.append("it is given as an approximation, and is not exact")
         if self.place in self.helpers.shadows:
             problems.append(
@@ -230,11 +232,13 @@ class _Reader:
         return False
 
 
-def _links(sides: Sides, sampler: Sampler) -> tuple[Link, ...]:
+def _links(sides: Sides, sampler: Sampler) -> tuple[Equality, ...]:
     """Each side against the one that names a quantity, so that a rounded number is compared with no other."""
-    ranks = [(not quantities_in(side), Figure.of(side) is not None) for side in sides]
+    ranks = [(not quantities_in(side), RoundedDecimal.of(side) is not None) for side in sides]
     anchor = ranks.index(min(ranks))
-    return tuple(Link(sides[anchor], side, sampler) for place, side in enumerate(sides) if place != anchor)
+    return tuple(
+        Equality(sides[anchor], side, sampler) for place, side in enumerate(sides) if place != anchor
+    )
 
 
 def _assignment(statements: list[Statement]) -> dict[Expr, Expr]:
@@ -242,14 +246,14 @@ def _assignment(statements: list[Statement]) -> dict[Expr, Expr]:
     if len(statements) != 1 or not statements[0].versions:
         return {}
     *names, value = statements[0].versions[0].sides
-    parameters = statements[0].versions[0].links[0].model.parameters
+    parameters = statements[0].versions[0].equalities[0].model.parameters
     is_value = not value.has(Helper) and meaning(value).is_number
     return dict.fromkeys(names, meaning(value)) if is_value and set(names) <= set(parameters) else {}
 
 
 def _conditions(prose: str, helpers: Helpers) -> dict[Expr, Expr]:
     """The values that the prose before an equation gives to parameters, as in 'if $λ = μ$, then'."""
-    names, found = helpers.base.vocabulary, {}
+    names, found = helpers.base.symbol_table, {}
     parameters = set(names.parameters.values())
     for text in (part for formula in _INLINE.findall(prose) for part in re.split("[,;]", "".join(formula))):
         try:

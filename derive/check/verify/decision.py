@@ -11,15 +11,15 @@ from derive.check.findings import Verdict
 from derive.check.formulas import Remark, listed, quantities_in
 from derive.check.guards import within_depth
 from derive.check.verify import fitting
-from derive.check.verify.equality import Link, agree
+from derive.check.verify.equality import Equality, agree
 from derive.check.verify.exponential_polynomials import Comparison, waves_of
 from derive.check.verify.instance import BITS
 from derive.check.verify.points import Point, Scope
-from derive.check.verify.rounding import ENOUGH_DIGITS, Figure, printed, slip
+from derive.check.verify.rounding import ENOUGH_DIGITS, RoundedDecimal, printed, slip
 from derive.errors import DeriveError, UnsolvableError
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Probability, Subject
-from derive.expressions.terms import AtTime, ClockTerm, StepMean, StepProbability, t
+from derive.expressions.terms import AtTime, ClockTerm, EmbeddedProbability, MeanSojourn, t
 from derive.expressions.unevaluated import Marked
 
 _MOST_STATES_RESIZED = 200
@@ -44,34 +44,34 @@ class Decision:
     mended: tuple[Expr, ...] = ()
 
 
-def decide(link: Link) -> Decision:
+def decide(equality: Equality) -> Decision:
     try:
-        with precision(BITS), within_depth(link.left, link.right):
-            return _number(link, link.figure) if link.figure else _formula(link)
+        with precision(BITS), within_depth(equality.left, equality.right):
+            return _number(equality, equality.figure) if equality.figure else _formula(equality)
     except DeriveError as error:
         return Decision("undecided", reason=reason_for(error))
 
 
-def holds(link: Link) -> bool:
-    return decide(link).verdict == "holds"
+def holds(equality: Equality) -> bool:
+    return decide(equality).verdict == "holds"
 
 
 def reason_for(error: DeriveError) -> str:
     return " ".join(str(error).split())
 
 
-def _lacking_values(link: Link) -> UnsolvableError:
-    scope = link.sampler.unvalued
+def _lacking_values(equality: Equality) -> UnsolvableError:
+    scope = equality.sampler.unvalued
     names = listed([*sorted(map(str, scope.parameters)), *sorted(scope.clocks)][:12])
     return UnsolvableError(f"it gives numbers, and no value is given for {''.join(map(str, names))}")
 
 
-def _number(link: Link, figure: Figure) -> Decision:
-    scope = link.sampler.unvalued
-    point, *others = link.points(scope, 3)
-    true = point.value(link.left)
-    if not all(agree(true, other.value(link.left)) for other in others):
-        raise _lacking_values(link)
+def _number(equality: Equality, figure: RoundedDecimal) -> Decision:
+    scope = equality.sampler.unvalued
+    point, *others = equality.points(scope, 3)
+    true = point.value(equality.left)
+    if not all(agree(true, other.value(equality.left)) for other in others):
+        raise _lacking_values(equality)
     if agree(true, true) is None and not true.is_finite():
         raise UnsolvableError("its left side is undefined")
     if (fits := figure.fits(true)) is None:
@@ -79,53 +79,53 @@ def _number(link: Link, figure: Figure) -> Decision:
     return Decision("holds", scope) if fits else Decision("wrong", scope, point=point)
 
 
-def _formula(link: Link) -> Decision:
-    is_numeric = link.is_numeric
-    scopes = link.scopes[-1:] if is_numeric and link.decimals else link.scopes
+def _formula(equality: Equality) -> Decision:
+    is_numeric = equality.is_numeric
+    scopes = equality.scopes[-1:] if is_numeric and equality.decimals else equality.scopes
     for scope in scopes:
         try:
-            outcome = link.test(scope)
+            outcome = equality.test(scope)
         except DeriveError:
             if scope == scopes[-1]:
                 raise
             continue
         if isinstance(outcome, int):
-            return _at_other_sizes(link, scope) or Decision("holds", scope, outcome)
+            return _at_other_sizes(equality, scope) or Decision("holds", scope, outcome)
     assert isinstance(outcome, Point)
     wrong = Decision("wrong", scope, point=outcome)
-    numbers = link.sides[1].atoms(sympy.Rational)
-    if is_numeric and link.sampler.unvalued != Scope() and not numbers <= {0, 1, -1}:
-        raise _lacking_values(link)
-    if link.decimals:
-        return _by_coefficients(link, wrong) or _by_fitting(link, wrong)
-    return Decision("holds", scope) if is_numeric and _is_near_enough(link, outcome) else wrong
+    numbers = equality.sides[1].atoms(sympy.Rational)
+    if is_numeric and equality.sampler.unvalued != Scope() and not numbers <= {0, 1, -1}:
+        raise _lacking_values(equality)
+    if equality.decimals:
+        return _by_coefficients(equality, wrong) or _by_fitting(equality, wrong)
+    return Decision("holds", scope) if is_numeric and _is_near_enough(equality, outcome) else wrong
 
 
-def _is_near_enough(link: Link, point: Point) -> bool:
+def _is_near_enough(equality: Equality, point: Point) -> bool:
     """Whether a value without decimals is right to 8 digits. But P0 + P1 = 1 is a relation, and exact."""
-    if link.variables:
+    if equality.variables:
         return False
-    true = point.value(link.left)
-    if link.sides[1] in (0, 1):
-        is_value = isinstance(link.sides[0], Subject | AtTime)
-        return is_value and bool(abs(true - int(link.sides[1])) < 10.0**-ENOUGH_DIGITS / 2)
-    long = Figure.of(printed(point.value(link.right) * arb(1, 1e-25), 2 * ENOUGH_DIGITS))
+    true = point.value(equality.left)
+    if equality.sides[1] in (0, 1):
+        is_value = isinstance(equality.sides[0], Subject | AtTime)
+        return is_value and bool(abs(true - int(equality.sides[1])) < 10.0**-ENOUGH_DIGITS / 2)
+    long = RoundedDecimal.of(printed(point.value(equality.right) * arb(1, 1e-25), 2 * ENOUGH_DIGITS))
     return bool(long and long.significant >= ENOUGH_DIGITS and long.fits(true))
 
 
-def other_sizes(link: Link) -> list[Link]:
+def other_sizes(equality: Equality) -> list[Equality]:
     """A formula in the size n of a family is claimed for every n, unless it names single members."""
-    model, sampler = link.model, link.sampler
-    sizes = [name for name in model.sizes & link.parameters if not sampler.is_pinned(name)]
-    terms = link.sides.atoms(Probability, StepProbability, StepMean)
+    model, sampler = equality.model, equality.sampler
+    sizes = [name for name in model.sizes & equality.parameters if not sampler.is_pinned(name)]
+    terms = equality.sides.atoms(Probability, EmbeddedProbability, MeanSojourn)
     states = {term.part(0) for term in terms if isinstance(term.part(0), str)}
-    names = [*link.sides.free_symbols, *(term.clock for term in link.sides.atoms(ClockTerm))]
+    names = [*equality.sides.free_symbols, *(term.clock for term in equality.sides.atoms(ClockTerm))]
     numbered = {stem for stem, number in map(split_name, map(str, names)) if number.isdigit()}
     found = []
     for size in sorted(sizes, key=str) if len(model.states) <= _MOST_STATES_RESIZED else []:
         for value in (value for value in (model.fixed[size] + 1, model.fixed[size] - 1) if value > 1):
             try:
-                other = replace(link, sampler=sampler.with_values({size: value}))
+                other = replace(equality, sampler=sampler.with_values({size: value}))
             except DeriveError:
                 continue
             changed = {*other.model.parameters, *other.model.clocks} ^ {*model.parameters, *model.clocks}
@@ -135,9 +135,9 @@ def other_sizes(link: Link) -> list[Link]:
     return found
 
 
-def _at_other_sizes(link: Link, scope: Scope) -> Decision | None:
-    for other in other_sizes(link):
-        own = other.scopes[0 if scope == link.scopes[0] else -1]
+def _at_other_sizes(equality: Equality, scope: Scope) -> Decision | None:
+    for other in other_sizes(equality):
+        own = other.scopes[0 if scope == equality.scopes[0] else -1]
         try:
             outcome = other.test(own)
         except DeriveError:
@@ -147,73 +147,74 @@ def _at_other_sizes(link: Link, scope: Scope) -> Decision | None:
     return None
 
 
-def _by_coefficients(link: Link, wrong: Decision) -> Decision | None:
+def _by_coefficients(equality: Equality, wrong: Decision) -> Decision | None:
     assert wrong.point
     if (
-        link.variables != {t}
+        equality.variables != {t}
         or wrong.scope != Scope()
-        or quantities_in(link.right)
-        or not quantities_in(link.left)
+        or quantities_in(equality.right)
+        or not quantities_in(equality.left)
     ):
         return None
     try:
-        claimed = waves_of(link.right.xreplace(wrong.point.instance.values))
-        comparison = Comparison(claimed, waves_of(wrong.point.instance.function(link.sides[0])))
+        claimed = waves_of(equality.right.xreplace(wrong.point.instance.values))
+        comparison = Comparison(claimed, waves_of(wrong.point.instance.function(equality.sides[0])))
     except DeriveError:
         return None
     if not comparison.faults:
         return Decision("holds", wrong.scope)
-    timed = list(link.sampler.points(wrong.scope, [t], 6))
-    point = max(timed, key=lambda at: float(abs(at.value(link.left) - at.value(link.right))))
-    marked, mended = (link.left, comparison.marked(link.right)), (link.left, comparison.correct)
+    timed = list(equality.sampler.points(wrong.scope, [t], 6))
+    point = max(timed, key=lambda at: float(abs(at.value(equality.left) - at.value(equality.right))))
+    marked, mended = (equality.left, comparison.marked(equality.right)), (equality.left, comparison.correct)
     return replace(wrong, point=point, faults=tuple(comparison.faults), marked=marked, mended=mended)
 
 
-def _by_arithmetic(link: Link, wrong: Decision, point: Point) -> Decision:
+def _by_arithmetic(equality: Equality, wrong: Decision, point: Point) -> Decision:
     """Arithmetic that rounding can make true. Decimals of one or two digits would excuse almost any value."""
-    short = [x for x in link.decimals if Figure.read(x).significant <= 2]
-    if link.may_agree_at(point, {x: point.value(x) * arb(1, _MOST_SHORT_ERROR) for x in short}):
+    short = [x for x in equality.decimals if RoundedDecimal.read(x).significant <= 2]
+    if equality.may_agree_at(point, {x: point.value(x) * arb(1, _MOST_SHORT_ERROR) for x in short}):
         return Decision("holds", wrong.scope)
-    numbers = fitting.fitted(link, [point]) if len(link.decimals) == 1 else None
-    if numbers and not any(Figure.read(x).fits(true) for x, true in numbers.items()):
+    numbers = fitting.fitted(equality, [point]) if len(equality.decimals) == 1 else None
+    if numbers and not any(RoundedDecimal.read(x).fits(true) for x, true in numbers.items()):
         return wrong
-    left, right = (printed(point.value(side), 6) for side in (link.left, link.right))
+    left, right = (printed(point.value(side), 6) for side in (equality.left, equality.right))
     raise UnsolvableError(
         f"its sides are {left} and {right}, and agree only if its decimals were rounded very coarsely"
     )
 
 
-def _by_fitting(link: Link, wrong: Decision) -> Decision:
-    count = len(link.decimals)
-    points = list(link.points(wrong.scope, min(count, fitting.MOST_DECIMALS) + 3))
-    further = list(link.further_points(wrong.scope))
-    outside = next((point for point in points + further if not link.may_agree_at(point, {})), None)
+def _by_fitting(equality: Equality, wrong: Decision) -> Decision:
+    count = len(equality.decimals)
+    points = list(equality.points(wrong.scope, min(count, fitting.MOST_DECIMALS) + 3))
+    further = list(equality.further_points(wrong.scope))
+    outside = next((point for point in points + further if not equality.may_agree_at(point, {})), None)
     wrong = replace(wrong, point=outside or wrong.point)
     if not outside:
-        link.check_switches(points + further)
+        equality.check_switches(points + further)
     if len(points) == 1 and not outside:
-        return _by_arithmetic(link, wrong, points[0])
-    numbers = fitting.fitted(link, points) if count < len(points) - 1 else None
+        return _by_arithmetic(equality, wrong, points[0])
+    numbers = fitting.fitted(equality, points) if count < len(points) - 1 else None
     # The search would diverge at extreme points, so these only confirm what it finds.
     if numbers is None or any(
-        agree(point.value(link.left, numbers), point.value(link.right, numbers)) is False for point in further
+        agree(point.value(equality.left, numbers), point.value(equality.right, numbers)) is False
+        for point in further
     ):
         # A decimal such as 0.5 is meant exactly. Longer ones may stand beside terms too small to print.
-        is_rounded = any(Figure.read(x).significant > 2 for x in link.decimals)
+        is_rounded = any(RoundedDecimal.read(x).significant > 2 for x in equality.decimals)
         return Decision("holds", wrong.scope) if is_rounded and not outside else wrong
-    misfits = {x: true for x, true in numbers.items() if not Figure.read(x).fits(true)}
+    misfits = {x: true for x, true in numbers.items() if not RoundedDecimal.read(x).fits(true)}
     if not misfits:
         return Decision("holds", wrong.scope)
-    again = fitting.fitted(link, points, shift=0.3)
+    again = fitting.fitted(equality, points, shift=0.3)
     if not again or not all(abs(again[x] - numbers[x]) <= abs(numbers[x]) * 1e-9 + 1e-50 for x in numbers):
         return wrong if outside else Decision("holds", wrong.scope)
     if len(misfits) == count and all(true.contains(0) for true in misfits.values()):
         return wrong  # The search for a repair will find the extra term.
-    right = {x: printed(true, max(6, Figure.read(x).significant)) for x, true in misfits.items()}
-    slips = {x: slip(Figure.read(x), true) for x, true in misfits.items()}
+    right = {x: printed(true, max(6, RoundedDecimal.read(x).significant)) for x, true in misfits.items()}
+    slips = {x: slip(RoundedDecimal.read(x), true) for x, true in misfits.items()}
     faults = tuple((x, " should be ", right[x], f" ({why[0]})" if why else "") for x, why in slips.items())
     marked, mended = (
-        tuple(side.xreplace({x: Marked(new[x]) for x in misfits}) for side in (link.left, link.right))
+        tuple(side.xreplace({x: Marked(new[x]) for x in misfits}) for side in (equality.left, equality.right))
         for new in ({x: x for x in misfits}, right)
     )
     return replace(wrong, faults=faults, marked=marked, mended=mended)

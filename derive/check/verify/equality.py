@@ -15,7 +15,7 @@ from derive.check.formulas import decimals_in, quantities_in
 from derive.check.verify.instance import BITS
 from derive.check.verify.piecewise import across, is_straddled, switches_in, varies
 from derive.check.verify.points import Point, Sampler, Scope
-from derive.check.verify.rounding import Figure
+from derive.check.verify.rounding import RoundedDecimal
 from derive.errors import DeriveError, UnsolvableError
 from derive.evaluation.laplace_carson import is_linear_in_time
 from derive.expressions.domain import UndefinedError
@@ -31,7 +31,7 @@ _NEGLIGIBLE = 1e-10  # A floating-point probability below this may be all error.
 
 
 @dataclass(frozen=True)
-class Link:
+class Equality:
     """`left` = `right` as printed, in a model. In a cell of a table even a 0 or a 1 may be rounded."""
 
     left: Expr
@@ -44,7 +44,7 @@ class Link:
         return self.sampler.model
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Link, (self.left, self.right, self.sampler, self.is_cell)
+        return Equality, (self.left, self.right, self.sampler, self.is_cell)
 
     @cached_property
     def sides(self) -> sympy.Tuple:
@@ -69,7 +69,7 @@ class Link:
     @property
     def ranges(self) -> dict[Expr, arb]:
         """What each decimal can stand for."""
-        return {number: Figure.read(number).ball for number in self.decimals}
+        return {number: RoundedDecimal.read(number).ball for number in self.decimals}
 
     @cached_property
     def quantities(self) -> list[Expr]:
@@ -81,9 +81,9 @@ class Link:
         return not self.parameters and not quantities_in(self.right)
 
     @cached_property
-    def figure(self) -> Figure | None:
+    def figure(self) -> RoundedDecimal | None:
         """The right side, if it is a number that may have been rounded."""
-        figure = Figure.of(self.right)
+        figure = RoundedDecimal.of(self.right)
         if figure is None or self.variables:
             return None
         is_exact = not self.decimals and (
@@ -124,7 +124,7 @@ class Link:
         return list(dict.fromkeys([sampler.general, *([] if is_idle else [apart]), tied]))
 
     @cached_property
-    def is_averaged(self) -> bool:
+    def is_transformed(self) -> bool:
         is_linear = all(is_linear_in_time(side) or t not in side.free_symbols for side in self.sides)
         return is_linear and is_linear_in_time(self.sides[0] - self.sides[1])
 
@@ -133,8 +133,10 @@ class Link:
         return not self.model.clocks and len(self.model.states) <= _MOST_CHEAP_STATES
 
     def points(self, scope: Scope, count: int | None = None) -> Iterator[Point]:
-        variables = self.variables - {t} if self.is_averaged else self.variables
-        return self.sampler.points(scope, variables, count or (5 if self.is_cheap else 3), self.is_averaged)
+        variables = self.variables - {t} if self.is_transformed else self.variables
+        return self.sampler.points(
+            scope, variables, count or (5 if self.is_cheap else 3), self.is_transformed
+        )
 
     @cached_property
     def switches(self) -> list[Expr]:

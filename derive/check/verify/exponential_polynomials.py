@@ -10,10 +10,10 @@ from sympy import Expr, S
 from derive.algebra.balls import ball_of
 from derive.algebra.metering import metered
 from derive.check.formulas import Remark, negated
-from derive.check.verify.rounding import ENOUGH_DIGITS, Figure, printed, slip
+from derive.check.verify.rounding import ENOUGH_DIGITS, RoundedDecimal, printed, slip
 from derive.errors import UnsolvableError
 from derive.expressions.terms import t
-from derive.expressions.unevaluated import Decimal, Form, Marked, meaning, ordered_product, ordered_sum
+from derive.expressions.unevaluated import Decimal, Marked, Unevaluated, meaning, ordered_product, ordered_sum
 
 _MOST_WAVES = 2_000
 _SHARE_OF_WORK = 0.2  # about a second, for multiplying out
@@ -64,7 +64,8 @@ def _signed_product(number: Expr, *factors: Expr) -> Expr:
 def waves_of(formula: Expr) -> list[Wave]:
     """Printed decimals stay as they are in the waves."""
     opened = formula.replace(
-        lambda part: isinstance(part, Form) and not isinstance(part, Decimal), lambda f: f.meaning(*f.args)
+        lambda part: isinstance(part, Unevaluated) and not isinstance(part, Decimal),
+        lambda f: f.meaning(*f.args),
     )
     with metered(_SHARE_OF_WORK):
         return _collected(_waves(opened))
@@ -114,9 +115,9 @@ def _middle(number: Expr) -> arb:
 def _fits(claimed: Expr, true: arb, noise: float) -> bool:
     if abs(_middle(claimed) - true) <= noise:
         return True
-    if (figure := Figure.of(claimed)) and (claimed.has(Decimal) or abs(claimed) > 1):
+    if (figure := RoundedDecimal.of(claimed)) and (claimed.has(Decimal) or abs(claimed) > 1):
         return figure.fits(true) is not False
-    spread = ball_of(claimed, {d: Figure.read(d).ball for d in claimed.atoms(Decimal)})
+    spread = ball_of(claimed, {d: RoundedDecimal.read(d).ball for d in claimed.atoms(Decimal)})
     return spread.overlaps(true * arb(1, _NOISE / 2))
 
 
@@ -129,7 +130,7 @@ class Comparison:
         )
         self.faults: list[Remark] = []
         self.wrong_decimals: set[Expr] = set()
-        self._figures = [Figure.read(d) for wave in claimed for d in wave.coefficient.atoms(Decimal)]
+        self._figures = [RoundedDecimal.read(d) for wave in claimed for d in wave.coefficient.atoms(Decimal)]
         self.digits = min(17, max([digits, *(figure.significant for figure in self._figures)]))
         self._size = max((abs(float(_middle(wave.coefficient))) for wave in true), default=0)
         self._rate = max((abs(float(_middle(wave.rate))) for wave in true), default=0)
@@ -179,7 +180,7 @@ class Comparison:
         scale = self._size if kind == "coefficient" else self._rate
         if _fits(claimed, true, self._negligible if is_implied else scale * _ROUND_OFF):
             return
-        figure = Figure.of(claimed)
+        figure = RoundedDecimal.of(claimed)
         mistake = figure and slip(figure, true)
         given = claimed if figure else printed(_middle(claimed), self.digits)
         why = f" ({mistake[0]})" if mistake else ""

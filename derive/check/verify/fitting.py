@@ -9,29 +9,30 @@ from collections.abc import Mapping, Sequence
 from flint import arb, arb_mat
 from sympy import Expr
 
-from derive.check.verify.equality import Link, agree
+from derive.check.verify.equality import Equality, agree
 from derive.check.verify.points import Point
-from derive.check.verify.rounding import Figure, ball_of_fraction
+from derive.check.verify.rounding import RoundedDecimal, ball_of_fraction
 
 MOST_DECIMALS = 24
 _ROUNDS = 14
 
 
-def fitted(link: Link, points: Sequence[Point], shift: float = 0) -> dict[Expr, arb] | None:
+def fitted(equality: Equality, points: Sequence[Point], shift: float = 0) -> dict[Expr, arb] | None:
     """Numbers near the decimals that make the link true. The search starts `shift` last digits away."""
-    figures = [Figure.read(number) for number in link.decimals]
+    figures = [RoundedDecimal.read(number) for number in equality.decimals]
     units = [ball_of_fraction(figure.unit) for figure in figures]
     starts = [ball_of_fraction(figure.value) for figure in figures]
     now = {
         number: x + unit * shift / (k + 1)
-        for k, (number, x, unit) in enumerate(zip(link.decimals, starts, units, strict=True))
+        for k, (number, x, unit) in enumerate(zip(equality.decimals, starts, units, strict=True))
     }
-    scales = [abs(point.value(link.left)) + abs(point.value(link.right)) for point in points]
+    scales = [abs(point.value(equality.left)) + abs(point.value(equality.right)) for point in points]
 
     def gaps(numbers: Mapping[Expr, arb]) -> list[arb]:
         pairs = zip(points, scales, strict=True)
         return [
-            ((p.value(link.left, numbers) - p.value(link.right, numbers)) / size).mid() for p, size in pairs
+            ((p.value(equality.left, numbers) - p.value(equality.right, numbers)) / size).mid()
+            for p, size in pairs
         ]
 
     small = arb(2) ** -160
@@ -57,5 +58,7 @@ def fitted(link: Link, points: Sequence[Point], shift: float = 0) -> dict[Expr, 
         now = {x: (now[x] - step[k, 0] * units[k]).mid() for k, x in enumerate(now)}
     found = {number: value * arb(1, 1e-30) + arb(0, 1e-60) for number, value in now.items()}
     return (
-        found if all(agree(p.value(link.left, found), p.value(link.right, found)) for p in points) else None
+        found
+        if all(agree(p.value(equality.left, found), p.value(equality.right, found)) for p in points)
+        else None
     )

@@ -9,14 +9,14 @@ from derive.algebra.balls import Numeric, ball_of, precision
 from derive.algebra.metering import metered
 from derive.algebra.rational.function import pack
 from derive.check.guards import one_value
-from derive.check.opaque_helpers import Sealed
-from derive.evaluation.evaluator import Analysis
+from derive.check.opaque_helpers import OpaqueHelper
+from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.solved_model import Point
 
 BITS = 512
 
 
-class Instance(Analysis):
+class Instance(Evaluator):
     def ball(self, formula: Expr, at: Point) -> arb:
         with one_value():
             value = self.value(formula, at)
@@ -30,9 +30,9 @@ class Instance(Analysis):
             return self.value(formula)
 
     def _part(self, part: Expr, at: Point) -> Expr:
-        if not isinstance(part, Sealed):
+        if not isinstance(part, OpaqueHelper):
             return super()._part(part, at)
-        helper = Sealed(part.args[0], *(self.value(argument, at) for argument in part.args[1:]))
+        helper = OpaqueHelper(part.args[0], *(self.value(argument, at) for argument in part.args[1:]))
         if helper not in self._known:
             value = self.value(helper.opened())
             is_long = value.args and not value.free_symbols

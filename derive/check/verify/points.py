@@ -15,8 +15,8 @@ from derive.algebra.balls import as_float, ball_of, precision
 from derive.check.formulas import Alias, is_opaque, is_product, is_sum
 from derive.check.verify.instance import BITS, Instance
 from derive.errors import UnsolvableError
-from derive.evaluation.evaluator import Analysis
-from derive.evaluation.laplace_carson import averaged
+from derive.evaluation.evaluator import Evaluator
+from derive.evaluation.laplace_carson import laplace_carson
 from derive.expressions.names import name_key
 from derive.expressions.terms import s
 from derive.expressions.unevaluated import Decimal, Marked, Quotient, meaning
@@ -42,12 +42,12 @@ class Scope:
 
 @dataclass(frozen=True)
 class Point:
-    """With `is_averaged`, a function of t stands for its average over an exponential time of rate s."""
+    """With `is_transformed`, a function of t stands for its average over an exponential time of rate s."""
 
     instance: Instance
     variables: Mapping[Symbol, Expr]
     scope: Scope
-    is_averaged: bool = False
+    is_transformed: bool = False
     _opaque: dict[Expr, arb] = field(default_factory=dict, compare=False)
     _known: dict[Expr, arb] = field(default_factory=dict, compare=False)
 
@@ -67,10 +67,12 @@ class Point:
         if not part.args or isinstance(part, Decimal) or is_opaque(part):
             if part not in self._opaque:
                 formula = meaning(part)
-                formula = averaged(formula, self.instance.model.initial) if self.is_averaged else formula
+                formula = (
+                    laplace_carson(formula, self.instance.model.initial) if self.is_transformed else formula
+                )
                 self._opaque[part] = self.instance.ball(formula, self.variables)
             return self._opaque[part]
-        if self.is_averaged and isinstance(part, sympy.DiracDelta):
+        if self.is_transformed and isinstance(part, sympy.DiracDelta):
             return arb(0)
         balls = [self._value(inner, known) for inner in part.args]
         if is_sum(part):
@@ -97,7 +99,7 @@ class Sampler:
         self._instances: dict[tuple[Scope, int], Instance] = {}
         self._points: dict[Any, Point] = {}
         self._variants: dict[Hashable, Sampler] = {}
-        self._symbolic: dict[Scope, Analysis] = {}
+        self._symbolic: dict[Scope, Evaluator] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sampler, (self.model, self.pinned)  # Solutions hold FLINT objects.
@@ -147,10 +149,10 @@ class Sampler:
     def is_pinned(self, name: Symbol | str) -> bool:
         return name_key(str(name)) in self.pinned
 
-    def symbolic(self, scope: Scope) -> Analysis:
+    def symbolic(self, scope: Scope) -> Evaluator:
         """The analysis in which all of a scope is symbolic."""
         if scope not in self._symbolic:
-            self._symbolic[scope] = Analysis(unassign(self.model, [*scope.parameters, *scope.clocks]))
+            self._symbolic[scope] = Evaluator(unassign(self.model, [*scope.parameters, *scope.clocks]))
         return self._symbolic[scope]
 
     def instance(self, scope: Scope, number: int = 0) -> Instance:
@@ -160,30 +162,30 @@ class Sampler:
         return self._instances[key]
 
     def points(
-        self, scope: Scope, variables: Iterable[Symbol], count: int, is_averaged: bool = False
+        self, scope: Scope, variables: Iterable[Symbol], count: int, is_transformed: bool = False
     ) -> Iterator[Point]:
         """The first point has short values, to be quoted.
 
         The others have long ones, so that nothing coincides.
         """
-        names = tuple(sorted({*variables, *[s] * is_averaged}, key=str))
+        names = tuple(sorted({*variables, *[s] * is_transformed}, key=str))
         for number in range(count if names or scope.parameters or scope.clocks else 1):
-            key = scope, names, number, is_averaged
+            key = scope, names, number, is_transformed
             if key not in self._points:
                 instance = self.instance(scope, number)
                 at = {name: _variable(instance, name, number) for name in names}
-                self._points[key] = Point(instance, at, scope, is_averaged)
+                self._points[key] = Point(instance, at, scope, is_transformed)
             yield self._points[key]
 
     def moved(self, point: Point, values: Mapping[Symbol, Expr]) -> Point:
         """A point with other values for some of its variables or parameters."""
         at = {name: values.get(name, x) for name, x in point.variables.items()}
-        key = point.instance, point.is_averaged, *at.items(), *values.items()
+        key = point.instance, point.is_transformed, *at.items(), *values.items()
         if key not in self._points:
             instance = point.instance
             if changed := {name: x for name, x in values.items() if name not in at}:
                 instance = Instance(assign(instance.model, changed))
-            self._points[key] = Point(instance, at, point.scope, point.is_averaged)
+            self._points[key] = Point(instance, at, point.scope, point.is_transformed)
         return self._points[key]
 
     def extremes(self, point: Point) -> Iterator[Point]:
@@ -208,7 +210,7 @@ def _drawn(model: Model, scope: Scope, number: int) -> Model:
         problems = Problems()
         drawn = (Values.of(model) | Values(values, laws)).given_to(model, problems)
         check_values(drawn, problems)
-        shares = [*drawn.initial.values(), *(arrow.weight for arrow in drawn.arrows)]
+        shares = [*drawn.initial.values(), *(transition.weight for transition in drawn.transitions)]
         vanishing = (w for w in set(shares) if w.xreplace(drawn.values) == 0)
         if not problems.found and not any(w.xreplace(model.values) != 0 for w in vanishing):
             return drawn
@@ -245,7 +247,10 @@ def _law(source: random.Random, kind: int) -> Distribution:
 
 def _rates(instance: Instance) -> list[float]:
     model = instance.applied
-    rates = [as_float(weight) for weight in {arrow.weight for arrow in model.arrows if not arrow.clock}]
+    rates = [
+        as_float(weight)
+        for weight in {transition.weight for transition in model.transitions if not transition.clock}
+    ]
     rates += [1 / as_float(law.mean) for law in model.distributions.values()]
     return [rate for rate in rates if rate > 0] or [1]
 

@@ -21,19 +21,19 @@ _LARGEST_LOGARITHM = 1e15  # The exponent of a `decimal.Decimal` ends at 1e18.
 
 
 @dataclass(frozen=True)
-class Figure:
+class RoundedDecimal:
     """A printed number: `digits` times ten to the `exponent`."""
 
     digits: int
     exponent: int
 
     @classmethod
-    def read(cls, number: str | Expr) -> "Figure":
+    def read(cls, number: str | Expr) -> "RoundedDecimal":
         sign, figures, exponent = decimal.Decimal(str(number)).as_tuple()
         return cls((-1) ** sign * int("".join(map(str, figures))), int(exponent))
 
     @classmethod
-    def of(cls, formula: Expr) -> "Figure | None":
+    def of(cls, formula: Expr) -> "RoundedDecimal | None":
         """The number, if a formula is one, perhaps with a sign and a power of ten."""
         is_negative, size = unsigned(bare(formula))
         if isinstance(size, Decimal) or size.is_Integer:
@@ -114,32 +114,35 @@ def printed(ball: arb, digits: int = 12) -> Expr:
         return sympy.oo
     if not ball.contains(0) and abs(abs(ball.mid()).log()) > _LARGEST_LOGARITHM:
         raise UnsolvableError("a value is too large or too small to be printed")
-    figure = Figure.read(digits_of(ball, digits))
+    figure = RoundedDecimal.read(digits_of(ball, digits))
     with precision(256):
         is_exact = abs(ball - figure.digits * arb(10) ** figure.exponent) <= abs(ball) * arb(2) ** -80
     while is_exact and figure.exponent < 0 and figure.digits % 10 == 0:
-        figure = Figure(figure.digits // 10, figure.exponent + 1)
+        figure = RoundedDecimal(figure.digits // 10, figure.exponent + 1)
     return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula
 
 
-def slip(figure: Figure, true: arb) -> tuple[str, Figure] | None:
+def slip(figure: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
     """The slip of the pen that made a true number into this one, and the number without it."""
     if not figure.digits or not true.is_finite():
         return None
     text, sign = str(abs(figure.digits)), 1 if figure.digits > 0 else -1
-    options = [("the sign is wrong", Figure(-figure.digits, figure.exponent))]
+    options = [("the sign is wrong", RoundedDecimal(-figure.digits, figure.exponent))]
     for shift in range(1, _MOST_SHIFT):
         times = "ten times" if shift == 1 else f"10^{shift} times"
         for way, size in ((-shift, "large"), (shift, "small")):
             options.append(
-                (f"a power of ten: it is {times} too {size}", Figure(figure.digits, figure.exponent + way))
+                (
+                    f"a power of ten: it is {times} too {size}",
+                    RoundedDecimal(figure.digits, figure.exponent + way),
+                )
             )
     for k in range(len(text) - 1 if len(text) > 2 else 0):
         swapped = text[:k] + text[k + 1] + text[k] + text[k + 2 :]
         options.append(
             (
                 f"the digits {text[k]} and {text[k + 1]} are swapped",
-                Figure(sign * int(swapped), figure.exponent),
+                RoundedDecimal(sign * int(swapped), figure.exponent),
             )
         )
     for words, mended in options:

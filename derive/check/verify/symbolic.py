@@ -11,23 +11,23 @@ from sympy import Expr, S
 from derive.algebra import budget
 from derive.algebra.balls import Numeric
 from derive.algebra.metering import metered
-from derive.algebra.rational.function import Packed, Ratio, pack, unpack
+from derive.algebra.rational.function import Packed, RationalFunction, pack, unpack
 from derive.check.formulas import parts_of, quantities_in
-from derive.check.opaque_helpers import Sealed
+from derive.check.opaque_helpers import OpaqueHelper
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Link
+from derive.check.verify.equality import Equality
 from derive.check.verify.exponential_polynomials import Comparison, waves_of
 from derive.check.verify.points import Point, Scope
 from derive.check.verify.rounding import printed
 from derive.errors import DeriveError
-from derive.evaluation.laplace_carson import averaged, is_linear_in_time
+from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
 from derive.evaluation.result import answer
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Probability, Subject
 from derive.expressions.supplementary import Elapsed, Transfer
-from derive.expressions.terms import AtTime, Diff, Member, StepMean, StepProbability, Transform, s, t
+from derive.expressions.terms import AtTime, Diff, EmbeddedProbability, MeanSojourn, Member, Transform, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum
 from derive.model.formulas import linear_form
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.solvers.ctmc.exact.solver import ExactSolver
 
 _SHARE_OF_WORK = 0.01
@@ -38,30 +38,34 @@ _MOST_PARTS = 1_500
 _MOST_TERMS = 400
 
 
-def _is_affordable(link: Link) -> bool:
-    is_small = len(link.model.states) <= (_MOST_STATES_WITH_CLOCKS if link.model.clocks else _MOST_STATES)
-    return is_small and not link.sides.has(Sealed, Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
+def _is_affordable(equality: Equality) -> bool:
+    is_small = len(equality.model.states) <= (
+        _MOST_STATES_WITH_CLOCKS if equality.model.clocks else _MOST_STATES
+    )
+    return is_small and not equality.sides.has(
+        OpaqueHelper, Elapsed, Transfer, Member, sympy.Limit, sympy.Sum
+    )
 
 
-def is_identity(link: Link, scope: Scope) -> bool:
+def is_identity(equality: Equality, scope: Scope) -> bool:
     """Whether the sides are the same rational function. False may only mean that this was not found."""
-    parts = itertools.chain(parts_of(link.left), parts_of(link.right))
-    if not _is_affordable(link) or next(itertools.islice(parts, _MOST_PARTS, None), None):
+    parts = itertools.chain(parts_of(equality.left), parts_of(equality.right))
+    if not _is_affordable(equality) or next(itertools.islice(parts, _MOST_PARTS, None), None):
         return False
-    difference = link.sides[0] - link.sides[1]
+    difference = equality.sides[0] - equality.sides[1]
     if is_linear_in_time(difference):
-        difference = averaged(difference, link.model.initial)
+        difference = laplace_carson(difference, equality.model.initial)
     elif difference.has(t) or (
         scope.parameters and any(term.args[1] != 0 for term in difference.atoms(AtTime))
     ):
         return False
     try:
         with budget.bounded(share=_SHARE_OF_WORK):
-            analysis = link.sampler.symbolic(scope)
+            evaluator = equality.sampler.symbolic(scope)
             starts = {
-                term: _start(term, link.model) for term in difference.atoms(AtTime) if term.args[1] == 0
+                term: _start(term, equality.model) for term in difference.atoms(AtTime) if term.args[1] == 0
             }
-            return pack(analysis.value(difference.xreplace(starts))) == 0
+            return pack(evaluator.value(difference.xreplace(starts))) == 0
     except (DeriveError, ZeroDivisionError):  # `pack` finds a denominator that is 0 for all values.
         return False
 
@@ -71,18 +75,22 @@ def _start(term: AtTime, model: Model) -> Expr:
 
 
 def inflow(model: Model, state: str, term_of: dict[str, Expr]) -> list[Expr]:
-    arrows = (arrow for arrow in model.arrows if arrow.target == state != arrow.source)
-    return [ordered_product(arrow.weight, term_of[arrow.source]) for arrow in arrows]
+    transitions = (
+        transition for transition in model.transitions if transition.target == state != transition.source
+    )
+    return [ordered_product(transition.weight, term_of[transition.source]) for transition in transitions]
 
 
 def outflow(model: Model, state: str) -> Expr:
-    return sympy.Add(*(arrow.weight for arrow in model.arrows_from[state] if arrow.target != state))
+    return sympy.Add(
+        *(transition.weight for transition in model.transitions_from[state] if transition.target != state)
+    )
 
 
-def _equation_of_state(link: Link) -> Expr | None:
+def _equation_of_state(equality: Equality) -> Expr | None:
     """The right side of the model's own equation, if the left is that of one state's."""
-    model, found = link.model, quantities_in(link.left)
-    subjects = link.sides[0].atoms(Probability)
+    model, found = equality.model, quantities_in(equality.left)
+    subjects = equality.sides[0].atoms(Probability)
     if (
         model.clocks
         or len(found) != 1
@@ -91,7 +99,7 @@ def _equation_of_state(link: Link) -> Expr | None:
     ):
         return None
     own, is_slope = Probability(state), isinstance(found[0], Diff)
-    form = linear_form(link.sides[0], lambda part: part == found[0])
+    form = linear_form(equality.sides[0], lambda part: part == found[0])
     function = found[0].args[0] if is_slope else found[0]
     if (
         not form
@@ -105,7 +113,7 @@ def _equation_of_state(link: Link) -> Expr | None:
         return ordered_product(
             form[found[0]], ordered_sum(ordered_product(-1, loss, function) if loss else 0, *gains)
         )
-    if not link.sides[1].has(Probability) or (function == own and loss == 0):
+    if not equality.sides[1].has(Probability) or (function == own and loss == 0):
         return None
     start, rate = (model.initial.get(state, 0), s + loss) if function != own else (0, loss)
     with metered(_SHARE_OF_WORK * 10):
@@ -123,8 +131,8 @@ def in_parts(term: Expr, model: Model) -> Expr | None:
     shares = (
         dict.fromkeys(model.up, S.One)
         if subject == Availability()
-        else measure.states
-        if measure and not measure.jumps
+        else measure.rates
+        if measure and not measure.impulses
         else {}
     )
     return (
@@ -134,72 +142,86 @@ def in_parts(term: Expr, model: Model) -> Expr | None:
     )
 
 
-def _in_probabilities(link: Link) -> Expr | None:
-    return in_parts(link.sides[0], link.model) if link.sides[1].has(Probability, Measure) else None
+def _in_probabilities(equality: Equality) -> Expr | None:
+    return (
+        in_parts(equality.sides[0], equality.model) if equality.sides[1].has(Probability, Measure) else None
+    )
 
 
-def _in_kernel(link: Link) -> Expr | None:
+def _in_kernel(equality: Equality) -> Expr | None:
     """A long-run quantity or the MTTF in the p_ij and m_i, if the claim is in these."""
-    model, left = link.model, link.sides[0]
+    model, left = equality.model, equality.sides[0]
     is_quantity = isinstance(left, Subject | MeanTimeToFailure)
     if (
-        not (is_quantity and link.sides[1].has(StepProbability, StepMean))
+        not (is_quantity and equality.sides[1].has(EmbeddedProbability, MeanSojourn))
         or len(model.states) > 2 * _MOST_STATES
     ):
         return None
     own = model.until_failure() if isinstance(left, MeanTimeToFailure) else model
-    targets = {i: list(dict.fromkeys(arrow.target for arrow in own.arrows_from[i])) for i in own.states}
+    targets = {
+        i: list(dict.fromkeys(transition.target for transition in own.transitions_from[i]))
+        for i in own.states
+    }
     ends = set(own.failed) if isinstance(left, MeanTimeToFailure) else set()
     steps = []
     for i, row in targets.items():
-        chances = {j: StepProbability(i, j) if len(row) > 1 else S.One for j in row if j not in ends}
-        steps += [Arrow(i, j, chance) for j, chance in chances.items() if j != i]
+        chances = {j: EmbeddedProbability(i, j) if len(row) > 1 else S.One for j in row if j not in ends}
+        steps += [Transition(i, j, chance) for j, chance in chances.items() if j != i]
         # Even where it is 0, this keeps the sum of a row at 1 and so the formula short.
         steps += [
-            Arrow(i, j, rest)
+            Transition(i, j, rest)
             for j in sorted(ends)[:1]
             if row and (rest := 1 - sympy.Add(*chances.values())) != 0
         ]
     chain = ExactSolver(Model(own.states, tuple(steps), own.initial, up=(), failed=()))
 
     def timed(shares: Mapping[str, Expr]) -> Reward:
-        return Reward({state: share * StepMean(state) for state, share in shares.items()})
+        return Reward({state: share * MeanSojourn(state) for state, share in shares.items()})
 
     try:
         with budget.bounded(share=_SHARE_OF_WORK):
             if isinstance(left, MeanTimeToFailure):
-                value = chain.lifetime(timed({i: S.One for i in own.states if i not in own.failed}))
+                value = chain.total_reward(timed({i: S.One for i in own.states if i not in own.failed}))
             else:
-                shares = link.sampler.symbolic(Scope()).reward(left).states
-                value = chain.long_run(timed(shares)) / chain.long_run(
+                shares = equality.sampler.symbolic(Scope()).reward(left).rates
+                value = chain.steady_state(timed(shares)) / chain.steady_state(
                     timed(dict.fromkeys(own.states, S.One))
                 )
-            ratio = Ratio.of(value)
+            ratio = RationalFunction.of(value)
     except (DeriveError, ZeroDivisionError):
         return None
     if ratio.size > _MOST_TERMS:
         return None
     parts = [ratio.field.expanded(part) for part in (ratio.numerator, ratio.denominator)]
     sign = -1 if parts[1].as_coeff_Add()[0] < 0 else 1
-    above, below = ((sign * part).collect(list(part.atoms(StepMean))) for part in parts)
+    above, below = ((sign * part).collect(list(part.atoms(MeanSojourn))) for part in parts)
     formula = above / below
-    return formula if holds(replace(link, right=formula)) else None
+    return formula if holds(replace(equality, right=formula)) else None
 
 
-def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:
-    scopes = link.scopes[-1:] if link.is_numeric and link.sampler.unvalued == Scope() else link.scopes
-    if link.model.distributions and not link.general_clocks and not link.is_numeric and link.sampler.is_quick:
+def _closed_forms(equality: Equality) -> Iterator[tuple[Scope, Expr | None]]:
+    scopes = (
+        equality.scopes[-1:]
+        if equality.is_numeric and equality.sampler.unvalued == Scope()
+        else equality.scopes
+    )
+    if (
+        equality.model.distributions
+        and not equality.general_clocks
+        and not equality.is_numeric
+        and equality.sampler.is_quick
+    ):
         # A claim in the parameters of the distributions is answered in these.
-        scopes = [replace(scopes[0], clocks=link.sampler.unvalued.clocks), *scopes]
+        scopes = [replace(scopes[0], clocks=equality.sampler.unvalued.clocks), *scopes]
     for scope in scopes:
-        is_large = len(link.model.states) > (2 if link.model.clocks else 10) * _MOST_STATES
+        is_large = len(equality.model.states) > (2 if equality.model.clocks else 10) * _MOST_STATES
         if scope != Scope() and (
-            is_large or link.sides[0].has(Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
+            is_large or equality.sides[0].has(Elapsed, Transfer, Member, sympy.Limit, sympy.Sum)
         ):
             continue
         try:
             with budget.bounded(share=_SHARE_OF_WORK):
-                result = answer(link.sampler.symbolic(scope), link.sides[0])
+                result = answer(equality.sampler.symbolic(scope), equality.sides[0])
             if (
                 result.content is None
                 or sum(p.ratio.size for p in result.content.atoms(Packed)) > _MOST_TERMS
@@ -210,22 +232,24 @@ def _closed_forms(link: Link) -> Iterator[tuple[Scope, Expr | None]]:
             continue
 
 
-def true_value(link: Link, point: Point) -> tuple[Expr, str]:
+def true_value(equality: Equality, point: Point) -> tuple[Expr, str]:
     """What the left side is, and where that is so if not for all values."""
-    if link.figure:
-        return printed(point.value(link.left), max(12, link.figure.significant)), ""
+    if equality.figure:
+        return printed(point.value(equality.left), max(12, equality.figure.significant)), ""
     for make in (_equation_of_state, _in_probabilities, _in_kernel):
-        if (right := make(link)) is not None:
+        if (right := make(equality)) is not None:
             return right, ""
-    given = "" if link.is_numeric else "at the model's values"
-    for scope, form in _closed_forms(link):
-        if form not in (None, link.sides[0]) and not form.has(Numeric):
-            return unpack(form), "" if scope.parameters == link.sampler.general.parameters else given
-    if link.sampler.unvalued == Scope():
-        instance = link.sampler.instance(Scope())
+    given = "" if equality.is_numeric else "at the model's values"
+    for scope, form in _closed_forms(equality):
+        if form not in (None, equality.sides[0]) and not form.has(Numeric):
+            return unpack(form), "" if scope.parameters == equality.sampler.general.parameters else given
+    if equality.sampler.unvalued == Scope():
+        instance = equality.sampler.instance(Scope())
         with suppress(DeriveError):
-            if link.variables == {t}:
-                return Comparison([], waves_of(instance.function(link.sides[0])), digits=12).correct, given
-            if not link.variables:
-                return printed(instance.ball(link.sides[0], {})), given
-    return printed(point.value(link.left)), "at the counterexample"
+            if equality.variables == {t}:
+                return Comparison(
+                    [], waves_of(instance.function(equality.sides[0])), digits=12
+                ).correct, given
+            if not equality.variables:
+                return printed(instance.ball(equality.sides[0], {})), given
+    return printed(point.value(equality.left)), "at the counterexample"

@@ -12,7 +12,7 @@ from derive.algebra.laplace.modes import Mode
 from derive.algebra.laplace.partial_fractions import Block, Expansion
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import evident_sign, factored, length, shortened
-from derive.algebra.rational.function import Packed, Ratio, pack, unpack
+from derive.algebra.rational.function import Packed, RationalFunction, pack, unpack
 from derive.algebra.rational.in_s import Coefficients
 from derive.derivations.steps import Equation, equation, joined_sum
 from derive.expressions.terms import s, t
@@ -128,7 +128,7 @@ class Writer:
         # A linear numerator is cleared of fractions, and of a leading minus sign.
         whole, one = in_s.assembled(block.field, numerator), block.field.context.constant(1)
         sign = -1 if evident_sign(numerator[-1]) == -1 else 1
-        scale = factored(Ratio(block.field, whole.denominator, one))
+        scale = factored(RationalFunction(block.field, whole.denominator, one))
         above = in_s.coefficients(block.field, sign * whole.numerator)
         if scale.is_Integer and (
             scale >= 10**6 or not self.is_exact or (self.decimals and 10**6 % scale == 0)

@@ -23,7 +23,7 @@ from derive.expressions.names import name_key, suggestion
 from derive.expressions.terms import Named, s, t
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum
 from derive.parsing.parse import parse_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _LEFT_SIDE = re.compile(r"^\s*\w+\s*\(\s*s\s*\)\s*=")
 _NUMERIC_ONLY = "the transform has no exact inverse here, so f is found point by point, numerically"
@@ -184,7 +184,7 @@ def read_inversion(
     """The inversion of a typed formula, with or without `F(s) =` before it, and each typed time."""
     # Beside s0 or s1, s2 is a pole. Alone, it is more likely a power that has lost its sign.
     poles = re.findall(r"\bs[0-9]+\b", formula) if re.search(r"\bs[01]\b", formula) else []
-    names = Vocabulary(open=True, quantities=False, in_s=True)
+    names = SymbolTable(open=True, quantities=False, in_s=True)
     for name in {*settings, *poles} - {"s", "t"}:
         names.parameter(name)
     transform = parse_formula(_LEFT_SIDE.sub("", formula), names)

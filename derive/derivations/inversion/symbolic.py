@@ -10,7 +10,7 @@ from derive.algebra.laplace.partial_fractions import Block, Expansion, Irreducib
 from derive.algebra.metering import metered
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import evident_sign, factored, irreducible_factors, length, square_root
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.derivations.inversion.forms import Writer, signed_fraction
 from derive.derivations.steps import Abbreviations, Equation, equation, joined_sum
 from derive.errors import LimitError
@@ -26,7 +26,9 @@ _LONGEST_UNNAMED = 6
 FactorKey = tuple[Expr, ...]
 
 
-def symbolic_inverse_facts(transforms: Mapping[Subject, Ratio], names: Abbreviations) -> dict[str, object]:
+def symbolic_inverse_facts(
+    transforms: Mapping[Subject, RationalFunction], names: Abbreviations
+) -> dict[str, object]:
     """What `kolmogorov/inverse` shows: the inverses that have a short formula, and why others have none."""
     roots = _NamedRoots(names)
     writer = Writer(decimals=False)
@@ -85,7 +87,7 @@ class _NamedRoots:
         self.pairs: dict[FactorKey, list[Expr]] = {}
         self.numerators: dict[Expr, Expr] = {}
 
-    def length(self, block: Block, transform: Ratio) -> int:
+    def length(self, block: Block, transform: RationalFunction) -> int:
         if has_symbolic_roots(block):
             return length(factored(transform * in_s.assembled(block.field, block.factor)))
         return sum(length(number) for mode in block.modes() for number in mode.numbers)
@@ -163,7 +165,7 @@ def merging_conditions(
             parts = [
                 part
                 for part, _ in irreducible_factors(vanishing)[1]
-                if evident_sign(Ratio(field, part, field.context.constant(1))) is None
+                if evident_sign(RationalFunction(field, part, field.context.constant(1))) is None
             ]
             poles = [[factored(-f[0])] if len(f) == 2 else (roots or {}).get(_key(f), []) for f in group]
             if not all(poles) or all(len(factor) == 2 for factor in group):

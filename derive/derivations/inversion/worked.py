@@ -12,7 +12,7 @@ from derive.algebra.laplace.modes import Mode
 from derive.algebra.laplace.partial_fractions import Block, Expansion, expand
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.inversion.forms import Writer
 from derive.derivations.steps import Abbreviations, Equation, PoleMap, Table, equation, joined_sum
 from derive.expressions.terms import Named, s
@@ -135,18 +135,18 @@ def _coefficients(
         rest -= block.fraction(power)
 
 
-def _padded(remainder: list[Ratio], block: Block) -> list[Ratio]:
+def _padded(remainder: list[RationalFunction], block: Block) -> list[RationalFunction]:
     return remainder + [block.field.constant(0)] * (len(block.factor) - 1 - len(remainder))
 
 
 def _matched(
-    block: Block, remainders: list[list[Ratio]], unknowns: list[Expr], writer: Writer
+    block: Block, remainders: list[list[RationalFunction]], unknowns: list[Expr], writer: Writer
 ) -> dict[str, object]:
     """(B s + C)(r1 s + r0) = n1 s + n0 at the roots of s² + b s + c, as two equations for B and C."""
     (n0, n1), (r0, r1) = remainders
     c, b, _ = block.factor
 
-    def line(slope: Ratio, constant: Ratio, right: Ratio) -> Equation:
+    def line(slope: RationalFunction, constant: RationalFunction, right: RationalFunction) -> Equation:
         terms = (
             writer.number(factored(w)) * name for w, name in zip((slope, constant), unknowns, strict=True)
         )

@@ -8,7 +8,7 @@ from sympy import Expr
 
 from derive.algebra import budget
 from derive.algebra.rational.factoring import length
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.inversion.symbolic import symbolic_inverse_facts
 from derive.derivations.kolmogorov.solution import Solution
 from derive.derivations.kolmogorov.steady_state import (
@@ -29,7 +29,7 @@ from derive.derivations.opening import laplace_integral
 from derive.derivations.steps import Abbreviations, Equation, Step, equation, step
 from derive.derivations.substitution import as_equation
 from derive.errors import UnsolvableError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import (
     Availability,
     MeanTimeToFailure,
@@ -49,16 +49,16 @@ _SAMPLE_EQUATIONS = 4
 _SHARE_OF_WORK = 0.2  # The report stands without the verification at its values.
 
 
-def derive_kolmogorov(analysis: Analysis, lesson: bool, names: Abbreviations) -> Iterator[Step]:
-    model = analysis.model.without_values().applied()
+def derive_kolmogorov(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+    model = evaluator.model.without_values().applied()
     system = transformed_system(model)
     yield from _equations(model, system, lesson)
     reached = set(reachable_states(model))
     solution = Solution.of(restricted(system, reached), Probability, names, conserving=True)
-    transforms: dict[Subject, Ratio] = {}
+    transforms: dict[Subject, RationalFunction] = {}
     if solution is None:
         yield step(
-            "kolmogorov/too-large", shown=len(system) <= MOST_EQUATIONS, **_verified_at_values(analysis)
+            "kolmogorov/too-large", shown=len(system) <= MOST_EQUATIONS, **_verified_at_values(evaluator)
         )
     else:
         yield from _solution(model, solution, lesson)
@@ -147,23 +147,25 @@ def _solution(model: Model, solution: Solution, lesson: bool) -> Iterator[Step]:
     yield step("kolmogorov/long-run", lesson=lesson, **long_run_facts(model, solution))
 
 
-def _verified_at_values(analysis: Analysis) -> dict[str, bool]:
+def _verified_at_values(evaluator: Evaluator) -> dict[str, bool]:
     """Where the general solution is too large, verify the one at the model's values, if that is exact."""
-    model = analysis.applied
+    model = evaluator.applied
     if len(model.states) > MOST_EQUATIONS:
         return {"verified": False}
     try:
         with budget.bounded(share=_SHARE_OF_WORK):
-            transforms = {state: Ratio.of(analysis.value(_transform(state))) for state in model.states}
+            transforms = {
+                state: RationalFunction.of(evaluator.value(_transform(state))) for state in model.states
+            }
             verify(transformed_system(model), transforms)
     except UnsolvableError:
         return {"verified": False}
-    return {"verified": True, "at_values": bool(analysis.model.values)}
+    return {"verified": True, "at_values": bool(evaluator.model.values)}
 
 
 def _mission(
     model: Model, whole: Solution | None, lesson: bool, names: Abbreviations
-) -> tuple[Ratio | None, dict[str, object]]:
+) -> tuple[RationalFunction | None, dict[str, object]]:
     """R(s) and what `kolmogorov/reliability` shows."""
     mission, failed = model.until_failure(), set(model.failed)
     reached = set(reachable_states(mission))
@@ -177,7 +179,7 @@ def _mission(
         }
     solution = whole
     facts |= {"example_state": working[0], "example": AtTime(MissionProbability(working[0]), t)}
-    if whole is None or mission.arrows != model.arrows:
+    if whole is None or mission.transitions != model.transitions:
         system = restricted(transformed_system(mission), set(working))
         solution = Solution.of(system, MissionProbability, names, conserving=False)
         if len(system) <= MOST_EQUATIONS:

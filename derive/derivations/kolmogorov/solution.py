@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.derivations.kolmogorov.system import verify
 from derive.derivations.steps import Abbreviations, Equation, equation, joined_sum
 from derive.derivations.substitution import (
@@ -44,7 +44,7 @@ class Solution:
     """
 
     substitution: Substitution
-    transforms: Mapping[str, Ratio]
+    transforms: Mapping[str, RationalFunction]
     subject: type[Subject]
     denominator: Expr
     is_general: bool
@@ -138,14 +138,14 @@ class Solution:
     def _at_zero(self) -> Unfolding:
         return self.substitution.unfolding({s: sympy.S.Zero})
 
-    def at_zero(self, formula: Expr) -> Ratio | None:
+    def at_zero(self, formula: Expr) -> RationalFunction | None:
         """A formula in the named parts at s = 0, or None if it is too large or divides by zero there."""
         try:
             return self._at_zero.value(formula)
         except (LimitError, ZeroDivisionError):
             return None
 
-    def total(self, states: Iterable[str]) -> Ratio:
+    def total(self, states: Iterable[str]) -> RationalFunction:
         zero = self.transforms[self.root].field.constant(0)
         return sum((self.transforms[state] for state in states if state in self.transforms), zero)
 

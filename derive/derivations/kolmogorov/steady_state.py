@@ -5,7 +5,7 @@ from sympy import Expr
 
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import factored, length
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.kolmogorov.solution import Solution
 from derive.derivations.steps import Equation, equation
 from derive.errors import VerificationError
@@ -27,7 +27,7 @@ LONGEST_REPEATED = 80
 """Of a sum whose terms have all been displayed before."""
 
 
-def explicit(ratio: Ratio | None, longest: int = _LONGEST_EXPLICIT) -> Expr | None:
+def explicit(ratio: RationalFunction | None, longest: int = _LONGEST_EXPLICIT) -> Expr | None:
     """A rational function in the parameters themselves, if that is short enough to read."""
     if ratio is None or ratio.size > 4 * longest:
         return None
@@ -35,7 +35,7 @@ def explicit(ratio: Ratio | None, longest: int = _LONGEST_EXPLICIT) -> Expr | No
     return formula if length(formula) <= longest else None
 
 
-def final_value(transform: Ratio) -> Ratio:
+def final_value(transform: RationalFunction) -> RationalFunction:
     value = in_s.at_zero(transform * transform.field.ratio(s))
     if value is None:
         raise VerificationError("the transform of a probability has a repeated pole at 0")
@@ -98,11 +98,11 @@ def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -
 
 def measure_equations(model: Model) -> list[Equation]:
     """Each measure in terms of the long-run probabilities."""
-    rates = {(arrow.source, arrow.target): arrow.weight for arrow in model.arrows}
+    rates = {(transition.source, transition.target): transition.weight for transition in model.transitions}
 
     def earned(reward: Reward) -> Expr:
-        weights = dict(reward.states)
-        for jump, weight in reward.jumps.items():
+        weights = dict(reward.rates)
+        for jump, weight in reward.impulses.items():
             weights[jump[0]] = weights.get(jump[0], 0) + weight * rates.get(jump, 0)
         return ordered_sum(
             *(ordered_product(weight, Probability(state)) for state, weight in weights.items())
@@ -111,5 +111,5 @@ def measure_equations(model: Model) -> list[Equation]:
     return [
         equation(Measure(name), earned(measure) if isinstance(measure, Reward) else measure)
         for name, measure in model.measures.items()
-        if not isinstance(measure, Reward) or len(measure.states) + len(measure.jumps) <= 40
+        if not isinstance(measure, Reward) or len(measure.rates) + len(measure.impulses) <= 40
     ]

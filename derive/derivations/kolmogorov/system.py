@@ -7,7 +7,7 @@ from sympy import Expr
 
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import length
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.derivations.steps import Equation, equation
 from derive.errors import VerificationError
 from derive.expressions.quantities import Probability
@@ -21,10 +21,10 @@ def transformed_system(model: Model) -> dict[str, Balance]:
     inflows: dict[str, dict[str, Expr]] = {state: {} for state in model.states}
     outflows: dict[str, list[Expr]] = {state: [] for state in model.states}
     for state in model.states:
-        for arrow in model.arrows_from[state]:
-            if arrow.target != state:
-                inflows[arrow.target][state] = arrow.weight
-                outflows[state].append(arrow.weight)
+        for transition in model.transitions_from[state]:
+            if transition.target != state:
+                inflows[transition.target][state] = transition.weight
+                outflows[state].append(transition.weight)
     return {
         state: Balance(s + _total(outflows[state]), model.initial.get(state, sympy.S.Zero), inflows[state])
         for state in model.states
@@ -34,7 +34,7 @@ def transformed_system(model: Model) -> dict[str, Balance]:
 def _total(rates: list[Expr]) -> Expr:
     """The sum of some rates, multiplied out where that shortens it, as for cλ + (1 - c)λ."""
     total = sympy.Add(*rates)
-    expanded = Ratio.of(total).expression()
+    expanded = RationalFunction.of(total).expression()
     return expanded if length(expanded) < length(total) else total
 
 
@@ -62,7 +62,9 @@ def differential_equation(state: str, balance: Balance) -> Equation:
     return equation(Diff(in_time(state), t), ordered_sum(-out, *into), label=f"forward:{state}")
 
 
-def verify(system: Mapping[str, Balance], solution: Mapping[str, Ratio], conserving: bool = True) -> None:
+def verify(
+    system: Mapping[str, Balance], solution: Mapping[str, RationalFunction], conserving: bool = True
+) -> None:
     """Test transforms against the system, the initial-value theorem and, if `conserving`, the sum 1/s."""
     coefficients = [c for b in system.values() for c in b.coefficients]
     field = Field.covering([s, *coefficients, *(ratio.packed() for ratio in solution.values())])
@@ -72,14 +74,18 @@ def verify(system: Mapping[str, Balance], solution: Mapping[str, Ratio], conserv
         common *= ratio.denominator / ratio.denominator.gcd(common)
     # Over one denominator the sums need no greatest common divisors.
     one = field.context.constant(1)
-    above = {k: Ratio(field, r.numerator * (common / r.denominator), one) for k, r in found.items()}
-    below, variable = Ratio(field, common, one), field.ratio(s)
+    above = {
+        k: RationalFunction(field, r.numerator * (common / r.denominator), one) for k, r in found.items()
+    }
+    below, variable = RationalFunction(field, common, one), field.ratio(s)
     for state, balance in system.items():
         start = field.ratio(balance.constant)
         inflow = sum((field.ratio(rate) * above[j] for j, rate in balance.inflows.items()), start * below)
         if field.ratio(balance.diagonal) * above[state] - inflow:
             raise VerificationError(f"the solution does not satisfy the equation of state {state}")
-        scaled = Ratio(field, variable.numerator * found[state].numerator, found[state].denominator)
+        scaled = RationalFunction(
+            field, variable.numerator * found[state].numerator, found[state].denominator
+        )
         if in_s.at_infinity(scaled) != start:
             raise VerificationError(f"the initial-value theorem fails for state {state}")
     if conserving and sum(above.values(), field.constant(0)) * variable - below:

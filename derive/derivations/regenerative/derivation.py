@@ -24,38 +24,38 @@ from derive.derivations.steps import (
     step,
 )
 from derive.errors import LimitError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure
-from derive.expressions.regenerative import OfState, StepDensity, StepTransform, TransformOfState
-from derive.expressions.terms import AtTime, Named, StepMean, Transform, s, t
+from derive.expressions.regenerative import KernelDensity, KernelTransform, OfState, TransformOfState
+from derive.expressions.terms import AtTime, MeanSojourn, Named, Transform, s, t
 from derive.expressions.unevaluated import ordered_sum, quotient
 from derive.model.model import Reward
-from derive.solvers.mrgp.kernel import Period
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 _MOST_STATES = 40
 _MOST_PIECES = 250
 _LONGEST_NESTED = 36
 
 
-def derive_regenerative(analysis: Analysis, lesson: bool, names: Abbreviations) -> list[Step]:
-    scheme = Scheme(analysis.model.without_values().applied())
+def derive_regenerative(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> list[Step]:
+    process = RegenerativeProcess(evaluator.model.without_values().applied())
     steps: list[Step] = []
     try:
         with metered(SHARE_OF_DERIVATION):
-            derivation = _Derivation(analysis, scheme, lesson, names)
+            derivation = _Derivation(evaluator, process, lesson, names)
             steps.extend(derivation.steps())
     except LimitError:
-        return [*steps, step("regenerative/too-large", begun=bool(steps), count=len(scheme.entries))]
+        return [*steps, step("regenerative/too-large", begun=bool(steps), count=len(process.entries))]
     facts = derivation.results.particular_case()
     return [*steps, step("regenerative/particular", **facts)] if facts else steps
 
 
-def _periods(scheme: Scheme) -> dict[str, Period]:
+def _periods(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
     """The verified periods, if their formulas can be printed."""
-    periods = {entry: Period(scheme, entry) for entry in scheme.entries}
+    periods = {entry: RegenerationInterval(process, entry) for entry in process.entries}
     counts = itertools.accumulate(len(period.lasting()) for period in periods.values())
-    if len(scheme.states) > _MOST_STATES or any(count > _MOST_PIECES for count in counts):
+    if len(process.states) > _MOST_STATES or any(count > _MOST_PIECES for count in counts):
         raise LimitError("the kernel is too large to read")
     for period in periods.values():
         verify_period(period)
@@ -73,12 +73,14 @@ class _Class:
 
 
 class _Derivation:
-    def __init__(self, analysis: Analysis, scheme: Scheme, lesson: bool, names: Abbreviations) -> None:
-        self.scheme, self.model, self.lesson, self.names = scheme, scheme.model, lesson, names
-        self.letters = letters_for(analysis.model, scheme.spare_letters[:2], names)
-        self.periods = _periods(scheme)
+    def __init__(
+        self, evaluator: Evaluator, process: RegenerativeProcess, lesson: bool, names: Abbreviations
+    ) -> None:
+        self.process, self.model, self.lesson, self.names = process, process.model, lesson, names
+        self.letters = letters_for(evaluator.model, process.spare_letters[:2], names)
+        self.periods = _periods(process)
         self.constants = Constants(self.periods, self._namer("constant"))
-        self.results = Results(analysis, self.constants, names)
+        self.results = Results(evaluator, self.constants, names)
         self._weight = self._of("weight")
         self.classes: list[_Class] = []
 
@@ -109,11 +111,11 @@ class _Derivation:
 
     def _sources(self) -> dict[str, Expr]:
         up = Reward.time_in(self.model.up)
-        functions = {i: function_of(period.earned(up), self.scheme) for i, period in self.periods.items()}
+        functions = {i: function_of(period.earned(up), self.process) for i, period in self.periods.items()}
         return {i: function for i, function in functions.items() if function != 0}
 
     def _equations(self) -> dict[str, object]:
-        u, sources = self.scheme.age, self._sources()
+        u, sources = self.process.age, self._sources()
         now, earlier, source = (
             self._of("availability", t),
             self._of("availability", ordered_sum(t, -u)),
@@ -124,7 +126,7 @@ class _Derivation:
         )
         in_time, transformed = [], []
         for i, period in self.periods.items():
-            later = joined_sum(*(times(StepDensity(u, i, j), earlier(j)) for j in period.exits))
+            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in period.exits))
             convolution = sympy.Integral(later, (u, 0, t)) if period.exits else S.Zero
             in_time.append(
                 equation(
@@ -133,7 +135,7 @@ class _Derivation:
                     label=f"renewal:{i}",
                 )
             )
-            products = (times(StepTransform(s, i, j), image(j)) for j in period.exits)
+            products = (times(KernelTransform(s, i, j), image(j)) for j in period.exits)
             transformed.append(
                 equation(image(i), joined_sum(source_image(i) if i in sources else S.Zero, *products))
             )
@@ -156,7 +158,7 @@ class _Derivation:
         }
 
     def _solution(self) -> dict[str, object]:
-        kernel = {i: {j: StepTransform(s, i, j) for j in p.exits} for i, p in self.periods.items()}
+        kernel = {i: {j: KernelTransform(s, i, j) for j in p.exits} for i, p in self.periods.items()}
         rows, root = self._from_start(kernel)
         weights = Weights(rows, root, self._namer("transform part", s))
         weight, source = self._of("weight", s), self._of("source", s, kind=TransformOfState)
@@ -204,13 +206,13 @@ class _Derivation:
                 name = Named(self.names.numbered("D"))
                 parts += weights.definitions
                 visits += self.results.define(_listed(weights, self._weight))
-                means = {i: StepMean(i) for i in members}
+                means = {i: MeanSojourn(i) for i in members}
                 denominators += self.results.define([equation(name, *_sums(weights, self._weight, means))])
             self.classes.append(_Class(chance, members, weights, name))
         numerators, result = self._share(Availability(), Reward.time_in(self.model.up))
         return {
             "clocks": bool(self.model.clocks),
-            "may_cycle": any(all(self.scheme.clocks[i] for i in members) for members in closed),
+            "may_cycle": any(all(self.process.clocks[i] for i in members) for members in closed),
             "scaled": times(s, Transform(Availability(), s)),
             "absorbing": [found.members[0] for found in self.classes if found.weights is None],
             "passing": passing,
@@ -263,8 +265,8 @@ class _Derivation:
         rewards = {name: m for name, m in self.model.measures.items() if isinstance(m, Reward)}
         found = [self._share(Measure(name), reward) for name, reward in rewards.items()]
         return {
-            "shares": any(reward.states for reward in rewards.values()),
-            "counts": any(reward.jumps for reward in rewards.values()),
+            "shares": any(reward.rates for reward in rewards.values()),
+            "counts": any(reward.impulses for reward in rewards.values()),
             "source": self._of("source", t)(ANY),
             "measures": [result for _, result in found],
             "numerators": [line for lines, _ in found for line in lines],
@@ -273,8 +275,8 @@ class _Derivation:
         }
 
     def _mission(self) -> dict[str, object]:
-        scheme, name = self.scheme.until_failure(), MeanTimeToFailure()
-        periods = {i: period for i, period in _periods(scheme).items() if i not in self.model.failed}
+        process, name = self.process.until_failure(), MeanTimeToFailure()
+        periods = {i: period for i, period in _periods(process).items() if i not in self.model.failed}
         onward = {i: [j for j in period.exits if j in periods] for i, period in periods.items()}
         safe = [
             m for m in closed_components(onward) if all(len(onward[i]) == len(periods[i].exits) for i in m)
@@ -292,7 +294,9 @@ class _Derivation:
                 for j in onward[i]
             }
             means[i] = (
-                self.constants.named(period, Reward.time_in(period.states), name) if i in cut else StepMean(i)
+                self.constants.named(period, Reward.time_in(period.states), name)
+                if i in cut
+                else MeanSojourn(i)
             )
         weights = self._solved(*self._from_start(rows))
         lifetime, weight = self._of("lifetime"), self._of("mission weight")
@@ -318,7 +322,7 @@ class _Derivation:
             "constants": constants,
             "reused": [{"state": i, "mean": means[i]} for i in cut if means[i] not in new],
             "loops": loop_equations({i: periods[i] for i in cut}),
-            "transfers": [scheme.transfer(ANY, PASSED, t), self.scheme.transfer(ANY, PASSED, t)],
+            "transfers": [process.transfer(ANY, PASSED, t), self.process.transfer(ANY, PASSED, t)],
             "equations": [
                 equation(lifetime(i), joined_sum(means[i], *(times(p, lifetime(j)) for j, p in row.items())))
                 for i, row in rows.items()

@@ -11,102 +11,108 @@ from derive.derivations.regenerative.weights import times
 from derive.derivations.short_forms import doubtful_gaps
 from derive.derivations.steps import Equation, Step, equation, joined_sum, step
 from derive.errors import VerificationError
-from derive.expressions.regenerative import StepDensity
+from derive.expressions.regenerative import KernelDensity
 from derive.expressions.terms import (
     ClockMean,
     ClockTransform,
     Density,
     Diff,
-    StepMean,
-    StepProbability,
+    EmbeddedProbability,
+    MeanSojourn,
     Survival,
     t,
 )
-from derive.model.model import Arrow
+from derive.model.model import Transition
 from derive.solvers.mrgp.integrals import pieces_of
-from derive.solvers.mrgp.kernel import Period
+from derive.solvers.mrgp.kernel import RegenerationInterval
 
 _LONGEST_PASSAGE = 3
 
 
-def verify_period(period: Period) -> None:
+def verify_period(period: RegenerationInterval) -> None:
     """Test that the chance that the period lasts starts at 1, and falls at the rate of its row of the kernel.
 
     The row then sums to 1. The branch probabilities of a clock are taken to add up to 1.
     """
-    scheme, x = period.scheme, period.scheme.age
+    process, x = period.process, period.process.age
     lasting = period.function(period.lasting())
     slopes = {Diff(term, x): -Density(*term.args) for term in lasting.atoms(Survival)}
-    slopes |= {Diff(period.transfers.symbol(k), x): period.transfers.slope(k) for k in period.states}
+    slopes |= {Diff(period.subordinated.symbol(k), x): period.subordinated.slope(k) for k in period.states}
     defect = lasting.diff(x).xreplace(slopes)
     for state in period.states:
-        arrows = scheme.model.arrows_from[state]
-        for clock in scheme.clocks[state]:
-            shortfall = 1 - sympy.Add(*(arrow.weight for arrow in arrows if arrow.clock == clock))
+        transitions = process.model.transitions_from[state]
+        for clock in process.clocks[state]:
+            shortfall = 1 - sympy.Add(
+                *(transition.weight for transition in transitions if transition.clock == clock)
+            )
             defect += shortfall * period.function(period.stay(state, clock))
-        defect += period.function(period.flow(*filter(scheme.regenerates, arrows)))
+        defect += period.function(period.flow(*filter(process.regenerates, transitions)))
     at_start = dict.fromkeys(lasting.atoms(Survival), S.One) | dict.fromkeys(
         lasting.atoms(sympy.Integral), S.Zero
     )
-    at_start |= {period.transfers.symbol(k): sympy.Integer(k == period.entry) for k in period.states}
+    at_start |= {period.subordinated.symbol(k): sympy.Integer(k == period.entry) for k in period.states}
     starts_whole = pack(lasting.xreplace({**at_start, x: S.Zero}) - 1) == 0
     if not starts_whole or any(pack(piece.coefficient) != 0 for piece in pieces_of(defect, x)):
         raise VerificationError(f"the probabilities of the steps from state {period.entry} do not sum to 1")
 
 
-def _passages(period: Period, arrows: list[Arrow]) -> dict[tuple[str, ...], list[Arrow]]:
+def _passages(
+    period: RegenerationInterval, transitions: list[Transition]
+) -> dict[tuple[str, ...], list[Transition]]:
     """The arrows into one state, by the states passed before them, unless a passage is long or branches."""
-    feeding = period.transfers.feeding
-    found: dict[tuple[str, ...], list[Arrow]] = {}
-    for arrow in arrows:
+    feeding = period.subordinated.feeding
+    found: dict[tuple[str, ...], list[Transition]] = {}
+    for transition in transitions:
         path: tuple[str, ...] = ()
-        state = arrow.source
+        state = transition.source
         while len({a.source for a in feeding[state]}) == 1 and len(path) < _LONGEST_PASSAGE:
             path, state = (state, *path), feeding[state][0].source
         if feeding[state]:
-            return {(): arrows}
-        found[path] = [*found.get(path, []), arrow]
+            return {(): transitions}
+        found[path] = [*found.get(path, []), transition]
     return dict(sorted(found.items(), key=lambda item: len(item[0])))
 
 
-def loop_equations(periods: Mapping[str, Period]) -> list[Equation]:
+def loop_equations(periods: Mapping[str, RegenerationInterval]) -> list[Equation]:
     """The differential equations of each W that has no short formula."""
     return [
-        equation(Diff(transfers.symbol(state), x).xreplace({x: t}), transfers.slope(state).xreplace({x: t}))
-        for transfers, x in ((period.transfers, period.scheme.age) for period in periods.values())
-        if transfers.are_implicit
-        for state in transfers.feeding
+        equation(
+            Diff(subordinated.symbol(state), x).xreplace({x: t}), subordinated.slope(state).xreplace({x: t})
+        )
+        for subordinated, x in ((period.subordinated, period.process.age) for period in periods.values())
+        if subordinated.are_implicit
+        for state in subordinated.feeding
     ]
 
 
 def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
     periods = constants.periods
-    scheme = next(iter(periods.values())).scheme
+    process = next(iter(periods.values())).process
     densities, probabilities = [], []
     for period in periods.values():
-        for j, arrows in period.exits.items():
-            densities += _densities(period, j, arrows)
-            probabilities += _probabilities(period, j, arrows, constants)
+        for j, transitions in period.exits.items():
+            densities += _densities(period, j, transitions)
+            probabilities += _probabilities(period, j, transitions, constants)
     passed = {state for period in periods.values() for state in period.states[1:]}
     loops = loop_equations(periods)
-    terms = (term for line in densities for side in line.sides for term in side.atoms(StepDensity))
+    terms = (term for line in densities for side in line.sides for term in side.atoms(KernelDensity))
     has_passages = any(term.states[2:] for term in terms)
     absorbing = [i for i, period in periods.items() if not period.exits]
     yield step(
         "regenerative/kernel",
         lesson=lesson,
         regenerative=list(periods),
-        others=[state for state in scheme.states if state not in periods],
+        others=[state for state in process.states if state not in periods],
         both=[state for state in periods if state in passed],
-        unreachable=[state for state in scheme.model.states if state not in scheme.clocks],
+        unreachable=[state for state in process.model.states if state not in process.clocks],
         absorbing=absorbing,
-        clocks=bool(scheme.model.clocks),
-        general=StepDensity(t, ANY, NEXT),
-        through=StepDensity(t, ANY, NEXT, PASSED) if has_passages else None,
+        clocks=bool(process.model.clocks),
+        general=KernelDensity(t, ANY, NEXT),
+        through=KernelDensity(t, ANY, NEXT, PASSED) if has_passages else None,
         densities=densities,
         loops=loops,
-        transfer=scheme.transfer(ANY, PASSED, t),
-        gaps=doubtful_gaps(gap for period in periods.values() for gap in period.transfers.gaps),
+        transfer=process.transfer(ANY, PASSED, t),
+        gaps=doubtful_gaps(gap for period in periods.values() for gap in period.subordinated.gaps),
         example=_example(periods),
     )
     formulas = sympy.Tuple(*constants.formulas.values())
@@ -115,20 +121,22 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         "regenerative/probabilities",
         lesson=lesson,
         definition=equation(
-            StepProbability(ANY, NEXT), sympy.Integral(StepDensity(t, ANY, NEXT), (t, 0, S.Infinity))
+            EmbeddedProbability(ANY, NEXT), sympy.Integral(KernelDensity(t, ANY, NEXT), (t, 0, S.Infinity))
         ),
-        step=StepProbability(ANY, NEXT),
-        mean=StepMean(ANY),
+        step=EmbeddedProbability(ANY, NEXT),
+        mean=MeanSojourn(ANY),
         probabilities=probabilities,
         absorbing=absorbing,
         passages=has_passages,
         sums=[
-            equation(joined_sum(*(StepProbability(i, j) for j in period.exits)), S.One)
+            equation(joined_sum(*(EmbeddedProbability(i, j) for j in period.exits)), S.One)
             for i, period in periods.items()
             if len(period.exits) > 1
         ],
         means=[
-            equation(name, value) for name, value in constants.formulas.items() if isinstance(name, StepMean)
+            equation(name, value)
+            for name, value in constants.formulas.items()
+            if isinstance(name, MeanSojourn)
         ],
         transforms=bool(transforms),
         derivatives=any(term.order for term in transforms),
@@ -136,47 +144,52 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
     )
 
 
-def _densities(period: Period, j: str, arrows: list[Arrow]) -> list[Equation]:
-    whole = StepDensity(t, period.entry, j)
+def _densities(period: RegenerationInterval, j: str, transitions: list[Transition]) -> list[Equation]:
+    whole = KernelDensity(t, period.entry, j)
     parts = {
-        via: function_of(period.flow(*own), period.scheme) for via, own in _passages(period, arrows).items()
+        via: function_of(period.flow(*own), period.process)
+        for via, own in _passages(period, transitions).items()
     }
-    names = {via: StepDensity(t, period.entry, j, *via) for via in parts if via}
+    names = {via: KernelDensity(t, period.entry, j, *via) for via in parts if via}
     if len(parts) == 1:
         return [equation(whole, *names.values(), *parts.values())]
     total = joined_sum(*(names.get(via, part) for via, part in parts.items()))
     return [equation(whole, total), *(equation(name, parts[via]) for via, name in names.items())]
 
 
-def _probabilities(period: Period, j: str, arrows: list[Arrow], constants: Constants) -> list[Equation]:
-    whole, passages = StepProbability(period.entry, j), _passages(period, arrows)
-    names = {via: StepProbability(period.entry, j, *via) for via in passages if via}
+def _probabilities(
+    period: RegenerationInterval, j: str, transitions: list[Transition], constants: Constants
+) -> list[Equation]:
+    whole, passages = EmbeddedProbability(period.entry, j), _passages(period, transitions)
+    names = {via: EmbeddedProbability(period.entry, j, *via) for via in passages if via}
     if len(passages) == 1:
         return [equation(whole, *names.values(), constants.formulas[whole])]
     parts = (equation(name, integral_of(period.flow(*passages[via]), period)) for via, name in names.items())
     return [equation(whole, constants.formulas[whole]), *parts]
 
 
-def _example(periods: Mapping[str, Period]) -> dict[str, object] | None:
+def _example(periods: Mapping[str, RegenerationInterval]) -> dict[str, object] | None:
     """One direct step, taken apart: the one with the most rivals."""
     direct = [
-        (period, arrow)
+        (period, transition)
         for period in periods.values()
-        for arrow, *others in period.exits.values()
-        if not others and arrow.source == period.entry and not period.transfers.has_loops
+        for transition, *others in period.exits.values()
+        if not others and transition.source == period.entry and not period.subordinated.has_loops
     ]
     if not direct:
         return None
-    period, arrow = max(
-        direct, key=lambda pair: (len(pair[0].scheme.clocks[pair[0].entry]), len(pair[0].exits))
+    period, transition = max(
+        direct, key=lambda pair: (len(pair[0].process.clocks[pair[0].entry]), len(pair[0].exits))
     )
-    scheme, rate = period.scheme, period.scheme.rates_out[period.entry]
+    process, rate = period.process, period.process.rates_out[period.entry]
     return {
-        "source": arrow.source,
-        "target": arrow.target,
-        "symbol": StepDensity(t, arrow.source, arrow.target),
-        "clock": arrow.clock and sympy.Symbol(arrow.clock),
-        "cause": times(arrow.weight, Density(arrow.clock, t) if arrow.clock else S.One),
-        "rivals": [Survival(clock, t) for clock in scheme.clocks[arrow.source] if clock != arrow.clock],
+        "source": transition.source,
+        "target": transition.target,
+        "symbol": KernelDensity(t, transition.source, transition.target),
+        "clock": transition.clock and sympy.Symbol(transition.clock),
+        "cause": times(transition.weight, Density(transition.clock, t) if transition.clock else S.One),
+        "rivals": [
+            Survival(clock, t) for clock in process.clocks[transition.source] if clock != transition.clock
+        ],
         "waiting": sympy.exp(-(rate * t)) if rate != 0 else None,
     }

@@ -7,19 +7,19 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.regenerative.weights import times
 from derive.derivations.short_forms import shortest
 from derive.derivations.steps import Abbreviations, equation, joined_sum
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Availability, MeanTimeToFailure
-from derive.expressions.terms import Density, StepMean, StepProbability, Survival, t
+from derive.expressions.terms import Density, EmbeddedProbability, MeanSojourn, Survival, t
 from derive.expressions.unevaluated import meaning
 from derive.model.model import Model, Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
 from derive.solvers.mrgp.integrals import Piece
-from derive.solvers.mrgp.kernel import Period
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 ANY, NEXT, PASSED = sympy.symbols("i j k")
 
@@ -54,18 +54,19 @@ def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -
     return found
 
 
-def function_of(pieces: Iterable[Piece], scheme: Scheme) -> Expr:
+def function_of(pieces: Iterable[Piece], process: RegenerativeProcess) -> Expr:
     """A function of one period as it is printed: each function of the clocks, after its exponentials."""
     groups: dict[Expr, list[Piece]] = {}
     for piece in pieces:
-        groups.setdefault(piece.rest.xreplace({scheme.age: t}), []).append(piece)
+        groups.setdefault(piece.rest.xreplace({process.age: t}), []).append(piece)
     return joined_sum(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
 
 
 def _exponentials(pieces: list[Piece]) -> Expr:
     """A polynomial times each exponential, with the positive terms first and a shared coefficient outside."""
     coefficients = {
-        piece: factored(Ratio.of(piece.coefficient)) for piece in sorted(pieces, key=lambda p: p.power)
+        piece: factored(RationalFunction.of(piece.coefficient))
+        for piece in sorted(pieces, key=lambda p: p.power)
     }
     signs = {piece: -1 if c.could_extract_minus_sign() else 1 for piece, c in coefficients.items()}
     sizes = {signs[piece] * coefficient for piece, coefficient in coefficients.items()}
@@ -89,18 +90,18 @@ def _in_order(product: Expr) -> list[Expr]:
     )
 
 
-def integral_of(pieces: list[Piece], period: Period) -> Expr:
+def integral_of(pieces: list[Piece], period: RegenerationInterval) -> Expr:
     """The integral of a function of one period over all time, in g* where it can be."""
 
     def in_order(integral: sympy.Integral) -> Expr:
         return sympy.Integral(
-            times(*_in_order(integral.function.xreplace({period.scheme.age: t}))), (t, 0, S.Infinity)
+            times(*_in_order(integral.function.xreplace({period.process.age: t}))), (t, 0, S.Infinity)
         )
 
     def general(integral: Expr) -> Expr:
         return integral if isinstance(integral, sympy.Integral) else with_distributions(integral, {})
 
-    parts = (factored(Ratio.of(period.transform([piece], S.Zero, general))) for piece in pieces)
+    parts = (factored(RationalFunction.of(period.transform([piece], S.Zero, general))) for piece in pieces)
     value = shortest(sympy.Add(*parts))
     outer = (i for i in value.atoms(sympy.Integral) if i.limits[-1][2] == S.Infinity)
     return value.xreplace({integral: in_order(integral) for integral in outer})
@@ -110,48 +111,52 @@ def integral_of(pieces: list[Piece], period: Period) -> Expr:
 class Constants:
     """p_ij, m_i, and whatever else a period earns. `formulas` are the general ones."""
 
-    periods: Mapping[str, Period]
+    periods: Mapping[str, RegenerationInterval]
     new_name: Callable[[], Expr]
     formulas: dict[Expr, Expr] = field(default_factory=dict)
-    meanings: dict[Expr, tuple[Period, Reward | str]] = field(default_factory=dict)
+    meanings: dict[Expr, tuple[RegenerationInterval, Reward | str]] = field(default_factory=dict)
     _fresh: dict[Expr, Expr | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for i, period in self.periods.items():
             for j in period.exits:
-                self._define(StepProbability(i, j), period, j)
+                self._define(EmbeddedProbability(i, j), period, j)
         for i, period in self.periods.items():
             if period.exits:
-                self._define(StepMean(i), period, Reward.time_in(period.states))
+                self._define(MeanSojourn(i), period, Reward.time_in(period.states))
 
-    def _define(self, name: Expr, period: Period, earned: Reward | str) -> None:
-        is_sure = isinstance(name, StepProbability) and len(period.exits) == 1
+    def _define(self, name: Expr, period: RegenerationInterval, earned: Reward | str) -> None:
+        is_sure = isinstance(name, EmbeddedProbability) and len(period.exits) == 1
         self.formulas[name] = S.One if is_sure else integral_of(period.earned(earned), period)
         self.meanings[name] = period, earned
 
     def step(self, i: str, j: str) -> Expr:
-        return S.One if len(self.periods[i].exits) == 1 else StepProbability(i, j)
+        return S.One if len(self.periods[i].exits) == 1 else EmbeddedProbability(i, j)
 
-    def earned(self, period: Period, reward: Reward, quantity: Expr) -> Expr:
+    def earned(self, period: RegenerationInterval, reward: Reward, quantity: Expr) -> Expr:
         """What a period earns of a quantity, in p_ij and m_i if it can be."""
-        weights = {reward.states.get(state, S.Zero) for state in period.states}
+        weights = {reward.rates.get(state, S.Zero) for state in period.states}
         counted = {
-            j: {reward.jumps.get((a.source, a.target), S.Zero) for a in arrows}
-            for j, arrows in period.exits.items()
+            j: {reward.impulses.get((a.source, a.target), S.Zero) for a in transitions}
+            for j, transitions in period.exits.items()
         }
-        ending = [arrow for arrows in period.exits.values() for arrow in arrows]
-        inner = [a for k in period.states for a in period.scheme.model.arrows_from[k] if a not in ending]
+        ending = [transition for transitions in period.exits.values() for transition in transitions]
+        inner = [
+            a for k in period.states for a in period.process.model.transitions_from[k] if a not in ending
+        ]
         is_even = all(len(found) == 1 for found in (weights, *counted.values()))
-        if not is_even or any((arrow.source, arrow.target) in reward.jumps for arrow in inner):
+        if not is_even or any(
+            (transition.source, transition.target) in reward.impulses for transition in inner
+        ):
             return self.named(period, reward, quantity)
         i = period.entry
         counts = {j: found.pop() for j, found in counted.items()}
         jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
         return joined_sum(
-            times(weights.pop(), StepMean(i)), *(jumps if set(counts.values()) != {1} else [S.One])
+            times(weights.pop(), MeanSojourn(i)), *(jumps if set(counts.values()) != {1} else [S.One])
         )
 
-    def named(self, period: Period, earned: Reward | str, purpose: Expr | str) -> Expr:
+    def named(self, period: RegenerationInterval, earned: Reward | str, purpose: Expr | str) -> Expr:
         """The symbol of what a period earns, or of its chance to end in a state.
 
         `purpose` is the quantity that is earned, or that state. A symbol of the same period is reused.

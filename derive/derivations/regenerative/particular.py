@@ -9,16 +9,16 @@ from sympy import Expr
 from derive.algebra.balls import Numeric, ball_of, enclose, is_number
 from derive.algebra.metering import if_affordable
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.derivations.closing import given_facts
 from derive.derivations.inversion.forms import stated
 from derive.derivations.regenerative.notation import Constants
 from derive.derivations.short_forms import shortest, size
 from derive.derivations.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, equation
 from derive.errors import UnsolvableError, VerificationError
-from derive.evaluation.evaluator import Analysis
+from derive.evaluation.evaluator import Evaluator
 from derive.expressions.supplementary import MissionTransfer
-from derive.expressions.terms import ClockTerm, Named, StepProbability, outer_terms
+from derive.expressions.terms import ClockTerm, EmbeddedProbability, Named, outer_terms
 from derive.expressions.unevaluated import meaning, quotient
 from derive.model.model import Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
@@ -32,11 +32,11 @@ _LONGEST_REPEATED = 8
 class Results:
     """Keeps the definitions of a derivation, so that its results can be evaluated as they are printed."""
 
-    def __init__(self, analysis: Analysis, constants: Constants, names: Abbreviations) -> None:
-        self.analysis, self.constants, self._names = analysis, constants, names
+    def __init__(self, evaluator: Evaluator, constants: Constants, names: Abbreviations) -> None:
+        self.evaluator, self.constants, self._names = evaluator, constants, names
         self._definitions: dict[Expr, Expr] = {}
         self._results: dict[Expr, Expr] = {}
-        self._terms = ClockTerms(analysis.applied), ClockTerms(analysis.applied.until_failure())
+        self._terms = ClockTerms(evaluator.applied), ClockTerms(evaluator.applied.until_failure())
 
     def define(self, lines: list[Equation]) -> list[Equation]:
         self._definitions.update({line.sides[0]: meaning(line.sides[1]) for line in lines})
@@ -53,7 +53,7 @@ class Results:
     def _explicit(self, formula: Expr, values: Mapping[Expr, Expr]) -> Expr | None:
         """A formula with the constants put in, if they all have values and the outcome is short."""
         try:
-            short = factored(Ratio.of(self._evaluated(formula, dict(values), _packed)))
+            short = factored(RationalFunction.of(self._evaluated(formula, dict(values), _packed)))
         except (UnsolvableError, ZeroDivisionError):
             return None
         return short if size(short) <= _LONGEST_FORMULA else None
@@ -68,14 +68,14 @@ class Results:
 
     def particular_case(self) -> dict[str, object]:
         """What `regenerative/particular` shows."""
-        model = self.analysis.model
+        model = self.evaluator.model
         if not (model.distributions if model.clocks else model.values):
             return {}
         # The general formulas have 1 in place of the probability of a sure step.
         names = [
             name
             for name, formula in self.constants.formulas.items()
-            if formula != 1 or not isinstance(name, StepProbability)
+            if formula != 1 or not isinstance(name, EmbeddedProbability)
         ]
         general = {name: meaning(self.constants.formulas[name]) for name in names}
         formulas = _affordable(names, self._in_parameters)
@@ -122,7 +122,7 @@ class Results:
         period = self.constants.meanings[name][0]
         try:
             formula = period.without_transfers(meaning(self.constants.formulas[name]))
-            value = with_distributions(formula, self.analysis.model.distributions)
+            value = with_distributions(formula, self.evaluator.model.distributions)
         except UnsolvableError:
             return None
         if value.has(Numeric, sympy.Integral, ClockTerm):
@@ -132,9 +132,9 @@ class Results:
 
     def _number(self, name: Expr) -> Expr | None:
         period, earned = self.constants.meanings[name]
-        terms = self._terms[period.scheme.transfer is MissionTransfer]
+        terms = self._terms[period.process.transfer is MissionTransfer]
         if isinstance(earned, Reward):
-            earned = earned.substituted(self.analysis.values)
+            earned = earned.substituted(self.evaluator.values)
         try:
             value = terms.in_period(period.entry, earned)
         except UnsolvableError:
@@ -145,11 +145,11 @@ class Results:
         """Whether the printed formulas could be tested against the solver at the model's values."""
         if any(number.is_infinite for number in numbers.values()):
             return False
-        known = {**self.analysis.values, **numbers}
+        known = {**self.evaluator.values, **numbers}
         for name, formula in self._results.items():
             try:
                 printed = self._evaluated(formula, known, _as_leaf)
-                gap = enclose(printed - self.analysis.value(name), 12)
+                gap = enclose(printed - self.evaluator.value(name), 12)
             except (UnsolvableError, ZeroDivisionError):  # A value of 0 may make a general formula 0/0.
                 return False
             if not gap.contains(0):
@@ -166,7 +166,7 @@ def _affordable(names: Iterable[Expr], formula: Callable[[Expr], Expr | None]) -
 
 
 def _packed(formula: Expr) -> Expr:
-    ratio = Ratio.of(formula)
+    ratio = RationalFunction.of(formula)
     if ratio.size > _MOST_TERMS:
         raise UnsolvableError("too long to print")
     return ratio.packed()

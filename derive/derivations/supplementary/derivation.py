@@ -37,8 +37,8 @@ from derive.expressions.quantities import Availability, MeanTimeToFailure, Missi
 from derive.expressions.terms import Transform, s
 from derive.expressions.unevaluated import meaning, quotient
 from derive.model.model import Model
-from derive.solvers.mrgp.regeneration import Scheme
-from derive.solvers.supplementary.families import family_scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.supplementary.families import family_process
 from derive.solvers.supplementary.system import System
 
 
@@ -49,32 +49,34 @@ def suits(model: Model) -> bool:
     time, started on entry. Races, clocks that run on, and measures read better as regenerative points.
     """
     try:
-        scheme = family_scheme(model) or Scheme(model.without_values().applied())
+        process = family_process(model) or RegenerativeProcess(model.without_values().applied())
     except UnsolvableError:
         return False
-    is_plain = not any(map(scheme.continues, scheme.arrows)) and all(
-        len(c) < 2 for c in scheme.clocks.values()
+    is_plain = not any(map(process.continues, process.transitions)) and all(
+        len(c) < 2 for c in process.clocks.values()
     )
-    return is_plain and bool(scheme.spokes or not (model.restart or model.measures))
+    return is_plain and bool(process.spokes or not (model.restart or model.measures))
 
 
 def derive_supplementary(
     model: Model, style: Style = "paper", names: Abbreviations | None = None
 ) -> list[Step]:
     names = names or Abbreviations(model)
-    if (family := family_scheme(model)) is not None:
+    if (family := family_process(model)) is not None:
         # Spokes that never return to the hub are derived one by one.
         with contextlib.suppress(UnsolvableError):
             return list(_Derivation(model, family, style == "lesson", names).steps())
     return list(
-        _Derivation(model, Scheme(model.without_values().applied()), style == "lesson", names).steps()
+        _Derivation(
+            model, RegenerativeProcess(model.without_values().applied()), style == "lesson", names
+        ).steps()
     )
 
 
 @dataclass
 class _Derivation:
     model: Model
-    scheme: Scheme
+    process: RegenerativeProcess
     lesson: bool
     names: Abbreviations
     results: dict[Expr, Expr | None] = field(default_factory=dict)
@@ -82,15 +84,15 @@ class _Derivation:
 
     def __post_init__(self) -> None:
         self.names.reserve(
-            ["D", "M", "Q", "V", "W", *map(str, (*self.scheme.spare_letters, *self.model.fixed))]
+            ["D", "M", "Q", "V", "W", *map(str, (*self.process.spare_letters, *self.model.fixed))]
         )
         self.integrals = IntegralNames(self.names)
 
     def steps(self) -> Iterator[Step]:
-        yield from formulation(self.scheme, self.lesson)
+        yield from formulation(self.process, self.lesson)
         solved = if_affordable(lambda: list(self._solved()), SHARE_OF_DERIVATION)
         if solved is None:
-            yield step("supplementary/too-large", integrated=False, verified=False, x=self.scheme.age)
+            yield step("supplementary/too-large", integrated=False, verified=False, x=self.process.age)
             return
         yield from solved
         particular = partial(particular_case, self.model, self.integrals.given, self.results)
@@ -98,17 +100,17 @@ class _Derivation:
             yield step("supplementary/particular", **facts)
 
     def _solved(self) -> Iterator[Step]:
-        whole = _verified(self.scheme)
+        whole = _verified(self.process)
         system, definitions = (None, []) if whole is None else self._named(whole)
         integrated = None if system is None else integration(system, definitions, self.lesson)
         if system is None or integrated is None:
             yield step(
-                "supplementary/too-large", integrated=False, verified=system is not None, x=self.scheme.age
+                "supplementary/too-large", integrated=False, verified=system is not None, x=self.process.age
             )
             return
         self.is_integrated = True
         yield integrated
-        solution = HubSolution.solving(system, Equations(self.scheme, s), self.names)
+        solution = HubSolution.solving(system, Equations(self.process, s), self.names)
         yield from self._solution(system, solution)
         yield step("supplementary/reliability", lesson=self.lesson, **self._mission(solution))
 
@@ -118,13 +120,13 @@ class _Derivation:
         return system.mapped(self.integrals.shortened), definitions
 
     def _solution(self, system: System, solution: HubSolution | None) -> Iterator[Step]:
-        written, states = Equations(self.scheme, s), self.scheme.states
-        facts = {"lesson": self.lesson, "x": self.scheme.age, "equations": linear_equations(system, written)}
+        written, states = Equations(self.process, s), self.process.states
+        facts = {"lesson": self.lesson, "x": self.process.age, "equations": linear_equations(system, written)}
         if solution is None:
             yield step("supplementary/solution", **facts, work=None)
-            yield step("supplementary/too-large", integrated=True, verified=True, x=self.scheme.age)
+            yield step("supplementary/too-large", integrated=True, verified=True, x=self.process.age)
             return
-        up = [state for state in states if state in self.scheme.model.up]
+        up = [state for state in states if state in self.process.model.up]
         yield step(
             "supplementary/solution",
             **facts,
@@ -141,23 +143,23 @@ class _Derivation:
         yield step("supplementary/ergodic", lesson=self.lesson, **limits.facts())
 
     def _mission(self, first: HubSolution | None) -> dict[str, object]:
-        scheme = self.scheme.until_failure()
-        working = [state for state in scheme.states if state not in scheme.model.failed]
-        if not working or working == scheme.states:
+        process = self.process.until_failure()
+        working = [state for state in process.states if state not in process.model.failed]
+        if not working or working == process.states:
             mean = equation(MeanTimeToFailure(), sympy.oo if working else sympy.S.Zero)
             return {"trivial": "safe" if working else "lost", "mean": mean}
-        whole = _verified(scheme)
+        whole = _verified(process)
         assert whole is not None  # It is a part of the system that was built already.
         is_infinite = any(members[0] in working for members in whole.classes()[1])
-        is_repaired = any(a.source not in working and a.target in working for a in self.scheme.arrows)
+        is_repaired = any(a.source not in working and a.target in working for a in self.process.transitions)
         if first is not None and first.root in working and not is_repaired:
             return {"equations": []} | self._reliability(first, working, is_infinite)
-        written = Equations(scheme, s, MissionProbability)
+        written = Equations(process, s, MissionProbability)
         system, definitions = self._named(whole.surviving())
         solution = HubSolution.solving(system, written, self.names)
         return {
             "example": written.whole(working[0]),
-            "counterpart": Equations(scheme, s).whole(working[0]),
+            "counterpart": Equations(process, s).whole(working[0]),
             "equations": linear_equations(system, written),
             "integrals": definitions,
             "loops": loops(whole),
@@ -190,12 +192,12 @@ class _Derivation:
         return list(dict.fromkeys([named, *sorted(forms, key=length)[:1]]))
 
 
-def _verified(scheme: Scheme) -> System | None:
+def _verified(process: RegenerativeProcess) -> System | None:
     """The integrated system, unless it is too large."""
-    if len(scheme.states) > MOST_STATES:
+    if len(process.states) > MOST_STATES:
         return None
     try:
-        system = System.of(scheme)
+        system = System.of(process)
     except LimitError:
         return None
     verify_conservation(system.folded())

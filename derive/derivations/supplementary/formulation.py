@@ -15,8 +15,8 @@ from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import AtTime, ClockMean, ClockTransform, Density, Diff, Hazard, Survival, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
 from derive.solvers.mrgp.integrals import Piece
-from derive.solvers.mrgp.regeneration import Scheme
-from derive.solvers.mrgp.subordinated import Transfers
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.supplementary.system import System
 
 MOST_STATES = 40
@@ -24,45 +24,45 @@ _SAMPLE_STATES = 4
 _LONGEST_INTEGRATION = 1500
 
 
-def example_state(scheme: Scheme) -> str | None:
+def example_state(process: RegenerativeProcess) -> str | None:
     """The state that a lesson works through: one with a clock, a constant rate, and nothing carried in."""
-    clocked = (state for state in scheme.states[:MOST_STATES] if scheme.clocks[state])
+    clocked = (state for state in process.states[:MOST_STATES] if process.clocks[state])
 
     def merit(state: str) -> tuple[bool, bool]:
-        return not any(map(scheme.continues, scheme.arrows_into[state])), scheme.rates_out[state] != 0
+        return not any(map(process.continues, process.transitions_into[state])), process.rates_out[state] != 0
 
     return max(clocked, key=merit, default=None)
 
 
-def formulation(scheme: Scheme, lesson: bool) -> Iterator[Step]:
-    complete = len(scheme.states) <= MOST_STATES
-    shown = scheme.states if complete else scheme.states[:_SAMPLE_STATES]
-    example = example_state(scheme)
+def formulation(process: RegenerativeProcess, lesson: bool) -> Iterator[Step]:
+    complete = len(process.states) <= MOST_STATES
+    shown = process.states if complete else process.states[:_SAMPLE_STATES]
+    example = example_state(process)
     if example is not None and example not in shown:
         shown = [*shown, example]
-    plain = next((state for state in shown if not scheme.clocks[state]), None)
-    common = {"complete": complete, "count": len(scheme.states), "x": scheme.age}
-    in_time, transformed = Equations(scheme, t), Equations(scheme, s)
+    plain = next((state for state in shown if not process.clocks[state]), None)
+    common = {"complete": complete, "count": len(process.states), "x": process.age}
+    in_time, transformed = Equations(process, t), Equations(process, s)
     yield step(
         "supplementary/equations",
         **common,
         **_equations(in_time, shown),
         example=example is not None and _notation(in_time, example),
         worked=lesson and example is not None and _short_interval(in_time, example),
-        families=list(dict.fromkeys(scheme.spokes.values())),
-        races=any(len(clocks) > 1 for clocks in scheme.clocks.values()),
-        continuing=any(map(scheme.continues, scheme.arrows)),
-        several=len(scheme.model.clocks) > 1,
-        restart=scheme.model.restart,
-        unreachable=[state for state in scheme.model.states if state not in scheme.clocks]
+        families=list(dict.fromkeys(process.spokes.values())),
+        races=any(len(clocks) > 1 for clocks in process.clocks.values()),
+        continuing=any(map(process.continues, process.transitions)),
+        several=len(process.model.clocks) > 1,
+        restart=process.model.restart,
+        unreachable=[state for state in process.model.states if state not in process.clocks]
         if complete
         else [],
         starts=[
             equation(AtTime(in_time.of_state(state), 0), share)
-            for state, share in scheme.model.initial.items()
-            if state in shown and not scheme.clocks[state]
+            for state, share in process.model.initial.items()
+            if state in shown and not process.clocks[state]
         ],
-        clocked_starts=[state for state in scheme.model.initial if state in shown and scheme.clocks[state]],
+        clocked_starts=[state for state in process.model.initial if state in shown and process.clocks[state]],
     )
     yield step(
         "supplementary/transforms",
@@ -71,12 +71,12 @@ def formulation(scheme: Scheme, lesson: bool) -> Iterator[Step]:
         lesson=lesson,
         density=example is not None
         and {"plain": in_time.density(example), "star": transformed.density(example)},
-        rules=[_derivative_rule(scheme, state) for state in (plain, example) if state is not None],
+        rules=[_derivative_rule(process, state) for state in (plain, example) if state is not None],
     )
 
 
 def _equations(written: Equations, states: Sequence[str]) -> dict[str, list[Equation]]:
-    clocks = written.scheme.clocks
+    clocks = written.process.clocks
     return {
         "ordinary": [written.balance(state) for state in states if not clocks[state]],
         "partial": [written.balance(state) for state in states if clocks[state]],
@@ -85,9 +85,9 @@ def _equations(written: Equations, states: Sequence[str]) -> dict[str, list[Equa
 
 
 def _notation(written: Equations, state: str) -> dict[str, object]:
-    scheme, x = written.scheme, written.scheme.age
-    clock, earlier = scheme.named(scheme.clocks[state][0]), scheme.spare_letters[1]
-    span = scheme.spokes.get(state) if clock != scheme.clocks[state][0] else None
+    process, x = written.process, written.process.age
+    clock, earlier = process.named(process.clocks[state][0]), process.spare_letters[1]
+    span = process.spokes.get(state) if clock != process.clocks[state][0] else None
     accumulated = sympy.Integral(Hazard(clock, earlier), (earlier, 0, x))
     return {
         "density": written.density(state),
@@ -101,14 +101,14 @@ def _notation(written: Equations, state: str) -> dict[str, object]:
 
 
 def _short_interval(written: Equations, state: str) -> dict[str, object]:
-    scheme, h = written.scheme, written.scheme.spare_letters[3]
+    process, h = written.process, written.process.spare_letters[3]
     now = written.density(state)
     stays = ordered_sum(1, -ordered_product(ordered_sum(*written.rate_out(state)), h))
     carried = [ordered_product(flow, h) for flow in written.inflows(state, continuing=True)]
     return {
         "h": h,
         "now": now,
-        "later": now.func(now.args[0], ordered_sum(scheme.age, h), ordered_sum(t, h)),
+        "later": now.func(now.args[0], ordered_sum(process.age, h), ordered_sum(t, h)),
         "remains": ordered_sum(ordered_product(stays, now), *carried),
         "rate": ordered_sum(*written.rate_out(state)),
         "carried": bool(carried),
@@ -117,35 +117,35 @@ def _short_interval(written: Equations, state: str) -> dict[str, object]:
     }
 
 
-def _derivative_rule(scheme: Scheme, state: str) -> dict[str, Expr]:
-    in_time, transformed = Equations(scheme, t), Equations(scheme, s)
-    if scheme.clocks[state]:
+def _derivative_rule(process: RegenerativeProcess, state: str) -> dict[str, Expr]:
+    in_time, transformed = Equations(process, t), Equations(process, s)
+    if process.clocks[state]:
         return {
             "slope": Diff(in_time.density(state), t),
             "image": ordered_product(s, transformed.density(state)),
         }
     image = ordered_sum(
-        ordered_product(s, transformed.whole(state)), -scheme.model.initial.get(state, sympy.S.Zero)
+        ordered_product(s, transformed.whole(state)), -process.model.initial.get(state, sympy.S.Zero)
     )
     return {"slope": Diff(in_time.whole(state), t), "image": image}
 
 
 def integration(system: System, integrals: Sequence[Equation], lesson: bool) -> Step | None:
     """The densities and their integrals, unless they are too long. `integrals` defines the system's names."""
-    scheme, written = system.scheme, Equations(system.scheme, s)
-    clocked = [state for state in scheme.states if scheme.clocks[state]]
+    process, written = system.process, Equations(system.process, s)
+    clocked = [state for state in process.states if process.clocks[state]]
     if sum(length(c) for state in clocked for c in system.stays[state].values()) > _LONGEST_INTEGRATION:
         return None
-    example = example_state(scheme)
+    example = example_state(process)
     coefficients = [c for stay in system.stays.values() for c in stay.values()]
     transforms = [term for c in coefficients for term in sympy.ordered(c.atoms(SurvivalTransform))]
     return step(
         "supplementary/integration",
-        x=scheme.age,
+        x=process.age,
         worked=lesson and example is not None and _integrating_factor(written, example),
         densities=[_density(system, written, state) for state in clocked],
-        continuing=any(map(scheme.continues, scheme.arrows)),
-        gaps=doubtful_gaps(gap for found in system.transfers.values() for gap in found.gaps),
+        continuing=any(map(process.continues, process.transitions)),
+        gaps=doubtful_gaps(gap for found in system.subordinated.values() for gap in found.gaps),
         loops=loops(system),
         stays=[
             written.stated(
@@ -153,15 +153,15 @@ def integration(system: System, integrals: Sequence[Equation], lesson: bool) -> 
             )
             for state in clocked
         ],
-        survival=transforms and _survival_transform(scheme, transforms[0].clock),
+        survival=transforms and _survival_transform(process, transforms[0].clock),
         derivatives=any(term.order for term in transforms),
         integrals=list(integrals),
     )
 
 
 def _integrating_factor(written: Equations, state: str) -> dict[str, object]:
-    scheme, x = written.scheme, written.scheme.age
-    growth, alive = sympy.exp((s + scheme.rates_out[state]) * x), scheme.survival(scheme.clocks[state])
+    process, x = written.process, written.process.age
+    growth, alive = sympy.exp((s + process.rates_out[state]) * x), process.survival(process.clocks[state])
     gains = ordered_product(quotient(growth, alive), ordered_sum(*written.inflows(state, continuing=True)))
     product = quotient(ordered_product(growth, written.density(state)), alive)
     return {
@@ -175,15 +175,15 @@ def _integrating_factor(written: Equations, state: str) -> dict[str, object]:
 
 
 def _density(system: System, written: Equations, state: str) -> Equation:
-    scheme, x = system.scheme, system.scheme.age
+    process, x = system.process, system.process.age
     terms = []
-    for entry, found in system.transfers.items():
+    for entry, found in system.subordinated.items():
         if state in found.feeding:
             shifted = (piece.times(Piece(sympy.S.One, rate=s)).at(x) for piece in found.pieces[state])
             terms.append(ordered_product(written.unknown(entry), _exponentials(sympy.Add(*shifted))))
     inside = terms[0].args if len(terms) == 1 else [ordered_sum(*terms)]
     return written.stated(
-        state, written.density(state), ordered_product(*inside, scheme.survival(scheme.clocks[state]))
+        state, written.density(state), ordered_product(*inside, process.survival(process.clocks[state]))
     )
 
 
@@ -196,27 +196,27 @@ def _exponentials(total: Expr) -> Expr:
 
 def loops(system: System) -> list[dict[str, object]]:
     """The equations of each W that is known only through them."""
-    return [_loop(found) for found in system.transfers.values() if found.are_implicit]
+    return [_loop(found) for found in system.subordinated.values() if found.are_implicit]
 
 
-def _loop(transfers: Transfers) -> dict[str, object]:
-    scheme, x = transfers.scheme, transfers.scheme.age
-    span = scheme.spokes.get(transfers.entry)
+def _loop(subordinated: SubordinatedProcess) -> dict[str, object]:
+    process, x = subordinated.process, subordinated.process.age
+    span = process.spokes.get(subordinated.entry)
     return {
         "equations": [
-            Equation((Diff(transfers.symbol(state), x), transfers.slope(state)), indices=span)
-            for state in transfers.feeding
+            Equation((Diff(subordinated.symbol(state), x), subordinated.slope(state)), indices=span)
+            for state in subordinated.feeding
         ],
-        "function": transfers.symbol(transfers.entry),
-        "start": equation(transfers.symbol(transfers.entry).xreplace({x: sympy.S.Zero}), sympy.S.One),
+        "function": subordinated.symbol(subordinated.entry),
+        "start": equation(subordinated.symbol(subordinated.entry).xreplace({x: sympy.S.Zero}), sympy.S.One),
     }
 
 
-def _survival_transform(scheme: Scheme, clock: object) -> dict[str, object]:
-    x = scheme.age
+def _survival_transform(process: RegenerativeProcess, clock: object) -> dict[str, object]:
+    x = process.age
     integral = sympy.Integral(ordered_product(sympy.exp(-s * x), Survival(clock, x)), (x, 0, sympy.oo))
     sides = (SurvivalTransform(clock, s), integral, quotient(ordered_sum(1, -ClockTransform(clock, s)), s))
-    span = next((span for span in scheme.spokes.values() if sides[0].has(span.member)), None)
+    span = next((span for span in process.spokes.values() if sides[0].has(span.member)), None)
     return {
         "definition": Equation(sides, "survival-transform", span),
         "mean": ClockMean(clock),

@@ -17,7 +17,7 @@ from derive.derivations.supplementary.shapes import at_zero, explicit
 from derive.errors import UnsolvableError
 from derive.expressions.terms import ClockTerm, ClockTransform, Named, s
 from derive.model.model import Model
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.supplementary.system import System
 from derive.solvers.supplementary.values import given
 
@@ -31,7 +31,9 @@ def particular_case(
     """What `supplementary/particular` shows. `names` are those of the integrals; `results` are general."""
     if not model.distributions:
         return {}
-    general = Scheme(replace(model.without_values().applied(), distributions=model.distributions))
+    general = RegenerativeProcess(
+        replace(model.without_values().applied(), distributions=model.distributions)
+    )
     systems = [System.of(general), System.of(general.until_failure()).surviving()]
     leaves = {leaf: system for system in systems for leaf in _leaves(system)}
     if len(leaves) > _MOST_VALUES:

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.rational.factoring import factored, length
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.expressions.supplementary import through_densities
 from derive.expressions.terms import s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
@@ -68,7 +68,7 @@ def explicit(formula: Expr | None) -> Expr | None:
     """The shortest way to write a formula as one fraction, if that is short enough to read."""
     if formula is None or formula.has(sympy.Sum):
         return None
-    ratios = (Ratio.of(form) for form in dict.fromkeys([through_densities(formula), formula]))
+    ratios = (RationalFunction.of(form) for form in dict.fromkeys([through_densities(formula), formula]))
     forms = [factored(ratio) for ratio in ratios if ratio.size <= 4 * LONGEST_EXPLICIT]
     shortest = min(forms, key=length, default=None)
     return shortest if shortest is not None and length(shortest) <= LONGEST_EXPLICIT else None

@@ -30,7 +30,7 @@ class IntegralNames:
 
     def define(self, system: System) -> list[Equation]:
         """Names for the integrals of a system that have none, but for those of a family's members."""
-        members = {span.member for span in system.scheme.spokes.values()}
+        members = {span.member for span in system.process.spokes.values()}
         found = dict.fromkeys(i for c in system.coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
         new = [
             integral
@@ -50,7 +50,7 @@ def combined(combination: Combination, unknown: Equations, seen_from: str | None
     products = (
         (j, ordered_product(tidy(coefficient), unknown.unknown(j))) for j, coefficient in combination.items()
     )
-    return [unknown.scheme.summed(product, j, seen_from) for j, product in products]
+    return [unknown.process.summed(product, j, seen_from) for j, product in products]
 
 
 def linear_equations(system: System, written: Equations, label: str = "linear") -> list[Equation]:
@@ -136,4 +136,4 @@ class HubSolution(Solution):
 
 def summed_states(written: Equations, states: Iterable[str], long_run: bool = False) -> Expr:
     term = written.of_state if long_run else written.whole
-    return ordered_sum(*(written.scheme.summed(term(state), state) for state in states))
+    return ordered_sum(*(written.process.summed(term(state), state) for state in states))

@@ -40,13 +40,13 @@ class Limits:
     """The long run. Each closed class is solved in terms of one of its unknowns, and then normalised."""
 
     def __init__(self, solution: HubSolution) -> None:
-        self.solution, self.scheme = solution, solution.system.scheme
+        self.solution, self.process = solution, solution.system.process
         self.definitions = dict(solution.definitions)
         self.constants: dict[Expr, Expr] = {}
         self._closed = closed = solution.system.classes()[1]
         self.is_ergodic = (
             len(closed) == 1
-            and list(self.scheme.model.initial) == [solution.root]
+            and list(self.process.model.initial) == [solution.root]
             and solution.root in closed[0]
         )
         self.is_split = len(closed) > 1
@@ -61,13 +61,13 @@ class Limits:
             work = substitute(unfed, next(iter(unfed)), names)
             self.definitions.update(work.parts)
         found = _Class(hub, work, sympy.S.One, self._chance(members) if self.is_split else sympy.S.One)
-        total = found.weight(Reward.time_in(self.scheme.states))
+        total = found.weight(Reward.time_in(self.process.states))
         return replace(found, total=self._constant("C", total) if meaning(total).is_Add else total)
 
     def _chance(self, members: list[str]) -> Expr:
         solution, system = self.solution, self.solution.system
         inflow = system.restricted(system.classes()[0]).folded().entering(members)
-        start = sympy.Add(*(self.scheme.model.initial.get(j, 0) for j in members))
+        start = sympy.Add(*(self.process.model.initial.get(j, 0) for j in members))
         return self._constant("omega", ordered_sum(start, at_zero(solution.transform(inflow))))
 
     def _constant(self, letter: str, value: Expr) -> Expr:
@@ -89,11 +89,11 @@ class Limits:
     @property
     def availability(self) -> Expr | None:
         """The availability with the named parts written out, if that is not too long."""
-        return unfolded(self.of(Reward.time_in(self.scheme.model.up)), self.definitions)
+        return unfolded(self.of(Reward.time_in(self.process.model.up)), self.definitions)
 
     def facts(self) -> dict[str, object]:
-        written, model = self.solution.written, self.scheme.model
-        limits = {state: self.of_state(state) for state in self.scheme.states}
+        written, model = self.solution.written, self.process.model
+        limits = {state: self.of_state(state) for state in self.process.states}
         up = [state for state in model.up if limits.get(state, 0) != 0]
         sides = [Availability(), summed_states(written, up, long_run=True), self.of(Reward.time_in(up))]
         if (short := explicit(self.availability)) is not None and length(short) < 0.9 * length(
@@ -102,7 +102,7 @@ class Limits:
             sides.append(short)
         return {
             "ergodic": self.is_ergodic,
-            "may_cycle": any(all(self.scheme.clocks[k] for k in members) for members in self._closed),
+            "may_cycle": any(all(self.process.clocks[k] for k in members) for members in self._closed),
             "split": self.is_split,
             "classes": len(self.classes),
             "transient": [written.whole(state) for state, limit in limits.items() if limit == 0],
@@ -127,17 +127,17 @@ class Limits:
 
     def _through_states(self, reward: Reward) -> list[Expr]:
         """A reward in terms of the long-run probabilities, unless it counts the firings of a clock."""
-        counted = [a for a in self.solution.system.flows if (a.source, a.target) in reward.jumps]
-        if any(arrow.clock for arrow in counted):
+        counted = [a for a in self.solution.system.flows if (a.source, a.target) in reward.impulses]
+        if any(transition.clock for transition in counted):
             return []
-        weights: Mapping[str, Expr] = {k: w for k, w in reward.states.items() if k in self.scheme.clocks}
+        weights: Mapping[str, Expr] = {k: w for k, w in reward.rates.items() if k in self.process.clocks}
         terms = [(state, state, weight) for state, weight in weights.items()]
         terms += [
-            (self.scheme.owner(a), a.source, reward.jumps[a.source, a.target] * a.weight) for a in counted
+            (self.process.owner(a), a.source, reward.impulses[a.source, a.target] * a.weight) for a in counted
         ]
         of_state = self.solution.written.of_state
         return [
             ordered_sum(
-                *(self.scheme.summed(ordered_product(w, of_state(k)), owner) for owner, k, w in terms)
+                *(self.process.summed(ordered_product(w, of_state(k)), owner) for owner, k, w in terms)
             )
         ]

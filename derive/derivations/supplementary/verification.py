@@ -5,18 +5,18 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr
 
-from derive.algebra.rational.function import Ratio, pack
+from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import VerificationError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import Density, Survival, s
 from derive.solvers.balance_equation import Balance
 from derive.solvers.mrgp.integrals import Piece, integrated
-from derive.solvers.mrgp.regeneration import Scheme
-from derive.solvers.mrgp.subordinated import Transfers
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.supplementary.system import System, added
 
 
-def verify_solution(balances: Mapping[str, Balance], solution: Mapping[str, Ratio]) -> None:
+def verify_solution(balances: Mapping[str, Balance], solution: Mapping[str, RationalFunction]) -> None:
     for entry, balance in balances.items():
         inflow = sympy.Add(*(weight * solution[j].packed() for j, weight in balance.inflows.items()))
         if pack(balance.diagonal * solution[entry].packed() - balance.constant - inflow) != 0:
@@ -30,45 +30,53 @@ def verify_conservation(system: System) -> None:
     in the sum of the transforms. The identity rests on integration by parts. Sums over a family are compared
     term by term, and the branch probabilities of a clock are taken to add up to 1.
     """
-    scheme = system.scheme
+    process = system.process
     shortfalls = []
-    for state in scheme.states:
-        for clock in scheme.clocks[state]:
-            branches = [arrow for arrow in scheme.model.arrows_from[state] if arrow.clock == clock]
-            shortfall = (1 - sympy.Add(*(arrow.weight for arrow in branches))) / branches[0].weight
+    for state in process.states:
+        for clock in process.clocks[state]:
+            branches = [
+                transition
+                for transition in process.model.transitions_from[state]
+                if transition.clock == clock
+            ]
+            shortfall = (1 - sympy.Add(*(transition.weight for transition in branches))) / branches[0].weight
             shortfalls.append((shortfall, system.flows[branches[0]]))
     lost = added([*((s, stay) for stay in system.stays.values()), *shortfalls])
-    rules = {old: new for transfers in system.transfers.values() for old, new in _by_parts(transfers).items()}
+    rules = {
+        old: new
+        for subordinated in system.subordinated.values()
+        for old, new in _by_parts(subordinated).items()
+    }
     for entry, balance in system.balances.items():
         passed_on = sympy.Add(*(other.inflows.get(entry, 0) for other in system.balances.values()))
         defect = (lost.get(entry, 0) + passed_on - balance.diagonal).xreplace(rules)
-        if pack(_one_member(scheme, defect)) != 0:
+        if pack(_one_member(process, defect)) != 0:
             raise VerificationError(
                 f"the transforms do not sum to 1/s: state {entry} gains or loses probability"
             )
 
 
-def _one_member(scheme: Scheme, formula: Expr) -> Expr:
+def _one_member(process: RegenerativeProcess, formula: Expr) -> Expr:
     index = sympy.Dummy()
-    members = dict.fromkeys((span.member for span in scheme.spokes.values()), index)
+    members = dict.fromkeys((span.member for span in process.spokes.values()), index)
     terms = formula.replace(sympy.Sum, lambda term, limits: term.xreplace({limits[0]: index}))
     return terms.xreplace(members)
 
 
-def _by_parts(transfers: Transfers) -> dict[Expr, Expr]:
+def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
     """For each integral of survival functions, that in which the first clock fires in terms of the others."""
-    scheme, x = transfers.scheme, transfers.scheme.age
+    process, x = subordinated.process, subordinated.process.age
     rules = {}
-    for state, pieces in transfers.pieces.items():
+    for state, pieces in subordinated.pieces.items():
         for _, highest, rate, rest in pieces:
             is_transfer = isinstance(rest, Transfer)
-            alive = scheme.survival(scheme.clocks[state]) * (1 if is_transfer else rest)
+            alive = process.survival(process.clocks[state]) * (1 if is_transfer else rest)
             for power in range(highest + 1):
                 plain = Piece(sympy.S.One, power, s + rate).at(x)
                 weight, slope, start = plain, plain.diff(x), int(power == 0)
                 if is_transfer:
-                    weight, slope = plain * rest, slope * rest + plain * transfers.slope(state)
-                    start = int(state == transfers.entry)
+                    weight, slope = plain * rest, slope * rest + plain * subordinated.slope(state)
+                    start = int(state == subordinated.entry)
                 survivals = sorted(alive.atoms(Survival), key=str)
                 first, *others = (integrated(weight * alive / f * Density(*f.args), x) for f in survivals)
                 sign, integral = first.as_coeff_Mul()

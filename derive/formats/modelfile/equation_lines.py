@@ -16,7 +16,7 @@ from derive.model.kolmogorov_equations import Balance, read_balance
 from derive.model.problems import Problems
 from derive.model.values import constant_rate
 from derive.parsing.parse import parse_chain
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 Line = tuple[int | None, str]
 
@@ -35,14 +35,14 @@ def read_equations(
 ) -> list[Balance]:
     """`with_values` are the names in [values]: p1 is a parameter if it is among them."""
     equations = list(_with_subscripts(list(_members(_joined(lines), expander, problems))))
-    vocabulary = copy.copy(expander.vocabulary)  # it shares its parameters with the caller's
-    vocabulary.quantities = True
+    symbol_table = copy.copy(expander.symbol_table)  # it shares its parameters with the caller's
+    symbol_table.quantities = True
     for name in _parameters_like_quantities([text for _, text in equations], with_values):
-        vocabulary.parameter(name)
+        symbol_table.parameter(name)
     balances: dict[str, Balance] = {}
     for line, text in equations:
         with problems.collecting(line):
-            balance = read_balance(substituted(_difference(text, vocabulary), expander.sizes), line)
+            balance = read_balance(substituted(_difference(text, symbol_table), expander.sizes), line)
             if balance.state in balances:
                 raise InputError(f"state {balance.state} already has an equation")
             balances[balance.state] = balance
@@ -106,10 +106,10 @@ def _parameters_like_quantities(equations: list[str], with_values: Iterable[str]
     return [*quantity_names(), *in_rates, *(name for name in with_values if name[:1] in "Pp" and names)]
 
 
-def _difference(text: str, vocabulary: Vocabulary) -> Expr:
+def _difference(text: str, symbol_table: SymbolTable) -> Expr:
     if _AT_ZERO.match(text):
         raise InputError('the initial condition is a key of its own, such as initial = "0"')
-    sides = parse_chain(text, vocabulary)
+    sides = parse_chain(text, symbol_table)
     if len(sides) != 2:
         raise InputError("write one equation a line, such as P0' = -lambda*P0 + mu*P1")
     return sides[0] - sides[1]

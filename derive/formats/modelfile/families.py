@@ -16,7 +16,7 @@ from derive.expressions.names import GREEK, name_key, state_name
 from derive.model.formulas import substituted
 from derive.model.values import read_formula
 from derive.parsing.parse import parse_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 Indices = Mapping[Symbol, int]
 
@@ -46,8 +46,8 @@ class _Members:
 class Expander:
     """Expands families with the file's values. `sizes` gathers the values that it needed."""
 
-    def __init__(self, vocabulary: Vocabulary, values: Mapping[str, object]) -> None:
-        self.vocabulary = vocabulary
+    def __init__(self, symbol_table: SymbolTable, values: Mapping[str, object]) -> None:
+        self.symbol_table = symbol_table
         self.values = values  # by `name_key`, as written
         self.sizes: dict[Symbol, Expr] = {}
         self.members = 0
@@ -64,7 +64,7 @@ class Expander:
             ends = _DOTS.split(bounds.strip().rstrip(",").removeprefix("[").removesuffix("]"))
             if len(ends) != 2:
                 raise InputError(f"write a family as 'for {index} in FIRST..LAST'")
-            symbol, first, last = (parse_formula(part, self.vocabulary) for part in (index, *ends))
+            symbol, first, last = (parse_formula(part, self.symbol_table) for part in (index, *ends))
             if not symbol.is_Symbol:
                 raise InputError(f"'{index}' cannot be an index; use a letter")
             loops.append(Loop(symbol, first, last))
@@ -79,7 +79,7 @@ class Expander:
                     f"{name} needs a value, since it sizes a family; put it in [values] or --set it, "
                     f"or make it an index with 'for {name} in FIRST..LAST'"
                 )
-            formula = read_formula(self.values[name_key(name.name)], self.vocabulary)
+            formula = read_formula(self.values[name_key(name.name)], self.symbol_table)
             known = {other: self.size(other, (*needed_by, name)) for other in formula.free_symbols}
             self.sizes[name] = substituted(formula, known)
         return self.sizes[name]
@@ -115,8 +115,10 @@ class Expander:
         self.members += count
         if count > limits.FAMILY_SIZE:
             raise LimitError(f"this family has more than the limit of {limits.FAMILY_SIZE:,} members")
-        if self.members > limits.ARROWS:
-            raise LimitError(f"the families have more than the limit of {limits.ARROWS:,} members in all")
+        if self.members > limits.TRANSITIONS:
+            raise LimitError(
+                f"the families have more than the limit of {limits.TRANSITIONS:,} members in all"
+            )
         if not count and len(loops) == 1 and loop.last.is_number:
             raise InputError(f"{loop.first}..{loop.last} is empty; write the smaller bound first")
         return _Members(loop.index, ranges)
@@ -143,7 +145,7 @@ class Expander:
             is_known = any(loop.index.name == inside for loop in loops) or name_key(inside) in self.values
             if not is_known:
                 return lambda _: inside
-        return self.integer(parse_formula(inside, self.vocabulary), loops)
+        return self.integer(parse_formula(inside, self.symbol_table), loops)
 
     def names(self, text: str) -> Iterator[str]:
         """The names that one entry of a list stands for."""

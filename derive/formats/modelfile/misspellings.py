@@ -11,7 +11,7 @@ from derive.errors import LimitError, Problem
 from derive.expressions.names import GREEK, name_key
 from derive.expressions.quantities import quantity_names
 from derive.model.formulas import expanded, substituted
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.model.problems import Problems
 from derive.model.values import Values
 
@@ -48,63 +48,69 @@ def doubts(model: Model, values: Values, in_rates: set[Symbol], problems: Proble
 def _about_probabilities(model: Model) -> Iterator[tuple[object, str]]:
     """The labels of a discrete-time chain are probabilities, which would be solved as if they were rates."""
     if not model.clocks and (found := _sign_of_discrete_time(model)):
-        arrow, sign = found
+        transition, sign = found
         yield (
-            ("arrow", arrow.source, arrow.target),
+            ("arrow", transition.source, transition.target),
             f"{sign}, so a discrete-time chain was probably meant. The labels are read as rates: A and MTTF "
             "are also that chain's, but values at a time, such as R(2), are not",
         )
 
 
-def _sign_of_discrete_time(model: Model) -> tuple[Arrow, str] | None:
+def _sign_of_discrete_time(model: Model) -> tuple[Transition, str] | None:
     """Rates may add up to 1 by chance, so one row counts only if it does so for all values, as 1 - p + p."""
-    rows = {state: row for state, row in model.arrows_from.items() if row}
-    loops = [arrow for arrow in model.arrows if arrow.source == arrow.target]
-    looped = [rows[arrow.source] for arrow in loops]
+    rows = {state: row for state, row in model.transitions_from.items() if row}
+    loops = [transition for transition in model.transitions if transition.source == transition.target]
+    looped = [rows[transition.source] for transition in loops]
 
-    def is_one(row: list[Arrow]) -> bool:
+    def is_one(row: list[Transition]) -> bool:
         return _adds_up_to_one(row, model.values)
 
-    def is_always_one(row: list[Arrow]) -> bool:
-        return any(arrow.weight.free_symbols for arrow in row) and _adds_up_to_one(row, {})
+    def is_always_one(row: list[Transition]) -> bool:
+        return any(transition.weight.free_symbols for transition in row) and _adds_up_to_one(row, {})
 
     if not loops:
         if all(map(is_one, rows.values())) and any(map(is_always_one, rows.values())):
-            return model.arrows[0], "the labels out of every state add up to 1"
+            return model.transitions[0], "the labels out of every state add up to 1"
     elif all(map(is_one, looped)):
         # A state without a self-loop may leave its chance of staying unsaid.
         if len(loops) > 1 or is_always_one(looped[0]) or all(map(is_one, rows.values())):
             return loops[0], "the labels out of each state with a self-loop add up to 1"
-    elif len(loops) == len(rows) == len({arrow.weight for arrow in loops}) > 1 and not model.values:
-        counted = (measure.jumps for measure in model.measures.values() if isinstance(measure, Reward))
+    elif len(loops) == len(rows) == len({transition.weight for transition in loops}) > 1 and not model.values:
+        counted = (measure.impulses for measure in model.measures.values() if isinstance(measure, Reward))
         if all(x.weight.free_symbols for x in loops) and not any(a == b for js in counted for a, b in js):
             return loops[0], "every state has a self-loop, which in continuous time changes nothing"
     return None
 
 
-def _adds_up_to_one(row: list[Arrow], values: Mapping[Symbol, Expr]) -> bool:
+def _adds_up_to_one(row: list[Transition], values: Mapping[Symbol, Expr]) -> bool:
     try:
-        excess = expanded(substituted(Add(*(arrow.weight for arrow in row)), values) - 1)
+        excess = expanded(substituted(Add(*(transition.weight for transition in row)), values) - 1)
     except LimitError:
         return False
     return bool(excess.is_number and abs(excess) <= _ROUNDING)
 
 
 def _about_states(model: Model) -> Iterator[tuple[object, str]]:
-    entered = Counter(arrow.target for arrow in model.arrows if arrow.source != arrow.target)
-    for state, leaving in model.arrows_from.items():
+    entered = Counter(
+        transition.target for transition in model.transitions if transition.source != transition.target
+    )
+    for state, leaving in model.transitions_from.items():
         if leaving and not entered[state] and state not in model.initial:
             hint = _hint(state, model.states)
             yield ("arrow", state, leaving[0].target), f"no arrow leads to the state '{state}'{hint}"
     if len(model.states) > _MOST_COMPARED:
         return
     declared = {*model.up, *model.descriptions}
-    for arrow in model.arrows:
-        is_stray = entered[arrow.target] == 1 and not model.arrows_from[arrow.target]
-        if is_stray and arrow.target not in declared and (hint := _hint(arrow.target, model.states)):
+    for transition in model.transitions:
+        is_stray = entered[transition.target] == 1 and not model.transitions_from[transition.target]
+        if (
+            is_stray
+            and transition.target not in declared
+            and (hint := _hint(transition.target, model.states))
+        ):
             yield (
-                ("arrow", arrow.source, arrow.target),
-                f"the state '{arrow.target}' is named only here{hint}",
+                ("arrow", transition.source, transition.target),
+                f"the state '{transition.target}' is named only here{hint}",
             )
     if both := sorted(set(model.up) & set(model.failed)):
         yield "failed", f"the state '{both[0]}' is both up and failed"
@@ -120,7 +126,7 @@ def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> It
                 yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
     for symbol in _without_value(in_rates, values):
         if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
-            using = (("arrow", a.source, a.target) for a in model.arrows if a.weight.has(symbol))
+            using = (("arrow", a.source, a.target) for a in model.transitions if a.weight.has(symbol))
             yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
 
 

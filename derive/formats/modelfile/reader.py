@@ -15,14 +15,19 @@ from derive.formats.modelfile.fields import Fields
 from derive.formats.modelfile.misspellings import check_measure_names, doubts
 from derive.formats.modelfile.state_lists import Lists
 from derive.formats.modelfile.toml import Document
-from derive.formats.modelfile.transitions import LabelReader, Transitions
+from derive.formats.modelfile.transitions import LabelReader, TransitionReader
 from derive.model.assign import refuse_unknown
-from derive.model.kolmogorov_equations import Balance, arrows_of, check_conservation, vanishes_by_relation
+from derive.model.kolmogorov_equations import (
+    Balance,
+    check_conservation,
+    transitions_of,
+    vanishes_by_relation,
+)
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
 from derive.model.validation import check_measures, check_values, merged, with_unit_sums
 from derive.model.values import Values, read_name
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _LONGEST_UNREAD = 10_000
 
@@ -58,9 +63,9 @@ class _Reader:
         self.problems = Problems(self.document.source or None)
         self.fields = Fields(self.document, self.problems)
         self.written = self.fields.table("values")
-        self.vocabulary = Vocabulary(statement.symbols, open=True, quantities=False)
+        self.symbol_table = SymbolTable(statement.symbols, open=True, quantities=False)
         given = (*self.written.items(), *statement.settings.items())
-        self.expander = Expander(self.vocabulary, {name_key(name): value for name, value in given})
+        self.expander = Expander(self.symbol_table, {name_key(name): value for name, value in given})
         self.labels = LabelReader(self.expander)
         self.balances = statement.balances
         self.lines: list[tuple[int | None, object]] = []
@@ -69,24 +74,24 @@ class _Reader:
     def read(self) -> Model:
         self._require_keys()
         clocks = self._clocks()
-        transitions = self._transitions(clocks)
-        lists = Lists(self.fields, self.expander, _in_order(transitions.states), self._is_excused)
+        stated = self._transitions(clocks)
+        lists = Lists(self.fields, self.expander, _in_order(stated.states), self._is_excused)
         up, failed = lists.up_and_failed()
-        transitions.expand()
+        stated.expand()
         self._note_unread()
-        arrows = transitions.arrows + arrows_of(self.balances, self.problems)
-        named = transitions.named.union(*(r.free_symbols for b in self.balances for r in b.rates.values()))
+        transitions = stated.transitions + transitions_of(self.balances, self.problems)
+        named = stated.named.union(*(r.free_symbols for b in self.balances for r in b.rates.values()))
         authors = self.fields.entries(self.fields.data.get("authors", []), "authors")
         model = Model(
             states=tuple(lists.states),
-            arrows=merged(arrows),
+            transitions=merged(transitions),
             initial=lists.initial(),
             up=up,
             failed=failed,
             clocks=clocks,
             restart=self.fields.flag("restart"),
-            measures=lists.measures(arrows, named | self.expander.sizes.keys(), clocks),
-            families=transitions.family_list(),
+            measures=lists.measures(transitions, named | self.expander.sizes.keys(), clocks),
+            families=stated.family_list(),
             descriptions=lists.descriptions(),
             title=self.fields.text("title"),
             authors=tuple(name for _, name in authors),
@@ -99,7 +104,7 @@ class _Reader:
         check_measure_names(model, values, named, self.problems)
         self.problems.settle()
         if self.document.source and not self.statement.is_rebuilt:
-            for doubt in (*transitions.doubts, *doubts(model, values, named, self.problems)):
+            for doubt in (*stated.doubts, *doubts(model, values, named, self.problems)):
                 warnings.warn(str(doubt), DeriveWarning, stacklevel=2)
         return model
 
@@ -123,7 +128,7 @@ class _Reader:
         for line, entry in self.fields.entries(self.fields.data.get("clocks", []), "clocks"):
             with self.problems.collecting(line):
                 for name in self.expander.names(entry):
-                    clock = read_name(name, self.vocabulary).name
+                    clock = read_name(name, self.symbol_table).name
                     clocks[clock] = None
                     self.problems.places["declared", clock] = line
         if clocks and "transitions" not in self.fields.data:
@@ -133,23 +138,23 @@ class _Reader:
             return ()
         return tuple(clocks)
 
-    def _transitions(self, clocks: tuple[str, ...]) -> Transitions:
-        transitions = Transitions(self.labels, clocks, self.problems)
+    def _transitions(self, clocks: tuple[str, ...]) -> TransitionReader:
+        stated = TransitionReader(self.labels, clocks, self.problems)
         key = "equations" if "equations" in self.fields.data else "transitions"
         self.lines = [] if self.balances else self.fields.lines(key)
         if key == "equations":
             texts = [(line, str(text)) for line, text in self.lines]
             self.balances = read_equations(texts, self.written, self.expander, self.problems)
         else:
-            transitions.read(self.lines)
-        transitions.states.update({balance.state: None for balance in self.balances})
-        transitions.states.update({state: None for balance in self.balances for state in balance.rates})
+            stated.read(self.lines)
+        stated.states.update({balance.state: None for balance in self.balances})
+        stated.states.update({state: None for balance in self.balances for state in balance.rates})
         self._note_unread()
-        if not transitions.states:
+        if not stated.states:
             if not self.unread:
                 self.fields.note(f"'{key}' is empty", key)
             self.problems.settle()
-        return transitions
+        return stated
 
     def _note_unread(self) -> None:
         faulty = {problem.line for problem in self.problems.found}
@@ -176,9 +181,9 @@ class _Reader:
         if statement.is_rebuilt:
             settings = list(self._without_spares([(name, value, None) for name, value, _ in settings], named))
         written = Values.read(
-            self._without_spares(self._entries(), named), model.clocks, self.vocabulary, problems
+            self._without_spares(self._entries(), named), model.clocks, self.symbol_table, problems
         )
-        given = Values.read(settings, model.clocks, self.vocabulary, problems)
+        given = Values.read(settings, model.clocks, self.symbol_table, problems)
         values = written | given
         self._check_names(model, values, written.reached_from(named) | values.reached_from(named))
         model = values.given_to(model, problems)

@@ -9,14 +9,14 @@ from sympy import Expr, S, Symbol
 from derive.errors import InputError
 from derive.expressions.names import name_key, suggestion
 from derive.expressions.quantities import MissionProbability, Probability
-from derive.expressions.terms import StepMean, StepProbability
+from derive.expressions.terms import EmbeddedProbability, MeanSojourn
 from derive.formats.modelfile.families import Expander
 from derive.formats.modelfile.fields import Fields
-from derive.formats.modelfile.transitions import split_arrow
+from derive.formats.modelfile.transitions import split_transition
 from derive.model.formulas import substituted
-from derive.model.model import Arrow, Reward
+from derive.model.model import Reward, Transition
 from derive.model.values import RESERVED, read_formula, without_reserved
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 Item = TypeVar("Item")
 
@@ -73,15 +73,15 @@ class Lists:
         return found
 
     def measures(
-        self, arrows: list[Arrow], parameters: set[Symbol], clocks: tuple[str, ...]
+        self, transitions: list[Transition], parameters: set[Symbol], clocks: tuple[str, ...]
     ) -> dict[str, Reward | Expr]:
         table = self.fields.table("measures")
         if not table:
             return {}
         taken = {name_key(name) for name in (*clocks, *map(str, parameters), *RESERVED)}
         plain = [parameter for parameter in parameters if parameter.name not in clocks]
-        vocabulary = Vocabulary(plain, tuple(self.states), clocks, tuple(table), open=True)
-        jumps = {(arrow.source, arrow.target) for arrow in arrows}
+        symbol_table = SymbolTable(plain, tuple(self.states), clocks, tuple(table), open=True)
+        jumps = {(transition.source, transition.target) for transition in transitions}
         found: dict[str, Reward | Expr] = {}
         for name, value in table.items():
             place = self.problems.places["measure", name] = self.fields.document.line("measures", name)
@@ -93,18 +93,18 @@ class Lists:
                 taken.add(name_key(name))
                 is_reward = isinstance(value, dict)
                 found[name] = (
-                    self._reward(name, value, jumps) if is_reward else self._formula(value, vocabulary)
+                    self._reward(name, value, jumps) if is_reward else self._formula(value, symbol_table)
                 )
         return found
 
-    def _formula(self, value: object, vocabulary: Vocabulary) -> Expr:
+    def _formula(self, value: object, symbol_table: SymbolTable) -> Expr:
         if isinstance(value, list):
             raise InputError("write { states = [...] } or { transitions = [...] } around the list")
-        formula = read_formula(value, vocabulary)
-        for term in formula.atoms(Probability, MissionProbability, StepMean, StepProbability):
+        formula = read_formula(value, symbol_table)
+        for term in formula.atoms(Probability, MissionProbability, MeanSojourn, EmbeddedProbability):
             for index in range(len(term.args)):
                 self._known(term.part(index))
-        own = self.expander.vocabulary
+        own = self.expander.symbol_table
         return formula.xreplace(
             {x: own.parameter(x.name) for x in formula.free_symbols if x.name not in RESERVED}
         )
@@ -136,7 +136,7 @@ class Lists:
         weights = {}
         for entry, value in table.items():
             with self.problems.collecting(self.fields.document.line(*key, entry)):
-                weight = without_reserved(read_formula(value, self.expander.vocabulary))
+                weight = without_reserved(read_formula(value, self.expander.symbol_table))
                 for item, member in zip(expand(entry), self.expander.members_of(entry, weight), strict=True):
                     if item in weights:
                         raise InputError(f"'{entry}' is given twice")
@@ -161,7 +161,7 @@ class Lists:
 
     def _jumps(self, entry: str, jumps: set[tuple[str, str]]) -> Iterator[tuple[str, str]]:
         body, loops = self.expander.split(entry)
-        source, target = (self.expander.name(end, loops) for end in split_arrow(body))
+        source, target = (self.expander.name(end, loops) for end in split_transition(body))
         for indices in self.expander.indices(loops):
             jump = self._known(source(indices)), self._known(target(indices))
             if jump not in jumps and not all(map(self.is_excused, jump)):

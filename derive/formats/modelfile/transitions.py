@@ -14,7 +14,7 @@ from derive.expressions.terms import Member
 from derive.formats.modelfile.escapes import ARROW
 from derive.formats.modelfile.families import Expander, Indices, Loop
 from derive.model.formulas import linear_form, product, substituted
-from derive.model.model import Arrow, Family
+from derive.model.model import Family, Transition
 from derive.model.problems import Place, Problems
 from derive.model.values import constant_rate, read_formula
 from derive.parsing.parse import parse_formula
@@ -29,7 +29,7 @@ def _too_many(limit: int, things: str) -> LimitError:
     return LimitError(f"the model has more than the limit of {limit:,} {things}")
 
 
-def split_arrow(text: str) -> tuple[str, str]:
+def split_transition(text: str) -> tuple[str, str]:
     ends = [end.strip() for end in ARROW.split(text)]
     if len(ends) != 2 or not all(ends):
         raise InputError(f"expected one arrow, FROM -> TO, but found '{text.strip()[:60]}'")
@@ -47,7 +47,7 @@ class Label(NamedTuple):
 
 class LabelReader:
     def __init__(self, expander: Expander) -> None:
-        self.expander, self.vocabulary = expander, expander.vocabulary
+        self.expander, self.symbol_table = expander, expander.symbol_table
         self.stems: set[str] = set()  # of the families of parameters
 
     def parse(self, text: object, loops: tuple[Loop, ...]) -> Label:
@@ -58,14 +58,14 @@ class LabelReader:
             if name is None:
                 head, brace, rest = found[0].partition("{")
                 return head + brace + _NAME_WITH_BRACES.sub(stand_in, rest)
-            symbol = self.vocabulary.parameter(f"{_STAND_IN}_{len(members)}")
+            symbol = self.symbol_table.parameter(f"{_STAND_IN}_{len(members)}")
             members[symbol] = name
             self.stems.add(name_key(name.partition("{")[0].rstrip("_")))
             return f" {symbol.name} "
 
         if isinstance(text, str) and (loops or "{" in text):
             text = _NAME_WITH_BRACES.sub(stand_in, text)
-        return Label(read_formula(text, self.vocabulary), members)
+        return Label(read_formula(text, self.symbol_table), members)
 
     def _member_name(self, name: str, loops: tuple[Loop, ...]) -> str | None:
         """`alpha{i}`, and `\\alpha_{i+1}` or `alpha_i` where i is an index; but not `\\frac{i}{n}`."""
@@ -94,7 +94,7 @@ class LabelReader:
         def evaluated(indices: Indices) -> Expr:
             values = {index: sympy.Integer(indices[index]) for index in used}
             for symbol, name in names.items():
-                values[symbol] = self.vocabulary.parameter(name(indices))
+                values[symbol] = self.symbol_table.parameter(name(indices))
             return substituted(formula, values) if values else formula
 
         return evaluated
@@ -105,7 +105,7 @@ class LabelReader:
         for symbol, name in label.members.items():
             if not (found := re.fullmatch(r"\\?(\w+)\{([^{},]+)\}", name)):
                 return None
-            members[symbol] = Member(found[1], parse_formula(found[2], self.vocabulary))
+            members[symbol] = Member(found[1], parse_formula(found[2], self.symbol_table))
         return label.formula.xreplace(members)
 
 
@@ -119,17 +119,17 @@ class _Line(NamedTuple):
     place: Place
 
 
-class Transitions:
+class TransitionReader:
     """The arrows read so far, and the states in the order in which they were met."""
 
     def __init__(self, labels: LabelReader, clocks: tuple[str, ...], problems: Problems) -> None:
         self.labels, self.expander, self.problems = labels, labels.expander, problems
-        self.clocks = {labels.vocabulary.parameter(clock): clock for clock in clocks}
+        self.clocks = {labels.symbol_table.parameter(clock): clock for clock in clocks}
         self.clock_stems = {re.sub(r"_?-?[0-9]+$", "", name_key(clock)) for clock in clocks}
         self.states: dict[str, None] = {}
-        self.arrows: list[Arrow] = []
+        self.transitions: list[Transition] = []
         self.named: set[Symbol] = set()
-        self.families: dict[Loop, list[Arrow]] | None = {}
+        self.families: dict[Loop, list[Transition]] | None = {}
         self.doubts: list[Problem] = []
         self._spellings: dict[str, dict[str, Place]] = {}
         self._lines: list[_Line] = []
@@ -138,8 +138,8 @@ class Transitions:
 
     def read(self, entries: Sequence[tuple[Place, object]]) -> None:
         """An entry is a line of text, or (source, target, label). All are counted before any is expanded."""
-        if len(entries) > limits.ARROWS:
-            raise _too_many(limits.ARROWS, "arrows")
+        if len(entries) > limits.TRANSITIONS:
+            raise _too_many(limits.TRANSITIONS, "arrows")
         named: set[str] = set()
         for place, entry in entries:
             with self.problems.collecting(place):
@@ -205,7 +205,7 @@ class Transitions:
     @staticmethod
     def _split(text: str) -> tuple[str, str, str]:
         ends, colon, label = text.replace("：", ":").rpartition(":")
-        source, target = split_arrow(ends if colon else text)
+        source, target = split_transition(ends if colon else text)
         if not colon or not label.strip():
             raise InputError(
                 "the arrow has no label; write 'FROM -> TO : RATE', with a colon before the rate"
@@ -228,11 +228,11 @@ class Transitions:
             start, end = source(indices), target(indices)
             places.setdefault(("arrow", start, end), line.place)
             for clock, weight in self._split_label(label_at(indices)):
-                self.arrows.append(Arrow(start, end, weight, clock))
+                self.transitions.append(Transition(start, end, weight, clock))
                 if clock:
                     places.setdefault(("clock", start, clock), line.place)
-        if len(self.arrows) > limits.ARROWS:
-            raise _too_many(limits.ARROWS, "arrows")
+        if len(self.transitions) > limits.TRANSITIONS:
+            raise _too_many(limits.TRANSITIONS, "arrows")
 
     def _split_label(self, label: Expr) -> list[tuple[str | None, Expr]]:
         if label not in self._parts:
@@ -263,11 +263,13 @@ class Transitions:
         is_member = isinstance(part, Member) and name_key(part.part(0).rstrip("_")) in self.clock_stems
         return is_member or part in self.clocks
 
-    def _patterns(self, line: _Line, form: dict[Expr, Expr]) -> Iterator[Arrow]:
+    def _patterns(self, line: _Line, form: dict[Expr, Expr]) -> Iterator[Transition]:
         for part, weight in form.items():
             clock = f"{part.part(0)}{{{part.part(1)}}}" if isinstance(part, Member) else self.clocks.get(part)
-            yield Arrow(state_name(line.source), state_name(line.target), weight, clock)
+            yield Transition(state_name(line.source), state_name(line.target), weight, clock)
 
     def family_list(self) -> tuple[Family, ...]:
         found = (self.families or {}).items()
-        return tuple(Family(loop.index, loop.first, loop.last, tuple(arrows)) for loop, arrows in found)
+        return tuple(
+            Family(loop.index, loop.first, loop.last, tuple(transitions)) for loop, transitions in found
+        )

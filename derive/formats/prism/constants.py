@@ -14,7 +14,7 @@ from derive.formats.prism.program import Program
 from derive.model.formulas import is_real, substituted
 from derive.model.problems import Problems
 from derive.model.values import RESERVED, Values, read_formula, without_reserved
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _TRUTH = {"true": S.One, "false": S.Zero}
 _OTHER_NAMES = {"A": "availability", "MTTF": "MTSF"}
@@ -34,10 +34,10 @@ class Constants:
         self.program, self.problems, self.zeros = program, problems, zeros
         self.numbers: dict[str, Expr] = {}
         self.symbols = dict(self._symbols())
-        self.vocabulary = Vocabulary(self.symbols.values(), open=True, quantities=False)
+        self.symbol_table = SymbolTable(self.symbols.values(), open=True, quantities=False)
         for name, text in program.notes.numbers.items():
             with problems.collecting(None):
-                self.numbers[name] = read_formula(text, Vocabulary())
+                self.numbers[name] = read_formula(text, SymbolTable())
         self.given = dict(self._given(settings))
         self.definitions = {
             name: constant.definition
@@ -83,7 +83,10 @@ class Constants:
                 truth = (
                     _TRUTH.get(str(value).lower()) if self.program.constants[name].kind == "bool" else None
                 )
-                yield name, without_reserved(read_formula(value, self.vocabulary)) if truth is None else truth
+                yield (
+                    name,
+                    without_reserved(read_formula(value, self.symbol_table)) if truth is None else truth,
+                )
 
     def _place(self, name: str) -> int | str | None:
         return self.problems.places["value", self.symbols[name].name]

@@ -27,7 +27,7 @@ from derive.formats.prism.expressions import (
     unary,
 )
 
-Ratio = tuple[Tree, Tree]  # a numerator, and a denominator that is not negative
+RationalFunction = tuple[Tree, Tree]  # a numerator, and a denominator that is not negative
 
 _TABLE_ENTRIES = 20_000  # about a second, or some tens where every entry needs exact arithmetic
 _LARGEST_EXACT = 2**48  # Storm computes in doubles, which have 53 bits; a quotient needs some to spare.
@@ -87,7 +87,7 @@ def may_be_a_fraction(tree: Tree) -> bool:
     return any(map(is_source, parts_of(tree)))
 
 
-def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Ratio:
+def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFunction:
     """A truth value counts as a numerator over 1."""
     if isinstance(tree, Expr):
         if not tree.is_Rational or max(abs(tree.p), tree.q) > _LARGEST_EXACT:
@@ -96,7 +96,7 @@ def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Ratio:
     if not isinstance(tree, dict):
         return tree, 1
 
-    def inner(part: Tree) -> Ratio:
+    def inner(part: Tree) -> RationalFunction:
         is_whole = isinstance(part, dict) and part["op"] in (*_COMPARISONS, "¬", "∧", "∨", "floor", "ceil")
         return (in_integers(part, ranges), 1) if is_whole else _ratio(part, ranges)
 
@@ -119,7 +119,7 @@ def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Ratio:
     return _over_common_denominator(op, (a, b), (c, d))
 
 
-def _over_common_denominator(op: str, first: Ratio, second: Ratio) -> Ratio:
+def _over_common_denominator(op: str, first: RationalFunction, second: RationalFunction) -> RationalFunction:
     (a, b), (c, d) = first, second
     if isinstance(b, int) and isinstance(d, int):
         common: Tree = math.lcm(b, d)
@@ -159,7 +159,7 @@ def _negative(a: Tree) -> Tree:
     return _times(-1, a)
 
 
-def _inverse(a: Tree, b: Tree) -> Ratio:
+def _inverse(a: Tree, b: Tree) -> RationalFunction:
     if isinstance(a, int):
         return (b, a) if a >= 0 else (_negative(b), -a)
     return _times(choice(binary(_copy(a), "<", 0), -1, 1), b), binary(a, "max", _negative(a))

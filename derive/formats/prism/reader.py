@@ -22,11 +22,11 @@ from derive.formats.prism.scope import too_deep
 from derive.formats.prism.storm import Products, explored
 from derive.model.assign import refuse_unknown
 from derive.model.formulas import is_real, substituted, written_sign
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.model.problems import Problems
 from derive.model.validation import check_measures, check_values, with_unit_sums
 from derive.model.values import RESERVED, read_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 from derive.parsing.text_files import decoded_text, plain_text
 
 
@@ -102,7 +102,7 @@ class _Reader:
         failed = labels[MISSION_LABEL] if has_mission else set(states) - up
         model = Model(
             states=states,
-            arrows=tuple(self._arrows(order)),
+            transitions=tuple(self._transitions(order)),
             initial=self._initial(states),
             up=tuple(filter(up.__contains__, states)),
             failed=tuple(filter(failed.__contains__, states)),
@@ -191,13 +191,13 @@ class _Reader:
 
         return value
 
-    def _arrows(self, order: list[int]) -> Iterator[Arrow]:
+    def _transitions(self, order: list[int]) -> Iterator[Transition]:
         rank = {state: position for position, state in enumerate(order)}
         for source, target, products in sorted(
             self.space.jumps, key=lambda jump: (rank[jump[0]], rank[jump[1]])
         ):
             if (rate := self._rate(source, products)) is not S.Zero and source != target:
-                yield Arrow(self.names[source], self.names[target], rate)
+                yield Transition(self.names[source], self.names[target], rate)
 
     def _rate(self, state: int, products: Products) -> Expr:
         return _sum(
@@ -214,7 +214,7 @@ class _Reader:
             with self.problems.collecting(None):
                 if state not in states:
                     raise InputError(f"the model has no initial state '{state}'")
-                shares[state] = read_formula(text, self.constants.vocabulary)
+                shares[state] = read_formula(text, self.constants.symbol_table)
         return shares
 
     def _descriptions(self) -> dict[str, str]:
@@ -255,10 +255,10 @@ class _Reader:
         for name in labels:
             if name not in ("up", MISSION_LABEL):
                 found[free_name(name, "label")] = Reward.time_in(filter(labels[name].__contains__, states))
-        vocabulary = Vocabulary(parameters, states, (), (*found, *self.notes.measures), open=True)
+        symbol_table = SymbolTable(parameters, states, (), (*found, *self.notes.measures), open=True)
         for name, text in self.notes.measures.items():
             with self.problems.collecting(None):
-                found[name] = read_formula(text, vocabulary)
+                found[name] = read_formula(text, symbol_table)
         return found
 
     def _reward(self, items: tuple[RewardItem, ...]) -> Reward:

@@ -13,7 +13,7 @@ from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.expressions.names import suggestion
 from derive.formats.prism.expressions import Tree, binary, choice, unary
 from derive.model.values import read_formula
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 Node = Any  # a tree or a token of lark's
 
@@ -119,7 +119,7 @@ class Scope:
 
     def _leaf(self, token: Token, depth: int) -> tuple[Tree, str]:
         if token.type == "NUMBER":
-            return read_formula(str(token), Vocabulary()), NUMBER
+            return read_formula(str(token), SymbolTable()), NUMBER
         if token.type != "NAME":
             return token == "true", TRUTH
         name = str(self._renaming.get(token, token))

@@ -66,9 +66,9 @@ def explored(program: Program, numbers: Mapping[str, Any], free: Collection[str]
             _count(stormpy, jani)
             description = _description(stormpy, jani.text(marked=True))
             chain = stormpy.build_model[stormpy.RationalFunction](description, options=options)
-        if chain.nr_transitions > limits.ARROWS:
+        if chain.nr_transitions > limits.TRANSITIONS:
             raise LimitError(
-                f"{program.source}: the model has more than the limit of {limits.ARROWS:,} arrows"
+                f"{program.source}: the model has more than the limit of {limits.TRANSITIONS:,} arrows"
             )
         valuations = chain.state_valuations
         changing = {variable.name: variable for variable in valuations.get_all_variables()}

@@ -17,7 +17,7 @@ from derive.expressions.names import split_name
 from derive.formats.prism.expressions import LARGEST_INTEGER
 from derive.formats.prism.notes import MISSION_LABEL, Notes
 from derive.model.distributions import Distribution
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.model.validation import merged
 from derive.model.values import Values
 
@@ -50,8 +50,10 @@ def _with_rates(model: Model) -> Model:
         raise UnsolvableError(
             f"PRISM takes Markov models only, and these clocks are not exponential: {', '.join(general)}"
         )
-    arrows = (Arrow(a.source, a.target, a.weight * rates.get(a.clock or "", S.One)) for a in model.arrows)
-    return replace(model, arrows=merged(arrows), clocks=(), distributions={})
+    transitions = (
+        Transition(a.source, a.target, a.weight * rates.get(a.clock or "", S.One)) for a in model.transitions
+    )
+    return replace(model, transitions=merged(transitions), clocks=(), distributions={})
 
 
 def _rate_of(law: Distribution | None) -> Expr | None:
@@ -77,7 +79,7 @@ class _Writer:
         self.rewards = {name: reward for name, (_, reward) in rewards.items()}
         # Without its note, a reward that is called like a quantity would get another name.
         self.notes.names |= {name: own for name, (own, _) in rewards.items()}
-        self.counted = {jump for reward in self.rewards.values() for jump in reward.jumps}
+        self.counted = {jump for reward in self.rewards.values() for jump in reward.impulses}
         self.texts: dict[Expr, str] = {}
 
     def _name(self, own: str) -> str:
@@ -119,12 +121,14 @@ class _Writer:
         model = self.model
         start = f" init {self.index[next(iter(model.initial))]}" if len(model.initial) == 1 else ""
         yield from ("module chain", f"  state : [0..{max(len(model.states) - 1, 1)}]{start};", "")
-        for state, arrows in model.arrows_from.items():
+        for state, transitions in model.transitions_from.items():
             commands: dict[str, list[str]] = {}
-            for arrow in arrows:
-                target = self.index[arrow.target]
-                action = f"to{target}" if (state, arrow.target) in self.counted else ""
-                commands.setdefault(action, []).append(f"{self._text(arrow.weight, 2)} : (state'={target})")
+            for transition in transitions:
+                target = self.index[transition.target]
+                action = f"to{target}" if (state, transition.target) in self.counted else ""
+                commands.setdefault(action, []).append(
+                    f"{self._text(transition.weight, 2)} : (state'={target})"
+                )
             for action, updates in commands.items():
                 for first in range(0, len(updates), _MOST_IN_A_ROW):
                     row = " + ".join(updates[first : first + _MOST_IN_A_ROW])
@@ -142,19 +146,19 @@ class _Writer:
             yield f'label "{MISSION_LABEL}" = {self._condition(model.failed)};'
 
     def _rewards(self) -> Iterator[str]:
-        jumps = {(arrow.source, arrow.target) for arrow in self.model.arrows}
+        jumps = {(transition.source, transition.target) for transition in self.model.transitions}
         for name, reward in self.rewards.items():
             yield from ("", f'rewards "{name}"')
-            runs = self._runs(reward.states)
+            runs = self._runs(reward.rates)
             if len(runs) > _MOST_IN_A_ROW:
-                weights = [self._text(reward.states.get(state, S.Zero)) for state in self.model.states]
+                weights = [self._text(reward.rates.get(state, S.Zero)) for state in self.model.states]
                 yield f"  true : {_chosen(weights, 0)};"
             else:
                 yield from (f"  {condition} : {self._text(weight)};" for condition, weight in runs)
-            for (source, target), weight in reward.jumps.items():
+            for (source, target), weight in reward.impulses.items():
                 if (source, target) in jumps:
                     yield f"  [to{self.index[target]}] state={self.index[source]} : {self._text(weight)};"
-            if not runs and jumps.isdisjoint(reward.jumps):
+            if not runs and jumps.isdisjoint(reward.impulses):
                 yield "  true : 0;"
             yield "endrewards"
 

@@ -12,9 +12,9 @@ from derive.expressions.names import GREEK, name_key, split_name
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import ClockMean, ClockTransform, Density, Hazard, Member, Survival, s, t
 from derive.expressions.unevaluated import meaning
-from derive.parsing.resolve.context import Arguments, Reading, Sense, primed
+from derive.parsing.resolve.context import Arguments, Reading, Resolution, primed
 from derive.parsing.spelling import SUFFIXED, Spelling
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _OF_CLOCK = {"star": ClockTransform, "survival_star": SurvivalTransform}
 _OF_AGE = {"pdf": Density, "survival": Survival, "hazard": Hazard}
@@ -30,8 +30,8 @@ _CLOCK_LETTERS = {
 
 
 @dataclass(frozen=True)
-class ClockSenses:
-    vocabulary: Vocabulary
+class ClockResolver:
+    symbol_table: SymbolTable
     reading: Reading
 
     def member(self, spelling: Spelling) -> Expr | None:
@@ -39,18 +39,18 @@ class ClockSenses:
         stem, script = split_name(spelling.name)
         if spelling.index is not None:
             stem, script = spelling.name, spelling.index
-            is_quantity = stem in ("P", "Q") or (stem == "m" and self.vocabulary.clocks)
-            if is_quantity and script in self.vocabulary.states:
+            is_quantity = stem in ("P", "Q") or (stem == "m" and self.symbol_table.clocks)
+            if is_quantity and script in self.symbol_table.states:
                 return None  # The parameter P0 has a spelling of its own, and P[0] has no other.
         index = self.reading.indices.get(script)
         if spelling.index is not None and index is None and re.fullmatch("[a-z]", script):
             index = Symbol(script)
-        if index is not None and index.is_Symbol and self.vocabulary.has_family(stem):
+        if index is not None and index.is_Symbol and self.symbol_table.has_family(stem):
             return Member(stem, index)
-        return self.vocabulary.parameters.get(name_key(f"{stem}_{script}")) if spelling.index else None
+        return self.symbol_table.parameters.get(name_key(f"{stem}_{script}")) if spelling.index else None
 
     def clock(self, spelling: Spelling) -> str | Expr | None:
-        names, member = self.vocabulary, self.member(spelling)
+        names, member = self.symbol_table, self.member(spelling)
         if isinstance(member, Member):
             return (
                 member
@@ -59,8 +59,8 @@ class ClockSenses:
             )
         return names.clock(spelling.name if spelling.index is None else f"{spelling.name}_{spelling.index}")
 
-    def of(self, spelling: Spelling) -> Iterator[Sense]:
-        if not self.vocabulary.clocks:
+    def of(self, spelling: Spelling) -> Iterator[Resolution]:
+        if not self.symbol_table.clocks:
             return
         name, order = spelling.name, spelling.order + (int(spelling.via) if spelling.via.isdigit() else 0)
         stem, _, script = name.partition("_")
@@ -80,7 +80,7 @@ class ClockSenses:
             )
 
 
-def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> Sense:
+def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> Resolution:
     def sense(arguments: Arguments) -> Expr | None:
         if kind == "mean":
             return None if arguments or order else ClockMean(clock)
@@ -97,7 +97,7 @@ def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> S
     return sense
 
 
-def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Sense:
+def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Resolution:
     """G(t) and its complement under a bar. G*(s) is the Laplace-Stieltjes transform, which is g*(s)."""
     plain = Spelling(spelling.name)
     if spelling.accent == "bar":

@@ -10,7 +10,7 @@ from derive.expressions.author_terms import Primed
 from derive.expressions.terms import Diff
 
 Arguments = tuple[Expr, ...]
-Sense = Callable[[Arguments], Expr | None]
+Resolution = Callable[[Arguments], Expr | None]
 """Gives what a name means with these arguments, or None if it does not take them."""
 
 

@@ -6,19 +6,19 @@ from collections.abc import Iterator
 from sympy import Expr, Integral, Symbol
 
 from derive.errors import InputError
-from derive.expressions.regenerative import StepDensity, StepMoment, StepTransform
+from derive.expressions.regenerative import KernelDensity, KernelMoment, KernelTransform
 from derive.expressions.supplementary import MissionTransfer, Transfer
-from derive.expressions.terms import Diff, StepMean, StepProbability, s, t
+from derive.expressions.terms import Diff, EmbeddedProbability, MeanSojourn, s, t
 from derive.expressions.unevaluated import Evaluated, meaning
-from derive.parsing.resolve.context import Arguments, Reading, Sense
+from derive.parsing.resolve.context import Arguments, Reading, Resolution
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 _TRANSFERS = {"W": Transfer, "V": MissionTransfer}
 _LONGEST_PAIR = 80
 
 
-def step_senses(spelling: Spelling, names: Vocabulary, reading: Reading) -> Iterator[Sense]:
+def kernel_resolutions(spelling: Spelling, names: SymbolTable, reading: Reading) -> Iterator[Resolution]:
     stem, script = spelling.parts
     is_marked = spelling.is_marked or stem == "q_star"
     if names.open or not script or stem not in ("p", "P", "q", "Q", "q_star", "m", *_TRANSFERS):
@@ -31,12 +31,12 @@ def step_senses(spelling: Spelling, names: Vocabulary, reading: Reading) -> Iter
     pair = pair_of(script, names) if spelling.index is None or "," in script else None
     state = names.state(script) if stem == "m" and not via else None
     if state is not None and not (pair and reading.departs("moment")):
-        yield lambda arguments: None if arguments else StepMean(state)
+        yield lambda arguments: None if arguments else MeanSojourn(state)
     elif pair:
         yield _of_step(stem, (*pair, *map(str, via)), spelling, names)
 
 
-def pair_of(script: str, names: Vocabulary) -> tuple[str, str] | None:
+def pair_of(script: str, names: SymbolTable) -> tuple[str, str] | None:
     """The two states of p_{0,10}, p_{01} or p_{010}."""
     if names.open:
         return None
@@ -49,9 +49,9 @@ def pair_of(script: str, names: Vocabulary) -> tuple[str, str] | None:
     return pairs[0] if len(set(pairs)) == 1 else None
 
 
-def _of_step(stem: str, states: tuple[str, ...], spelling: Spelling, names: Vocabulary) -> Sense:
+def _of_step(stem: str, states: tuple[str, ...], spelling: Spelling, names: SymbolTable) -> Resolution:
     if stem == "m":
-        return lambda arguments: None if arguments else StepMoment(*states)
+        return lambda arguments: None if arguments else KernelMoment(*states)
     if stem in _TRANSFERS:
         return lambda given: (
             _TRANSFERS[stem](*states, *given) if (len(states), len(given)) == (2, 1) else None
@@ -61,9 +61,11 @@ def _of_step(stem: str, states: tuple[str, ...], spelling: Spelling, names: Voca
     return lambda arguments: _kernel(stem, states, spelling, *arguments) if len(arguments) == 1 else None
 
 
-def _probability(states: tuple[str, ...], arguments: Arguments, names: Vocabulary) -> Expr | None:
+def _probability(states: tuple[str, ...], arguments: Arguments, names: SymbolTable) -> Expr | None:
     if not arguments or (len(states) == 2 and all(str(argument) in names.states for argument in arguments)):
-        return StepProbability(*states, *map(str, arguments))  # p22(3), where pasting lost the superscript
+        return EmbeddedProbability(
+            *states, *map(str, arguments)
+        )  # p22(3), where pasting lost the superscript
     if arguments in ((s,), (t,)):
         raise InputError(f"the step probability p[{', '.join(states[:2])}] is no function of {arguments[0]}")
     return None
@@ -75,21 +77,21 @@ def _kernel(stem: str, states: tuple[str, ...], spelling: Spelling, point: Expr)
     if meaning(point).has(t) and is_marked:
         return None
     if is_marked or meaning(point).has(s):
-        term = StepTransform(point, *states)
+        term = KernelTransform(point, *states)
     elif stem == "q":
-        term = StepDensity(point, *states)
+        term = KernelDensity(point, *states)
     elif meaning(point).is_infinite and not spelling.order:
-        return StepProbability(*states)
+        return EmbeddedProbability(*states)
     elif spelling.order == 1:
-        return StepDensity(point, *states)
+        return KernelDensity(point, *states)
     else:
         age = Symbol("v" if point.has(Symbol("u")) else "u")
-        return None if spelling.order else Integral(StepDensity(age, *states), (age, 0, meaning(point)))
+        return None if spelling.order else Integral(KernelDensity(age, *states), (age, 0, meaning(point)))
     if not spelling.order:
         return term
-    if point == 0 and spelling.order == 1 and isinstance(term, StepTransform):
-        return -StepMoment(*states)
-    variable = s if isinstance(term, StepTransform) else t
+    if point == 0 and spelling.order == 1 and isinstance(term, KernelTransform):
+        return -KernelMoment(*states)
+    variable = s if isinstance(term, KernelTransform) else t
     if point != variable and point.has(variable):
         return None
     derivative = term.func(variable, *states)

@@ -35,22 +35,22 @@ from derive.expressions.terms import (
     t,
 )
 from derive.expressions.unevaluated import meaning
-from derive.parsing.resolve.clocks import ClockSenses
-from derive.parsing.resolve.context import Arguments, Reading, Sense, primed
-from derive.parsing.resolve.kernel import pair_of, step_senses
+from derive.parsing.resolve.clocks import ClockResolver
+from derive.parsing.resolve.context import Arguments, Reading, Resolution, primed
+from derive.parsing.resolve.kernel import kernel_resolutions, pair_of
 from derive.parsing.semantics.implied_arguments import SteadyState
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import Definition, Vocabulary
+from derive.parsing.symbol_table import Definition, SymbolTable
 
 _TRANSFERS = {kind.plain_name: kind for kind in (Transfer, MissionTransfer)}
 
 
-class Senses:
-    def __init__(self, vocabulary: Vocabulary, reading: Reading) -> None:
-        self.vocabulary, self.reading = vocabulary, reading
-        self.clocks = ClockSenses(vocabulary, reading)
+class NameResolver:
+    def __init__(self, symbol_table: SymbolTable, reading: Reading) -> None:
+        self.symbol_table, self.reading = symbol_table, reading
+        self.clocks = ClockResolver(symbol_table, reading)
 
-    def of(self, spelling: Spelling) -> list[Sense]:
+    def of(self, spelling: Spelling) -> list[Resolution]:
         """The meanings of a name, the likeliest first."""
         if found := list(self._of(spelling)):
             return found
@@ -63,10 +63,10 @@ class Senses:
         """λD, Pup and PFD with the subscript that pasting flattened, if only that gives them a meaning."""
         found = re.fullmatch(r"([α-ωPp])([A-Za-z]+\d*)", spelling.name)
         lowered = found and replace(spelling, name=f"{found[1]}_{found[2]}")
-        return lowered if lowered and not self.vocabulary.open and self.of(lowered) else spelling
+        return lowered if lowered and not self.symbol_table.open and self.of(lowered) else spelling
 
-    def _of(self, spelling: Spelling) -> Iterator[Sense]:
-        names, name = self.vocabulary, spelling.name
+    def _of(self, spelling: Spelling) -> Iterator[Resolution]:
+        names, name = self.symbol_table, spelling.name
         yield from self._defined(spelling)
         if spelling.is_bare and (symbol := self._symbol(name)) is not None:
             yield lambda arguments: None if arguments else symbol
@@ -79,21 +79,21 @@ class Senses:
         if (member := self.clocks.member(spelling)) is not None and not self.clocks.clock(spelling):
             yield lambda arguments: None if arguments else member
         yield from self._of_subject(spelling)
-        yield from step_senses(spelling, names, self.reading)
+        yield from kernel_resolutions(spelling, names, self.reading)
         if spelling.is_bare and (kind := quantity_named(name)) and not issubclass(kind, Subject):
             yield lambda arguments: kind(*arguments) if len(arguments) == kind.arity else None
 
     def _symbol(self, name: str) -> Expr | None:
         if name in self.reading.indices:
             return self.reading.indices[name]
-        if (parameter := self.vocabulary.parameters.get(name_key(name))) is not None:
+        if (parameter := self.symbol_table.parameters.get(name_key(name))) is not None:
             return parameter
         if name in ("s", "t") or name in self.reading.variables:
             return Symbol(name)
         return None
 
-    def _defined(self, spelling: Spelling) -> Iterator[Sense]:
-        definitions = self.vocabulary.definitions
+    def _defined(self, spelling: Spelling) -> Iterator[Resolution]:
+        definitions = self.symbol_table.definitions
         for definition in definitions.get(spelling.key, []):
             yield _with_primes(_of_definition(definition), spelling.order)
         # B_0 = busy also gives B_0(t) and B_0*(s), and G = g gives G*(s).
@@ -106,13 +106,13 @@ class Senses:
 
     def _state(self, script: str) -> str | Expr | None:
         symbolic = {name: index for name, index in self.reading.indices.items() if not index.is_Integer}
-        if (state := self.vocabulary.state(script)) is not None or not symbolic:
+        if (state := self.symbol_table.state(script)) is not None or not symbolic:
             return state
         found = re.fullmatch(r"(.*?)_?\[?([a-z])\]?", script)
         return Member(found[1], symbolic[found[2]]) if found and found[2] in symbolic else None
 
-    def _of_subject(self, spelling: Spelling) -> Iterator[Sense]:
-        names, name = self.vocabulary, spelling.name
+    def _of_subject(self, spelling: Spelling) -> Iterator[Resolution]:
+        names, name = self.symbol_table, spelling.name
         if name.endswith("_star") and name_key(name) not in names.measures:
             name, spelling = name[:-5], replace(spelling, stars=1)
         stem, script = replace(spelling, name=name).parts
@@ -136,9 +136,9 @@ class Senses:
         elif stem == Availability.plain_name and script in ("∞", "ss", "inf"):
             yield lambda arguments: None if arguments else SteadyState(Availability())
 
-    def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Sense:
+    def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Resolution:
         """p_10 and Q_10(s) may speak of state 10, or of a step from 1 to 0."""
-        in_time, names = self._in_time(subject, spelling), self.vocabulary
+        in_time, names = self._in_time(subject, spelling), self.symbol_table
         is_also_step = spelling.index is None and pair_of(spelling.parts[1], names)
 
         def sense(arguments: Arguments) -> Expr | None:
@@ -149,7 +149,7 @@ class Senses:
 
         return sense
 
-    def _in_time(self, formula: Expr, spelling: Spelling) -> Sense:
+    def _in_time(self, formula: Expr, spelling: Spelling) -> Resolution:
         """A subject, or a sum of subjects, at the time or the point of transform that its arguments give."""
 
         def sense(arguments: Arguments) -> Expr | None:
@@ -189,7 +189,7 @@ class Senses:
         return _spread(formula, Transform if is_transform else AtTime, arguments[0], spelling.order)
 
     def _is_variable(self, point: Expr) -> bool:
-        return any(name_key(symbol.name) not in self.vocabulary.parameters for symbol in point.free_symbols)
+        return any(name_key(symbol.name) not in self.symbol_table.parameters for symbol in point.free_symbols)
 
 
 def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | None:
@@ -208,7 +208,7 @@ def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | 
     return formula.xreplace(values) - constant + (constant / point if kind is Transform and constant else 0)
 
 
-def plain_function(spelling: Spelling) -> Sense | None:
+def plain_function(spelling: Spelling) -> Resolution | None:
     """The functions over quantities, and the plain spellings that are not those of a paper."""
     name = spelling.name if spelling.is_bare else ""
     if name == Total.plain_name:
@@ -229,7 +229,7 @@ def _diff(arguments: Arguments) -> Expr | None:
     return formula
 
 
-def _with_primes(sense: Sense, order: int) -> Sense:
+def _with_primes(sense: Resolution, order: int) -> Resolution:
     def derived(arguments: Arguments) -> Expr | None:
         term = sense(arguments) if len(arguments) == 1 else None
         if isinstance(term, Named):
@@ -239,7 +239,7 @@ def _with_primes(sense: Sense, order: int) -> Sense:
     return derived if order else sense
 
 
-def _of_definition(definition: Definition) -> Sense:
+def _of_definition(definition: Definition) -> Resolution:
     def sense(arguments: Arguments) -> Expr | None:
         if len(arguments) != len(definition.arguments):
             return None

@@ -15,7 +15,7 @@ from derive.expressions.names import name_key
 from derive.expressions.terms import Diff, s, t
 from derive.expressions.unevaluated import Evaluated, OrderedSum, meaning
 from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
-from derive.parsing.symbol_table import UnknownNameError, Vocabulary
+from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 from derive.parsing.syntax.grammar import Node
 from derive.parsing.syntax.lexer import Token
 
@@ -124,12 +124,12 @@ def _series(reader: "Reader", token: Token, body: Callable[[], Expr]) -> Expr:
         bounds = [reader.formula(first), reader.formula(token.value["^"])]
         return _bounded(reader, token.kind == "SUM", index, bounds, body)
     terms = []
-    for number in range(min(len(reader.vocabulary.states), limits.EXPANDED_TERMS) + 1):
+    for number in range(min(len(reader.symbol_table.states), limits.EXPANDED_TERMS) + 1):
         try:
             terms.append(_summand(reader, index, number, body))
         except UnknownNameError:
             continue
-    if not terms or len(terms) > len(reader.vocabulary.states):
+    if not terms or len(terms) > len(reader.symbol_table.states):
         raise InputError(f"the model does not show over which {index} the sum runs; give its bounds")
     return reader.build.sum(terms) if token.kind == "SUM" else reader.build.product(terms)
 
@@ -138,11 +138,11 @@ def _bounded(
     reader: "Reader", is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]
 ) -> Expr:
     """A sum is written out if its bounds are numbers. A size of the model is put in only in a model file."""
-    first, last = (whole_number(bound, reader.vocabulary) for bound in bounds)
+    first, last = (whole_number(bound, reader.symbol_table) for bound in bounds)
     is_finite, ends = first.is_Integer and last.is_Integer, list(map(meaning, bounds))
     if is_sum and not ends[1].is_number and not (first.is_infinite or last.is_infinite):
         try:
-            if not is_finite or isinstance(reader.build, AsPrinted) or not reader.vocabulary.open:
+            if not is_finite or isinstance(reader.build, AsPrinted) or not reader.symbol_table.open:
                 with _bound(reader, index, Symbol(index)):
                     return sympy.Sum(body(), (Symbol(index), *ends))
         except UnknownNameError:  # P_{i+1} has no meaning until i is a number.
@@ -155,9 +155,9 @@ def _bounded(
     return reader.build.sum(terms) if is_sum else reader.build.product(terms)
 
 
-def whole_number(bound: Expr, vocabulary: Vocabulary) -> Expr:
+def whole_number(bound: Expr, symbol_table: SymbolTable) -> Expr:
     """A bound with the sizes of the model put in."""
-    sizes = {symbol: vocabulary.sizes.get(name_key(symbol.name)) for symbol in bound.free_symbols}
+    sizes = {symbol: symbol_table.sizes.get(name_key(symbol.name)) for symbol in bound.free_symbols}
     return meaning(bound).xreplace({x: sympy.Integer(size) for x, size in sizes.items() if size is not None})
 
 

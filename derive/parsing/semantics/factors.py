@@ -9,7 +9,7 @@ from derive.errors import InputError
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import Term
-from derive.expressions.unevaluated import Form
+from derive.expressions.unevaluated import Unevaluated
 from derive.parsing.resolve.context import Arguments
 from derive.parsing.semantics.implied_arguments import SteadyState
 from derive.parsing.syntax.grammar import Node
@@ -108,6 +108,6 @@ def refuse_stray_argument(bracket: Factor, before: Expr, is_strict: bool) -> Non
     """m_0(t) is a function that the model lacks, and no product. With `is_strict`, so is λ(t)."""
     inside = [token.text for token in tokens_of(bracket.base)[1:-1]]
     before = before.args[0] if isinstance(before, SteadyState) else before
-    is_named = isinstance(before, Term | Integral) and not isinstance(before, Form)
+    is_named = isinstance(before, Term | Integral) and not isinstance(before, Unevaluated)
     if inside in (["s"], ["t"]) and (is_named or (is_strict and before.is_Symbol)):
         raise InputError(f"{before} takes no argument ({inside[0]}); for a product, leave out the bracket")

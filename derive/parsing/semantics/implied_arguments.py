@@ -11,10 +11,10 @@ from sympy import Basic, Expr
 
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Diff, Term, Transform, s, t
-from derive.expressions.unevaluated import Form, meaning
+from derive.expressions.unevaluated import Unevaluated, meaning
 
 
-class SteadyState(Form):
+class SteadyState(Unevaluated):
     """`SteadyState(formula)`: a long-run value that is spelt as one, until all arguments are put in."""
 
     plain_name = "steady_state"
@@ -46,7 +46,7 @@ def with_implied_arguments(sides: tuple[Expr, ...]) -> tuple[Expr, ...]:
 
 def _is_closed(part: Basic) -> bool:
     """Whether the subjects in a part have an argument, or none can be implied."""
-    is_term = isinstance(part, Term) and not isinstance(part, Form | Diff)
+    is_term = isinstance(part, Term) and not isinstance(part, Unevaluated | Diff)
     return is_term or isinstance(part, SteadyState | sympy.Limit | sympy.Integral)
 
 

@@ -13,7 +13,7 @@ from derive.expressions.names import name_key, split_name, suggestion
 from derive.expressions.quantities import OPERATOR_NAMES, Probability, quantity_named
 from derive.expressions.terms import t
 from derive.parsing.resolve.context import Arguments, Reading
-from derive.parsing.resolve.quantities import Senses, plain_function
+from derive.parsing.resolve.quantities import NameResolver, plain_function
 from derive.parsing.semantics import calculus
 from derive.parsing.semantics.arithmetic import FUNCTIONS, Arithmetic
 from derive.parsing.semantics.factors import (
@@ -31,7 +31,7 @@ from derive.parsing.semantics.factors import (
     tokens_of,
 )
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import UnknownNameError, Vocabulary
+from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 from derive.parsing.syntax.grammar import Node, syntax_tree
 from derive.parsing.syntax.juxtaposition import keeps_braces, known_pieces, new_pieces
 from derive.parsing.syntax.lexer import Lexer, Token
@@ -40,13 +40,13 @@ _BUILT_IN_WORDS = ("e", "pi", "oo", *OPERATOR_NAMES, "Integral", "Sum", "Limit")
 
 
 class Reader:
-    def __init__(self, vocabulary: Vocabulary, reading: Reading, build: Arithmetic) -> None:
-        self.vocabulary, self.reading, self.build = vocabulary, reading, build
-        self.senses = Senses(vocabulary, reading)
+    def __init__(self, symbol_table: SymbolTable, reading: Reading, build: Arithmetic) -> None:
+        self.symbol_table, self.reading, self.build = symbol_table, reading, build
+        self.resolver = NameResolver(symbol_table, reading)
         self.depth = self.summands = 0
 
     def chain(self, text: str) -> tuple[Expr, ...]:
-        tree = syntax_tree(Lexer(text, self.vocabulary).tokens(), text)
+        tree = syntax_tree(Lexer(text, self.symbol_table).tokens(), text)
         sides = tuple(map(self.value, tree.parts[::2]))
         if any(side.has(Operator) for side in sides):
             raise InputError("a derivative has nothing to act on")
@@ -96,13 +96,13 @@ class Reader:
         return factors
 
     def _pieces(self, token: Token) -> list[Spelling]:
-        names, spelling = self.vocabulary, token.value
+        names, spelling = self.symbol_table, token.value
         if self._knows(spelling):
             return [spelling]
 
         def spelt(piece: str, is_last: bool) -> Spelling:
             own = replace(spelling, name=piece) if is_last else Spelling(piece)
-            return own if self._knows(own) else self.senses.of_flattened(own)
+            return own if self._knows(own) else self.resolver.of_flattened(own)
 
         def knows(piece: str, is_last: bool) -> bool:
             return self._knows(spelt(piece, is_last))
@@ -116,7 +116,7 @@ class Reader:
         return [spelt(piece, place == len(pieces)) for place, piece in enumerate(pieces, 1)]
 
     def _knows(self, spelling: Spelling) -> bool:
-        return bool(self.senses.of(spelling)) or (spelling.is_bare and _is_built_in(spelling.name))
+        return bool(self.resolver.of(spelling)) or (spelling.is_bare and _is_built_in(spelling.name))
 
     def product(self, factors: list[Factor]) -> Expr:
         """Factors from left to right. An operator such as d/dt acts on all that follow it."""
@@ -134,7 +134,7 @@ class Reader:
                 continue
             if factor.kind == "NUMBER" and values and not operator:
                 refuse_stray_number(factors, position)
-            if factor.bracket == "(" and values and not operator and not self.vocabulary.open:
+            if factor.bracket == "(" and values and not operator and not self.symbol_table.open:
                 refuse_stray_argument(factor, values[-1], is_strict=self.reading.otherwise is not None)
             if factor.kind == "fraction" and values and not operator:
                 refuse_mixed_number(factors[position - 1], factor)
@@ -180,9 +180,9 @@ class Reader:
         name = factor.base.value.name
         is_state = (
             quantity_named(split_name(name)[0]) is Probability
-            and name_key(name) not in self.vocabulary.parameters
+            and name_key(name) not in self.symbol_table.parameters
         )
-        return name.lower() in ("e", "exp", "sin", "cos") or (is_state and self.vocabulary.quantities)
+        return name.lower() in ("e", "exp", "sin", "cos") or (is_state and self.symbol_table.quantities)
 
     def _next(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
         """The value of the factor at a position, with its arguments, and the position after these."""
@@ -236,20 +236,20 @@ class Reader:
         factor, token = factors[position], factors[position].base
         after = factors[position + 1] if position + 1 < len(factors) else None
         spelling = token.value if token.kind == "NAME" else Spelling(token.value or "sqrt")
-        senses = self.senses.of(spelling) if token.kind == "NAME" else []
-        if not senses and (called := self._function(factors, position, spelling)):
+        resolver = self.resolver.of(spelling) if token.kind == "NAME" else []
+        if not resolver and (called := self._function(factors, position, spelling)):
             return called
-        if self.vocabulary.quantities and (extra := plain_function(spelling)):
-            senses.append(extra)
+        if self.symbol_table.quantities and (extra := plain_function(spelling)):
+            resolver.append(extra)
         arguments: Arguments = ()
         if after and after.bracket == "(" and not factor.power:
             arguments = self.arguments(after.base)
-            for sense in senses:
+            for sense in resolver:
                 if (found := sense(arguments)) is not None:
                     return self._raised(found, after), position + 2
-        alone = next((found for sense in senses if (found := sense(())) is not None), None)
+        alone = next((found for sense in resolver if (found := sense(())) is not None), None)
         if alone is None:
-            alone = self._new(token, spelling, factor, is_known=bool(senses))
+            alone = self._new(token, spelling, factor, is_known=bool(resolver))
         if after and factor.power and is_cut_off(alone, factor, after):
             raise InputError(
                 f"'{token.text}^...' is ambiguous: put the whole exponent, or the power, in brackets"
@@ -261,7 +261,7 @@ class Reader:
         return alone, position + 1
 
     def _new(self, token: Token, spelling: Spelling, factor: Factor, is_known: bool) -> Expr:
-        names, name = self.vocabulary, spelling.name
+        names, name = self.symbol_table, spelling.name
         if token.kind != "NAME":
             raise InputError(f"{token.text} cannot be read in a formula")
         if is_known:
@@ -288,7 +288,7 @@ class Reader:
         if not (spelling.is_bare and rest) or rest[0].kind in (*OPERATORS, "AT"):
             return None
         written = {"Γ": "Gamma", "γ": "gamma", "δ": "delta"}.get(spelling.name, spelling.name)
-        name, is_open = written.lower(), self.vocabulary.open
+        name, is_open = written.lower(), self.symbol_table.open
         if name in ("integral", "sum", "limit") and written.istitle() and rest[0].bracket == "(":
             return self._raised(calculus.spelt_out(self, name, rest[0].base), rest[0]), position + 2
         if written == "L" and rest[0].bracket in ("[", r"\{") and not (is_open or factor.power):

@@ -13,7 +13,7 @@ from derive.errors import InputError, LimitError
 from derive.expressions.names import GREEK, name_key
 from derive.expressions.quantities import OPERATOR_NAMES
 from derive.parsing.spelling import SUFFIXED, Spelling, closing, scan_name, without_markup
-from derive.parsing.symbol_table import Vocabulary
+from derive.parsing.symbol_table import SymbolTable
 
 UNSURE_BREAK = "⏎"
 """Stands for a line end in pasted text that may have been a fraction bar or a raised exponent."""
@@ -74,9 +74,9 @@ class Token:
 
 
 class Lexer:
-    def __init__(self, text: str, vocabulary: Vocabulary, any_label: bool = False) -> None:
+    def __init__(self, text: str, symbol_table: SymbolTable, any_label: bool = False) -> None:
         """With `any_label`, each superscript of letters is a part of its name, as in a key of [notation]."""
-        self.text, self.vocabulary, self.any_label = text, vocabulary, any_label
+        self.text, self.symbol_table, self.any_label = text, symbol_table, any_label
         self.position = 0
         self.found: list[Token] = []
         self.brackets: list[tuple[str, int]] = []
@@ -139,7 +139,7 @@ class Lexer:
     def _derivative(self) -> bool:
         """dX/dt becomes `{ d/dt {X} }`, and d/dt alone stays an operator."""
         text, start = self.text, self.position
-        if not self.vocabulary.quantities or text[start] not in "d∂\\":
+        if not self.symbol_table.quantities or text[start] not in "d∂\\":
             return False
         if text.startswith((r"\frac{", r"\frac {"), start):
             upper = _UPPER_D.match(text, top := text.index("{", start) + 1)
@@ -154,7 +154,7 @@ class Lexer:
         return self.integrals > 0 and self._differential()
 
     def _is_differential(self, lower: re.Match[str]) -> bool:
-        known, variable = self.vocabulary.parameters, name_key(lower[2])
+        known, variable = self.symbol_table.parameters, name_key(lower[2])
         if lower[1] == "∂" or variable == "t":
             return True
         is_variable = variable in ("s", "x", "y", "z", "u") or variable in known
@@ -257,13 +257,13 @@ class Lexer:
         return False
 
     def _has_label(self, name: str) -> bool:
-        return self.any_label or any(key.name == name_key(name) for key in self.vocabulary.definitions)
+        return self.any_label or any(key.name == name_key(name) for key in self.symbol_table.definitions)
 
     def _with_comma(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:
         """p9,10 as it is pasted, outside the brackets of a function."""
         stem, script = spelling.parts
         second = re.compile(r",(\d+)(?![\d.])").match(self.text, end)
-        names = self.vocabulary
+        names = self.symbol_table
         if not (second and spelling.is_bare and stem in "pPqQ" and names.clocks and not names.open):
             return spelling, end
         if script not in names.states or second[1] not in names.states or self.text[end - 1] == "}":
@@ -273,7 +273,7 @@ class Lexer:
 
     def _with_index(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:
         """P[0], p[0,1] and alpha[i], unless the name is a parameter before a bracket."""
-        names, name = self.vocabulary, spelling.name
+        names, name = self.symbol_table, spelling.name
         if not (names.quantities and self.text.startswith("[", end)):
             return spelling, end
         last = closing(self.text, end)
@@ -293,7 +293,7 @@ class Lexer:
 
     def _with_plain_star(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:
         """g*(x) and P0*(s), as they are typed or pasted."""
-        names = self.vocabulary
+        names = self.symbol_table
         if not (names.quantities and (star := _PLAIN_STAR.match(self.text, end))) or spelling.stars:
             return spelling, end
         name = spelling.name

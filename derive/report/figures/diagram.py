@@ -47,12 +47,16 @@ def look_of(model: Model, state: str) -> Look:
     return UP if state in model.up else DOWN
 
 
-def arrow_labels(model: Model, typesetter: Typesetter) -> dict[tuple[str, str], Text]:
+def transition_labels(model: Model, typesetter: Typesetter) -> dict[tuple[str, str], Text]:
     """One label for each pair of states, listing its rate and its clocks."""
     formulas: dict[tuple[str, str], list[Expr]] = {}
-    for arrow in model.arrows:
-        formula = ordered_product(arrow.weight, Symbol(arrow.clock)) if arrow.clock else arrow.weight
-        formulas.setdefault((arrow.source, arrow.target), []).append(formula)
+    for transition in model.transitions:
+        formula = (
+            ordered_product(transition.weight, Symbol(transition.clock))
+            if transition.clock
+            else transition.weight
+        )
+        formulas.setdefault((transition.source, transition.target), []).append(formula)
     return {
         pair: (Math(separated(list(map(typesetter.formula, found)))),) for pair, found in formulas.items()
     }
@@ -93,7 +97,8 @@ def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str)
             height=tall,
         )
     edges += [
-        (nodes[a].name, nodes[b].name, label) for (a, b), label in arrow_labels(model, typesetter).items()
+        (nodes[a].name, nodes[b].name, label)
+        for (a, b), label in transition_labels(model, typesetter).items()
     ]
     place = {nodes[state].name: k for k, state in enumerate(chosen_order(model) or ())}
     if place:

@@ -23,7 +23,9 @@ def layers_crossed(model: Model) -> int:
 
 
 def _targets(model: Model) -> dict[str, list[str]]:
-    return {state: [arrow.target for arrow in model.arrows_from[state]] for state in model.states}
+    return {
+        state: [transition.target for transition in model.transitions_from[state]] for state in model.states
+    }
 
 
 def _depth_first(model: Model) -> list[str]:
@@ -43,7 +45,7 @@ def _depth_first(model: Model) -> list[str]:
 
 def _crossed(model: Model, order: list[str]) -> int:
     place = {state: k for k, state in enumerate(order)}
-    pairs = {(place[arrow.source], place[arrow.target]) for arrow in model.arrows}
+    pairs = {(place[transition.source], place[transition.target]) for transition in model.transitions}
     layer = [0] * len(order)
     for first, last in sorted(map(sorted, pairs)):
         layer[last] = max(layer[last], layer[first] + (first != last))

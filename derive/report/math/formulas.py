@@ -121,7 +121,7 @@ class Typesetter:
             return self.total(order.ordered_terms(expression))
         if expression.is_Pow:
             return self.power(*expression.args)
-        if isinstance(expression, unevaluated.Form):
+        if isinstance(expression, unevaluated.Unevaluated):
             return self.form(expression)
         if isinstance(expression, Diff | sympy.Derivative):
             return self.derivative(expression)
@@ -247,7 +247,7 @@ class Typesetter:
         if isinstance(derivative, sympy.Derivative):
             *inner, variable = derivative.variables
             body = sympy.Derivative(body, *inner) if inner else body
-        is_single = isinstance(body, Term) and not isinstance(body, unevaluated.Form | Diff)
+        is_single = isinstance(body, Term) and not isinstance(body, unevaluated.Unevaluated | Diff)
         has_several = any(len(term.glyph().arguments) > 1 for term in body.atoms(Term) if _has_glyph(term))
         is_argument = variable in (s, t) or (is_single and variable in body.glyph().arguments)
         d = letter("d") if is_argument and not has_several else Atom("∂", Kind.SIGN)
@@ -323,7 +323,7 @@ def _on_one_level(part: Box) -> Box:
 
 
 def _has_glyph(term: Term) -> bool:
-    return not isinstance(term, unevaluated.Form | Diff)
+    return not isinstance(term, unevaluated.Unevaluated | Diff)
 
 
 def _is_word(box: Box) -> bool:

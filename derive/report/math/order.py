@@ -14,8 +14,8 @@ from sympy import Expr
 from derive.algebra.balls import Numeric
 from derive.expressions.names import GREEK, natural_order, split_name
 from derive.expressions.quantities import Subject
-from derive.expressions.terms import ClockMean, Member, Named, StepMean, Term, s, t
-from derive.expressions.unevaluated import Decimal, Form, OrderedSum
+from derive.expressions.terms import ClockMean, MeanSojourn, Member, Named, Term, s, t
+from derive.expressions.unevaluated import Decimal, OrderedSum, Unevaluated
 
 
 class Rank(IntEnum):
@@ -59,12 +59,12 @@ def rank(factor: Expr) -> Rank:
         return Rank.SUM_WITH_VARIABLE if inner >= Rank.VARIABLE else Rank.SUM_OF_PARAMETERS
     if isinstance(base, sympy.Integral | sympy.Sum | sympy.Limit):
         return Rank.OPERATOR
-    if isinstance(base, Form) or base.is_Mul:
+    if isinstance(base, Unevaluated) or base.is_Mul:
         return max(rank(part) for part in base.args if isinstance(part, Expr))
     if isinstance(base, Named) and len(base.args) == 1:
         return Rank.ABBREVIATION
     if isinstance(base, Term):
-        is_mean = isinstance(base, StepMean | ClockMean)
+        is_mean = isinstance(base, MeanSojourn | ClockMean)
         return Rank.UNKNOWN if base.has(Subject) else Rank.MEAN if is_mean else Rank.TERM
     return Rank.EXPONENTIAL if isinstance(base, sympy.exp) else Rank.FUNCTION
 

@@ -39,7 +39,7 @@ def one_of_many() -> Iterator[None]:
 
 
 def markov_solver(model: Model) -> Solver:
-    formulas = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+    formulas = {transition.weight for transition in model.transitions} | set(model.initial.values())
     return _ExactOrSparse(model) if all(map(is_number, formulas)) else ExactSolver(model)
 
 
@@ -51,21 +51,21 @@ class _ExactOrSparse(Solver):
         self._exact = ExactSolver(model)
         self._refused: dict[str, float] = {}
 
-    def long_run(self, reward: Reward) -> Expr:
-        return self._number("limit", lambda solver: solver.long_run(reward))
+    def steady_state(self, reward: Reward) -> Expr:
+        return self._number("limit", lambda solver: solver.steady_state(reward))
 
-    def lifetime(self, reward: Reward) -> Expr:
-        return self._number("limit", lambda solver: solver.lifetime(reward))
+    def total_reward(self, reward: Reward) -> Expr:
+        return self._number("limit", lambda solver: solver.total_reward(reward))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         if point.free_symbols:
             return self._formula(lambda: self._exact.transform(reward, point))
         return self._number("transform", lambda solver: solver.transform(reward, point))
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if any(time.free_symbols for time in times):
-            return self._formula(lambda: self._exact.in_time(reward, times, accumulated))
-        return self._number("time", lambda solver: solver.in_time(reward, times, accumulated))
+            return self._formula(lambda: self._exact.transient(reward, times, accumulated))
+        return self._number("time", lambda solver: solver.transient(reward, times, accumulated))
 
     @cached_property
     def _sparse(self) -> Solver:

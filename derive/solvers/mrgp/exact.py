@@ -12,15 +12,15 @@ from sympy import Expr, S
 
 from derive.algebra.balls import Numeric, is_number, sign_of
 from derive.algebra.rational.factoring import evident_sign
-from derive.algebra.rational.function import Ratio, pack
+from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import UnsolvableError
 from derive.expressions.terms import s
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.solvers.ctmc.exact.solver import ExactSolver
 from derive.solvers.mrgp.closed_forms import with_distributions
 from derive.solvers.mrgp.integrals import Piece
-from derive.solvers.mrgp.kernel import Period
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.solver import Solver
 from derive.solvers.structure import closed_classes
 
@@ -30,8 +30,8 @@ _DISCOUNTED = ""  # No state has this name.
 class KernelSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.scheme = Scheme(model)
-        self.periods = {entry: Period(self.scheme, entry) for entry in self.scheme.entries}
+        self.process = RegenerativeProcess(model)
+        self.periods = {entry: RegenerationInterval(self.process, entry) for entry in self.process.entries}
         self._rows: dict[tuple[str, Expr], Mapping[str, Expr]] = {}
         self._chains: dict[Expr, ExactSolver] = {}
 
@@ -57,23 +57,23 @@ class KernelSolver(Solver):
         """The mean length of each period that ends."""
         return {i: self.value(i, period.lasting()) for i, period in self.periods.items() if period.exits}
 
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         chain, earned, total = self._chain(S.Zero), self._earned(reward, S.Zero), S.Zero
         for members in (members for members in self._classes if not earned.keys().isdisjoint(members)):
-            gain = chain.long_run(Reward({i: earned[i] for i in members if i in earned}))
-            time = chain.long_run(Reward({i: self.means.get(i, S.One) for i in members}))
-            chance = chain.long_run(Reward.time_in(members)) if len(self._classes) > 1 else 1
+            gain = chain.steady_state(Reward({i: earned[i] for i in members if i in earned}))
+            time = chain.steady_state(Reward({i: self.means.get(i, S.One) for i in members}))
+            chance = chain.steady_state(Reward.time_in(members)) if len(self._classes) > 1 else 1
             total += chance * gain / time
         return pack(total)
 
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         earned = self._earned(reward, S.Zero)
         if all(earned.keys().isdisjoint(members) for members in self._classes):
-            return self._chain(S.Zero).lifetime(Reward(earned))
+            return self._chain(S.Zero).total_reward(Reward(earned))
         return endless_total(self, reward)
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        return self._chain(point).lifetime(Reward(self._earned(reward, point)))
+        return self._chain(point).total_reward(Reward(self._earned(reward, point)))
 
     @cached_property
     def _classes(self) -> list[list[str]]:
@@ -91,10 +91,12 @@ class KernelSolver(Solver):
         """The chain of regenerations, with one unit of time for each period."""
         if point not in self._chains:
             rows = {i: self.row(i, point) for i in self.periods}
-            arrows = [Arrow(i, j, q) for i, row in rows.items() for j, q in row.items() if i != j]
+            transitions = [Transition(i, j, q) for i, row in rows.items() for j, q in row.items() if i != j]
             if point != 0:
-                arrows += [Arrow(i, _DISCOUNTED, 1 - sympy.Add(*row.values())) for i, row in rows.items()]
-            chain = Model((*rows, _DISCOUNTED), tuple(arrows), self.model.initial, up=(), failed=())
+                transitions += [
+                    Transition(i, _DISCOUNTED, 1 - sympy.Add(*row.values())) for i, row in rows.items()
+                ]
+            chain = Model((*rows, _DISCOUNTED), tuple(transitions), self.model.initial, up=(), failed=())
             self._chains[point] = ExactSolver(chain)
         return self._chains[point]
 
@@ -103,10 +105,10 @@ def endless_total(solver: Solver, reward: Reward) -> Expr:
     """The total, ±∞, of a reward that is earned for ever."""
     for sign in (1, -1):
         if all(
-            (sign * weight).is_nonnegative for weight in [*reward.states.values(), *reward.jumps.values()]
+            (sign * weight).is_nonnegative for weight in [*reward.rates.values(), *reward.impulses.values()]
         ):
             return sign * sympy.oo
-    rate = solver.long_run(reward)
-    if direction := sign_of(rate) if is_number(rate) else evident_sign(Ratio.of(rate)):
+    rate = solver.steady_state(reward)
+    if direction := sign_of(rate) if is_number(rate) else evident_sign(RationalFunction.of(rate)):
         return direction * sympy.oo
     raise UnsolvableError("the reward has both signs for ever, and its total over all time is not known")

@@ -15,7 +15,7 @@ from sympy import Expr, S
 from derive import limits
 from derive.errors import LimitError, UnsolvableError
 from derive.model.distributions import Deterministic
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.solvers.mrgp.regeneration import overlap
 
 _MOST_AT_ONCE = 5  # Every order of the clocks that are due together is tried.
@@ -56,7 +56,11 @@ class Ticks:
         # For each pair of states: the ways of each arrow between them, in each order of the clocks.
         self._ways: dict[tuple[str, str], list[list[_Way]]] = defaultdict(list)
         initial = {self._name(self._entered(state, {})): share for state, share in original.initial.items()}
-        arrows = [arrow for node in self._waiting for arrow in (*self._between(node), *self._at_tick(node))]
+        transitions = [
+            transition
+            for node in self._waiting
+            for transition in (*self._between(node), *self._at_tick(node))
+        ]
         place = {state: k for k, state in enumerate(original.states)}
         nodes = sorted(self._names, key=lambda node: place[node[0]])
         self.origins = {self._names[node]: node[0] for node in nodes}
@@ -64,10 +68,10 @@ class Ticks:
         self.model = replace(
             original,
             states=tuple(self.origins),
-            arrows=tuple(arrows),
+            transitions=tuple(transitions),
             initial=initial,
-            up=tuple(self.reward(Reward.time_in(original.up)).states),
-            failed=tuple(self.reward(Reward.time_in(original.failed)).states),
+            up=tuple(self.reward(Reward.time_in(original.up)).rates),
+            failed=tuple(self.reward(Reward.time_in(original.failed)).rates),
             clocks=(*(clock for clock in original.clocks if clock not in delays), *self._clocks.values()),
             distributions=laws | {clock: Deterministic(delay) for delay, clock in self._clocks.items()},
             measures={
@@ -82,11 +86,11 @@ class Ticks:
 
     def reward(self, reward: Reward) -> Reward:
         def mean(ways: list[_Way]) -> Expr:
-            earned = (weight * reward.jumps.get(jump, 0) for weight, jumps in ways for jump in jumps)
+            earned = (weight * reward.impulses.get(jump, 0) for weight, jumps in ways for jump in jumps)
             return sympy.cancel(sympy.Add(*earned) / sympy.Add(*(weight for weight, _ in ways)))
 
         jumps = {}
-        for ends, choices in self._ways.items() if reward.jumps else ():
+        for ends, choices in self._ways.items() if reward.impulses else ():
             earned, *others = set(map(mean, choices))
             if others:
                 raise UnsolvableError(
@@ -94,13 +98,11 @@ class Ticks:
                     "clocks that are due together fires first; use one clock, and states that count its ticks"
                 )
             jumps.update({ends: earned} if earned != 0 else {})
-        states = {
-            name: reward.states[state] for name, state in self.origins.items() if state in reward.states
-        }
+        states = {name: reward.rates[state] for name, state in self.origins.items() if state in reward.rates}
         return Reward(states, jumps)
 
     def _running(self, state: str) -> list[str]:
-        running = {arrow.clock for arrow in self.original.arrows_from[state]}
+        running = {transition.clock for transition in self.original.transitions_from[state]}
         return [clock for clock in self.delays if clock in running]
 
     def _entered(self, state: str, kept: dict[str, Expr]) -> _Node:
@@ -130,21 +132,21 @@ class Ticks:
             self._clocks[delay] = next(name for k in itertools.count(1) if (name := f"tick{k}") not in taken)
         return self._clocks[delay]
 
-    def _between(self, node: _Node) -> Iterator[Arrow]:
+    def _between(self, node: _Node) -> Iterator[Transition]:
         """The arrows that no deterministic clock takes."""
         state, left = node
-        for arrow in (a for a in self.original.arrows_from[state] if a.clock not in self.delays):
-            running = self._running(arrow.target)
+        for transition in (a for a in self.original.transitions_from[state] if a.clock not in self.delays):
+            running = self._running(transition.target)
             kept = [clock for clock in running if clock in self._running(state)]
-            target = (arrow.target, left) if kept else self._entered(arrow.target, {})
+            target = (transition.target, left) if kept else self._entered(transition.target, {})
             is_same_clock = bool(left and target[1]) and self._clock(left) == self._clock(target[1])
             if kept != running if kept else is_same_clock:
                 raise _OffBeatError
             ends = self._names[node], self._name(target)
-            self._ways[ends].append([(S.One, ((state, arrow.target),))])
-            yield Arrow(*ends, arrow.weight, arrow.clock)
+            self._ways[ends].append([(S.One, ((state, transition.target),))])
+            yield Transition(*ends, transition.weight, transition.clock)
 
-    def _at_tick(self, node: _Node) -> Iterator[Arrow]:
+    def _at_tick(self, node: _Node) -> Iterator[Transition]:
         state, left = node
         if not left:
             return
@@ -165,7 +167,7 @@ class Ticks:
         for target, chance in chances[0].items():
             ends = self._names[node], self._name(target)
             self._ways[ends] += [outcome[target] for outcome in outcomes]
-            yield Arrow(*ends, chance, self._clock(left))
+            yield Transition(*ends, chance, self._clock(left))
 
     def _fired(self, state: str, left: dict[str, Expr], order: Sequence[str]) -> dict[_Node, list[_Way]]:
         """Where the clocks that are due lead, in this order. One that is dropped does not fire."""
@@ -179,7 +181,7 @@ class Ticks:
                 kept = {other: time for other, time in times if other != clock}
                 ways += [
                     (self._entered(a.target, kept), (weight * a.weight, (*jumps, (source, a.target))))
-                    for a in self.original.arrows_from[source]
+                    for a in self.original.transitions_from[source]
                     if a.clock == clock
                 ]
         found: dict[_Node, list[_Way]] = defaultdict(list)

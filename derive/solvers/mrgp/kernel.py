@@ -8,54 +8,58 @@ import sympy
 from sympy import Expr, S
 
 from derive.errors import UnsolvableError
-from derive.model.model import Arrow, Reward
+from derive.model.model import Reward, Transition
 from derive.solvers.mrgp.integrals import Piece, collected
-from derive.solvers.mrgp.regeneration import Scheme
-from derive.solvers.mrgp.subordinated import Transfers
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
 
 @dataclass(frozen=True)
-class Period:
+class RegenerationInterval:
     """The time from a regeneration in state `entry` to the next. Its functions are of the time elapsed."""
 
-    scheme: Scheme
+    process: RegenerativeProcess
     entry: str
 
     @cached_property
-    def transfers(self) -> Transfers:
-        return Transfers(self.scheme, self.entry)
+    def subordinated(self) -> SubordinatedProcess:
+        return SubordinatedProcess(self.process, self.entry)
 
     @property
     def states(self) -> list[str]:
-        return list(self.transfers.feeding)
+        return list(self.subordinated.feeding)
 
     @cached_property
-    def exits(self) -> dict[str, list[Arrow]]:
+    def exits(self) -> dict[str, list[Transition]]:
         """The arrows that end the period, by the state that they enter."""
-        found: dict[str, list[Arrow]] = {}
-        for arrow in self._arrows():
-            if self.scheme.regenerates(arrow):
-                found.setdefault(arrow.target, []).append(arrow)
-        return {state: found[state] for state in self.scheme.states if state in found}
+        found: dict[str, list[Transition]] = {}
+        for transition in self._transitions():
+            if self.process.regenerates(transition):
+                found.setdefault(transition.target, []).append(transition)
+        return {state: found[state] for state in self.process.states if state in found}
 
-    def _arrows(self) -> Iterator[Arrow]:
-        return (arrow for state in self.states for arrow in self.scheme.model.arrows_from[state])
+    def _transitions(self) -> Iterator[Transition]:
+        return (
+            transition for state in self.states for transition in self.process.model.transitions_from[state]
+        )
 
     def stay(self, state: str, fired: str | None = None) -> list[Piece]:
         """The chance of being in a state, or the density with which a clock fires there."""
-        alive = Piece(S.One, rest=self.scheme.survival(self.scheme.clocks[state], fired))
-        return [piece.times(alive) for piece in self.transfers.pieces[state]]
+        alive = Piece(S.One, rest=self.process.survival(self.process.clocks[state], fired))
+        return [piece.times(alive) for piece in self.subordinated.pieces[state]]
 
-    def flow(self, *arrows: Arrow) -> list[Piece]:
+    def flow(self, *transitions: Transition) -> list[Piece]:
         """The density with which any of these arrows is taken."""
-        return collected(p.times(Piece(a.weight)) for a in arrows for p in self.stay(a.source, a.clock))
+        return collected(p.times(Piece(a.weight)) for a in transitions for p in self.stay(a.source, a.clock))
 
     def earned(self, reward: Reward | str) -> list[Piece]:
         """The rate at which a reward is earned within the period, or at which that ends in a given state."""
         if isinstance(reward, str):
             return self.flow(*self.exits.get(reward, ()))
-        parts = [(reward.states.get(state, 0), self.stay(state)) for state in self.states]
-        parts += [(w, self.flow(a)) for a in self._arrows() if (w := reward.jumps.get((a.source, a.target)))]
+        parts = [(reward.rates.get(state, 0), self.stay(state)) for state in self.states]
+        parts += [
+            (w, self.flow(a)) for a in self._transitions() if (w := reward.impulses.get((a.source, a.target)))
+        ]
         return collected(piece.times(Piece(weight)) for weight, pieces in parts for piece in pieces)
 
     def lasting(self) -> list[Piece]:
@@ -64,11 +68,11 @@ class Period:
 
     def function(self, pieces: list[Piece]) -> Expr:
         """A function of the period as one formula in the time elapsed."""
-        return sympy.Add(*(piece.at(self.scheme.age) for piece in pieces))
+        return sympy.Add(*(piece.at(self.process.age) for piece in pieces))
 
     def transform(self, pieces: list[Piece], point: Expr, change: Callable[[Expr], Expr]) -> Expr:
         """The Laplace transform of a function, with a change made to each of its integrals."""
-        x = self.scheme.age
+        x = self.process.age
         return sympy.Add(
             *(
                 p.coefficient * change(Piece(S.One, p.power, p.rate + point, p.rest).integral(x))
@@ -79,10 +83,10 @@ class Period:
     def without_transfers(self, formula: Expr) -> Expr:
         """A formula with each W of a loop written out."""
         try:
-            return self.transfers.written_out(formula)
+            return self.subordinated.written_out(formula)
         except UnsolvableError:
             raise UnsolvableError(
-                f"{', '.join(self.scheme.clocks[self.entry])} runs on through a loop among states "
+                f"{', '.join(self.process.clocks[self.entry])} runs on through a loop among states "
                 f"{', '.join(self.states)}, which has no closed form; give the rates values and the clocks "
                 "distributions with --set"
             ) from None

@@ -10,8 +10,8 @@ from sympy import Expr, S
 
 from derive.algebra.rational.function import pack
 from derive.errors import InputError, LimitError, UnsolvableError
-from derive.expressions.regenerative import KernelTerm, StepDensity, StepMoment, StepTransform
-from derive.expressions.terms import ClockTerm, StepMean, StepProbability
+from derive.expressions.regenerative import KernelDensity, KernelMoment, KernelTerm, KernelTransform
+from derive.expressions.terms import ClockTerm, EmbeddedProbability, MeanSojourn
 from derive.model.model import Model, Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
 from derive.solvers.mrgp.integrals import Piece
@@ -32,18 +32,18 @@ class ClockTerms:
     def value(self, term: Expr) -> Expr:
         if isinstance(term, ClockTerm | sympy.Integral):
             return with_distributions(term, self.model.distributions)
-        if not isinstance(term, StepMean | StepProbability | KernelTerm):
+        if not isinstance(term, MeanSojourn | EmbeddedProbability | KernelTerm):
             raise UnsolvableError(f"{term} is not defined for this model")
         entry, *others = (
             term.states if isinstance(term, KernelTerm) else map(term.part, range(len(term.args)))
         )
-        if unknown := [state for state in (entry, *others) if state not in self.model.arrows_from]:
+        if unknown := [state for state in (entry, *others) if state not in self.model.transitions_from]:
             raise InputError(f"{term}: the model has no state {unknown[0]}")
         if (period := self._solver.exact.periods.get(entry)) is None:
             raise UnsolvableError(
                 f"{term} is not defined: state {entry} is not regenerative, or never entered"
             )
-        if isinstance(term, StepMean):
+        if isinstance(term, MeanSojourn):
             return self.in_period(entry, Reward.time_in(period.states))
         target, *via = others
         if via:
@@ -69,37 +69,41 @@ class ClockTerms:
         )
 
     def _step(self, term: Expr, entry: str, target: str) -> Expr:
-        if isinstance(term, StepProbability):
+        if isinstance(term, EmbeddedProbability):
             return self.in_period(entry, target)
         exact = self._solver.exact
         period = exact.periods[entry]
         pieces = period.earned(target)
-        if isinstance(term, StepMoment):
+        if isinstance(term, KernelMoment):
             return exact.value(entry, [piece.times(Piece(S.One, power=1)) for piece in pieces])
-        if isinstance(term, StepTransform):
+        if isinstance(term, KernelTransform):
             return exact.value(entry, pieces, term.args[0])
-        assert isinstance(term, StepDensity)
+        assert isinstance(term, KernelDensity)
         density = period.without_transfers(period.function(pieces))
         return with_distributions(
-            density.xreplace({exact.scheme.age: term.args[0]}), self.model.distributions
+            density.xreplace({exact.process.age: term.args[0]}), self.model.distributions
         )
 
     def _passing(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
         """The part of a step that passes all the states `via` and no other, by inclusion and exclusion."""
         if len(via) > _MOST_VIA:
             raise LimitError(f"a passage may name up to {_MOST_VIA} states")
-        scheme, parts = self._solver.exact.scheme, []
-        own = [a for state in self._solver.exact.periods[entry].states for a in self.model.arrows_from[state]]
+        process, parts = self._solver.exact.process, []
+        own = [
+            a
+            for state in self._solver.exact.periods[entry].states
+            for a in self.model.transitions_from[state]
+        ]
         for size in range(len(via) + 1):
             for allowed in itertools.combinations(sorted(via), size):
                 # What leaves the allowed states ends the period elsewhere.
-                arrows = tuple(
+                transitions = tuple(
                     replace(a, target=_ELSEWHERE)
-                    if scheme.continues(a) and a.target not in (*allowed, a.source)
+                    if process.continues(a) and a.target not in (*allowed, a.source)
                     else a
                     for a in own
                 )
                 states = (*self.model.states, _ELSEWHERE)
-                narrowed = replace(self.model, states=states, arrows=arrows, initial={entry: S.One})
+                narrowed = replace(self.model, states=states, transitions=transitions, initial={entry: S.One})
                 parts.append((-1) ** (len(via) - size) * value(ClockTerms(narrowed)))
         return sympy.Add(*parts)

@@ -10,7 +10,7 @@ from sympy import Expr, S
 from derive import limits
 from derive.errors import LimitError
 from derive.expressions.terms import s
-from derive.model.model import Arrow, Model, Reward
+from derive.model.model import Model, Reward, Transition
 from derive.solvers.mrgp.fixed_delays import Ticks
 from derive.solvers.solver import Solver
 
@@ -42,21 +42,23 @@ class Phases:
         }
         weights: dict[tuple[str, str, str | None], Expr] = {}
         for node in self._waiting:
-            for target, weight, arrow in self._moves(node):
+            for target, weight, transition in self._moves(node):
                 ends = self._names[node], self._name(target)
-                clock = arrow.clock if arrow and arrow.clock not in self._branches else None
+                clock = transition.clock if transition and transition.clock not in self._branches else None
                 weights[*ends, clock] = weights.get((*ends, clock), 0) + weight
-                self._jumps.update({ends: (arrow.source, arrow.target)} if arrow else {})
+                self._jumps.update({ends: (transition.source, transition.target)} if transition else {})
         place = {state: k for k, state in enumerate(original.states)}
         nodes = sorted(self._names, key=lambda node: (place[node[0]], node[1]))
         self.origins = {self._names[node]: node[0] for node in nodes}
         self.model = replace(
             original,
             states=tuple(self.origins),
-            arrows=tuple(Arrow(source, target, w, clock) for (source, target, clock), w in weights.items()),
+            transitions=tuple(
+                Transition(source, target, w, clock) for (source, target, clock), w in weights.items()
+            ),
             initial=initial,
-            up=tuple(self.reward(Reward.time_in(original.up)).states),
-            failed=tuple(self.reward(Reward.time_in(original.failed)).states),
+            up=tuple(self.reward(Reward.time_in(original.up)).rates),
+            failed=tuple(self.reward(Reward.time_in(original.failed)).rates),
             clocks=tuple(clock for clock in original.clocks if clock not in self._branches),
             distributions={c: law for c, law in original.distributions.items() if c not in self._branches},
             measures={
@@ -69,8 +71,8 @@ class Phases:
 
     def reward(self, reward: Reward) -> Reward:
         return Reward(
-            {name: reward.states[state] for name, state in self.origins.items() if state in reward.states},
-            {ends: reward.jumps[jump] for ends, jump in self._jumps.items() if jump in reward.jumps},
+            {name: reward.rates[state] for name, state in self.origins.items() if state in reward.rates},
+            {ends: reward.impulses[jump] for ends, jump in self._jumps.items() if jump in reward.impulses},
         )
 
     def _numbered(self, node: _Node) -> dict[str, int]:
@@ -89,7 +91,7 @@ class Phases:
             if len(self._names) >= limits.STATES:
                 raise LimitError(f"the clocks' phases make more than the limit of {limits.STATES:,} states")
             name = ".".join([node[0], *map(str, self._numbered(node).values())])
-            while name != node[0] and (name in self.original.arrows_from or name in self._taken):
+            while name != node[0] and (name in self.original.transitions_from or name in self._taken):
                 name += "a"
             self._names[node] = name
             self._taken.add(name)
@@ -97,7 +99,9 @@ class Phases:
         return self._names[node]
 
     def _entered(self, state: str, kept: Mapping[str, _Phase]) -> Iterator[tuple[Expr, _Node]]:
-        clocks = dict.fromkeys(a.clock for a in self.original.arrows_from[state] if a.clock in self._branches)
+        clocks = dict.fromkeys(
+            a.clock for a in self.original.transitions_from[state] if a.clock in self._branches
+        )
         ways = [
             [(S.One, (clock, kept[clock]))]
             if clock in kept
@@ -107,7 +111,7 @@ class Phases:
         for way in itertools.product(*ways):
             yield math.prod((chance for chance, _ in way), start=S.One), (state, tuple(p for _, p in way))
 
-    def _moves(self, node: _Node) -> Iterator[tuple[_Node, Expr, Arrow | None]]:
+    def _moves(self, node: _Node) -> Iterator[tuple[_Node, Expr, Transition | None]]:
         """Where a node leads, at what rate, and by which arrow unless a phase only advances."""
         state, phases = node[0], dict(node[1])
         firing = {}
@@ -117,11 +121,19 @@ class Phases:
                 yield (state, tuple((phases | {clock: (which, done + 1)}).items())), rate, None
             else:
                 firing[clock] = rate
-        for arrow in self.original.arrows_from[state]:
-            if arrow.clock not in phases or arrow.clock in firing:
-                kept = {} if self.original.restart else {c: p for c, p in phases.items() if c != arrow.clock}
-                for chance, target in self._entered(arrow.target, kept):
-                    yield target, chance * arrow.weight * firing.get(arrow.clock or "", 1), arrow
+        for transition in self.original.transitions_from[state]:
+            if transition.clock not in phases or transition.clock in firing:
+                kept = (
+                    {}
+                    if self.original.restart
+                    else {c: p for c, p in phases.items() if c != transition.clock}
+                )
+                for chance, target in self._entered(transition.target, kept):
+                    yield (
+                        target,
+                        chance * transition.weight * firing.get(transition.clock or "", 1),
+                        transition,
+                    )
 
 
 class PhaseSolver(Solver):
@@ -135,14 +147,14 @@ class PhaseSolver(Solver):
     def note(self) -> str:  # type: ignore[override]
         return self.inner.note
 
-    def long_run(self, reward: Reward) -> Expr:
-        return self.inner.long_run(self._phases.reward(reward))
+    def steady_state(self, reward: Reward) -> Expr:
+        return self.inner.steady_state(self._phases.reward(reward))
 
-    def lifetime(self, reward: Reward) -> Expr:
-        return self.inner.lifetime(self._phases.reward(reward))
+    def total_reward(self, reward: Reward) -> Expr:
+        return self.inner.total_reward(self._phases.reward(reward))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         return self.inner.transform(self._phases.reward(reward), point)
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        return self.inner.in_time(self._phases.reward(reward), times, accumulated)
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        return self.inner.transient(self._phases.reward(reward), times, accumulated)

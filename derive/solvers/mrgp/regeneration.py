@@ -10,12 +10,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.algebra.balls import is_number, sign_of
-from derive.algebra.rational.function import Ratio, pack
+from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import UnsolvableError
 from derive.expressions.names import split_name
 from derive.expressions.supplementary import MissionTransfer, Transfer
 from derive.expressions.terms import Density, Member, Survival
-from derive.model.model import Arrow, Model
+from derive.model.model import Model, Transition
 from derive.solvers.structure import reachable_states
 
 
@@ -28,7 +28,7 @@ class Span(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scheme:
+class RegenerativeProcess:
     """`spokes` are the states of `model` that each stand for a whole family, such as `D{i}`."""
 
     model: Model
@@ -39,8 +39,8 @@ class Scheme:
         refuse_ties(self.model)
         refuse_overlaps(self.model, self.model.clocks)
 
-    def until_failure(self) -> "Scheme":
-        return Scheme(self.model.until_failure(), self.spokes, MissionTransfer)
+    def until_failure(self) -> "RegenerativeProcess":
+        return RegenerativeProcess(self.model.until_failure(), self.spokes, MissionTransfer)
 
     @cached_property
     def states(self) -> list[str]:
@@ -59,54 +59,61 @@ class Scheme:
         return {clock for clocks in self.clocks.values() for clock in clocks}
 
     @cached_property
-    def arrows(self) -> list[Arrow]:
+    def transitions(self) -> list[Transition]:
         """The arrows that change something."""
-        return [a for state in self.states for a in self.model.arrows_from[state] if self._changes(a)]
+        return [a for state in self.states for a in self.model.transitions_from[state] if self._changes(a)]
 
-    def _changes(self, arrow: Arrow) -> bool:
+    def _changes(self, transition: Transition) -> bool:
         """A loop at a constant rate changes something only by a restart."""
-        restarts = self.model.restart and bool(self.clocks[arrow.source])
-        return bool(arrow.clock) or arrow.target != arrow.source or restarts
+        restarts = self.model.restart and bool(self.clocks[transition.source])
+        return bool(transition.clock) or transition.target != transition.source or restarts
 
     @cached_property
-    def arrows_into(self) -> Mapping[str, list[Arrow]]:
-        entering: dict[str, list[Arrow]] = {state: [] for state in self.states}
-        for arrow in self.arrows:
-            entering[arrow.target].append(arrow)
+    def transitions_into(self) -> Mapping[str, list[Transition]]:
+        entering: dict[str, list[Transition]] = {state: [] for state in self.states}
+        for transition in self.transitions:
+            entering[transition.target].append(transition)
         return entering
 
-    def continues(self, arrow: Arrow) -> bool:
+    def continues(self, transition: Transition) -> bool:
         """Whether the elapsed time runs on across a jump."""
-        return arrow in self._continuing
+        return transition in self._continuing
 
     @cached_property
-    def _continuing(self) -> set[Arrow]:
-        return {arrow for arrow in self.arrows if _kept(self.model, arrow)}
+    def _continuing(self) -> set[Transition]:
+        return {transition for transition in self.transitions if _kept(self.model, transition)}
 
-    def regenerates(self, arrow: Arrow) -> bool:
-        return not self.continues(arrow) and self._changes(arrow)
+    def regenerates(self, transition: Transition) -> bool:
+        return not self.continues(transition) and self._changes(transition)
 
-    def left_behind(self, arrow: Arrow) -> tuple[str, ...]:
+    def left_behind(self, transition: Transition) -> tuple[str, ...]:
         """The clocks that fire or are dropped on a jump across which others run on."""
-        return tuple(clock for clock in self.clocks[arrow.source] if clock not in self.clocks[arrow.target])
+        return tuple(
+            clock for clock in self.clocks[transition.source] if clock not in self.clocks[transition.target]
+        )
 
     @cached_property
     def entries(self) -> list[str]:
         """The states that can be entered with no time elapsed. These are the regenerative states."""
-        entered = {*self.model.initial, *(arrow.target for arrow in self.arrows if not self.continues(arrow))}
+        entered = {
+            *self.model.initial,
+            *(transition.target for transition in self.transitions if not self.continues(transition)),
+        }
         return [state for state in self.states if state in entered]
 
     @cached_property
     def rates_out(self) -> Mapping[str, Expr]:
         """The sum of the constant rates that end each state."""
         rates: dict[str, list[Expr]] = {state: [] for state in self.states}
-        for arrow in self.arrows:
-            if not arrow.clock:
+        for transition in self.transitions:
+            if not transition.clock:
                 # With a clock, this sum will stand inside others.
-                inner = self.spare_letters[2] if self.clocks[arrow.source] else None
-                rates[arrow.source].append(self.summed(arrow.weight, arrow.target, arrow.source, inner))
+                inner = self.spare_letters[2] if self.clocks[transition.source] else None
+                rates[transition.source].append(
+                    self.summed(transition.weight, transition.target, transition.source, inner)
+                )
         return {
-            state: Ratio.of(sympy.Add(*found)).expression().expand(deep=False)
+            state: RationalFunction.of(sympy.Add(*found)).expression().expand(deep=False)
             for state, found in rates.items()
         }
 
@@ -120,9 +127,9 @@ class Scheme:
         index = index or member
         return sympy.Sum(term.xreplace({member: index}), (index, first, last))
 
-    def owner(self, arrow: Arrow) -> str:
+    def owner(self, transition: Transition) -> str:
         """The end of an arrow that is a spoke, if one is."""
-        return arrow.source if arrow.source in self.spokes else arrow.target
+        return transition.source if transition.source in self.spokes else transition.target
 
     def named(self, name: str) -> str | Member:
         """A state or clock as terms spell it."""
@@ -139,7 +146,11 @@ class Scheme:
             *self.model.clocks,
             *self.model.measures,
         ]
-        own += [member.part(0) for arrow in self.model.arrows for member in arrow.weight.atoms(Member)]
+        own += [
+            member.part(0)
+            for transition in self.model.transitions
+            for member in transition.weight.atoms(Member)
+        ]
         taken = {split_name(name.partition("{")[0])[0] for name in own}
         taken.update(str(name) for span in self.spokes.values() for name in sympy.Tuple(*span).free_symbols)
 
@@ -169,23 +180,31 @@ class Scheme:
 
 
 def _running(model: Model, state: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(arrow.clock for arrow in model.arrows_from[state] if arrow.clock))
+    return tuple(
+        dict.fromkeys(transition.clock for transition in model.transitions_from[state] if transition.clock)
+    )
 
 
-def _kept(model: Model, arrow: Arrow) -> list[str]:
-    before = () if model.restart else _running(model, arrow.source)
-    return [clock for clock in _running(model, arrow.target) if clock in before and clock != arrow.clock]
+def _kept(model: Model, transition: Transition) -> list[str]:
+    before = () if model.restart else _running(model, transition.source)
+    return [
+        clock for clock in _running(model, transition.target) if clock in before and clock != transition.clock
+    ]
 
 
 def overlap(model: Model, among: Collection[str]) -> str | None:
     """The first place where two of these clocks run at once with different ages, in words."""
-    for arrow in (arrow for state in reachable_states(model) for arrow in model.arrows_from[state]):
-        kept = [clock for clock in _kept(model, arrow) if clock in among]
-        fresh = [clock for clock in _running(model, arrow.target) if clock in among and clock not in kept]
+    for transition in (
+        transition for state in reachable_states(model) for transition in model.transitions_from[state]
+    ):
+        kept = [clock for clock in _kept(model, transition) if clock in among]
+        fresh = [
+            clock for clock in _running(model, transition.target) if clock in among and clock not in kept
+        ]
         if kept and fresh:
             return (
-                f"in state {arrow.target}, clocks of different ages run at once: on the jump from "
-                f"{arrow.source}, {', '.join(kept)} runs on while {', '.join(fresh)} starts afresh"
+                f"in state {transition.target}, clocks of different ages run at once: on the jump from "
+                f"{transition.source}, {', '.join(kept)} runs on while {', '.join(fresh)} starts afresh"
             )
     return None
 

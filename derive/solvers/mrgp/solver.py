@@ -33,7 +33,7 @@ def clock_solver(model: Model) -> Solver:
     if ticks := ticks_of(model):
         return PhaseSolver(ticks, clock_solver(ticks.model))
     phased = phased_clocks(model)
-    running = {arrow.clock for arrow in model.arrows if arrow.clock}
+    running = {transition.clock for transition in model.transitions if transition.clock}
     refuse_overlaps(model, running - phased)
     if not overlap(model, running):
         solver = RegenerativeSolver(model)
@@ -59,8 +59,8 @@ def _is_better_by_phases(exact: KernelSolver) -> bool:
     laws = exact.model.distributions.values()
     if all(sum(branch.stages for branch in law.phases or ()) <= 1 for law in laws):
         return True
-    return len(exact.scheme.states) > 20 or any(
-        period.transfers.has_loops for period in exact.periods.values()
+    return len(exact.process.states) > 20 or any(
+        period.subordinated.has_loops for period in exact.periods.values()
     )
 
 
@@ -81,11 +81,11 @@ class RegenerativeSolver(Solver):
 
         return NumericSolver(self.model)
 
-    def long_run(self, reward: Reward) -> Expr:
-        return self.either(lambda: self.exact.long_run(reward), lambda: self.numeric.long_run(reward))
+    def steady_state(self, reward: Reward) -> Expr:
+        return self.either(lambda: self.exact.steady_state(reward), lambda: self.numeric.steady_state(reward))
 
-    def lifetime(self, reward: Reward) -> Expr:
-        return self.either(lambda: self.exact.lifetime(reward), lambda: self.numeric.lifetime(reward))
+    def total_reward(self, reward: Reward) -> Expr:
+        return self.either(lambda: self.exact.total_reward(reward), lambda: self.numeric.total_reward(reward))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         if point.free_symbols:
@@ -94,18 +94,18 @@ class RegenerativeSolver(Solver):
             lambda: self.exact.transform(reward, point), lambda: self.numeric.transform(reward, point), point
         )
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        if (accumulated or not reward.jumps) and all(time == 0 for time in times):
-            start = sympy.Add(*(share * reward.states.get(i, 0) for i, share in self.model.initial.items()))
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+        if (accumulated or not reward.impulses) and all(time == 0 for time in times):
+            start = sympy.Add(*(share * reward.rates.get(i, 0) for i, share in self.model.initial.items()))
             return [S.Zero if accumulated else start for _ in times]
         has_times = self._has_values and all(map(is_number, times))
         try:
             if not has_times or self._is_rational:
-                return self.exact.in_time(reward, times, accumulated)
+                return self.exact.transient(reward, times, accumulated)
         except UnsolvableError as error:
             if not has_times:
                 raise NoClosedFormError(self._why_not(error)) from None
-        return self.numeric.in_time(reward, times, accumulated)
+        return self.numeric.transient(reward, times, accumulated)
 
     def _why_not(self, error: UnsolvableError) -> str:
         if self._has_values:
@@ -134,12 +134,15 @@ class RegenerativeSolver(Solver):
 
     @cached_property
     def _has_values(self) -> bool:
-        scheme, laws = self.exact.scheme, self.model.distributions
-        if not scheme.running <= laws.keys():
+        process, laws = self.exact.process, self.model.distributions
+        if not process.running <= laws.keys():
             return False
-        arguments = [argument for clock in scheme.running for argument in laws[clock].arguments]
+        arguments = [argument for clock in process.running for argument in laws[clock].arguments]
         return all(
-            map(is_number, [*arguments, *(a.weight for a in scheme.arrows), *self.model.initial.values()])
+            map(
+                is_number,
+                [*arguments, *(a.weight for a in process.transitions), *self.model.initial.values()],
+            )
         )
 
     def _is_closed(self, point: Expr, entries: Sequence[str] = ()) -> bool:
@@ -151,7 +154,7 @@ class RegenerativeSolver(Solver):
 
     @cached_property
     def _is_rational(self) -> bool:
-        return self.exact.scheme.running <= phased_clocks(self.model) and self._is_closed(S.Zero)
+        return self.exact.process.running <= phased_clocks(self.model) and self._is_closed(S.Zero)
 
 
 def _is_plain(value: Expr) -> bool:

@@ -16,42 +16,46 @@ from derive.algebra.graphs import strong_components
 from derive.algebra.laplace.partial_fractions import Expansion, expand
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.errors import LimitError, UnsolvableError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import Density, Survival, s
-from derive.model.model import Arrow
+from derive.model.model import Transition
 from derive.solvers.mrgp.integrals import Piece, collected
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 _MOST_PIECES = 400
 _MOST_STATES_IN_LOOPS = 12
 
 
-class Transfers:
+class SubordinatedProcess:
     """The functions W_jk of one entry j. `pieces[k]` holds a `Transfer` where W_jk has no short formula."""
 
-    def __init__(self, scheme: Scheme, entry: str) -> None:
-        self.scheme, self.entry = scheme, entry
-        self.feeding: dict[str, list[Arrow]] = {entry: []}
+    def __init__(self, process: RegenerativeProcess, entry: str) -> None:
+        self.process, self.entry = process, entry
+        self.feeding: dict[str, list[Transition]] = {entry: []}
         self.gaps: list[tuple[Expr, Expr]] = []  # Rates by whose difference a piece is divided.
         waiting = [entry]
         while waiting:
-            for arrow in scheme.model.arrows_from[state := waiting.pop()]:
-                if arrow.target != state and scheme.continues(arrow):
-                    waiting += [] if arrow.target in self.feeding else [arrow.target]
-                    self.feeding.setdefault(arrow.target, []).append(arrow)
+            for transition in process.model.transitions_from[state := waiting.pop()]:
+                if transition.target != state and process.continues(transition):
+                    waiting += [] if transition.target in self.feeding else [transition.target]
+                    self.feeding.setdefault(transition.target, []).append(transition)
 
     @cached_property
     def pieces(self) -> Mapping[str, list[Piece]]:
         if self.has_loops:
             return self._around_loops()
         order = [state for (state,) in self._components]
-        found = {self.entry: [Piece(sympy.S.One, rate=self.scheme.rates_out[self.entry])]}
+        found = {self.entry: [Piece(sympy.S.One, rate=self.process.rates_out[self.entry])]}
         for state in order[1:]:
-            arrows = self.feeding[state]
-            parts = collected(part for a in arrows for p in found[a.source] for part in self._carried(p, a))
-            shortened = (part._replace(coefficient=factored(Ratio.of(part.coefficient))) for part in parts)
+            transitions = self.feeding[state]
+            parts = collected(
+                part for a in transitions for p in found[a.source] for part in self._carried(p, a)
+            )
+            shortened = (
+                part._replace(coefficient=factored(RationalFunction.of(part.coefficient))) for part in parts
+            )
             found[state] = collected(shortened)
             if sum(map(len, found.values())) > _MOST_PIECES:
                 raise LimitError(
@@ -60,14 +64,14 @@ class Transfers:
                 )
         return found
 
-    def gain(self, arrow: Arrow) -> Expr:
+    def gain(self, transition: Transition) -> Expr:
         """The factor with which W of an arrow's source feeds W of its target."""
-        return self.scheme.survival(self.scheme.left_behind(arrow), arrow.clock)
+        return self.process.survival(self.process.left_behind(transition), transition.clock)
 
-    def _carried(self, piece: Piece, arrow: Arrow) -> Iterator[Piece]:
+    def _carried(self, piece: Piece, transition: Transition) -> Iterator[Piece]:
         """The solution of W' + a W = piece, fed through an arrow, that starts at 0."""
-        coefficient, power, rate, rest = piece.times(Piece(arrow.weight, rest=self.gain(arrow)))
-        own_rate = self.scheme.rates_out[arrow.target]
+        coefficient, power, rate, rest = piece.times(Piece(transition.weight, rest=self.gain(transition)))
+        own_rate = self.process.rates_out[transition.target]
         gap = own_rate - rate
         if rest == 1 and gap == 0:
             yield Piece(coefficient / (power + 1), power + 1, rate)
@@ -82,7 +86,7 @@ class Transfers:
             yield Piece(coefficient, 0, rate)
             yield Piece(-coefficient, 0, rate, Survival(*rest.args))
         else:
-            x, u = self.scheme.age, self.scheme.inner_time(rest)
+            x, u = self.process.age, self.process.inner_time(rest)
             fed = Piece(sympy.S.One, power, -gap, rest.xreplace({x: u})).at(u)
             yield Piece(coefficient, 0, own_rate, sympy.Integral(fed, (u, 0, x)))
 
@@ -90,7 +94,7 @@ class Transfers:
     def _components(self) -> list[list[str]]:
         """The states that lead to each other, each class after those that feed it."""
         return strong_components(
-            {k: [arrow.source for arrow in arrows] for k, arrows in self.feeding.items()}
+            {k: [transition.source for transition in transitions] for k, transitions in self.feeding.items()}
         )
 
     @property
@@ -105,12 +109,14 @@ class Transfers:
     @cached_property
     def has_constant_gains(self) -> bool:
         """Whether no clock fires or is dropped while another runs on."""
-        return all(self.gain(arrow) == 1 for arrows in self.feeding.values() for arrow in arrows)
+        return all(
+            self.gain(transition) == 1 for transitions in self.feeding.values() for transition in transitions
+        )
 
     def written_out(self, formula: Expr) -> Expr:
         """A formula with each W of this entry replaced by the inverse of its transform."""
         own = {self.symbol(state).args[:2]: state for state in self.feeding}
-        terms = [w for w in formula.atoms(Transfer) if type(w) is self.scheme.transfer and w.args[:2] in own]
+        terms = [w for w in formula.atoms(Transfer) if type(w) is self.process.transfer and w.args[:2] in own]
         return formula.xreplace({w: self.expansions[own[w.args[:2]]].at(w.args[2]) for w in terms})
 
     def _around_loops(self) -> dict[str, list[Piece]]:
@@ -135,12 +141,17 @@ class Transfers:
         }
 
     def symbol(self, state: str) -> Transfer:
-        return self.scheme.transfer(self.scheme.named(self.entry), self.scheme.named(state), self.scheme.age)
+        return self.process.transfer(
+            self.process.named(self.entry), self.process.named(state), self.process.age
+        )
 
     def slope(self, state: str) -> Expr:
         """The derivative of the `symbol` of a state in a loop."""
-        gains = (arrow.weight * self.gain(arrow) * self.symbol(arrow.source) for arrow in self.feeding[state])
-        return sympy.Add(*gains) - self.scheme.rates_out[state] * self.symbol(state)
+        gains = (
+            transition.weight * self.gain(transition) * self.symbol(transition.source)
+            for transition in self.feeding[state]
+        )
+        return sympy.Add(*gains) - self.process.rates_out[state] * self.symbol(state)
 
     @cached_property
     def expansions(self) -> Mapping[str, Expansion]:
@@ -149,8 +160,11 @@ class Transfers:
             raise UnsolvableError(f"W has no closed form in the period that starts in state {self.entry}")
         place = {state: k for k, state in enumerate(self.feeding)}
         rows = [
-            {place[state]: s + self.scheme.rates_out[state], **{place[a.source]: -a.weight for a in arrows}}
-            for state, arrows in self.feeding.items()
+            {
+                place[state]: s + self.process.rates_out[state],
+                **{place[a.source]: -a.weight for a in transitions},
+            }
+            for state, transitions in self.feeding.items()
         ]
         field = Field.covering(entry for row in rows for entry in row.values())
         start = [field.constant(int(state == self.entry)) for state in place]

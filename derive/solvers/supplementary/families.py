@@ -16,25 +16,27 @@ from derive.errors import DeriveError, UnsolvableError
 from derive.expressions.names import name_key
 from derive.expressions.terms import Member
 from derive.model.assign import assign
-from derive.model.model import Arrow, Model, Reward
-from derive.solvers.mrgp.regeneration import Scheme, Span
+from derive.model.model import Model, Reward, Transition
+from derive.solvers.mrgp.regeneration import RegenerativeProcess, Span
 
 Key = TypeVar("Key", str, tuple[str, str])
 
 
-def family_scheme(model: Model) -> Scheme | None:
+def family_process(model: Model) -> RegenerativeProcess | None:
     """The general model with one member for each family, or None unless they are spokes of any number."""
     if not model.families or not all(family.last.free_symbols for family in model.families):
         return None
     general = model.without_values()
     try:
-        scheme = _Folding(general).scheme()
+        process = _Folding(general).process()
         larger = assign(general, {size: general.fixed[size] + 2 for size in general.sizes})
-        _require(scheme == _Folding(larger.without_values()).scheme())
+        _require(process == _Folding(larger.without_values()).process())
     except DeriveError:
         return None
-    leaving = (a for a in scheme.arrows if a.source in scheme.spokes and a.target not in scheme.spokes)
-    return None if any(map(scheme.continues, leaving)) else scheme
+    leaving = (
+        a for a in process.transitions if a.source in process.spokes and a.target not in process.spokes
+    )
+    return None if any(map(process.continues, leaving)) else process
 
 
 def _require(condition: object) -> None:
@@ -53,10 +55,15 @@ def _ends_in_index(name: str, span: Span) -> bool:
 class _Folding:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.families = [(Span(f.index, f.first, f.last), f.arrows) for f in model.families]
+        self.families = [(Span(f.index, f.first, f.last), f.transitions) for f in model.families]
         self.spokes: dict[str, Span] = {}
-        for span, arrows in self.families:
-            for name in (end for arrow in arrows for end in (arrow.source, arrow.target) if "{" in end):
+        for span, transitions in self.families:
+            for name in (
+                end
+                for transition in transitions
+                for end in (transition.source, transition.target)
+                if "{" in end
+            ):
                 _require(_ends_in_index(name, span) and self.spokes.setdefault(name, span) == span)
         self.members = {
             name: [_member(name, k) for k in self._range(span)] for name, span in self.spokes.items()
@@ -70,47 +77,56 @@ class _Folding:
             int(span.first.xreplace(self.model.fixed)), int(span.last.xreplace(self.model.fixed)) + 1
         )
 
-    def scheme(self) -> Scheme:
-        model, arrows = self.model, self._arrows()
+    def process(self) -> RegenerativeProcess:
+        model, transitions = self.model, self._transitions()
         _require(self.pattern.keys().isdisjoint(model.initial))
         folded = Model(
             states=tuple(dict.fromkeys(self.pattern.get(state, state) for state in model.states)),
-            arrows=arrows,
+            transitions=transitions,
             initial=model.initial,
-            up=tuple(self._alike(Reward.time_in(model.up).states)),
-            failed=tuple(self._alike(Reward.time_in(model.failed).states)),
-            clocks=tuple(dict.fromkeys(arrow.clock for arrow in arrows if arrow.clock)),
+            up=tuple(self._alike(Reward.time_in(model.up).rates)),
+            failed=tuple(self._alike(Reward.time_in(model.failed).rates)),
+            clocks=tuple(dict.fromkeys(transition.clock for transition in transitions if transition.clock)),
             restart=model.restart,
             measures={
-                name: Reward(self._alike(m.states), self._alike(m.jumps)) if isinstance(m, Reward) else m
+                name: Reward(self._alike(m.rates), self._alike(m.impulses)) if isinstance(m, Reward) else m
                 for name, m in model.measures.items()
             },
         )
         _require(self.spokes.keys() <= set(folded.states))
-        return Scheme(folded.applied(), self.spokes)
+        return RegenerativeProcess(folded.applied(), self.spokes)
 
-    def _arrows(self) -> tuple[Arrow, ...]:
+    def _transitions(self) -> tuple[Transition, ...]:
         """The families' own arrows, and what is left of the model's once those are taken away."""
-        left = {(a.source, a.target, a.clock and name_key(a.clock)): a for a in self.model.arrows}
+        left = {(a.source, a.target, a.clock and name_key(a.clock)): a for a in self.model.transitions}
         found = []
-        for span, arrow in ((span, arrow) for span, arrows in self.families for arrow in arrows):
+        for span, transition in (
+            (span, transition) for span, transitions in self.families for transition in transitions
+        ):
             for k in self._range(span):
-                clock = arrow.clock and name_key(_member(arrow.clock, k))
-                key = _member(arrow.source, k), _member(arrow.target, k), clock
-                weight = self._weight(arrow.weight.xreplace({span.member: sympy.Integer(k)}))
+                clock = transition.clock and name_key(_member(transition.clock, k))
+                key = _member(transition.source, k), _member(transition.target, k), clock
+                weight = self._weight(transition.weight.xreplace({span.member: sympy.Integer(k)}))
                 _require(key in left or weight == 0)
                 if key in left:
                     left[key] = replace(left[key], weight=left[key].weight - weight)
-            if arrow.clock and "{" in arrow.clock:
-                _require(arrow.source in self.spokes and _ends_in_index(arrow.clock, span))
-            is_common = self.spokes.keys().isdisjoint((arrow.source, arrow.target))
-            found.append(replace(arrow, weight=sympy.Sum(arrow.weight, span)) if is_common else arrow)
-        common = [arrow for arrow in left.values() if sympy.expand(arrow.weight) != 0]
-        _require(all(self.pattern.keys().isdisjoint((arrow.source, arrow.target)) for arrow in common))
+            if transition.clock and "{" in transition.clock:
+                _require(transition.source in self.spokes and _ends_in_index(transition.clock, span))
+            is_common = self.spokes.keys().isdisjoint((transition.source, transition.target))
+            found.append(
+                replace(transition, weight=sympy.Sum(transition.weight, span)) if is_common else transition
+            )
+        common = [transition for transition in left.values() if sympy.expand(transition.weight) != 0]
+        _require(
+            all(
+                self.pattern.keys().isdisjoint((transition.source, transition.target))
+                for transition in common
+            )
+        )
         weights: dict[tuple[str, str, str | None], Expr] = {}
         for a in [*found, *common]:
             weights[a.source, a.target, a.clock] = weights.get((a.source, a.target, a.clock), 0) + a.weight
-        return tuple(Arrow(source, target, w, clock) for (source, target, clock), w in weights.items())
+        return tuple(Transition(source, target, w, clock) for (source, target, clock), w in weights.items())
 
     def _weight(self, weight: Expr) -> Expr:
         """The weight of one member's arrow, as the model has it."""

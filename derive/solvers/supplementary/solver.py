@@ -11,16 +11,16 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from derive.algebra.rational.function import Ratio, pack
+from derive.algebra.rational.function import RationalFunction, pack
 from derive.expressions.terms import s
 from derive.model.model import Model, Reward
 from derive.solvers.mrgp.exact import endless_total
-from derive.solvers.mrgp.regeneration import Scheme, Span
+from derive.solvers.mrgp.regeneration import RegenerativeProcess, Span
 from derive.solvers.solver import Solver
 from derive.solvers.supplementary.system import Combination, System, solved
 from derive.solvers.supplementary.values import given
 
-_Solved = tuple[System, Mapping[str, Ratio]]
+_Solved = tuple[System, Mapping[str, RationalFunction]]
 
 
 class SupplementarySolver(Solver):
@@ -28,7 +28,7 @@ class SupplementarySolver(Solver):
 
     def __init__(self, model: Model, spokes: Mapping[str, Span] | None = None) -> None:
         super().__init__(model)
-        self.system = System.of(Scheme(model, spokes or {}))
+        self.system = System.of(RegenerativeProcess(model, spokes or {}))
         self._at_points: dict[Expr, _Solved] = {}
 
     def _at(self, point: Expr) -> System:
@@ -39,14 +39,14 @@ class SupplementarySolver(Solver):
             self._at_points[point] = _solution(self._at(point))
         return _earned(self._at_points[point], reward)
 
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         everywhere = Reward.time_in(self.model.states)
         shares = (
             chance * _earned(flow, reward) / _earned(flow, everywhere) for chance, flow in self._classes
         )
         return pack(sympy.Add(*shares))
 
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         if not any(
             self._at_zero.restricted(members).earned(reward) for members in self._at_zero.classes()[1]
         ):
@@ -81,7 +81,7 @@ class SupplementarySolver(Solver):
             j: replace(balance, constant=system.balances[j].inflows.get(root, sympy.S.Zero))
             for j, balance in system.restricted(others).balances.items()
         }
-        return system, {root: Ratio.of(sympy.S.One), **solved(fed)}
+        return system, {root: RationalFunction.of(sympy.S.One), **solved(fed)}
 
 
 def _solution(system: System) -> _Solved:
@@ -93,5 +93,5 @@ def _earned(solution: _Solved, reward: Reward) -> Expr:
     return _value(solution[0].earned(reward), solution[1])
 
 
-def _value(combination: Combination, values: Mapping[str, Ratio]) -> Expr:
+def _value(combination: Combination, values: Mapping[str, RationalFunction]) -> Expr:
     return pack(sympy.Add(*(coefficient * values[j].packed() for j, coefficient in combination.items())))

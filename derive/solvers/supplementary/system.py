@@ -13,15 +13,15 @@ from sympy import Expr
 from derive.algebra.graphs import closed_components, reached
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.errors import UnsolvableError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import s
-from derive.model.model import Arrow, Reward
+from derive.model.model import Reward, Transition
 from derive.solvers.balance_equation import Balance
 from derive.solvers.mrgp.integrals import Piece
-from derive.solvers.mrgp.regeneration import Scheme
-from derive.solvers.mrgp.subordinated import Transfers
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
 Combination: TypeAlias = Mapping[str, Expr]
 """The coefficient of each unknown."""
@@ -40,35 +40,48 @@ def added(parts: Iterable[tuple[Expr, Combination]]) -> dict[str, Expr]:
 class System:
     """`stays` gives the transform of each state's probability, and `flows` that of each arrow's flow."""
 
-    scheme: Scheme
-    transfers: Mapping[str, Transfers]
+    process: RegenerativeProcess
+    subordinated: Mapping[str, SubordinatedProcess]
     balances: Mapping[str, Balance]
     stays: Mapping[str, Combination]
-    flows: Mapping[Arrow, Combination]
+    flows: Mapping[Transition, Combination]
 
     @classmethod
-    def of(cls, scheme: Scheme) -> "System":
-        transfers = {entry: Transfers(scheme, entry) for entry in scheme.entries if scheme.clocks[entry]}
-        for found in transfers.values():
+    def of(cls, process: RegenerativeProcess) -> "System":
+        subordinated = {
+            entry: SubordinatedProcess(process, entry) for entry in process.entries if process.clocks[entry]
+        }
+        for found in subordinated.values():
             _refuse_nested(found)
 
         def integrals(state: str, fired: str | None = None) -> dict[str, Expr]:
-            if not scheme.clocks[state]:
+            if not process.clocks[state]:
                 return {state: sympy.S.One}
-            kernel = Piece(sympy.S.One, 0, s, scheme.survival(scheme.clocks[state], fired))
+            kernel = Piece(sympy.S.One, 0, s, process.survival(process.clocks[state], fired))
             return {
-                entry: sympy.Add(*(piece.times(kernel).integral(scheme.age) for piece in found.pieces[state]))
-                for entry, found in transfers.items()
+                entry: sympy.Add(
+                    *(piece.times(kernel).integral(process.age) for piece in found.pieces[state])
+                )
+                for entry, found in subordinated.items()
                 if state in found.feeding
             }
 
-        stays = {state: integrals(state) for state in scheme.states}
+        stays = {state: integrals(state) for state in process.states}
         flows = {
-            arrow: added([(arrow.weight, integrals(state, arrow.clock) if arrow.clock else stays[state])])
-            for state in scheme.states
-            for arrow in scheme.model.arrows_from[state]
+            transition: added(
+                [
+                    (
+                        transition.weight,
+                        integrals(state, transition.clock) if transition.clock else stays[state],
+                    )
+                ]
+            )
+            for state in process.states
+            for transition in process.model.transitions_from[state]
         }
-        return cls(scheme, transfers, {j: _balance(scheme, j, flows) for j in scheme.entries}, stays, flows)
+        return cls(
+            process, subordinated, {j: _balance(process, j, flows) for j in process.entries}, stays, flows
+        )
 
     @property
     def coefficients(self) -> list[Expr]:
@@ -88,7 +101,7 @@ class System:
                 for j, b in self.balances.items()
             },
             stays={state: changed(stay) for state, stay in self.stays.items()},
-            flows={arrow: changed(flow) for arrow, flow in self.flows.items()},
+            flows={transition: changed(flow) for transition, flow in self.flows.items()},
         )
 
     def restricted(self, entries: Collection[str]) -> "System":
@@ -103,13 +116,13 @@ class System:
                 j: replace(b, inflows=kept(b.inflows)) for j, b in self.balances.items() if j in entries
             },
             stays={state: kept(stay) for state, stay in self.stays.items()},
-            flows={arrow: kept(flow) for arrow, flow in self.flows.items()},
+            flows={transition: kept(flow) for transition, flow in self.flows.items()},
         )
 
     def surviving(self) -> "System":
         """The system without its failed states and the flows into them."""
-        failed = self.scheme.model.failed
-        inner = self.restricted([state for state in self.scheme.states if state not in failed])
+        failed = self.process.model.failed
+        inner = self.restricted([state for state in self.process.states if state not in failed])
         return replace(inner, flows={a: flow for a, flow in inner.flows.items() if a.target not in failed})
 
     def classes(self) -> tuple[list[str], list[list[str]]]:
@@ -126,7 +139,7 @@ class System:
 
     def spoke_solutions(self) -> Mapping[str, Combination]:
         """The unknowns of each spoke in terms of those of the hub."""
-        spokes = [j for j in self.balances if j in self.scheme.spokes]
+        spokes = [j for j in self.balances if j in self.process.spokes]
         hubs = [j for j in self.balances if j not in spokes]
         if spokes and not hubs:
             raise UnsolvableError("the members of the family never return to a common state")
@@ -166,12 +179,12 @@ class System:
         """The sum of a combination for each state. Those of the spokes are added up over their family."""
         groups: dict[object, list[tuple[str, Combination]]] = {}
         for state, combination in parts:
-            groups.setdefault(self.scheme.spokes.get(state), []).append((state, combination))
+            groups.setdefault(self.process.spokes.get(state), []).append((state, combination))
         return added(
             (
                 1,
                 {
-                    j: self.scheme.summed(c, group[0][0])
+                    j: self.process.summed(c, group[0][0])
                     for j, c in added((1, part) for _, part in group).items()
                 },
             )
@@ -182,43 +195,57 @@ class System:
         """The transform of a reward's rate."""
         parts = [
             (state, added([(w, self.stays[state])]))
-            for state, w in reward.states.items()
+            for state, w in reward.rates.items()
             if state in self.stays
         ]
-        weights = {arrow: reward.jumps.get((arrow.source, arrow.target), 0) for arrow in self.flows}
+        weights = {
+            transition: reward.impulses.get((transition.source, transition.target), 0)
+            for transition in self.flows
+        }
         return self.total(
-            parts + [(self.scheme.owner(a), added([(w, self.flows[a])])) for a, w in weights.items()]
+            parts + [(self.process.owner(a), added([(w, self.flows[a])])) for a, w in weights.items()]
         )
 
     def entering(self, entries: Collection[str]) -> Combination:
         """The transform of the flow that starts these states afresh."""
-        arrows = (
-            a for entry in entries for a in self.scheme.arrows_into[entry] if not self.scheme.continues(a)
+        transitions = (
+            a
+            for entry in entries
+            for a in self.process.transitions_into[entry]
+            if not self.process.continues(a)
         )
-        return self.total((self.scheme.owner(arrow), self.flows[arrow]) for arrow in arrows)
+        return self.total(
+            (self.process.owner(transition), self.flows[transition]) for transition in transitions
+        )
 
 
-def _refuse_nested(transfers: Transfers) -> None:
-    rests = (piece.rest for pieces in transfers.pieces.values() for piece in pieces)
-    if not transfers.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
+def _refuse_nested(subordinated: SubordinatedProcess) -> None:
+    rests = (piece.rest for pieces in subordinated.pieces.values() for piece in pieces)
+    if not subordinated.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
         raise UnsolvableError(
-            f"one clock of state {transfers.entry} outlives another, and the density in the elapsed time "
+            f"one clock of state {subordinated.entry} outlives another, and the density in the elapsed time "
             "has no closed form; use --method regenerative"
         )
 
 
-def _balance(scheme: Scheme, entry: str, flows: Mapping[Arrow, Combination]) -> Balance:
+def _balance(process: RegenerativeProcess, entry: str, flows: Mapping[Transition, Combination]) -> Balance:
     inflows = added(
         # A sum over a spoke's own unknown has to wait until that is known.
-        (1, {j: c if j in scheme.spokes else scheme.summed(c, a.source, entry) for j, c in flows[a].items()})
-        for a in scheme.arrows_into[entry]
-        if not scheme.continues(a)
+        (
+            1,
+            {
+                j: c if j in process.spokes else process.summed(c, a.source, entry)
+                for j, c in flows[a].items()
+            },
+        )
+        for a in process.transitions_into[entry]
+        if not process.continues(a)
     )
-    diagonal = sympy.S.One if scheme.clocks[entry] else s + scheme.rates_out[entry]
-    return Balance(diagonal - inflows.pop(entry, 0), scheme.model.initial.get(entry, sympy.S.Zero), inflows)
+    diagonal = sympy.S.One if process.clocks[entry] else s + process.rates_out[entry]
+    return Balance(diagonal - inflows.pop(entry, 0), process.model.initial.get(entry, sympy.S.Zero), inflows)
 
 
-def solved(balances: Mapping[str, Balance]) -> dict[str, Ratio]:
+def solved(balances: Mapping[str, Balance]) -> dict[str, RationalFunction]:
     if not balances:
         return {}
     field = Field.covering(c for b in balances.values() for c in b.coefficients)

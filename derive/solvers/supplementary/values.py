@@ -11,7 +11,7 @@ from derive.solvers.supplementary.system import System
 def given(system: System, formula: Expr, values: Mapping[Symbol, Expr] | None = None) -> Expr:
     """A formula with the model's distributions, and these values, put in."""
     values = values or {}
-    laws = {clock: law.substituted(values) for clock, law in system.scheme.model.distributions.items()}
-    for transfers in system.transfers.values():
-        formula = transfers.written_out(formula)
+    laws = {clock: law.substituted(values) for clock, law in system.process.model.distributions.items()}
+    for subordinated in system.subordinated.values():
+        formula = subordinated.written_out(formula)
     return with_distributions(formula.xreplace(values), laws)

@@ -8,7 +8,7 @@ from derive.algebra import budget
 from derive.algebra.graphs import closed_components, reached, strong_components
 from derive.algebra.linalg.krylov import ShiftedSystem
 from derive.algebra.linalg.solve import System, solve_unreduced
-from derive.algebra.rational.function import Field, Ratio
+from derive.algebra.rational.function import Field, RationalFunction
 from derive.algebra.rational.unreduced import Unreduced, combination
 from derive.errors import VerificationError
 from derive.expressions.terms import s
@@ -19,26 +19,26 @@ class Chain:
     """`rates[i][j]` is the rate from i to j. There are no self-loops, zero rates or unreachable states."""
 
     field: Field
-    rates: Mapping[int, Mapping[int, Ratio]]
-    initial: Mapping[int, Ratio]
+    rates: Mapping[int, Mapping[int, RationalFunction]]
+    initial: Mapping[int, RationalFunction]
 
     @cached_property
-    def inflows(self) -> dict[int, dict[int, Ratio]]:
-        inflows: dict[int, dict[int, Ratio]] = {state: {} for state in self.rates}
+    def inflows(self) -> dict[int, dict[int, RationalFunction]]:
+        inflows: dict[int, dict[int, RationalFunction]] = {state: {} for state in self.rates}
         for source, row in self.rates.items():
             for target, rate in row.items():
                 inflows[target][source] = rate
         return inflows
 
     @cached_property
-    def exits(self) -> dict[int, Ratio]:
+    def exits(self) -> dict[int, RationalFunction]:
         return {state: self.total(row.values()) for state, row in self.rates.items()}
 
     @cached_property
     def closed_classes(self) -> list[list[int]]:
         return closed_components(self.rates)
 
-    def total(self, ratios: Iterable[Ratio]) -> Ratio:
+    def total(self, ratios: Iterable[RationalFunction]) -> RationalFunction:
         first, *rest = [*ratios] or [self.field.constant(0)]
         return sum(rest, first)
 
@@ -46,14 +46,14 @@ class Chain:
         """These states and all that lead to them: the only ones that their probabilities depend on."""
         return frozenset(reached(self.inflows, states))
 
-    def system(self, states: Collection[int], point: Ratio) -> System:
+    def system(self, states: Collection[int], point: RationalFunction) -> System:
         """The transformed Kolmogorov equations of some states, at s = `point`."""
         return {
             i: {i: point + self.exits[i], **{j: -rate for j, rate in self.inflows[i].items()}}
             for i in sorted(states)
         }
 
-    def transforms(self, states: Collection[int], point: Ratio) -> dict[int, Unreduced]:
+    def transforms(self, states: Collection[int], point: RationalFunction) -> dict[int, Unreduced]:
         """The transforms of states that no other leads to. At 0 they are the mean times spent there."""
         solution = self._by_characteristic_polynomial(states) if point.generators else None
         solution = solution or solve_unreduced(self.system(states, point), self.initial, self.field)
@@ -70,7 +70,7 @@ class Chain:
         system = ShiftedSystem(matrix, self.initial, self.field)
         return system.solve() if system.steps <= budget.steps_left() else None
 
-    def verify_conservation(self, solution: Mapping[int, Unreduced], point: Ratio) -> None:
+    def verify_conservation(self, solution: Mapping[int, Unreduced], point: RationalFunction) -> None:
         """The transforms, with that of all the other states together, must sum to 1/s."""
         start = self.total(share for state, share in self.initial.items() if state in solution)
         terms = [(-start, Unreduced.of(self.field.constant(1)))]

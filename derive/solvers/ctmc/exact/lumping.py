@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
 from derive.algebra import budget
-from derive.algebra.rational.function import Ratio
+from derive.algebra.rational.function import RationalFunction
 from derive.errors import VerificationError
 from derive.solvers.ctmc.exact.chain import Chain
 
@@ -32,14 +32,14 @@ class Lumping:
         for i, row in self._out.items():
             row[i] = self._in[i][i] = -sum(row.values())
 
-    def _fingerprint(self, ratio: Ratio) -> int:
+    def _fingerprint(self, ratio: RationalFunction) -> int:
         above, below = (int(part(*self._point) % _PRIME) for part in (ratio.numerator, ratio.denominator))
         return above if below == 1 else above * pow(below, -1, _PRIME) % _PRIME
 
-    def by_future(self, rewards: Mapping[int, Hashable]) -> Partition:
+    def ordinary(self, rewards: Mapping[int, Hashable]) -> Partition:
         return _refined({i: rewards.get(i) for i in self._out}, self._in)
 
-    def by_past(self) -> Partition:
+    def exact_lumping(self) -> Partition:
         starts = {i: (str(p.numerator), str(p.denominator)) for i, p in self._chain.initial.items()}
         return _refined({i: (starts.get(i), row[i] % _PRIME) for i, row in self._out.items()}, self._out)
 
@@ -78,14 +78,14 @@ def lumped(chain: Chain, partition: Partition, by_past: bool) -> Chain:
     home = {state: k for k, members in enumerate(partition) for state in members}
     flows = chain.inflows if by_past else chain.rates
 
-    def by_class(state: int) -> dict[int, Ratio]:
+    def by_class(state: int) -> dict[int, RationalFunction]:
         parts = defaultdict(list)
         for other, rate in flows[state].items():
             parts[home[other]].append(rate)
         parts[home[state]].append(-chain.exits[state])
         return {k: rate for k, rates in parts.items() if (rate := chain.total(rates))}
 
-    rates: dict[int, dict[int, Ratio]] = {k: {} for k in range(len(partition))}
+    rates: dict[int, dict[int, RationalFunction]] = {k: {} for k in range(len(partition))}
     for k, (first, *others) in enumerate(partition):
         row = by_class(first)
         if any(by_class(other) != row for other in others):

@@ -18,7 +18,7 @@ from derive.algebra.graphs import reached
 from derive.algebra.laplace.inversion import invert
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import evident_sign
-from derive.algebra.rational.function import Field, Ratio, unpack
+from derive.algebra.rational.function import Field, RationalFunction, unpack
 from derive.algebra.rational.unreduced import Unreduced, combination, factors_of, total
 from derive.expressions.terms import s
 from derive.model.model import Model, Reward
@@ -38,11 +38,11 @@ class ExactSolver(Solver):
         self._number = {state: k for k, state in enumerate(model.states)}
         self._lumped: dict[tuple[Chain, Partition], Chain] = {}
 
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         with self._bounded():
             return self._long_run(*self.narrowed(reward)).packed()
 
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         with self._bounded():
             chain, weights = self.narrowed(reward)
             lasting = {
@@ -66,10 +66,10 @@ class ExactSolver(Solver):
                 return self._transform(*self.narrowed(reward), point).packed()
             return self._transform(*self.narrowed(reward), s).substituted({s: point}).packed()
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if all(time == 0 for time in times):
             return [sympy.S.Zero if accumulated else initial_rate(self.model, reward) for _ in times]
-        key = frozenset(reward.states.items()), frozenset(reward.jumps.items()), accumulated
+        key = frozenset(reward.rates.items()), frozenset(reward.impulses.items()), accumulated
         with self._bounded():
             inverse = self._once(key, lambda: invert(self.transform(reward) / (s if accumulated else 1)))
         return inverse.at_each(times)
@@ -82,7 +82,7 @@ class ExactSolver(Solver):
         }
         chain, weights = self._merged(chain, weights, self._alike_in_past, by_past=True)
         # A table of every state's probability is better served by one solution than by a lumping for each.
-        partition = self._once((chain, "lumping"), lambda: Lumping(chain)).by_future(weights)
+        partition = self._once((chain, "lumping"), lambda: Lumping(chain)).ordinary(weights)
         is_new = (chain, partition) not in self._lumped
         if is_new and len(self._lumped) >= _MOST_LUMPINGS and 2 * len(partition) > len(chain.rates):
             return chain, weights
@@ -91,19 +91,19 @@ class ExactSolver(Solver):
     @cached_property
     def _chain(self) -> Chain:
         model, number = self.model, self._number
-        formulas = {arrow.weight for arrow in model.arrows} | set(model.initial.values())
+        formulas = {transition.weight for transition in model.transitions} | set(model.initial.values())
         field = Field.covering([s, *formulas])
         ratios = {formula: field.ratio(formula) for formula in formulas}
-        rates: dict[int, dict[int, Ratio]] = {k: {} for k in number.values()}
-        for arrow in model.arrows:
-            if arrow.source != arrow.target and ratios[arrow.weight]:
-                rates[number[arrow.source]][number[arrow.target]] = ratios[arrow.weight]
+        rates: dict[int, dict[int, RationalFunction]] = {k: {} for k in number.values()}
+        for transition in model.transitions:
+            if transition.source != transition.target and ratios[transition.weight]:
+                rates[number[transition.source]][number[transition.target]] = ratios[transition.weight]
         initial = {number[state]: ratios[share] for state, share in model.initial.items() if ratios[share]}
         return Chain(field, {k: rates[k] for k in sorted(reached(rates, initial))}, initial)
 
     @cached_property
     def _alike_in_past(self) -> Partition:
-        return self._once((self._chain, "lumping"), lambda: Lumping(self._chain)).by_past()
+        return self._once((self._chain, "lumping"), lambda: Lumping(self._chain)).exact_lumping()
 
     def _merged(
         self, chain: Chain, weights: Weights, partition: Partition, by_past: bool
@@ -124,10 +124,10 @@ class ExactSolver(Solver):
         needed = chain.leading_to(states)
         return self._once((chain, needed, point), lambda: chain.transforms(needed, chain.field.ratio(point)))
 
-    def _transform(self, chain: Chain, weights: Weights, point: Expr) -> Ratio:
+    def _transform(self, chain: Chain, weights: Weights, point: Expr) -> RationalFunction:
         return _weighted(weights, self._transforms(chain, weights, point), chain.field)
 
-    def _long_run(self, chain: Chain, weights: Weights) -> Ratio:
+    def _long_run(self, chain: Chain, weights: Weights) -> RationalFunction:
         probabilities: dict[int, Unreduced] = {}
         classes = [part for part in chain.closed_classes if not weights.keys().isdisjoint(part)]
         for states, share in zip(classes, self._shares(chain, classes), strict=True):
@@ -154,7 +154,7 @@ class ExactSolver(Solver):
         ]
 
 
-def _weighted(weights: Weights, values: Mapping[int, Unreduced], field: Field) -> Ratio:
+def _weighted(weights: Weights, values: Mapping[int, Unreduced], field: Field) -> RationalFunction:
     """The sum of the values times the weights, which may hold symbols that the chain does not."""
     by_weight = defaultdict(list)
     for state, weight in weights.items():
@@ -165,7 +165,7 @@ def _weighted(weights: Weights, values: Mapping[int, Unreduced], field: Field) -
     return combination(terms, wider).reduced(wider)
 
 
-def _sign(rate: Ratio) -> Expr:
+def _sign(rate: RationalFunction) -> Expr:
     if is_number(value := rate.packed()):
         return sympy.Integer(sign_of(value))
     return evident_sign(rate) or sympy.sign(unpack(value))

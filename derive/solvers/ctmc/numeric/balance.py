@@ -94,8 +94,8 @@ def _iterated(rates: sparse.csr_array, steps: float) -> Wide | None:
 
 
 def _verify(rates: sparse.csr_array, weights: Wide, error: float) -> None:
-    arrows = rates.tocoo()
-    flows = weights[arrows.row] * Wide.of(arrows.data)
-    inflow, outflow = (flows.sums(ends, rates.shape[0]) for ends in (arrows.col, arrows.row))
+    transitions = rates.tocoo()
+    flows = weights[transitions.row] * Wide.of(transitions.data)
+    inflow, outflow = (flows.sums(ends, rates.shape[0]) for ends in (transitions.col, transitions.row))
     if not (outflow.mantissas.all() and np.abs((inflow / outflow).floats() - 1).max() <= 2 * error):
         raise VerificationError("the floating-point solution does not satisfy the balance equations")

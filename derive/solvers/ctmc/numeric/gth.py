@@ -50,8 +50,10 @@ class Elimination:
         self.fronts = _fronts(self.ordered(rates))
 
     def ordered(self, rates: sparse.csr_array) -> sparse.coo_array:
-        arrows = rates.tocoo()
-        return sparse.coo_array((arrows.data, (self._rank[arrows.row], self._rank[arrows.col])), rates.shape)
+        transitions = rates.tocoo()
+        return sparse.coo_array(
+            (transitions.data, (self._rank[transitions.row], self._rank[transitions.col])), rates.shape
+        )
 
     @cached_property
     def entries(self) -> int:
@@ -76,11 +78,11 @@ class Elimination:
         exit rate, and beyond that its row holds the probabilities of its successors.
         """
         assert self.fronts is not None
-        arrows = self.ordered(rates)
+        transitions = self.ordered(rates)
         owners = np.empty(self.size, int)
         for k, front in enumerate(self.fronts):
             owners[front.states[: front.pivots]] = k
-        owners = owners[np.minimum(arrows.row, arrows.col)]
+        owners = owners[np.minimum(transitions.row, transitions.col)]
         by_owner = np.split(np.argsort(owners), np.cumsum(np.bincount(owners, minlength=len(self.fronts))))
         place = np.empty(self.size, int)
         passed_on: dict[int, tuple[np.ndarray, Any]] = {}
@@ -88,7 +90,7 @@ class Elimination:
             size, own = len(front.states), by_owner[k]
             place[front.states] = np.arange(size)
             doubles = np.zeros((size, size))
-            doubles[place[arrows.row[own]], place[arrows.col[own]]] = arrows.data[own]
+            doubles[place[transitions.row[own]], place[transitions.col[own]]] = transitions.data[own]
             matrix = numbers(doubles)
             for child in front.children:
                 states, flows = passed_on.pop(child)
@@ -127,11 +129,11 @@ def _minimum_degree_order(rates: sparse.csr_array) -> np.ndarray:
     return np.append(others, np.flatnonzero(is_hub))
 
 
-def _fronts(arrows: sparse.coo_array) -> list[Front] | None:
+def _fronts(transitions: sparse.coo_array) -> list[Front] | None:
     """The fronts, each after its children, or None as soon as one is far too large."""
-    size = arrows.shape[0]
-    ends = np.minimum(arrows.row, arrows.col), np.maximum(arrows.row, arrows.col)
-    later = sparse.csr_array((arrows.data, ends), arrows.shape)
+    size = transitions.shape[0]
+    ends = np.minimum(transitions.row, transitions.col), np.maximum(transitions.row, transitions.col)
+    later = sparse.csr_array((transitions.data, ends), transitions.shape)
     starts, neighbours = later.indptr.tolist(), later.indices.tolist()
     fronts: list[Front] = []
     # An open front is its pivots, its other states and its children. It waits at the first of those states.

@@ -53,34 +53,37 @@ class SparseSolver(Solver):
         )
         self._number = number = {state: k for k, state in enumerate(reachable_states(model))}
         self._size = len(number)
-        arrows = [
-            a for state in number for a in model.arrows_from[state] if a.target != state and a.weight != 0
+        transitions = [
+            a
+            for state in number
+            for a in model.transitions_from[state]
+            if a.target != state and a.weight != 0
         ]
-        ends = np.array([(number[a.source], number[a.target]) for a in arrows], np.int32).reshape(-1, 2)
-        rates = np.array([_double(arrow.weight) for arrow in arrows], float)
+        ends = np.array([(number[a.source], number[a.target]) for a in transitions], np.int32).reshape(-1, 2)
+        rates = np.array([_double(transition.weight) for transition in transitions], float)
         self._rates = sparse.csr_array((rates, tuple(ends.T)), (self._size, self._size))
         self._start = np.array([_double(model.initial.get(state, sympy.S.Zero)) for state in number])
         self._solved: dict[float, Solution] = {}
         self._transients: dict[bytes, Transients] = {}
 
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         return self._weighted(reward, lambda weights: _earned(weights, self._limits))
 
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         rates = reward_rates(self.model, reward)
         lasting = {rates[state] for state, k in self._number.items() if state in rates and self._recurrent[k]}
         if not lasting:
             return self._weighted(reward, lambda weights: _earned(weights, self._times(0)))
         if all(map(is_number, lasting)):
             signs = set(map(sign_of, lasting))
-            if sign := signs.pop() if len(signs) == 1 else sign_of(self.long_run(reward)):
+            if sign := signs.pop() if len(signs) == 1 else sign_of(self.steady_state(reward)):
                 return sign * sympy.oo
         raise UnsolvableError("floating point cannot tell whether gains or losses prevail in the long run")
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         return self._weighted(reward, lambda weights: _earned(weights, self._times(_double(point))))
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         values = dict.fromkeys(times, sympy.S.Zero)
         later = [time for time in values if time != 0]
         if 0 in values and not accumulated:
@@ -137,8 +140,10 @@ class SparseSolver(Solver):
         shares, error = Wide.of(np.ones(1)), 0.0
         if len(sizes) > 1:
             times, error = self._times(0)
-            arrows = self._rates[:, states].tocoo()
-            arrived = (times[arrows.row] * Wide.of(arrows.data)).sums(classes[arrows.col], len(sizes))
+            transitions = self._rates[:, states].tocoo()
+            arrived = (times[transitions.row] * Wide.of(transitions.data)).sums(
+                classes[transitions.col], len(sizes)
+            )
             shares = arrived + Wide.of(np.bincount(classes, self._start[states]))
         # Joined both ways to one more state, the classes keep their proportions and are solved together.
         joints = np.zeros(len(states))

@@ -21,7 +21,7 @@ from derive.errors import LimitError, UnsolvableError
 from derive.model.model import Reward
 from derive.solvers.mrgp.numeric.distributions import Array, law_of
 from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, growth, unresolved
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 _ACCURACY = 1e-15
 _USUAL_SIZE = 8_000  # A larger panel counts as several.
@@ -54,70 +54,76 @@ class SampledKernel:
     Laplace transform. An absorbing state regenerates now and then, so that every period ends.
     """
 
-    def __init__(self, scheme: Scheme, discount: float = 0) -> None:
-        if len(scheme.states) > limits.CLOCK_STATES:
+    def __init__(self, process: RegenerativeProcess, discount: float = 0) -> None:
+        if len(process.states) > limits.CLOCK_STATES:
             raise LimitError(
                 f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use "
                 "`derive simulate`"
             )
-        self.scheme, self.entries = scheme, scheme.entries
-        states, entry = scheme.states, {state: k for k, state in enumerate(scheme.entries)}
+        self.process, self.entries = process, process.entries
+        states, entry = process.states, {state: k for k, state in enumerate(process.entries)}
         self._place = {state: k for k, state in enumerate(states)}
-        self.laws = {c: law_of(law) for c, law in scheme.model.distributions.items() if c in scheme.running}
-        firings = [(state, clock) for state in states for clock in scheme.clocks[state]]
+        self.laws = {c: law_of(law) for c, law in process.model.distributions.items() if c in process.running}
+        firings = [(state, clock) for state in states for clock in process.clocks[state]]
         self.channels = {key: k for k, key in enumerate([*((state, None) for state in states), *firings])}
         self._channel_states = [self._place[state] for state, _ in self.channels]
-        kinds = [(scheme.clocks[state], fired) for state, fired in self.channels]
+        kinds = [(process.clocks[state], fired) for state, fired in self.channels]
         self._kinds = {kind: k for k, kind in enumerate(dict.fromkeys(kinds))}
         self._channel_kinds = [self._kinds[kind] for kind in kinds]
-        self._weights = {a: as_float(a.weight) for state in states for a in scheme.model.arrows_from[state]}
-        self._continuing = {a: scheme.left_behind(a) for a in scheme.arrows if scheme.continues(a)}
-        self._rates = np.array([as_float(scheme.rates_out[state]) for state in states])
+        self._weights = {
+            a: as_float(a.weight) for state in states for a in process.model.transitions_from[state]
+        }
+        self._continuing = {a: process.left_behind(a) for a in process.transitions if process.continues(a)}
+        self._rates = np.array([as_float(process.rates_out[state]) for state in states])
         scales = [law.scale for law in self.laws.values()] + [1 / rate for rate in self._rates if rate]
         self.finest = min([*scales, 1 / discount if discount else math.inf]) if scales else 1.0
         self.exponent = min((law.exponent for law in self.laws.values()), default=1)
         self.instant = _INSTANT * self.finest if self.exponent < _SKEWED else 0
         if self.instant:
             self.laws = {c: law.stretched(self.instant, 1 / self.exponent) for c, law in self.laws.items()}
-        self.absorbing = np.array([not (self._rates[self._place[i]] or scheme.clocks[i]) for i in entry])
+        self.absorbing = np.array([not (self._rates[self._place[i]] or process.clocks[i]) for i in entry])
         self._kept: dict[tuple[int, float, float, bool], list[Panel]] = {}
         self.onward = np.zeros((len(self.channels), len(entry)))
-        for arrow in filter(scheme.regenerates, scheme.arrows):
-            self.onward[self.channels[arrow.source, arrow.clock], entry[arrow.target]] += self._weights[arrow]
+        for transition in filter(process.regenerates, process.transitions):
+            self.onward[self.channels[transition.source, transition.clock], entry[transition.target]] += (
+                self._weights[transition]
+            )
         for k, state in enumerate(states):
-            if not self._rates[k] and not scheme.clocks[state]:
+            if not self._rates[k] and not process.clocks[state]:
                 self._rates[k] = self.onward[k, entry[state]] = 1 / max(scales, default=1)
         self._rates += discount
         self.initial = np.array(
-            [as_float(scheme.model.initial[i]) if i in scheme.model.initial else 0 for i in entry]
+            [as_float(process.model.initial[i]) if i in process.model.initial else 0 for i in entry]
         )
 
     def weights(self, reward: Reward) -> Array:
         """The weight of each channel in a reward."""
         found = np.zeros(len(self.channels))
-        for state in reward.states.keys() & self._place.keys():
-            found[self._place[state]] = as_float(reward.states[state])
-        for arrow, weight in self._weights.items():
-            if (earned := reward.jumps.get((arrow.source, arrow.target))) is not None:
-                found[self.channels[arrow.source, arrow.clock]] += weight * as_float(earned)
+        for state in reward.rates.keys() & self._place.keys():
+            found[self._place[state]] = as_float(reward.rates[state])
+        for transition, weight in self._weights.items():
+            if (earned := reward.impulses.get((transition.source, transition.target))) is not None:
+                found[self.channels[transition.source, transition.clock]] += weight * as_float(earned)
         return found
 
     @cached_property
     def possible(self) -> np.ndarray:
         """Whether a channel has any chance in the period of an entry, given the bounds of the clocks."""
-        scheme, found = self.scheme, np.zeros((len(self.entries), len(self.channels)), dtype=bool)
-        bounds = {c: tuple(map(as_float, scheme.model.distributions[c].support)) for c in self.laws}
+        process, found = self.process, np.zeros((len(self.entries), len(self.channels)), dtype=bool)
+        bounds = {c: tuple(map(as_float, process.model.distributions[c].support)) for c in self.laws}
         for row, entry in zip(found, self.entries, strict=True):
             earliest, waiting = {entry: 0.0}, [entry]
             for state in waiting:
                 row[self.channels[state, None]] = True
-                for arrow in scheme.model.arrows_from[state]:
-                    first = max(earliest[state], bounds[arrow.clock][0] if arrow.clock else 0)
-                    if all(first < bounds[c][1] for c in scheme.clocks[state] if c != arrow.clock):
-                        row[self.channels[state, arrow.clock]] = True
-                        if arrow in self._continuing and first < earliest.get(arrow.target, math.inf):
-                            earliest[arrow.target] = first
-                            waiting.append(arrow.target)
+                for transition in process.model.transitions_from[state]:
+                    first = max(earliest[state], bounds[transition.clock][0] if transition.clock else 0)
+                    if all(first < bounds[c][1] for c in process.clocks[state] if c != transition.clock):
+                        row[self.channels[state, transition.clock]] = True
+                        if transition in self._continuing and first < earliest.get(
+                            transition.target, math.inf
+                        ):
+                            earliest[transition.target] = first
+                            waiting.append(transition.target)
         return found
 
     def totals(self, order: int, floor: float) -> Array:
@@ -151,8 +157,8 @@ class SampledKernel:
         The integrals come out to working accuracy, and the values at single times to `tolerance`.
         """
         rule, start, width = Rule.of(order), 0.0, self.finest * (_FIRST_PANEL if until_absorbed else 1)
-        transfers = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
-        transfers[self.absorbing & until_absorbed] = 0
+        subordinated = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
+        subordinated[self.absorbing & until_absorbed] = 0
         breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
         panel_size = max(1, len(self.entries) * len(self.channels) / _USUAL_SIZE)
         for _ in range(int(limits.KERNEL_PANELS * budget.work_factor() / panel_size)):
@@ -163,14 +169,14 @@ class SampledKernel:
                 nodes = start + (end - start) * rule.nodes
                 densities = {clock: law.density(nodes) for clock, law in self.laws.items()}
                 survivals = {clock: law.survival(nodes) for clock, law in self.laws.items()}
-                inside = self._collocated(transfers, end - start, rule, densities, survivals)
+                inside = self._collocated(subordinated, end - start, rule, densities, survivals)
                 values = inside[:, :, self._channel_states] * self._profiles(densities, survivals)[:, None]
                 excess = self._excess(start, end, values, densities, floor, tolerance)
             if excess <= 1:
-                transfers = np.tensordot(rule.to_end, np.concatenate([transfers[None], inside]), 1)
-                atoms = self._fire(transfers, breaks.pop(0)) if end == breaks[0] else None
+                subordinated = np.tensordot(rule.to_end, np.concatenate([subordinated[None], inside]), 1)
+                atoms = self._fire(subordinated, breaks.pop(0)) if end == breaks[0] else None
                 yield Panel(start, end, values, atoms)
-                alive = np.abs(transfers * self._at(end)[: len(self._place)])
+                alive = np.abs(subordinated * self._at(end)[: len(self._place)])
                 if alive.max() < 10 * floor:
                     return
             proposed = (end - start) * growth(excess, order)
@@ -195,12 +201,16 @@ class SampledKernel:
     def _gains(
         self, densities: dict[str, Array], survivals: dict[str, Array]
     ) -> Iterator[tuple[int, int, Array]]:
-        for arrow, left_behind in self._continuing.items():
-            gain = self._product(left_behind, arrow.clock, densities, survivals)
-            yield self._place[arrow.source], self._place[arrow.target], self._weights[arrow] * gain
+        for transition, left_behind in self._continuing.items():
+            gain = self._product(left_behind, transition.clock, densities, survivals)
+            yield (
+                self._place[transition.source],
+                self._place[transition.target],
+                self._weights[transition] * gain,
+            )
 
     def _collocated(
-        self, transfers: Array, width: float, rule: Rule, densities: dict, survivals: dict
+        self, subordinated: Array, width: float, rule: Rule, densities: dict, survivals: dict
     ) -> Array:
         """W at the nodes of a panel, from W at its start."""
         order, size = len(rule.nodes), len(self._place)
@@ -209,11 +219,11 @@ class SampledKernel:
         blocks = np.array([width * rule.integrals * gain for _, _, gain in terms])
         rows, columns = np.broadcast_arrays(targets + np.arange(order)[:, None], sources + np.arange(order))
         if not np.isfinite(blocks).all():
-            return np.full((order, *transfers.shape), np.nan)
+            return np.full((order, *subordinated.shape), np.nan)
         steps = csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size * order,) * 2)
         # A pivot from another state would put that state's rounding into a far smaller chance.
         factors = splu(identity(size * order, format="csc") - steps, diag_pivot_thresh=1e-3)
-        solution = factors.solve(np.repeat(transfers.T, order, axis=0))
+        solution = factors.solve(np.repeat(subordinated.T, order, axis=0))
         return solution.reshape(size, order, -1).transpose(1, 2, 0)
 
     def _excess(
@@ -245,16 +255,16 @@ class SampledKernel:
         """The profiles at one time, with an atom in place of each density."""
         return self._profiles(*self._point_values(time))[0]
 
-    def _fire(self, transfers: Array, time: float) -> Array:
+    def _fire(self, subordinated: Array, time: float) -> Array:
         """The chances that deterministic clocks fire at a time. W takes over what runs on."""
-        atoms = transfers[:, self._channel_states] * self._at(time)
+        atoms = subordinated[:, self._channel_states] * self._at(time)
         atoms[:, : len(self._place)] = 0
-        before = transfers.copy()
-        for arrow, (source, target, gain) in zip(
+        before = subordinated.copy()
+        for transition, (source, target, gain) in zip(
             self._continuing, self._gains(*self._point_values(time)), strict=True
         ):
-            if arrow.clock:
-                transfers[:, target] += before[:, source] * gain
+            if transition.clock:
+                subordinated[:, target] += before[:, source] * gain
         return atoms
 
 

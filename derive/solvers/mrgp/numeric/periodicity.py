@@ -32,7 +32,7 @@ class Rhythm(NamedTuple):
 
 def longest_delay(kernel: SampledKernel) -> float:
     """The greatest mean of a fixed or sharply peaked time, or 0."""
-    laws = kernel.scheme.model.distributions
+    laws = kernel.process.model.distributions
     return max(
         (as_float(laws[c].mean) for c, law in kernel.laws.items() if law.atom or law.is_peaked), default=0
     )

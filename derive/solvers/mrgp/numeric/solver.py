@@ -21,7 +21,7 @@ from derive.solvers.mrgp.exact import endless_total
 from derive.solvers.mrgp.numeric.distributions import Array
 from derive.solvers.mrgp.numeric.kernel import SampledKernel
 from derive.solvers.mrgp.numeric.transient import Transient
-from derive.solvers.mrgp.regeneration import Scheme
+from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.solver import Solver
 
 _ORDERS = (16, 13)
@@ -37,7 +37,7 @@ class _Chain:
         # An event below the floor stays possible. The two runs then differ wherever it matters.
         self.totals = totals = np.where(kernel.possible, np.maximum(totals, floor), 0)
         self.steps = totals @ kernel.onward
-        self.means = totals[:, : len(kernel.scheme.states)].sum(axis=1)
+        self.means = totals[:, : len(kernel.process.states)].sum(axis=1)
         graph = {i: np.flatnonzero(row).tolist() for i, row in enumerate(self.steps)}
         met = reached(graph, np.flatnonzero(kernel.initial).tolist())
         self.classes = [] if discount else closed_components({i: graph[i] for i in met})
@@ -75,14 +75,14 @@ def _visits(steps: Array, leaks: Array, start: Array) -> Array:
 
 def _range_of(reward: Reward) -> tuple[float, float]:
     """The bounds that rounding must not pass, so that no probability comes out above 1."""
-    weights = [0, *map(as_float, reward.states.values())]
-    return (-math.inf, math.inf) if reward.jumps else (min(weights), max(weights))
+    weights = [0, *map(as_float, reward.rates.values())]
+    return (-math.inf, math.inf) if reward.impulses else (min(weights), max(weights))
 
 
 class NumericSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._scheme = Scheme(model)
+        self._scheme = RegenerativeProcess(model)
         self._chains: dict[tuple[float, float], list[_Chain]] = {}
         self._notes: dict[str, None] = {}
 
@@ -90,10 +90,10 @@ class NumericSolver(Solver):
     def note(self) -> str:  # type: ignore[override]
         return " ".join(self._notes)
 
-    def long_run(self, reward: Reward) -> Expr:
+    def steady_state(self, reward: Reward) -> Expr:
         return self._estimate(reward, 0, lambda chain: chain.frequencies, _range_of(reward))
 
-    def lifetime(self, reward: Reward) -> Expr:
+    def total_reward(self, reward: Reward) -> Expr:
         chain = self._at(0, _FLOORS[0])[0]
         earns = chain.totals @ np.abs(chain.kernel.weights(reward))
         if any(earns[members].any() for members in chain.classes):
@@ -110,7 +110,7 @@ class NumericSolver(Solver):
         weights = self.kernel.onward[:, entries.index(reward)] if isinstance(reward, str) else reward
         return self._estimate(weights, 0, lambda _: start)
 
-    def in_time(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
+    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         weights, found = self.kernel.weights(reward), []
         for time in times:
             if not weights.any() or (accumulated and time == 0):

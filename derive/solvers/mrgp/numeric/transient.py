@@ -149,7 +149,7 @@ class Transient:
     @cached_property
     def _lattices(self) -> list[_Lattice]:
         """Their widths divide every fixed delay. There are none where nothing keeps a rhythm."""
-        kernel, laws = self._kernel, self._kernel.scheme.model.distributions
+        kernel, laws = self._kernel, self._kernel.process.model.distributions
         delays = [laws[clock].mean for clock, law in kernel.laws.items() if law.atom]
         peaks = [law.scale for law in kernel.laws.values() if law.is_peaked]
         if not (delays or peaks) or kernel.absorbing.all() or len(kernel.entries) > 2 * limits.RENEWAL_STATES:
