@@ -10,6 +10,7 @@ from concurrent.futures import BrokenExecutor, Executor
 from functools import partial
 from typing import TypeVar
 
+from derive.advice import on_command_line
 from derive.algebra.budget import work_factor, work_limit
 from derive.errors import DeriveError, DeriveWarning, UnsolvableError
 from derive.exclusive import each_unlocked, exclusive, unlocked
@@ -47,7 +48,7 @@ def spread(
     if executor is None:
         return list(map(function, tracked(tasks, description)))
     # Pickled here, under the lock, and not by the executor's own threads. No two tasks then share any state.
-    messages = [dumps((function, task, work_factor())) for task in tasks]
+    messages = [dumps((function, task, work_factor(), on_command_line.get())) for task in tasks]
     values = []
     try:
         replies: Iterable[bytes] = unlocked(partial(executor.map, _reply, messages))
@@ -75,7 +76,8 @@ def _reply(message: bytes) -> bytes:
 
 @exclusive
 def _worked(message: bytes) -> bytes:
-    function, task, work = loads(message)
+    function, task, work, is_command = loads(message)
+    on_command_line.set(is_command)
     value = error = None
     with warnings.catch_warnings(record=True) as caught, work_limit(work):
         warnings.simplefilter("always", DeriveWarning)

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from flint import fmpz_mpoly
 
 from derive import limits
+from derive.advice import option, setting
 from derive.errors import InputError, LimitError
 from derive.interrupts import native_call
 
@@ -22,7 +23,6 @@ CALL = 150
 
 _SHORT_PRODUCT = 2_000
 LONG_CALL = 10_000_000
-_ADVICE = "give values to more of the parameters with --set NAME=VALUE"
 
 
 @dataclass
@@ -56,7 +56,7 @@ def bounded(advice: Callable[[], str] | None = None, share: float = 1) -> Iterat
     """Charge all the work inside to one account, with a share of the limit, and to any outer account too."""
     outer = _account.get()
     allowed = min(outer.left if outer else math.inf, share * limits.EXACT_STEPS * work_factor())
-    account = Account(allowed, advice or (outer.advice if outer else lambda: _ADVICE))
+    account = Account(allowed, advice or (outer.advice if outer else _usual_advice))
     token = _account.set(account)
     try:
         yield account
@@ -85,11 +85,21 @@ def charge(steps: float) -> None:
         spend(steps)
 
 
+def more_work() -> str:
+    """The advice that ends every refusal for work."""
+    factor = float(f"{10 * work_factor():g}")
+    return f"raise the limit with {option('work', int(factor) if factor.is_integer() else factor)}"
+
+
+def _usual_advice() -> str:
+    return f"give values to more of the parameters with {setting()}"
+
+
 def too_much_work() -> LimitError:
     account = _account.get()
     return LimitError(
-        f"the exact result is past the limit on work: {account.advice() if account else _ADVICE}; "
-        f"or raise the limit with --work {10 * work_factor():g}"
+        f"the exact result is past the limit on work: {account.advice() if account else _usual_advice()}; "
+        f"or {more_work()}"
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from derive.advice import on_command_line
 from derive.cli.repeats import refuse_repeats
 from derive.errors import (
     BUG_STATUS,
@@ -59,6 +60,7 @@ class _Commands(click.Group):
         with warnings.catch_warnings():
             warnings.simplefilter("default", DeriveWarning)
             warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+            caller = on_command_line.set(True)
             try:
                 return super().invoke(ctx)
             except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
@@ -66,6 +68,8 @@ class _Commands(click.Group):
             except (Exception, KeyboardInterrupt) as error:
                 click.echo(traceback_of(error), err=True, nl=False)
                 message, status = _ending(error)
+            finally:
+                on_command_line.reset(caller)
         for line in message.splitlines():
             click.echo(line if line.startswith(" ") else f"error: {line}", err=True)
         raise click.exceptions.Exit(status)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
+from derive import advice
 from derive.errors import DeriveError, InputError
 from derive.formats.modelfile.reader import Statement
 from derive.formats.modelfile.toml import Document, read_document
@@ -73,5 +74,6 @@ def load(
 
         return load_prism(path, settings, symbolic, up_label)
     if up_label != "up":
-        raise InputError(f"--up names a label of a PRISM model; in {path}, list the states as up = [...]")
+        given = advice.option("up", "LABEL")
+        raise InputError(f"{given} is for PRISM models; in {path}, list the states as up = [...]")
     return Statement(document or read_document(path), settings, symbolic, partial).model()

@@ -113,7 +113,7 @@ class _Composer:
         if self._symbols > (most := limits.PAGE_SYMBOLS * budget.work_factor()):
             raise LimitError(
                 f"the equations have more than {most:,.0f} symbols, too many to typeset; give values to more "
-                f"of the parameters, or raise the limit with --work {10 * budget.work_factor():g}"
+                f"of the parameters, or {budget.more_work()}"
             )
 
     def _display(self, shown: Equations, mark: str) -> Display:

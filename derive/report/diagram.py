@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from html import escape
 
 from derive import limits
-from derive.algebra.budget import work_factor
+from derive.algebra.budget import more_work, work_factor
 from derive.errors import LimitError
 from derive.model.model import Model
 from derive.report.characters import clean
@@ -74,7 +74,7 @@ def _why_not_drawn(model: Model) -> str:
     if (crossed := layers_crossed(model)) > (most := limits.DIAGRAM_CROSSINGS * work_factor()):
         return (
             f"the arrows of a diagram can cross {most:,.0f} layers of states in all, and these would cross "
-            f"{crossed:,}; raise the limit with --work {10 * work_factor():g}"
+            f"{crossed:,}; {more_work()}"
         )
     return ""
 

@@ -11,6 +11,7 @@ import secrets
 from collections.abc import Mapping
 from pathlib import Path
 
+from derive import advice
 from derive.errors import InputError, Problem
 
 _COMMENTS = {
@@ -51,7 +52,9 @@ def refuse_to_replace(paths: list[Path], overwrite: bool = False) -> None:
             problems.append(Problem("a folder of this name is in the way", str(path)))
         elif not overwrite and path.exists() and not _is_ours(path):
             cause = "derive did not write this file, or it has been edited since"
-            problems.append(Problem(f"{cause}; write elsewhere with -o, or pass --overwrite", str(path)))
+            problems.append(
+                Problem(f"{cause}; write elsewhere, or pass {advice.option('overwrite')}", str(path))
+            )
     if problems:
         raise InputError(*problems)
 

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from derive import limits
+from derive import advice, limits
 from derive.algebra.balls import as_float
 from derive.errors import InputError, LimitError, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
@@ -123,7 +123,7 @@ class _Recorder(Solver):
         return self._asked("lifetime", reward)
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        raise UnsolvableError("a simulation gives no Laplace transforms; `derive solve` does")
+        raise UnsolvableError(f"a simulation gives no Laplace transforms; {advice.command('solve')} does")
 
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if any(time.free_symbols for time in times):
@@ -141,12 +141,12 @@ class _Reader(Evaluator):
         return _Recorder(self.applied.until_failure())
 
     def for_model(self, model: Model) -> Evaluator:
-        raise UnsolvableError("a simulation cannot vary a parameter; `derive solve` can")
+        raise UnsolvableError(f"a simulation cannot vary a parameter; {advice.command('solve')} can")
 
     def _part(self, part: Expr, at: Point) -> Expr:
         is_calculus = isinstance(part, Diff | Primed | sympy.Limit) and not part.has(Transform)
         if is_calculus or part.has(Diff) or not part.has(Quantity):
-            raise UnsolvableError(f"a simulation cannot estimate {part}; `derive solve` gives it")
+            raise UnsolvableError(f"a simulation cannot estimate {part}; {advice.command('solve')} gives it")
         return super()._part(part, at)
 
 
@@ -163,7 +163,7 @@ def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:
     if missing := [*sorted(map(str, symbols)), *(c for c in clocks if c not in model.distributions)]:
         raise InputError(
             f"a simulation needs every value, and none is given for {', '.join(missing)}; "
-            "use [values] or --set NAME=VALUE"
+            f"use [values] or {advice.setting()}"
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from derive import limits
-from derive.algebra.budget import work_factor
+from derive.algebra.budget import more_work, work_factor
 from derive.errors import LimitError, UnsolvableError
 from derive.model.model import Reward
 from derive.simulation.rules import NONE, Floats, Rules
@@ -219,7 +219,7 @@ def _first_horizon(runs: Runs) -> float:
 def _out_of_work(runs: Runs, remedy: str) -> LimitError:
     return LimitError(
         f"the runs had only reached t = {np.median(runs.now):.3g} when the simulation came to its limit, "
-        f"after {runs.events:,} events; ask for {remedy}, or raise the limit with --work"
+        f"after {runs.events:,} events; ask for {remedy}, or {more_work()}"
     )
 
 

@@ -24,7 +24,7 @@ def test_short_work_is_done_and_charged():
 
 def test_long_work_is_refused_and_tracing_ends():
     tracer = sys.gettrace()
-    with pytest.raises(LimitError, match="--work"), metered(share=0.002):
+    with pytest.raises(LimitError, match="work=10"), metered(share=0.002):
         endless()
     assert sys.gettrace() is tracer
 

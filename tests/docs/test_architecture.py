@@ -5,7 +5,7 @@ import ast
 from tests.support.commands import ROOT
 
 LAYERS = [
-    "errors exclusive interrupts limits pickling progress resources",
+    "advice errors exclusive interrupts limits pickling progress resources",
     "expressions",
     "parsing",
     "model",

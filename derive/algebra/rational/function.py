@@ -15,6 +15,7 @@ from flint import fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Expr
 from sympy.core.expr import AtomicExpr
 
+from derive.advice import setting
 from derive.algebra import budget
 from derive.expressions.names import natural_order
 from derive.expressions.terms import Term, s
@@ -107,9 +108,9 @@ class Field:
             kept = sum(math.comb(unknowns + k, k) * unknowns < 200_000 for k in range(1, len(names)))
             listed = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if names[40:] else "")
             some = f"all but about {kept} of " if kept else ""
-            advice.append(f"give values to {some}{listed} (as in --set {names[0]}=0.1)")
+            advice.append(f"give values to {some}{listed} (as in {setting(names[0], 0.1)})")
         if any(generator.has(Term) for generator in self.generators):
-            advice.append("give the clocks distributions with --set")
+            advice.append(f"give the clocks distributions with {setting()}")
         return ", and ".join(advice) or "ask for numbers, such as A(5), in place of functions"
 
     def spelt(self, polynomial: Polynomial, names: Sequence[str]) -> str:

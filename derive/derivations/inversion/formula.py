@@ -201,5 +201,5 @@ def read_inversion(
         values[known[name_key(name)]] = parse_formula(value, names)
     moments = {text: parse_formula(text, names).xreplace(values) for text in times}
     if any(time.has(s) or time.is_real is False for time in moments.values()):
-        raise InputError("--at takes a time")
+        raise InputError("a time must be real, and cannot hold s")
     return Inversion(transform.xreplace(values)), moments

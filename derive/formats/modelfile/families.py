@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr, Symbol
 
-from derive import limits
+from derive import advice, limits
 from derive.errors import InputError, LimitError
 from derive.expressions.names import GREEK, name_key, state_name
 from derive.model.formulas import substituted
@@ -76,7 +76,8 @@ class Expander:
                 raise InputError(f"the value of {name} is defined by itself")
             if name_key(name.name) not in self.values:
                 raise InputError(
-                    f"{name} needs a value, since it sizes a family; put it in [values] or --set it, "
+                    f"{name} needs a value, since it sizes a family; put it in [values], "
+                    f"use {advice.setting(name, when_loading=True)}, "
                     f"or make it an index with 'for {name} in FIRST..LAST'"
                 )
             formula = read_formula(self.values[name_key(name.name)], self.symbol_table)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from sympy import Symbol
 
+from derive import advice
 from derive.errors import DeriveWarning
 from derive.expressions.names import name_key, natural_order, suggestion
 from derive.formats.modelfile.equation_lines import read_equations
@@ -176,7 +177,7 @@ class _Reader:
     def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
         problems, statement = self.problems, self.statement
         settings: list[tuple[str, object, Place]] = [
-            (name, value, f"--set {name}") for name, value in statement.settings.items()
+            (name, value, advice.place_of_setting(name)) for name, value in statement.settings.items()
         ]
         if statement.is_rebuilt:
             settings = list(self._without_spares([(name, value, None) for name, value, _ in settings], named))

@@ -7,6 +7,7 @@ from typing import Any
 
 from sympy import Expr, S, Symbol
 
+from derive import advice
 from derive.errors import DeriveWarning, InputError
 from derive.expressions.names import name_key, suggestion
 from derive.formats.prism.expressions import LARGEST_INTEGER, evaluated, folded, is_not_zero, names_in
@@ -75,7 +76,7 @@ class Constants:
     def _given(self, settings: Mapping[str, object]) -> Iterable[tuple[str, Expr]]:
         names = {name_key(symbol.name): name for name, symbol in self.symbols.items()}
         for typed, value in settings.items():
-            with self.problems.collecting(place := f"--set {typed}"):
+            with self.problems.collecting(place := advice.place_of_setting(typed)):
                 if (name := typed if typed in self.symbols else names.get(name_key(typed))) is None:
                     hint = suggestion(typed, map(str, self.symbols.values()), "constants")
                     raise InputError(f"the model has no constant '{typed}'{hint}")
@@ -126,7 +127,8 @@ class Constants:
             value = evaluated(self.definitions[name], lambda other: self._number(other, (*needed_by, name)))
         else:
             if not needed_by:
-                raise InputError(f"{name} needs a value, since the states depend on it; use --set {name}=...")
+                how = advice.setting(name, "...", when_loading=True)
+                raise InputError(f"{name} needs a value, since the states depend on it; use {how}")
             raise InputError()  # It is fixed too, and has its own message.
         return _of_kind(name, value, self._kind(name))
 

@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 from sympy import Expr, S, Symbol
 
+from derive import advice
 from derive.errors import DeriveWarning, InputError
 from derive.expressions.names import name_key, suggestion
 from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
@@ -89,7 +90,7 @@ class _Reader:
         found = wanted if wanted in labels else None
         if found is None and wanted != "up":
             hint = suggestion(wanted, labels, "labels")
-            self.problems.add(f"--up {wanted}", f'the model has no label "{wanted}"{hint}')
+            self.problems.add(advice.option("up", wanted), f'the model has no label "{wanted}"{hint}')
         return found
 
     def read(self) -> Model:
@@ -156,11 +157,12 @@ class _Reader:
         if self.up_label is not None:
             return ""
         labels = ", ".join(self.program.labels)
-        advice = f"choose one of {labels} with --up" if labels else 'add a line: label "up" = CONDITION;'
+        choice = f"choose one of {labels} with {advice.option('up', 'LABEL')}"
+        remedy = choice if labels else 'add a line: label "up" = CONDITION;'
         warnings.warn(
             f'{self.program.source}: no label "up", so no state counts as failed', DeriveWarning, stacklevel=2
         )
-        return f'{self.program.source}: A, R and MTTF need the label "up"; {advice}'
+        return f'{self.program.source}: A, R and MTTF need the label "up"; {remedy}'
 
     def _function(
         self, tree: Tree, line: int, seen: dict[tuple[Expr, int], int] | None = None

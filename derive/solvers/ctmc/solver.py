@@ -99,6 +99,6 @@ class _ExactOrSparse(Solver):
         if self._is_large:
             raise NoClosedFormError(
                 f"A model of {len(self.model.states):,} states is too large for a formula. "
-                "Ask for the value at a point, as in A(5), or raise the limit with --work."
+                f"Ask for the value at a point, as in A(5), or {budget.more_work()}."
             )
         return compute()

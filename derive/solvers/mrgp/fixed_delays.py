@@ -12,7 +12,7 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, S
 
-from derive import limits
+from derive import advice, limits
 from derive.errors import LimitError, UnsolvableError
 from derive.model.distributions import Deterministic
 from derive.model.model import Model, Reward, Transition
@@ -114,7 +114,7 @@ class Ticks:
                 raise LimitError(
                     f"following the deterministic clocks {', '.join(self.delays)} through their common cycle "
                     f"takes more than the limit of {limits.CLOCK_STATES} states; make their delays small "
-                    "multiples of one time, or use `derive simulate`"
+                    f"multiples of one time, or use {advice.command('simulate')}"
                 )
             taken = {*self._names.values(), *self.original.states}
             names = (f"{node[0]}.{k}" for k in itertools.count(1))

@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr, S
 
+from derive import advice
 from derive.errors import UnsolvableError
 from derive.model.model import Reward, Transition
 from derive.solvers.mrgp.integrals import Piece, collected
@@ -88,5 +89,5 @@ class RegenerationInterval:
             raise UnsolvableError(
                 f"{', '.join(self.process.clocks[self.entry])} runs on through a loop among states "
                 f"{', '.join(self.states)}, which has no closed form; give the rates values and the clocks "
-                "distributions with --set"
+                f"distributions with {advice.setting()}"
             ) from None

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr, Symbol
 
+from derive import advice
 from derive.algebra.balls import is_number, sign_of
 from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import UnsolvableError
@@ -214,7 +215,7 @@ def refuse_overlaps(model: Model, among: Collection[str]) -> None:
         raise UnsolvableError(
             f"{place}. That is solved exactly only if the clocks on one side are exponential, Erlang or "
             "hyperexponential. Set restart = true if every clock starts afresh at every jump, or estimate "
-            "the results by simulation with `derive simulate`"
+            f"the results by simulation with {advice.command('simulate')}"
         )
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import sympy
 from sympy import Expr, S
 
+from derive import advice
 from derive.algebra import budget
 from derive.algebra.balls import Numeric, is_number
 from derive.algebra.rational.function import Packed
@@ -110,7 +111,9 @@ class RegenerativeSolver(Solver):
     def _why_not(self, error: UnsolvableError) -> str:
         if self._has_values:
             return "There is no closed form in t. Ask for the value at a time, as in A(5)."
-        return f"There is no closed form in t: {error}. Give values and distributions with --set."
+        return (
+            f"There is no closed form in t: {error}. Give values and distributions with {advice.setting()}."
+        )
 
     def either(
         self,

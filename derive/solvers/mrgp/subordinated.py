@@ -12,6 +12,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from derive import advice
 from derive.algebra.graphs import strong_components
 from derive.algebra.laplace.partial_fractions import Expansion, expand
 from derive.algebra.linalg.solve import solve_linear
@@ -60,7 +61,7 @@ class SubordinatedProcess:
             if sum(map(len, found.values())) > _MOST_PIECES:
                 raise LimitError(
                     f"the clock of state {self.entry} runs on through too many states for a formula; give "
-                    "the rates values and the clocks distributions with --set"
+                    f"the rates values and the clocks distributions with {advice.setting()}"
                 )
         return found
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import sympy
 from sympy import Expr
 
+from derive import advice
 from derive.algebra.graphs import closed_components, reached
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
@@ -224,7 +225,7 @@ def _refuse_nested(subordinated: SubordinatedProcess) -> None:
     if not subordinated.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
         raise UnsolvableError(
             f"one clock of state {subordinated.entry} outlives another, and the density in the elapsed time "
-            "has no closed form; use --method regenerative"
+            f"has no closed form; use {advice.option('method', 'regenerative')}"
         )
 
 

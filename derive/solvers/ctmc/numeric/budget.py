@@ -1,7 +1,7 @@
 """The bound on floating-point work."""
 
 from derive import limits
-from derive.algebra.budget import work_factor
+from derive.algebra.budget import more_work, work_factor
 from derive.errors import LimitError
 
 CALL = 3_000
@@ -18,7 +18,4 @@ def most_entries() -> float:
 
 
 def too_much_work(what: str) -> LimitError:
-    return LimitError(
-        f"{what} within the limit on work; make the model smaller, or raise the limit with "
-        f"--work {10 * work_factor():g}"
-    )
+    return LimitError(f"{what} within the limit on work; make the model smaller, or {more_work()}")

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, identity
 from scipy.sparse.linalg import splu
 
-from derive import limits
+from derive import advice, limits
 from derive.algebra import budget
 from derive.algebra.balls import as_float
 from derive.errors import LimitError, UnsolvableError
@@ -58,7 +58,7 @@ class SampledKernel:
         if len(process.states) > limits.CLOCK_STATES:
             raise LimitError(
                 f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use "
-                "`derive simulate`"
+                f"{advice.command('simulate')}"
             )
         self.process, self.entries = process, process.entries
         states, entry = process.states, {state: k for k, state in enumerate(process.entries)}
@@ -184,8 +184,8 @@ class SampledKernel:
                 (end, max(proposed, width * (end < start + width))) if excess <= 1 else (start, proposed)
             )
         raise LimitError(
-            "the kernel's integrals are past the limit on work; use `derive simulate`, or raise the limit "
-            f"with --work {10 * budget.work_factor():g}"
+            f"the kernel's integrals are past the limit on work; use {advice.command('simulate')}, "
+            f"or {budget.more_work()}"
         )
 
     def _product(self, clocks: tuple[str, ...], fired: str | None, densities: dict, survivals: dict) -> Array:

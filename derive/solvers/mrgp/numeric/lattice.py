@@ -96,7 +96,7 @@ def _atoms(left: Measure, right: Measure, end: int) -> Measure:
 def too_many_times() -> LimitError:
     return LimitError(
         "the fixed delays add up to too many different times for the limit on work; round them to a coarser "
-        f"unit, ask for an earlier time, or raise the limit with --work {10 * budget.work_factor():g}"
+        f"unit, ask for an earlier time, or {budget.more_work()}"
     )
 
 

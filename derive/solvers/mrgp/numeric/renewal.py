@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from derive import limits
+from derive import advice, limits
 from derive.algebra import budget
 from derive.errors import LimitError
 from derive.progress import tracked
@@ -71,7 +71,7 @@ class Renewal:
         if len(kernel.entries) > limits.RENEWAL_STATES:
             raise LimitError(
                 f"a function of time is computed for up to {limits.RENEWAL_STATES} regenerative states; "
-                "use `derive simulate`"
+                f"use {advice.command('simulate')}"
             )
         self._order, self._accumulated = order, accumulated
         self._tolerance, self._kernel = 10.0 ** (-order * 2 / 3), kernel
@@ -101,7 +101,7 @@ class Renewal:
         if not self.extend(time):
             raise LimitError(
                 f"following the clocks up to t = {time:g} is past the limit on work; ask for an earlier "
-                f"time or the long run, or raise the limit with --work {10 * budget.work_factor():g}"
+                f"time or the long run, or {budget.more_work()}"
             )
         first, last = time * (1 - _SAME_TIME), time * (1 + _SAME_TIME)
         if any(self._kernel.initial @ size for _, size in self._impulses.between(first, last)):

@@ -1,0 +1,29 @@
+"""Advice in a message, spelt for its reader: as an option of the command, or as Python."""
+
+from contextvars import ContextVar
+
+on_command_line: ContextVar[bool] = ContextVar("on the command line", default=False)
+
+
+def option(name: str, value: object = True) -> str:
+    """`--method regenerative` or `method='regenerative'`."""
+    if on_command_line.get():
+        return f"--{name}" if value is True else f"--{name} {value}"
+    return f"{name}={value!r}"
+
+
+def setting(name: object = "NAME", value: object = "VALUE", when_loading: bool = False) -> str:
+    """The way to give a parameter a value, or a clock a distribution."""
+    if on_command_line.get():
+        return f"--set {name}={value}"
+    return f"values={{'{name}': {value}}}" if when_loading else f"with_values({{'{name}': {value}}})"
+
+
+def place_of_setting(name: object) -> str:
+    """Where a value that is not from a file was given."""
+    return f"--set {name}" if on_command_line.get() else f"values['{name}']"
+
+
+def command(name: str) -> str:
+    """`derive simulate` or `Model.simulate`."""
+    return f"`derive {name}`" if on_command_line.get() else f"`Model.{name}`"
