@@ -13,7 +13,7 @@ import click
 from benchmarks import commands, solvers, symbolic
 
 _SYMBOLIC = {
-    "A": "Long-run availability in symbols, beside Storm",
+    "A": "Steady-state availability in symbols, beside Storm",
     "MTTF": "MTTF in symbols, beside Storm",
     "A(s)": "A(s) in symbols, beside sympy",
 }
@@ -45,7 +45,7 @@ def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> 
 @click.option("--peers/--no-peers", default=True, help="Run Storm, if it is installed, and sympy.")
 @click.option("--table", "tables", multiple=True, type=click.Choice(_TABLES), help="Only these tables.")
 def main(time_out: float, peers: bool, tables: Sequence[str]) -> None:
-    """Measure derive against its targets. The exit status is 1 if any two answers differ."""
+    """Measure derive beside its peers. The exit status is 1 if any two answers differ."""
     click.echo(f"## Figures\n\n{_machine()}")
     click.echo(f"Seconds of CPU time, with peak megabytes in brackets. Peers get at most {time_out:g} s.")
     agree = True

@@ -16,8 +16,8 @@ from derive.evaluation.result import Result, answer, read_quantities
 from derive.formats.loading import load
 
 ROOT = Path(__file__).parents[1]
-HEADER = "work", "derive", "target", "met"
-LARGE_HEADER = "model", "states", "derive", "seconds per 10,000 states", "met", "largest relative error"
+HEADER = "work", "derive"
+LARGE_HEADER = "model", "states", "derive", "seconds per 10,000 states", "largest relative error"
 
 _POOL_RATES = {"l1": "0.001", "l2": "0.002", "m1": "0.5", "m2": "0.3"}
 _UNIT_RATES = {f"{name}{k}": f"{k + 1}e{power}" for k in range(13) for name, power in (("l", -3), ("m", -1))}
@@ -35,34 +35,26 @@ def _written(folder: Path, text: str) -> Path:
     return folder / "model.toml"
 
 
-def _row(work: str, found: Measurement, seconds: float, target: str = "") -> list[str]:
-    return [work, str(found), target or f"under {seconds} s", "yes" if found.seconds < seconds else "no"]
-
-
 def rows(folder: Path) -> Iterator[list[str]]:
-    floor = measure_command(["-c", "import sympy"], 7)
-    yield ['`python -c "import sympy"`', str(floor), "", ""]
-    yield _row("`derive --help`", measure_command(["-m", "derive", "--help"], 5), floor.seconds, "under that")
+    yield ['`python -c "import sympy"`', str(measure_command(["-c", "import sympy"], 7))]
+    yield ["`derive --help`", str(measure_command(["-m", "derive", "--help"], 5))]
     for name in ("weather", "maintenance"):
         for arguments in ([], ["A", "MTTF", "A(t)", "--json"]):
             found = _solve(ROOT / "reports" / name / f"{name}.toml", *arguments, runs=5)
-            yield _row(
-                f"`derive solve {' '.join([name, *arguments])}`", found, 2 * floor.seconds, "twice that"
-            )
+            yield [f"`derive solve {' '.join([name, *arguments])}`", str(found)]
     printing = measure(_printing, 60)
-    allowed = printing.answer / 100_000
-    yield _row(f"printing {printing.answer:,} terms as JSON", printing, allowed, "1 s for 100,000")
+    yield [f"printing {printing.answer:,} terms as JSON", str(printing)]
     for name, text in {
         "k-out-of-100": families.half_out_of(100, {"l": "0.01", "m": "1"}),
         "pools-9": families.pools(9, _POOL_RATES),
         "banded-100": families.banded(100),
     }.items():
-        yield _row(f"closed-form A(t) of {name}", _solve(_written(folder, text), "A(t)"), 3)
+        yield [f"closed-form A(t) of {name}", str(_solve(_written(folder, text), "A(t)"))]
     for name, text in {
         "14 states, all connected": families.complete(14),
         "pools-7": families.pools(7),
     }.items():
-        yield _row(f"refusing {name}", _solve(_written(folder, text), "A", status=3), 10)
+        yield [f"refusing {name}", str(_solve(_written(folder, text), "A", status=3))]
 
 
 def _printing() -> tuple[Any, Any]:
@@ -88,5 +80,4 @@ def large_rows(folder: Path) -> Iterator[list[str]]:
         results = json.loads(found.answer[1])["results"].values()
         error = max(result["error"] / result["value"] for result in results)
         pace = found.seconds * 10_000 / states
-        is_met = found.seconds < 10 * max(1, states / 10_000) and found.megabytes < 1000
-        yield [name, f"{states:,}", str(found), f"{pace:.1f}", "yes" if is_met else "no", f"{error:.0e}"]
+        yield [name, f"{states:,}", str(found), f"{pace:.1f}", f"{error:.0e}"]

@@ -17,10 +17,10 @@ _GROWN = {
     "k-out-of-20": families.half_out_of(20),
     "k-out-of-150": families.half_out_of(150),
 }
-_TARGETS = {"A": 100, "MTTF": 100, "A(s)": 50}
+_LARGEST_LEAD = {"A": 100, "MTTF": 100, "A(s)": 50}  # A peer is stopped once it is so many times slower.
 _SHORTEST_TIME_OUT = 3
 
-HEADER = "model", "derive", "peer", "times faster", "met", "bare trial", "times slower", "met", "answers"
+HEADER = "model", "derive", "peer", "times faster", "bare trial", "times slower", "answers"
 
 
 def model_files(folder: Path) -> list[Path]:
@@ -31,13 +31,12 @@ def model_files(folder: Path) -> list[Path]:
 
 
 def rows(paths: list[Path], quantity: str, time_out: float, with_peers: bool) -> Iterator[list[str]]:
-    target = _TARGETS[quantity]
+    lead = _LARGEST_LEAD[quantity]
     for path in paths:
         ours = measure(partial(solvers.by_derive, path, quantity), 60)
         trial, peer = _best_trial(path, quantity, 2 * ours.seconds + 3), None
         if with_peers and (quantity == "A(s)" or solvers.HAS_STORM):
-            # A peer is stopped once it has taken long enough to settle the target.
-            enough = min(time_out, max(_SHORTEST_TIME_OUT, round(1.1 * target * ours.seconds + 0.5)))
+            enough = min(time_out, max(_SHORTEST_TIME_OUT, round(1.1 * lead * ours.seconds + 0.5)))
             solver = solvers.by_sympy if quantity == "A(s)" else solvers.by_storm
             peer = measure(partial(solver, path, quantity), enough)
         answers = [other.answer == ours.answer for other in (peer, trial) if other and other.finished]
@@ -45,10 +44,9 @@ def rows(paths: list[Path], quantity: str, time_out: float, with_peers: bool) ->
         yield [
             path.stem,
             str(ours),
-            *(_beside_peer(ours, peer, quantity) if peer else ["not run", "", ""]),
+            *(_beside_peer(ours, peer) if peer else ["not run", ""]),
             str(trial),
             f"{'' if trial.finished else 'under '}{slower:.1f}",
-            "yes" if slower <= 2 else "no",
             "none to compare" if not answers else f"{len(answers) + 1} equal" if all(answers) else "DIFFER",
         ]
 
@@ -59,8 +57,6 @@ def _best_trial(path: Path, quantity: str, time_out: float) -> Measurement:
     return second if second.finished and second.seconds < first.seconds else first
 
 
-def _beside_peer(ours: Measurement, peer: Measurement, quantity: str) -> list[str]:
+def _beside_peer(ours: Measurement, peer: Measurement) -> list[str]:
     faster = peer.seconds / ours.seconds
-    needed = _TARGETS[quantity] if peer.seconds > 1 else 0 if quantity == "A(s)" else 1
-    met = "yes" if faster >= needed else "no" if peer.finished else "not shown"
-    return [str(peer), f"{'' if peer.finished else 'over '}{faster:.{1 if faster < 10 else 0}f}", met]
+    return [str(peer), f"{'' if peer.finished else 'over '}{faster:.{1 if faster < 10 else 0}f}"]
