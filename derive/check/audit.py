@@ -10,16 +10,16 @@ from derive.algebra.balls import precision
 from derive.check.claims import Claim
 from derive.check.diagnose.carried_forward import Premise, carried_forward
 from derive.check.diagnose.parameter_value import other_value
+from derive.check.equality import Equality
 from derive.check.findings import Finding, Verdict
 from derive.check.guards import explaining
+from derive.check.instance import BITS
 from derive.check.judge import Outcome, judge
+from derive.check.points import Sampler
 from derive.check.read.definitions import Helpers
 from derive.check.read.glossary import Notation
 from derive.check.read.statements import ReadClaim, read_claims
-from derive.check.tables import ReadTable, judge_table, read_cells
-from derive.check.verify.equality import Equality
-from derive.check.verify.instance import BITS
-from derive.check.verify.points import Sampler
+from derive.check.read.tables import ReadTable, judge_table, read_cells
 from derive.executors import spread
 from derive.model.model import Model
 

@@ -10,7 +10,7 @@ from derive.algebra.balls import enclose
 from derive.algebra.metering import metered
 from derive.check.findings import Counterexample, Finding
 from derive.check.guards import explaining
-from derive.check.verify.rounding import printed
+from derive.check.rounding import printed
 from derive.expressions.names import name_key
 from derive.expressions.quantities import Probability
 from derive.expressions.terms import AtTime, Diff, t

@@ -11,7 +11,7 @@ from derive.check.findings import Finding
 from derive.check.formulas import Helper, Remark, in_words, parts_of, shown, written_out
 from derive.check.guards import explaining
 from derive.check.opaque_helpers import OpaqueHelper
-from derive.check.verify.rounding import RoundedDecimal
+from derive.check.rounding import RoundedDecimal
 from derive.derivations.steps import Equation, Step, Table, step
 from derive.expressions.unevaluated import Marked
 from derive.model.model import Model

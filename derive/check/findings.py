@@ -8,7 +8,7 @@ from typing import Any, Literal
 from sympy import Expr, Symbol
 
 from derive.check.formulas import Remark, in_words, plain, written_out
-from derive.check.verify.rounding import RoundedDecimal
+from derive.check.rounding import RoundedDecimal
 from derive.expressions.unevaluated import meaning
 
 SIDES = ("the left side is", "and the right side")

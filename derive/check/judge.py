@@ -8,19 +8,19 @@ from sympy import Expr
 
 from derive.algebra.balls import ball_of, is_number, precision
 from derive.check.diagnose.candidates import Candidates
+from derive.check.diagnose.correction import is_identity, true_value
 from derive.check.diagnose.model_variants import cause_in_model
 from derive.check.diagnose.repair import Repair
 from derive.check.diagnose.search import repairs
+from derive.check.equality import Equality
 from derive.check.findings import SIDES, TRANSFORMS, Counterexample, Finding
 from derive.check.formulas import Helper, Remark, is_opaque, listed, quantities_in
 from derive.check.guards import explaining
+from derive.check.instance import BITS
+from derive.check.points import Point, Scope
 from derive.check.read.statements import ReadClaim, Statement, Version
+from derive.check.rounding import misprint, printed
 from derive.check.verify.decision import Decision, decide
-from derive.check.verify.equality import Equality
-from derive.check.verify.instance import BITS
-from derive.check.verify.points import Point, Scope
-from derive.check.verify.rounding import printed, slip
-from derive.check.verify.symbolic import is_identity, true_value
 from derive.errors import DeriveError
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Reliability, Subject
 from derive.expressions.terms import AtTime, ClockTerm, Term
@@ -227,7 +227,7 @@ def number_causes(equality: Equality, point: Point) -> list[Remark]:
     """A slip in the digits, or the value of another quantity."""
     if not (figure := equality.figure):
         return []
-    if mistake := slip(figure, point.value(equality.left)):
+    if mistake := misprint(figure, point.value(equality.left)):
         return [(mistake[0],)]
     others = list(_rivals(equality, point))
     if 10 ** (figure.significant - 1) < 10 * len(others):

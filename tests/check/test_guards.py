@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import derive as package
-from derive.check.verify.instance import Instance
-from derive.check.verify.points import Point, Sampler
+from derive.check.instance import Instance
+from derive.check.points import Point, Sampler
 from derive.errors import BugWarning
 from derive.model.model import Model
 from derive.solvers.solver import Solver
@@ -83,7 +83,9 @@ def test_only_the_cause_is_lost(plant, model_file, error):
     assert "DERIVE_TRACEBACK=1" in result.stderr
 
 
-@pytest.mark.parametrize("place", ["tables:number_causes", "tables:counterexample", "tables:_wrong_cell"])
+@pytest.mark.parametrize(
+    "place", ["read.tables:number_causes", "read.tables:counterexample", "read.tables:_wrong_cell"]
+)
 def test_a_table_stays_wrong(plant, model, tmp_path, place):
     (tmp_path / "a.csv").write_text("t,A\n0,1\n1,0.5123\n")
     plant(place)
@@ -112,10 +114,10 @@ def test_tests_see_a_failed_explanation(plant, model, model_file):
     ("place", "error"),
     [
         *itertools.product(
-            ["read.statements:instances", "read.definitions:parse_chain", "verify.equality:agree"], ERRORS
+            ["read.statements:instances", "read.definitions:parse_chain", "equality:agree"], ERRORS
         ),
-        *itertools.product(["verify.instance:Instance._computed", "verify.points:meaning"], ERRORS),
-        ("verify.equality:agree", RecursionError),
+        *itertools.product(["instance:Instance._computed", "points:meaning"], ERRORS),
+        ("equality:agree", RecursionError),
     ],
 )
 def test_an_error_while_deciding_is_no_verdict(plant, model, place, error):
@@ -125,7 +127,7 @@ def test_an_error_while_deciding_is_no_verdict(plant, model, place, error):
 
 
 def test_the_command_then_prints_no_verdict(plant, model_file):
-    plant("verify.equality:agree")
+    plant("equality:agree")
     result = unguarded("check", model_file("valued"), *OPTIONS)
     assert (result.exit_code, result.stdout) == (70, "")
 

@@ -11,9 +11,9 @@ import sympy
 from sympy import Expr, S, Symbol
 from sympy.core.symbol import Str
 
+from derive.check.equality import Equality
 from derive.check.formulas import is_opaque, is_sum, parts_of, quantities_in
-from derive.check.verify.equality import Equality
-from derive.check.verify.points import Point
+from derive.check.points import Point
 from derive.errors import DeriveError
 from derive.expressions.quantities import Availability, Measure, Probability, Reliability, Subject
 from derive.expressions.regenerative import KernelTransform

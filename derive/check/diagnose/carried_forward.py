@@ -12,11 +12,11 @@ from sympy import Expr, S
 from derive.algebra import budget
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.function import Field, unpack
+from derive.check.diagnose.correction import in_parts, outflow
+from derive.check.equality import Equality
 from derive.check.formulas import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
+from derive.check.rounding import RoundedDecimal
 from derive.check.verify.decision import decide, holds
-from derive.check.verify.equality import Equality
-from derive.check.verify.rounding import RoundedDecimal
-from derive.check.verify.symbolic import in_parts, outflow
 from derive.errors import DeriveError
 from derive.evaluation.laplace_carson import laplace_carson
 from derive.expressions.quantities import MeanTimeToFailure, Probability, Quantity, Reliability

@@ -17,8 +17,8 @@ from sympy.core.symbol import Str
 
 from derive.check.diagnose.candidates import Candidates
 from derive.check.formulas import Helper, Path, is_opaque, is_product, is_sum, negated, parts_of, unsigned
-from derive.check.verify.points import Point
-from derive.check.verify.rounding import RoundedDecimal, printed
+from derive.check.points import Point
+from derive.check.rounding import RoundedDecimal, printed
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import ClockTerm, ClockTransform, Density, Diff, Survival, Term, s
 from derive.expressions.unevaluated import (

@@ -11,11 +11,11 @@ from flint import arb
 from sympy import Expr, S
 
 from derive.algebra.balls import as_float, is_number
+from derive.check.equality import Equality
 from derive.check.formulas import Remark, listed
+from derive.check.points import Point, Sampler
+from derive.check.rounding import RoundedDecimal
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Equality
-from derive.check.verify.points import Point, Sampler
-from derive.check.verify.rounding import RoundedDecimal
 from derive.errors import DeriveError
 from derive.expressions.quantities import Availability, Measure, Probability, Quantity
 from derive.expressions.terms import AtTime, EmbeddedProbability, MeanSojourn, Total, Transform

@@ -10,11 +10,11 @@ from sympy import Expr, Symbol
 
 from derive.algebra.balls import ball_of
 from derive.check.diagnose.search import root
+from derive.check.equality import Equality
 from derive.check.formulas import Remark, decimals_in
+from derive.check.points import Point, Scope
+from derive.check.rounding import RoundedDecimal, misprint, printed
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Equality
-from derive.check.verify.points import Point, Scope
-from derive.check.verify.rounding import RoundedDecimal, printed, slip
 from derive.errors import DeriveError
 from derive.expressions.unevaluated import meaning
 
@@ -77,7 +77,7 @@ def other_value(wrong: Sequence[Equality]) -> dict[Equality, Remark]:
     for equality in equalities:
         if equality in found or not equality.figure or equality.model.values.get(best.name) != given:
             continue
-        if mistake := slip(
+        if mistake := misprint(
             equality.figure, _point(_at(equality, best.name, best.value)).value(equality.left)
         ):
             found[equality] = (mistake[0], ", and computed with ", *setting)

@@ -9,9 +9,9 @@ from sympy import Expr
 from sympy.core.symbol import Str
 
 from derive.check.diagnose.edits import Edit
+from derive.check.equality import Equality
 from derive.check.formulas import Helper, Remark, is_opaque, listed, replaced, unsigned
-from derive.check.verify.equality import Equality
-from derive.check.verify.rounding import RoundedDecimal, ball_of_fraction, slip
+from derive.check.rounding import RoundedDecimal, ball_of_fraction, misprint
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Probability, Subject
 from derive.expressions.terms import ClockTerm, Transform
@@ -101,7 +101,7 @@ class Repair:
             return (f"a wrong {'argument' if is_argument else noun}: ", old, " stands for ", new)
         if edit.kind == "number":
             figure, true = RoundedDecimal.of(old), RoundedDecimal.of(new)
-            mistake = figure and true and slip(figure, ball_of_fraction(true.value))
+            mistake = figure and true and misprint(figure, ball_of_fraction(true.value))
             is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
             return (
                 f"the {'exponent' if is_power else 'number'} ",

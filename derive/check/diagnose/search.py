@@ -21,6 +21,7 @@ from derive.check.diagnose.edits import (
     simple_edits,
 )
 from derive.check.diagnose.repair import Repair
+from derive.check.equality import Equality
 from derive.check.formulas import (
     Helper,
     bare,
@@ -31,9 +32,8 @@ from derive.check.formulas import (
     quantities_in,
     replaced,
 )
+from derive.check.points import Point, Scope
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Equality
-from derive.check.verify.points import Point, Scope
 from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity
 from derive.expressions.terms import Diff, EmbeddedProbability

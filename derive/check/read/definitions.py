@@ -10,8 +10,8 @@ from sympy import Expr, Symbol
 
 from derive.check.claims import Claim
 from derive.check.opaque_helpers import opaque_helper
+from derive.check.points import Sampler
 from derive.check.read.glossary import Glossary, Meaning, Notation, resolved
-from derive.check.verify.points import Sampler
 from derive.errors import DeriveError, InputError, UnsolvableError
 from derive.expressions.quantities import Reliability
 from derive.expressions.terms import Named, s, t

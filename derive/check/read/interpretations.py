@@ -12,7 +12,7 @@ from sympy import Expr
 from derive.check.claims import Claim
 from derive.check.diagnose.model_variants import exponential, without_recovery
 from derive.check.formulas import Alias, free_in
-from derive.check.verify.points import Sampler
+from derive.check.points import Sampler
 from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity, StateProbability, Subject
 from derive.expressions.supplementary import ElapsedTransform

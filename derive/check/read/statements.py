@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 from sympy import Expr
 
 from derive.check.claims import Claim
+from derive.check.equality import Equality
 from derive.check.formulas import Helper, quantities_in
 from derive.check.guards import too_deep
+from derive.check.points import Sampler
 from derive.check.read.definitions import CircularError, Helpers, Pass
 from derive.check.read.glossary import Glossary
 from derive.check.read.interpretations import Sides, other_senses, samplers_for
+from derive.check.rounding import RoundedDecimal
 from derive.check.verify.decision import reason_for
-from derive.check.verify.equality import Equality
-from derive.check.verify.points import Sampler
-from derive.check.verify.rounding import RoundedDecimal
 from derive.errors import DeriveError
 from derive.expressions.domain import in_domain
 from derive.expressions.unevaluated import meaning

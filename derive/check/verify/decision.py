@@ -7,15 +7,15 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.balls import precision
+from derive.check.equality import Equality, agree
 from derive.check.findings import Verdict
 from derive.check.formulas import Remark, listed, quantities_in
 from derive.check.guards import within_depth
+from derive.check.instance import BITS
+from derive.check.points import Point, Scope
+from derive.check.rounding import ENOUGH_DIGITS, RoundedDecimal, misprint, printed
 from derive.check.verify import fitting
-from derive.check.verify.equality import Equality, agree
 from derive.check.verify.exponential_polynomials import Comparison, waves_of
-from derive.check.verify.instance import BITS
-from derive.check.verify.points import Point, Scope
-from derive.check.verify.rounding import ENOUGH_DIGITS, RoundedDecimal, printed, slip
 from derive.errors import DeriveError, UnsolvableError
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Probability, Subject
@@ -211,7 +211,7 @@ def _by_fitting(equality: Equality, wrong: Decision) -> Decision:
     if len(misfits) == count and all(true.contains(0) for true in misfits.values()):
         return wrong  # The search for a repair will find the extra term.
     right = {x: printed(true, max(6, RoundedDecimal.read(x).significant)) for x, true in misfits.items()}
-    slips = {x: slip(RoundedDecimal.read(x), true) for x, true in misfits.items()}
+    slips = {x: misprint(RoundedDecimal.read(x), true) for x, true in misfits.items()}
     faults = tuple((x, " should be ", right[x], f" ({why[0]})" if why else "") for x, why in slips.items())
     marked, mended = (
         tuple(side.xreplace({x: Marked(new[x]) for x in misfits}) for side in (equality.left, equality.right))

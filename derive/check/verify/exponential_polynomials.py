@@ -10,7 +10,7 @@ from sympy import Expr, S
 from derive.algebra.balls import ball_of
 from derive.algebra.metering import metered
 from derive.check.formulas import Remark, negated
-from derive.check.verify.rounding import ENOUGH_DIGITS, RoundedDecimal, printed, slip
+from derive.check.rounding import ENOUGH_DIGITS, RoundedDecimal, misprint, printed
 from derive.errors import UnsolvableError
 from derive.expressions.terms import t
 from derive.expressions.unevaluated import Decimal, Marked, Unevaluated, meaning, ordered_product, ordered_sum
@@ -181,7 +181,7 @@ class Comparison:
         if _fits(claimed, true, self._negligible if is_implied else scale * _ROUND_OFF):
             return
         figure = RoundedDecimal.of(claimed)
-        mistake = figure and slip(figure, true)
+        mistake = figure and misprint(figure, true)
         given = claimed if figure else printed(_middle(claimed), self.digits)
         why = f" ({mistake[0]})" if mistake else ""
         fault = (f"the {kind} ", given, " should be ", printed(true, self.digits), why)

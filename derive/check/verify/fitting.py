@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from flint import arb, arb_mat
 from sympy import Expr
 
-from derive.check.verify.equality import Equality, agree
-from derive.check.verify.points import Point
-from derive.check.verify.rounding import RoundedDecimal, ball_of_fraction
+from derive.check.equality import Equality, agree
+from derive.check.points import Point
+from derive.check.rounding import RoundedDecimal, ball_of_fraction
 
 MOST_DECIMALS = 24
 _ROUNDS = 14

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.algebra.balls import ball_of
-from derive.check.verify.points import Point, Sampler
+from derive.check.points import Point, Sampler
 from derive.errors import DeriveError
 from derive.expressions.terms import Term
 

@@ -14,18 +14,18 @@ from sympy import Expr
 from derive.algebra.balls import precision
 from derive.check.claims import Claim
 from derive.check.diagnose.model_variants import cause_in_model
+from derive.check.equality import Equality
 from derive.check.findings import Finding, WrongCell
 from derive.check.formulas import Remark
 from derive.check.guards import explaining
+from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
+from derive.check.points import Point, Sampler
 from derive.check.read.definitions import Helpers
 from derive.check.read.interpretations import other_senses
-from derive.check.table_notes import Stated, read_note
+from derive.check.read.table_notes import Stated, read_note
+from derive.check.rounding import RoundedDecimal, printed
 from derive.check.verify.decision import Decision, decide, reason_for
-from derive.check.verify.equality import Equality
-from derive.check.verify.instance import BITS
-from derive.check.verify.points import Point, Sampler
-from derive.check.verify.rounding import RoundedDecimal, printed
 from derive.errors import DeriveError, DeriveWarning, InputError
 from derive.expressions.names import name_key
 from derive.expressions.terms import AtTime, Diff, Total, s, t

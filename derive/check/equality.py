@@ -12,10 +12,10 @@ from sympy import Expr, Symbol
 
 from derive.algebra.balls import precision
 from derive.check.formulas import decimals_in, quantities_in
-from derive.check.verify.instance import BITS
+from derive.check.instance import BITS
+from derive.check.points import Point, Sampler, Scope
+from derive.check.rounding import RoundedDecimal
 from derive.check.verify.piecewise import across, is_straddled, switches_in, varies
-from derive.check.verify.points import Point, Sampler, Scope
-from derive.check.verify.rounding import RoundedDecimal
 from derive.errors import DeriveError, UnsolvableError
 from derive.evaluation.laplace_carson import is_linear_in_time
 from derive.expressions.domain import UndefinedError

@@ -122,7 +122,7 @@ def printed(ball: arb, digits: int = 12) -> Expr:
     return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula
 
 
-def slip(figure: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
+def misprint(figure: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
     """The slip of the pen that made a true number into this one, and the number without it."""
     if not figure.digits or not true.is_finite():
         return None

@@ -13,7 +13,7 @@ from sympy import Expr, Rational, Symbol
 
 from derive.algebra.balls import as_float, ball_of, precision
 from derive.check.formulas import Alias, is_opaque, is_product, is_sum
-from derive.check.verify.instance import BITS, Instance
+from derive.check.instance import BITS, Instance
 from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.laplace_carson import laplace_carson

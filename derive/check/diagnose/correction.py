@@ -12,13 +12,13 @@ from derive.algebra import budget
 from derive.algebra.balls import Numeric
 from derive.algebra.metering import metered
 from derive.algebra.rational.function import Packed, RationalFunction, pack, unpack
+from derive.check.equality import Equality
 from derive.check.formulas import parts_of, quantities_in
 from derive.check.opaque_helpers import OpaqueHelper
+from derive.check.points import Point, Scope
+from derive.check.rounding import printed
 from derive.check.verify.decision import holds
-from derive.check.verify.equality import Equality
 from derive.check.verify.exponential_polynomials import Comparison, waves_of
-from derive.check.verify.points import Point, Scope
-from derive.check.verify.rounding import printed
 from derive.errors import DeriveError
 from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
 from derive.evaluation.result import answer
