@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from derive.errors import InputError
 from derive.expressions.names import GREEK, name_key, split_name
+from derive.parsing.brackets import closing
 
 SUFFIXED = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
 """A clock's name, and the suffix of one of its functions."""
@@ -61,18 +62,6 @@ class Spelling:
         name = f"\\{self.accent}{{{self.name}}}" if self.accent else self.name
         index, via = "" if self.index is None else f"[{self.index}]", self.via and f"^({self.via})"
         return name + index + "*" * self.stars + "'" * self.order + via
-
-
-def closing(text: str, start: int) -> int:
-    """The position of the bracket that closes the one at `start`."""
-    opener, depth = text[start], 0
-    for found in re.compile(r"\\.|[" + re.escape(opener + ")]}"["([{".index(opener)]) + "]").finditer(
-        text, start
-    ):
-        depth += 0 if len(found[0]) > 1 else 1 if found[0] == opener else -1
-        if depth == 0:
-            return found.start()
-    raise InputError(f"the bracket in '{text[start : start + 30]}' is not closed")
 
 
 def without_markup(text: str) -> str:

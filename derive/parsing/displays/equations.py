@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
+from derive.parsing.brackets import unclosed, with_depth
 from derive.parsing.displays.rows import GAP, RELATION, Row, rows_of
 
 _JOINT = "\x1f"  # stands where two rows were joined
@@ -104,8 +105,7 @@ def equations_in(rows: Iterable[Row], is_wrapped: bool = False) -> list[Printed]
 
 def is_open_ended(text: str) -> bool:
     """Whether a formula stops at an operator or inside a bracket."""
-    is_unclosed = sum(map(text.count, "([")) > sum(map(text.count, ")]"))
-    return is_unclosed or _ends_with(_OPEN_END, text)
+    return unclosed(text, "([") > 0 or _ends_with(_OPEN_END, text)
 
 
 def _ends_with(pattern: re.Pattern[str], text: str) -> bool:
@@ -128,7 +128,7 @@ def _continues(group: list[Row], has_relation: bool, row: Row) -> bool:
         return bool(_MINUS.match(row.text)) or not (row.opens_display or is_closed)
     if row.opens_display or is_closed:
         return False
-    if not has_relation or row.text.count(")") > row.text.count("("):
+    if not has_relation or unclosed(row.text, "(") < 0:
         return True
     # What is left has a relation, and may be the next equation or the end of this one: `& - b = c`.
     hangs = row.text.lstrip().startswith("&") and not group[0].text.lstrip().startswith("&")
@@ -168,9 +168,7 @@ def _spans(text: str, is_wrapped: bool) -> Iterator[tuple[int, int]]:
 
 def _gaps(text: str, is_wrapped: bool) -> Iterator[tuple[int, int]]:
     """The places outside all brackets where one equation could end and the next begin."""
-    depth = 0
-    for found in _SEPARATOR.finditer(text):
-        depth += (found.lastgroup == "open") - (found.lastgroup == "close")
+    for found, depth in with_depth(_SEPARATOR, text):
         if depth or not (found.lastgroup == "gap" or (found.lastgroup == "line" and not is_wrapped)):
             continue
         before = text[max(0, found.start() - _LONGEST_ENDING) : found.start()]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from derive.errors import InputError
-from derive.parsing.spelling import closing
+from derive.parsing.brackets import closing, with_depth
 
 RELATION = r"(?:(?<![<>!])=|[≈≃≅]|\\(?:approx|simeq|cong|doteq|equiv|coloneqq|triangleq)(?![a-z]))"
 GAP = r"(?:\s|[&~]|\\[,;:! ]|\\(?:q?quad|hfill|displaystyle)(?![a-z])|\\(?:hspace\*?|phantom)\{[^{}]*\}|\{\})"
@@ -79,9 +79,8 @@ def rows_of(display: str, line: int = 1, tag: str = "") -> list[Row]:
 
 def outer_rows(text: str, line: int = 1) -> Iterator[tuple[str, int]]:
     """The parts between the row ends that no brace or environment encloses, each with its first line."""
-    depth = start = 0
-    for found in _STRUCTURE.finditer(text):
-        depth += (found.lastgroup == "open") - (found.lastgroup == "close")
+    start = 0
+    for found, depth in with_depth(_STRUCTURE, text):
         if found.lastgroup == "row" and depth <= 0:
             yield text[start : found.start()], line
             line += text.count("\n", start, found.end())

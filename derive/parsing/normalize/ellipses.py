@@ -6,19 +6,21 @@ from collections.abc import Mapping
 
 from derive import limits
 from derive.errors import InputError, LimitError
+from derive.parsing.brackets import BRACKETS, with_depth
 
 _DOTS = re.compile(r" ?([-+=×]) ?\.{3,} ?\1 ?")
 _INTEGER = re.compile(r"(\d+)")
 _ENDS = {"=": "=≈,", "×": "=≈,+-×/"}
+_MIRRORED = str.maketrans("()[]{}", ")(][}{")
 
 
 def written_out(text: str, sizes: Mapping[str, int]) -> str:
     while dots := _DOTS.search(text):
         sign, ends = dots[1], _ENDS.get(dots[1], "=≈,+-")
-        first = _term(text[: dots.start()][::-1], ends, ")]}", "([{")[::-1]
+        first = _last_term(text[: dots.start()], ends)
         rest = text[: dots.start() - len(first)]
-        earlier = _term(rest[-2::-1], ends, ")]}", "([{")[::-1] if rest.endswith(sign) else ""
-        last = _term(text[dots.end() :], ends, "([{", ")]}")
+        earlier = _last_term(rest[:-1], ends) if rest.endswith(sign) else ""
+        last = _first_term(text[dots.end() :], ends)
         terms = _following(*(_pieces(term, sizes) for term in (earlier, first, last)))
         if not terms:
             raise InputError(
@@ -32,13 +34,17 @@ def written_out(text: str, sizes: Mapping[str, int]) -> str:
     return text
 
 
-def _term(text: str, ends: str, opening: str, closing: str) -> str:
-    depth = 0
-    for position, character in enumerate(text):
-        depth += (character in opening) - (character in closing)
-        if depth < 0 or (depth == 0 and character in ends):
-            return text[:position]
+def _first_term(text: str, ends: str) -> str:
+    """A text up to one of the signs `ends`, or to the end of the bracket that it stands in."""
+    for found, depth in with_depth(re.compile(f"{BRACKETS}|[{re.escape(ends)}]"), text):
+        if depth < 0 or (depth == 0 and found[0] in ends):
+            return text[: found.start()]
     return text
+
+
+def _last_term(text: str, ends: str) -> str:
+    length = len(_first_term(text[::-1].translate(_MIRRORED), ends))
+    return text[len(text) - length :]
 
 
 def _pieces(term: str, sizes: Mapping[str, int]) -> list[str]:

@@ -12,7 +12,8 @@ from derive import limits
 from derive.errors import InputError, LimitError
 from derive.expressions.names import GREEK, name_key
 from derive.expressions.quantities import OPERATOR_NAMES
-from derive.parsing.spelling import SUFFIXED, Spelling, closing, scan_name, without_markup
+from derive.parsing.brackets import closing
+from derive.parsing.spelling import SUFFIXED, Spelling, scan_name, without_markup
 from derive.parsing.symbol_table import SymbolTable
 
 UNSURE_BREAK = "⏎"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from derive import limits
 from derive.errors import InputError, LimitError
-from derive.parsing.spelling import closing
+from derive.parsing.brackets import closing
 
 _VERBATIM = "verbatim|lstlisting|minted|comment|tikzpicture|thebibliography"
 _TEX_UNSEEN = re.compile(
