@@ -63,10 +63,10 @@ def prepared(
     place = {state: k for k, state in enumerate(states)}
     field = Field.covering([s, *(transition.weight for transition in model.transitions)])
     one = field.context.constant(1)
-    rows = [{k: field.ratio(s).numerator * (quantity == "A(s)")} for k in place.values()]
+    rows = [{k: field.element(s).numerator * (quantity == "A(s)")} for k in place.values()]
     for transition in model.transitions:
         if transition.source in place:
-            row, rate = rows[place[transition.source]], field.ratio(transition.weight).numerator
+            row, rate = rows[place[transition.source]], field.element(transition.weight).numerator
             row[place[transition.source]] += rate
             if transition.target in place:
                 row[place[transition.target]] = -rate

@@ -157,9 +157,11 @@ def ball_of(expression: Expr, point: Mapping[Expr, arb] | None = None) -> arb:
         if isinstance(part, Numeric):
             return part.ball()
         if isinstance(part, Packed):
-            used = set(part.ratio.generators)
-            balls = [visit(g) if g in used else arb(0) for g in part.ratio.field.generators]
-            return _polynomial_at(part.ratio.numerator, balls) / _polynomial_at(part.ratio.denominator, balls)
+            used = set(part.function.generators)
+            balls = [visit(g) if g in used else arb(0) for g in part.function.field.generators]
+            return _polynomial_at(part.function.numerator, balls) / _polynomial_at(
+                part.function.denominator, balls
+            )
         if part.is_Pow and part.exp.is_Integer:
             return _integer_power(visit(part.base), int(part.exp))
         if part.func not in _OPERATIONS:
@@ -266,5 +268,5 @@ def is_number(expression: Expr, apart_from: Expr | None = None) -> bool:
     """Whether an expression has a numeric value: no symbol, general clock or open integral is left in it."""
     if expression.is_Symbol or isinstance(expression, Term | sympy.Integral | sympy.Sum):
         return expression == apart_from
-    parts = expression.ratio.generators if isinstance(expression, Packed) else expression.args
+    parts = expression.function.generators if isinstance(expression, Packed) else expression.args
     return all(is_number(part, apart_from) for part in parts)

@@ -30,7 +30,7 @@ class Unfolding:
         everything = Field.covering([s, *formulas, *definitions.values()])
         self._field = Field(tuple(g for g in everything.generators if g not in definitions))
         self._definitions, self._pairs_left = definitions, _MOST_TERM_PAIRS
-        self._known = {generator: self._field.ratio(value) for generator, value in point.items()}
+        self._known = {generator: self._field.element(value) for generator, value in point.items()}
 
     def value(self, formula: Expr) -> RationalFunction:
         """Raises `LimitError` once all the values asked for have taken too much work."""
@@ -47,7 +47,7 @@ class Unfolding:
         elif formula.is_Add or formula.is_Mul:
             parts = sorted(map(self.value, formula.args), key=lambda part: part.size)
         else:
-            return self._field.ratio(formula)
+            return self._field.element(formula)
         result, *rest = parts
         for part in rest:
             self._pairs_left -= result.size * part.size

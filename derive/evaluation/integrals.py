@@ -139,7 +139,7 @@ def _integrand(formula: Expr, function: Function) -> Expr:
         return formula.func(*(_integrand(part, function) for part in formula.args))
     value = Function(function.solved, formula, x, function.at).closed_form()
     varying = (leaf for leaf in value.atoms(Packed) if x in leaf.free_symbols)
-    return value.xreplace({leaf: leaf.ratio.expression() for leaf in varying})
+    return value.xreplace({leaf: leaf.function.expression() for leaf in varying})
 
 
 def _by_quadrature(function: Function, first: Expr, last: Expr) -> Expr:

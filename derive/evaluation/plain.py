@@ -54,7 +54,7 @@ class _Printer(StrPrinter):
         return terms
 
     def _packed(self, leaf: Packed) -> str:
-        ratio = leaf.ratio
+        ratio = leaf.function
         names = [self.parenthesize(generator, 60) for generator in ratio.field.generators]
         above, below = (
             ratio.field.spelt(part, names).replace("^", "**") for part in (ratio.numerator, ratio.denominator)

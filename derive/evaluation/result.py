@@ -103,7 +103,7 @@ def _as_sympy_float(number: Expr, digits: int) -> Expr:
 
 
 def _numeric_leaves(expression: Expr) -> set[Expr]:
-    inside = (generator for leaf in expression.atoms(Packed) for generator in leaf.ratio.generators)
+    inside = (generator for leaf in expression.atoms(Packed) for generator in leaf.function.generators)
     return expression.atoms(Numeric).union(*(generator.atoms(Numeric) for generator in inside))
 
 

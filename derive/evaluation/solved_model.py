@@ -97,7 +97,7 @@ class SolvedModel(ABC):
 
     def with_distributions(self, formula: Expr) -> Expr:
         """A result whose transforms and integrals have values again, after a variable in them was set."""
-        inside = [generator for leaf in formula.atoms(Packed) for generator in leaf.ratio.generators]
+        inside = [generator for leaf in formula.atoms(Packed) for generator in leaf.function.generators]
         if not any(part.has(ClockTerm, sympy.Integral) for part in (formula, *inside)):
             return formula
         # Markov models do without this import.

@@ -189,7 +189,7 @@ class _FastTypesetter(Typesetter):
     """Writes a long polynomial by editing FLINT's own string, in FLINT's order of terms."""
 
     def packed(self, leaf: Packed) -> tuple[bool, Box]:
-        ratio = leaf.ratio
+        ratio = leaf.function
         if ratio.size <= _MOST_TERMS_ORDERED:
             return super().packed(leaf)
         names = [self._as_factor(generator) for generator in ratio.field.generators]

@@ -28,15 +28,15 @@ def test_null_vectors(algorithm, seed):
     for i in range(size):
         for j in {size, *draw.sample(range(size), 2)} - {i}:
             matrix[i, j] = draw.choice([a, -b, 2 * a + b, 3])
-    rows = [{j: FIELD.ratio(x).numerator for j, x in enumerate(row) if x} for row in matrix.tolist()]
+    rows = [{j: FIELD.element(x).numerator for j, x in enumerate(row) if x} for row in matrix.tolist()]
     vector = sympy.Matrix([int(entry(3, 5)) for entry in algorithm(rows, ONE)])
     (expected,) = matrix.xreplace({a: 3, b: 5}).nullspace()
     assert vector / vector[-1] == expected / expected[-1]
 
 
 def solved(matrix, right):
-    rows = [{j: FIELD.ratio(sympy.S(x)) for j, x in enumerate(row)} for row in matrix]
-    return solve.solve_linear(rows, [FIELD.ratio(sympy.S(x)) for x in right])
+    rows = [{j: FIELD.element(sympy.S(x)) for j, x in enumerate(row)} for row in matrix]
+    return solve.solve_linear(rows, [FIELD.element(sympy.S(x)) for x in right])
 
 
 def test_a_singular_system_is_refused():

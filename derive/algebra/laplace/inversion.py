@@ -111,8 +111,10 @@ def _by_delay(transform: Expr) -> dict[Expr, Expr]:
         return {sympy.S.Zero: transform}
     delays: dict[Expr, Expr] = {}
     parts: dict[Expr, Expr] = {}
-    ratio = RationalFunction.of(unpack(transform).xreplace({wave: _as_delay(wave, delays) for wave in waves}))
-    field = ratio.field
+    function = RationalFunction.of(
+        unpack(transform).xreplace({wave: _as_delay(wave, delays) for wave in waves})
+    )
+    field = function.field
     places = {field.position[mark]: delay for mark, delay in delays.items() if mark in field.position}
 
     def split(polynomial: Polynomial) -> dict[Expr, RationalFunction]:
@@ -126,10 +128,10 @@ def _by_delay(transform: Expr) -> dict[Expr, Expr]:
             d: field.reduced(field.context.from_dict(p), field.context.constant(1)) for d, p in found.items()
         }
 
-    (lead, below), *others = split(ratio.denominator).items()
+    (lead, below), *others = split(function.denominator).items()
     if others:
         raise NotRationalError("the transform has a delay in its denominator")
-    for delay, above in split(ratio.numerator).items():
+    for delay, above in split(function.numerator).items():
         if above:
             parts[factored(RationalFunction.of(delay - lead))] = (above / below).packed()
     if any(evident_sign(RationalFunction.of(d)) == -1 if d.free_symbols else sign_of(d) < 0 for d in parts):

@@ -155,7 +155,7 @@ class Expansion:
         `as_number` spares the closed form of a number, which takes far longer to build than to evaluate.
         """
         if time == 0 and not self.polynomial:
-            start = in_s.at_infinity(self.transform * self.transform.field.ratio(s))
+            start = in_s.at_infinity(self.transform * self.transform.field.element(s))
             assert start is not None
             return start.packed()
         is_numeric = self.numeric or (as_number and any(mode.rate != 0 for mode in self.modes))
@@ -165,29 +165,29 @@ class Expansion:
 
 
 def expand(transform: Expr) -> Expansion:
-    ratio = Field.covering([s, transform]).ratio(transform)
-    field = ratio.field
-    if any(generator != s and generator.has(s) for generator in ratio.generators):
+    function = Field.covering([s, transform]).element(transform)
+    field = function.field
+    if any(generator != s and generator.has(s) for generator in function.generators):
         raise UnsolvableError("the transform is not a rational function of s")
-    with budget.bounded(lambda: field.advice(in_s.degree(field, ratio.denominator))):
-        return _expansion(ratio)
+    with budget.bounded(lambda: field.advice(in_s.degree(field, function.denominator))):
+        return _expansion(function)
 
 
-def _expansion(ratio: RationalFunction) -> Expansion:
-    field = ratio.field
-    factors = sorted(_monic_factors(ratio), key=lambda pair: (len(pair[0]), bool(pair[0][0])))
-    numerator, denominator = in_s.monic_parts(ratio)
+def _expansion(function: RationalFunction) -> Expansion:
+    field = function.field
+    factors = sorted(_monic_factors(function), key=lambda pair: (len(pair[0]), bool(pair[0][0])))
+    numerator, denominator = in_s.monic_parts(function)
     high = [len(factor) - 1 for factor, _ in factors if len(factor) > 3]
     if high and any(c.packed().free_symbols for c in denominator):
         raise _irreducible(high[0], in_s.assembled(field, denominator))
     polynomial, remainder = in_s.divide(numerator, denominator)
     blocks = [_block(field, remainder, denominator, f, order) for f, order in factors if len(f) <= 3]
-    if any(generator.is_number for generator in ratio.generators):
+    if any(generator.is_number for generator in function.generators):
         _refuse_hidden_repeats(blocks)
     numeric = [
         mode for f, order in factors if len(f) > 3 for mode in _numeric(remainder, denominator, f, order)
     ]
-    return Expansion(ratio, polynomial, factors, blocks, merged(numeric))
+    return Expansion(function, polynomial, factors, blocks, merged(numeric))
 
 
 def _refuse_hidden_repeats(blocks: list[Block]) -> None:
@@ -198,17 +198,19 @@ def _refuse_hidden_repeats(blocks: list[Block]) -> None:
 
 
 def _divides_by_zero(leaf: Packed) -> bool:
-    field = leaf.ratio.field
-    below = RationalFunction(field, leaf.ratio.denominator, field.context.constant(1)).packed()
+    field = leaf.function.field
+    below = RationalFunction(field, leaf.function.denominator, field.context.constant(1)).packed()
     return sign_of(below) == 0 if is_number(below) else unpack(below) == 0
 
 
-def _monic_factors(ratio: RationalFunction) -> Iterator[tuple[Coefficients, int]]:
-    field, symbols = ratio.field, ratio.packed().free_symbols - {s}
-    if symbols and ratio.size > limits.INVERTED_TERMS * budget.work_factor():
-        _refuse_if_irreducible(field, ratio.denominator)
-        raise LimitError(f"the transform has {ratio.size:,} terms, too many to invert; {_advice(ratio)}")
-    for factor, order in irreducible_factors(ratio.denominator)[1]:
+def _monic_factors(function: RationalFunction) -> Iterator[tuple[Coefficients, int]]:
+    field, symbols = function.field, function.packed().free_symbols - {s}
+    if symbols and function.size > limits.INVERTED_TERMS * budget.work_factor():
+        _refuse_if_irreducible(field, function.denominator)
+        raise LimitError(
+            f"the transform has {function.size:,} terms, too many to invert; {_advice(function)}"
+        )
+    for factor, order in irreducible_factors(function.denominator)[1]:
         coefficients = in_s.coefficients(field, factor)
         if len(coefficients) > 1:
             yield [c / coefficients[-1] for c in coefficients], order
@@ -276,15 +278,15 @@ def _numeric(
             yield Mode(mode.rate, cosine, mode.frequency, sine)
 
 
-def _by_monomial(ratio: RationalFunction) -> Iterator[tuple[Expr, RationalFunction]]:
+def _by_monomial(function: RationalFunction) -> Iterator[tuple[Expr, RationalFunction]]:
     """A rational function as a sum of symbolic parts, each times a number."""
-    field, one = ratio.field, ratio.field.context.constant(1)
+    field, one = function.field, function.field.context.constant(1)
     is_symbolic = [bool(generator.free_symbols) for generator in field.generators]
     found: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
-    for powers, coefficient in ratio.numerator.terms():
+    for powers, coefficient in function.numerator.terms():
         symbolic = tuple(power * flag for power, flag in zip(powers, is_symbolic, strict=True))
         found[symbolic][tuple(map(operator.sub, powers, symbolic))] = coefficient
-    below = RationalFunction(field, ratio.denominator, one)
+    below = RationalFunction(field, function.denominator, one)
     outside = below if below.packed().free_symbols else field.constant(1)
     inside = below / outside
     for powers, terms in found.items():
@@ -292,10 +294,10 @@ def _by_monomial(ratio: RationalFunction) -> Iterator[tuple[Expr, RationalFuncti
         yield monomial.expression(), RationalFunction(field, field.context.from_dict(terms), one) / inside
 
 
-def _as_number(ratio: RationalFunction) -> Expr:
-    if ratio.size <= _MOST_TERMS_OPENED:
-        return ratio.expression()
-    return _one_leaf(ratio.field, Factor(ratio.numerator), Factor(ratio.denominator))
+def _as_number(function: RationalFunction) -> Expr:
+    if function.size <= _MOST_TERMS_OPENED:
+        return function.expression()
+    return _one_leaf(function.field, Factor(function.numerator), Factor(function.denominator))
 
 
 @lru_cache(maxsize=1024)

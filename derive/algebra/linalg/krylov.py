@@ -69,7 +69,7 @@ class ShiftedSystem:
         }
 
     def _polynomial(self, coefficients: list[int], scales: list[int]) -> Polynomial:
-        (unit,) = self._field.ratio(s).numerator.monoms()
+        (unit,) = self._field.element(s).numerator.monoms()
         terms = enumerate(zip(coefficients, scales, strict=False))
         return self._field.context.from_dict({tuple(k * u for u in unit): c * x for k, (c, x) in terms if c})
 

@@ -59,14 +59,16 @@ def _split(part: fmpq_mpoly) -> list[fmpq_mpoly]:
     return [shifted(factor, -1) for factor, _ in shifted(part, 1).factor()[1]]
 
 
-def factored(ratio: RationalFunction) -> Expr:
+def factored(function: RationalFunction) -> Expr:
     """A rational function in factors, where that is shorter. If it is too long even so, it stays packed."""
-    field = ratio.field
-    (above, numerator), (below, denominator) = _factors(ratio.numerator), _factors(ratio.denominator)
+    field = function.field
+    (above, numerator), (below, denominator) = _factors(function.numerator), _factors(function.denominator)
     factors = [*numerator, *((factor, -power) for factor, power in denominator)]
-    most = _MOST_TERMS_OF_A_NUMBER if all(g.is_number for g in ratio.generators) else 2 * _MOST_TERMS_OPENED
+    most = (
+        _MOST_TERMS_OF_A_NUMBER if all(g.is_number for g in function.generators) else 2 * _MOST_TERMS_OPENED
+    )
     if sum(len(factor) for factor, _ in factors) > most:
-        return ratio.packed()
+        return function.packed()
     signs = [_natural_sign(field, factor) for factor, _ in factors]
     odd = [k for k, (_, power) in enumerate(factors) if power % 2]
     number = sympy.Rational(above, below) * math.prod(signs[k] or 1 for k in odd)
@@ -105,34 +107,36 @@ def _natural_sign(field: Field, polynomial: Polynomial) -> int:
 
 def shortened(expression: Expr) -> Expr:
     """An expression with its small `Packed` leaves opened and factored. Large ones stay packed."""
-    small = (leaf for leaf in expression.atoms(Packed) if leaf.ratio.size <= _MOST_TERMS_OPENED)
-    return sympy.sympify(expression.xreplace({leaf: factored(leaf.ratio) for leaf in small}))
+    small = (leaf for leaf in expression.atoms(Packed) if leaf.function.size <= _MOST_TERMS_OPENED)
+    return sympy.sympify(expression.xreplace({leaf: factored(leaf.function) for leaf in small}))
 
 
 def length(expression: Expr) -> int:
     """About how many names and numbers it takes to write an expression."""
     if isinstance(expression, Packed):
-        return expression.ratio.size * min(len(expression.ratio.generators), 6)
+        return expression.function.size * min(len(expression.function.generators), 6)
     if expression.is_Rational:
         return 1 + (expression.p.bit_length() + expression.q.bit_length()) // 12
     return max(1, sum(map(length, expression.args)))
 
 
-def square_root(ratio: RationalFunction) -> Expr:
+def square_root(function: RationalFunction) -> Expr:
     """One of the two square roots, with square factors taken outside."""
-    field, product = ratio.field, ratio.numerator * ratio.denominator
+    field, product = function.field, function.numerator * function.denominator
     content, factors = product.factor_squarefree()
     outside, inside = field.context.constant(1), field.context.constant(1 if content > 0 else -1)
     for factor, power in factors:
         outside *= factor ** (power // 2)
         inside *= factor ** (power % 2)
     radicals = sympy.sqrt(abs(int(content))) * sympy.sqrt(field.expanded(inside))
-    return factored(field.reduced(outside, ratio.denominator)) * radicals
+    return factored(field.reduced(outside, function.denominator)) * radicals
 
 
-def evident_sign(ratio: RationalFunction) -> int | None:
+def evident_sign(function: RationalFunction) -> int | None:
     """The sign that a rational function has for all positive generators, if its coefficients show one."""
-    if not ratio:
+    if not function:
         return 0
-    signs = [{1 if c > 0 else -1 for c in part.coeffs()} for part in (ratio.numerator, ratio.denominator)]
+    signs = [
+        {1 if c > 0 else -1 for c in part.coeffs()} for part in (function.numerator, function.denominator)
+    ]
     return signs[0].pop() * signs[1].pop() if all(len(found) == 1 for found in signs) else None

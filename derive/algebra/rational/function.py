@@ -55,18 +55,18 @@ class Field:
     def constant(self, numerator: int, denominator: int = 1) -> "RationalFunction":
         return RationalFunction(self, self.context.constant(numerator), self.context.constant(denominator))
 
-    def ratio(self, expression: Expr) -> "RationalFunction":
+    def element(self, expression: Expr) -> "RationalFunction":
         if expression.is_Rational:
             return self.constant(expression.p, expression.q)
         if isinstance(expression, Packed):
-            return expression.ratio.within(self)
+            return expression.function.within(self)
         if expression.is_Add or expression.is_Mul:
-            result, *rest = map(self.ratio, expression.args)
+            result, *rest = map(self.element, expression.args)
             for part in rest:
                 result = result + part if expression.is_Add else result * part
             return result
         if expression.is_Pow and expression.exp.is_Integer:
-            return self.ratio(expression.base) ** int(expression.exp)
+            return self.element(expression.base) ** int(expression.exp)
         return RationalFunction(self, self.context.gen(self.position[expression]), self.context.constant(1))
 
     def reduced(self, numerator: Polynomial, denominator: Polynomial) -> "RationalFunction":
@@ -146,7 +146,7 @@ def _name(generator: Expr) -> str:
 
 def _generators(expression: Expr) -> Iterator[Expr]:
     if isinstance(expression, Packed):
-        yield from expression.ratio.generators
+        yield from expression.function.generators
     elif expression.is_Add or expression.is_Mul:
         for part in expression.args:
             yield from _generators(part)
@@ -167,8 +167,8 @@ class RationalFunction:
     @classmethod
     def of(cls, expression: Expr) -> "RationalFunction":
         if isinstance(expression, Packed):
-            return expression.ratio
-        return Field.covering([expression]).ratio(expression)
+            return expression.function
+        return Field.covering([expression]).element(expression)
 
     @cached_property
     def generators(self) -> tuple[Expr, ...]:
@@ -245,8 +245,8 @@ class RationalFunction:
         if all(generator == image for generator, image in images.items()):
             return self
         field = Field.covering(images.values())
-        ratios = [field.ratio(images.get(g, sympy.S.Zero)) for g in self.field.generators]
-        return _composed(self.numerator, ratios, field) / _composed(self.denominator, ratios, field)
+        functions = [field.element(images.get(g, sympy.S.Zero)) for g in self.field.generators]
+        return _composed(self.numerator, functions, field) / _composed(self.denominator, functions, field)
 
     def expression(self) -> Expr:
         """The function as an ordinary sympy expression, expanded."""
@@ -281,22 +281,22 @@ class Packed(AtomicExpr):
 
     is_commutative = True
     is_number = False
-    ratio: RationalFunction
+    function: RationalFunction
 
-    def __new__(cls, ratio: RationalFunction) -> Any:
+    def __new__(cls, function: RationalFunction) -> Any:
         leaf = AtomicExpr.__new__(cls)
-        leaf.ratio = ratio
+        leaf.function = function
         return leaf
 
     def _hashable_content(self) -> tuple[int]:
-        return (id(self.ratio),)
+        return (id(self.function),)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return pack, (self.ratio.expression(),)
+        return pack, (self.function.expression(),)
 
     @property
     def free_symbols(self) -> set[Expr]:
-        return set().union(*(generator.free_symbols for generator in self.ratio.generators))
+        return set().union(*(generator.free_symbols for generator in self.function.generators))
 
     # sympy takes it for granted that an atom has nothing inside it.
     xreplace = Expr.xreplace
@@ -305,18 +305,18 @@ class Packed(AtomicExpr):
     def _xreplace(self, rule: Mapping[Expr, Expr]) -> tuple[Expr, bool]:
         if self in rule:
             return rule[self], True
-        changed = self.ratio.substituted(rule)
-        return (self, False) if changed is self.ratio else (changed.packed(), True)
+        changed = self.function.substituted(rule)
+        return (self, False) if changed is self.function else (changed.packed(), True)
 
     def _eval_derivative(self, variable: Expr) -> Expr:
-        inside = (g for g in self.ratio.generators if variable in g.free_symbols)
-        return sympy.Add(*(self.ratio.partial(g).packed() * g.diff(variable) for g in inside))
+        inside = (g for g in self.function.generators if variable in g.free_symbols)
+        return sympy.Add(*(self.function.partial(g).packed() * g.diff(variable) for g in inside))
 
     def sort_key(self, order: Any = None) -> tuple[Any, ...]:
-        return self.class_key(), (1, (str(id(self.ratio)),)), sympy.S.One.sort_key(), sympy.S.One
+        return self.class_key(), (1, (str(id(self.function)),)), sympy.S.One.sort_key(), sympy.S.One
 
     def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.ratio.expression())})"
+        return f"({printer._print(self.function.expression())})"
 
 
 def pack(expression: Expr) -> Expr:
@@ -326,4 +326,4 @@ def pack(expression: Expr) -> Expr:
 
 def unpack(expression: Expr) -> Expr:
     """An expression with no `Packed` leaf left in it."""
-    return expression.xreplace({leaf: leaf.ratio.expression() for leaf in expression.atoms(Packed)})
+    return expression.xreplace({leaf: leaf.function.expression() for leaf in expression.atoms(Packed)})

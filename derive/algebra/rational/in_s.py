@@ -34,9 +34,9 @@ def coefficients(field: Field, polynomial: Polynomial) -> Coefficients:
     ]
 
 
-def monic_parts(ratio: RationalFunction) -> tuple[Coefficients, Coefficients]:
+def monic_parts(function: RationalFunction) -> tuple[Coefficients, Coefficients]:
     """The numerator and the denominator, scaled so that the denominator's leading coefficient is 1."""
-    above, below = (coefficients(ratio.field, part) for part in (ratio.numerator, ratio.denominator))
+    above, below = (coefficients(function.field, part) for part in (function.numerator, function.denominator))
     return [c / below[-1] for c in above], [c / below[-1] for c in below]
 
 
@@ -76,31 +76,31 @@ def assembled(field: Field, polynomial: Sequence[RationalFunction]) -> RationalF
     """The inverse of `coefficients`."""
     result = field.constant(0)
     for coefficient in reversed(polynomial):
-        result = result * field.ratio(s) + coefficient
+        result = result * field.element(s) + coefficient
     return result
 
 
-def at_zero(ratio: RationalFunction) -> RationalFunction | None:
+def at_zero(function: RationalFunction) -> RationalFunction | None:
     """The value at s = 0, or None at a pole."""
-    if s not in ratio.field.position:
-        return ratio
-    origin = {ratio.field.position[s]: 0}
-    below = ratio.denominator.subs(origin)
-    return None if below.is_zero() else ratio.field.reduced(ratio.numerator.subs(origin), below)
+    if s not in function.field.position:
+        return function
+    origin = {function.field.position[s]: 0}
+    below = function.denominator.subs(origin)
+    return None if below.is_zero() else function.field.reduced(function.numerator.subs(origin), below)
 
 
-def at_infinity(ratio: RationalFunction) -> RationalFunction | None:
+def at_infinity(function: RationalFunction) -> RationalFunction | None:
     """The limit as s grows, or None if there is none."""
-    field = ratio.field
-    above, below = (degree(field, part) for part in (ratio.numerator, ratio.denominator))
-    if above < below or not ratio:
+    field = function.field
+    above, below = (degree(field, part) for part in (function.numerator, function.denominator))
+    if above < below or not function:
         return field.constant(0)
     if above > below:
         return None
-    return coefficients(field, ratio.numerator)[-1] / coefficients(field, ratio.denominator)[-1]
+    return coefficients(field, function.numerator)[-1] / coefficients(field, function.denominator)[-1]
 
 
 def pole_count(transform: Expr) -> int:
     """The number of poles of a rational function, each as often as it is repeated."""
-    ratio = RationalFunction.of(transform)
-    return degree(ratio.field, ratio.denominator)
+    function = RationalFunction.of(transform)
+    return degree(function.field, function.denominator)

@@ -37,8 +37,8 @@ class Unreduced:
     factors: Counter[Factor]
 
     @classmethod
-    def of(cls, ratio: RationalFunction) -> "Unreduced":
-        return cls(ratio.numerator, factors_of(ratio.denominator))
+    def of(cls, function: RationalFunction) -> "Unreduced":
+        return cls(function.numerator, factors_of(function.denominator))
 
     def moved(self, field: Field, wider: Field) -> "Unreduced":
         """The same function in a field with more generators."""
@@ -67,16 +67,16 @@ class Unreduced:
         )
 
 
-def cleared(ratios: Sequence[RationalFunction]) -> tuple[list[Polynomial], Polynomial]:
+def cleared(functions: Sequence[RationalFunction]) -> tuple[list[Polynomial], Polynomial]:
     """Some small rational functions over their least common denominator. There is at least one."""
-    common = ratios[0].denominator
-    for ratio in ratios:
-        if ratio.denominator != common and not ratio.denominator.is_one():
-            shared = budget.common_factor(common, ratio.denominator)
-            common = budget.product(common, ratio.denominator / shared)
+    common = functions[0].denominator
+    for function in functions:
+        if function.denominator != common and not function.denominator.is_one():
+            shared = budget.common_factor(common, function.denominator)
+            common = budget.product(common, function.denominator / shared)
     return [
         r.numerator if r.denominator == common else budget.product(r.numerator, common / r.denominator)
-        for r in ratios
+        for r in functions
     ], common
 
 

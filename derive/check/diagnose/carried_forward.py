@@ -213,8 +213,8 @@ def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
     place = {state: k for k, state in enumerate(rows)}
     field = Field.covering([*starts.values(), *(weight for row in rows.values() for weight in row.values())])
     with budget.bounded(share=0.01):
-        ratios = [{place[j]: field.ratio(weight) for j, weight in row.items()} for row in rows.values()]
-        solution = solve_linear(ratios, [field.ratio(start) for start in starts.values()])
+        ratios = [{place[j]: field.element(weight) for j, weight in row.items()} for row in rows.values()]
+        solution = solve_linear(ratios, [field.element(start) for start in starts.values()])
     if sum(ratio.size for ratio in solution) > _MOST_TERMS:
         return []
     names = tuple(labels.values())

@@ -224,7 +224,7 @@ def _closed_forms(equality: Equality) -> Iterator[tuple[Scope, Expr | None]]:
                 result = answer(equality.sampler.symbolic(scope), equality.sides[0])
             if (
                 result.content is None
-                or sum(p.ratio.size for p in result.content.atoms(Packed)) > _MOST_TERMS
+                or sum(p.function.size for p in result.content.atoms(Packed)) > _MOST_TERMS
             ):
                 continue
             yield scope, result.closed_form

@@ -36,7 +36,7 @@ def explicit(ratio: RationalFunction | None, longest: int = _LONGEST_EXPLICIT) -
 
 
 def final_value(transform: RationalFunction) -> RationalFunction:
-    value = in_s.at_zero(transform * transform.field.ratio(s))
+    value = in_s.at_zero(transform * transform.field.element(s))
     if value is None:
         raise VerificationError("the transform of a probability has a repeated pole at 0")
     return value

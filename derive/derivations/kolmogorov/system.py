@@ -77,11 +77,11 @@ def verify(
     above = {
         k: RationalFunction(field, r.numerator * (common / r.denominator), one) for k, r in found.items()
     }
-    below, variable = RationalFunction(field, common, one), field.ratio(s)
+    below, variable = RationalFunction(field, common, one), field.element(s)
     for state, balance in system.items():
-        start = field.ratio(balance.constant)
-        inflow = sum((field.ratio(rate) * above[j] for j, rate in balance.inflows.items()), start * below)
-        if field.ratio(balance.diagonal) * above[state] - inflow:
+        start = field.element(balance.constant)
+        inflow = sum((field.element(rate) * above[j] for j, rate in balance.inflows.items()), start * below)
+        if field.element(balance.diagonal) * above[state] - inflow:
             raise VerificationError(f"the solution does not satisfy the equation of state {state}")
         scaled = RationalFunction(
             field, variable.numerator * found[state].numerator, found[state].denominator

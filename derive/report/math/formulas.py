@@ -109,7 +109,7 @@ class Typesetter:
         return rounded(number, self.digits)
 
     def packed(self, leaf: Packed) -> tuple[bool, Box]:
-        return self.signed(leaf.ratio.expression())
+        return self.signed(leaf.function.expression())
 
     def unsigned(self, expression: Expr) -> Box:
         if expression.is_Symbol:

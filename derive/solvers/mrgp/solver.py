@@ -162,7 +162,7 @@ class RegenerativeSolver(Solver):
 
 def _is_plain(value: Expr) -> bool:
     """Whether a value is a closed form of a size that somebody could want."""
-    parts = value.ratio.generators if isinstance(value, Packed) else [value]
+    parts = value.function.generators if isinstance(value, Packed) else [value]
     if any(part.has(Numeric, sympy.Integral) for part in parts):
         return False
-    return not isinstance(value, Packed) or value.ratio.size <= _MOST_TERMS
+    return not isinstance(value, Packed) or value.function.size <= _MOST_TERMS

@@ -170,6 +170,6 @@ class SubordinatedProcess:
         field = Field.covering(entry for row in rows for entry in row.values())
         start = [field.constant(int(state == self.entry)) for state in place]
         transforms = solve_linear(
-            [{k: field.ratio(entry) for k, entry in row.items()} for row in rows], start
+            [{k: field.element(entry) for k, entry in row.items()} for row in rows], start
         )
         return {state: expand(transform.packed()) for state, transform in zip(place, transforms, strict=True)}

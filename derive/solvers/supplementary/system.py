@@ -252,8 +252,11 @@ def solved(balances: Mapping[str, Balance]) -> dict[str, RationalFunction]:
     field = Field.covering(c for b in balances.values() for c in b.coefficients)
     place = {entry: k for k, entry in enumerate(balances)}
     rows = [
-        {place[entry]: field.ratio(b.diagonal), **{place[j]: -field.ratio(c) for j, c in b.inflows.items()}}
+        {
+            place[entry]: field.element(b.diagonal),
+            **{place[j]: -field.element(c) for j, c in b.inflows.items()},
+        }
         for entry, b in balances.items()
     ]
-    values = solve_linear(rows, [field.ratio(balance.constant) for balance in balances.values()])
+    values = solve_linear(rows, [field.element(balance.constant) for balance in balances.values()])
     return dict(zip(balances, values, strict=True))

@@ -93,7 +93,7 @@ class ExactSolver(Solver):
         model, number = self.model, self._number
         formulas = {transition.weight for transition in model.transitions} | set(model.initial.values())
         field = Field.covering([s, *formulas])
-        ratios = {formula: field.ratio(formula) for formula in formulas}
+        ratios = {formula: field.element(formula) for formula in formulas}
         rates: dict[int, dict[int, RationalFunction]] = {k: {} for k in number.values()}
         for transition in model.transitions:
             if transition.source != transition.target and ratios[transition.weight]:
@@ -122,7 +122,9 @@ class ExactSolver(Solver):
 
     def _transforms(self, chain: Chain, states: Iterable[int], point: Expr) -> dict[int, Unreduced]:
         needed = chain.leading_to(states)
-        return self._once((chain, needed, point), lambda: chain.transforms(needed, chain.field.ratio(point)))
+        return self._once(
+            (chain, needed, point), lambda: chain.transforms(needed, chain.field.element(point))
+        )
 
     def _transform(self, chain: Chain, weights: Weights, point: Expr) -> RationalFunction:
         return _weighted(weights, self._transforms(chain, weights, point), chain.field)
@@ -161,7 +163,7 @@ def _weighted(weights: Weights, values: Mapping[int, Unreduced], field: Field) -
         by_weight[weight].append((field.constant(1), values[state]))
     sums = {weight: combination(terms, field) for weight, terms in by_weight.items()}
     wider = field if all(w.is_Rational for w in sums) else Field.covering([*field.generators, *sums])
-    terms = ((wider.ratio(weight), part.moved(field, wider)) for weight, part in sums.items())
+    terms = ((wider.element(weight), part.moved(field, wider)) for weight, part in sums.items())
     return combination(terms, wider).reduced(wider)
 
 

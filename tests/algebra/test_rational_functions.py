@@ -13,10 +13,10 @@ a, b, c = sympy.symbols("a b c")
 
 def test_factors_with_coefficients_beyond_a_machine_word():
     parts = [s + 10**30, 2 * s + 10**31 + 1, s + 3 * 10**9]
-    ratio = RationalFunction.of(-6 * parts[0] ** 2 * parts[1] * parts[2])
-    content, factors = irreducible_factors(ratio.numerator)
+    function = RationalFunction.of(-6 * parts[0] ** 2 * parts[1] * parts[2])
+    content, factors = irreducible_factors(function.numerator)
     assert content == -6
-    assert {ratio.field.expanded(f): power for f, power in factors} == dict(
+    assert {function.field.expanded(f): power for f, power in factors} == dict(
         zip(parts, (2, 1, 1), strict=True)
     )
 
@@ -38,5 +38,5 @@ def test_factors_get_the_signs_that_an_author_gives_them(written):
 
 
 def test_moving_between_fields_of_one_size_renames_the_generators():
-    ratio = Field((a, b)).ratio(b / (1 + b**2))
-    assert ratio.within(Field((b, c))).expression() == b / (1 + b**2)
+    function = Field((a, b)).element(b / (1 + b**2))
+    assert function.within(Field((b, c))).expression() == b / (1 + b**2)
