@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from derive.api.kept import Kept
 from derive.api.pages import Pages
-from derive.derivations.inversion.formula import Inversion, read_inversion
+from derive.derivations.inversion.given_transform import Inversion, read_inversion
 from derive.errors import InputError
 from derive.exclusive import exclusive
 from derive.expressions import terms

@@ -263,6 +263,6 @@ class Model(Picklable):
 
     @exclusive
     def _repr_svg_(self) -> str | None:
-        from derive.report.diagram import can_be_drawn, to_svg
+        from derive.report.diagram_files import can_be_drawn, to_svg
 
         return to_svg(self._definition) if can_be_drawn(self._definition) else None

@@ -31,7 +31,7 @@ _FORMATS = ("tikz", "dot", "svg")
 @overwrite_option
 def command(source: ModelSource, formats: tuple[str, ...], directory: Path, overwrite: bool) -> None:
     """Write the transition diagram as TikZ, DOT and SVG."""
-    from derive.report.diagram import FORMATS
+    from derive.report.diagram_files import FORMATS
     from derive.report.files import write_files
 
     model = source.load()

@@ -28,7 +28,7 @@ def command(
 
     With -o, write the inversion as a lesson, with every step shown.
     """
-    from derive.derivations.inversion.formula import read_inversion
+    from derive.derivations.inversion.given_transform import read_inversion
     from derive.expressions.names import name_key
 
     values = assignments(settings)

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.balls import as_float, rounded
-from derive.derivations.inversion.forms import stated
+from derive.derivations.inversion.writer import stated
 from derive.derivations.steps import Curve, Plot, Step, Table, step
 from derive.derivations.time_span import Span, span_of
 from derive.errors import DeriveWarning, UnsolvableError

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from derive.derivations.closing import closing
 from derive.derivations.kolmogorov.derivation import derive_kolmogorov
-from derive.derivations.opening import opening
+from derive.derivations.model_description import model_description
+from derive.derivations.numerical_results import numerical_results
 from derive.derivations.phase_type import in_phases
 from derive.derivations.regenerative.derivation import derive_regenerative
 from derive.derivations.steps import Abbreviations, Step, Style
@@ -21,7 +21,11 @@ def derivation(model: Model | Evaluator, method: str | None = None, style: Style
     evaluator = model if isinstance(model, Evaluator) else Evaluator(model)
     names = Abbreviations(evaluator.model)
     body = list(_body(evaluator, method, style, names))
-    return [opening(evaluator.model), *body, *closing(evaluator, style == "lesson", names)]
+    return [
+        model_description(evaluator.model),
+        *body,
+        *numerical_results(evaluator, style == "lesson", names),
+    ]
 
 
 def _body(evaluator: Evaluator, method: str | None, style: Style, names: Abbreviations) -> Iterable[Step]:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from sympy import Symbol
 
-from derive.derivations.closing import given_facts
-from derive.derivations.opening import MOST_STATES_LISTED
+from derive.derivations.model_description import MOST_STATES_LISTED
+from derive.derivations.numerical_results import given_facts
 from derive.derivations.steps import Step, Table, step
 from derive.model.model import Model
 from derive.solvers.mrgp.fixed_delays import Ticks, ticks_of

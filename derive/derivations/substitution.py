@@ -12,8 +12,8 @@ from sympy import Expr
 
 from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import RationalFunction
+from derive.derivations.nested_formulas import NestedFormulas
 from derive.derivations.steps import Abbreviations, Equation, equation
-from derive.derivations.unfolding import Unfolding
 from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import ordered_product, ordered_sum
 from derive.solvers.balance_equation import Balance
@@ -78,9 +78,9 @@ class Substitution:
         parts = [*self.parts.values(), *self.factors.values(), *self.offsets.values()]
         return sum(map(length, parts)) + length(self.last.diagonal)
 
-    def unfolding(self, point: Mapping[Expr, Expr]) -> Unfolding:
+    def unfolding(self, point: Mapping[Expr, Expr]) -> NestedFormulas:
         shown = [*self.factors.values(), *self.offsets.values(), self.last.constant, self.last.diagonal]
-        return Unfolding(shown, self.parts, point)
+        return NestedFormulas(shown, self.parts, point)
 
     def evaluated(self, point: Mapping[Expr, Expr] | None = None) -> dict[str, RationalFunction]:
         """The rational functions that the formulas as shown stand for, or `LimitError` if they are huge."""

@@ -32,9 +32,9 @@ from derive.report.figures.charts import chart
 from derive.report.figures.diagram import diagram
 from derive.report.inlines import Inline, Math, Strong, Text
 from derive.report.math.boxes import EQUALS, Row
-from derive.report.math.breaking import broken
 from derive.report.math.displays import Chain, arranged
 from derive.report.math.formulas import Typesetter
+from derive.report.math.line_breaking import broken
 from derive.report.math.sizes import height, width
 from derive.report.prose import Equations, Exhibit, Passage, Prose
 from derive.report.tables import grids, natural_width

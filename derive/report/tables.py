@@ -15,8 +15,8 @@ from derive.derivations.steps import Cell, Table
 from derive.report.characters import breakable, clean
 from derive.report.inlines import Math, Text, formula_box, line_width
 from derive.report.math.boxes import NEGATIVE, TIMES, Atom, Box, Kind, Row, Scripted
-from derive.report.math.breaking import broken
 from derive.report.math.formulas import Typesetter
+from derive.report.math.line_breaking import broken
 from derive.report.math.sizes import height, text_width, width
 
 TABLE_SIZE = 0.92  # of the text's size

@@ -11,7 +11,7 @@ from sympy import Expr
 from derive.algebra.balls import as_float, rounded, sign_of
 from derive.algebra.rational.factoring import length, shortened
 from derive.algebra.rational.function import pack
-from derive.derivations.closing import given_facts
+from derive.derivations.numerical_results import given_facts
 from derive.derivations.steps import (
     Abbreviations,
     BarChart,

@@ -5,7 +5,7 @@ import pytest
 import sympy
 from sympy import Rational
 
-from derive.derivations.inversion.formula import read_inversion
+from derive.derivations.inversion.given_transform import read_inversion
 from derive.expressions.terms import Named, s, t
 from derive.expressions.unevaluated import meaning
 from derive.report.markdown import to_markdown

@@ -9,7 +9,7 @@ import sympy
 from sympy import Rational
 
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations import unfolding
+from derive.derivations import nested_formulas
 from derive.derivations.derivation import derivation
 from derive.derivations.kolmogorov import solution
 from derive.derivations.kolmogorov.derivation import derive_kolmogorov
@@ -151,7 +151,7 @@ def test_a_ladder_folds_into_a_continued_fraction():
 
 
 def test_a_solution_too_large_to_multiply_out_is_verified_at_random_rates(monkeypatch):
-    monkeypatch.setattr(unfolding, "_MOST_TERM_PAIRS", 4000)
+    monkeypatch.setattr(nested_formulas, "_MOST_TERM_PAIRS", 4000)
     steps = assert_every_equation_holds(load(example("weather")))
     assert not steps["kolmogorov/verification"]["is_general"]
 

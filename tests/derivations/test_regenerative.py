@@ -10,8 +10,8 @@ from derive.algebra.balls import as_float
 from derive.algebra.rational.function import pack
 from derive.derivations.derivation import derivation
 from derive.derivations.regenerative.derivation import derive_regenerative
-from derive.derivations.regenerative.kernel import verify_period
-from derive.derivations.regenerative.weights import Weights
+from derive.derivations.regenerative.kernel import verify_interval
+from derive.derivations.regenerative.state_reduction import StateReduction
 from derive.derivations.steps import Abbreviations, Equation
 from derive.errors import VerificationError
 from derive.evaluation.evaluator import Evaluator
@@ -102,7 +102,7 @@ def test_the_classic_standby_prints_its_textbook_mean():
 def test_a_state_in_which_no_more_periods_begin_is_not_said_to_be_left():
     arrows = ["0 -> 1 : f", "1 -> 0 : g", "1 -> 2 : f", "2 -> 1 : g"]
     text = to_markdown(steps_of(from_arrows(arrows, initial="0", up=["0", "1"], clocks=["f", "g"])))
-    assert "no more periods begin in state 0" in text and "for good" not in text
+    assert "no more intervals begin in state 0" in text and "for good" not in text
 
 
 def test_a_lesson_gives_no_symbol_two_meanings_and_the_distribution_once():
@@ -121,23 +121,23 @@ def test_clocks_of_different_ages_are_derived_in_phases():
 
 
 def test_the_verification_notices_a_wrong_kernel():
-    period = RegenerationInterval(
+    interval = RegenerationInterval(
         RegenerativeProcess(from_arrows(STANDBY, initial="0", up=["0"], clocks=["g"])), "1"
     )
-    verify_period(period)
-    first, *others = period.subordinated.pieces["2"]
-    period.subordinated.pieces["2"] = [first._replace(rate=2 * first.rate + 1), *others]
+    verify_interval(interval)
+    first, *others = interval.subordinated.pieces["2"]
+    interval.subordinated.pieces["2"] = [first._replace(rate=2 * first.rate + 1), *others]
     with pytest.raises(VerificationError):
-        verify_period(period)
+        verify_interval(interval)
 
 
 def test_the_verification_notices_a_wrong_weight(monkeypatch):
     x, y, z = sympy.symbols("x y z")
-    rows, formulas = {"0": {"1": x}, "1": {"0": y, "1": z}}, Weights.formulas
-    assert pack(meaning(Weights(rows, "0", sympy.Dummy).denominator) - (1 - z - x * y)) == 0
-    monkeypatch.setattr(Weights, "formulas", lambda self, weight: formulas(self, weight) | {"1": y})
+    rows, formulas = {"0": {"1": x}, "1": {"0": y, "1": z}}, StateReduction.formulas
+    assert pack(meaning(StateReduction(rows, "0", sympy.Dummy).denominator) - (1 - z - x * y)) == 0
+    monkeypatch.setattr(StateReduction, "formulas", lambda self, weight: formulas(self, weight) | {"1": y})
     with pytest.raises(VerificationError):
-        Weights(rows, "0", sympy.Dummy)
+        StateReduction(rows, "0", sympy.Dummy)
 
 
 def test_an_unavailability_below_its_error_estimate_is_not_tabulated_as_0():

@@ -8,7 +8,7 @@ import pytest
 
 from derive.formats.loading import load
 from derive.formats.python_objects import from_arrows
-from derive.report.diagram import to_dot, to_svg
+from derive.report.diagram_files import to_dot, to_svg
 from derive.report.figures.diagram import diagram
 from derive.report.figures.drawing import FONT_SIZE, Label, Node, label_width
 from derive.report.math.formulas import Typesetter

@@ -19,7 +19,7 @@ from derive.expressions.quantities import Availability
 from derive.expressions.terms import AtTime
 from derive.formats.python_objects import from_arrows
 from derive.report.compose import compose
-from derive.report.diagram import to_svg
+from derive.report.diagram_files import to_svg
 from derive.report.document import Page
 from derive.report.figures.diagram import diagram
 from derive.report.figures.drawing import Node, Stroke

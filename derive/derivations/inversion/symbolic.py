@@ -11,7 +11,7 @@ from derive.algebra.metering import metered
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import evident_sign, factored, irreducible_factors, length, square_root
 from derive.algebra.rational.function import Field, RationalFunction
-from derive.derivations.inversion.forms import Writer, signed_fraction
+from derive.derivations.inversion.writer import Writer, signed_fraction
 from derive.derivations.steps import Abbreviations, Equation, equation, joined_sum
 from derive.errors import LimitError
 from derive.expressions.quantities import Subject

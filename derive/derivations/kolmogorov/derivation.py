@@ -25,7 +25,7 @@ from derive.derivations.kolmogorov.system import (
     transformed_system,
     verify,
 )
-from derive.derivations.opening import laplace_integral
+from derive.derivations.model_description import laplace_integral
 from derive.derivations.steps import Abbreviations, Equation, Step, equation, step
 from derive.derivations.substitution import as_equation
 from derive.errors import UnsolvableError

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from derive.algebra.rational.function import Field, RationalFunction
 from derive.derivations.kolmogorov.system import verify
+from derive.derivations.nested_formulas import NestedFormulas, random_point
 from derive.derivations.steps import Abbreviations, Equation, equation, joined_sum
 from derive.derivations.substitution import (
     Elimination,
@@ -18,7 +19,6 @@ from derive.derivations.substitution import (
     right_side,
     substitute,
 )
-from derive.derivations.unfolding import Unfolding, random_point
 from derive.errors import LimitError
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import Named, Transform, s
@@ -135,7 +135,7 @@ class Solution:
         }
 
     @cached_property
-    def _at_zero(self) -> Unfolding:
+    def _at_zero(self) -> NestedFormulas:
         return self.substitution.unfolding({s: sympy.S.Zero})
 
     def at_zero(self, formula: Expr) -> RationalFunction | None:

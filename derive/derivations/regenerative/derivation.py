@@ -9,10 +9,10 @@ from sympy import Expr, S
 
 from derive.algebra.graphs import closed_components, reached
 from derive.algebra.metering import metered
-from derive.derivations.regenerative.kernel import kernel_steps, loop_equations, verify_period
+from derive.derivations.regenerative.kernel import kernel_steps, loop_equations, verify_interval
 from derive.derivations.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
 from derive.derivations.regenerative.particular import Results
-from derive.derivations.regenerative.weights import START, TRIALS, Rows, Weights, times
+from derive.derivations.regenerative.state_reduction import START, TRIALS, Rows, StateReduction, times
 from derive.derivations.short_forms import size
 from derive.derivations.steps import (
     SHARE_OF_DERIVATION,
@@ -51,15 +51,15 @@ def derive_regenerative(evaluator: Evaluator, lesson: bool, names: Abbreviations
     return [*steps, step("regenerative/particular", **facts)] if facts else steps
 
 
-def _periods(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
-    """The verified periods, if their formulas can be printed."""
-    periods = {entry: RegenerationInterval(process, entry) for entry in process.entries}
-    counts = itertools.accumulate(len(period.lasting()) for period in periods.values())
+def _intervals(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
+    """The verified intervals, if their formulas can be printed."""
+    intervals = {entry: RegenerationInterval(process, entry) for entry in process.entries}
+    counts = itertools.accumulate(len(interval.lasting()) for interval in intervals.values())
     if len(process.states) > _MOST_STATES or any(count > _MOST_PIECES for count in counts):
         raise LimitError("the kernel is too large to read")
-    for period in periods.values():
-        verify_period(period)
-    return periods
+    for interval in intervals.values():
+        verify_interval(interval)
+    return intervals
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class _Class:
 
     chance: Expr
     members: list[str]
-    weights: Weights | None  # None for an absorbing state
+    weights: StateReduction | None  # None for an absorbing state
     denominator: Expr
 
 
@@ -78,8 +78,8 @@ class _Derivation:
     ) -> None:
         self.process, self.model, self.lesson, self.names = process, process.model, lesson, names
         self.letters = letters_for(evaluator.model, process.spare_letters[:2], names)
-        self.periods = _periods(process)
-        self.constants = Constants(self.periods, self._namer("constant"))
+        self.intervals = _intervals(process)
+        self.constants = Constants(self.intervals, self._namer("constant"))
         self.results = Results(evaluator, self.constants, names)
         self._weight = self._of("weight")
         self.classes: list[_Class] = []
@@ -111,7 +111,9 @@ class _Derivation:
 
     def _sources(self) -> dict[str, Expr]:
         up = Reward.time_in(self.model.up)
-        functions = {i: function_of(period.earned(up), self.process) for i, period in self.periods.items()}
+        functions = {
+            i: function_of(interval.earned(up), self.process) for i, interval in self.intervals.items()
+        }
         return {i: function for i, function in functions.items() if function != 0}
 
     def _equations(self) -> dict[str, object]:
@@ -125,9 +127,9 @@ class _Derivation:
             self._of(role, s, kind=TransformOfState) for role in ("availability", "source")
         )
         in_time, transformed = [], []
-        for i, period in self.periods.items():
-            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in period.exits))
-            convolution = sympy.Integral(later, (u, 0, t)) if period.exits else S.Zero
+        for i, interval in self.intervals.items():
+            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.exits))
+            convolution = sympy.Integral(later, (u, 0, t)) if interval.exits else S.Zero
             in_time.append(
                 equation(
                     now(i),
@@ -135,32 +137,32 @@ class _Derivation:
                     label=f"renewal:{i}",
                 )
             )
-            products = (times(KernelTransform(s, i, j), image(j)) for j in period.exits)
+            products = (times(KernelTransform(s, i, j), image(j)) for j in interval.exits)
             transformed.append(
                 equation(image(i), joined_sum(source_image(i) if i in sources else S.Zero, *products))
             )
         starts = (times(share, now(i)) for i, share in self.model.initial.items())
-        example = max(self.periods, key=lambda i: (i in sources, len(self.periods[i].exits)))
+        example = max(self.intervals, key=lambda i: (i in sources, len(self.intervals[i].exits)))
         return {
             "unknown": now(ANY),
             "source": source(ANY),
             "whole": equation(AtTime(Availability(), t), joined_sum(*starts)),
             "sources": [equation(source(i), function) for i, function in sources.items()],
-            "zeros": len(sources) < len(self.periods),
+            "zeros": len(sources) < len(self.intervals),
             "equations": in_time,
             "transformed": transformed,
             "example": {
                 "state": example,
                 "label": f"renewal:{example}",
                 "u": u,
-                "next": list(self.periods[example].exits),
+                "next": list(self.intervals[example].exits),
             },
         }
 
     def _solution(self) -> dict[str, object]:
-        kernel = {i: {j: KernelTransform(s, i, j) for j in p.exits} for i, p in self.periods.items()}
+        kernel = {i: {j: KernelTransform(s, i, j) for j in p.exits} for i, p in self.intervals.items()}
         rows, root = self._from_start(kernel)
-        weights = Weights(rows, root, self._namer("transform part", s))
+        weights = StateReduction(rows, root, self._namer("transform part", s))
         weight, source = self._of("weight", s), self._of("source", s, kind=TransformOfState)
         sources = {i: source(i) for i in self._sources()}
         above, below = (Named(self.names.indexed(letter), s) for letter in "ND")
@@ -186,13 +188,16 @@ class _Derivation:
             "denominator": equation(below, weights.denominator),
         }
 
-    def _solved(self, rows: Rows, root: str, closed: bool = False) -> Weights:
-        weights = Weights(rows, root, self._namer("part"), closed)
+    def _solved(self, rows: Rows, root: str, closed: bool = False) -> StateReduction:
+        weights = StateReduction(rows, root, self._namer("part"), closed)
         self.results.define(weights.definitions)
         return weights
 
     def _long_run(self) -> dict[str, object]:
-        rows = {i: {j: self.constants.step(i, j) for j in period.exits} for i, period in self.periods.items()}
+        rows = {
+            i: {j: self.constants.step(i, j) for j in interval.exits}
+            for i, interval in self.intervals.items()
+        }
         closed = [[i for i in rows if i in members] for members in closed_components(rows)]
         closed.sort(key=lambda members: list(rows).index(members[0]))
         passing = [i for i in rows if not any(i in members for members in closed)]
@@ -201,7 +206,7 @@ class _Derivation:
         parts, visits, denominators = [], [], []
         for chance, members in zip(chances, closed, strict=True):
             weights, name = None, S.One
-            if self.periods[members[0]].exits:
+            if self.intervals[members[0]].exits:
                 weights = self._solved({i: rows[i] for i in members}, members[0], closed=True)
                 name = Named(self.names.numbered("D"))
                 parts += weights.definitions
@@ -249,10 +254,10 @@ class _Derivation:
         numerators, shares = [], []
         for found in self.classes:
             if found.weights is None:
-                period = self.periods[found.members[0]]
-                shares.append(times(found.chance, period.function(period.earned(reward))))
+                interval = self.intervals[found.members[0]]
+                shares.append(times(found.chance, interval.function(interval.earned(reward))))
                 continue
-            amounts = {i: self.constants.earned(self.periods[i], reward, name) for i in found.members}
+            amounts = {i: self.constants.earned(self.intervals[i], reward, name) for i in found.members}
             if any(amount != 0 for amount in amounts.values()):
                 above = Named(self.names.numbered("N"))
                 numerators += self.results.define(
@@ -276,25 +281,25 @@ class _Derivation:
 
     def _mission(self) -> dict[str, object]:
         process, name = self.process.until_failure(), MeanTimeToFailure()
-        periods = {i: period for i, period in _periods(process).items() if i not in self.model.failed}
-        onward = {i: [j for j in period.exits if j in periods] for i, period in periods.items()}
+        intervals = {i: interval for i, interval in _intervals(process).items() if i not in self.model.failed}
+        onward = {i: [j for j in interval.exits if j in intervals] for i, interval in intervals.items()}
         safe = [
-            m for m in closed_components(onward) if all(len(onward[i]) == len(periods[i].exits) for i in m)
+            m for m in closed_components(onward) if all(len(onward[i]) == len(intervals[i].exits) for i in m)
         ]
-        if safe or not periods:
+        if safe or not intervals:
             return {
                 "trivial": "safe" if safe else "lost",
                 "result": equation(name, S.Infinity if safe else S.Zero),
             }
-        cut = [i for i, period in periods.items() if period.states != self.periods[i].states]
+        cut = [i for i, interval in intervals.items() if interval.states != self.intervals[i].states]
         rows, means = {}, {}
-        for i, period in periods.items():
+        for i, interval in intervals.items():
             rows[i] = {
-                j: self.constants.named(period, j, j) if i in cut else self.constants.step(i, j)
+                j: self.constants.named(interval, j, j) if i in cut else self.constants.step(i, j)
                 for j in onward[i]
             }
             means[i] = (
-                self.constants.named(period, Reward.time_in(period.states), name)
+                self.constants.named(interval, Reward.time_in(interval.states), name)
                 if i in cut
                 else MeanSojourn(i)
             )
@@ -312,7 +317,7 @@ class _Derivation:
             )
             mean = quotient(above, below)
         starts = joined_sum(
-            *(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in periods)
+            *(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in intervals)
         )
         constants = self.constants.introduced()
         new = [constant["name"] for constant in constants]
@@ -321,7 +326,7 @@ class _Derivation:
             "cut": cut,
             "constants": constants,
             "reused": [{"state": i, "mean": means[i]} for i in cut if means[i] not in new],
-            "loops": loop_equations({i: periods[i] for i in cut}),
+            "loops": loop_equations({i: intervals[i] for i in cut}),
             "transfers": [process.transfer(ANY, PASSED, t), self.process.transfer(ANY, PASSED, t)],
             "equations": [
                 equation(lifetime(i), joined_sum(means[i], *(times(p, lifetime(j)) for j, p in row.items())))
@@ -332,7 +337,7 @@ class _Derivation:
         }
 
 
-def _listed(weights: Weights, weight: Callable[[str], Expr]) -> list[Equation]:
+def _listed(weights: StateReduction, weight: Callable[[str], Expr]) -> list[Equation]:
     return [
         equation(weight(state), formula)
         for state, formula in weights.formulas(weight).items()
@@ -340,7 +345,7 @@ def _listed(weights: Weights, weight: Callable[[str], Expr]) -> list[Equation]:
     ]
 
 
-def _sums(weights: Weights, weight: Callable[[str], Expr], amounts: Mapping[str, Expr]) -> list[Expr]:
+def _sums(weights: StateReduction, weight: Callable[[str], Expr], amounts: Mapping[str, Expr]) -> list[Expr]:
     """The sum of the weights times the amounts, and the same without the weights if that is short."""
     plain = joined_sum(*(times(weight(i), amount) for i, amount in amounts.items() if i in weights.rows))
     nested = weights.total(amounts)

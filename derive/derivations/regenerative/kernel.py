@@ -7,7 +7,7 @@ from sympy import S
 
 from derive.algebra.rational.function import pack
 from derive.derivations.regenerative.notation import ANY, NEXT, PASSED, Constants, function_of, integral_of
-from derive.derivations.regenerative.weights import times
+from derive.derivations.regenerative.state_reduction import times
 from derive.derivations.short_forms import doubtful_gaps
 from derive.derivations.steps import Equation, Step, equation, joined_sum, step
 from derive.errors import VerificationError
@@ -29,38 +29,40 @@ from derive.solvers.mrgp.kernel import RegenerationInterval
 _LONGEST_PASSAGE = 3
 
 
-def verify_period(period: RegenerationInterval) -> None:
-    """Test that the chance that the period lasts starts at 1, and falls at the rate of its row of the kernel.
+def verify_interval(interval: RegenerationInterval) -> None:
+    """Test that the chance that the interval lasts starts at 1, and falls at the rate of its row of the kernel.
 
     The row then sums to 1. The branch probabilities of a clock are taken to add up to 1.
     """
-    process, x = period.process, period.process.age
-    lasting = period.function(period.lasting())
+    process, x = interval.process, interval.process.age
+    lasting = interval.function(interval.lasting())
     slopes = {Diff(term, x): -Density(*term.args) for term in lasting.atoms(Survival)}
-    slopes |= {Diff(period.subordinated.symbol(k), x): period.subordinated.slope(k) for k in period.states}
+    slopes |= {
+        Diff(interval.subordinated.symbol(k), x): interval.subordinated.slope(k) for k in interval.states
+    }
     defect = lasting.diff(x).xreplace(slopes)
-    for state in period.states:
+    for state in interval.states:
         transitions = process.model.transitions_from[state]
         for clock in process.clocks[state]:
             shortfall = 1 - sympy.Add(
                 *(transition.weight for transition in transitions if transition.clock == clock)
             )
-            defect += shortfall * period.function(period.stay(state, clock))
-        defect += period.function(period.flow(*filter(process.regenerates, transitions)))
+            defect += shortfall * interval.function(interval.stay(state, clock))
+        defect += interval.function(interval.flow(*filter(process.regenerates, transitions)))
     at_start = dict.fromkeys(lasting.atoms(Survival), S.One) | dict.fromkeys(
         lasting.atoms(sympy.Integral), S.Zero
     )
-    at_start |= {period.subordinated.symbol(k): sympy.Integer(k == period.entry) for k in period.states}
+    at_start |= {interval.subordinated.symbol(k): sympy.Integer(k == interval.entry) for k in interval.states}
     starts_whole = pack(lasting.xreplace({**at_start, x: S.Zero}) - 1) == 0
     if not starts_whole or any(pack(piece.coefficient) != 0 for piece in pieces_of(defect, x)):
-        raise VerificationError(f"the probabilities of the steps from state {period.entry} do not sum to 1")
+        raise VerificationError(f"the probabilities of the steps from state {interval.entry} do not sum to 1")
 
 
 def _passages(
-    period: RegenerationInterval, transitions: list[Transition]
+    interval: RegenerationInterval, transitions: list[Transition]
 ) -> dict[tuple[str, ...], list[Transition]]:
     """The arrows into one state, by the states passed before them, unless a passage is long or branches."""
-    feeding = period.subordinated.feeding
+    feeding = interval.subordinated.feeding
     found: dict[tuple[str, ...], list[Transition]] = {}
     for transition in transitions:
         path: tuple[str, ...] = ()
@@ -73,37 +75,39 @@ def _passages(
     return dict(sorted(found.items(), key=lambda item: len(item[0])))
 
 
-def loop_equations(periods: Mapping[str, RegenerationInterval]) -> list[Equation]:
+def loop_equations(intervals: Mapping[str, RegenerationInterval]) -> list[Equation]:
     """The differential equations of each W that has no short formula."""
     return [
         equation(
             Diff(subordinated.symbol(state), x).xreplace({x: t}), subordinated.slope(state).xreplace({x: t})
         )
-        for subordinated, x in ((period.subordinated, period.process.age) for period in periods.values())
+        for subordinated, x in (
+            (interval.subordinated, interval.process.age) for interval in intervals.values()
+        )
         if subordinated.are_implicit
         for state in subordinated.feeding
     ]
 
 
 def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
-    periods = constants.periods
-    process = next(iter(periods.values())).process
+    intervals = constants.intervals
+    process = next(iter(intervals.values())).process
     densities, probabilities = [], []
-    for period in periods.values():
-        for j, transitions in period.exits.items():
-            densities += _densities(period, j, transitions)
-            probabilities += _probabilities(period, j, transitions, constants)
-    passed = {state for period in periods.values() for state in period.states[1:]}
-    loops = loop_equations(periods)
+    for interval in intervals.values():
+        for j, transitions in interval.exits.items():
+            densities += _densities(interval, j, transitions)
+            probabilities += _probabilities(interval, j, transitions, constants)
+    passed = {state for interval in intervals.values() for state in interval.states[1:]}
+    loops = loop_equations(intervals)
     terms = (term for line in densities for side in line.sides for term in side.atoms(KernelDensity))
     has_passages = any(term.states[2:] for term in terms)
-    absorbing = [i for i, period in periods.items() if not period.exits]
+    absorbing = [i for i, interval in intervals.items() if not interval.exits]
     yield step(
         "regenerative/kernel",
         lesson=lesson,
-        regenerative=list(periods),
-        others=[state for state in process.states if state not in periods],
-        both=[state for state in periods if state in passed],
+        regenerative=list(intervals),
+        others=[state for state in process.states if state not in intervals],
+        both=[state for state in intervals if state in passed],
         unreachable=[state for state in process.model.states if state not in process.clocks],
         absorbing=absorbing,
         clocks=bool(process.model.clocks),
@@ -112,8 +116,8 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         densities=densities,
         loops=loops,
         transfer=process.transfer(ANY, PASSED, t),
-        gaps=doubtful_gaps(gap for period in periods.values() for gap in period.subordinated.gaps),
-        example=_example(periods),
+        gaps=doubtful_gaps(gap for interval in intervals.values() for gap in interval.subordinated.gaps),
+        example=_example(intervals),
     )
     formulas = sympy.Tuple(*constants.formulas.values())
     transforms, means = (list(sympy.ordered(formulas.atoms(kind))) for kind in (ClockTransform, ClockMean))
@@ -129,9 +133,9 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         absorbing=absorbing,
         passages=has_passages,
         sums=[
-            equation(joined_sum(*(EmbeddedProbability(i, j) for j in period.exits)), S.One)
-            for i, period in periods.items()
-            if len(period.exits) > 1
+            equation(joined_sum(*(EmbeddedProbability(i, j) for j in interval.exits)), S.One)
+            for i, interval in intervals.items()
+            if len(interval.exits) > 1
         ],
         means=[
             equation(name, value)
@@ -144,13 +148,13 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
     )
 
 
-def _densities(period: RegenerationInterval, j: str, transitions: list[Transition]) -> list[Equation]:
-    whole = KernelDensity(t, period.entry, j)
+def _densities(interval: RegenerationInterval, j: str, transitions: list[Transition]) -> list[Equation]:
+    whole = KernelDensity(t, interval.entry, j)
     parts = {
-        via: function_of(period.flow(*own), period.process)
-        for via, own in _passages(period, transitions).items()
+        via: function_of(interval.flow(*own), interval.process)
+        for via, own in _passages(interval, transitions).items()
     }
-    names = {via: KernelDensity(t, period.entry, j, *via) for via in parts if via}
+    names = {via: KernelDensity(t, interval.entry, j, *via) for via in parts if via}
     if len(parts) == 1:
         return [equation(whole, *names.values(), *parts.values())]
     total = joined_sum(*(names.get(via, part) for via, part in parts.items()))
@@ -158,30 +162,32 @@ def _densities(period: RegenerationInterval, j: str, transitions: list[Transitio
 
 
 def _probabilities(
-    period: RegenerationInterval, j: str, transitions: list[Transition], constants: Constants
+    interval: RegenerationInterval, j: str, transitions: list[Transition], constants: Constants
 ) -> list[Equation]:
-    whole, passages = EmbeddedProbability(period.entry, j), _passages(period, transitions)
-    names = {via: EmbeddedProbability(period.entry, j, *via) for via in passages if via}
+    whole, passages = EmbeddedProbability(interval.entry, j), _passages(interval, transitions)
+    names = {via: EmbeddedProbability(interval.entry, j, *via) for via in passages if via}
     if len(passages) == 1:
         return [equation(whole, *names.values(), constants.formulas[whole])]
-    parts = (equation(name, integral_of(period.flow(*passages[via]), period)) for via, name in names.items())
+    parts = (
+        equation(name, integral_of(interval.flow(*passages[via]), interval)) for via, name in names.items()
+    )
     return [equation(whole, constants.formulas[whole]), *parts]
 
 
-def _example(periods: Mapping[str, RegenerationInterval]) -> dict[str, object] | None:
+def _example(intervals: Mapping[str, RegenerationInterval]) -> dict[str, object] | None:
     """One direct step, taken apart: the one with the most rivals."""
     direct = [
-        (period, transition)
-        for period in periods.values()
-        for transition, *others in period.exits.values()
-        if not others and transition.source == period.entry and not period.subordinated.has_loops
+        (interval, transition)
+        for interval in intervals.values()
+        for transition, *others in interval.exits.values()
+        if not others and transition.source == interval.entry and not interval.subordinated.has_loops
     ]
     if not direct:
         return None
-    period, transition = max(
+    interval, transition = max(
         direct, key=lambda pair: (len(pair[0].process.clocks[pair[0].entry]), len(pair[0].exits))
     )
-    process, rate = period.process, period.process.rates_out[period.entry]
+    process, rate = interval.process, interval.process.rates_out[interval.entry]
     return {
         "source": transition.source,
         "target": transition.target,

@@ -8,7 +8,7 @@ from sympy import Expr, S
 
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.regenerative.weights import times
+from derive.derivations.regenerative.state_reduction import times
 from derive.derivations.short_forms import shortest
 from derive.derivations.steps import Abbreviations, equation, joined_sum
 from derive.expressions.names import split_name
@@ -55,7 +55,7 @@ def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -
 
 
 def function_of(pieces: Iterable[Piece], process: RegenerativeProcess) -> Expr:
-    """A function of one period as it is printed: each function of the clocks, after its exponentials."""
+    """A function of one interval as it is printed: each function of the clocks, after its exponentials."""
     groups: dict[Expr, list[Piece]] = {}
     for piece in pieces:
         groups.setdefault(piece.rest.xreplace({process.age: t}), []).append(piece)
@@ -90,18 +90,18 @@ def _in_order(product: Expr) -> list[Expr]:
     )
 
 
-def integral_of(pieces: list[Piece], period: RegenerationInterval) -> Expr:
-    """The integral of a function of one period over all time, in g* where it can be."""
+def integral_of(pieces: list[Piece], interval: RegenerationInterval) -> Expr:
+    """The integral of a function of one interval over all time, in g* where it can be."""
 
     def in_order(integral: sympy.Integral) -> Expr:
         return sympy.Integral(
-            times(*_in_order(integral.function.xreplace({period.process.age: t}))), (t, 0, S.Infinity)
+            times(*_in_order(integral.function.xreplace({interval.process.age: t}))), (t, 0, S.Infinity)
         )
 
     def general(integral: Expr) -> Expr:
         return integral if isinstance(integral, sympy.Integral) else with_distributions(integral, {})
 
-    parts = (factored(RationalFunction.of(period.transform([piece], S.Zero, general))) for piece in pieces)
+    parts = (factored(RationalFunction.of(interval.transform([piece], S.Zero, general))) for piece in pieces)
     value = shortest(sympy.Add(*parts))
     outer = (i for i in value.atoms(sympy.Integral) if i.limits[-1][2] == S.Infinity)
     return value.xreplace({integral: in_order(integral) for integral in outer})
@@ -109,72 +109,72 @@ def integral_of(pieces: list[Piece], period: RegenerationInterval) -> Expr:
 
 @dataclass
 class Constants:
-    """p_ij, m_i, and whatever else a period earns. `formulas` are the general ones."""
+    """p_ij, m_i, and whatever else an interval earns. `formulas` are the general ones."""
 
-    periods: Mapping[str, RegenerationInterval]
+    intervals: Mapping[str, RegenerationInterval]
     new_name: Callable[[], Expr]
     formulas: dict[Expr, Expr] = field(default_factory=dict)
     meanings: dict[Expr, tuple[RegenerationInterval, Reward | str]] = field(default_factory=dict)
     _fresh: dict[Expr, Expr | str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for i, period in self.periods.items():
-            for j in period.exits:
-                self._define(EmbeddedProbability(i, j), period, j)
-        for i, period in self.periods.items():
-            if period.exits:
-                self._define(MeanSojourn(i), period, Reward.time_in(period.states))
+        for i, interval in self.intervals.items():
+            for j in interval.exits:
+                self._define(EmbeddedProbability(i, j), interval, j)
+        for i, interval in self.intervals.items():
+            if interval.exits:
+                self._define(MeanSojourn(i), interval, Reward.time_in(interval.states))
 
-    def _define(self, name: Expr, period: RegenerationInterval, earned: Reward | str) -> None:
-        is_sure = isinstance(name, EmbeddedProbability) and len(period.exits) == 1
-        self.formulas[name] = S.One if is_sure else integral_of(period.earned(earned), period)
-        self.meanings[name] = period, earned
+    def _define(self, name: Expr, interval: RegenerationInterval, earned: Reward | str) -> None:
+        is_sure = isinstance(name, EmbeddedProbability) and len(interval.exits) == 1
+        self.formulas[name] = S.One if is_sure else integral_of(interval.earned(earned), interval)
+        self.meanings[name] = interval, earned
 
     def step(self, i: str, j: str) -> Expr:
-        return S.One if len(self.periods[i].exits) == 1 else EmbeddedProbability(i, j)
+        return S.One if len(self.intervals[i].exits) == 1 else EmbeddedProbability(i, j)
 
-    def earned(self, period: RegenerationInterval, reward: Reward, quantity: Expr) -> Expr:
-        """What a period earns of a quantity, in p_ij and m_i if it can be."""
-        weights = {reward.rates.get(state, S.Zero) for state in period.states}
+    def earned(self, interval: RegenerationInterval, reward: Reward, quantity: Expr) -> Expr:
+        """What an interval earns of a quantity, in p_ij and m_i if it can be."""
+        weights = {reward.rates.get(state, S.Zero) for state in interval.states}
         counted = {
             j: {reward.impulses.get((a.source, a.target), S.Zero) for a in transitions}
-            for j, transitions in period.exits.items()
+            for j, transitions in interval.exits.items()
         }
-        ending = [transition for transitions in period.exits.values() for transition in transitions]
+        ending = [transition for transitions in interval.exits.values() for transition in transitions]
         inner = [
-            a for k in period.states for a in period.process.model.transitions_from[k] if a not in ending
+            a for k in interval.states for a in interval.process.model.transitions_from[k] if a not in ending
         ]
         is_even = all(len(found) == 1 for found in (weights, *counted.values()))
         if not is_even or any(
             (transition.source, transition.target) in reward.impulses for transition in inner
         ):
-            return self.named(period, reward, quantity)
-        i = period.entry
+            return self.named(interval, reward, quantity)
+        i = interval.entry
         counts = {j: found.pop() for j, found in counted.items()}
         jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
         return joined_sum(
             times(weights.pop(), MeanSojourn(i)), *(jumps if set(counts.values()) != {1} else [S.One])
         )
 
-    def named(self, period: RegenerationInterval, earned: Reward | str, purpose: Expr | str) -> Expr:
-        """The symbol of what a period earns, or of its chance to end in a state.
+    def named(self, interval: RegenerationInterval, earned: Reward | str, purpose: Expr | str) -> Expr:
+        """The symbol of what an interval earns, or of its chance to end in a state.
 
-        `purpose` is the quantity that is earned, or that state. A symbol of the same period is reused.
+        `purpose` is the quantity that is earned, or that state. A symbol of the same interval is reused.
         """
-        formula = integral_of(period.earned(earned), period)
+        formula = integral_of(interval.earned(earned), interval)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
-        own = [name for name in same if self.meanings[name][0].entry == period.entry]
+        own = [name for name in same if self.meanings[name][0].entry == interval.entry]
         if formula.is_Rational:
             return formula
         if own:
             return own[0]
         name = self.new_name()
-        self._define(name, period, earned)
+        self._define(name, interval, earned)
         self._fresh[name] = purpose
         return name
 
     def introduced(self) -> list[dict[str, object]]:
-        """The constants that have not been shown yet, each with the state whose period it belongs to."""
+        """The constants that have not been shown yet, each with the state whose interval it belongs to."""
         fresh, self._fresh = self._fresh, {}
         return [
             {

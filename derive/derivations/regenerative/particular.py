@@ -10,8 +10,8 @@ from derive.algebra.balls import Numeric, ball_of, enclose, is_number
 from derive.algebra.metering import if_affordable
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.closing import given_facts
-from derive.derivations.inversion.forms import stated
+from derive.derivations.inversion.writer import stated
+from derive.derivations.numerical_results import given_facts
 from derive.derivations.regenerative.notation import Constants
 from derive.derivations.short_forms import shortest, size
 from derive.derivations.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, equation
@@ -119,9 +119,9 @@ class Results:
         }
 
     def _in_parameters(self, name: Expr) -> Expr | None:
-        period = self.constants.meanings[name][0]
+        interval = self.constants.meanings[name][0]
         try:
-            formula = period.without_transfers(meaning(self.constants.formulas[name]))
+            formula = interval.without_transfers(meaning(self.constants.formulas[name]))
             value = with_distributions(formula, self.evaluator.model.distributions)
         except UnsolvableError:
             return None
@@ -131,12 +131,12 @@ class Results:
         return short if size(short) <= _LONGEST_FORMULA else None
 
     def _number(self, name: Expr) -> Expr | None:
-        period, earned = self.constants.meanings[name]
-        terms = self._terms[period.process.transfer is MissionTransfer]
+        interval, earned = self.constants.meanings[name]
+        terms = self._terms[interval.process.transfer is MissionTransfer]
         if isinstance(earned, Reward):
             earned = earned.substituted(self.evaluator.values)
         try:
-            value = terms.in_period(period.entry, earned)
+            value = terms.in_period(interval.entry, earned)
         except UnsolvableError:
             return None
         return value if is_number(value) else None

@@ -9,8 +9,8 @@ from sympy import Expr
 from derive.algebra.balls import Numeric, is_number
 from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import Packed, pack
-from derive.derivations.closing import given_facts
-from derive.derivations.inversion.forms import stated
+from derive.derivations.inversion.writer import stated
+from derive.derivations.numerical_results import given_facts
 from derive.derivations.short_forms import shortest
 from derive.derivations.steps import Equation, equation
 from derive.derivations.supplementary.shapes import at_zero, explicit

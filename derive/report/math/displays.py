@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from derive.derivations.steps import Equation
 from derive.report.math.boxes import COMMA, EMPTY, EQUALS, QUAD, Atom, Binding, Box, Delimiter, Kind, Row
-from derive.report.math.breaking import broken
 from derive.report.math.formulas import Typesetter
+from derive.report.math.line_breaking import broken
 from derive.report.math.sizes import width
 
 _MARK_WIDTH = 0.3

@@ -14,7 +14,7 @@ _MOST_STATES_DRAWN = 20
 _MOST_ARROWS_DRAWN = 60
 
 
-def opening(model: Model) -> Step:
+def model_description(model: Model) -> Step:
     is_listed = len(model.states) <= MOST_STATES_LISTED
     is_drawn = len(model.states) <= _MOST_STATES_DRAWN and len(model.transitions) <= _MOST_ARROWS_DRAWN
     up, failed = set(model.up), set(model.failed)

@@ -16,7 +16,7 @@ _MOST_PERIODS = 12
 _BITS = 256
 
 
-def graph(inverse: Inverse, function: Expr) -> Plot | None:
+def inverse_plot(inverse: Inverse, function: Expr) -> Plot | None:
     """The transform holds no symbol but s. None if the inverse is nothing but impulses."""
     parts = {as_float(delay): part.modes for delay, part in inverse.parts.items() if part.modes}
     if not parts:

@@ -14,9 +14,9 @@ from derive.algebra.laplace.partial_fractions import Expansion, expand
 from derive.algebra.metering import if_affordable
 from derive.algebra.rational import in_s
 from derive.derivations.curves import curves
-from derive.derivations.inversion.forms import Writer, stated
-from derive.derivations.inversion.worked import inverse_facts, pole_facts, worked_facts
-from derive.derivations.opening import MOST_STATES_LISTED
+from derive.derivations.inversion.partial_fractions import inverse_facts, pole_facts, worked_facts
+from derive.derivations.inversion.writer import Writer, stated
+from derive.derivations.model_description import MOST_STATES_LISTED
 from derive.derivations.steps import Abbreviations, Equation, Step, step
 from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
@@ -40,7 +40,7 @@ _MOST_VALUES = 60
 _SHARE_OF_INVERSES, _SHARE_OF_PARTICULAR_FORMULAS = 0.4, 0.2
 
 
-def closing(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
+def numerical_results(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
     model = evaluator.applied
     formulas = [*(transition.weight for transition in model.transitions), *model.initial.values()]
     formulas += [argument for law in model.distributions.values() for argument in law.arguments]

@@ -13,7 +13,7 @@ from derive.algebra.laplace.partial_fractions import Block, Expansion, expand
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.inversion.forms import Writer
+from derive.derivations.inversion.writer import Writer
 from derive.derivations.steps import Abbreviations, Equation, PoleMap, Table, equation, joined_sum
 from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient

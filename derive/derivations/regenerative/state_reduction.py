@@ -63,7 +63,7 @@ class _Removal:
     divisor: Expr
 
 
-class Weights:
+class StateReduction:
     """`closed` says that every row sums to 1. The weights then count the visits, and D is 0."""
 
     def __init__(self, rows: Rows, root: str, new_name: Callable[[], Expr], closed: bool = False) -> None:

@@ -21,7 +21,7 @@ def random_point(formulas: Iterable[Expr]) -> dict[Expr, Expr]:
     return {g: sympy.Integer(chance.randrange(10**19, 10**20)) for g in generators if g != s}
 
 
-class Unfolding:
+class NestedFormulas:
     """Gives the value of a formula over `definitions`, with the values of `point` put in."""
 
     def __init__(

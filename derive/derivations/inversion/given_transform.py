@@ -12,10 +12,10 @@ from derive.algebra.laplace.bromwich import numeric_inverse
 from derive.algebra.laplace.inversion import FinalValue, Inverse, NotRationalError, invert
 from derive.algebra.metering import if_affordable, metered
 from derive.algebra.rational.factoring import length
-from derive.derivations.inversion.forms import Writer, stated
-from derive.derivations.inversion.graph import graph
+from derive.derivations.inversion.partial_fractions import inverse_facts, pole_facts, worked_facts
+from derive.derivations.inversion.plot import inverse_plot
 from derive.derivations.inversion.symbolic import has_symbolic_roots, merging_conditions
-from derive.derivations.inversion.worked import inverse_facts, pole_facts, worked_facts
+from derive.derivations.inversion.writer import Writer, stated
 from derive.derivations.steps import Abbreviations, Equation, Step, equation, joined_sum, step
 from derive.errors import InputError, UnsolvableError
 from derive.evaluation.result import Result
@@ -147,7 +147,7 @@ class Inversion:
         samples = {} if times else {sympy.Rational(time): found for time, found in self.samples().items()}
         results = {time: self.at(time) for time in times} or samples
         values = [stated(function.xreplace({t: Writer().number(x)}), r.content) for x, r in results.items()]
-        plot = graph(self.exact, function) if self.exact and not self.symbols else None
+        plot = inverse_plot(self.exact, function) if self.exact and not self.symbols else None
         parts = self.exact.parts if self.exact else {}
         if any(values) or plot or not self.exact:
             yield step(
