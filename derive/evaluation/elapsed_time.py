@@ -10,13 +10,13 @@ from functools import cached_property
 import sympy
 from sympy import Expr, S
 
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.errors import UnsolvableError
 from derive.evaluation.solved_model import SolvedModel
 from derive.expressions.quantities import MissionProbability
 from derive.expressions.supplementary import MissionTransfer, Transfer
 from derive.expressions.terms import s
 from derive.model.model import Reward
-from derive.solvers.mrgp.integrals import Piece
 from derive.solvers.mrgp.kernel import RegenerationInterval
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
@@ -76,6 +76,6 @@ class ElapsedTimeDensities:
         return process.model.initial.get(entry, S.Zero) + flow
 
 
-def _function(period: RegenerationInterval, pieces: list[Piece], age: Expr) -> Expr:
+def _function(period: RegenerationInterval, pieces: list[ExponentialTerm], age: Expr) -> Expr:
     x = period.process.age
     return period.without_transfers(period.function(pieces)).subs(x, age)

@@ -6,6 +6,7 @@ import sympy
 from sympy import Expr, Integral, S, Symbol
 
 from derive.algebra.balls import Numeric, is_number, sign_of
+from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import evident_sign
 from derive.algebra.rational.function import Packed, RationalFunction
@@ -14,7 +15,6 @@ from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, Point, SolvedModel
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, ClockTerm, Density, Diff, Hazard, Survival, Total, Transform
-from derive.solvers.mrgp.integrals import Piece, pieces_of
 from derive.solvers.solver import NoClosedFormError
 
 _Z = Symbol("z'")
@@ -28,7 +28,7 @@ def integral(function: Function, first: Expr, last: Expr) -> Expr:
     if function.is_of_parameter or _is_negative(first) or _is_negative(last):
         return _in_general(function, first, last)
     with metered(SHARE_OF_CALCULUS):
-        pieces = pieces_of(function.formula, x)
+        pieces = exponential_terms(function.formula, x)
     linear = [piece for piece in pieces if _has_transform(piece, solved, x, at)]
     known = S.Zero
     if any(piece.rest != 1 for piece in linear):
@@ -54,7 +54,7 @@ def _is_negative(value: Expr) -> bool:
     return (sign_of(value) if is_number(value) else evident_sign(RationalFunction.of(value))) == -1
 
 
-def _has_transform(piece: Piece, solved: SolvedModel, x: Symbol, at: Point) -> bool:
+def _has_transform(piece: ExponentialTerm, solved: SolvedModel, x: Symbol, at: Point) -> bool:
     """Whether a piece holds at most a subject, its derivative or its total, and no growing exponential."""
     inner = piece.rest.args[0] if isinstance(piece.rest, Diff) and piece.rest.args[1] == x else piece.rest
     is_subject = (
@@ -75,7 +75,7 @@ def _transform(rest: Expr) -> Expr:
     return Transform(rest.args[0], _Z) / (_Z if isinstance(rest, Total) else 1)
 
 
-def _from_zero(pieces: list[Piece], function: Function, last: Expr) -> Expr:
+def _from_zero(pieces: list[ExponentialTerm], function: Function, last: Expr) -> Expr:
     """The integral from 0 of pieces that have transforms."""
     solved, at = function.solved, function.at
     if last == 0:
@@ -98,7 +98,7 @@ def _from_zero(pieces: list[Piece], function: Function, last: Expr) -> Expr:
     return solved.value(sympy.Add(*limits), at)
 
 
-def _antiderivative(piece: Piece, last: Expr) -> Expr:
+def _antiderivative(piece: ExponentialTerm, last: Expr) -> Expr:
     if piece.rate != 0 or (piece.rest != 1 and (piece.power or isinstance(piece.rest, Total))):
         raise NoClosedFormError("the integral is no total")
     if piece.rest == 1:
@@ -117,7 +117,7 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
     except NoClosedFormError:
         return _by_quadrature(function, first, last)
     with metered(SHARE_OF_CALCULUS):
-        tails = pieces_of(integrand, x) if last == S.Infinity else []
+        tails = exponential_terms(integrand, x) if last == S.Infinity else []
     if any(piece.rest == 1 and _is_negative(piece.rate) for piece in tails):
         raise UnsolvableError("an integral over all time diverges")
     if not (_is_negative(first) or _is_negative(last)):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import sympy
 from sympy import S
 
+from derive.algebra.exponential_polynomials import exponential_terms
 from derive.algebra.rational.function import pack
 from derive.derivations.regenerative.notation import ANY, NEXT, PASSED, Constants, function_of, integral_of
 from derive.derivations.regenerative.state_reduction import times
@@ -23,7 +24,6 @@ from derive.expressions.terms import (
     t,
 )
 from derive.model.model import Transition
-from derive.solvers.mrgp.integrals import pieces_of
 from derive.solvers.mrgp.kernel import RegenerationInterval
 
 _LONGEST_PASSAGE = 3
@@ -54,7 +54,7 @@ def verify_interval(interval: RegenerationInterval) -> None:
     )
     at_start |= {interval.subordinated.symbol(k): sympy.Integer(k == interval.entry) for k in interval.states}
     starts_whole = pack(lasting.xreplace({**at_start, x: S.Zero}) - 1) == 0
-    if not starts_whole or any(pack(piece.coefficient) != 0 for piece in pieces_of(defect, x)):
+    if not starts_whole or any(pack(piece.coefficient) != 0 for piece in exponential_terms(defect, x)):
         raise VerificationError(f"the probabilities of the steps from state {interval.entry} do not sum to 1")
 
 

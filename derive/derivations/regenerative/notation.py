@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr, S
 
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
 from derive.derivations.regenerative.state_reduction import times
@@ -17,7 +18,6 @@ from derive.expressions.terms import Density, EmbeddedProbability, MeanSojourn, 
 from derive.expressions.unevaluated import meaning
 from derive.model.model import Model, Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
-from derive.solvers.mrgp.integrals import Piece
 from derive.solvers.mrgp.kernel import RegenerationInterval
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
@@ -54,15 +54,15 @@ def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -
     return found
 
 
-def function_of(pieces: Iterable[Piece], process: RegenerativeProcess) -> Expr:
+def function_of(pieces: Iterable[ExponentialTerm], process: RegenerativeProcess) -> Expr:
     """A function of one interval as it is printed: each function of the clocks, after its exponentials."""
-    groups: dict[Expr, list[Piece]] = {}
+    groups: dict[Expr, list[ExponentialTerm]] = {}
     for piece in pieces:
         groups.setdefault(piece.rest.xreplace({process.age: t}), []).append(piece)
     return joined_sum(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
 
 
-def _exponentials(pieces: list[Piece]) -> Expr:
+def _exponentials(pieces: list[ExponentialTerm]) -> Expr:
     """A polynomial times each exponential, with the positive terms first and a shared coefficient outside."""
     coefficients = {
         piece: factored(RationalFunction.of(piece.coefficient))
@@ -90,7 +90,7 @@ def _in_order(product: Expr) -> list[Expr]:
     )
 
 
-def integral_of(pieces: list[Piece], interval: RegenerationInterval) -> Expr:
+def integral_of(pieces: list[ExponentialTerm], interval: RegenerationInterval) -> Expr:
     """The integral of a function of one interval over all time, in g* where it can be."""
 
     def in_order(integral: sympy.Integral) -> Expr:

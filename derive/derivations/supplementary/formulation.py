@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr
 
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.factoring import length
 from derive.derivations.short_forms import doubtful_gaps
 from derive.derivations.steps import Equation, Step, equation, step
@@ -14,7 +15,6 @@ from derive.derivations.supplementary.solution import combined
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import AtTime, ClockMean, ClockTransform, Density, Diff, Hazard, Survival, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
-from derive.solvers.mrgp.integrals import Piece
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.supplementary.system import System
@@ -179,7 +179,9 @@ def _density(system: System, written: Equations, state: str) -> Equation:
     terms = []
     for entry, found in system.subordinated.items():
         if state in found.feeding:
-            shifted = (piece.times(Piece(sympy.S.One, rate=s)).at(x) for piece in found.pieces[state])
+            shifted = (
+                piece.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for piece in found.pieces[state]
+            )
             terms.append(ordered_product(written.unknown(entry), _exponentials(sympy.Add(*shifted))))
     inside = terms[0].args if len(terms) == 1 else [ordered_sum(*terms)]
     return written.stated(

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr
 
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import VerificationError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import Density, Survival, s
 from derive.solvers.balance_equation import Balance
-from derive.solvers.mrgp.integrals import Piece, integrated
+from derive.solvers.mrgp.integrals import integrated
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.supplementary.system import System, added
@@ -72,7 +73,7 @@ def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
             is_transfer = isinstance(rest, Transfer)
             alive = process.survival(process.clocks[state]) * (1 if is_transfer else rest)
             for power in range(highest + 1):
-                plain = Piece(sympy.S.One, power, s + rate).at(x)
+                plain = ExponentialTerm(sympy.S.One, power, s + rate).at(x)
                 weight, slope, start = plain, plain.diff(x), int(power == 0)
                 if is_transfer:
                     weight, slope = plain * rest, slope * rest + plain * subordinated.slope(state)

@@ -15,11 +15,12 @@ from flint import arb
 from sympy import Expr, Integral, S, Symbol
 
 from derive.algebra.balls import Numeric, is_number, sign_of
+from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms
 from derive.errors import UnsolvableError
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import ClockMean, ClockTerm, ClockTransform, Density, Hazard, Survival, Term
 from derive.model.distributions import Deterministic, Distribution, Uniform
-from derive.solvers.mrgp.integrals import Piece, pieces_of
+from derive.solvers.mrgp.integrals import term_integral
 
 Distributions = Mapping[str, Distribution]
 _MOST_STAGES_MULTIPLIED = 400
@@ -63,7 +64,7 @@ def _term(term: ClockTerm, distributions: Distributions) -> Expr:
         return with_distributions(term.through_density(), distributions)  # One integral then serves for both.
     function = Density if isinstance(term, ClockTransform) else Survival
     x = next(x for x in (_X, Symbol("u"), sympy.Dummy("x")) if not sympy.Tuple(point, *law.arguments).has(x))
-    integrand = Piece(S.One, term.order, point, function(term.clock, x)).at(x)
+    integrand = ExponentialTerm(S.One, term.order, point, function(term.clock, x)).at(x)
     return (-1) ** term.order * with_distributions(Integral(integrand, (x, 0, S.Infinity)), distributions)
 
 
@@ -155,14 +156,14 @@ def _by_quadrature(integral: Integral, distributions: Distributions) -> Expr:
 
 def _in_closed_form(whole: _Stretch, x: Symbol, distributions: Distributions) -> Expr:
     parts = []
-    for piece in pieces_of(whole.integrand, x):
+    for piece in exponential_terms(whole.integrand, x):
         factors = sympy.Mul.make_args(piece.rest)
         atom = next((f for f in factors if _is_atom(f, distributions)), None)
         if atom is not None:
             parts.append(_at_atom(whole._replace(integrand=piece.at(x) / atom), x, atom, distributions))
             continue
         for first, last, integrand in _stretches(whole._replace(integrand=piece.at(x)), x, distributions):
-            parts += [_over(part, x, first, last, distributions) for part in pieces_of(integrand, x)]
+            parts += [_over(part, x, first, last, distributions) for part in exponential_terms(integrand, x)]
     return sympy.Add(*parts)
 
 
@@ -204,11 +205,11 @@ def _earlier(first: Expr, last: Expr, parts: list[_Stretch]) -> Expr:
     return first if in_order else sympy.Min(first, last)
 
 
-def _over(piece: Piece, x: Symbol, first: Expr, last: Expr, distributions: Distributions) -> Expr:
+def _over(piece: ExponentialTerm, x: Symbol, first: Expr, last: Expr, distributions: Distributions) -> Expr:
     if piece.rest == 1:
         return _antiderivative(piece, last) - _antiderivative(piece, first)
     if isinstance(piece.rest, Density | Survival) and (first, last) == (0, S.Infinity):
-        count, term = piece._replace(coefficient=S.One).integral(x).as_coeff_Mul()
+        count, term = term_integral(piece._replace(coefficient=S.One), x).as_coeff_Mul()
         law = distributions.get(piece.rest.clock)
         if law is None or not isinstance(term, ClockTransform | SurvivalTransform):
             return piece.coefficient * count * with_distributions(term, distributions)
@@ -225,7 +226,7 @@ def _written_out(rest: Expr, distributions: Distributions) -> Expr:
     return rest.xreplace({term: _at(term, distributions[term.clock]) for term in terms})
 
 
-def _antiderivative(piece: Piece, point: Expr) -> Expr:
+def _antiderivative(piece: ExponentialTerm, point: Expr) -> Expr:
     coefficient, power, rate, _ = piece
     if point == S.Infinity:
         if is_number(rate) and sign_of(rate) <= 0:
@@ -237,7 +238,7 @@ def _antiderivative(piece: Piece, point: Expr) -> Expr:
     return -coefficient * sympy.exp(-rate * point) * sympy.Add(*series)
 
 
-def _by_gamma_functions(piece: Piece, x: Symbol, first: Expr, last: Expr) -> Expr | None:
+def _by_gamma_functions(piece: ExponentialTerm, x: Symbol, first: Expr, last: Expr) -> Expr | None:
     """The integral of c x^a exp(-b x^k), which covers Weibull times of one shape and gamma densities."""
     factors = sympy.Mul.make_args(piece.at(x))
     waves = [factor for factor in factors if isinstance(factor, sympy.exp) and factor.has(x)]

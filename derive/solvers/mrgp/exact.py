@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, S
 
 from derive.algebra.balls import Numeric, is_number, sign_of
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.factoring import evident_sign
 from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import UnsolvableError
@@ -18,7 +19,6 @@ from derive.expressions.terms import s
 from derive.model.model import Model, Reward, Transition
 from derive.solvers.ctmc.exact.solver import ExactSolver
 from derive.solvers.mrgp.closed_forms import with_distributions
-from derive.solvers.mrgp.integrals import Piece
 from derive.solvers.mrgp.kernel import RegenerationInterval
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.solver import Solver
@@ -43,7 +43,7 @@ class KernelSolver(Solver):
             self._rows[entry, point] = {j: q for j, q in row.items() if q != 0}
         return self._rows[entry, point]
 
-    def value(self, entry: str, pieces: list[Piece], point: Expr = S.Zero) -> Expr:
+    def value(self, entry: str, pieces: list[ExponentialTerm], point: Expr = S.Zero) -> Expr:
         """The transform of a function of one period, with the distributions put in."""
         period, distributions = self.periods[entry], self.model.distributions
         transform = period.transform(

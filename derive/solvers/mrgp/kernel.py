@@ -8,9 +8,10 @@ import sympy
 from sympy import Expr, S
 
 from derive import advice
+from derive.algebra.exponential_polynomials import ExponentialTerm, collected
 from derive.errors import UnsolvableError
 from derive.model.model import Reward, Transition
-from derive.solvers.mrgp.integrals import Piece, collected
+from derive.solvers.mrgp.integrals import term_integral
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
@@ -44,16 +45,18 @@ class RegenerationInterval:
             transition for state in self.states for transition in self.process.model.transitions_from[state]
         )
 
-    def stay(self, state: str, fired: str | None = None) -> list[Piece]:
+    def stay(self, state: str, fired: str | None = None) -> list[ExponentialTerm]:
         """The chance of being in a state, or the density with which a clock fires there."""
-        alive = Piece(S.One, rest=self.process.survival(self.process.clocks[state], fired))
+        alive = ExponentialTerm(S.One, rest=self.process.survival(self.process.clocks[state], fired))
         return [piece.times(alive) for piece in self.subordinated.pieces[state]]
 
-    def flow(self, *transitions: Transition) -> list[Piece]:
+    def flow(self, *transitions: Transition) -> list[ExponentialTerm]:
         """The density with which any of these arrows is taken."""
-        return collected(p.times(Piece(a.weight)) for a in transitions for p in self.stay(a.source, a.clock))
+        return collected(
+            p.times(ExponentialTerm(a.weight)) for a in transitions for p in self.stay(a.source, a.clock)
+        )
 
-    def earned(self, reward: Reward | str) -> list[Piece]:
+    def earned(self, reward: Reward | str) -> list[ExponentialTerm]:
         """The rate at which a reward is earned within the period, or at which that ends in a given state."""
         if isinstance(reward, str):
             return self.flow(*self.exits.get(reward, ()))
@@ -61,22 +64,23 @@ class RegenerationInterval:
         parts += [
             (w, self.flow(a)) for a in self._transitions() if (w := reward.impulses.get((a.source, a.target)))
         ]
-        return collected(piece.times(Piece(weight)) for weight, pieces in parts for piece in pieces)
+        return collected(piece.times(ExponentialTerm(weight)) for weight, pieces in parts for piece in pieces)
 
-    def lasting(self) -> list[Piece]:
+    def lasting(self) -> list[ExponentialTerm]:
         """The chance that the period has not ended."""
         return self.earned(Reward.time_in(self.states))
 
-    def function(self, pieces: list[Piece]) -> Expr:
+    def function(self, pieces: list[ExponentialTerm]) -> Expr:
         """A function of the period as one formula in the time elapsed."""
         return sympy.Add(*(piece.at(self.process.age) for piece in pieces))
 
-    def transform(self, pieces: list[Piece], point: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    def transform(self, pieces: list[ExponentialTerm], point: Expr, change: Callable[[Expr], Expr]) -> Expr:
         """The Laplace transform of a function, with a change made to each of its integrals."""
         x = self.process.age
         return sympy.Add(
             *(
-                p.coefficient * change(Piece(S.One, p.power, p.rate + point, p.rest).integral(x))
+                p.coefficient
+                * change(term_integral(ExponentialTerm(S.One, p.power, p.rate + point, p.rest), x))
                 for p in pieces
             )
         )

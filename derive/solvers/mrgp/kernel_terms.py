@@ -8,13 +8,13 @@ from functools import cached_property
 import sympy
 from sympy import Expr, S
 
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.function import pack
 from derive.errors import InputError, LimitError, UnsolvableError
 from derive.expressions.regenerative import KernelDensity, KernelMoment, KernelTerm, KernelTransform
 from derive.expressions.terms import ClockTerm, EmbeddedProbability, MeanSojourn
 from derive.model.model import Model, Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
-from derive.solvers.mrgp.integrals import Piece
 from derive.solvers.mrgp.solver import RegenerativeSolver
 
 _MOST_VIA = 6
@@ -75,7 +75,7 @@ class ClockTerms:
         period = exact.periods[entry]
         pieces = period.earned(target)
         if isinstance(term, KernelMoment):
-            return exact.value(entry, [piece.times(Piece(S.One, power=1)) for piece in pieces])
+            return exact.value(entry, [piece.times(ExponentialTerm(S.One, power=1)) for piece in pieces])
         if isinstance(term, KernelTransform):
             return exact.value(entry, pieces, term.args[0])
         assert isinstance(term, KernelDensity)

@@ -13,6 +13,7 @@ import sympy
 from sympy import Expr
 
 from derive import advice
+from derive.algebra.exponential_polynomials import ExponentialTerm, collected
 from derive.algebra.graphs import strong_components
 from derive.algebra.laplace.partial_fractions import Expansion, expand
 from derive.algebra.linalg.solve import solve_linear
@@ -22,7 +23,6 @@ from derive.errors import LimitError, UnsolvableError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import Density, Survival, s
 from derive.model.model import Transition
-from derive.solvers.mrgp.integrals import Piece, collected
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 _MOST_PIECES = 400
@@ -44,11 +44,11 @@ class SubordinatedProcess:
                     self.feeding.setdefault(transition.target, []).append(transition)
 
     @cached_property
-    def pieces(self) -> Mapping[str, list[Piece]]:
+    def pieces(self) -> Mapping[str, list[ExponentialTerm]]:
         if self.has_loops:
             return self._around_loops()
         order = [state for (state,) in self._components]
-        found = {self.entry: [Piece(sympy.S.One, rate=self.process.rates_out[self.entry])]}
+        found = {self.entry: [ExponentialTerm(sympy.S.One, rate=self.process.rates_out[self.entry])]}
         for state in order[1:]:
             transitions = self.feeding[state]
             parts = collected(
@@ -69,27 +69,31 @@ class SubordinatedProcess:
         """The factor with which W of an arrow's source feeds W of its target."""
         return self.process.survival(self.process.left_behind(transition), transition.clock)
 
-    def _carried(self, piece: Piece, transition: Transition) -> Iterator[Piece]:
+    def _carried(self, piece: ExponentialTerm, transition: Transition) -> Iterator[ExponentialTerm]:
         """The solution of W' + a W = piece, fed through an arrow, that starts at 0."""
-        coefficient, power, rate, rest = piece.times(Piece(transition.weight, rest=self.gain(transition)))
+        coefficient, power, rate, rest = piece.times(
+            ExponentialTerm(transition.weight, rest=self.gain(transition))
+        )
         own_rate = self.process.rates_out[transition.target]
         gap = own_rate - rate
         if rest == 1 and gap == 0:
-            yield Piece(coefficient / (power + 1), power + 1, rate)
+            yield ExponentialTerm(coefficient / (power + 1), power + 1, rate)
         elif rest == 1:
             self.gaps.append((rate, own_rate))
             for k in range(power + 1):
-                yield Piece(coefficient * math.perm(power, k) * (-1) ** k / gap ** (k + 1), power - k, rate)
-            yield Piece(
+                yield ExponentialTerm(
+                    coefficient * math.perm(power, k) * (-1) ** k / gap ** (k + 1), power - k, rate
+                )
+            yield ExponentialTerm(
                 -coefficient * math.factorial(power) * (-1) ** power / gap ** (power + 1), 0, own_rate
             )
         elif isinstance(rest, Density) and gap == 0 and power == 0:
-            yield Piece(coefficient, 0, rate)
-            yield Piece(-coefficient, 0, rate, Survival(*rest.args))
+            yield ExponentialTerm(coefficient, 0, rate)
+            yield ExponentialTerm(-coefficient, 0, rate, Survival(*rest.args))
         else:
             x, u = self.process.age, self.process.inner_time(rest)
-            fed = Piece(sympy.S.One, power, -gap, rest.xreplace({x: u})).at(u)
-            yield Piece(coefficient, 0, own_rate, sympy.Integral(fed, (u, 0, x)))
+            fed = ExponentialTerm(sympy.S.One, power, -gap, rest.xreplace({x: u})).at(u)
+            yield ExponentialTerm(coefficient, 0, own_rate, sympy.Integral(fed, (u, 0, x)))
 
     @cached_property
     def _components(self) -> list[list[str]]:
@@ -120,12 +124,12 @@ class SubordinatedProcess:
         terms = [w for w in formula.atoms(Transfer) if type(w) is self.process.transfer and w.args[:2] in own]
         return formula.xreplace({w: self.expansions[own[w.args[:2]]].at(w.args[2]) for w in terms})
 
-    def _around_loops(self) -> dict[str, list[Piece]]:
+    def _around_loops(self) -> dict[str, list[ExponentialTerm]]:
         if len(self.feeding) <= _MOST_STATES_IN_LOOPS and (exponentials := self._with_rational_rates()):
             return exponentials
-        return {state: [Piece(sympy.S.One, rest=self.symbol(state))] for state in self.feeding}
+        return {state: [ExponentialTerm(sympy.S.One, rest=self.symbol(state))] for state in self.feeding}
 
-    def _with_rational_rates(self) -> dict[str, list[Piece]] | None:
+    def _with_rational_rates(self) -> dict[str, list[ExponentialTerm]] | None:
         try:
             expansions = self.expansions
         except UnsolvableError:
@@ -134,7 +138,7 @@ class SubordinatedProcess:
             return None
         return {
             state: collected(
-                Piece(coefficient, power, sympy.expand(-mode.rate))
+                ExponentialTerm(coefficient, power, sympy.expand(-mode.rate))
                 for mode in expansion.modes
                 for power, coefficient in enumerate(mode.cosine)
             )

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr
 
 from derive import advice
+from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.graphs import closed_components, reached
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
@@ -20,7 +21,7 @@ from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import s
 from derive.model.model import Reward, Transition
 from derive.solvers.balance_equation import Balance
-from derive.solvers.mrgp.integrals import Piece
+from derive.solvers.mrgp.integrals import term_integral
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
@@ -58,10 +59,10 @@ class System:
         def integrals(state: str, fired: str | None = None) -> dict[str, Expr]:
             if not process.clocks[state]:
                 return {state: sympy.S.One}
-            kernel = Piece(sympy.S.One, 0, s, process.survival(process.clocks[state], fired))
+            kernel = ExponentialTerm(sympy.S.One, 0, s, process.survival(process.clocks[state], fired))
             return {
                 entry: sympy.Add(
-                    *(piece.times(kernel).integral(process.age) for piece in found.pieces[state])
+                    *(term_integral(piece.times(kernel), process.age) for piece in found.pieces[state])
                 )
                 for entry, found in subordinated.items()
                 if state in found.feeding
