@@ -6,9 +6,8 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 from sympy.core.symbol import Str
-from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.str import StrPrinter
 
+from derive.expressions.printer import PlainPrinter
 from derive.expressions.terms import Member, Term
 from derive.expressions.unevaluated import (
     Decimal,
@@ -136,7 +135,7 @@ def _unmarked(formula: Expr) -> Expr:
 
 def plain(formula: Expr) -> str:
     """Plain syntax, in the order of print, which derive reads back."""
-    return _Printer().doprint(_unmarked(shown(formula)))
+    return PlainPrinter().doprint(_unmarked(shown(formula)))
 
 
 def in_words(remark: Remark) -> str:
@@ -150,34 +149,3 @@ def listed(items: list[Any], conjunction: str = "and") -> Remark:
         parts += [] if not place else [f" {conjunction} " if place == len(items) - 1 else ", "]
         parts += item if isinstance(item, tuple) else [item]
     return tuple(parts)
-
-
-class _Printer(StrPrinter):
-    printmethod = "_plain"
-
-    def _print(self, part: Any, **settings: Any) -> str:
-        if isinstance(part, OrderedSum):
-            terms = (f"({self._print(term)})" if is_sum(term) else self._print(term) for term in part.args)
-            return " + ".join(terms).replace(" + -", " - ")
-        if isinstance(part, OrderedProduct):
-            is_negative, size = unsigned(part)
-            if is_negative:
-                return "-" + self.parenthesize(size, PRECEDENCE["Add"])
-            return "*".join(self.parenthesize(factor, PRECEDENCE["Add"]) for factor in part.args)
-        if isinstance(part, Quotient):
-            above, below = part.args
-            return (
-                f"{self.parenthesize(above, PRECEDENCE['Add'])}/{self.parenthesize(below, PRECEDENCE['Mul'])}"
-            )
-        if part is sympy.E:
-            return "exp(1)"
-        return part._sympystr(self) if hasattr(part, "_sympystr") else super()._print(part, **settings)
-
-    def _print_Limit(self, limit: sympy.Limit) -> str:
-        return f"Limit({', '.join(map(self._print, limit.args[:3]))})"
-
-    def parenthesize(self, item: Any, level: int, strict: bool = False) -> str:
-        if not isinstance(item, OrderedSum | OrderedProduct | Quotient):
-            return super().parenthesize(item, level, strict)
-        own = PRECEDENCE["Add" if is_sum(item) or unsigned(item)[0] else "Mul"]
-        return f"({self._print(item)})" if own <= level else self._print(item)

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.printing.precedence import PRECEDENCE
 
 from derive.expressions.terms import Term
 
@@ -17,35 +18,59 @@ class Unevaluated(Term):
     def meaning(self, *parts: Any) -> Expr:
         raise NotImplementedError
 
+    def _sympystr(self, printer: Any) -> str:
+        return printer.parenthesize(self.meaning(*self.args), PRECEDENCE["Pow"])
+
 
 class OrderedSum(Unevaluated):
     """Terms in the order given. It is bracketed wherever it is a part of a sum or a product."""
+
+    precedence = PRECEDENCE["Add"]
 
     def meaning(self, *parts: Any) -> Expr:
         return sympy.Add(*parts)
 
     def _sympystr(self, printer: Any) -> str:
-        return "(" + " + ".join(map(printer._print, self.args)).replace("+ -", "- ") + ")"
+        terms = (
+            f"({printer._print(term)})" if isinstance(term, OrderedSum | sympy.Add) else printer._print(term)
+            for term in self.args
+        )
+        return " + ".join(terms).replace(" + -", " - ")
 
 
 class OrderedProduct(Unevaluated):
     """Factors in the order given. A negative number at the front is the product's sign."""
 
+    @property
+    def has_minus(self) -> bool:
+        return bool(self.args[0].is_Rational and self.args[0] < 0)
+
+    @property
+    def precedence(self) -> int:
+        return PRECEDENCE["Add" if self.has_minus else "Mul"]
+
     def meaning(self, *parts: Any) -> Expr:
         return sympy.Mul(*parts)
 
     def _sympystr(self, printer: Any) -> str:
-        return "(" + "*".join(printer.parenthesize(part, 50, strict=True) for part in self.args) + ")"
+        if not self.has_minus:
+            return printer.stringify(self.args, "*", PRECEDENCE["Add"])
+        rest = [factor for factor in (-self.args[0], *self.args[1:]) if factor != 1]
+        size = OrderedProduct(*rest) if len(rest) > 1 else sympy.Mul(*rest)
+        return "-" + printer.parenthesize(size, PRECEDENCE["Add"])
 
 
 class Quotient(Unevaluated):
     """`Quotient(numerator, denominator)`: one fraction bar, with nothing cancelled."""
 
+    precedence = PRECEDENCE["Mul"]
+
     def meaning(self, *parts: Any) -> Expr:
         return parts[0] / parts[1]
 
     def _sympystr(self, printer: Any) -> str:
-        return "(" + "/".join(printer.parenthesize(part, 50) for part in self.args) + ")"
+        above = printer.parenthesize(self.args[0], PRECEDENCE["Add"])
+        return f"{above}/{printer.parenthesize(self.args[1], PRECEDENCE['Mul'])}"
 
 
 class Decimal(Unevaluated):
@@ -64,9 +89,6 @@ class Marked(Unevaluated):
     def meaning(self, *parts: Any) -> Expr:
         return parts[0]
 
-    def _sympystr(self, printer: Any) -> str:
-        return printer.parenthesize(self.args[0], 100)
-
 
 class Evaluated(Unevaluated):
     """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` below."""
@@ -74,9 +96,6 @@ class Evaluated(Unevaluated):
     def meaning(self, *parts: Any) -> Expr:
         # A quantity depends on a parameter without naming it, so the point cannot just be put in.
         return sympy.Limit(*parts)
-
-    def _sympystr(self, printer: Any) -> str:
-        return printer.parenthesize(self.meaning(*self.args), 100)
 
 
 def meaning(expression: Expr) -> Expr:
