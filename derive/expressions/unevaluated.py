@@ -98,6 +98,17 @@ class Evaluated(Unevaluated):
         return sympy.Limit(*parts)
 
 
+class SteadyState(Unevaluated):
+    """`SteadyState(formula)`: A(∞) or π_1, which no implied argument may turn into a function of s or t."""
+
+    def meaning(self, *parts: Any) -> Expr:
+        return parts[0]
+
+
+def without_steady_marks(side: Expr) -> Expr:
+    return side.xreplace({part: part.args[0] for part in side.atoms(SteadyState)})
+
+
 def meaning(expression: Expr) -> Expr:
     """The ordinary sympy expression that a formula with forms in it stands for."""
     return expression.replace(

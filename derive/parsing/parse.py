@@ -6,13 +6,14 @@ from sympy import Expr
 
 from derive import limits
 from derive.errors import InputError, LimitError
+from derive.expressions.unevaluated import without_steady_marks
 from derive.parsing.displays.equations import split_equations
 from derive.parsing.displays.rows import RELATION
 from derive.parsing.normalize.characters import cleaned, unescaped
 from derive.parsing.normalize.ellipses import written_out
 from derive.parsing.resolve.context import Reading
 from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
-from derive.parsing.semantics.implied_arguments import with_implied_arguments, without_steady_marks
+from derive.parsing.semantics.implied_arguments import with_implied_arguments
 from derive.parsing.semantics.reader import Reader
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import SymbolTable

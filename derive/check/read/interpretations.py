@@ -17,9 +17,8 @@ from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity, StateProbability, Subject
 from derive.expressions.supplementary import ElapsedTransform
 from derive.expressions.terms import AtTime, Diff, EmbeddedProbability, Term, Transform, s, t
-from derive.expressions.unevaluated import Unevaluated
+from derive.expressions.unevaluated import SteadyState, Unevaluated, without_steady_marks
 from derive.model.model import Model
-from derive.parsing.semantics.implied_arguments import SteadyState, without_steady_marks
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 

@@ -34,11 +34,10 @@ from derive.expressions.terms import (
     s,
     t,
 )
-from derive.expressions.unevaluated import meaning
+from derive.expressions.unevaluated import SteadyState, meaning
 from derive.parsing.resolve.clocks import ClockResolver
 from derive.parsing.resolve.context import Arguments, Reading, Resolution, primed
 from derive.parsing.resolve.kernel import kernel_resolutions, pair_of
-from derive.parsing.semantics.implied_arguments import SteadyState
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import Definition, SymbolTable
 

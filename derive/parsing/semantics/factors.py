@@ -9,9 +9,8 @@ from derive.errors import InputError
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import Term
-from derive.expressions.unevaluated import Unevaluated
+from derive.expressions.unevaluated import SteadyState, Unevaluated
 from derive.parsing.resolve.context import Arguments
-from derive.parsing.semantics.implied_arguments import SteadyState
 from derive.parsing.syntax.grammar import Node
 from derive.parsing.syntax.lexer import Token
 

@@ -4,27 +4,12 @@ Alone, a subject is its long-run value. That cannot be meant beside a derivative
 But A(∞), A_ss and π_1 are long-run values wherever they stand.
 """
 
-from typing import Any
-
 import sympy
 from sympy import Basic, Expr
 
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Diff, Term, Transform, s, t
-from derive.expressions.unevaluated import Unevaluated, meaning
-
-
-class SteadyState(Unevaluated):
-    """`SteadyState(formula)`: a long-run value that is spelt as one, until all arguments are put in."""
-
-    plain_name = "steady_state"
-
-    def meaning(self, *parts: Any) -> Expr:
-        return parts[0]
-
-
-def without_steady_marks(side: Expr) -> Expr:
-    return side.xreplace({part: part.args[0] for part in side.atoms(SteadyState)})
+from derive.expressions.unevaluated import SteadyState, Unevaluated, meaning
 
 
 def with_implied_arguments(sides: tuple[Expr, ...]) -> tuple[Expr, ...]:
