@@ -21,7 +21,8 @@ from derive.exclusive import exclusive
 from derive.expressions import terms
 from derive.expressions.quantities import Probability
 from derive.formats import loading, python_objects
-from derive.formats.loading import ModelFile
+from derive.formats.document import Document
+from derive.formats.reader import Options
 from derive.model.assign import assign
 from derive.model.formulas import exact
 from derive.model.model import Model as Definition
@@ -41,15 +42,16 @@ Quantities = str | Sequence[str]
 @exclusive
 def load(path: str | PathLike[str], values: Values | None = None, *, up: str = "up") -> "Model":
     """The model in a TOML or PRISM file, with `values` over the file's own. `up` is a PRISM label."""
-    read = loading.read_file(path)
-    return Model(loading.load(path, values, up_label=up, document=read.document), read, Path(path).stem)
+    file = loading.read_file(path)
+    options = Options({str(name): value for name, value in (values or {}).items()}, up_label=up)
+    return Model(file.model(options), file.document.with_tables(), Path(path).stem)
 
 
 class Model(Picklable):
     """An immutable model. Make one with `load`, `from_equations`, `from_arrows` or `from_generator`."""
 
-    def __init__(self, _definition: Definition, _file: ModelFile | None = None, _stem: str = "model") -> None:
-        self._definition, self._file, self._stem = _definition, _file or ModelFile(), _stem
+    def __init__(self, _definition: Definition, _file: Document | None = None, _stem: str = "model") -> None:
+        self._definition, self._file, self._stem = _definition, _file or Document(), _stem
         self._evaluators: dict[tuple[bool, float], Kept[Evaluator]] = {}
 
     @classmethod

@@ -15,10 +15,10 @@ from derive.expressions.names import name_key
 from derive.expressions.quantities import Probability
 from derive.expressions.terms import AtTime, Diff, t
 from derive.expressions.unevaluated import Marked, ordered_product, ordered_sum
+from derive.formats.document import Document
 from derive.formats.modelfile.equation_lines import read_equations
 from derive.formats.modelfile.families import Expander
 from derive.formats.modelfile.fields import Fields
-from derive.formats.modelfile.toml import Document
 from derive.model.formulas import linear_form
 from derive.model.kolmogorov_equations import Balance, Fault
 from derive.model.problems import Problems

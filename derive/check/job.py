@@ -11,7 +11,7 @@ from derive.check.conservation import system_findings
 from derive.check.findings import Finding
 from derive.check.read.claims_file import claims_in, notation_in
 from derive.check.read.manuscript.equations import read_manuscript
-from derive.formats.loading import ModelFile, read_file
+from derive.formats.document import Document
 from derive.formats.tables.reader import read_table
 from derive.model.kolmogorov_equations import ConservationError
 from derive.model.model import Model
@@ -32,7 +32,7 @@ def given_claims(
 
 def check(
     load: Callable[[bool], Model],
-    source: Path | ModelFile,
+    document: Document,
     claims: Sequence[Claim] | None,
     *,
     notation: Mapping[str, str] | None = None,
@@ -40,8 +40,7 @@ def check(
     executor: Executor | None = None,
 ) -> tuple[Audit, Model | None]:
     """The audit, and the model if its equations make one. `load` is told whether a partial model will do."""
-    file = source if isinstance(source, ModelFile) else read_file(source)
-    document, settings = file.document, settings or {}
+    settings = settings or {}
     has_claims = claims is not None or bool(document.data.get("claim"))
     try:
         if has_claims and "equations" in document.data and not {"initial", "up"} <= document.data.keys():
@@ -49,7 +48,7 @@ def check(
         model = load(not has_claims)
     except ConservationError as error:
         reason = ("the model's own equations do not conserve probability",)
-        waiting = claims_in(file, None) if claims is None else claims
+        waiting = claims_in(document, None) if claims is None else claims
         undecided = [
             Finding(claim.label, "undecided", claim.says, claim.line, evidence=reason) for claim in waiting
         ]
@@ -58,7 +57,7 @@ def check(
         return Audit(
             tuple(system_findings(document, settings, ())) if "equations" in document.data else ()
         ), model
-    chosen = claims_in(file, model) if claims is None else claims
+    chosen = claims_in(document, model) if claims is None else claims
     return audit(
         model, chosen, notation_in(document).with_more(notation or {}), tuple(settings), executor
     ), model

@@ -44,12 +44,11 @@ def command(
     else 3 if one is undecided. With -o, an erratum is written.
     """
     from derive.check import job
-    from derive.formats.loading import load
 
     given = job.given_claims(texts, tables, paper, _line_range(lines, paper))
     audit, model = job.check(
-        lambda partial: load(source.path, source.settings, up_label=source.up_label, partial=partial),
-        source.path,
+        lambda partial: source.load(partial=partial),
+        source.file.document,
         given,
         settings=source.settings,
     )

@@ -22,13 +22,13 @@ from derive.cli.output import print_written
 @overwrite_option
 def command(source: ModelSource, output: Path, symbolic: bool, overwrite: bool) -> None:
     """Write a Markov model in PRISM's language."""
-    from derive.formats.loading import is_prism
-    from derive.formats.prism.writer import prism_text
+    from derive.formats.loading import EXPORT_FORMAT, format_of
     from derive.report.files import write_files
 
-    text = prism_text(source.load(symbolic))
+    text = EXPORT_FORMAT.text_of(source.load(symbolic))
     if str(output) == "-":
         click.echo(text, nl=False)
     else:
-        path = output if is_prism(output) else output / f"{source.path.stem}.sm"
+        name = source.path.stem + EXPORT_FORMAT.suffixes[0]
+        path = output if format_of(output) is EXPORT_FORMAT else output / name
         print_written(write_files({path: text}, overwrite))

@@ -16,6 +16,7 @@ from derive.expressions.names import name_key
 from derive.interrupts import abrupt_interrupts
 
 if TYPE_CHECKING:
+    from derive.formats.reader import Reader
     from derive.model.model import Model
 
 Command = Callable[..., Any]
@@ -53,10 +54,16 @@ class ModelSource:
     def __init__(self, path: Path, settings: dict[str, str], up_label: str) -> None:
         self.path, self.settings, self.up_label = path, settings, up_label
 
-    def load(self, symbolic: bool = False) -> "Model":
-        from derive.formats.loading import load
+    @functools.cached_property
+    def file(self) -> "Reader":
+        from derive.formats.loading import read_file
 
-        return load(self.path, self.settings, symbolic=symbolic, up_label=self.up_label)
+        return read_file(self.path)
+
+    def load(self, symbolic: bool = False, partial: bool = False) -> "Model":
+        from derive.formats.reader import Options
+
+        return self.file.model(Options(self.settings, symbolic, self.up_label, partial))
 
 
 def takes_model(command: Command) -> Command:

@@ -47,7 +47,7 @@ def command(
         steps = derivation(model, method, "lesson")
         print_written(write_exercise(steps, directory, stem, title=model.title or stem, **pages))
         return
-    studies = [] if no_studies else study_steps(source.path, model)
+    studies = [] if no_studies else study_steps(source.file.document, model)
     steps = derivation(model, method, style) + studies
     pages |= {"title": model.title or stem, "authors": model.authors, "abstract": model.abstract}
     print_written(write_report(steps, directory, stem, **pages))

@@ -16,8 +16,9 @@ from derive.errors import InputError
 from derive.expressions.names import name_key
 from derive.expressions.quantities import Probability
 from derive.expressions.terms import Diff, t
-from derive.formats.modelfile.reader import Statement
-from derive.formats.modelfile.toml import Document
+from derive.formats.document import Document
+from derive.formats.modelfile.reader import Builder
+from derive.formats.reader import Options, Reader
 from derive.model.distributions import Distribution
 from derive.model.formulas import exact, expanded
 from derive.model.kolmogorov_equations import Balance, read_balance
@@ -205,7 +206,17 @@ def _built(data: dict[str, Any], balances: Sequence[Balance] = (), name: Any = s
     if isinstance(data.get("measures"), Mapping):
         data["measures"] = {str(key): _measure(measure, name) for key, measure in data["measures"].items()}
     symbols = _symbols([own, data, [balance.rates for balance in balances]])
-    return Statement(Document("", data, {}, frozenset()), symbols=symbols, balances=balances).model()
+    return _PythonReader(data, symbols, balances).model(Options())
+
+
+class _PythonReader(Reader):
+    def __init__(
+        self, data: dict[str, Any], symbols: tuple[Symbol, ...], balances: Sequence[Balance]
+    ) -> None:
+        self.document, self.symbols, self.balances = Document(data=data), symbols, balances
+
+    def build(self, options: Options, problems: Problems) -> Model:
+        return Builder(self.document, options, problems, self.symbols, self.balances).model()
 
 
 def _named(value: Any, name: Any) -> Any:

@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 
 from derive.derivations.steps import Step
 from derive.errors import InputError, Problem, UnsolvableError
-from derive.formats.loading import Document, ModelFile, read_file
+from derive.formats.document import Document
 from derive.model.model import Model
 from derive.study.request import read_request
 from derive.study.studies import run
 
 
-def study_steps(source: Path | ModelFile, model: Model) -> list[Step]:
+def study_steps(document: Document, model: Model) -> list[Step]:
     """Runs the file's studies. The mistakes in all of them are reported before any is run."""
-    document = (source if isinstance(source, ModelFile) else read_file(source)).document
     sections = document.data.get("study", [])
     sections = [sections] if isinstance(sections, Mapping) else sections
     if not isinstance(sections, list) or not all(isinstance(section, Mapping) for section in sections):

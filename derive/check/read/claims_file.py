@@ -7,8 +7,7 @@ from derive.check.claims import Claim
 from derive.check.read.glossary import Notation
 from derive.errors import InputError
 from derive.expressions.names import suggestion
-from derive.formats.loading import ModelFile
-from derive.formats.modelfile.toml import Document
+from derive.formats.document import Document
 from derive.model.assign import assign
 from derive.model.model import Model
 from derive.model.problems import Problems
@@ -26,9 +25,8 @@ def notation_in(document: Document) -> Notation:
     return Notation(entries, document.source)
 
 
-def claims_in(file: ModelFile, model: Model | None) -> list[Claim]:
+def claims_in(document: Document, model: Model | None) -> list[Claim]:
     """With a model, the values that each claim sets are checked against it."""
-    document = file.document
     entries = document.data.get("claim", [])
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise InputError(document.problem("begin each claim with a line [[claim]]", "claim"))
@@ -38,7 +36,7 @@ def claims_in(file: ModelFile, model: Model | None) -> list[Claim]:
             cause = f"unknown key '{key}' in a claim{suggestion(key, _KEYS, 'keys')}"
             problems.add(document.line("claim", number, key), cause)
         with problems.collecting(document.line("claim", number)):
-            claims.append(_claim(file, number, entry))
+            claims.append(_claim(document, number, entry))
             with problems.collecting(document.line("claim", number, "set")):
                 if model:
                     assign(model, claims[-1].settings)
@@ -46,7 +44,7 @@ def claims_in(file: ModelFile, model: Model | None) -> list[Claim]:
     return claims
 
 
-def _claim(file: ModelFile, number: int, entry: Mapping[str, Any]) -> Claim:
+def _claim(document: Document, number: int, entry: Mapping[str, Any]) -> Claim:
     if ("says" in entry) == ("table" in entry):
         raise InputError("a claim needs either 'says', an equation, or 'table', a CSV file")
     key = "says" if "says" in entry else "table"
@@ -55,11 +53,11 @@ def _claim(file: ModelFile, number: int, entry: Mapping[str, Any]) -> Claim:
         raise InputError(f"'label' and '{key}' must be text in quotes")
     if not isinstance(settings, dict):
         raise InputError("write the values of a claim as set = { name = value, ... }")
-    label, line = str(label) or " ".join(content.split()), file.document.line("claim", number, key)
+    label, line = str(label) or " ".join(content.split()), document.line("claim", number, key)
     if key == "says":
         return Claim(label, content, settings=settings, line=line)
     try:
-        table = file.table(content)
+        table = document.table(content)
     except InputError as error:
         raise InputError(*map(str, error.problems)) from None  # Both places are named.
     return Claim(label, table=table, settings=settings, line=line)

@@ -9,9 +9,8 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from derive.expressions.names import GREEK, split_name
+from derive.formats.document import Key
 from derive.parsing.text_files import plain_text
-
-Key = tuple[str | int, ...]
 
 ARROW = re.compile(r"[-−–—‐‑]{1,3}>|=>|[→⟶⇒➔➝\uf0e0\uf0ae]|\\(?:to|rightarrow|longrightarrow)(?![A-Za-z])")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from derive.errors import InputError
 from derive.expressions.names import closest, suggestion
-from derive.formats.modelfile.toml import Document
+from derive.formats.document import Document
 from derive.model.problems import Problems
 
 FORMAT_VERSION = 1

@@ -2,21 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
 
 from sympy import Symbol
 
 from derive import advice
 from derive.errors import DeriveWarning
 from derive.expressions.names import name_key, natural_order, suggestion
+from derive.formats.document import Document
 from derive.formats.modelfile.equation_lines import read_equations
 from derive.formats.modelfile.families import Expander
 from derive.formats.modelfile.fields import Fields
 from derive.formats.modelfile.misspellings import check_measure_names, doubts
 from derive.formats.modelfile.state_lists import Lists
-from derive.formats.modelfile.toml import Document
+from derive.formats.modelfile.toml import parse_document
 from derive.formats.modelfile.transitions import LabelReader, TransitionReader
+from derive.formats.reader import Options, Reader
 from derive.model.assign import refuse_unknown
 from derive.model.kolmogorov_equations import (
     Balance,
@@ -33,46 +34,38 @@ from derive.parsing.symbol_table import SymbolTable
 _LONGEST_UNREAD = 10_000
 
 
-@dataclass(frozen=True)
-class Statement:
-    """`symbols` are the caller's own, and `balances` stand in for the text of `equations`.
+class TomlReader(Reader):
+    suffixes = (".toml",)
 
-    With `partial`, `initial` and `up` may be missing: the first state and all states stand in for them.
-    """
+    def __init__(self, text: str, source: str) -> None:
+        self.document = parse_document(text, source)
 
-    document: Document
-    settings: Mapping[str, object] = field(default_factory=dict)
-    symbolic: bool = False
-    partial: bool = False
-    symbols: tuple[Symbol, ...] = ()
-    balances: Sequence[Balance] = ()
-    is_rebuilt: bool = False
-
-    def model(self) -> Model:
-        model = _Reader(self).read()
-        return replace(model, rebuild=self._resized) if model.sizes else model
-
-    def _resized(self, sizes: Mapping[str, object]) -> Model:
-        changed = set(map(name_key, sizes))
-        kept = {name: value for name, value in self.settings.items() if name_key(name) not in changed}
-        return replace(self, settings={**kept, **sizes}, is_rebuilt=True).model()
+    def build(self, options: Options, problems: Problems) -> Model:
+        return Builder(self.document, options, problems).model()
 
 
-class _Reader:
-    def __init__(self, statement: Statement) -> None:
-        self.statement, self.document = statement, statement.document
-        self.problems = Problems(self.document.source or None)
-        self.fields = Fields(self.document, self.problems)
+class Builder:
+    """From Python, `symbols` are the caller's own, and `balances` stand in for the text of `equations`."""
+
+    def __init__(
+        self,
+        document: Document,
+        options: Options,
+        problems: Problems,
+        symbols: Iterable[Symbol] = (),
+        balances: Sequence[Balance] = (),
+    ) -> None:
+        self.document, self.options, self.problems, self.balances = document, options, problems, balances
+        self.fields = Fields(document, problems)
         self.written = self.fields.table("values")
-        self.symbol_table = SymbolTable(statement.symbols, open=True, quantities=False)
-        given = (*self.written.items(), *statement.settings.items())
+        self.symbol_table = SymbolTable(symbols, open=True, quantities=False)
+        given = (*self.written.items(), *options.settings.items())
         self.expander = Expander(self.symbol_table, {name_key(name): value for name, value in given})
         self.labels = LabelReader(self.expander)
-        self.balances = statement.balances
         self.lines: list[tuple[int | None, object]] = []
         self.unread = ""  # the text of the arrows or equations that could not be read
 
-    def read(self) -> Model:
+    def model(self) -> Model:
         self._require_keys()
         clocks = self._clocks()
         stated = self._transitions(clocks)
@@ -104,7 +97,7 @@ class _Reader:
         model, values = self._with_values(model, named.union(model.parameters))
         check_measure_names(model, values, named, self.problems)
         self.problems.settle()
-        if self.document.source and not self.statement.is_rebuilt:
+        if self.document.source and not self.options.is_rebuilt:
             for doubt in (*stated.doubts, *doubts(model, values, named, self.problems)):
                 warnings.warn(str(doubt), DeriveWarning, stacklevel=2)
         return model
@@ -117,7 +110,7 @@ class _Reader:
             fields.require(
                 "transitions", 'transitions = """, one FROM -> TO : RATE a line, and """; or equations'
             )
-        if not self.statement.partial:
+        if not self.options.partial:
             fields.require("initial", 'initial = "0", with the state in which the system starts')
             if "failed" not in data:
                 fields.require("up", 'up = ["0", "1"], with the states that count as available')
@@ -175,11 +168,11 @@ class _Reader:
                 self.problems.about(("declared", clock), f"the clock '{clock}' labels no arrow{hint}")
 
     def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
-        problems, statement = self.problems, self.statement
+        problems, options = self.problems, self.options
         settings: list[tuple[str, object, Place]] = [
-            (name, value, advice.place_of_setting(name)) for name, value in statement.settings.items()
+            (name, value, advice.place_of_setting(name)) for name, value in options.settings.items()
         ]
-        if statement.is_rebuilt:
+        if options.is_rebuilt:
             settings = list(self._without_spares([(name, value, None) for name, value, _ in settings], named))
         written = Values.read(
             self._without_spares(self._entries(), named), model.clocks, self.symbol_table, problems
@@ -196,7 +189,7 @@ class _Reader:
             )
         if not any(map(self._is_excused, model.clocks)):
             model = with_unit_sums(model, problems)
-        if statement.symbolic:
+        if options.symbolic:
             model = given.given_to(model, problems)
         if is_conserved:  # Otherwise a wrong sign has been reported already.
             check_values(model, problems)
@@ -220,7 +213,7 @@ class _Reader:
         """Leaves out the values of members that a family lacks at its present size."""
         used = {name_key(symbol.name) for symbol in named} | _words(list(self.written.values()))
         is_resized = any(
-            name_key(size.name) in map(name_key, self.statement.settings) for size in self.expander.sizes
+            name_key(size.name) in map(name_key, self.options.settings) for size in self.expander.sizes
         )
         for name, value, place in entries:
             key = name_key(name)

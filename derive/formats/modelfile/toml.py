@@ -8,16 +8,16 @@ The tests hold it to tomllib's result on strict TOML.
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from derive import limits
 from derive.errors import DeriveWarning, InputError, LimitError, Problem
-from derive.formats.modelfile.escapes import Escapes, Key, names_in
-from derive.parsing.text_files import decoded_text, plain_text
+from derive.formats.document import Document, Key
+from derive.formats.modelfile.escapes import Escapes, names_in
+from derive.parsing.text_files import plain_text
 
 Table = dict[str, Any]
 
@@ -44,35 +44,6 @@ _UNICODE_LINE_END = re.compile("([\x85\u2028\u2029])")
 _BROKEN_COMMENT = re.compile(r"#[^#\n\x85\u2028\u2029]*+[\x85\u2028\u2029](?:(?!\\n)[^\n])+")
 
 
-@dataclass(frozen=True)
-class Document:
-    """`data` holds dicts, lists, text, integers and booleans. A decimal is text, with its digits as typed.
-
-    The format's own keys are in lower case. `lines` is keyed by path, such as ("claim", 0, "says").
-    """
-
-    source: str
-    data: Mapping[str, Any]
-    lines: Mapping[Key, int]
-    blocks: frozenset[Key]
-
-    def line(self, *key: str | int) -> int | None:
-        """The line of a key, or of the nearest table around it."""
-        return next((self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines), None)
-
-    def problem(self, cause: str, *key: str | int) -> Problem:
-        return Problem(cause, self.source, self.line(*key))
-
-    def numbered_lines(self, text: str, *key: str | int) -> list[tuple[int | None, str]]:
-        """The lines of the string at a key, each with its line in the file."""
-        first, step = self.line(*key), int(key in self.blocks)
-        return [(first and first + step * n, line) for n, line in enumerate(text.split("\n")) if line]
-
-
-def read_document(path: str | PathLike[str]) -> Document:
-    return parse_document(_plain(decoded_text(path)), str(path))
-
-
 def _plain(text: str) -> str:
     """In valid TOML, Unicode's own line ends can only stand in a string or a comment, and do not end it."""
     pieces = _UNICODE_LINE_END.split(text)
@@ -85,7 +56,7 @@ def _plain(text: str) -> str:
 
 
 def parse_document(text: str, source: str) -> Document:
-    escapes = Escapes()
+    text, escapes = _plain(text), Escapes()
     document = _Reader(text, source, escapes).read()
     if escapes.needs_names and not escapes.has_latex:
         escapes = Escapes(set(names_in(document.data)))
@@ -113,7 +84,8 @@ class _Reader:
                 self._pair(table, path, "")
             if self._skip(_BLANK) not in "#\n":
                 raise self._mistake("expected the end of the line", self._rest())
-        return Document(self.source, data, self.lines, frozenset(self.blocks))
+        folder = Path(self.source).absolute().parent
+        return Document(self.source, data, self.lines, frozenset(self.blocks), folder=folder)
 
     def _next(self) -> str:
         return self.text[self.position : self.position + 1]

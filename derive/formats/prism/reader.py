@@ -3,9 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from os import PathLike
 from typing import Any
 
 import sympy
@@ -18,9 +16,9 @@ from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
 from derive.formats.prism.constants import Constants
 from derive.formats.prism.expressions import Tree, UndefinedError, choice, evaluated, names_in, parts_of
 from derive.formats.prism.notes import MISSION_LABEL
-from derive.formats.prism.program import Program, RewardItem, read_program
-from derive.formats.prism.scope import too_deep
+from derive.formats.prism.program import Program, RewardItem
 from derive.formats.prism.storm import Products, explored
+from derive.formats.reader import Options
 from derive.model.assign import refuse_unknown
 from derive.model.formulas import is_real, substituted, written_sign
 from derive.model.model import Model, Reward, Transition
@@ -28,52 +26,28 @@ from derive.model.problems import Problems
 from derive.model.validation import check_measures, check_values, with_unit_sums
 from derive.model.values import RESERVED, read_formula
 from derive.parsing.symbol_table import SymbolTable
-from derive.parsing.text_files import decoded_text, plain_text
 
 
-def load_prism(
-    path: str | PathLike[str], settings: Mapping[str, object], symbolic: bool, up_label: str
-) -> Model:
+def model_of(program: Program, options: Options, problems: Problems) -> Model:
     try:
-        return _Request(read_program(_text(path), str(path)), settings, symbolic, up_label).model()
-    except RecursionError:
-        raise too_deep(str(path)) from None
+        return _Builder(program, options, problems).model()
+    except InputError:
+        # The fault may lie behind a rate that is 0 at these values, where PRISM never goes.
+        problems.found.clear()
+        if options.symbolic or not (
+            zeros := Constants(program, options.settings, problems).making_rates_zero()
+        ):
+            raise
+        return _Builder(program, options, problems, zeros).model()
 
 
-def _text(path: str | PathLike[str]) -> str:
-    """In a file with ordinary line ends, Unicode's other ones do not end a comment."""
-    text = decoded_text(path)
-    return plain_text(re.sub("[\x85\u2028\u2029]", " ", text) if re.search("[\r\n]", text) else text)
-
-
-@dataclass(frozen=True)
-class _Request:
-    program: Program
-    settings: Mapping[str, object]
-    symbolic: bool
-    up_label: str
-
-    def model(self) -> Model:
-        try:
-            model = _Reader(self).read()
-        except InputError:
-            # The fault may lie behind a rate that is 0 at these values, where PRISM never goes.
-            constants = Constants(self.program, self.settings, Problems(self.program.source))
-            if self.symbolic or not (zeros := constants.making_rates_zero()):
-                raise
-            model = _Reader(self, zeros).read()
-        return replace(model, rebuild=self._resized) if model.sizes else model
-
-    def _resized(self, sizes: Mapping[str, object]) -> Model:
-        return replace(self, settings={**self.settings, **sizes}).model()
-
-
-class _Reader:
-    def __init__(self, request: _Request, zeros: Collection[str] = ()) -> None:
-        self.request, self.program, self.notes = request, request.program, request.program.notes
-        self.problems = Problems(self.program.source)
+class _Builder:
+    def __init__(
+        self, program: Program, options: Options, problems: Problems, zeros: Collection[str] = ()
+    ) -> None:
+        self.program, self.options, self.problems, self.notes = program, options, problems, program.notes
         self.up_label = self._up_label()
-        self.constants = Constants(self.program, request.settings, self.problems, zeros)
+        self.constants = Constants(program, options.settings, problems, zeros)
         self.space = explored(
             self.program, self.constants.numbers | self.constants.fixed, self.constants.free
         )
@@ -86,20 +60,20 @@ class _Reader:
         self.rates = [self._function(x.rate, x.command.line, self.rate_values) for x in self.space.markers]
 
     def _up_label(self) -> str | None:
-        labels, wanted = self.program.labels, self.request.up_label
+        labels, wanted = self.program.labels, self.options.up_label
         found = wanted if wanted in labels else None
         if found is None and wanted != "up":
             hint = suggestion(wanted, labels, "labels")
             self.problems.add(advice.option("up", wanted), f'the model has no label "{wanted}"{hint}')
         return found
 
-    def read(self) -> Model:
+    def model(self) -> Model:
         self._check_remainders()
         order = sorted(range(self.space.size), key=self.valuations.__getitem__)
         states = tuple(dict.fromkeys([*self.notes.states.values(), *(self.names[index] for index in order)]))
         labels = {name: {self.names[i] for i in found} for name, found in self.space.labels.items()}
         up = set(states) if self.up_label is None else labels[self.up_label]
-        has_mission = MISSION_LABEL in labels and self.request.up_label == "up"
+        has_mission = MISSION_LABEL in labels and self.options.up_label == "up"
         failed = labels[MISSION_LABEL] if has_mission else set(states) - up
         model = Model(
             states=states,
@@ -116,7 +90,7 @@ class _Reader:
             why_no_up=self._why_no_up(),
         )
         self._check_rates({})
-        values = self.constants.values(self.request.symbolic)
+        values = self.constants.values(self.options.symbolic)
         refuse_unknown(values.formulas, set(self.constants.symbols.values()), model, self.problems)
         model = with_unit_sums(values.given_to(model, self.problems), self.problems)
         check_measures(model, self.problems)

@@ -37,13 +37,6 @@ _INFIX = {
     "<=>": ("=", TRUTH, TRUTH),
 }
 _ARGUMENTS = {"min": None, "max": None, "floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
-_DEPTH = limits.PRISM_OPERATORS + limits.FORMULA_NESTING
-
-
-def too_deep(source: str) -> LimitError:
-    return LimitError(
-        f"{source}: an expression is past the limit of {_DEPTH} levels of operators and brackets"
-    )
 
 
 class Scope:
@@ -88,8 +81,8 @@ class Scope:
 
     def _typed(self, node: Node, depth: int) -> tuple[Tree, str]:
         # Storm recurses, and a full stack would end the whole process.
-        if (depth := depth + 1) > _DEPTH:
-            raise too_deep(self.source)
+        if (depth := depth + 1) > limits.PRISM_OPERATORS + limits.FORMULA_NESTING:
+            raise RecursionError
         self._terms += 1
         if isinstance(node, Token):
             return self._leaf(node, depth)
