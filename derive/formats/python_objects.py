@@ -1,4 +1,4 @@
-"""Models stated in Python: as arrows, as a generator matrix, or as sympy equations.
+"""Models stated in Python: as transitions, as a generator matrix, or as sympy equations.
 
 Each is put in the terms of a model file, so that all are checked alike. The caller's symbols are kept.
 """
@@ -40,7 +40,7 @@ def from_arrows(arrows: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
             for ends, label in arrows.items()
         ]
     elif not isinstance(arrows, str):
-        arrows = _items(arrows, "the arrows")
+        arrows = _items(arrows, "the transitions")
     if isinstance(initial, tuple):  # A state such as (0, 1).
         initial = str(initial)
     return _built({"transitions": arrows, "initial": initial, "up": up, **keys})
@@ -229,12 +229,14 @@ def _named(value: Any, name: Any) -> Any:
 
 
 def _measure(measure: Any, name: Any) -> Any:
-    def arrow(ends: Any) -> str:
+    def transition(ends: Any) -> str:
         return " -> ".join(map(name, ends)) if isinstance(ends, tuple | list) else str(ends)
 
     if not isinstance(measure, Mapping):
         return measure
-    return {key: _named(value, arrow if key == "transitions" else name) for key, value in measure.items()}
+    return {
+        key: _named(value, transition if key == "transitions" else name) for key, value in measure.items()
+    }
 
 
 def _items(value: Any, what: str) -> list[Any]:

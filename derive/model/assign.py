@@ -24,7 +24,7 @@ def assign(model: Model, settings: Mapping[Any, object]) -> Model:
     if resized and model.rebuild:
         model = _with_values_of(model, model.rebuild(resized), resized)
     problems = Problems()
-    symbol_table = _vocabulary(model)
+    symbol_table = _symbol_table(model)
     entries = [(name, value, None) for name, value in settings.items()]
     given = Values.read(entries, model.clocks, symbol_table, problems)
     values = Values.of(model) | given
@@ -41,7 +41,7 @@ def assign(model: Model, settings: Mapping[Any, object]) -> Model:
 
 def unassign(model: Model, symbols: Iterable[Symbol | str]) -> Model:
     """The model with these parameters symbolic, or these clocks general. Values written in them follow."""
-    values, symbol_table = Values.of(model), _vocabulary(model)
+    values, symbol_table = Values.of(model), _symbol_table(model)
     for symbol in (read_name(name, symbol_table) for name in symbols):
         if symbol in model.fixed:
             raise InputError(_is_fixed(model, symbol))
@@ -57,7 +57,7 @@ def refuse_unknown(names: Iterable[Symbol], known: set[Symbol], model: Model, pr
             problems.about(("value", name.name), f"the model has no parameter or clock '{name}'{hint}")
 
 
-def _vocabulary(model: Model) -> SymbolTable:
+def _symbol_table(model: Model) -> SymbolTable:
     return SymbolTable((*model.parameters, *map(Symbol, model.clocks)), open=True, quantities=False)
 
 
@@ -78,6 +78,10 @@ def _with_values_of(old: Model, rebuilt: Model, resized: Iterable[str]) -> Model
             fresh.formulas[name] = kept.formulas[name]
         else:
             fresh.formulas.pop(name, None)
-    laws = {c: law for c, law in fresh.distributions.items() if c not in old.clocks} | kept.distributions
-    fresh.distributions = {clock: law for clock, law in laws.items() if clock in rebuilt.clocks}
+    distributions = {
+        c: distribution for c, distribution in fresh.distributions.items() if c not in old.clocks
+    } | kept.distributions
+    fresh.distributions = {
+        clock: distribution for clock, distribution in distributions.items() if clock in rebuilt.clocks
+    }
     return fresh.given_to(rebuilt, Problems())

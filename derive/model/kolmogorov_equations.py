@@ -1,4 +1,4 @@
-"""Kolmogorov equations as arrows; or, where they do not conserve probability, the smallest repair.
+"""Kolmogorov equations as transitions; or, where they do not conserve probability, the smallest repair.
 
 Probability is conserved when the coefficients of each P_j add up to 0 over all the equations. The repair is a
 greedy search over the slips that authors make: each round takes the one edit that leaves the fewest terms
@@ -94,7 +94,7 @@ def transitions_of(balances: Sequence[Balance], problems: Problems) -> list[Tran
     for balance in balances:
         for source, rate in balance.rates.items():
             if source != balance.state:
-                problems.places["arrow", source, balance.state] = balance.place
+                problems.places["transition", source, balance.state] = balance.place
                 transitions.append(Transition(source, balance.state, rate))
     order = {balance.state: index for index, balance in enumerate(balances)}
     return sorted(transitions, key=lambda transition: order.get(transition.source, len(order)))

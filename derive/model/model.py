@@ -1,4 +1,4 @@
-"""The model: states, arrows, and what is to be measured."""
+"""The model: states, transitions, and what is to be measured."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ from derive.parsing.symbol_table import SymbolTable
 
 @dataclass(frozen=True)
 class Transition:
-    """A jump. `weight` is its rate or, with a clock, the probability that the clock's firing takes it."""
+    """`weight` is the rate or, with a clock, the probability that the clock's firing takes it."""
 
     source: str
     target: str
@@ -37,13 +37,13 @@ class Reward:
     def substituted(self, values: Mapping[Symbol, Expr]) -> "Reward":
         return Reward(
             {state: substituted(weight, values) for state, weight in self.rates.items()},
-            {jump: substituted(weight, values) for jump, weight in self.impulses.items()},
+            {pair: substituted(weight, values) for pair, weight in self.impulses.items()},
         )
 
 
 @dataclass(frozen=True)
 class Family:
-    """Arrows written once `for index in first..last`.
+    """Transitions written once `for index in first..last`.
 
     In `transitions`, a state or clock of the family keeps its braces (`D{i}`), and a parameter of the
     family is a `Member`. `last` is a formula in parameters, such as n.
@@ -57,10 +57,10 @@ class Family:
 
 @dataclass(frozen=True)
 class Model:
-    """A validated model. Parallel arrows with the same clock, or none, are already added up.
+    """A validated model. Parallel transitions with the same clock, or none, are already added up.
 
     A measure is a `Reward`, or a formula over terms and parameters. `values` and `distributions` are kept
-    beside the arrows until `applied` puts them in. No value names a parameter that has a value;
+    beside the transitions until `applied` puts them in. No value names a parameter that has a value;
     `definitions` keeps the formula of each value that was written in other parameters.
 
     `fixed` holds the parameters that are already put in, and so cannot vary: the bounds of families, the
@@ -103,7 +103,9 @@ class Model:
             *self.initial.values(),
             *self.values.values(),
         }
-        formulas.update(argument for law in self.distributions.values() for argument in law.arguments)
+        formulas.update(
+            argument for distribution in self.distributions.values() for argument in distribution.arguments
+        )
         for measure in self.measures.values():
             is_reward = isinstance(measure, Reward)
             formulas.update([*measure.rates.values(), *measure.impulses.values()] if is_reward else [measure])
@@ -121,7 +123,7 @@ class Model:
         return SymbolTable(self.parameters, self.states, self.clocks, tuple(self.measures), sizes=self.fixed)
 
     def applied(self) -> "Model":
-        """The model with its values put in, and without the arrows that they make zero."""
+        """The model with its values put in, and without the transitions that they make zero."""
         values = dict(self.values)
         weights = {
             weight: substituted(weight, values)
@@ -136,7 +138,9 @@ class Model:
                 if (weight := weights[a.weight]) is not sympy.S.Zero
             ),
             initial={state: share for state, share in initial.items() if share != 0},
-            distributions={clock: law.substituted(values) for clock, law in self.distributions.items()},
+            distributions={
+                clock: distribution.substituted(values) for clock, distribution in self.distributions.items()
+            },
             measures={
                 name: measure.substituted(values) if isinstance(measure, Reward) else measure
                 for name, measure in self.measures.items()

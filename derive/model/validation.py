@@ -15,7 +15,7 @@ from derive.model.problems import Problems
 
 
 def merged(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
-    """Parallel arrows added up, and those of weight 0 left out."""
+    """Parallel transitions added up, and those of weight 0 left out."""
     found: dict[tuple[str, str, str | None], list[Transition]] = {}
     for transition in transitions:
         found.setdefault((transition.source, transition.target, transition.clock), []).append(transition)
@@ -112,7 +112,7 @@ def check_values(model: Model, problems: Problems) -> None:
         for transition in reversed(model.transitions)
     }.values():
         kind = "probability" if transition.clock else "rate"
-        part = "arrow", transition.source, transition.target
+        part = "transition", transition.source, transition.target
         checker.check(transition.weight, part, f"the {kind} of {transition.source} -> {transition.target}")
     for state, share in model.initial.items():
         checker.check(share, "initial", f"the initial probability of {state}")
@@ -120,9 +120,11 @@ def check_values(model: Model, problems: Problems) -> None:
         is_reward = isinstance(measure, Reward)
         for formula in {*measure.rates.values(), *measure.impulses.values()} if is_reward else {measure}:
             checker.check(formula, ("measure", name), f"the measure {name}", signed=True)
-    for clock, law in model.distributions.items():
+    for clock, distribution in model.distributions.items():
         with problems.collecting(problems.places.get(("value", clock))):
-            known = type(law)(*(substituted(argument, model.values) for argument in law.arguments))
+            known = type(distribution)(
+                *(substituted(argument, model.values) for argument in distribution.arguments)
+            )
             for objection in known.objections():
                 problems.about(("value", clock), f"{clock} = {known}: {objection}")
 

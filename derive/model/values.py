@@ -62,7 +62,7 @@ def constant_rate(rate: Expr, time: Symbol | None = None) -> Expr:
     if any(symbol.name == "t" or symbol == time for symbol in rate.free_symbols):
         raise InputError(
             f"{rate} varies with time, and a rate cannot depend on time. For a duration that is not "
-            'exponential, label the arrow with a clock: clocks = ["g"], and g = "weibull(shape, scale)" '
+            'exponential, label the transition with a clock: clocks = ["g"], and g = "weibull(shape, scale)" '
             "under [values]. A clock counts its own age, not the time since the start"
         )
     return without_reserved(rate)
@@ -163,15 +163,15 @@ class Values:
         return found
 
     def _read(self, symbol: Symbol, value: object, clocks: set[str], symbol_table: SymbolTable) -> None:
-        law = read_distribution(value, symbol.name, symbol_table) if symbol.name in clocks else None
-        if law is None and is_distribution(value):
+        distribution = read_distribution(value, symbol.name, symbol_table) if symbol.name in clocks else None
+        if distribution is None and is_distribution(value):
             raise InputError(f"{symbol} is given a distribution, but it is not listed in clocks")
-        formulas = law.arguments if law else (read_formula(value, symbol_table),)
-        for formula in formulas if law else map(constant_rate, formulas):
+        formulas = distribution.arguments if distribution else (read_formula(value, symbol_table),)
+        for formula in formulas if distribution else map(constant_rate, formulas):
             if named := sorted(x.name for x in without_reserved(formula).free_symbols if x.name in clocks):
                 raise InputError(f"the clock {named[0]} cannot stand in the value of {symbol}")
-        if law:
-            self.distributions[symbol.name] = law
+        if distribution:
+            self.distributions[symbol.name] = distribution
         else:
             self.formulas[symbol] = formulas[0]
 
@@ -180,8 +180,10 @@ class Values:
 
     def reached_from(self, parameters: Iterable[Symbol]) -> set[Symbol]:
         """These parameters, those of the distributions, and all that their values name."""
-        laws = self.distributions.values()
-        reached = set(parameters).union(*(x.free_symbols for law in laws for x in law.arguments))
+        distributions = self.distributions.values()
+        reached = set(parameters).union(
+            *(x.free_symbols for distribution in distributions for x in distribution.arguments)
+        )
         waiting = list(reached)
         while waiting:
             if (formula := self.formulas.get(waiting.pop())) is not None:

@@ -52,7 +52,7 @@ def test_what_is_past_a_limit_is_refused(files, kind):
     assert "limit" in message
 
 
-@pytest.mark.parametrize("limit", ["STATES", "ARROWS", "FILE_ENTRIES"])
+@pytest.mark.parametrize("limit", ["STATES", "TRANSITIONS", "FILE_ENTRIES"])
 def test_the_counts_are_limited(files, monkeypatch, limit):
     text = model("\n".join(f"{i} -> {i + 1} : 1" for i in range(30))).replace("[0]", str(list(range(30))))
     assert files.number(text, "MTTF") == 30

@@ -213,7 +213,7 @@ def exported(path, folder, *options):
     return folder / "out" / f"{path.stem}.sm"
 
 
-@pytest.mark.filterwarnings("ignore:.*no arrow leads to")
+@pytest.mark.filterwarnings("ignore:.*no transition leads to")
 def test_the_round_trip_keeps_every_result(files):
     path = files.write(AWKWARD)
     original = api.load(path)
@@ -229,7 +229,7 @@ def test_the_round_trip_of_many_scattered_states(files):
     up = ["{2i} for i in 0..29"]
     transitions = ["{i} -> {i+1} : i + 1  for i in 0..58", "59 -> 0 : 60"]
     measures.level = { states = { "{i} for i in 0..59" = "i + 1" } }
-    measures.impulses = { transitions = ["{i} -> {i+1} for i in 0..58"] }""")
+    measures.jumps = { transitions = ["{i} -> {i+1} for i in 0..58"] }""")
     model, cycle = api.load(exported(path, files.folder)), sum(Fraction(1, i) for i in range(1, 61))
     assert model.solve("A") == sum(Fraction(1, i) for i in range(1, 61, 2)) / cycle
     assert (model.solve("level"), model.solve("jumps")) == (60 / cycle, 59 / cycle)

@@ -110,7 +110,7 @@ def test_random_models_read_back(files, seed):
     ],
     ids=["long sum", "huge", "tiny", "no way out"],
 )
-@pytest.mark.filterwarnings("ignore:.*no arrow leads to")
+@pytest.mark.filterwarnings("ignore:.*no transition leads to")
 def test_extreme_models_read_back(files, rest, rate):
     assert (
         derive("export", files.write(f"initial = 0\nup = [0]\n{rest}"), "-o", files.folder / "c.sm").exit_code

@@ -22,7 +22,7 @@ _ESCAPE = re.compile(rf"\\(?:{_CODE.pattern}|[A-Za-z]+|[ \t]*\n\s*|.)", re.DOTAL
 _SIMPLE = {"n": "\n", "t": "\t", "r": "\r", '"': '"', "\\": "\\"}
 # LaTeX commands that begin like TOML's \n, \r and \t.
 _COMMAND = re.compile(
-    r"\\(?:nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:arrow)?|rm|rangle|rvert"
+    r"\\(?:nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:transition)?|rm|rangle|rvert"
     r"|rbrace|rbrack|rceil|rfloor|theta|tau|times|text[a-z]*|tfrac|tbinom|tilde|tag|tanh?|to|thinspace)"
 )
 _ARROW_TO_NU = re.compile(rf"(?:{ARROW.pattern}) *\\nu(?![A-Za-z])")
@@ -31,7 +31,7 @@ _STATE_KEYS = ("initial", "up", "failed")
 _LINE_END = re.compile(r"[\n\r]")
 _WORD = re.compile(r"[^\W\d_]+")
 _SUBSCRIPT = re.compile(r"\[[^\[\]]*\]|_\{[^{}]*\}|_\w+")
-_LONGEST_ARROW = 1000  # characters that are searched on either side of an escape
+_LONGEST_TRANSITION = 1000  # characters that are searched on either side of an escape
 
 
 class Escapes:
@@ -73,8 +73,8 @@ class Escapes:
         is_layout = path[:1] == ("transitions",) and _is_layout(escape)
         if is_layout and command[1] == "n" and (not has_state_nu or _line_before(escape).strip()):
             return strict
-        is_no_arrow = path[:1] == ("transitions",) and command[1] != "t" and not is_layout
-        if is_invalid or is_no_arrow or not path or path[0] in _STATE_KEYS:
+        is_no_transition = path[:1] == ("transitions",) and command[1] != "t" and not is_layout
+        if is_invalid or is_no_transition or not path or path[0] in _STATE_KEYS:
             self.has_latex = True
             return None
         if _is_prose(path):
@@ -121,15 +121,15 @@ def _strict(escape: str) -> str | None:
 
 
 def _is_layout(escape: re.Match[str]) -> bool:
-    """Whether an escape among the transitions begins the line of an arrow, or is a tab before its label."""
-    after = _lines(escape.string[escape.start() + 2 : escape.start() + _LONGEST_ARROW])[0]
+    """Whether an escape begins the line of a transition, or is a tab before its label."""
+    after = _lines(escape.string[escape.start() + 2 : escape.start() + _LONGEST_TRANSITION])[0]
     before = _line_before(escape) if escape[0][1] == "t" else ""
     ends, colon, _ = after.partition("#")[0].replace("：", ":").rpartition(":")
     return bool(colon and ARROW.search(f"{before} {ends}"))
 
 
 def _line_before(escape: re.Match[str]) -> str:
-    return _lines(escape.string[max(0, escape.start() - _LONGEST_ARROW) : escape.start()])[-1]
+    return _lines(escape.string[max(0, escape.start() - _LONGEST_TRANSITION) : escape.start()])[-1]
 
 
 def _lines(text: str) -> list[str]:
@@ -155,8 +155,8 @@ def names_in(content: Any, path: Key = ()) -> Iterator[str]:
             yield from (split_name(word)[0] for word in _WORD.findall(key) if path)
             yield from names_in(value, (*path, key))
     elif isinstance(content, list):
-        is_arrow = len(path) == 2 and path[0] == "transitions"
-        for index, item in enumerate(content[2:] if is_arrow else content):
+        is_transition = len(path) == 2 and path[0] == "transitions"
+        for index, item in enumerate(content[2:] if is_transition else content):
             yield from names_in(item, (*path, index))
     elif isinstance(content, str) and path[::2] != ("measures", "transitions"):
         for line in content.split("\n"):

@@ -50,7 +50,7 @@ def _about_probabilities(model: Model) -> Iterator[tuple[object, str]]:
     if not model.clocks and (found := _sign_of_discrete_time(model)):
         transition, sign = found
         yield (
-            ("arrow", transition.source, transition.target),
+            ("transition", transition.source, transition.target),
             f"{sign}, so a discrete-time chain was probably meant. The labels are read as rates: A and MTTF "
             "are also that chain's, but values at a time, such as R(2), are not",
         )
@@ -97,7 +97,10 @@ def _about_states(model: Model) -> Iterator[tuple[object, str]]:
     for state, leaving in model.transitions_from.items():
         if leaving and not entered[state] and state not in model.initial:
             hint = _hint(state, model.states)
-            yield ("arrow", state, leaving[0].target), f"no arrow leads to the state '{state}'{hint}"
+            yield (
+                ("transition", state, leaving[0].target),
+                f"no transition leads to the state '{state}'{hint}",
+            )
     if len(model.states) > _MOST_COMPARED:
         return
     declared = {*model.up, *model.descriptions}
@@ -109,7 +112,7 @@ def _about_states(model: Model) -> Iterator[tuple[object, str]]:
             and (hint := _hint(transition.target, model.states))
         ):
             yield (
-                ("arrow", transition.source, transition.target),
+                ("transition", transition.source, transition.target),
                 f"the state '{transition.target}' is named only here{hint}",
             )
     if both := sorted(set(model.up) & set(model.failed)):
@@ -126,7 +129,7 @@ def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> It
                 yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
     for symbol in _without_value(in_rates, values):
         if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
-            using = (("arrow", a.source, a.target) for a in model.transitions if a.weight.has(symbol))
+            using = (("transition", a.source, a.target) for a in model.transitions if a.weight.has(symbol))
             yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
 
 

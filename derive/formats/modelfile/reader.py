@@ -63,7 +63,7 @@ class Builder:
         self.expander = Expander(self.symbol_table, {name_key(name): value for name, value in given})
         self.labels = LabelReader(self.expander)
         self.lines: list[tuple[int | None, object]] = []
-        self.unread = ""  # the text of the arrows or equations that could not be read
+        self.unread = ""  # the text of the transitions or equations that could not be read
 
     def model(self) -> Model:
         self._require_keys()
@@ -165,7 +165,7 @@ class Builder:
         for clock in clocks:
             if clock not in names and not self._is_excused(clock):
                 hint = suggestion(clock, sorted(names.difference(clocks)))
-                self.problems.about(("declared", clock), f"the clock '{clock}' labels no arrow{hint}")
+                self.problems.about(("declared", clock), f"the clock '{clock}' labels no transition{hint}")
 
     def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
         problems, options = self.problems, self.options

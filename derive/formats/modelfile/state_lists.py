@@ -81,7 +81,7 @@ class Lists:
         taken = {name_key(name) for name in (*clocks, *map(str, parameters), *RESERVED)}
         plain = [parameter for parameter in parameters if parameter.name not in clocks]
         symbol_table = SymbolTable(plain, tuple(self.states), clocks, tuple(table), open=True)
-        jumps = {(transition.source, transition.target) for transition in transitions}
+        pairs = {(transition.source, transition.target) for transition in transitions}
         found: dict[str, Reward | Expr] = {}
         for name, value in table.items():
             place = self.problems.places["measure", name] = self.fields.document.line("measures", name)
@@ -93,7 +93,7 @@ class Lists:
                 taken.add(name_key(name))
                 is_reward = isinstance(value, dict)
                 found[name] = (
-                    self._reward(name, value, jumps) if is_reward else self._formula(value, symbol_table)
+                    self._reward(name, value, pairs) if is_reward else self._formula(value, symbol_table)
                 )
         return found
 
@@ -109,7 +109,7 @@ class Lists:
             {x: own.parameter(x.name) for x in formula.free_symbols if x.name not in RESERVED}
         )
 
-    def _reward(self, name: str, table: dict[str, object], jumps: set[tuple[str, str]]) -> Reward:
+    def _reward(self, name: str, table: dict[str, object], pairs: set[tuple[str, str]]) -> Reward:
         for word in table:
             if word not in _MEASURE_KEYS:
                 hint = suggestion(word, _MEASURE_KEYS, "keys of a measure")
@@ -118,17 +118,17 @@ class Lists:
             raise InputError(f"the measure {name} needs states = [...] or transitions = [...]")
         states, counted = (table.get(key, []) for key in _MEASURE_KEYS)
         if isinstance(states, dict):
-            per_time = self._weights(states, self._states, "measures", name, "states")
+            rates = self._weights(states, self._states, "measures", name, "states")
         else:
-            per_time = dict.fromkeys(self._listed(states, "measures", name, "states"), S.One)
+            rates = dict.fromkeys(self._listed(states, "measures", name, "states"), S.One)
         key = "measures", name, "transitions"
         if isinstance(counted, dict):
-            return Reward(per_time, self._weights(counted, lambda entry: self._jumps(entry, jumps), *key))
-        per_jump = {}
+            return Reward(rates, self._weights(counted, lambda entry: self._pairs(entry, pairs), *key))
+        impulses = {}
         for line, entry in self.fields.entries(counted, *key):
             with self.problems.collecting(line):
-                per_jump.update(dict.fromkeys(self._jumps(entry, jumps), S.One))
-        return Reward(per_time, per_jump)
+                impulses.update(dict.fromkeys(self._pairs(entry, pairs), S.One))
+        return Reward(rates, impulses)
 
     def _weights(
         self, table: dict[str, object], expand: Callable[[str], Iterable[Item]], *key: str
@@ -159,14 +159,14 @@ class Lists:
             raise InputError(f"the model has no state '{state}'{hint}")
         return state
 
-    def _jumps(self, entry: str, jumps: set[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    def _pairs(self, entry: str, pairs: set[tuple[str, str]]) -> Iterator[tuple[str, str]]:
         body, loops = self.expander.split(entry)
         source, target = (self.expander.name(end, loops) for end in split_transition(body))
         for indices in self.expander.indices(loops):
-            jump = self._known(source(indices)), self._known(target(indices))
-            if jump not in jumps and not all(map(self.is_excused, jump)):
+            pair = self._known(source(indices)), self._known(target(indices))
+            if pair not in pairs and not all(map(self.is_excused, pair)):
                 hint = suggestion(
-                    "", [f"{a} -> {b}" for a, b in sorted(jumps) if a == jump[0]], "arrows from there"
+                    "", [f"{a} -> {b}" for a, b in sorted(pairs) if a == pair[0]], "transitions from there"
                 )
-                raise InputError(f"the model has no arrow {jump[0]} -> {jump[1]}{hint}")
-            yield jump
+                raise InputError(f"the model has no transition {pair[0]} -> {pair[1]}{hint}")
+            yield pair

@@ -1,4 +1,4 @@
-"""Reads arrows: `FROM -> TO : LABEL`, alone or as a family."""
+"""Reads transitions: `FROM -> TO : LABEL`, alone or as a family."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -34,7 +34,7 @@ def split_transition(text: str) -> tuple[str, str]:
     if len(ends) != 2 or not all(ends):
         raise InputError(f"expected one arrow, FROM -> TO, but found '{text.strip()[:60]}'")
     if ends[0].endswith("<"):
-        raise InputError("write each direction as an arrow of its own")
+        raise InputError("write each direction as a transition of its own")
     return ends[0], ends[1]
 
 
@@ -120,7 +120,7 @@ class _Line(NamedTuple):
 
 
 class TransitionReader:
-    """The arrows read so far, and the states in the order in which they were met."""
+    """The transitions read so far, and the states in the order in which they were met."""
 
     def __init__(self, labels: LabelReader, clocks: tuple[str, ...], problems: Problems) -> None:
         self.labels, self.expander, self.problems = labels, labels.expander, problems
@@ -139,7 +139,7 @@ class TransitionReader:
     def read(self, entries: Sequence[tuple[Place, object]]) -> None:
         """An entry is a line of text, or (source, target, label). All are counted before any is expanded."""
         if len(entries) > limits.TRANSITIONS:
-            raise _too_many(limits.TRANSITIONS, "arrows")
+            raise _too_many(limits.TRANSITIONS, "transitions")
         named: set[str] = set()
         for place, entry in entries:
             with self.problems.collecting(place):
@@ -166,7 +166,7 @@ class TransitionReader:
         elif isinstance(entry, list | tuple) and len(entry) == 3:
             source, target, label = str(entry[0]), str(entry[1]), entry[2]
         else:
-            raise InputError("an arrow is 'FROM -> TO : LABEL' or (FROM, TO, LABEL)")
+            raise InputError("a transition is 'FROM -> TO : LABEL' or (FROM, TO, LABEL)")
         indices = self.expander.indices(loops)
         ends = self.expander.name(source, loops), self.expander.name(target, loops)
         self._note_spellings(source, target, place)
@@ -198,7 +198,7 @@ class TransitionReader:
         return self._parsed[label, loops]
 
     def _without_time(self, found: re.Match[str]) -> str:
-        """Papers label an arrow with a clock's density, g(t), or its hazard, mu(x)."""
+        """Papers label a transition with a clock's density, g(t), or its hazard, mu(x)."""
         stem = re.sub(r"_?(?:-?[0-9]+|\{.*\})$", "", found[1])
         return found[1] if name_key(stem) in self.clock_stems else found[0]
 
@@ -208,12 +208,12 @@ class TransitionReader:
         source, target = split_transition(ends if colon else text)
         if not colon or not label.strip():
             raise InputError(
-                "the arrow has no label; write 'FROM -> TO : RATE', with a colon before the rate"
+                "the transition has no label; write 'FROM -> TO : RATE', with a colon before the rate"
             )
         return source, target, label.strip().rstrip(",;")
 
     def expand(self) -> None:
-        """Turns the lines into arrows, once the sizes of all families are known."""
+        """Turns the lines into transitions, once the sizes of all families are known."""
         for line in self._lines:
             with self.problems.collecting(line.place):
                 label = self._label(line.label, line.loops)
@@ -226,13 +226,13 @@ class TransitionReader:
         places = self.problems.places
         for indices in line.indices:
             start, end = source(indices), target(indices)
-            places.setdefault(("arrow", start, end), line.place)
+            places.setdefault(("transition", start, end), line.place)
             for clock, weight in self._split_label(label_at(indices)):
                 self.transitions.append(Transition(start, end, weight, clock))
                 if clock:
                     places.setdefault(("clock", start, clock), line.place)
         if len(self.transitions) > limits.TRANSITIONS:
-            raise _too_many(limits.TRANSITIONS, "arrows")
+            raise _too_many(limits.TRANSITIONS, "transitions")
 
     def _split_label(self, label: Expr) -> list[tuple[str | None, Expr]]:
         if label not in self._parts:

@@ -60,7 +60,7 @@ def in_integers(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Tree:
     if tree["op"] in ("¬", "∧", "∨", "ite"):
         return {key: in_integers(part, ranges) for key, part in tree.items()}
     try:
-        cleared = _ratio(tree, ranges)[0]
+        cleared = _as_fraction(tree, ranges)[0]
         if _largest(cleared, ranges) <= _LARGEST_EXACT:
             return cleared
     except _NeedsTableError:
@@ -87,7 +87,7 @@ def may_be_a_fraction(tree: Tree) -> bool:
     return any(map(is_source, parts_of(tree)))
 
 
-def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFunction:
+def _as_fraction(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFunction:
     """A truth value counts as a numerator over 1."""
     if isinstance(tree, Expr):
         if not tree.is_Rational or max(abs(tree.p), tree.q) > _LARGEST_EXACT:
@@ -98,7 +98,7 @@ def _ratio(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFunction:
 
     def inner(part: Tree) -> RationalFunction:
         is_whole = isinstance(part, dict) and part["op"] in (*_COMPARISONS, "¬", "∧", "∨", "floor", "ceil")
-        return (in_integers(part, ranges), 1) if is_whole else _ratio(part, ranges)
+        return (in_integers(part, ranges), 1) if is_whole else _as_fraction(part, ranges)
 
     op, parts = tree["op"], list(map(inner, operands_of(tree)))
     (a, b), (c, d) = parts[-2:] if parts[1:] else parts * 2

@@ -1,7 +1,7 @@
 """A program in the JANI format, for Storm to find its states. It has none of the user's names.
 
 Storm's own exact arithmetic stops at `min(n, 2)*mu` and at rates of 0. So each update gets a parameter of its
-own in place of its rate, and the polynomials that Storm returns say which updates make each jump.
+own in place of its rate, and the polynomials that Storm returns say which updates make each transition.
 """
 
 import json

@@ -58,7 +58,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class RewardItem:
-    """`action` is None for what a state earns, and "" for the transitions without an action."""
+    """`action` is None for a rate reward, and "" for the transitions without an action."""
 
     action: str | None
     guard: Tree

@@ -170,7 +170,7 @@ class _Builder:
     def _transitions(self, order: list[int]) -> Iterator[Transition]:
         rank = {state: position for position, state in enumerate(order)}
         for source, target, products in sorted(
-            self.space.jumps, key=lambda jump: (rank[jump[0]], rank[jump[1]])
+            self.space.transitions, key=lambda transition: (rank[transition[0]], rank[transition[1]])
         ):
             if (rate := self._rate(source, products)) is not S.Zero and source != target:
                 yield Transition(self.names[source], self.names[target], rate)
@@ -238,12 +238,12 @@ class _Builder:
         return found
 
     def _reward(self, items: tuple[RewardItem, ...]) -> Reward:
-        """What a jump earns is counted in the state that it leaves, times its rate: the same in the mean."""
-        earns: dict[str | None, list[Callable[[int], Expr]]] = {}
+        """An impulse reward becomes a rate reward: times the transition's rate, it has the same mean."""
+        by_action: dict[str | None, list[Callable[[int], Expr]]] = {}
         for item in items:
             amount = self._function(choice(item.guard, item.value, S.Zero), item.line)
-            earns.setdefault(item.action, []).append(amount)
-        in_state = earns.pop(None, [])
+            by_action.setdefault(item.action, []).append(amount)
+        in_state = by_action.pop(None, [])
         parts: list[list[tuple[Any, ...]]] = [
             [(amount(state),) for amount in in_state] for state in range(self.space.size)
         ]
@@ -251,9 +251,9 @@ class _Builder:
         @cache
         def amounts(markers: tuple[int, ...]) -> list[Callable[[int], Expr]]:
             commands = (self.space.markers[marker].command for marker in markers)
-            return earns.get(self.program.actions[frozenset((x.module, x.action) for x in commands)], [])
+            return by_action.get(self.program.actions[frozenset((x.module, x.action) for x in commands)], [])
 
-        for source, _, products in self.space.jumps if earns else ():
+        for source, _, products in self.space.transitions if by_action else ():
             for product in products:
                 for amount in amounts(product[1]):
                     parts[source].append((amount(source), self._rate(source, (product,))))

@@ -1,4 +1,4 @@
-"""All that is asked of Storm: to find the states and jumps of a program."""
+"""All that is asked of Storm: to find the states and transitions of a program."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -12,7 +12,7 @@ from derive.formats.prism.jani import MARKER, Jani, Marker
 from derive.formats.prism.program import Program
 from derive.interrupts import native_call
 
-# A jump's rate is a sum of products: (how many times, the markers of the updates that fire together).
+# A transition's rate is a sum of products: (how many times, the markers of the updates that fire together).
 Products = tuple[tuple[int, tuple[int, ...]], ...]
 
 
@@ -25,7 +25,7 @@ class StateSpace:
     initial: list[int]
     labels: Mapping[str, list[int]]
     markers: list[Marker]
-    jumps: list[tuple[int, int, Products]]
+    transitions: list[tuple[int, int, Products]]
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def explored(program: Program, numbers: Mapping[str, Any], free: Collection[str]
             chain = stormpy.build_model[stormpy.RationalFunction](description, options=options)
         if chain.nr_transitions > limits.TRANSITIONS:
             raise LimitError(
-                f"{program.source}: the model has more than the limit of {limits.TRANSITIONS:,} arrows"
+                f"{program.source}: the model has more than the limit of {limits.TRANSITIONS:,} transitions"
             )
         valuations = chain.state_valuations
         changing = {variable.name: variable for variable in valuations.get_all_variables()}
@@ -84,7 +84,7 @@ def explored(program: Program, numbers: Mapping[str, Any], free: Collection[str]
             initial=list(chain.initial_states),
             labels={name: list(chain.labeling.get_states(key)) for name, key in jani.labels.items()},
             markers=jani.markers,
-            jumps=list(_jumps(chain)),
+            transitions=list(_transitions(chain)),
         )
 
 
@@ -112,7 +112,7 @@ def _count(stormpy: Any, jani: Jani) -> None:
         )
 
 
-def _jumps(chain: Any) -> Iterator[tuple[int, int, Products]]:
+def _transitions(chain: Any) -> Iterator[tuple[int, int, Products]]:
     known: dict[str, Products] = {}
     matrix = chain.transition_matrix
     for state in range(chain.nr_states):

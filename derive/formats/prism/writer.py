@@ -56,8 +56,8 @@ def _with_rates(model: Model) -> Model:
     return replace(model, transitions=merged(transitions), clocks=(), distributions={})
 
 
-def _rate_of(law: Distribution | None) -> Expr | None:
-    branches = (law and law.phases) or ()
+def _rate_of(distribution: Distribution | None) -> Expr | None:
+    branches = (distribution and distribution.phases) or ()
     return branches[0].rate if len(branches) == 1 and branches[0].stages == 1 else None
 
 
@@ -79,7 +79,7 @@ class _Writer:
         self.rewards = {name: reward for name, (_, reward) in rewards.items()}
         # Without its note, a reward that is called like a quantity would get another name.
         self.notes.names |= {name: own for name, (own, _) in rewards.items()}
-        self.counted = {jump for reward in self.rewards.values() for jump in reward.impulses}
+        self.counted = {pair for reward in self.rewards.values() for pair in reward.impulses}
         self.texts: dict[Expr, str] = {}
 
     def _name(self, own: str) -> str:
@@ -146,7 +146,7 @@ class _Writer:
             yield f'label "{MISSION_LABEL}" = {self._condition(model.failed)};'
 
     def _rewards(self) -> Iterator[str]:
-        jumps = {(transition.source, transition.target) for transition in self.model.transitions}
+        pairs = {(transition.source, transition.target) for transition in self.model.transitions}
         for name, reward in self.rewards.items():
             yield from ("", f'rewards "{name}"')
             runs = self._runs(reward.rates)
@@ -156,9 +156,9 @@ class _Writer:
             else:
                 yield from (f"  {condition} : {self._text(weight)};" for condition, weight in runs)
             for (source, target), weight in reward.impulses.items():
-                if (source, target) in jumps:
+                if (source, target) in pairs:
                     yield f"  [to{self.index[target]}] state={self.index[source]} : {self._text(weight)};"
-            if not runs and jumps.isdisjoint(reward.impulses):
+            if not runs and pairs.isdisjoint(reward.impulses):
                 yield "  true : 0;"
             yield "endrewards"
 

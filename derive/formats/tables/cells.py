@@ -85,8 +85,8 @@ def printed_number(text: str, table_marks: set[str], is_percent: bool = False) -
     if power and (len(power) > 8 or abs(int(power)) > limits.EXPONENT):
         raise LimitError(f"the exponent of {text[:40]} is past the limit of {limits.EXPONENT:,}")
     shift = -2 if is_percent or parts["percent"] else 0
-    _, figures, exponent = Decimal(digits).as_tuple()
+    _, significand, exponent = Decimal(digits).as_tuple()
     sign = "-" if parts["sign"] == "-" else ""
     if power:
         return f"{sign}{Decimal(digits):f}e{int(power) + shift}"
-    return f"{sign}{Decimal((0, figures, int(exponent) + shift)):f}"
+    return f"{sign}{Decimal((0, significand, int(exponent) + shift)):f}"

@@ -34,7 +34,7 @@ _STATED = re.compile(
     r"(?<![\w\\/*+-])(\\?[^\W\d][\w{}]*) ?= ?([0-9]*+[.,]?[0-9]++(?:[eE][-+]?[0-9]+)?|[0-9]++)"
     r"(?![.,][0-9]|[eE][-+0-9]| ?(?:[/*×^%]|x ?10|\\[tc%]))"
 )
-_FIGURE = re.compile(r"(?<![\w.])(?!(?:19|20)[0-9]{2}(?![0-9.]))[0-9]*\.?[0-9]+")  # but not a year
+_NUMBER_IN_TEXT = re.compile(r"(?<![\w.])(?!(?:19|20)[0-9]{2}(?![0-9.]))[0-9]*\.?[0-9]+")  # but not a year
 _NO_ROW = "its cells do not fit the header"
 _DATE_OR_TIME = re.compile(
     r"\b[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?![0-9.])T?|[0-9]{1,2}(?::[0-9]{2}){1,2}"
@@ -176,12 +176,12 @@ def _has_data(row: Row) -> bool:
     if _CAPTION.match(text) and len(_WORD.findall(text)) > 1:
         return False
     text = _STATED.sub("", _CAPTION.sub("", _DATE_OR_TIME.sub("", text)))
-    figures, words = _FIGURE.findall(text), _WORD.findall(text)
+    numbers, words = _NUMBER_IN_TEXT.findall(text), _WORD.findall(text)
     return (
         row.numbers > 1
-        or any(is_number(cell) and _FIGURE.search(cell) for cell in row.filled)
-        or len(figures) > len(words)
-        or (len(figures) > 1 and any("." in figure for figure in figures))
+        or any(is_number(cell) and _NUMBER_IN_TEXT.search(cell) for cell in row.filled)
+        or len(numbers) > len(words)
+        or (len(numbers) > 1 and any("." in number for number in numbers))
     )
 
 
