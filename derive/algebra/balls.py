@@ -91,6 +91,11 @@ class Numeric(AtomicExpr):
         text = digits_of(enclose(self), 17)
         return f"({text})" if text.startswith("-") else text
 
+    def in_digits(self, digits: int) -> Expr:
+        """For `expressions.printer`. As a name, the digits are safe from sympy's arithmetic."""
+        text = digits_of(enclose(self, digits), digits)
+        return -sympy.Symbol(text[1:]) if text.startswith("-") else sympy.Symbol(text)
+
 
 def _dyadic(number: arb) -> Dyadic:
     mantissa, exponent = number.man_exp()

@@ -128,7 +128,7 @@ class Sampler:
 
     def varying(self, parameters: Iterable[Symbol], clocks: Iterable[str]) -> Scope:
         laws = self.model.distributions.values()
-        stages = {name for law in laws if isinstance(law, Erlang) for name in law.shape.free_symbols}
+        stages = {name for law in laws for count in law.counts for name in getattr(law, count).free_symbols}
         free = {name for name in parameters if not self.is_pinned(name)} - stages - self.model.fixed.keys()
         return Scope(
             self.unvalued.parameters | free,

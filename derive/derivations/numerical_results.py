@@ -90,8 +90,7 @@ def given_facts(model: Model) -> dict[str, object]:
         "values": [writer.equation(name, writer.number(value)) for name, value in values[:_MOST_VALUES]],
         "more_values": len(values) > _MOST_VALUES,
         "distributions": [
-            {"clock": Symbol(clock), "name": law.name, "arguments": _arguments(law, writer)}
-            for clock, law in model.distributions.items()
+            _distribution_facts(clock, law, writer) for clock, law in model.distributions.items()
         ],
     }
 
@@ -102,9 +101,15 @@ def _sentences(evaluator: Evaluator) -> list[str]:
     )
 
 
-def _arguments(law: Distribution, writer: Writer) -> list[dict[str, object]]:
+def _distribution_facts(clock: str, law: Distribution, writer: Writer) -> dict[str, object]:
     roles = (field.name.replace("_", " ") for field in dataclasses.fields(law))
-    return [{"role": role, "value": writer.number(a)} for role, a in zip(roles, law.arguments, strict=True)]
+    given = [{"role": role, "value": writer.number(a)} for role, a in zip(roles, law.arguments, strict=True)]
+    return {
+        "clock": Symbol(clock),
+        "name": law.name,
+        "arguments": given,
+        "words": law.in_words(writer.number),
+    }
 
 
 def _expansion(evaluator: Evaluator, subject: Subject) -> Expansion | None:

@@ -1,8 +1,15 @@
-"""The distributions that a clock can have, with their densities, means and transforms."""
+"""The distributions that a clock can have.
 
-from collections.abc import Iterator, Mapping
+One class says all that is known of a distribution: its formulas, the same on arrays of floats, how to sample
+it, and its words in a report. Defining the class makes its name known to the readers of models. numpy and
+scipy are slow to import, so only the methods that need them do.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import sympy
 from sympy import Expr, S, Symbol
@@ -10,6 +17,15 @@ from sympy import Expr, S, Symbol
 from derive import limits
 from derive.errors import LimitError, UnsolvableError
 from derive.model.formulas import exact, is_real, written_sign
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+    from numpy.typing import NDArray
+
+Array: TypeAlias = "NDArray[Any]"
+
+DISTRIBUTIONS: dict[str, type["Distribution"]] = {}
+"""Each subclass of `Distribution`, by its name in a model file."""
 
 
 class Branch(NamedTuple):
@@ -20,16 +36,51 @@ class Branch(NamedTuple):
     rate: Expr
 
 
+class NumericForm(NamedTuple):
+    """A distribution as functions of arrays of times x > 0.
+
+    The functions change little over less than `scale`, except near 0, where the distribution function may
+    rise like x^`exponent`. `early(log(x))` then gives the distribution function and its derivative in log(x),
+    for times that may be too short for a float. `is_peaked` says that the standard deviation is below about
+    a third of the mean. The solver fills in `breaks` and `atom`, a deterministic time, from the support.
+    """
+
+    density: Callable[[Array], Array]
+    survival: Callable[[Array], Array]
+    scale: float
+    exponent: float = 1
+    early: Callable[[Array], tuple[Array, Array]] | None = None
+    is_peaked: bool = False
+    breaks: tuple[float, ...] = ()
+    atom: float | None = None
+
+
 @dataclass(frozen=True)
 class Distribution:
-    """The fields of a subclass are its arguments, in the order of the model file."""
+    """The fields of a subclass are its arguments, in the order of the model file.
+
+    A subclass gives `name`, `words`, `mean`, `density`, `survival`, `numeric_form` and `sample`, and its
+    `support` unless that is all time. `transform` and `phases` are optional, and lead to closed forms.
+    """
 
     name: ClassVar[str]
-    positive: ClassVar[tuple[str, ...]] = ()
+    words: ClassVar[str] = ""  # Ends the sentence "The clock g is", with the fields in braces.
+    positive: ClassVar[tuple[str, ...]] = ()  # The fields that must be positive,
+    counts: ClassVar[tuple[str, ...]] = ()  # and those that are whole numbers.
+    is_deterministic: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            DISTRIBUTIONS[cls.name] = cls
 
     def __post_init__(self) -> None:
         for field in fields(self):
             object.__setattr__(self, field.name, exact(getattr(self, field.name)))
+
+    @classmethod
+    def keywords(cls) -> list[str]:
+        """The names of the arguments in a model file."""
+        return [field.name for field in fields(cls)]
 
     @property
     def arguments(self) -> tuple[Expr, ...]:
@@ -52,16 +103,31 @@ class Distribution:
         return S.Zero, S.Infinity
 
     @property
+    def breaks(self) -> tuple[Expr, ...]:
+        """The ends of the support other than 0 and infinity. The functions are smooth between them."""
+        return tuple(dict.fromkeys(end for end in self.support if end not in (0, S.Infinity)))
+
+    @property
     def mean(self) -> Expr:
-        raise NotImplementedError
+        raise self._lacks("mean")
 
     def density(self, time: Expr) -> Expr:
         """The density inside the support."""
-        raise NotImplementedError
+        raise self._lacks("density")
 
     def survival(self, time: Expr) -> Expr:
         """The survival function inside the support."""
-        raise NotImplementedError
+        raise self._lacks("survival function")
+
+    def density_anywhere(self, time: Expr) -> Expr:
+        first, last = self.support
+        started = sympy.Heaviside(time - first, 1) if self.breaks else 1
+        ended = sympy.Heaviside(time - last, 1) if last != S.Infinity else 0
+        return self.density(time) * (started - ended)
+
+    def survival_anywhere(self, time: Expr) -> Expr:
+        first, last = self.support
+        return self.survival(sympy.Max(first, sympy.Min(last, time)) if self.breaks else time)
 
     def transform(self, point: Expr) -> Expr | None:
         """The Laplace transform of the density, where it has a closed form."""
@@ -71,8 +137,41 @@ class Distribution:
 
     @property
     def phases(self) -> tuple[Branch, ...] | None:
-        """The time as a mixture of runs of exponential stages, where it is one."""
+        """The phase-type representation, where the time is a mixture of Erlang times."""
         return None
+
+    @property
+    def decay_rate(self) -> Expr | None:
+        """The a for which the transform is finite just where s > -a, if that is known."""
+        if self.support[1] != S.Infinity:
+            return S.Infinity
+        return sympy.Min(*(branch.rate for branch in self.phases)) if self.phases else None
+
+    @property
+    def is_exponential_polynomial(self) -> bool:
+        """Whether the survival function is one, inside the support."""
+        return bool(self.phases) or self.is_deterministic
+
+    @classmethod
+    def numeric_form(cls, *args: Any, **kwargs: Any) -> NumericForm:
+        """The numeric form, given the arguments as floats."""
+        raise cls._lacks("numeric form")
+
+    @classmethod
+    def sample(cls, *args: Any, **kwargs: Any) -> Array:
+        """Random times, given a numpy generator and each argument as an array with one entry a time."""
+        raise cls._lacks("sampler")
+
+    def in_words(self, written: Callable[[Expr], Expr]) -> list[str | Expr]:
+        """`words` as a run of texts and arguments, with each argument as `written` gives it."""
+        if not self.words:
+            raise self._lacks("words for a report")
+        parts = re.split(r"\{(\w+)\}", self.words)
+        return [written(getattr(self, part)) if k % 2 else part for k, part in enumerate(parts)]
+
+    @classmethod
+    def _lacks(cls, side: str) -> UnsolvableError:
+        return UnsolvableError(f"the {cls.name} distribution has no {side}")
 
     def __str__(self) -> str:
         return f"{self.name}({', '.join(map(str, self.arguments))})"
@@ -83,6 +182,7 @@ class Exponential(Distribution):
     rate: Expr
 
     name = "exponential"
+    words = "exponential with rate {rate}"
     positive = ("rate",)
 
     @property
@@ -99,6 +199,14 @@ class Exponential(Distribution):
     def phases(self) -> tuple[Branch, ...]:
         return (Branch(S.One, 1, self.rate),)
 
+    @staticmethod
+    def numeric_form(rate: float) -> NumericForm:
+        return Hyperexponential.numeric_form(1, rate, rate)
+
+    @staticmethod
+    def sample(random: "Generator", rate: Array) -> Array:
+        return random.standard_exponential(len(rate)) / rate
+
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
@@ -106,6 +214,7 @@ class Gamma(Distribution):
     rate: Expr
 
     name = "gamma"
+    words = "gamma with shape {shape} and rate {rate}"
     positive = ("shape", "rate")
 
     def objections(self) -> Iterator[str]:
@@ -135,12 +244,44 @@ class Gamma(Distribution):
     def phases(self) -> tuple[Branch, ...] | None:
         return (Branch(S.One, int(self.shape), self.rate),) if self.shape.is_Integer else None
 
+    @property
+    def decay_rate(self) -> Expr:
+        return self.rate
+
+    @staticmethod
+    def numeric_form(shape: float, rate: float) -> NumericForm:
+        import numpy as np
+        from scipy import special
+
+        def early(log: Array) -> tuple[Array, Array]:
+            chance = np.exp(shape * (math.log(rate) + log) - special.gammaln(shape + 1))
+            return chance, shape * chance
+
+        return NumericForm(
+            lambda x: rate * np.exp(special.xlogy(shape - 1, rate * x) - rate * x - special.gammaln(shape)),
+            lambda x: special.gammaincc(shape, rate * x),
+            scale=math.sqrt(shape) / rate,
+            exponent=min(shape, 1),
+            early=early,
+            is_peaked=shape > 9,
+        )
+
+    @staticmethod
+    def sample(random: "Generator", shape: Array, rate: Array) -> Array:
+        return random.standard_gamma(shape) / rate
+
 
 @dataclass(frozen=True)
 class Erlang(Gamma):
     """A gamma distribution whose shape, k, is a whole number."""
 
     name = "erlang"
+    words = "Erlang with shape {shape} and rate {rate}"
+    counts = ("shape",)
+
+    @classmethod
+    def keywords(cls) -> list[str]:
+        return ["k", "rate"]
 
     def objections(self) -> Iterator[str]:
         yield from super().objections()
@@ -154,6 +295,7 @@ class Weibull(Distribution):
     scale: Expr
 
     name = "weibull"
+    words = "Weibull with shape {shape} and scale {scale}"
     positive = ("shape", "scale")
 
     def objections(self) -> Iterator[str]:
@@ -175,6 +317,28 @@ class Weibull(Distribution):
     def phases(self) -> tuple[Branch, ...] | None:
         return (Branch(S.One, 1, 1 / self.scale),) if self.shape == 1 else None
 
+    @staticmethod
+    def numeric_form(shape: float, scale: float) -> NumericForm:
+        import numpy as np
+        from scipy import special
+
+        def early(log: Array) -> tuple[Array, Array]:
+            hazard = np.exp(shape * (log - math.log(scale)))
+            return -np.expm1(-hazard), shape * hazard * np.exp(-hazard)
+
+        return NumericForm(
+            lambda x: shape / scale * np.exp(special.xlogy(shape - 1, x / scale) - (x / scale) ** shape),
+            lambda x: np.exp(-((x / scale) ** shape)),
+            scale=scale / max(shape, 1),
+            exponent=min(shape, 1),
+            early=early,
+            is_peaked=shape > 4,
+        )
+
+    @staticmethod
+    def sample(random: "Generator", shape: Array, scale: Array) -> Array:
+        return random.weibull(shape) * scale
+
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
@@ -182,6 +346,7 @@ class Lognormal(Distribution):
     sigma: Expr
 
     name = "lognormal"
+    words = "lognormal: its logarithm has mean {mu} and standard deviation {sigma}"
     positive = ("sigma",)
 
     @property
@@ -197,6 +362,22 @@ class Lognormal(Distribution):
     def _score(self, time: Expr) -> Expr:
         return (sympy.log(time) - self.mu) / self.sigma
 
+    @staticmethod
+    def numeric_form(mu: float, sigma: float) -> NumericForm:
+        import numpy as np
+        from scipy import special
+
+        return NumericForm(
+            lambda x: np.exp(-(((np.log(x) - mu) / sigma) ** 2) / 2) / (x * sigma * math.sqrt(2 * math.pi)),
+            lambda x: special.ndtr((mu - np.log(x)) / sigma),
+            scale=math.exp(mu - sigma**2) * min(sigma, 1),
+            is_peaked=sigma < 1 / 3,
+        )
+
+    @staticmethod
+    def sample(random: "Generator", mu: Array, sigma: Array) -> Array:
+        return random.lognormal(mu, sigma)
+
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
@@ -204,6 +385,8 @@ class Uniform(Distribution):
     high: Expr
 
     name = "uniform"
+    words = "uniform between {low} and {high}"
+    is_exponential_polynomial = True
 
     def objections(self) -> Iterator[str]:
         yield from super().objections()
@@ -226,12 +409,29 @@ class Uniform(Distribution):
     def survival(self, time: Expr) -> Expr:
         return (self.high - time) / (self.high - self.low)
 
+    def survival_anywhere(self, time: Expr) -> Expr:
+        return sympy.Max(0, sympy.Min(1, self.survival(time)))
+
     def transform(self, point: Expr) -> Expr:
         if point == 0:
             return S.One
-        return (sympy.exp(-self.low * point) - sympy.exp(-self.high * point)) / (
-            point * (self.high - self.low)
+        ends = sympy.exp(-self.low * point) - sympy.exp(-self.high * point)
+        return ends / (point * (self.high - self.low))
+
+    @staticmethod
+    def numeric_form(low: float, high: float) -> NumericForm:
+        import numpy as np
+
+        return NumericForm(
+            lambda x: ((low <= x) & (x < high)) / (high - low),
+            lambda x: np.clip((high - x) / (high - low), 0, 1),
+            scale=high - low,
+            is_peaked=low > high / 4,
         )
+
+    @staticmethod
+    def sample(random: "Generator", low: Array, high: Array) -> Array:
+        return random.uniform(low, high)
 
 
 @dataclass(frozen=True)
@@ -241,7 +441,9 @@ class Deterministic(Distribution):
     delay: Expr
 
     name = "deterministic"
+    words = "the fixed time {delay}, so its density is a unit impulse there"
     positive = ("delay",)
+    is_deterministic = True
 
     @property
     def support(self) -> tuple[Expr, Expr]:
@@ -251,14 +453,24 @@ class Deterministic(Distribution):
     def mean(self) -> Expr:
         return self.delay
 
-    def density(self, time: Expr) -> Expr:
-        raise UnsolvableError(f"{self} has no density")
-
     def survival(self, time: Expr) -> Expr:
         return S.Zero
 
+    def survival_anywhere(self, time: Expr) -> Expr:
+        return sympy.Heaviside(self.delay - time, 0)
+
     def transform(self, point: Expr) -> Expr:
         return sympy.exp(-self.delay * point)
+
+    @staticmethod
+    def numeric_form(delay: float) -> NumericForm:
+        import numpy as np
+
+        return NumericForm(np.zeros_like, lambda x: 1.0 * (x < delay), scale=delay)
+
+    @staticmethod
+    def sample(random: "Generator", delay: Array) -> Array:
+        return delay
 
 
 @dataclass(frozen=True)
@@ -268,6 +480,7 @@ class Hyperexponential(Distribution):
     rate2: Expr
 
     name = "hyperexponential"
+    words = "hyperexponential: it has rate {rate1} with probability {p}, and otherwise rate {rate2}"
     positive = ("rate1", "rate2")
 
     def objections(self) -> Iterator[str]:
@@ -290,8 +503,18 @@ class Hyperexponential(Distribution):
         branches = Branch(self.p, 1, self.rate1), Branch(1 - self.p, 1, self.rate2)
         return tuple(branch for branch in branches if branch.probability != 0)
 
+    @staticmethod
+    def numeric_form(p: float, rate1: float, rate2: float) -> NumericForm:
+        import numpy as np
 
-DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    kind.name: kind
-    for kind in (Exponential, Erlang, Gamma, Weibull, Lognormal, Uniform, Deterministic, Hyperexponential)
-}
+        return NumericForm(
+            lambda x: p * rate1 * np.exp(-rate1 * x) + (1 - p) * rate2 * np.exp(-rate2 * x),
+            lambda x: p * np.exp(-rate1 * x) + (1 - p) * np.exp(-rate2 * x),
+            scale=1 / max(rate1, rate2),
+        )
+
+    @staticmethod
+    def sample(random: "Generator", p: Array, rate1: Array, rate2: Array) -> Array:
+        import numpy as np
+
+        return random.standard_exponential(len(p)) / np.where(random.random(len(p)) < p, rate1, rate2)

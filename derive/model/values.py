@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 
 import sympy
@@ -97,7 +97,7 @@ def read_distribution(value: object, clock: str, symbol_table: SymbolTable) -> D
     if kind is None:
         hint = suggestion(_kind_name(call), DISTRIBUTIONS, "distributions")
         raise InputError(f"unknown distribution '{call[1].strip()}'{hint}")
-    names = ["k", "rate"] if kind.name == "erlang" else [argument.name for argument in fields(kind)]
+    names = kind.keywords()
     given = {}
     texts = _arguments(call[2])
     for position, text in zip(names, texts, strict=False):

@@ -4,7 +4,7 @@ This is written straight from the meaning of a model file, with nothing of the s
 Each state has numbered slots: slot 0 is the race of its constant rates, and the others hold its clocks.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TypeAlias
 
@@ -19,18 +19,6 @@ from derive.model.model import Model, Reward, Transition
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
-_SAMPLERS: Mapping[str, Callable[..., Floats]] = {
-    "exponential": lambda random, rate: random.standard_exponential(len(rate)) / rate,
-    "erlang": lambda random, phases, rate: random.standard_gamma(phases) / rate,
-    "gamma": lambda random, shape, rate: random.standard_gamma(shape) / rate,
-    "weibull": lambda random, shape, scale: random.weibull(shape) * scale,
-    "lognormal": lambda random, mu, sigma: random.lognormal(mu, sigma),
-    "uniform": lambda random, low, high: random.uniform(low, high),
-    "deterministic": lambda random, delay: delay,
-    "hyperexponential": lambda random, p, first, second: (
-        random.standard_exponential(len(p)) / np.where(random.random(len(p)) < p, first, second)
-    ),
-}
 NONE = -1
 
 
@@ -80,13 +68,15 @@ class Rules:
 
     def _tabulate_clocks(self) -> None:
         running = list(dict.fromkeys(transition.clock for transition in self.transitions if transition.clock))
-        laws = [self.model.distributions[clock] for clock in running]
-        self._kinds = sorted({law.name for law in laws})
-        self._kind = np.array([self._kinds.index(law.name) for law in laws], dtype=np.intp)
-        self._arity = {law.name: len(law.arguments) for law in laws}
-        self._arguments = np.zeros((max(self._arity.values(), default=0), len(laws)))
-        for k, law in enumerate(laws):
-            self._arguments[: len(law.arguments), k] = [as_float(argument) for argument in law.arguments]
+        distributions = [self.model.distributions[clock] for clock in running]
+        # Clocks of one kind are sampled together. The order of the kinds fixes what a seed gives.
+        self._kinds = sorted({type(each) for each in distributions}, key=lambda kind: kind.name)
+        self._kind = np.array([self._kinds.index(type(each)) for each in distributions], dtype=np.intp)
+        self._arguments = np.zeros((max((len(d.arguments) for d in distributions), default=0), len(running)))
+        for k, each in enumerate(distributions):
+            self._arguments[: len(each.arguments), k] = list(map(as_float, each.arguments))
+        self._has_bounded_time = any(each.breaks for each in distributions)
+        delays = [as_float(each.mean) if each.is_deterministic else np.nan for each in distributions]
         clock_number = {clock: k for k, clock in enumerate(running)}
         self.clock = np.full((len(self.number), self.width), NONE)
         self.delay = np.full((len(self.number), self.width), np.nan)
@@ -94,8 +84,7 @@ class Rules:
             for slot, clock in enumerate(slots):
                 if clock:
                     self.clock[self.number[state], slot] = k = clock_number[clock]
-                    if laws[k].name == "deterministic":
-                        self.delay[self.number[state], slot] = self._arguments[0, k]
+                    self.delay[self.number[state], slot] = delays[k]
         self.can_tie = bool((np.isfinite(self.delay).sum(axis=1) > 1).any())
         # For each arrow and each slot of its target: the slot of its source whose clock runs on in it.
         self.kept = np.full((len(self.transitions), self.width), NONE)
@@ -114,10 +103,10 @@ class Rules:
     def draw(self, clocks: Indices, random: Generator) -> Floats:
         """A fresh time for each of these clocks."""
         times, kinds = np.empty(len(clocks)), self._kind[clocks]
-        for kind, name in enumerate(self._kinds):
-            (places,) = (kinds == kind).nonzero()
+        for number, kind in enumerate(self._kinds):
+            (places,) = (kinds == number).nonzero()
             if len(places):
-                times[places] = _SAMPLERS[name](random, *self._arguments[: self._arity[name], clocks[places]])
+                times[places] = kind.sample(random, *self._arguments[: len(kind.keywords()), clocks[places]])
         return times
 
     def earnings(self, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
@@ -153,5 +142,4 @@ class Rules:
     @property
     def every_transition_is_possible(self) -> bool:
         """False where bounded times might make one clock always beat another."""
-        is_bounded = bool({"uniform", "deterministic"} & set(self._kinds))
-        return not (is_bounded and (self.width > 2 or (self.delay == 0).any()))
+        return not (self._has_bounded_time and (self.width > 2 or (self.delay == 0).any()))

@@ -14,6 +14,7 @@ import sympy
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Expr
 from sympy.core.expr import AtomicExpr
+from sympy.printing.precedence import PRECEDENCE
 
 from derive.advice import setting
 from derive.algebra import budget
@@ -317,6 +318,14 @@ class Packed(AtomicExpr):
 
     def _sympystr(self, printer: Any) -> str:
         return f"({printer._print(self.function.expression())})"
+
+    def plain_text(self, printer: Any) -> str:
+        """For `expressions.printer`: FLINT's own spelling, which is far quicker than sympy's."""
+        field = self.function.field
+        names = [printer.parenthesize(generator, PRECEDENCE["Pow"]) for generator in field.generators]
+        parts = self.function.numerator, self.function.denominator
+        above, below = (field.spelt(part, names).replace("^", "**") for part in parts)
+        return f"({above})" if below == "1" else f"(({above})/({below}))"
 
 
 def pack(expression: Expr) -> Expr:

@@ -1,4 +1,4 @@
-"""What the means, transforms and integrals of clocks are worth once the clocks have distributions.
+"""Closed forms of the means, transforms and integrals of clocks, once the clocks have distributions.
 
 An integrand is multiplied out into powers times exponentials, over the stretches between the breaks of the
 distributions. sympy's `integrate` is not used: it can take minutes, and answers with conditions.
@@ -19,15 +19,17 @@ from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_
 from derive.errors import UnsolvableError
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import ClockMean, ClockTerm, ClockTransform, Density, Hazard, Survival, Term
-from derive.model.distributions import Deterministic, Distribution, Uniform
+from derive.model.distributions import Distribution
 from derive.solvers.mrgp.integrals import term_integral
 
 Distributions = Mapping[str, Distribution]
-_MOST_STAGES_MULTIPLIED = 400
+_MOST_STAGES_MULTIPLIED = 400  # Erlang times of j and k stages multiply out to j k terms.
 _X, _POINT = Symbol("x"), sympy.Dummy("z")
 
 
 class _Stretch(NamedTuple):
+    """An integrand over an interval."""
+
     first: Expr
     last: Expr
     integrand: Expr
@@ -48,54 +50,56 @@ def with_distributions(formula: Expr, distributions: Distributions) -> Expr:
 
 
 def _term(term: ClockTerm, distributions: Distributions) -> Expr:
-    law = distributions.get(term.clock)
-    if law is None:
+    distribution = distributions.get(term.clock)
+    if distribution is None:
         return term.through_density() if isinstance(term, SurvivalTransform) else term
     if isinstance(term, ClockMean):
-        return law.mean
+        return distribution.mean
     point = term.args[1]
     if isinstance(term, Hazard):
-        return _at(Density(term.clock, point), law) / _at(Survival(term.clock, point), law)
+        return _at(Density(term.clock, point), distribution) / _at(Survival(term.clock, point), distribution)
     if isinstance(term, Density | Survival):
-        return _at(term, law)
-    if (closed := _transform(term, law)) is not None:
+        return _at(term, distribution)
+    if (closed := _transform(term, distribution)) is not None:
         return closed
-    if isinstance(term, SurvivalTransform) and sympy.Tuple(point, *law.arguments).free_symbols:
+    if isinstance(term, SurvivalTransform) and sympy.Tuple(point, *distribution.arguments).free_symbols:
         return with_distributions(term.through_density(), distributions)  # One integral then serves for both.
     function = Density if isinstance(term, ClockTransform) else Survival
-    x = next(x for x in (_X, Symbol("u"), sympy.Dummy("x")) if not sympy.Tuple(point, *law.arguments).has(x))
+    x = next(
+        x
+        for x in (_X, Symbol("u"), sympy.Dummy("x"))
+        if not sympy.Tuple(point, *distribution.arguments).has(x)
+    )
     integrand = ExponentialTerm(S.One, term.order, point, function(term.clock, x)).at(x)
     return (-1) ** term.order * with_distributions(Integral(integrand, (x, 0, S.Infinity)), distributions)
 
 
-def _transform(term: ClockTransform | SurvivalTransform, law: Distribution) -> Expr | None:
-    if term.args[1] == 0 or (transform := _derivative(law, term.order)) is None:
+def _transform(term: ClockTransform | SurvivalTransform, distribution: Distribution) -> Expr | None:
+    if term.args[1] == 0 or (transform := _derivative(distribution, term.order)) is None:
         return None
     if isinstance(term, SurvivalTransform):
-        return with_distributions(term.through_density(), {term.clock: law})
-    if is_number(term.args[1]) and law.support[1] == S.Infinity:
-        slowest = sympy.Min(*(branch.rate for branch in law.phases)) if law.phases else law.arguments[-1]
-        if is_number(slowest) and sign_of(term.args[1] + slowest) <= 0:
+        return with_distributions(term.through_density(), {term.clock: distribution})
+    if is_number(point := term.args[1]) and (decay := distribution.decay_rate) != S.Infinity:
+        if decay is None and sign_of(point) < 0:
+            return None  # The formula may have a value where the integral diverges.
+        if decay is not None and is_number(decay) and sign_of(point + decay) <= 0:
             raise UnsolvableError(f"{term} is infinite")
-    return transform.xreplace({_POINT: term.args[1]})
+    return transform.xreplace({_POINT: point})
 
 
 @functools.lru_cache(maxsize=1024)
-def _derivative(law: Distribution, order: int) -> Expr | None:
-    lower = _derivative(law, order - 1) if order else None
-    return law.transform(_POINT) if lower is None else lower.diff(_POINT)
+def _derivative(distribution: Distribution, order: int) -> Expr | None:
+    lower = _derivative(distribution, order - 1) if order else None
+    return distribution.transform(_POINT) if lower is None else lower.diff(_POINT)
 
 
-def _at(term: Density | Survival, law: Distribution) -> Expr:
+def _at(term: Density | Survival, distribution: Distribution) -> Expr:
     time = term.args[1]
-    if law.support[1] == S.Infinity:
-        return law.density(time) if isinstance(term, Density) else law.survival(time)
-    first, last = law.support
-    if isinstance(term, Density):
-        return law.density(time) * (sympy.Heaviside(time - first, 1) - sympy.Heaviside(time - last, 1))
-    if isinstance(law, Deterministic):
-        return sympy.Heaviside(last - time, 0)
-    return sympy.Max(0, sympy.Min(1, law.survival(time)))
+    return (
+        distribution.density_anywhere(time)
+        if isinstance(term, Density)
+        else distribution.survival_anywhere(time)
+    )
 
 
 @functools.lru_cache(maxsize=4096)
@@ -107,13 +111,10 @@ def _integral(integral: Integral, given: tuple[tuple[str, Distribution], ...]) -
     integrand = Integral(integral.function, *inner) if inner else integral.function
     integrand = _inside(integrand, x, distributions)
     whole = _Stretch(bounds[0], bounds[1], integrand)
-    own = [
-        distributions[term.clock]
-        for term in integrand.atoms(Density, Survival)
-        if term.clock in distributions
-    ]
+    clocks = [term.clock for term in integrand.atoms(Density, Survival) if term.clock in distributions]
+    stages = (max(b.stages for b in phases) for clock in clocks if (phases := distributions[clock].phases))
     value = Integral(integrand, (x, *bounds))
-    if math.prod(max(b.stages for b in law.phases) for law in own if law.phases) <= _MOST_STAGES_MULTIPLIED:
+    if math.prod(stages) <= _MOST_STAGES_MULTIPLIED:
         closed = _in_closed_form(whole, x, distributions)
         if not closed.has(Integral) or not _has_number(value, distributions):
             return closed
@@ -156,19 +157,26 @@ def _by_quadrature(integral: Integral, distributions: Distributions) -> Expr:
 
 def _in_closed_form(whole: _Stretch, x: Symbol, distributions: Distributions) -> Expr:
     parts = []
-    for piece in exponential_terms(whole.integrand, x):
-        factors = sympy.Mul.make_args(piece.rest)
+    for term in exponential_terms(whole.integrand, x):
+        factors = sympy.Mul.make_args(term.rest)
         atom = next((f for f in factors if _is_atom(f, distributions)), None)
         if atom is not None:
-            parts.append(_at_atom(whole._replace(integrand=piece.at(x) / atom), x, atom, distributions))
+            parts.append(_at_atom(whole._replace(integrand=term.at(x) / atom), x, atom, distributions))
             continue
-        for first, last, integrand in _stretches(whole._replace(integrand=piece.at(x)), x, distributions):
-            parts += [_over(part, x, first, last, distributions) for part in exponential_terms(integrand, x)]
+        for first, last, integrand in _stretches(whole._replace(integrand=term.at(x)), x, distributions):
+            parts += [
+                _term_over(part, x, first, last, distributions) for part in exponential_terms(integrand, x)
+            ]
     return sympy.Add(*parts)
 
 
 def _is_atom(factor: Expr, distributions: Distributions) -> bool:
-    return isinstance(factor, Density) and isinstance(distributions.get(factor.clock), Deterministic)
+    """Whether a factor is the density of a deterministic time, and so a unit impulse."""
+    return (
+        isinstance(factor, Density)
+        and factor.clock in distributions
+        and distributions[factor.clock].is_deterministic
+    )
 
 
 def _at_atom(stretch: _Stretch, x: Symbol, atom: Density, distributions: Distributions) -> Expr:
@@ -179,46 +187,44 @@ def _at_atom(stretch: _Stretch, x: Symbol, atom: Density, distributions: Distrib
 
 
 def _stretches(whole: _Stretch, x: Symbol, distributions: Distributions) -> Iterator[_Stretch]:
-    """The integrand with the elementary distributions written out, wherever it is not zero."""
+    """The integrand wherever it is not zero, with the exponential polynomials in it written out."""
     choices = []
     for term in whole.integrand.atoms(Density, Survival):
-        law = distributions.get(term.clock)
-        if law is None or not (law.phases or isinstance(law, Uniform | Deterministic)):
+        distribution = distributions.get(term.clock)
+        if distribution is None or not distribution.is_exponential_polynomial:
             continue
-        first, last = law.support
+        first, last = distribution.support
         if isinstance(term, Density):
-            parts = [_Stretch(first, last, law.density(x))]
+            parts = [_Stretch(first, last, distribution.density(x))]
         else:
-            parts = [_Stretch(S.Zero, first, S.One), _Stretch(first, last, law.survival(x))]
+            parts = [_Stretch(S.Zero, first, S.One), _Stretch(first, last, distribution.survival(x))]
         choices.append([(term, part) for part in parts if part.first != part.last])
     for choice in itertools.product(*choices):
         parts = [whole, *(part for _, part in choice)]
         last = sympy.Min(*({part.last for part in parts} - {S.Infinity} or [S.Infinity]))
         first = sympy.Max(*({part.first for part in parts} - {S.Zero} or [S.Zero]))
-        first = first if first == 0 or last == S.Infinity else _earlier(first, last, parts)
+        if first != 0 and last != S.Infinity and (first, last) not in [part[:2] for part in parts]:
+            first = sympy.Min(first, last)  # The stretches may not meet.
         if first != last:
             yield _Stretch(first, last, whole.integrand.xreplace({term: p.integrand for term, p in choice}))
 
 
-def _earlier(first: Expr, last: Expr, parts: list[_Stretch]) -> Expr:
-    in_order = any((part.first, part.last) == (first, last) for part in parts)
-    return first if in_order else sympy.Min(first, last)
-
-
-def _over(piece: ExponentialTerm, x: Symbol, first: Expr, last: Expr, distributions: Distributions) -> Expr:
-    if piece.rest == 1:
-        return _antiderivative(piece, last) - _antiderivative(piece, first)
-    if isinstance(piece.rest, Density | Survival) and (first, last) == (0, S.Infinity):
-        count, term = term_integral(piece._replace(coefficient=S.One), x).as_coeff_Mul()
-        law = distributions.get(piece.rest.clock)
-        if law is None or not isinstance(term, ClockTransform | SurvivalTransform):
-            return piece.coefficient * count * with_distributions(term, distributions)
-        if (closed := _transform(term, law)) is not None:
-            return piece.coefficient * count * closed
-    piece = piece._replace(rest=_written_out(piece.rest, distributions))
-    if (closed := _by_gamma_functions(piece, x, first, last)) is not None:
+def _term_over(
+    term: ExponentialTerm, x: Symbol, first: Expr, last: Expr, distributions: Distributions
+) -> Expr:
+    if term.rest == 1:
+        return _antiderivative(term, last) - _antiderivative(term, first)
+    if isinstance(term.rest, Density | Survival) and (first, last) == (0, S.Infinity):
+        sign, transform = term_integral(term._replace(coefficient=S.One), x).as_coeff_Mul()
+        distribution = distributions.get(term.rest.clock)
+        if distribution is None or not isinstance(transform, ClockTransform | SurvivalTransform):
+            return term.coefficient * sign * with_distributions(transform, distributions)
+        if (closed := _transform(transform, distribution)) is not None:
+            return term.coefficient * sign * closed
+    term = term._replace(rest=_written_out(term.rest, distributions))
+    if (closed := _by_gamma_functions(term, x, first, last)) is not None:
         return closed
-    return piece.coefficient * Integral(piece._replace(coefficient=S.One).at(x), (x, first, last))
+    return term.coefficient * Integral(term._replace(coefficient=S.One).at(x), (x, first, last))
 
 
 def _written_out(rest: Expr, distributions: Distributions) -> Expr:
@@ -226,8 +232,8 @@ def _written_out(rest: Expr, distributions: Distributions) -> Expr:
     return rest.xreplace({term: _at(term, distributions[term.clock]) for term in terms})
 
 
-def _antiderivative(piece: ExponentialTerm, point: Expr) -> Expr:
-    coefficient, power, rate, _ = piece
+def _antiderivative(term: ExponentialTerm, point: Expr) -> Expr:
+    coefficient, power, rate, _ = term
     if point == S.Infinity:
         if is_number(rate) and sign_of(rate) <= 0:
             raise UnsolvableError("an integral over all time diverges")
@@ -238,12 +244,12 @@ def _antiderivative(piece: ExponentialTerm, point: Expr) -> Expr:
     return -coefficient * sympy.exp(-rate * point) * sympy.Add(*series)
 
 
-def _by_gamma_functions(piece: ExponentialTerm, x: Symbol, first: Expr, last: Expr) -> Expr | None:
+def _by_gamma_functions(term: ExponentialTerm, x: Symbol, first: Expr, last: Expr) -> Expr | None:
     """The integral of c x^a exp(-b x^k), which covers Weibull times of one shape and gamma densities."""
-    factors = sympy.Mul.make_args(piece.at(x))
-    waves = [factor for factor in factors if isinstance(factor, sympy.exp) and factor.has(x)]
-    front = _monomial(sympy.Mul(*(factor for factor in factors if factor not in waves)), x)
-    decays = [_monomial(-term, x) for wave in waves for term in sympy.Add.make_args(wave.args[0])]
+    factors = sympy.Mul.make_args(term.at(x))
+    exponentials = [factor for factor in factors if isinstance(factor, sympy.exp) and factor.has(x)]
+    front = _monomial(sympy.Mul(*(factor for factor in factors if factor not in exponentials)), x)
+    decays = [_monomial(-term, x) for e in exponentials for term in sympy.Add.make_args(e.args[0])]
     if front is None or None in decays or len({decay[1] for decay in decays if decay}) != 1:
         return None
     found = [decay for decay in decays if decay]

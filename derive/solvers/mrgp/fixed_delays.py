@@ -31,8 +31,8 @@ class _OffBeatError(Exception):
 
 def ticks_of(model: Model) -> "Ticks | None":
     """None unless the model has deterministic clocks of different ages, which keep in step."""
-    laws = {clock: law for clock, law in model.distributions.items() if isinstance(law, Deterministic)}
-    delays = {clock: law.delay.xreplace(model.values) for clock, law in laws.items()}
+    laws = {clock: law for clock, law in model.distributions.items() if law.is_deterministic}
+    delays = {clock: law.mean.xreplace(model.values) for clock, law in laws.items()}
     if not overlap(model, delays) or not all(delay.is_Rational for delay in delays.values()):
         return None
     try:

@@ -16,11 +16,14 @@ from sympy import Expr, Symbol
 from derive.algebra.balls import as_float
 from derive.errors import UnsolvableError
 from derive.expressions.terms import Density, Survival
-from derive.model.distributions import Distribution
-from derive.solvers.mrgp.numeric.distributions import Array, Law, law_of
+from derive.model.distributions import Array, Distribution, NumericForm
+from derive.solvers.mrgp.numeric.distributions import numeric_form
 
-_ROUNDING = 2e-14
-_LEAST_ACCURACY = 1e-10
+_ROUNDING = 2e-14  # About a hundred units in the last place, which scipy's special functions may lose.
+_LEAST_ACCURACY = (
+    1e-10  # Relative. Far above rounding, so a larger error means that the rule did not converge.
+)
+_NEGLIGIBLE_TAIL = 1e-40  # Of the mean. It leaves room for a high power of x in the integrand.
 _FUNCTIONS: Mapping[Any, Callable[..., Array]] = {
     sympy.Add: lambda *terms: sum(terms),
     sympy.Mul: lambda *factors: math.prod(factors),
@@ -38,12 +41,12 @@ def quadrature(integral: sympy.Integral, distributions: Mapping[str, Distributio
     x, *bounds = integral.limits[0]
     first, last = map(as_float, bounds)
     terms = integral.function.atoms(Density, Survival)
-    laws = {term.clock: law_of(distributions[term.clock]) for term in terms}
-    function = _compiled(integral.function, x, laws)
+    forms = {term.clock: numeric_form(distributions[term.clock]) for term in terms}
+    function = _compiled(integral.function, x, forms)
     with np.errstate(all="ignore"):
-        marks = {*_rate_marks(integral.function, x)}
-        for clock, law in laws.items():
-            marks.update(_law_marks(law, as_float(distributions[clock].mean)))
+        marks = {*_exponential_cuts(integral.function, x)}
+        for clock, form in forms.items():
+            marks.update(_distribution_cuts(form, as_float(distributions[clock].mean)))
         cuts = np.array([first, *sorted(mark for mark in marks if first < mark < last), last])
         found = integrate.tanhsinh(
             # Far out, a vanishing survival function may meet a factor that overflows.
@@ -62,30 +65,33 @@ def quadrature(integral: sympy.Integral, distributions: Mapping[str, Distributio
     return arb(math.fsum(found.integral), float(error))
 
 
-def _law_marks(law: Law, mean: float) -> Iterator[float]:
-    yield from law.breaks
-    if not law.breaks:
-        yield from (mean + k * law.scale for k in (-32, -16, -8, -4, -2, 0, 2, 4, 8))
-        mark = 2.0 ** math.floor(math.log2(law.scale) - 2)
-        while mark * law.survival(np.array(mark)) > 1e-40 * mean or mark < mean:
+def _distribution_cuts(form: NumericForm, mean: float) -> Iterator[float]:
+    """Cuts at the breaks, or else about the mean and then in geometric steps out into the tail."""
+    yield from form.breaks
+    if not form.breaks:
+        yield from (mean + k * form.scale for k in (-32, -16, -8, -4, -2, 0, 2, 4, 8))
+        mark = 2.0 ** math.floor(math.log2(form.scale) - 2)
+        while mark * form.survival(np.array(mark)) > _NEGLIGIBLE_TAIL * mean or mark < mean:
             yield (mark := 4 * mark)
 
 
-def _rate_marks(integrand: Expr, x: Symbol) -> Iterator[float]:
-    for slope in (wave.args[0].diff(x) for wave in integrand.atoms(sympy.exp)):
+def _exponential_cuts(integrand: Expr, x: Symbol) -> Iterator[float]:
+    """Cuts at multiples of the time constant of each exponential."""
+    for slope in (factor.args[0].diff(x) for factor in integrand.atoms(sympy.exp)):
         if not slope.free_symbols and (rate := abs(as_float(slope))):
             yield from (2.0 ** (math.floor(-math.log2(rate)) + k) for k in range(0, 10, 2))
 
 
-def _compiled(formula: Expr, x: Symbol, laws: Mapping[str, Law]) -> Callable[[Array], Any]:
+def _compiled(formula: Expr, x: Symbol, forms: Mapping[str, NumericForm]) -> Callable[[Array], Any]:
+    """A formula as a function of an array of values of x."""
     if x not in formula.free_symbols and not formula.has(Density, Survival):
         constant = as_float(formula)
         return lambda at: constant
     if formula == x:
         return lambda at: at
     if isinstance(formula, Density | Survival) and formula.args[1] == x:
-        return laws[formula.clock].density if isinstance(formula, Density) else laws[formula.clock].survival
+        return forms[formula.clock].density if isinstance(formula, Density) else forms[formula.clock].survival
     if formula.func not in _FUNCTIONS:
         raise UnsolvableError(f"an integral that holds {formula} cannot be computed")
-    operation, parts = _FUNCTIONS[formula.func], [_compiled(part, x, laws) for part in formula.args]
+    operation, parts = _FUNCTIONS[formula.func], [_compiled(part, x, forms) for part in formula.args]
     return lambda at: operation(*(part(at) for part in parts))

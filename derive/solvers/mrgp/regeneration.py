@@ -223,7 +223,7 @@ def refuse_ties(model: Model) -> None:
     """Deterministic clocks that start together and are due together leave the next state open."""
     for state in reachable_states(model):
         laws = {c: model.distributions[c] for c in _running(model, state) if c in model.distributions}
-        delays = {clock: law.mean for clock, law in laws.items() if law.name == "deterministic"}
+        delays = {clock: law.mean for clock, law in laws.items() if law.is_deterministic}
         for (first, delay), (second, other) in itertools.combinations(delays.items(), 2):
             # A clock that is sure to fire before them keeps the two from being due.
             leads = [delay - law.support[1] for law in laws.values() if law.support[1].is_finite is not False]

@@ -19,7 +19,7 @@ from derive.algebra import budget
 from derive.algebra.balls import as_float
 from derive.errors import LimitError, UnsolvableError
 from derive.model.model import Reward
-from derive.solvers.mrgp.numeric.distributions import Array, law_of
+from derive.solvers.mrgp.numeric.distributions import Array, numeric_form, stretched
 from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, growth, unresolved
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
@@ -63,7 +63,9 @@ class SampledKernel:
         self.process, self.entries = process, process.entries
         states, entry = process.states, {state: k for k, state in enumerate(process.entries)}
         self._place = {state: k for k, state in enumerate(states)}
-        self.laws = {c: law_of(law) for c, law in process.model.distributions.items() if c in process.running}
+        self.laws = {
+            c: numeric_form(law) for c, law in process.model.distributions.items() if c in process.running
+        }
         firings = [(state, clock) for state in states for clock in process.clocks[state]]
         self.channels = {key: k for k, key in enumerate([*((state, None) for state in states), *firings])}
         self._channel_states = [self._place[state] for state, _ in self.channels]
@@ -80,7 +82,7 @@ class SampledKernel:
         self.exponent = min((law.exponent for law in self.laws.values()), default=1)
         self.instant = _INSTANT * self.finest if self.exponent < _SKEWED else 0
         if self.instant:
-            self.laws = {c: law.stretched(self.instant, 1 / self.exponent) for c, law in self.laws.items()}
+            self.laws = {c: stretched(law, self.instant, 1 / self.exponent) for c, law in self.laws.items()}
         self.absorbing = np.array([not (self._rates[self._place[i]] or process.clocks[i]) for i in entry])
         self._kept: dict[tuple[int, float, float, bool], list[Panel]] = {}
         self.onward = np.zeros((len(self.channels), len(entry)))

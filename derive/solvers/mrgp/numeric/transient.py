@@ -163,10 +163,8 @@ class Transient:
         reach = self._flows[0].density.edges[-1]
         unit = unit if delays else sympy.Integer(2) ** math.ceil(math.log2(reach))
         # The density of a uniform time jumps, which is best at the edge of a cell.
-        bounds = [
-            end for clock in kernel.laws if laws[clock].name == "uniform" for end in laws[clock].support
-        ]
-        finer = common_unit([*delays, *filter(None, bounds)]) if bounds else None
+        bounds = [end for clock, law in kernel.laws.items() if not law.atom for end in laws[clock].breaks]
+        finer = common_unit([*delays, *bounds]) if bounds else None
         unit = finer if finer is not None and reach / as_float(finer) <= _CELLS[-1] else unit
         widest = _CELL_IN_SCALES * min(peaks, default=math.inf)
         counts = {math.ceil(as_float(unit) / min(reach / cells, widest)) for cells in _CELLS}
