@@ -116,11 +116,11 @@ def _original(copy: Outcome, outcomes: list[Outcome]) -> Outcome | None:
         return float(abs(point.value(equality.left) - point.value(equality.right)))
 
     equality = copy.wrong[0]
-    if equality.is_cell or not equality.figure or equality.figure.significant < 3:
+    if equality.is_cell or not equality.rounded or equality.rounded.significant < 3:
         return None
     others = (
         other
         for other in outcomes
-        if len(other.equalities) == 1 and other.equalities[0].figure == equality.figure
+        if len(other.equalities) == 1 and other.equalities[0].rounded == equality.rounded
     )
     return next((other for other in others if 10 * error(other.equalities[0]) < error(equality)), None)

@@ -10,7 +10,7 @@ from derive.formats.tables.reader import Table
 class Claim:
     """An equation as it is printed, or a table. `settings` are values that apply to this claim alone.
 
-    A claim that is `incidental` was found in a manuscript, and is skipped unless it speaks of the model.
+    A claim that is `from_manuscript` was found in a manuscript, and is skipped unless it speaks of the model.
     `context` is then the prose that leads up to it, headings included.
     """
 
@@ -19,5 +19,5 @@ class Claim:
     table: Table | None = None
     settings: Mapping[str, object] = field(default_factory=dict)
     line: int | None = None
-    incidental: bool = False
+    from_manuscript: bool = False
     context: str = ""

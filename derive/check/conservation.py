@@ -56,7 +56,7 @@ def _probability(state: str) -> Expr:
 
 
 def _right_side(rates: dict[Expr, Expr], others: dict[Expr, Expr]) -> Expr:
-    """The terms that the other version of the equation does not have are marked."""
+    """The terms that the other reading of the equation does not have are marked."""
 
     def term(rate: Expr, probability: Expr) -> Expr:
         is_negative = rate.is_Add and all(part.could_extract_minus_sign() for part in rate.args)
@@ -80,8 +80,8 @@ def _equation(balance: Balance, faults: list[Fault], has_faults: bool) -> Findin
     if faults[0].corrected is not None:
         with explaining(*sides), metered():
             form = linear_form(faults[0].corrected, lambda part: isinstance(part, AtTime)) or {}
-            mended = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
-            marked, corrected = _right_side(rates, mended), _right_side(mended, rates)
+            corrected = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
+            marked, corrected = _right_side(rates, corrected), _right_side(corrected, rates)
             finding = replace(finding, sides=(left, marked), corrected=(left, corrected))
     return finding
 

@@ -81,15 +81,15 @@ class Equality:
         return not self.parameters and not quantities_in(self.right)
 
     @cached_property
-    def figure(self) -> RoundedDecimal | None:
+    def rounded(self) -> RoundedDecimal | None:
         """The right side, if it is a number that may have been rounded."""
-        figure = RoundedDecimal.of(self.right)
-        if figure is None or self.variables:
+        rounded = RoundedDecimal.of(self.right)
+        if rounded is None or self.variables:
             return None
         is_exact = not self.decimals and (
-            abs(figure.value) <= 1 or (self.parameters and not self.left.has(Diff))
+            abs(rounded.value) <= 1 or (self.parameters and not self.left.has(Diff))
         )
-        return None if is_exact and not self.is_cell else figure
+        return None if is_exact and not self.is_cell else rounded
 
     @cached_property
     def general_clocks(self) -> set[str]:
@@ -185,8 +185,8 @@ class Equality:
         left, right = (
             point.value(side, given if side.has(*given) else None) for side in (self.left, self.right)
         )
-        if self.figure:
-            return left.is_finite() and left.overlaps(self.figure.ball)
+        if self.rounded:
+            return left.is_finite() and left.overlaps(self.rounded.ball)
         is_endless = any(side.is_exact() and not side.is_finite() for side in (left, right))
         return bool(agree(left, right)) if is_endless or not self.decimals else left.overlaps(right)
 

@@ -47,10 +47,10 @@ class Counterexample:
 
 
 def _json_number(number: Expr) -> float | str:
-    figure = RoundedDecimal.of(
+    rounded = RoundedDecimal.of(
         number
     )  # Its exponent may be too large for the exact number to be written out.
-    value = float(str(figure) if figure else meaning(number))
+    value = float(str(rounded) if rounded else meaning(number))
     return value if math.isfinite(value) else plain(number)
 
 

@@ -16,7 +16,7 @@ from derive.evaluation.solved_model import Point
 BITS = 512
 
 
-class Instance(Evaluator):
+class BallEvaluator(Evaluator):
     def ball(self, formula: Expr, at: Point) -> arb:
         with one_value():
             value = self.value(formula, at)

@@ -18,7 +18,7 @@ from derive.check.formulas import Helper, Remark, is_opaque, listed, quantities_
 from derive.check.guards import explaining
 from derive.check.instance import BITS
 from derive.check.points import Point, Scope
-from derive.check.read.statements import ReadClaim, Statement, Version
+from derive.check.read.statements import EquationReading, ReadClaim, Statement
 from derive.check.rounding import misprint, printed
 from derive.check.verify.decision import Decision, decide
 from derive.errors import DeriveError
@@ -27,13 +27,13 @@ from derive.expressions.terms import AtTime, ClockTerm, Term
 from derive.expressions.unevaluated import Marked, OrderedSum
 
 _MOST_NAMED = 12
-_MOST_VERSIONS_EXPLAINED = 3
+_MOST_READINGS_EXPLAINED = 3
 _MOST_EXPLAINED = 4
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finding, with the links that it rests on and those of them that are wrong."""
+    """A finding, with the equalities that it rests on and those of them that are wrong."""
 
     finding: Finding
     equalities: tuple[Equality, ...] = ()
@@ -44,7 +44,7 @@ class Outcome:
 @dataclass(frozen=True)
 class _Judged:
     statement: Statement
-    version: Version
+    reading: EquationReading
     decisions: tuple[Decision, ...]
     others: tuple["_Judged", ...] = ()
 
@@ -56,7 +56,7 @@ class _Judged:
     def having(self, verdict: str) -> list[tuple[Equality, Decision]]:
         return [
             pair
-            for pair in zip(self.version.equalities, self.decisions, strict=True)
+            for pair in zip(self.reading.equalities, self.decisions, strict=True)
             if pair[1].verdict == verdict
         ]
 
@@ -68,11 +68,11 @@ def judge(read: ReadClaim) -> Outcome:
 
 
 def _judge(read: ReadClaim, blank: Finding) -> Outcome:
-    judged = _with_excuses([_best(statement) for statement in read.statements if statement.versions])
-    equalities = tuple(equality for one in judged for equality in one.version.equalities)
+    judged = _with_excuses([_best(statement) for statement in read.statements if statement.readings])
+    equalities = tuple(equality for one in judged for equality in one.reading.equalities)
     if faulty := [one for one in judged if one.verdict == "wrong"]:
         wrong = tuple(equality for one in faulty for equality, _ in one.having("wrong"))
-        if read.claim.incidental and all(map(_states_distribution, wrong)):
+        if read.claim.from_manuscript and all(map(_states_distribution, wrong)):
             return Outcome(replace(blank, evidence=("it gives a clock a distribution",)), is_skipped=True)
         findings = [finding for one in faulty[:_MOST_EXPLAINED] for finding in _explanations(blank, one)]
         causes = tuple(dict.fromkeys(cause for finding in findings for cause in finding.causes))
@@ -80,24 +80,24 @@ def _judge(read: ReadClaim, blank: Finding) -> Outcome:
     reasons = [statement.problem for statement in read.statements if statement.problem]
     reasons += [decision.reason for one in judged for _, decision in one.having("undecided")]
     shown = next((one for one in judged if one.verdict == "undecided"), judged[0] if judged else None)
-    finding = replace(blank, sides=shown.version.sides if shown else ())
+    finding = replace(blank, sides=shown.reading.sides if shown else ())
     if reasons:
         return Outcome(replace(finding, evidence=(reasons[0],)))
     remarks: list[Remark] = [("the two sides agree",)]
-    with explaining(*(side for one in judged for side in one.version.sides)):
+    with explaining(*(side for one in judged for side in one.reading.sides)):
         remarks = list(dict.fromkeys(remark for one in judged for remark in _evidence(one)))
     evidence = tuple(part for remark in remarks[:3] for part in ("; ", *remark))[1:]
     return Outcome(replace(finding, verdict="holds", evidence=evidence), equalities)
 
 
 def _best(statement: Statement) -> _Judged:
-    """The first version that holds, or else the likeliest that can be settled."""
+    """The first reading that holds, or else the likeliest that can be settled."""
     tried = []
-    for version in statement.versions:
-        tried.append(_Judged(statement, version, tuple(map(decide, version.equalities))))
+    for reading in statement.readings:
+        tried.append(_Judged(statement, reading, tuple(map(decide, reading.equalities))))
         if tried[-1].verdict == "holds":
             return tried[-1]
-    return replace(tried[0], others=tuple(tried[1:_MOST_VERSIONS_EXPLAINED]))
+    return replace(tried[0], others=tuple(tried[1:_MOST_READINGS_EXPLAINED]))
 
 
 def _with_excuses(judged: list[_Judged]) -> list[_Judged]:
@@ -127,14 +127,14 @@ def _evidence(judged: _Judged) -> Iterator[Remark]:
         yield (
             *_how(equality, decision),
             *_where(equality, decision.scope),
-            f", {judged.version.note}" * bool(judged.version.note),
+            f", {judged.reading.note}" * bool(judged.reading.note),
         )
 
 
 def _how(equality: Equality, decision: Decision) -> Remark:
-    if equality.figure:
+    if equality.rounded:
         true = next(equality.points(decision.scope)).value(equality.left)
-        return ("it agrees to the printed digits with ", printed(true, max(12, equality.figure.significant)))
+        return ("it agrees to the printed digits with ", printed(true, max(12, equality.rounded.significant)))
     if not decision.points:
         return ("it agrees to the printed digits",)
     if is_identity(equality, decision.scope):
@@ -163,7 +163,7 @@ def _number(value: Expr) -> Expr:
 def _explanations(blank: Finding, judged: _Judged) -> list[Finding]:
     """Of the ways to read the text, the one in which a cause is found is likely to be the author's."""
     first: list[Finding] = []
-    for one in (judged, *(other for other in judged.others if other.version.note == judged.version.note)):
+    for one in (judged, *(other for other in judged.others if other.reading.note == judged.reading.note)):
         findings = [_explained(blank, one, *pair) for pair in one.having("wrong")[:_MOST_EXPLAINED]]
         if any(finding.causes for finding in findings):
             return findings
@@ -175,28 +175,28 @@ def _explained(blank: Finding, judged: _Judged, equality: Equality, decision: De
     """Each part of the explanation is sought by itself, so that one that fails costs no other."""
     assert decision.point
     point, sides = decision.point, (equality.left, equality.right)
-    finding = replace(blank, verdict="wrong", sides=judged.version.sides)
+    finding = replace(blank, verdict="wrong", sides=judged.reading.sides)
     with explaining(*sides):
         finding = replace(finding, witness=counterexample(equality, point))
     causes, found = _causes(equality, point, decision)
     finding = replace(finding, causes=tuple(causes))
     with explaining(*sides):
-        marked, mended, validity = decision.marked, decision.mended, ""
+        marked, corrected, validity = decision.marked, decision.corrected, ""
         if found and not found[0].renames_left:
-            marked, mended = found[0].marked, found[0].mended
-        marked = (equality.left, Marked(equality.right)) if equality.figure else marked
-        if not mended:
+            marked, corrected = found[0].marked, found[0].corrected
+        marked = (equality.left, Marked(equality.right)) if equality.rounded else marked
+        if not corrected:
             right, validity = true_value(equality, point)
-            mended = equality.left, right
+            corrected = equality.left, right
         in_chain = dict(zip(sides, marked, strict=False))
         return replace(
             finding,
             sides=tuple(in_chain.get(side, side) for side in finding.sides),
-            corrected=mended,
+            corrected=corrected,
             validity=validity,
-            keeps_left=mended[0] == equality.left,
+            keeps_left=corrected[0] == equality.left,
             lies_in_helper=any(
-                helper.has(Marked) for side in (*marked, *mended) for helper in side.atoms(Helper)
+                helper.has(Marked) for side in (*marked, *corrected) for helper in side.atoms(Helper)
             ),
         )
     return finding
@@ -204,18 +204,18 @@ def _explained(blank: Finding, judged: _Judged, equality: Equality, decision: De
 
 def _causes(equality: Equality, point: Point, decision: Decision) -> tuple[list[Remark], list[Repair]]:
     """The causes, and the repairs among them."""
-    sides, is_formula = (equality.left, equality.right), not (equality.figure or decision.faults)
+    sides, is_formula = (equality.left, equality.right), not (equality.rounded or decision.faults)
     causes, found, in_model = list(decision.faults), list[Repair](), None
     with explaining(*sides):
         found = repairs(equality) if is_formula else []
         causes = [*number_causes(equality, point), *causes, *(one.remark for one in found)]
     with explaining(*sides):
         in_model = cause_in_model(
-            [equality], equality, point, is_explained=bool(causes) and not decision.mended
+            [equality], equality, point, is_explained=bool(causes) and not decision.corrected
         )
     if in_model:
         # Another model explains all of a function's wrong coefficients at once.
-        return [*([] if decision.mended else causes), in_model], found
+        return [*([] if decision.corrected else causes), in_model], found
     if is_formula and not found:
         with explaining(*sides):
             found = repairs(equality, twice=True)
@@ -225,16 +225,16 @@ def _causes(equality: Equality, point: Point, decision: Decision) -> tuple[list[
 
 def number_causes(equality: Equality, point: Point) -> list[Remark]:
     """A slip in the digits, or the value of another quantity."""
-    if not (figure := equality.figure):
+    if not (rounded := equality.rounded):
         return []
-    if mistake := misprint(figure, point.value(equality.left)):
+    if mistake := misprint(rounded, point.value(equality.left)):
         return [(mistake[0],)]
     others = list(_rivals(equality, point))
-    if 10 ** (figure.significant - 1) < 10 * len(others):
-        others = others[: 10 ** max(0, figure.significant - 2) * (figure.significant > 2)]
+    if 10 ** (rounded.significant - 1) < 10 * len(others):
+        others = others[: 10 ** max(0, rounded.significant - 2) * (rounded.significant > 2)]
     for other in others:
         try:
-            if figure.fits(point.value(other)):
+            if rounded.fits(point.value(other)):
                 return [("it is the value of another quantity, ", other)]
         except DeriveError:
             continue
@@ -251,10 +251,12 @@ def _rivals(equality: Equality, point: Point) -> Iterator[Expr]:
     if not isinstance(left, Term) or not is_opaque(left):
         return
     candidates = Candidates(equality, point)
-    kin = list(candidates.kin(left if not isinstance(left, MeanTimeToFailure) else Availability()))
+    similar = list(candidates.similar(left if not isinstance(left, MeanTimeToFailure) else Availability()))
     if isinstance(left, AtTime):
-        kin.append(left.args[0])
-    yield from sorted((x for x in kin if x != Reliability()), key=lambda other: str(other).startswith("P["))
+        similar.append(left.args[0])
+    yield from sorted(
+        (x for x in similar if x != Reliability()), key=lambda other: str(other).startswith("P[")
+    )
     if isinstance(left, Subject):
         yield MeanTimeToFailure()
 
@@ -263,9 +265,9 @@ def counterexample(equality: Equality, point: Point) -> Counterexample:
     if point.is_transformed and equality.is_cheap:
         timed = equality.sampler.points(point.scope, equality.variables, 3)
         point = next((other for other in timed if equality.agrees_at(other) is False), point)
-    model, scope = point.instance.model, point.scope
+    model, scope = point.evaluator.model, point.scope
     names = sorted(scope.parameters | equality.parameters, key=str)
-    evaluator = point.instance
+    evaluator = point.evaluator
     values = {name: evaluator.values[name] for name in names if name in evaluator.values} | dict(
         point.variables
     )
@@ -279,14 +281,14 @@ def counterexample(equality: Equality, point: Point) -> Counterexample:
         {name: printed(point.value(value), 12) for name, value in values.items()},
         {clock: _law(point, clock) for clock in sorted(scope.clocks)},
         printed(left, digits),
-        equality.figure.formula if equality.figure else printed(right, digits),
+        equality.rounded.formula if equality.rounded else printed(right, digits),
         TRANSFORMS if point.is_transformed else SIDES,
         is_partial,
     )
 
 
 def _law(point: Point, clock: str) -> str:
-    law = point.instance.model.distributions[clock]
+    law = point.evaluator.model.distributions[clock]
     return f"{law.name}({', '.join(str(printed(point.value(argument))) for argument in law.arguments)})"
 
 

@@ -13,7 +13,7 @@ from derive.expressions.unevaluated import Decimal, meaning
 _MOST_PARTS = 300
 
 
-class _Recipe(AtomicExpr):
+class _Body(AtomicExpr):
     """A formula in its `inputs`, which sympy does not look into."""
 
     is_commutative = True
@@ -22,23 +22,23 @@ class _Recipe(AtomicExpr):
     inputs: tuple[Expr, ...]
 
     def __new__(cls, name: Expr, formula: Expr, inputs: tuple[Expr, ...]) -> Any:
-        recipe = AtomicExpr.__new__(cls)
-        recipe.name, recipe.formula, recipe.inputs = name, formula, inputs
-        return recipe
+        body = AtomicExpr.__new__(cls)
+        body.name, body.formula, body.inputs = name, formula, inputs
+        return body
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _Recipe, (self.name, self.formula, self.inputs)
+        return _Body, (self.name, self.formula, self.inputs)
 
     def _hashable_content(self) -> tuple[int]:
         return (id(self.inputs),)
 
 
 class OpaqueHelper(Term):
-    """`OpaqueHelper(recipe, *inputs)`: a helper, as a function of the symbols and quantities in it."""
+    """`OpaqueHelper(body, *inputs)`: a helper, as a function of the symbols and quantities in it."""
 
     def opened(self) -> Expr:
-        recipe, *inputs = self.args
-        return recipe.formula.xreplace(dict(zip(recipe.inputs, inputs, strict=True)))
+        body, *inputs = self.args
+        return body.formula.xreplace(dict(zip(body.inputs, inputs, strict=True)))
 
     def glyph(self) -> Glyph:
         return self.args[0].name.glyph()
@@ -59,4 +59,4 @@ def opaque_helper(name: Expr, body: Expr) -> Expr:
             x for leaf in leaves for x in (leaf.args[1:] if isinstance(leaf, OpaqueHelper) else [leaf])
         )
     )
-    return OpaqueHelper(_Recipe(name, formula, inputs), *inputs)
+    return OpaqueHelper(_Body(name, formula, inputs), *inputs)

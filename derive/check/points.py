@@ -13,7 +13,7 @@ from sympy import Expr, Rational, Symbol
 
 from derive.algebra.balls import as_float, ball_of, precision
 from derive.check.formulas import Alias, is_opaque, is_product, is_sum
-from derive.check.instance import BITS, Instance
+from derive.check.instance import BITS, BallEvaluator
 from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.laplace_carson import laplace_carson
@@ -44,7 +44,7 @@ class Scope:
 class Point:
     """With `is_transformed`, a function of t stands for its average over an exponential time of rate s."""
 
-    instance: Instance
+    instance: BallEvaluator
     variables: Mapping[Symbol, Expr]
     scope: Scope
     is_transformed: bool = False
@@ -68,9 +68,9 @@ class Point:
             if part not in self._opaque:
                 formula = meaning(part)
                 formula = (
-                    laplace_carson(formula, self.instance.model.initial) if self.is_transformed else formula
+                    laplace_carson(formula, self.evaluator.model.initial) if self.is_transformed else formula
                 )
-                self._opaque[part] = self.instance.ball(formula, self.variables)
+                self._opaque[part] = self.evaluator.ball(formula, self.variables)
             return self._opaque[part]
         if self.is_transformed and isinstance(part, sympy.DiracDelta):
             return arb(0)
@@ -84,7 +84,7 @@ class Point:
         if isinstance(part, sympy.log) and len(balls) == 2:
             return balls[0].log() / balls[1].log()
         if isinstance(part, sympy.factorial | sympy.binomial):
-            return self.instance.ball(meaning(part), self.variables)
+            return self.evaluator.ball(meaning(part), self.variables)
         return ball_of(part, dict(zip(part.args, balls, strict=True)))
 
 
@@ -96,7 +96,7 @@ class Sampler:
 
     def __init__(self, model: Model, pinned: Iterable[str] = ()) -> None:
         self.model, self.pinned = model, frozenset(map(name_key, pinned))
-        self._instances: dict[tuple[Scope, int], Instance] = {}
+        self._instances: dict[tuple[Scope, int], BallEvaluator] = {}
         self._points: dict[Any, Point] = {}
         self._variants: dict[Hashable, Sampler] = {}
         self._symbolic: dict[Scope, Evaluator] = {}
@@ -155,10 +155,10 @@ class Sampler:
             self._symbolic[scope] = Evaluator(unassign(self.model, [*scope.parameters, *scope.clocks]))
         return self._symbolic[scope]
 
-    def instance(self, scope: Scope, number: int = 0) -> Instance:
+    def instance(self, scope: Scope, number: int = 0) -> BallEvaluator:
         key = scope, number if scope.parameters or scope.clocks else 0
         if key not in self._instances:
-            self._instances[key] = Instance(_drawn(self.model, *key))
+            self._instances[key] = BallEvaluator(_drawn(self.model, *key))
         return self._instances[key]
 
     def points(
@@ -172,7 +172,7 @@ class Sampler:
         for number in range(count if names or scope.parameters or scope.clocks else 1):
             key = scope, names, number, is_transformed
             if key not in self._points:
-                instance = self.instance(scope, number)
+                instance = self.evaluator(scope, number)
                 at = {name: _variable(instance, name, number) for name in names}
                 self._points[key] = Point(instance, at, scope, is_transformed)
             yield self._points[key]
@@ -180,11 +180,11 @@ class Sampler:
     def moved(self, point: Point, values: Mapping[Symbol, Expr]) -> Point:
         """A point with other values for some of its variables or parameters."""
         at = {name: values.get(name, x) for name, x in point.variables.items()}
-        key = point.instance, point.is_transformed, *at.items(), *values.items()
+        key = point.evaluator, point.is_transformed, *at.items(), *values.items()
         if key not in self._points:
-            instance = point.instance
+            instance = point.evaluator
             if changed := {name: x for name, x in values.items() if name not in at}:
-                instance = Instance(assign(instance.model, changed))
+                instance = BallEvaluator(assign(instance.model, changed))
             self._points[key] = Point(instance, at, point.scope, point.is_transformed)
         return self._points[key]
 
@@ -192,7 +192,7 @@ class Sampler:
         """The point at times before the fastest scale, past the fixed delays, and past the slowest scale."""
         if not (names := [name for name in point.variables if name != s]):
             return
-        rates, laws = _rates(point.instance), point.instance.applied.distributions.values()
+        rates, laws = _rates(point.evaluator), point.evaluator.applied.distributions.values()
         delay = sum(as_float(end) for law in laws for end in law.support if end.is_finite)
         times = [0.001 / max(rates), *([1.3 * delay] if delay else []), 3 * max(delay, 1 / min(rates))]
         for time in times:
@@ -245,7 +245,7 @@ def _law(source: random.Random, kind: int) -> Distribution:
     return Erlang(2, rate)
 
 
-def _rates(instance: Instance) -> list[float]:
+def _rates(instance: BallEvaluator) -> list[float]:
     model = instance.applied
     rates = [
         as_float(weight)
@@ -255,7 +255,7 @@ def _rates(instance: Instance) -> list[float]:
     return [rate for rate in rates if rate > 0] or [1]
 
 
-def _variable(instance: Instance, name: Symbol, number: int) -> Expr:
+def _variable(instance: BallEvaluator, name: Symbol, number: int) -> Expr:
     """A time, or for s a rate, on the scales of the model."""
     rates = _rates(instance)
     fastest, slowest = max(rates), min(rates)

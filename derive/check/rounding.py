@@ -40,11 +40,11 @@ class RoundedDecimal:
             return cls.read("-" * is_negative + str(size))
         if (is_product(size) or isinstance(size, Quotient)) and len(size.args) == 2:
             first, second = size.args[::-1] if size.args[0].is_Rational and size.is_Mul else size.args
-            figure, scale = cls.of(first), meaning(second) ** (-1 if isinstance(size, Quotient) else 1)
-            if figure and scale.is_Rational and scale > 0 and not second.has(Decimal):
+            rounded, scale = cls.of(first), meaning(second) ** (-1 if isinstance(size, Quotient) else 1)
+            if rounded and scale.is_Rational and scale > 0 and not second.has(Decimal):
                 power = len(str(scale.p)) - len(str(scale.q))
                 if scale == sympy.Integer(10) ** power:
-                    return cls(figure.digits * (-1) ** is_negative, figure.exponent + power)
+                    return cls(rounded.digits * (-1) ** is_negative, rounded.exponent + power)
         return None
 
     @property
@@ -114,27 +114,27 @@ def printed(ball: arb, digits: int = 12) -> Expr:
         return sympy.oo
     if not ball.contains(0) and abs(abs(ball.mid()).log()) > _LARGEST_LOGARITHM:
         raise UnsolvableError("a value is too large or too small to be printed")
-    figure = RoundedDecimal.read(digits_of(ball, digits))
+    rounded = RoundedDecimal.read(digits_of(ball, digits))
     with precision(256):
-        is_exact = abs(ball - figure.digits * arb(10) ** figure.exponent) <= abs(ball) * arb(2) ** -80
-    while is_exact and figure.exponent < 0 and figure.digits % 10 == 0:
-        figure = RoundedDecimal(figure.digits // 10, figure.exponent + 1)
-    return sympy.Integer(figure.digits) if figure.exponent == 0 else figure.formula
+        is_exact = abs(ball - rounded.digits * arb(10) ** rounded.exponent) <= abs(ball) * arb(2) ** -80
+    while is_exact and rounded.exponent < 0 and rounded.digits % 10 == 0:
+        rounded = RoundedDecimal(rounded.digits // 10, rounded.exponent + 1)
+    return sympy.Integer(rounded.digits) if rounded.exponent == 0 else rounded.formula
 
 
-def misprint(figure: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
+def misprint(rounded: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
     """The slip of the pen that made a true number into this one, and the number without it."""
-    if not figure.digits or not true.is_finite():
+    if not rounded.digits or not true.is_finite():
         return None
-    text, sign = str(abs(figure.digits)), 1 if figure.digits > 0 else -1
-    options = [("the sign is wrong", RoundedDecimal(-figure.digits, figure.exponent))]
+    text, sign = str(abs(rounded.digits)), 1 if rounded.digits > 0 else -1
+    options = [("the sign is wrong", RoundedDecimal(-rounded.digits, rounded.exponent))]
     for shift in range(1, _MOST_SHIFT):
         times = "ten times" if shift == 1 else f"10^{shift} times"
         for way, size in ((-shift, "large"), (shift, "small")):
             options.append(
                 (
                     f"a power of ten: it is {times} too {size}",
-                    RoundedDecimal(figure.digits, figure.exponent + way),
+                    RoundedDecimal(rounded.digits, rounded.exponent + way),
                 )
             )
     for k in range(len(text) - 1 if len(text) > 2 else 0):
@@ -142,11 +142,11 @@ def misprint(figure: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | 
         options.append(
             (
                 f"the digits {text[k]} and {text[k + 1]} are swapped",
-                RoundedDecimal(sign * int(swapped), figure.exponent),
+                RoundedDecimal(sign * int(swapped), rounded.exponent),
             )
         )
-    for words, mended in options:
+    for words, corrected in options:
         # One or two digits fit too easily, unless they are the whole number.
-        if mended.fits(true) if len(text) > 2 else true.overlaps(ball_of_fraction(mended.value)):
-            return words, mended
+        if corrected.fits(true) if len(text) > 2 else true.overlaps(ball_of_fraction(corrected.value)):
+            return words, corrected
     return None

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import derive as package
-from derive.check.instance import Instance
+from derive.check.instance import BallEvaluator
 from derive.check.points import Point, Sampler
 from derive.errors import BugWarning
 from derive.model.model import Model
@@ -116,7 +116,7 @@ def test_tests_see_a_failed_explanation(plant, model, model_file):
         *itertools.product(
             ["read.statements:instances", "read.definitions:parse_chain", "equality:agree"], ERRORS
         ),
-        *itertools.product(["instance:Instance._computed", "points:meaning"], ERRORS),
+        *itertools.product(["instance:BallEvaluator._computed", "points:meaning"], ERRORS),
         ("equality:agree", RecursionError),
     ],
 )
@@ -186,7 +186,9 @@ AUDITS = {
 def test_nothing_outlives_an_audit(model_file, name):
     def alive():
         gc.collect()
-        return [x for x in gc.get_objects() if {Model, Sampler, Instance, Point, Solver} & {*type(x).__mro__}]
+        return [
+            x for x in gc.get_objects() if {Model, Sampler, BallEvaluator, Point, Solver} & {*type(x).__mro__}
+        ]
 
     model = package.load(model_file(name))
     before = alive()

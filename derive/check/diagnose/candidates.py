@@ -93,7 +93,7 @@ class Candidates:
         }
         return sorted(self.model.states, key=lambda i: (i not in named, i not in near))[:_MOST_NAMES]
 
-    def kin(self, term: Expr) -> Iterator[Expr]:
+    def similar(self, term: Expr) -> Iterator[Expr]:
         """The terms that differ from one in a subscript, or in its letter."""
         if term.is_Symbol:
             yield from (symbol for symbol in self.symbols if symbol != term)
@@ -105,7 +105,7 @@ class Candidates:
         names = self.model.clocks if isinstance(term, ClockTerm) else self._states
         for place, part in enumerate(term.args):
             is_name = isinstance(part, Str) and not isinstance(term, Probability | Measure)
-            for other in map(Str, names) if is_name else self.kin(part) if isinstance(part, Term) else ():
+            for other in map(Str, names) if is_name else self.similar(part) if isinstance(part, Term) else ():
                 if other != part and (other.func == part.func or not isinstance(term, Elapsed)):
                     yield term.func(*term.args[:place], other, *term.args[place + 1 :])
         if isinstance(term, EmbeddedProbability):
@@ -140,7 +140,7 @@ class Candidates:
         for variable, kind in ((s, Transform), (t, AtTime)):
             if variable in self.equality.variables and sides.has(Probability):
                 yield from (kind(Probability(state), variable) for state in self._states)
-        yield from (other for term in own for other in self.kin(term))
+        yield from (other for term in own for other in self.similar(term))
 
     def _with_elapsed_time(self, density: Elapsed) -> Iterator[Expr]:
         """The terms of a boundary condition: the rate at which a clock fires in a state, at any age."""
@@ -210,7 +210,7 @@ class Candidates:
     @cached_property
     def factors(self) -> dict[Expr, float]:
         """What products are built from: the claim's own parts, and as much else as can be afforded."""
-        # The formula for a quantity is made of what it is made of already, and not of that quantity's kin.
+        # The formula for a quantity is made of what it is made of already, and not of similar quantities.
         kinds = {Symbol, *(term.func for term in quantities_in(self.equality.right))}
         kinds |= {EmbeddedProbability, MeanSojourn} if kinds & {EmbeddedProbability, MeanSojourn} else set()
         kinds |= set() if is_opaque(self.equality.left) else {term.func for term in self.equality.quantities}

@@ -95,7 +95,7 @@ class Premise:
 def carried_forward(
     wrong: Sequence[Equality], earlier: Sequence[Sequence[Premise]]
 ) -> tuple[tuple[str, ...], Remark] | None:
-    """The earlier wrong claims from which all these links follow, and the words for that."""
+    """The earlier wrong claims from which all these equalities follow, and the words for that."""
     first = wrong[0]
     premises = [
         premise
@@ -148,11 +148,11 @@ def _attempts(equality: Equality, earlier: list[Premise]) -> Iterator[list[_Rule
     yield rules
     # An author may have computed with the number that was meant, and misprinted it.
     for rule, own in direct:
-        if rule.is_wrong and own.figure and _substituted(equality, [rule])[1]:
+        if rule.is_wrong and own.rounded and _substituted(equality, [rule])[1]:
             for shift in (-1, 1):
-                meant = RoundedDecimal(own.figure.digits, own.figure.exponent + shift).formula
-                mended = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
-                yield [mended, *rules]
+                meant = RoundedDecimal(own.rounded.digits, own.rounded.exponent + shift).formula
+                corrected = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
+                yield [corrected, *rules]
     # The equation of a state is no consequence of those of the others.
     if not _as_row(equality):
         with suppress(DeriveError, ZeroDivisionError):  # A printed weight may divide by zero.
@@ -172,10 +172,10 @@ def _solved(label: str, equality: Equality) -> list[_Rule]:
     """A claim solved for each quantity of its left side."""
     rules = [_Rule(equality.left, equality.right, (label,))] if is_opaque(equality.left) else []
     own = equality.sides[0].atoms(Quantity, MeanSojourn, EmbeddedProbability)
-    for version in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
-        terms = (part for _, part in parts_of(version) if isinstance(part, Term) and part.has(*own))
+    for reading in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
+        terms = (part for _, part in parts_of(reading) if isinstance(part, Term) and part.has(*own))
         for term in dict.fromkeys(term for term in terms if term != equality.left):
-            if (form := linear_form(version, term.__eq__)) and term in form:
+            if (form := linear_form(reading, term.__eq__)) and term in form:
                 rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
     return rules
 
@@ -264,7 +264,7 @@ def _at_values(changed: Equality, equality: Equality) -> Equality:
 def _miscopied(equality: Equality, earlier: list[Premise]) -> tuple[tuple[str, ...], Remark] | None:
     """A formula that would follow from an earlier one but for one of its decimals."""
     for label, own in ((one.label, one.equality) for one in reversed(earlier) if one.is_wrong):
-        if own.left == equality.left and not own.decimals and equality.decimals and not equality.figure:
+        if own.left == equality.left and not own.decimals and equality.decimals and not equality.rounded:
             faults = decide(_at_values(replace(equality, left=own.right), equality)).faults
             if len(faults) == 1:
                 return (label,), (f"it is carried forward from {label}, with a further slip: ", *faults[0])
@@ -279,7 +279,7 @@ def _follows(equality: Equality, rules: list[_Rule]) -> list[_Rule]:
     # An earlier 0.7 is what the author went on with, and not anything from 0.65 to 0.8.
     short = {x: meaning(x) for x in changed.decimals if RoundedDecimal.read(x).significant <= 2}
     at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), equality)
-    if not equality.figure:
+    if not equality.rounded:
         # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
         if (
             equality.right != 0
@@ -291,10 +291,10 @@ def _follows(equality: Equality, rules: list[_Rule]) -> list[_Rule]:
     value = point.value(at_values.left, at_values.ranges)
     error = abs(point.value(equality.left) - point.value(equality.right))
     # The rounding of the earlier numbers must be too small to explain the error by itself.
-    is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(equality.figure.ball)
-    if not (is_near or equality.figure.fits(point.value(at_values.left))):
+    is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(equality.rounded.ball)
+    if not (is_near or equality.rounded.fits(point.value(at_values.left))):
         return []
-    if equality.figure.significant < 2 and not (equality.is_cell or at_values.agrees_at(point)):
+    if equality.rounded.significant < 2 and not (equality.is_cell or at_values.agrees_at(point)):
         return []  # One digit fits by chance.
 
     def effect(rule: _Rule) -> float:

@@ -234,8 +234,8 @@ def _closed_forms(equality: Equality) -> Iterator[tuple[Scope, Expr | None]]:
 
 def true_value(equality: Equality, point: Point) -> tuple[Expr, str]:
     """What the left side is, and where that is so if not for all values."""
-    if equality.figure:
-        return printed(point.value(equality.left), max(12, equality.figure.significant)), ""
+    if equality.rounded:
+        return printed(point.value(equality.left), max(12, equality.rounded.significant)), ""
     for make in (_equation_of_state, _in_probabilities, _in_kernel):
         if (right := make(equality)) is not None:
             return right, ""
@@ -244,7 +244,7 @@ def true_value(equality: Equality, point: Point) -> tuple[Expr, str]:
         if form not in (None, equality.sides[0]) and not form.has(Numeric):
             return unpack(form), "" if scope.parameters == equality.sampler.general.parameters else given
     if equality.sampler.unvalued == Scope():
-        instance = equality.sampler.instance(Scope())
+        instance = equality.sampler.evaluator(Scope())
         with suppress(DeriveError):
             if equality.variables == {t}:
                 return Comparison(

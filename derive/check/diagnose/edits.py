@@ -1,7 +1,7 @@
 """The small changes that could make a formula true at one point.
 
 Trying every change would be slow. Instead the equation is solved, from its sides downwards, for the value
-that each part would need, and that value is looked up among the things that the author may have meant.
+that each part would target, and that value is looked up among the things that the author may have meant.
 """
 
 import math
@@ -58,8 +58,8 @@ class Edit:
 
 
 @dataclass(frozen=True)
-class Need:
-    """The value that one part would need, for the equation to hold with all others as they are."""
+class Target:
+    """The value that one part would target, for the equation to hold with all others as they are."""
 
     path: Path
     part: Expr
@@ -79,17 +79,19 @@ class Need:
         return Edit(kind, self.path, self.part, new, cost, added)
 
 
-def needs(point: Point, part: Expr, wanted: arb, path: Path, parent: Expr | None = None) -> Iterator[Need]:
+def targets(
+    point: Point, part: Expr, wanted: arb, path: Path, parent: Expr | None = None
+) -> Iterator[Target]:
     if not wanted.is_finite():
         return
-    yield Need(path, part, parent, point.value(part), wanted)
-    for place, inner in _inner_needs(point, part, wanted):
-        yield from needs(
+    yield Target(path, part, parent, point.value(part), wanted)
+    for place, inner in _inner_targets(point, part, wanted):
+        yield from targets(
             point, part.args[place], inner, (*path, place), parent if isinstance(part, Helper) else part
         )
 
 
-def _inner_needs(point: Point, part: Expr, wanted: arb) -> Iterator[tuple[int, arb]]:
+def _inner_targets(point: Point, part: Expr, wanted: arb) -> Iterator[tuple[int, arb]]:
     if isinstance(part, Helper):
         yield 1, wanted
     elif isinstance(part, sympy.exp):
@@ -137,105 +139,113 @@ def with_factor(part: Expr, factor: Expr) -> Expr:
     return OrderedProduct(*factors[:place], Marked(factor), *factors[place:])
 
 
-def _missing_term(need: Need, factors: tuple[Expr, ...], is_negative: bool, cost: float) -> Edit:
+def _missing_term(target: Target, factors: tuple[Expr, ...], is_negative: bool, cost: float) -> Edit:
     term = ordered_product(
         *sorted(factors, key=lambda factor: (not factor.is_Rational, isinstance(factor, Term)))
     )
     term = negated(term) if is_negative else term
     # Of equal products, the one whose subscripts belong together is the likelier.
-    cost += 0.001 * len(term.atoms(Str)) + (0 if is_sum(need.part) else 0.25 if len(factors) < 3 else 0.5)
-    return need.edit("missing term", with_term(need.part, term), cost, term)
+    cost += 0.001 * len(term.atoms(Str)) + (0 if is_sum(target.part) else 0.25 if len(factors) < 3 else 0.5)
+    return target.edit("missing term", with_term(target.part, term), cost, term)
 
 
 def _rarity(part: Expr) -> float:
     return 0.0 if part.is_Atom or is_opaque(part) else 0.05 * min(8, len(list(parts_of(part))))
 
 
-def simple_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
+def simple_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
     """A sign, or one symbol, number, term or factor."""
-    part, value, wanted = need.part, float(need.value), float(need.wanted)
+    part, value, wanted = target.part, float(target.value), float(target.wanted)
     if isinstance(part, Helper) or not math.isfinite(wanted):
         return
     is_name, is_number = part.is_Symbol or is_opaque(part), part.is_Rational or isinstance(part, Decimal)
-    if not need.is_factor and math.isclose(wanted, -value, rel_tol=1e-9):
-        yield need.edit("sign", negated(part), 0.9)
-    if need.is_term and abs(wanted) <= 1e-9 * abs(value):
-        yield need.edit("extra term", S.Zero, 1.05)
-    is_divisor = isinstance(need.parent, Quotient) and need.path[-1] == 1
-    is_dividend = isinstance(need.parent, Quotient) and not is_number
-    if (need.is_factor or is_divisor or is_dividend) and part != -1 and math.isclose(wanted, 1, rel_tol=1e-9):
-        yield need.edit("extra factor", S.One, 1.05)
+    if not target.is_factor and math.isclose(wanted, -value, rel_tol=1e-9):
+        yield target.edit("sign", negated(part), 0.9)
+    if target.is_term and abs(wanted) <= 1e-9 * abs(value):
+        yield target.edit("extra term", S.Zero, 1.05)
+    is_divisor = isinstance(target.parent, Quotient) and target.path[-1] == 1
+    is_dividend = isinstance(target.parent, Quotient) and not is_number
+    if (
+        (target.is_factor or is_divisor or is_dividend)
+        and part != -1
+        and math.isclose(wanted, 1, rel_tol=1e-9)
+    ):
+        yield target.edit("extra factor", S.One, 1.05)
     if isinstance(part, Quotient) and math.isclose(wanted * value, 1, rel_tol=1e-9):
-        yield need.edit("inverted", Quotient(*part.args[::-1]), 1.1)
-    if (is_name or is_number) and (part != -1 or not need.is_factor) and not isinstance(part, sympy.Integral):
+        yield target.edit("inverted", Quotient(*part.args[::-1]), 1.1)
+    if (
+        (is_name or is_number)
+        and (part != -1 or not target.is_factor)
+        and not isinstance(part, sympy.Integral)
+    ):
         for is_negative, other in candidates.singles.find(wanted):
             if not is_negative:
-                is_kin = other in candidates.kin(part)
-                distance = 0 if is_kin else 0.2 if other.func == part.func or other.is_Symbol else 0.5
-                yield need.edit("symbol", other, 1 + _rarity(other) + distance)
+                is_similar = other in candidates.similar(part)
+                distance = 0 if is_similar else 0.2 if other.func == part.func or other.is_Symbol else 0.5
+                yield target.edit("symbol", other, 1 + _rarity(other) + distance)
     if is_number and wanted * value > 0:
-        short = printed(need.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
+        short = printed(target.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
         if (
             short is not None
-            and (figure := RoundedDecimal.of(short))
-            and 0 < figure.significant < 8
-            and (short != 1 or not need.is_factor)
+            and (rounded := RoundedDecimal.of(short))
+            and 0 < rounded.significant < 8
+            and (short != 1 or not target.is_factor)
         ):
-            yield need.edit("number", short, 1.08 if part == 1 else 1)  # 1/(2x) has rather a 2 too many.
-    if value and wanted and not need.is_factor and (part != 1 or need.parent is not None):
-        yield from _missing_factors(need, float(need.wanted / need.value), candidates)
-    if not need.is_term and (gap := float(need.wanted - need.value)):
+            yield target.edit("number", short, 1.08 if part == 1 else 1)  # 1/(2x) has rather a 2 too many.
+    if value and wanted and not target.is_factor and (part != 1 or target.parent is not None):
+        yield from _missing_factors(target, float(target.wanted / target.value), candidates)
+    if not target.is_term and (gap := float(target.wanted - target.value)):
         found = [*candidates.singles.find(gap), *[(gap < 0, S.One)] * math.isclose(abs(gap), 1, rel_tol=1e-9)]
         for is_negative, other in found:
-            yield _missing_term(need, (other,), is_negative, 1.1 + _rarity(other))
+            yield _missing_term(target, (other,), is_negative, 1.1 + _rarity(other))
 
 
-def _missing_factors(need: Need, ratio: float, candidates: Candidates) -> Iterator[Edit]:
+def _missing_factors(target: Target, ratio: float, candidates: Candidates) -> Iterator[Edit]:
     for is_divisor, size in ((False, ratio), (True, 1 / ratio if ratio else 0)):
         found = [other for is_negative, other in candidates.singles.find(size) if not is_negative]
         number = _simple_fraction(size, 1) if size > 1 else None
         is_round = number is not None and (int(number) <= 12 or str(number).strip("0") == "1")
         for other in found + [number] * is_round:
-            yield _missing_factor(need, other, is_divisor, 1.1 + _rarity(other))
+            yield _missing_factor(target, other, is_divisor, 1.1 + _rarity(other))
     if (
         candidates.equality.is_numeric
         and ratio > 0
         and (fraction := _simple_fraction(ratio, 100)) is not None
     ):
-        yield _missing_factor(need, fraction, False, 1.4)
+        yield _missing_factor(target, fraction, False, 1.4)
 
 
-def _missing_factor(need: Need, factor: Expr, is_divisor: bool, cost: float) -> Edit:
+def _missing_factor(target: Target, factor: Expr, is_divisor: bool, cost: float) -> Edit:
     if is_divisor:
-        return need.edit("missing divisor", Quotient(need.part, Marked(factor)), cost + 0.1, factor)
-    return need.edit(
+        return target.edit("missing divisor", Quotient(target.part, Marked(factor)), cost + 0.1, factor)
+    return target.edit(
         "missing factor",
-        with_factor(need.part, factor),
-        cost + 0.02 * isinstance(need.part, Quotient),
+        with_factor(target.part, factor),
+        cost + 0.02 * isinstance(target.part, Quotient),
         factor,
     )
 
 
-def product_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
+def product_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
     """A missing term of two factors, or a missing factor of two parts."""
-    if isinstance(need.part, Helper):
+    if isinstance(target.part, Helper):
         return
-    if not need.is_term:
-        gap = float(need.wanted - need.value)
+    if not target.is_term:
+        gap = float(target.wanted - target.value)
         for count in _COEFFICIENTS:
             for is_negative, factors in candidates.products.find(gap / count):
                 yield _missing_term(
-                    need, (S(count), *factors), is_negative, 1.1 + 0.1 * (len(factors) + (count > 1))
+                    target, (S(count), *factors), is_negative, 1.1 + 0.1 * (len(factors) + (count > 1))
                 )
         for divisor, size in ((x, size) for x, size in candidates.factors.items() if not x.has(Subject)):
             for is_negative, factors in candidates.products.find(gap * size):
                 term = Quotient(ordered_product(*factors), divisor)
-                yield _missing_term(need, (term,), is_negative, 1.4 + 0.1 * len(factors))
+                yield _missing_term(target, (term,), is_negative, 1.4 + 0.1 * len(factors))
     if (
-        not need.is_factor
-        and need.part != 1
-        and float(need.value)
-        and (ratio := float(need.wanted / need.value))
+        not target.is_factor
+        and target.part != 1
+        and float(target.value)
+        and (ratio := float(target.wanted / target.value))
     ):
         for is_divisor, size in ((False, ratio), (True, 1 / ratio)):
             pairs = [
@@ -245,15 +255,15 @@ def product_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
             ]
             for is_negative, factor in [*candidates.sums.find(size), *pairs]:
                 if not is_negative:
-                    yield _missing_factor(need, factor, is_divisor, 1.35)
+                    yield _missing_factor(target, factor, is_divisor, 1.35)
 
 
-def long_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
+def long_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
     """A missing term of up to four factors, or one that differs from a neighbour in a factor or two."""
-    if need.is_term or isinstance(need.part, Helper) or (need.is_factor and not is_sum(need.part)):
+    if target.is_term or isinstance(target.part, Helper) or (target.is_factor and not is_sum(target.part)):
         return
-    gap, starts = float(need.wanted - need.value), list(candidates.products.entries)
-    for sibling in need.part.args[:_MOST_SIBLINGS] if is_sum(need.part) else ():
+    gap, starts = float(target.wanted - target.value), list(candidates.products.entries)
+    for sibling in target.part.args[:_MOST_SIBLINGS] if is_sum(target.part) else ():
         _, size = unsigned(sibling)
         own = [
             x for f in (size.args if is_product(size) else [size]) for x in _unpowered(f) if not x.is_Rational
@@ -267,7 +277,7 @@ def long_edits(need: Need, candidates: Candidates) -> Iterator[Edit]:
             for is_negative, factors in candidates.products.find(gap / size / count):
                 whole = (*first_factors, *factors)
                 yield _missing_term(
-                    need, (S(count), *whole), is_negative, 1.3 + 0.1 * (len(whole) + (count > 1))
+                    target, (S(count), *whole), is_negative, 1.3 + 0.1 * (len(whole) + (count > 1))
                 )
 
 
@@ -276,7 +286,7 @@ def _unpowered(factor: Expr) -> list[Expr]:
     return [factor.base] * int(factor.exp) if is_power else [factor]
 
 
-def blind_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bool) -> Iterator[Edit]:
+def trial_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bool) -> Iterator[Edit]:
     """Changes that must be tried one by one: those inside a quantity or an integral, and the first of two."""
     found = dict(parts_of(side, True, path))
     for way, part in found.items():
@@ -285,7 +295,7 @@ def blind_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bo
         if any(map(is_opaque, above)) != inside_terms or (isinstance(parent, Diff) and way[-1] == 1):
             continue
         if isinstance(parent, Term) and is_opaque(parent) and isinstance(part, Term) and is_opaque(part):
-            continue  # Its parent's kin cover it.
+            continue  # Its parent's similar cover it.
         if parent is not None and is_sum(parent):
             yield Edit("sign", way, part, negated(part), 0.9)
             yield Edit("extra term", way, part, S.Zero, 1.05)
@@ -295,7 +305,7 @@ def blind_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bo
         if part.is_Symbol and part not in candidates.symbols:
             continue
         if part.is_Symbol or is_opaque(part):
-            yield from (Edit("symbol", way, part, other) for other in candidates.kin(part))
+            yield from (Edit("symbol", way, part, other) for other in candidates.similar(part))
         if isinstance(parent, ClockTransform) and way[-1] == 1:
             rates = (rate + s if part.has(s) else rate for rate in candidates.outflows)
             yield from (Edit("symbol", way, part, rate, 1.2) for rate in rates)

@@ -81,7 +81,7 @@ def _changing(remark: Remark, rivals: int = 1, **fields: Any) -> _Variant:
 def cause_in_model(
     equalities: Sequence[Equality], wrong: Equality, point: Point, is_explained: bool = False
 ) -> Remark | None:
-    """A change to the model that makes all of a claim's links hold. `wrong` is one that fails at `point`.
+    """A change to the model that makes all the equalities hold. `wrong` is one that fails at `point`.
 
     If the claim `is_explained` already, only the likelier changes are tried.
     """
@@ -89,7 +89,12 @@ def cause_in_model(
     if len(model.states) > _MOST_STATES:
         return None
     most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
-    searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong), _other_arrows(wrong)]
+    searches = [
+        _simpler(wrong),
+        _other_states(wrong, point),
+        _other_failures(wrong),
+        _other_transitions(wrong),
+    ]
     for search in (
         searches[:3] if is_explained or wrong.sides[1].has(EmbeddedProbability, MeanSojourn) else searches
     ):
@@ -114,8 +119,8 @@ def cause_in_model(
 
 
 def _telling_digits(equality: Equality) -> int:
-    if equality.figure:
-        return max(0, equality.figure.significant - 1)
+    if equality.rounded:
+        return max(0, equality.rounded.significant - 1)
     digits = sum(max(0, RoundedDecimal.read(number).significant - 1) for number in equality.decimals)
     is_rounded = equality.decimals and not equality.agrees_at(next(equality.points(equality.scopes[-1])))
     return digits if is_rounded else _EXACT_DIGITS
@@ -229,7 +234,7 @@ def _other_failures(equality: Equality) -> Iterator[_Variant]:
             yield _changing(_set_remark("failed states", model.failed, chosen), failed=chosen)
 
 
-def _other_arrows(equality: Equality) -> Iterator[_Variant]:
+def _other_transitions(equality: Equality) -> Iterator[_Variant]:
     """A transition is forgotten, or the system starts elsewhere."""
     model = equality.model
     weights = {transition.weight for transition in model.transitions}

@@ -34,8 +34,8 @@ class _Guess:
 
     @property
     def digits(self) -> int:
-        figure = RoundedDecimal.of(self.value)
-        return len(str(figure.digits).strip("-0")) if figure else _MOST_DIGITS
+        rounded = RoundedDecimal.of(self.value)
+        return len(str(rounded.digits).strip("-0")) if rounded else _MOST_DIGITS
 
     @property
     def numbers(self) -> int:
@@ -54,7 +54,7 @@ def other_value(wrong: Sequence[Equality]) -> dict[Equality, Remark]:
         equality
         for equality in wrong
         if equality.is_numeric
-        and (equality.figure or equality.decimals)
+        and (equality.rounded or equality.decimals)
         and equality.sampler.unvalued == Scope()
         if len(equality.model.states) <= _MOST_STATES
     ]
@@ -75,10 +75,10 @@ def other_value(wrong: Sequence[Equality]) -> dict[Equality, Remark]:
         best.explained, ("it holds with ", *setting, f", which explains {best.numbers} numbers")
     )
     for equality in equalities:
-        if equality in found or not equality.figure or equality.model.values.get(best.name) != given:
+        if equality in found or not equality.rounded or equality.model.values.get(best.name) != given:
             continue
         if mistake := misprint(
-            equality.figure, _point(_at(equality, best.name, best.value)).value(equality.left)
+            equality.rounded, _point(_at(equality, best.name, best.value)).value(equality.left)
         ):
             found[equality] = (mistake[0], ", and computed with ", *setting)
     return found
@@ -92,10 +92,12 @@ def _point(equality: Equality) -> Point:
     return next(equality.sampler.points(Scope(), equality.variables, 1))
 
 
-def _surprise(equality: Equality) -> float:
+def _wrong_digits(equality: Equality) -> float:
     """How many digits of a link are wrong, and so are evidence if they come right."""
     point = _point(equality)
-    width = (equality.figure.ball if equality.figure else point.value(equality.right, equality.ranges)).rad()
+    width = (
+        equality.rounded.ball if equality.rounded else point.value(equality.right, equality.ranges)
+    ).rad()
     ratio = float(abs(point.value(equality.left) - point.value(equality.right)) / width)
     return math.log10(ratio) if 1 < ratio < math.inf else 0
 
@@ -103,8 +105,8 @@ def _surprise(equality: Equality) -> float:
 class _Search:
     def __init__(self, equalities: list[Equality]) -> None:
         self.equalities = equalities
-        self.surprises = {equality: _surprise(equality) for equality in equalities}
-        is_exact = not _point(equalities[0]).instance.notes
+        self.wrong_digits = {equality: _wrong_digits(equality) for equality in equalities}
+        is_exact = not _point(equalities[0]).evaluator.notes
         self.left_to_solve = _MOST_SOLVED if is_exact else _MOST_SOLVED_IN_FLOATING_POINT
 
     def guesses(self) -> Iterator[_Guess]:
@@ -141,7 +143,7 @@ class _Search:
             if self.left_to_solve < 0 or abs(scale - 1) > 12:
                 return arb("nan")
             value = sympy.Rational(f"{float(stated * (scale - 1).exp()):.12g}")
-            instance = _at(seed, name, value).sampler.instance(Scope())
+            instance = _at(seed, name, value).sampler.evaluator(Scope())
             return (instance.ball(seed.sides[0], start.variables) - target).mid()
 
         scale = root(gap, arb(1), tolerance=1e-9, rounds=12)
@@ -166,7 +168,7 @@ class _Search:
         # Some value always fits one number. What is left must be more than chance gives among so many
         # parameters.
         evidence = [
-            self.surprises[equality]
+            self.wrong_digits[equality]
             for equality in best.explained
             for _ in equality.decimals or [equality.right]
         ]

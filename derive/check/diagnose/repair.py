@@ -50,7 +50,7 @@ class Repair:
         return self._sides(lambda edit: edit.old if edit.added is not None else Marked(edit.old))
 
     @property
-    def mended(self) -> tuple[Expr, Expr]:
+    def corrected(self) -> tuple[Expr, Expr]:
         is_plain = ("extra term", "extra factor", "missing term", "missing factor", "missing divisor")
         return self._sides(lambda edit: edit.new if edit.kind in is_plain else Marked(edit.new))
 
@@ -100,8 +100,8 @@ class Repair:
             )
             return (f"a wrong {'argument' if is_argument else noun}: ", old, " stands for ", new)
         if edit.kind == "number":
-            figure, true = RoundedDecimal.of(old), RoundedDecimal.of(new)
-            mistake = figure and true and misprint(figure, ball_of_fraction(true.value))
+            rounded, true = RoundedDecimal.of(old), RoundedDecimal.of(new)
+            mistake = rounded and true and misprint(rounded, ball_of_fraction(true.value))
             is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
             return (
                 f"the {'exponent' if is_power else 'number'} ",

@@ -13,12 +13,12 @@ from derive.algebra.metering import metered
 from derive.check.diagnose.candidates import Candidates
 from derive.check.diagnose.edits import (
     Edit,
-    Need,
-    blind_edits,
+    Target,
     long_edits,
-    needs,
     product_edits,
     simple_edits,
+    targets,
+    trial_edits,
 )
 from derive.check.diagnose.repair import Repair
 from derive.check.equality import Equality
@@ -43,7 +43,7 @@ _PLAIN_COST, _PLAIN_MARGIN = 1.3, 0.1
 _MOST_PARTS = 3_000
 _MOST_CONFIRMED = 40
 _MOST_LONG_SEARCHES = 40
-_MOST_BLIND = 400
+_MOST_TRIALS = 400
 _MOST_VISITS = 12_000  # of a part, in the search for two changes
 _MOST_PARTS_CHANGED_TWICE = 120
 
@@ -78,7 +78,7 @@ class _Search:
     def __init__(self, equality: Equality, points: list[Point], size: int) -> None:
         self.equality, self.points, self.point, self.size = equality, points, points[0], size
         self.candidates = Candidates(equality, self.point)
-        self.needs = list(self._needs(equality))
+        self.targets = list(self._targets(equality))
         self._left_to_confirm = _MOST_CONFIRMED
 
     def once(self) -> list[Repair]:
@@ -102,10 +102,10 @@ class _Search:
     def twice(self) -> list[Repair]:
         return list(itertools.islice(filter(self._is_confirmed, self._double()), 1))
 
-    def _needs(self, equality: Equality) -> Iterator[Need]:
+    def _targets(self, equality: Equality) -> Iterator[Target]:
         sides = (equality.left, equality.right)
         for place in (1, 0):
-            yield from needs(self.point, sides[place], self.point.value(sides[1 - place]), (place,))
+            yield from targets(self.point, sides[place], self.point.value(sides[1 - place]), (place,))
 
     def _is_confirmed(self, found: Repair) -> bool:
         try:
@@ -145,21 +145,23 @@ class _Search:
     def _single(self) -> list[Repair]:
         makers = (simple_edits, product_edits)
         return self._ranked(
-            edit for need in self.needs for make in makers for edit in make(need, self.candidates)
+            edit for target in self.targets for make in makers for edit in make(target, self.candidates)
         )
 
     def _long(self) -> Iterator[Repair]:
-        chosen = sorted(self.needs, key=lambda need: not is_sum(need.part))
-        wide = (need for need in chosen if is_sum(need.part) or not (need.is_term or need.is_factor))
-        for need in itertools.islice(wide, _MOST_LONG_SEARCHES):
-            yield from self._ranked(long_edits(need, self.candidates))
+        chosen = sorted(self.targets, key=lambda target: not is_sum(target.part))
+        wide = (
+            target for target in chosen if is_sum(target.part) or not (target.is_term or target.is_factor)
+        )
+        for target in itertools.islice(wide, _MOST_LONG_SEARCHES):
+            yield from self._ranked(long_edits(target, self.candidates))
 
-    def _blind(self, inside_terms: bool) -> Iterator[Edit]:
+    def _trials(self, inside_terms: bool) -> Iterator[Edit]:
         for place, side in ((1, self.equality.right), (0, self.equality.left)):
-            yield from blind_edits(side, (place,), self.candidates, inside_terms)
+            yield from trial_edits(side, (place,), self.candidates, inside_terms)
 
     def _inside(self) -> list[Repair]:
-        return self._ranked(itertools.islice(self._blind(True), 10 * _MOST_BLIND))[:_MOST_BLIND]
+        return self._ranked(itertools.islice(self._trials(True), 10 * _MOST_TRIALS))[:_MOST_TRIALS]
 
     def _everywhere(self) -> Iterator[Repair]:
         """One slip in all places: a symbol for another, two exchanged, or one in a helper used twice."""
@@ -183,9 +185,9 @@ class _Search:
             for a, b in itertools.combinations(names, 2)
             if a.func == b.func and not (a.has(b) or b.has(a))
         )
-        changes = [moved(a, b) for a in names if len(places[a]) > 1 for b in self.candidates.kin(a)]
+        changes = [moved(a, b) for a in names if len(places[a]) > 1 for b in self.candidates.similar(a)]
         changes += [moved(a, b) + moved(b, a) for a, b in swaps]
-        for edits in changes[: min(_MOST_BLIND, 4 * _MOST_VISITS // self.size)]:
+        for edits in changes[: min(_MOST_TRIALS, 4 * _MOST_VISITS // self.size)]:
             yield Repair(self.equality, edits, is_everywhere=True)
 
     def _helper_edits(self, helper: Helper) -> Iterator[Edit]:
@@ -198,12 +200,12 @@ class _Search:
 
         for start in (1.05, -1, 3):
             if (wanted := root(gap, point.value(helper).mid() * start)) is not None:
-                found = list(needs(point, helper.args[1], wanted, (1,)))
+                found = list(targets(point, helper.args[1], wanted, (1,)))
                 edits = (
                     edit
-                    for need in found
+                    for target in found
                     for make in (simple_edits, product_edits)
-                    for edit in make(need, self.candidates)
+                    for edit in make(target, self.candidates)
                 )
                 yield from sorted(edits, key=lambda edit: edit.cost)
 
@@ -211,7 +213,7 @@ class _Search:
         if self.size > _MOST_PARTS_CHANGED_TWICE:
             return
         firsts = sorted(
-            [*self._blind(False), *itertools.islice(self._blind(True), _MOST_BLIND)], key=lambda e: e.cost
+            [*self._trials(False), *itertools.islice(self._trials(True), _MOST_TRIALS)], key=lambda e: e.cost
         )
         found = []
         for first in firsts[: _MOST_VISITS // self.size]:
@@ -222,16 +224,16 @@ class _Search:
                     sympy.Tuple(self.equality.left, self.equality.right), {first.path: Marked(first.new)}
                 )
                 half = replace(self.equality, left=sides[0], right=sides[1])
-                for need in self._needs(half):
-                    if need.path != first.path[: len(need.path)]:
-                        seconds = simple_edits(need, self.candidates)
+                for target in self._targets(half):
+                    if target.path != first.path[: len(target.path)]:
+                        seconds = simple_edits(target, self.candidates)
                         found += [
                             Repair(self.equality, (first, second)) for second in seconds if second.cost < 1.25
                         ]
             except DeriveError:
                 continue
         # Two changes to three parts would be another formula.
-        leaves = sum(not (is_sum(need.part) or is_product(need.part)) for need in self.needs)
+        leaves = sum(not (is_sum(target.part) or is_product(target.part)) for target in self.targets)
         yield from (
             sorted(found, key=lambda both: both.cost)
             if leaves > 4 or self.equality.sides.has(sympy.Integral)
@@ -244,7 +246,7 @@ def _is_zero(value: arb) -> bool:
 
 
 def _is_empty(equality: Equality) -> bool:
-    """Whether an equation has been mended into one that says nothing."""
+    """Whether an equation has been corrected into one that says nothing."""
     difference = equality.sides[0] - equality.sides[1]
     return (
         not equality.quantities

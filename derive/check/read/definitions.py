@@ -34,7 +34,7 @@ class CircularError(UnsolvableError):
 
 
 @dataclass(frozen=True)
-class Written:
+class SourceEquation:
     """One equation of the claim number `owner`. `head` is its left side if that is one name."""
 
     owner: int
@@ -47,7 +47,7 @@ class Written:
 
 
 @dataclass
-class Pass:
+class ReadingState:
     """The choices of one reading, and what it met."""
 
     glossary: Glossary
@@ -72,31 +72,31 @@ class Helpers:
         self._find_definitions()
         self.shadows = {place for place in range(len(self.equations)) if self._is_shadow(place)}
         self._glossaries: dict[tuple[Sampler, bool], Glossary] = {}
-        self._bodies: dict[object, tuple[Expr, Pass]] = {}
+        self._bodies: dict[object, tuple[Expr, ReadingState]] = {}
 
-    def _equations_of(self, number: int) -> Iterator[Written]:
+    def _equations_of(self, number: int) -> Iterator[SourceEquation]:
         claim = self._claims[number]
         try:
             texts = [printed.text for printed in split_equations(claim.says)]
         except DeriveError:
             texts = []
         if not claim.table:
-            yield from (self._written(number, text) for text in texts if len(texts) > 1)
+            yield from (self._source_equation(number, text) for text in texts if len(texts) > 1)
             if len(texts) < 2:
-                yield replace(self._written(number, "".join(texts)), text=claim.says)
+                yield replace(self._source_equation(number, "".join(texts)), text=claim.says)
 
-    def _written(self, owner: int, text: str) -> Written:
+    def _source_equation(self, owner: int, text: str) -> SourceEquation:
         left, *rest = re.split(RELATION, text, maxsplit=1)
         try:
             head = parse_head(left.rstrip(": "), self.base.symbol_table) if rest else None
         except DeriveError:
             head = None
-        return Written(owner, text, left.rstrip(": "), head)
+        return SourceEquation(owner, text, left.rstrip(": "), head)
 
     def _find_definitions(self) -> None:
         glossary = self.base.copy()
 
-        def define(place: int, equation: Written) -> None:
+        def define(place: int, equation: SourceEquation) -> None:
             assert equation.head
             self.equations[place] = equation
             self.definitions.add(place)
@@ -109,13 +109,13 @@ class Helpers:
         # m_01 + m_02 = ... = K_0, say.
         for place, equation in enumerate(self.equations):
             others, _, last = _SAY.sub("", equation.text).rpartition("=")
-            turned = self._written(equation.owner, f"{last} = {others}")
+            turned = self._source_equation(equation.owner, f"{last} = {others}")
             is_naming = "=" in others or _SAY.search(equation.text)
             if is_naming and place not in self.definitions and self._is_new(turned, glossary):
                 define(place, turned)
 
     @staticmethod
-    def _is_new(equation: Written, glossary: Glossary) -> bool:
+    def _is_new(equation: SourceEquation, glossary: Glossary) -> bool:
         if not equation.head or _STATE.fullmatch(equation.head[0].name):
             return False
         try:
@@ -125,14 +125,14 @@ class Helpers:
             return True
         return False
 
-    def _is_constant_r(self, equation: Written) -> bool:
+    def _is_constant_r(self, equation: SourceEquation) -> bool:
         """R is the reliability only as a function, so a constant R that another claim uses is a helper."""
-        if equation.left != "R" or equation.uses("[st]") or self._claims[equation.owner].incidental:
+        if equation.left != "R" or equation.uses("[st]") or self._claims[equation.owner].from_manuscript:
             return False
         is_used = any(other.uses(r"R(?![('^*])") for other in self.equations)
         return is_used and parse_formula("R", self.base.symbol_table) == Reliability()
 
-    def _defines(self, equation: Written, glossary: Glossary) -> bool:
+    def _defines(self, equation: SourceEquation, glossary: Glossary) -> bool:
         """A name may be defined again. But a number for it, or its value at a point, is a claim."""
         assert equation.head
         spelling, arguments = equation.head
@@ -146,7 +146,7 @@ class Helpers:
         """A manuscript has the name on the right of an equation, and then explains it after 'where'."""
         head = self.equations[place].head
         *before, own = self.equations[max(0, place - _NEARBY) : place + 1]
-        if not (head and head[0].name in ("A", "R") and self._claims[own.owner].incidental):
+        if not (head and head[0].name in ("A", "R") and self._claims[own.owner].from_manuscript):
             return False
         contexts = (self._claims[other.owner].context for other in (*before, own))
         return any(map(_WHERE.search, contexts)) and any(other.uses(head[0].name) for other in before)
@@ -175,17 +175,17 @@ class Helpers:
                     glossary.add(marked, Meaning((s,), 0, None, place, is_transform=True))
         for place, spelling, arguments in heads:
             try:
-                glossary.allow_omission(spelling, arguments, self._definition(place, Pass(glossary)))
+                glossary.allow_omission(spelling, arguments, self._definition(place, ReadingState(glossary)))
             except DeriveError:
                 continue
         return glossary
 
     def formula(self, text: str, sampler: Sampler) -> Expr:
         """One formula, which may use the notation and the helpers."""
-        state = Pass(self.glossary(sampler))
+        state = ReadingState(self.glossary(sampler))
         return self.resolved(parse_formula(text, state.glossary.symbol_table), len(self.equations), state)
 
-    def sides(self, place: int, text: str, state: Pass) -> tuple[Expr, ...]:
+    def sides(self, place: int, text: str, state: ReadingState) -> tuple[Expr, ...]:
         """The sides of an equation as printed, with nothing put in for its helpers."""
         head = self.equations[place].head if place in self.definitions else None
         letters = {x.name for x in head[1] if x.is_Symbol} - {"s", "t"} if head else set()
@@ -195,16 +195,18 @@ class Helpers:
             raise InputError("a claim is an equation, and this has no '='")
         return sides
 
-    def _definition(self, place: int, state: Pass) -> Expr:
+    def _definition(self, place: int, state: ReadingState) -> Expr:
         """A helper with an index takes that of the equation or the sum in which it is used."""
         found = instances(self.equations[place].text, state.glossary.symbol_table)
         indices = {index: state.indices.get(index, Symbol(index)) for index in found.indices[0]}
         return self.sides(place, found.text, replace(state, indices=indices))[1]
 
-    def resolved(self, formula: Expr, place: int, state: Pass) -> Expr:
+    def resolved(self, formula: Expr, place: int, state: ReadingState) -> Expr:
         return resolved(formula, partial(self._look_up, place, state))
 
-    def _look_up(self, user: int, state: Pass, named: Named, order: int) -> tuple[Meaning, Expr] | None:
+    def _look_up(
+        self, user: int, state: ReadingState, named: Named, order: int
+    ) -> tuple[Meaning, Expr] | None:
         """The last definition before the use, or else the first after it."""
         if not (entries := state.glossary.candidates(named, order)):
             return None
@@ -221,7 +223,7 @@ class Helpers:
             sympy.exp(-s * t) * body, (t, 0, sympy.oo)
         ) if entry.is_transform else body
 
-    def _body(self, named: Named, place: int, state: Pass) -> Expr:
+    def _body(self, named: Named, place: int, state: ReadingState) -> Expr:
         if place in state.open:
             raise CircularError(f"{named} is defined in terms of itself")
         if len(state.open) > _DEEPEST:
@@ -229,7 +231,7 @@ class Helpers:
         state.used.add(place)
         key = place, id(state.glossary), state.otherwise, tuple(state.indices.items())
         if key not in self._bodies:
-            own = Pass(state.glossary, state.otherwise, state.indices, (*state.open, place))
+            own = ReadingState(state.glossary, state.otherwise, state.indices, (*state.open, place))
             try:
                 body = self._definition(place, own)
             except InputError as error:

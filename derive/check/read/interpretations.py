@@ -41,7 +41,7 @@ def samplers_for(
         found.append((without_recovery(own), "with the failed states absorbing"))
     if own.model.clocks and "exponential" in claim.context.lower():
         found.append((exponential(own), "for exponential times"))
-    if claim.incidental and own.model.clocks and not any(side.has(Quantity) for side in sides):
+    if claim.from_manuscript and own.model.clocks and not any(side.has(Quantity) for side in sides):
         found.append((own.variant("restart", partial(replace, restart=True)), "for steps of one jump"))
     return found
 
@@ -53,7 +53,7 @@ def _with_stated(sampler: Sampler, values: Mapping[Expr, Expr]) -> list[tuple[Sa
     return []
 
 
-def other_senses(sides: Sides, model: Model) -> list[Sides]:
+def implied_readings(sides: Sides, model: Model) -> list[Sides]:
     """Beside s or t, a bare P_0 is likely to be a function of it.
 
     Beside clocks, P_1(x) may be a density in x.

@@ -1,4 +1,4 @@
-"""From the text of claims to links, in every way that the text can fairly be read."""
+"""From the text of claims to equalities, in every way that the text can fairly be read."""
 
 import itertools
 import re
@@ -12,9 +12,9 @@ from derive.check.equality import Equality
 from derive.check.formulas import Helper, quantities_in
 from derive.check.guards import too_deep
 from derive.check.points import Sampler
-from derive.check.read.definitions import CircularError, Helpers, Pass
+from derive.check.read.definitions import CircularError, Helpers, ReadingState
 from derive.check.read.glossary import Glossary
-from derive.check.read.interpretations import Sides, other_senses, samplers_for
+from derive.check.read.interpretations import Sides, implied_readings, samplers_for
 from derive.check.rounding import RoundedDecimal
 from derive.check.verify.decision import reason_for
 from derive.errors import DeriveError
@@ -31,7 +31,7 @@ _ABOUT = re.compile(r"[≈≃≅]|\\(approx|simeq|cong)")
 
 
 @dataclass(frozen=True)
-class Version:
+class EquationReading:
     """One way to read an equation. `note` says what was assumed."""
 
     sides: Sides
@@ -41,13 +41,13 @@ class Version:
 
 @dataclass(frozen=True)
 class Statement:
-    """One equation: its versions, the likeliest first, or the `problem` that keeps it from being read.
+    """One equation: its readings, the likeliest first, or the `problem` that keeps it from being read.
 
     It `defines` a helper if its left side is a new name. With a `doubt` it may hold, but is never called
     wrong. Statements of one `family` are the members of an equation whose range is not stated.
     """
 
-    versions: tuple[Version, ...] = ()
+    readings: tuple[EquationReading, ...] = ()
     problem: str = ""
     defines: Expr | None = None
     doubt: str = ""
@@ -84,7 +84,7 @@ def read_claims(claims: Sequence[Claim], sampler: Sampler, helpers: Helpers) -> 
         if place not in helpers.definitions:
             found[place] = reader.statements()
             used |= reader.used
-            if claim.incidental and (assigned := _assignment(found[place])):
+            if claim.from_manuscript and (assigned := _assignment(found[place])):
                 stated |= assigned
                 found[place] = []
     for place in sorted(helpers.definitions - used):
@@ -113,11 +113,11 @@ class _Reader:
         text = self.equation.text
         if text.count(")") > text.count("(") and (last := _LAST_BRACKET.search(text)):
             # Without the bracket it may be found to hold, but that is too much of a guess to accuse it.
-            mended = self._statement(text[: last.start()] + text[last.end() :], {})
+            corrected = self._statement(text[: last.start()] + text[last.end() :], {})
             noted = (
-                replace(one, note="without its last bracket, which closes none") for one in mended.versions
+                replace(one, note="without its last bracket, which closes none") for one in corrected.readings
             )
-            if mended.versions:
+            if corrected.readings:
                 return [Statement(tuple(noted), doubt="its brackets do not match")]
         try:
             found = instances(text, self.helpers.glossary(self.sampler).symbol_table)
@@ -129,16 +129,16 @@ class _Reader:
         family = None if found.is_stated or len(indices) == 1 else self.place
         statements = [replace(self._statement(found.text, one), family=family) for one in indices]
         model = self.sampler.model
-        if model.sizes and not statements[0].versions:  # P_n is the last state only once n has its value.
+        if model.sizes and not statements[0].readings:  # P_n is the last state only once n has its value.
             sizes = {size.name: model.fixed[size] for size in model.sizes}
             sized = [replace(self._statement(found.text, sizes | one), family=family) for one in indices]
-            return sized if sized[0].versions else statements
+            return sized if sized[0].readings else statements
         return statements
 
     def as_repetition(self) -> list[Statement]:
         """A second definition of a name, which nothing uses, is a claim about the first."""
         head, earlier = self.equation.head, self.helpers.equations[: self.place]
-        if self.claim.incidental or not head or all(other.head != head for other in earlier):
+        if self.claim.from_manuscript or not head or all(other.head != head for other in earlier):
             return []
         self.is_definition = False
         return self.statements()
@@ -146,9 +146,9 @@ class _Reader:
     def definition(self, is_used: bool) -> Statement:
         """A definition that nothing uses may be a misspelt quantity, so it is not said to hold."""
         statement = self.statements()[0]
-        if statement.versions and is_used:
-            return replace(statement, defines=statement.versions[0].sides[0])
-        if self.claim.incidental and statement.versions and statement.versions[0].equalities:
+        if statement.readings and is_used:
+            return replace(statement, defines=statement.readings[0].sides[0])
+        if self.claim.from_manuscript and statement.readings and statement.readings[0].equalities:
             return statement
         try:
             parse_formula(self.equation.left, self.helpers.base.symbol_table)
@@ -159,10 +159,10 @@ class _Reader:
 
     def matters(self, statement: Statement) -> bool:
         """Whether an equation is to be judged. One of a manuscript must speak of the model."""
-        if not self.claim.incidental or statement.defines is not None:
+        if not self.claim.from_manuscript or statement.defines is not None:
             return True
-        if statement.versions:
-            return any(quantities_in(side) for side in statement.versions[0].sides[self.is_definition :])
+        if statement.readings:
+            return any(quantities_in(side) for side in statement.readings[0].sides[self.is_definition :])
         try:
             left = parse_formula(self.equation.left, self.helpers.base.symbol_table)
         except DeriveError:
@@ -172,13 +172,13 @@ class _Reader:
     def _statement(self, text: str, indices: dict[str, Expr]) -> Statement:
         try:
             with in_domain():
-                return self._versions(text, indices)
+                return self._readings(text, indices)
         except DeriveError as error:
             return Statement(problem=reason_for(error))
         except RecursionError:
             return Statement(problem=reason_for(too_deep()))
 
-    def _versions(self, text: str, indices: dict[str, Expr]) -> Statement:
+    def _readings(self, text: str, indices: dict[str, Expr]) -> Statement:
         chains: list[Sides] = []
         problems = []
         for glossary in self.helpers.glossaries(self.place, self.sampler):
@@ -188,35 +188,35 @@ class _Reader:
                 problems.append(reason_for(error))
         if not chains:
             return Statement(problem=problems[0])
-        versions = [
-            Version(sides, _links(sides[self.is_definition :], sampler), note)
+        readings = [
+            EquationReading(sides, _equalities(sides[self.is_definition :], sampler), note)
             for sampler, note in samplers_for(self.claim, chains[0], self.sampler, self.stated)
             for chain in dict.fromkeys(chains)
-            for sides in other_senses(chain, sampler.model)
+            for sides in implied_readings(chain, sampler.model)
         ]
         if _ABOUT.search(text) and not all(
-            equality.figure or equality.decimals for equality in versions[0].equalities
+            equality.rounded or equality.decimals for equality in readings[0].equalities
         ):
             problems.append("it is given as an approximation, and is not exact")
         if self.place in self.helpers.shadows:
             problems.append(
                 f"{self.equation.left.strip()} may be a helper here, and not the quantity of that name"
             )
-        return Statement(tuple(versions), doubt=next(iter(problems), ""))
+        return Statement(tuple(readings), doubt=next(iter(problems), ""))
 
     def _chains(self, text: str, indices: dict[str, Expr], glossary: Glossary) -> Iterator[Sides]:
-        yield self._chain(text, usual := Pass(glossary, indices=indices))
+        yield self._chain(text, usual := ReadingState(glossary, indices=indices))
         doubts = sorted(usual.doubts)[:_MOST_DOUBTS]
         for topics in (x for count in range(len(doubts)) for x in itertools.combinations(doubts, count + 1)):
             try:
-                yield self._chain(text, Pass(glossary, frozenset(topics), indices))
+                yield self._chain(text, ReadingState(glossary, frozenset(topics), indices))
             except DeriveError:
                 continue
 
-    def _chain(self, text: str, state: Pass) -> Sides:
+    def _chain(self, text: str, state: ReadingState) -> Sides:
         try:
             first, *rest = self.helpers.sides(self.place, text, state)
-            if len(rest) > 1 and self.claim.incidental:
+            if len(rest) > 1 and self.claim.from_manuscript:
                 # MTTF = T_0 = N/D, where T_0 is only known from a system of equations.
                 rest = [side for side in rest if not self._is_circular(side, state)] or rest
             first = first if self.is_definition else self.helpers.resolved(first, self.place, state)
@@ -224,15 +224,17 @@ class _Reader:
         finally:
             self.used |= state.used
 
-    def _is_circular(self, side: Expr, state: Pass) -> bool:
+    def _is_circular(self, side: Expr, state: ReadingState) -> bool:
         try:
-            self.helpers.resolved(side, self.place, Pass(state.glossary, state.otherwise, state.indices))
+            self.helpers.resolved(
+                side, self.place, ReadingState(state.glossary, state.otherwise, state.indices)
+            )
         except CircularError:
             return True
         return False
 
 
-def _links(sides: Sides, sampler: Sampler) -> tuple[Equality, ...]:
+def _equalities(sides: Sides, sampler: Sampler) -> tuple[Equality, ...]:
     """Each side against the one that names a quantity, so that a rounded number is compared with no other."""
     ranks = [(not quantities_in(side), RoundedDecimal.of(side) is not None) for side in sides]
     anchor = ranks.index(min(ranks))
@@ -243,10 +245,10 @@ def _links(sides: Sides, sampler: Sampler) -> tuple[Equality, ...]:
 
 def _assignment(statements: list[Statement]) -> dict[Expr, Expr]:
     """The values that an equation such as λ = μ = 0.4 gives to parameters."""
-    if len(statements) != 1 or not statements[0].versions:
+    if len(statements) != 1 or not statements[0].readings:
         return {}
-    *names, value = statements[0].versions[0].sides
-    parameters = statements[0].versions[0].equalities[0].model.parameters
+    *names, value = statements[0].readings[0].sides
+    parameters = statements[0].readings[0].equalities[0].model.parameters
     is_value = not value.has(Helper) and meaning(value).is_number
     return dict.fromkeys(names, meaning(value)) if is_value and set(names) <= set(parameters) else {}
 

@@ -22,7 +22,7 @@ from derive.check.instance import BITS
 from derive.check.judge import Outcome, counterexample, number_causes
 from derive.check.points import Point, Sampler
 from derive.check.read.definitions import Helpers
-from derive.check.read.interpretations import other_senses
+from derive.check.read.interpretations import implied_readings
 from derive.check.read.table_notes import Stated, read_note
 from derive.check.rounding import RoundedDecimal, printed
 from derive.check.verify.decision import Decision, decide, reason_for
@@ -232,7 +232,7 @@ def _number(cell: Cell) -> Expr:
 def _entry(column: _Column, number: Expr, line: int, inputs: dict[Expr, Expr], sampler: Sampler) -> Entry:
     inputs |= column.settings
     variables = [x for x in (s, t) if x in inputs]
-    quantity = other_senses((column.formula, *variables), sampler.model)[0][0]
+    quantity = implied_readings((column.formula, *variables), sampler.model)[0][0]
     if missing := meaning(quantity).free_symbols & {s, t} - inputs.keys():
         raise InputError(f"no column gives {missing.pop()}")
 
@@ -324,7 +324,7 @@ def _explained(blank: Finding, wrong: list[tuple[Entry, Point]], judged: list[En
 
 def _wrong_cell(entry: Entry, point: Point) -> WrongCell:
     equality = entry.equality
-    digits = max(9, equality.figure.significant + 2) if equality.figure else 12
+    digits = max(9, equality.rounded.significant + 2) if equality.rounded else 12
     true = printed(point.value(equality.left), digits)
     return WrongCell(entry.line, entry.inputs, entry.quantity, equality.right, true)
 

@@ -31,7 +31,7 @@ class Decision:
     """A link that holds does so in `scope`: at `points` points, or else to its printed digits.
 
     A wrong one fails at `point`. Where only its decimals are at fault, `faults` names them, `marked` has its
-    sides with them marked, and `mended` its sides with the right ones.
+    sides with them marked, and `corrected` its sides with the right ones.
     """
 
     verdict: Verdict
@@ -41,13 +41,13 @@ class Decision:
     reason: str = ""
     faults: tuple[Remark, ...] = ()
     marked: tuple[Expr, ...] = ()
-    mended: tuple[Expr, ...] = ()
+    corrected: tuple[Expr, ...] = ()
 
 
 def decide(equality: Equality) -> Decision:
     try:
         with precision(BITS), within_depth(equality.left, equality.right):
-            return _number(equality, equality.figure) if equality.figure else _formula(equality)
+            return _number(equality, equality.rounded) if equality.rounded else _formula(equality)
     except DeriveError as error:
         return Decision("undecided", reason=reason_for(error))
 
@@ -66,7 +66,7 @@ def _lacking_values(equality: Equality) -> UnsolvableError:
     return UnsolvableError(f"it gives numbers, and no value is given for {''.join(map(str, names))}")
 
 
-def _number(equality: Equality, figure: RoundedDecimal) -> Decision:
+def _number(equality: Equality, rounded: RoundedDecimal) -> Decision:
     scope = equality.sampler.unvalued
     point, *others = equality.points(scope, 3)
     true = point.value(equality.left)
@@ -74,7 +74,7 @@ def _number(equality: Equality, figure: RoundedDecimal) -> Decision:
         raise _lacking_values(equality)
     if agree(true, true) is None and not true.is_finite():
         raise UnsolvableError("its left side is undefined")
-    if (fits := figure.fits(true)) is None:
+    if (fits := rounded.fits(true)) is None:
         raise UnsolvableError(f"the value, {printed(true)}, is not known to as many digits as are printed")
     return Decision("holds", scope) if fits else Decision("wrong", scope, point=point)
 
@@ -157,16 +157,19 @@ def _by_coefficients(equality: Equality, wrong: Decision) -> Decision | None:
     ):
         return None
     try:
-        claimed = waves_of(equality.right.xreplace(wrong.point.instance.values))
-        comparison = Comparison(claimed, waves_of(wrong.point.instance.function(equality.sides[0])))
+        claimed = waves_of(equality.right.xreplace(wrong.point.evaluator.values))
+        comparison = Comparison(claimed, waves_of(wrong.point.evaluator.function(equality.sides[0])))
     except DeriveError:
         return None
     if not comparison.faults:
         return Decision("holds", wrong.scope)
     timed = list(equality.sampler.points(wrong.scope, [t], 6))
     point = max(timed, key=lambda at: float(abs(at.value(equality.left) - at.value(equality.right))))
-    marked, mended = (equality.left, comparison.marked(equality.right)), (equality.left, comparison.correct)
-    return replace(wrong, point=point, faults=tuple(comparison.faults), marked=marked, mended=mended)
+    marked, corrected = (
+        (equality.left, comparison.marked(equality.right)),
+        (equality.left, comparison.correct),
+    )
+    return replace(wrong, point=point, faults=tuple(comparison.faults), marked=marked, corrected=corrected)
 
 
 def _by_arithmetic(equality: Equality, wrong: Decision, point: Point) -> Decision:
@@ -213,8 +216,8 @@ def _by_fitting(equality: Equality, wrong: Decision) -> Decision:
     right = {x: printed(true, max(6, RoundedDecimal.read(x).significant)) for x, true in misfits.items()}
     slips = {x: misprint(RoundedDecimal.read(x), true) for x, true in misfits.items()}
     faults = tuple((x, " should be ", right[x], f" ({why[0]})" if why else "") for x, why in slips.items())
-    marked, mended = (
+    marked, corrected = (
         tuple(side.xreplace({x: Marked(new[x]) for x in misfits}) for side in (equality.left, equality.right))
         for new in ({x: x for x in misfits}, right)
     )
-    return replace(wrong, faults=faults, marked=marked, mended=mended)
+    return replace(wrong, faults=faults, marked=marked, corrected=corrected)

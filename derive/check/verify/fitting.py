@@ -20,8 +20,8 @@ _ROUNDS = 14
 def fitted(equality: Equality, points: Sequence[Point], shift: float = 0) -> dict[Expr, arb] | None:
     """Numbers near the decimals that make the link true. The search starts `shift` last digits away."""
     figures = [RoundedDecimal.read(number) for number in equality.decimals]
-    units = [ball_of_fraction(figure.unit) for figure in figures]
-    starts = [ball_of_fraction(figure.value) for figure in figures]
+    units = [ball_of_fraction(rounded.unit) for rounded in figures]
+    starts = [ball_of_fraction(rounded.value) for rounded in figures]
     now = {
         number: x + unit * shift / (k + 1)
         for k, (number, x, unit) in enumerate(zip(equality.decimals, starts, units, strict=True))

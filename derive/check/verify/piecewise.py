@@ -47,7 +47,7 @@ def across(switch: Expr, point: Point, sampler: Sampler) -> Iterator[Point]:
     """Points on the other side of a switch, each with one value changed."""
     if switch.has(Term):
         return
-    values = {**point.instance.values, **point.variables}
+    values = {**point.evaluator.values, **point.variables}
     balls = {name: point.value(name) for name in switch.free_symbols}
     for name in sorted(balls.keys() & {*point.variables, *point.scope.parameters}, key=str):
         with suppress(DeriveError):  # The model may not take the value.

@@ -55,7 +55,9 @@ def read_manuscript(path: Path, lines: tuple[int, int] | None = None) -> list[Cl
         seen[label] += 1
         if not lines or lines[0] <= printed.line <= lines[1]:
             whole = f"{label}, part {seen[label]}" if totals[label] > 1 else label
-            claims.append(Claim(whole, printed.text, line=printed.line, incidental=True, context=context))
+            claims.append(
+                Claim(whole, printed.text, line=printed.line, from_manuscript=True, context=context)
+            )
     return claims
 
 
