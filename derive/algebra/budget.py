@@ -1,8 +1,11 @@
-"""The bound on exact work.
+"""The bound on work.
 
 A symbolic result can be astronomically large, and FLINT cannot be stopped in the middle of a call. So each
 costly call is priced before it is made, and charged to an account. Work is counted in steps, not timed, so
 that a model is solved or refused alike on every machine. A step is about one product of two small terms.
+
+Floating-point work is counted apart, in steps of about the same time. It is recorded as it is done, and a
+solution that has begun runs to its own limits: only the next one is refused.
 """
 
 import math
@@ -23,11 +26,13 @@ CALL = 150
 
 _SHORT_PRODUCT = 2_000
 LONG_CALL = 10_000_000
+_LEAST_FLOATING_SHARE = 6  # About what one solution in floating point takes at its own limits.
 
 
 @dataclass
 class Account:
     left: float
+    floating_left: float
     advice: Callable[[], str]
 
 
@@ -55,8 +60,10 @@ def work_limit(factor: float) -> Iterator[None]:
 def bounded(advice: Callable[[], str] | None = None, share: float = 1) -> Iterator[Account]:
     """Charge all the work inside to one account, with a share of the limit, and to any outer account too."""
     outer = _account.get()
-    allowed = min(outer.left if outer else math.inf, share * limits.EXACT_STEPS * work_factor())
-    account = Account(allowed, advice or (outer.advice if outer else _usual_advice))
+    limit = limits.EXACT_STEPS * work_factor()
+    allowed = min(outer.left if outer else math.inf, share * limit)
+    floating = min(outer.floating_left if outer else math.inf, max(share, _LEAST_FLOATING_SHARE) * limit)
+    account = Account(allowed, floating, advice or (outer.advice if outer else _usual_advice))
     token = _account.set(account)
     try:
         yield account
@@ -64,6 +71,7 @@ def bounded(advice: Callable[[], str] | None = None, share: float = 1) -> Iterat
         _account.reset(token)
         if outer:
             outer.left -= allowed - account.left
+            outer.floating_left -= floating - account.floating_left
 
 
 def steps_left() -> float:
@@ -83,6 +91,21 @@ def charge(steps: float) -> None:
     """Pay for work that only grows with its result: no danger alone, but it adds up inside `bounded`."""
     if _account.get():
         spend(steps)
+
+
+def record_floating(steps: float) -> None:
+    """Count floating-point work. This never refuses."""
+    if account := _account.get():
+        account.floating_left -= steps
+
+
+def check_floating() -> None:
+    """Refuse to begin a solution in floating point if the earlier ones have used up the account."""
+    if (account := _account.get()) and account.floating_left < 0:
+        raise LimitError(
+            f"this takes too many numerical solutions for the limit on work: ask for less at once, "
+            f"or {more_work()}"
+        )
 
 
 def more_work() -> str:

@@ -229,7 +229,7 @@ def test_a_curve_that_cannot_be_had_costs_only_itself(monkeypatch):
     def limited(*_):
         raise LimitError("past the limit")
 
-    monkeypatch.setattr(evaluator.mission_solver, "in_time", limited)
+    monkeypatch.setattr(evaluator.mission_solver, "transient", limited)
     with pytest.warns(DeriveWarning, match=r"leaves out R\(t\): past the limit"):
         facts = curves(evaluator).facts
     assert [f.args[0] for panel in facts["panels"] for f in panel["functions"]] == [Availability()]

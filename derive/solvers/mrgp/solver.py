@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from derive.solvers.mrgp.numeric.solver import NumericSolver
 
 _MOST_PASSAGES = 150  # Pairs of a regenerative state and a state of its period.
+_STEPS_PER_PASSAGE = 500_000  # sympy takes some milliseconds over the integrals of each.
 _MOST_TERMS = 2_000
 _SHARE_OF_WORK = 0.02
 
@@ -71,6 +72,7 @@ class RegenerativeSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.exact = KernelSolver(model)
+        self._is_charged = False
 
     @property
     def note(self) -> str:  # type: ignore[override]
@@ -151,8 +153,12 @@ class RegenerativeSolver(Solver):
     def _is_closed(self, point: Expr, entries: Sequence[str] = ()) -> bool:
         """Whether the kernel is small and has closed forms."""
         exact, entries = self.exact, entries or list(self.exact.periods)
-        if sum(len(exact.periods[i].states) for i in entries) > _MOST_PASSAGES:
+        if (passages := sum(len(exact.periods[i].states) for i in entries)) > _MOST_PASSAGES:
             return False
+        if not self._is_charged:
+            budget.check_floating()
+            budget.record_floating(_STEPS_PER_PASSAGE * passages)
+            self._is_charged = True
         return all(_is_plain(q) for i in entries for q in exact.row(i, point).values())
 
     @cached_property

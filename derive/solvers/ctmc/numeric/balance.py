@@ -13,7 +13,7 @@ from scipy.sparse.linalg import splu
 
 from derive.errors import VerificationError
 from derive.progress import tracked
-from derive.solvers.ctmc.numeric.budget import CALL, most_steps, too_much_work
+from derive.solvers.ctmc.numeric.budget import CALL, most_steps, record, too_much_work
 from derive.solvers.ctmc.numeric.gth import Elimination
 from derive.solvers.ctmc.numeric.wide_floats import Wide, is_safe
 
@@ -34,6 +34,7 @@ def balanced(rates: sparse.csr_array) -> tuple[Wide, float]:
         with np.errstate(all="ignore"):
             weights = _eliminated(plan, rates, np.asarray)
     if weights is None and plan.steps * _WIDE_PRICE <= most_steps():
+        record((_WIDE_PRICE - 1) * plan.steps)
         weights = _eliminated(plan, rates, Wide.of)
     if weights is None:
         raise too_much_work(f"the equations of these {size:,} states cannot be solved")
@@ -79,7 +80,9 @@ def _iterated(rates: sparse.csr_array, steps: float) -> Wide | None:
     backward = sparse.csr_array(sparse.triu(rates.T))
     spread = np.random.default_rng(0).lognormal(0, 4, size) * np.logspace(-6, 6, size)
     weights = np.column_stack([np.ones(size), spread])
-    for _ in tracked(range(int(steps / (8 * rates.nnz + 40 * size + 10 * CALL))), "Iterating"):
+    price = 8 * rates.nnz + 40 * size + 10 * CALL
+    for _ in tracked(range(int(steps / price)), "Iterating"):
+        record(price)
         previous = weights
         weights = 0.1 * weights + 0.9 * forward.solve(backward @ weights)  # damped, so that it cannot cycle
         weights /= weights.max(axis=0)

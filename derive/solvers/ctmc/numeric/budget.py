@@ -1,7 +1,7 @@
 """The bound on floating-point work."""
 
 from derive import limits
-from derive.algebra.budget import more_work, work_factor
+from derive.algebra.budget import more_work, record_floating, work_factor
 from derive.errors import LimitError
 
 CALL = 3_000
@@ -10,6 +10,11 @@ CALL = 3_000
 
 def most_steps() -> float:
     return limits.NUMERIC_STEPS * work_factor()
+
+
+def record(steps: float) -> None:
+    """Count work towards the shared account, whose steps take about ten times as long."""
+    record_floating(steps / 10)
 
 
 def most_entries() -> float:

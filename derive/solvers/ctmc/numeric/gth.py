@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from derive.progress import tracked
-from derive.solvers.ctmc.numeric.budget import CALL, most_entries
+from derive.solvers.ctmc.numeric.budget import CALL, most_entries, record
 
 _PANEL = 48
 _SMALL_FRONT = 40
@@ -48,6 +48,7 @@ class Elimination:
         self.order = np.append(_minimum_degree_order(rates[:-1, :-1]), self.size - 1)
         self._rank = np.argsort(self.order)
         self.fronts = _fronts(self.ordered(rates))
+        record(CALL * (300 + 5 * self.size))
 
     def ordered(self, rates: sparse.csr_array) -> sparse.coo_array:
         transitions = rates.tocoo()
@@ -78,6 +79,7 @@ class Elimination:
         exit rate, and beyond that its row holds the probabilities of its successors.
         """
         assert self.fronts is not None
+        record(self.steps)
         transitions = self.ordered(rates)
         owners = np.empty(self.size, int)
         for k, front in enumerate(self.fronts):

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from derive.solvers.ctmc.numeric.balance import ROUNDING, triangular_solver
+from derive.solvers.ctmc.numeric.budget import CALL, record
 from derive.solvers.ctmc.numeric.gth import Elimination, bordered
 from derive.solvers.ctmc.numeric.uniformisation import Estimate, Orbit
 
@@ -36,10 +37,13 @@ class Resolvent:
                 values = np.where(rows == columns, 1, -1) * strip[rows, columns]
                 parts.append((values, front.states[rows], front.states[columns]))
         size = len(self._order)
+        record(200 * plan.entries)
+        self._price = plan.entries + 40 * size + 10 * CALL
         self._lower = triangular_solver(_assembled(lower, size))
         self._upper = triangular_solver(_assembled(upper, size) + sparse.eye_array(size))
 
     def step(self, columns: np.ndarray) -> np.ndarray:
+        record(self._price)
         result = np.empty_like(columns)
         result[self._order] = self._upper.solve(self._lower.solve(columns[self._order]), "T")
         return result

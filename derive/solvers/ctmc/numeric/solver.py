@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from sympy import Expr
 
+from derive.algebra import budget
 from derive.algebra.balls import Numeric, as_float, is_number, precision, sign_of
 from derive.errors import LimitError, UnsolvableError
 from derive.expressions.terms import s
@@ -97,6 +98,7 @@ class SparseSolver(Solver):
 
     def _parts(self, reward: Reward) -> Iterator[tuple[Expr, np.ndarray]]:
         """A reward as a sum of formulas, each times a number for each state."""
+        budget.check_floating()
         parts: dict[Expr, np.ndarray] = defaultdict(lambda: np.zeros(self._size))
         states = defaultdict(list)
         for state, rate in reward_rates(self.model, reward).items():

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from derive.solvers.ctmc.numeric.budget import CALL, most_steps, too_much_work
+from derive.solvers.ctmc.numeric.budget import CALL, most_steps, record, too_much_work
 from derive.solvers.ctmc.numeric.gth import Elimination, bordered
 from derive.solvers.ctmc.numeric.resolvent import FEWEST_STEPS, Resolvent, last_step, sharpened
 from derive.solvers.ctmc.numeric.uniformisation import FLOOR, Estimate, Orbit, Squares, Uniformised
@@ -115,7 +115,10 @@ class Transients:
         """The orbit under the resolvent at a rate or, with none, under the uniformised chain."""
 
         def step(columns: np.ndarray) -> np.ndarray:
-            return self._uniformised.jumps @ columns if rate is None else self._resolvent(rate).step(columns)
+            if rate is not None:
+                return self._resolvent(rate).step(columns)
+            record(self._uniformised.price * columns.shape[1])
+            return self._uniformised.jumps @ columns
 
         key = rewards.tobytes(), rate
         if key not in self._orbits:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from derive.progress import tracked
 from derive.solvers.ctmc.numeric.balance import ROUNDING
-from derive.solvers.ctmc.numeric.budget import CALL
+from derive.solvers.ctmc.numeric.budget import CALL, record
 
 Estimate = tuple[np.ndarray, np.ndarray]
 
@@ -87,6 +87,7 @@ class Uniformised:
 
 def _poisson(mean: float, last: int) -> np.ndarray:
     """Poisson probabilities, outwards from the mode so that they underflow only where they do not matter."""
+    record(10 * CALL + 200 * last)  # With the sum that they weight.
     mode = int(mean)
     below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1]
     weights = np.concatenate([below, [1], np.cumprod(mean / np.arange(mode + 1, last + 1))])
@@ -107,6 +108,7 @@ class Squares:
         """The columns after a time of at most one step, and their integral over it."""
         weights = _poisson(self._chain.rate * time, _TAYLOR_TERMS)
         tails = np.cumsum(weights[::-1])[-2::-1] / self._chain.rate
+        record(_TAYLOR_TERMS * (self._chain.price + columns.size * 10))
         after, integral = np.zeros_like(columns), np.zeros_like(columns)
         for weight, tail in zip(weights, tails, strict=False):
             after += weight * columns
@@ -117,6 +119,7 @@ class Squares:
     def _power(self, level: int) -> np.ndarray:
         while level >= len(self._powers) and not self._settled:
             last = self._powers[-1] if self._powers else None
+            record(30 * CALL + 20 * self._size**2 + self._size**3 / 20)
             # Scaled up, products stay clear of subnormal numbers, on which BLAS is very slow.
             power = (
                 self._briefly(np.eye(self._size), self._step)[0] if last is None else (last * 1e300) @ last

@@ -62,6 +62,9 @@ class Doubling:
             part = min(float(time % 1), 1 - 12 * _NUDGE * self._reach)
             atoms = found.between(0, cell + 1).atoms()
             ages = (cell - atoms.cells + part) * self._width * (1 + _NUDGE)
+            budget.record_floating(
+                50_000 + 50 * atoms.values.size + 50 * self._order * found.values[:, 0].size
+            )
             value, size = (float(np.vdot(atoms.values, f.at(ages))) for f in (earned, sizes))
             value += self._integral(found, earned, cell + part) + (earlier @ whole if accumulated else 0)
             for delay, lump in (lump for lump in lumps if lump[0] <= cell):

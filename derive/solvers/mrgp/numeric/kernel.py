@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix, identity
+from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
 from derive import advice, limits
@@ -167,6 +167,7 @@ class SampledKernel:
             end = min(start + width, breaks[0])
             if not 1e-290 < end - start < 1e290 or end - start < 1e-14 * start < breaks[0] - start:
                 raise UnsolvableError("the kernel's integrals do not converge: a distribution is too extreme")
+            budget.record_floating(self._steps_per_panel)
             with np.errstate(all="ignore"):
                 nodes = start + (end - start) * rule.nodes
                 densities = {clock: law.density(nodes) for clock, law in self.laws.items()}
@@ -190,15 +191,19 @@ class SampledKernel:
             f"or {budget.more_work()}"
         )
 
+    @cached_property
+    def _steps_per_panel(self) -> float:
+        blocks = len(self._place) + len(self._continuing)
+        return 70_000 + 2_500 * blocks + 60 * len(self.entries) * len(self.channels)
+
     def _product(self, clocks: tuple[str, ...], fired: str | None, densities: dict, survivals: dict) -> Array:
         return math.prod(((densities if c == fired else survivals)[c] for c in clocks), start=np.ones(()))
 
     def _profiles(self, densities: dict[str, Array], survivals: dict[str, Array]) -> Array:
         """The factor by which each channel differs from the W of its state."""
         products = (self._product(clocks, fired, densities, survivals) for clocks, fired in self._kinds)
-        return np.stack(np.broadcast_arrays(*products), axis=-1).reshape(-1, len(self._kinds))[
-            :, self._channel_kinds
-        ]
+        by_kind = np.stack(np.broadcast_arrays(*products), axis=-1).reshape(-1, len(self._kinds))
+        return by_kind[:, self._channel_kinds]
 
     def _gains(
         self, densities: dict[str, Array], survivals: dict[str, Array]
@@ -218,13 +223,14 @@ class SampledKernel:
         order, size = len(rule.nodes), len(self._place)
         terms = [*((k, k, -rate) for k, rate in enumerate(self._rates)), *self._gains(densities, survivals)]
         sources, targets = (np.array([term[k] for term in terms])[:, None, None] * order for k in (0, 1))
-        blocks = np.array([width * rule.integrals * gain for _, _, gain in terms])
+        blocks = np.array([-width * rule.integrals * gain for _, _, gain in terms])
+        blocks[:size] += np.eye(order)
         rows, columns = np.broadcast_arrays(targets + np.arange(order)[:, None], sources + np.arange(order))
         if not np.isfinite(blocks).all():
             return np.full((order, *subordinated.shape), np.nan)
-        steps = csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size * order,) * 2)
+        matrix = csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size * order,) * 2)
         # A pivot from another state would put that state's rounding into a far smaller chance.
-        factors = splu(identity(size * order, format="csc") - steps, diag_pivot_thresh=1e-3)
+        factors = splu(matrix, diag_pivot_thresh=1e-3)
         solution = factors.solve(np.repeat(subordinated.T, order, axis=0))
         return solution.reshape(size, order, -1).transpose(1, 2, 0)
 

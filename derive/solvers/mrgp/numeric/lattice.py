@@ -82,11 +82,13 @@ def _atoms(left: Measure, right: Measure, end: int) -> Measure:
         cells = np.unique(left.cells[:, None] + right.cells)
         cells, least = cells[cells < end], _FAINT * (end > FEW_CELLS)
         values = np.zeros((len(cells), *shape))
+        budget.record_floating(30_000 + 2_000 * len(left.cells) + pairs * (8 + shape[1] * shape[2]))
         for cell, value in zip(left.cells, left.values, strict=True):
             count = np.searchsorted(right.cells, end - cell)
             values[np.searchsorted(cells, cell + right.cells[:count])] += value @ right.values[:count]
     else:
         size = fft.next_fast_len(int(left.cells[-1] + right.cells[-1]) + 2, real=True)
+        budget.record_floating(30_000 + 10 * size * right.values.shape[2] * (shape[1] + shape[2]))
         first, second = (fft.rfft(side.filled(), size, axis=0) for side in (left, right))
         values, least = fft.irfft(first @ second, size, axis=0)[:end], _NOISE
         cells = np.arange(len(values))
@@ -105,6 +107,7 @@ def _densities(left: Array, right: Array) -> Array:
     size = fft.next_fast_len(len(left) + len(right), real=True)
     first = fft.rfft(left, size, axis=0).reshape(-1, parts * rows, inner)
     second = fft.rfft(right.transpose(0, 2, 1, 3), size, axis=0).reshape(-1, inner, parts * columns)
+    budget.record_floating(20_000 + size * parts * (inner * (rows + columns) + rows * columns * parts / 2))
     delays = np.exp(-2j * np.pi * np.arange(len(first)) / size)[:, None, None]
     found = np.empty((len(first), parts - 1, rows * columns), dtype=complex)
     step = 1 + _BATCH // (parts**2 * rows * columns)

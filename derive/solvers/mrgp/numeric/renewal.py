@@ -30,6 +30,7 @@ _WEAKEST_KINK = 1e-9
 _NARROWEST = 1e-7  # Of the finest time scale: a convolution needs only the moments of what lies below.
 _SKEWED_PANEL = 1e-4  # A very skewed time is then an atom at 0 to the narrowest panel.
 _BATCH = 32
+_ACCOUNT_STEPS = 400  # One of `limits.RENEWAL_STEPS` takes as long as so many steps of the shared account.
 _Spikes = list[tuple[float, Array]]
 
 
@@ -92,7 +93,9 @@ class Renewal:
             for _ in tracked(itertools.count(), "renewal equations"):
                 if self._solution.edges[-1] > time or self._spent > allowed:
                     break
+                before = self._spent
                 self._step()
+                budget.record_floating(_ACCOUNT_STEPS * (self._spent - before))
         edge = int(np.searchsorted(self._solution.edges, time, side="right"))
         return edge < len(self._costs) and self._costs[edge] <= allowed
 
@@ -110,10 +113,11 @@ class Renewal:
         rests = time - np.array([delay for delay, _ in starts])
         rests[rests <= _SAME_TIME * time] = 0
         # One more pass through the equation averages out the errors of the narrow panels.
-        values = [
-            self._source(part + _SAME_TIME * time * (part > 0)) + self._history(part, 0 * part)[0]
-            for part in np.array_split(rests, 1 + len(rests) // _BATCH)
-        ]
+        values = []
+        for part in np.array_split(rests, 1 + len(rests) // _BATCH):
+            history, stretches = self._history(part, 0 * part)
+            values.append(self._source(part + _SAME_TIME * time * (part > 0)) + history)
+            budget.record_floating(_ACCOUNT_STEPS * (150 + stretches))
         return float(np.vdot([shares for _, shares in starts], np.concatenate(values)))
 
     def peak_until(self, time: float) -> float:

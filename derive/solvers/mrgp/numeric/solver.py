@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from sympy import Expr, S
 
+from derive.algebra import budget
 from derive.algebra.balls import Numeric, as_float
 from derive.algebra.graphs import closed_components, reached
 from derive.errors import UnsolvableError
@@ -133,6 +134,8 @@ class NumericSolver(Solver):
 
     def _at(self, discount: float, floor: float) -> list[_Chain]:
         if (discount, floor) not in self._chains:
+            if floor == _FLOORS[0]:  # The lower floors belong to a solution that has begun.
+                budget.check_floating()
             kernel = SampledKernel(self._scheme, discount) if discount else self.kernel
             runs = zip(_ORDERS, (floor / 100, floor), strict=True)
             with np.errstate(all="ignore"):

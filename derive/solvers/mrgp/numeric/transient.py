@@ -57,6 +57,7 @@ class Transient:
 
     def at(self, weights: Array, accumulated: bool, time: Expr) -> _Estimate:
         """The value of a reward, given as the weights of the kernel's channels, and its error."""
+        budget.check_floating()
         moment, largest = as_float(time), float(np.abs(weights).max())
         scale, best = largest * (moment if accumulated else 1), (0.0, math.inf)
         with np.errstate(all="ignore"):
