@@ -25,13 +25,22 @@ class Problem:
 
 
 class DeriveError(Exception):
-    """The base of derive's own errors."""
+    """The base of derive's own errors. A result that fails its verification raises one too.
+
+    >>> issubclass(derive.InputError, derive.DeriveError)
+    True
+    """
 
     exit_status = 3
 
 
 class InputError(DeriveError):
-    """The input cannot be used. `problems` lists everything that is wrong with it."""
+    """The input cannot be used. The message has a line for each problem, with its place.
+
+    >>> derive.load("absent.toml")
+    Traceback (most recent call last):
+    derive.errors.InputError: absent.toml: there is no such file
+    """
 
     exit_status = 2
 
@@ -48,7 +57,12 @@ class InputError(DeriveError):
 
 
 class UnsolvableError(DeriveError):
-    """The input is sound, but outside what can be solved."""
+    """The input is sound, but past a limit or outside what can be solved.
+
+    >>> derive.Model.from_arrows([(0, 1, 1)], initial=0, up=[0]).sensitivity("A")
+    Traceback (most recent call last):
+    derive.errors.UnsolvableError: A is 0, so it has no elasticity
+    """
 
 
 class LimitError(UnsolvableError):
@@ -60,7 +74,15 @@ class VerificationError(DeriveError):
 
 
 class DeriveWarning(UserWarning):
-    """Something that the user should know about a run that still succeeded."""
+    """Something that the user should know about a run that still succeeded.
+
+    >>> import warnings
+    >>> unit = derive.Model.from_arrows([(0, 1, "a")], initial=0, up=[0])
+    >>> with warnings.catch_warnings(action="error", category=derive.DeriveWarning):
+    ...     unit.compare("MTTF", {"new": {}, "old": {"a": 2}}, over="a", values=[1])
+    Traceback (most recent call last):
+    derive.errors.DeriveWarning: a = 2 in the scenario 'old' has no effect, since the study varies a
+    """
 
 
 class BugWarning(DeriveWarning):

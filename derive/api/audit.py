@@ -14,29 +14,55 @@ from derive.model.model import Model
 
 
 class Audit(Pages):
-    """The findings, in the order of the claims. Jupyter shows the erratum, and `write` makes its PDF.
+    """The findings of `Model.check`, by place or by label. As `Pages`, it is the erratum.
 
-    A finding has `label`, `verdict`, `correct`, `cause` and `counterexample`, as in the JSON of `derive
-    check`.
+    A finding has the claim's `label`, and a `verdict`: "holds", "wrong" or "undecided". For a wrong claim,
+    `correct` is the right side that makes it true, `cause` the likely mistake, and `counterexample` a point
+    at which the sides differ. Each is None where there is none.
+
+    >>> unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0])
+    >>> finding = unit.check(["A = b/(a + b)", "MTTF = 1/b"])[1]
+    >>> finding.label, finding.verdict, finding.correct
+    ('MTTF = 1/b', 'wrong', '1/a')
+    >>> finding.cause
+    'a wrong symbol: b stands for a'
+    >>> list(finding.counterexample)
+    ['at', 'left', 'right', 'text']
     """
 
-    def __init__(self, found: audit.Audit, model: Model, stem: str) -> None:
-        super().__init__(Kept(partial(erratum, found, model)), f"{stem}-erratum", title=title_of(model, stem))
+    def __init__(self, found: audit.Audit, model: Model, stem: str, work: float) -> None:
+        steps = Kept(partial(erratum, found, model))
+        super().__init__(steps, f"{stem}-erratum", work, title=title_of(model, stem))
         self._found = found
 
     @property
     def holds(self) -> bool:
-        """Whether no claim is wrong or undecided."""
+        """Whether no claim is wrong or undecided.
+
+        >>> derive.Model.from_arrows([(0, 1, "a")], initial=0, up=[0]).check("MTTF = 1/a").holds
+        True
+        """
         return self._found.exit_status == 0
 
     @property
     def skipped(self) -> tuple[str, ...]:
-        """The labels of a manuscript's equations that do not speak of the model."""
+        """The labels of a manuscript's equations that do not speak of the model.
+
+        >>> from pathlib import Path
+        >>> _ = Path("paper.md").write_text("$$ MTTF = 1/a $$ and $$ E = m c^2 $$")
+        >>> derive.Model.from_arrows([(0, 1, "a")], initial=0, up=[0]).check(paper="paper.md").skipped
+        ('line 1, part 2',)
+        """
         return self._found.skipped
 
     @exclusive
     def to_dict(self) -> dict[str, Any]:
-        """What `derive check --json` prints."""
+        """The findings as plain lists and dictionaries: what `derive check --json` prints.
+
+        >>> audit = derive.Model.from_arrows([(0, 1, "a")], initial=0, up=[0]).check("MTTF = 1/a")
+        >>> audit.to_dict()["claims"][0]["verdict"]
+        'holds'
+        """
         return self._found.as_json()
 
     def __len__(self) -> int:

@@ -12,7 +12,8 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from derive.algebra.budget import work_limit
 from derive.api.kept import Kept
-from derive.api.pages import Pages, Study, chosen
+from derive.api.pages import File, Pages, chosen
+from derive.api.studies import StudyMethods, Values
 from derive.derivations.steps import Step, Style
 from derive.errors import InputError, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
@@ -28,27 +29,45 @@ from derive.model.formulas import exact
 from derive.model.model import Model as Definition
 from derive.pickling import Picklable
 from derive.study.file import study_steps
-from derive.study.request import read_request
 
 if TYPE_CHECKING:
     from derive.api.audit import Audit
     from derive.simulation.estimates import Estimate
 
-File = str | PathLike[str]
-Values = Mapping[Any, Any]
-Quantities = str | Sequence[str]
-
 
 @exclusive
-def load(path: str | PathLike[str], values: Values | None = None, *, up: str = "up") -> "Model":
-    """The model in a TOML or PRISM file, with `values` over the file's own. `up` is a PRISM label."""
+def load(path: File, values: Values | None = None, *, up: str = "up") -> "Model":
+    """Read the model in a TOML file, or in a PRISM file that ends in .sm or .prism.
+
+    `values` are set over the file's own, as by `Model.with_values`. `up` is the label of a PRISM model's up
+    states. The file at `path`, and the tables that its claims name, are read once: later changes to them do
+    not reach the model. Only a table that was missing is looked for again.
+
+    Returns a `Model`. Raises `InputError` with the line of every mistake.
+
+    >>> derive.load("reports/weather/weather.toml").solve("A")
+    181/374
+    """
     file = loading.read_file(path)
     options = Options({str(name): value for name, value in (values or {}).items()}, up_label=up)
     return Model(file.model(options), file.document.with_tables(), Path(path).stem)
 
 
-class Model(Picklable):
-    """An immutable model. Make one with `load`, `from_equations`, `from_arrows` or `from_generator`."""
+def _probability(function: Any) -> Expr:
+    return Probability(python_objects.state_of(function))
+
+
+class Model(StudyMethods, Picklable):
+    """An immutable reliability model: states, the transitions between them, and values for its parameters.
+
+    Make one with `load`, `from_arrows`, `from_generator` or `from_equations`. Jupyter shows its diagram.
+
+    Methods that take `work` allow that many times the usual amount of work. They raise `InputError` for
+    input that cannot be used, and `UnsolvableError` for what is past a limit or cannot be solved.
+
+    >>> derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0])
+    <Model 'model' with 2 states>
+    """
 
     def __init__(self, _definition: Definition, _file: Document | None = None, _stem: str = "model") -> None:
         self._definition, self._file, self._stem = _definition, _file or Document(), _stem
@@ -57,32 +76,81 @@ class Model(Picklable):
     @classmethod
     @exclusive
     def from_equations(cls, equations: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
-        """From Kolmogorov equations in sympy. `keys` are those of a model file, such as `values`."""
+        """The Markov model with these Kolmogorov equations.
+
+        `equations` are sympy equations with terms on either side, or lines of text. The subscript of each
+        function names its state. `initial` is a state, or conditions such as {p0(0): 1}. `up` and `keys` are
+        as for `from_arrows`. Raises `InputError` unless the equations conserve probability.
+
+        >>> from sympy import Eq, Function, symbols
+        >>> t, a = symbols("t a", positive=True)
+        >>> p0, p1 = symbols("p0 p1", cls=Function)
+        >>> system = [Eq(p0(t).diff(t), -a*p0(t)), Eq(p1(t).diff(t), a*p0(t))]
+        >>> derive.Model.from_equations(system, initial=p0, up=[p0]).solve(p0(t))
+        exp(-a*t)
+        """
         return cls(python_objects.from_equations(equations, initial=initial, up=up, **keys))
 
     @classmethod
     @exclusive
     def from_arrows(cls, arrows: Any, *, initial: Any, up: Any, **keys: Any) -> "Model":
-        """From (source, target, label) triples, or from lines of text as in a model file."""
+        """The model with these transitions.
+
+        `arrows` are (source, target, label) triples, or lines of text as in a model file. A label is a rate,
+        or the name of a clock: a time with a general distribution. `initial` is a state, or maps states to
+        probabilities. `up` lists the states in which the system works. `keys` are the other keys of a model
+        file, such as `failed`, `clocks`, `values` and `measures`. Raises `InputError` with every mistake.
+
+        >>> keys = {"clocks": ["g"], "values": {"g": "uniform(1, 3)"}}
+        >>> derive.Model.from_arrows([(0, 1, "a"), (1, 0, "g")], initial=0, up=[0], **keys).solve("A")
+        1/(2*a + 1)
+        """
         return cls(python_objects.from_arrows(arrows, initial=initial, up=up, **keys))
 
     @classmethod
     @exclusive
     def from_generator(cls, matrix: Any, *, initial: Any, up: Any, names: Any = None, **keys: Any) -> "Model":
-        """From a matrix whose entry (i, j) is the rate from state i to state j."""
+        """The Markov model whose rate from state i to state j is entry (i, j) of `matrix`.
+
+        The matrix is a list of rows, or one of numpy, scipy or sympy. The states are `names`, or else 0, 1,
+        ... `initial` may also be a vector of probabilities. `up` and `keys` are as for `from_arrows`. Raises
+        `InputError` unless each row adds up to 0.
+
+        >>> derive.Model.from_generator([[-1, 1], [4, -4]], initial=0, up=[0]).solve("A")
+        4/5
+        """
         return cls(python_objects.from_generator(matrix, initial=initial, up=up, names=names, **keys))
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the states, as text.
+
+        >>> derive.Model.from_arrows([(0, "down", "a")], initial=0, up=[0]).states
+        ('0', 'down')
+        """
         return self._definition.states
 
     @property
     def parameters(self) -> tuple[Symbol, ...]:
+        """The parameters as sympy symbols, whether or not they have values.
+
+        >>> derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0]).parameters
+        (a, b)
+        """
         return self._definition.parameters
 
     @exclusive
     def with_values(self, values: Values) -> "Model":
-        """A copy with more values: numbers or formulas for parameters, distributions for clocks."""
+        """A copy of the model with more values.
+
+        `values` maps parameters, by name or symbol, to numbers or formulas, and clocks to distributions. A
+        float is the decimal that it prints as, so 0.1 is 1/10. Raises `InputError` for an unknown name, or
+        for a value that makes the model invalid, as a negative rate does.
+
+        >>> unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0])
+        >>> unit.with_values({"a": 0.1, "b": 2}).solve("A")
+        20/21
+        """
         return Model(assign(self._definition, values), self._file, self._stem)
 
     @exclusive
@@ -95,15 +163,22 @@ class Model(Picklable):
         t: Symbol | None = None,
         work: float = 1,
     ) -> Expr:
-        """A quantity such as "A", "MTTF", "R(t)" or `p0(t)`, as a sympy expression in your own symbols.
+        """The value of a quantity, as a sympy expression in your own symbols.
 
-        `symbolic` leaves out the model's values. `work` multiplies the limit on symbolic work.
+        `quantity` is text such as "A", "MTTF", "R(t)", "A(5)" or "diff(MTTF, a)", or a formula in the
+        functions of `from_equations`. `symbolic` leaves out the model's values. `s` and `t` are the symbols
+        to use for the Laplace variable and for time. `work` multiplies the limits on work.
+
+        What has no closed form comes as a Float with the digits that are right. Raises `UnsolvableError`
+        where there is neither a formula nor a number.
+
+        >>> unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0])
+        >>> unit.solve("A"), unit.solve("R(t)")
+        (b/(a + b), exp(-a*t))
         """
         with work_limit(work):
             formula = self._formula(quantity)
-            result = self._evaluator(symbolic, work).use(
-                lambda evaluator: answer(evaluator, formula, symbolic)
-            )
+            result = self._evaluator(symbolic, work).use(lambda solved: answer(solved, formula, symbolic))
         if (expression := result.expression()) is None:
             raise UnsolvableError(result.note)
         own = {terms.s: s or terms.s, terms.t: t or self._definition.time}
@@ -111,20 +186,30 @@ class Model(Picklable):
         return expression.xreplace(changed) if changed else expression
 
     @exclusive
-    def derivation(self, *, method: str | None = None, style: str = "paper") -> Pages:
-        """The whole derivation, with the studies of the model's file. Its `write` makes the PDF."""
-        method = chosen("method", method, (None, "supplementary", "regenerative"))
-        make = partial(self._steps, method, chosen("style", style, ("paper", "lesson")))
-        model = self._definition
-        return Pages(
-            Kept(make, make()), self._stem, title=model.title, authors=model.authors, abstract=model.abstract
-        )
+    def derivation(self, *, method: str | None = None, style: str = "paper", work: float = 1) -> Pages:
+        """The verified derivation of the model's quantities, followed by the studies in its file.
 
-    def _steps(self, method: str | None, style: Style) -> Sequence[Step]:
+        `method` is "supplementary" (variables), "regenerative" (points), or None for the one that suits the
+        model. `style` is "paper", or "lesson" to show every step. `work` multiplies the limits on work.
+
+        Returns `Pages`, whose `write` makes the PDF. Raises `UnsolvableError` if the method does not apply.
+
+        >>> unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0])
+        >>> unit.derivation(style="lesson")
+        <Pages model>
+        """
+        method = chosen("method", method, (None, "supplementary", "regenerative"))
+        make = partial(self._steps, method, chosen("style", style, ("paper", "lesson")), work)
+        model = self._definition
+        front = {"title": model.title, "authors": model.authors, "abstract": model.abstract}
+        return Pages(Kept(make, make()), self._stem, work, **front)
+
+    def _steps(self, method: str | None, style: Style, work: float) -> Sequence[Step]:
         from derive.derivations.derivation import derivation
 
-        steps = self._evaluator().use(lambda evaluator: derivation(evaluator, method, style))
-        return steps + study_steps(self._file, self._definition)
+        with work_limit(work):
+            steps = self._evaluator(False, work).use(partial(derivation, method=method, style=style))
+            return steps + study_steps(self._file, self._definition)
 
     @exclusive
     def check(
@@ -136,10 +221,20 @@ class Model(Picklable):
         lines: tuple[int, int] | None = None,
         notation: Mapping[str, str] | None = None,
         executor: Executor | None = None,
+        work: float = 1,
     ) -> "Audit":
-        """Judge equations, CSV tables or a manuscript; with none of these, the claims in the model's file.
+        """Judge printed formulas, numbers and tables against the model.
 
-        `notation` maps an author's symbols to quantities. An `executor` judges the claims in parallel.
+        `claims` are equations, plain or in LaTeX. `tables` are CSV files of inputs and claimed values.
+        `paper` is a manuscript, and `lines` the first and the last of its lines to read. With none of these,
+        the claims are those in the model's file. `notation` maps an author's symbols to quantities. An
+        `executor` judges the claims in parallel. `work` multiplies the limits on work.
+
+        Returns an `Audit`, in which a claim that cannot be judged is "undecided".
+
+        >>> unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, "b")], initial=0, up=[0])
+        >>> unit.check(["V = b/(a + b)", "MTTF = 1/b"], notation={"V": "A"})
+        <Audit: 1 holds, 1 wrong, 0 undecided>
         """
         from derive.api.audit import Audit
         from derive.check import job
@@ -149,10 +244,10 @@ class Model(Picklable):
             raise InputError("a claim is text, such as 'A = mu/(lambda + mu)'")
         files = [tables] if isinstance(tables, str | PathLike) else list(tables)
         given = job.given_claims(texts, files, paper, lines)
-        found, _ = job.check(
-            lambda _: self._definition, self._file, given, notation=notation, executor=executor
-        )
-        return Audit(found, self._definition, self._stem)
+        model = self._definition
+        with work_limit(work):
+            found, _ = job.check(lambda _: model, self._file, given, notation=notation, executor=executor)
+        return Audit(found, model, self._stem, work)
 
     @exclusive
     def simulate(
@@ -163,102 +258,47 @@ class Model(Picklable):
         runs: int | None = None,
         horizon: float | None = None,
         confidence: float = 0.95,
+        work: float = 1,
     ) -> "Estimate":
-        """An estimate with `value`, `low`, `high` and `notes`, for any model that has all its values."""
+        """Estimate a `quantity` by simulation, in any model that has all its values.
+
+        The same `seed` gives the same estimate. `runs` is the number of independent runs, and `horizon` the
+        length of one for a steady-state value; both are chosen from the model unless they are given.
+        `confidence` is the level of the interval. `work` multiplies the limit on simulated events.
+
+        Returns an estimate with a `value`, the ends `low` and `high` of its interval, and `notes`. A number
+        that the runs cannot support is None, and the notes say why.
+
+        >>> unit = derive.Model.from_arrows([(0, 1, "a"), (1, 0, 3)], initial=0, up=[0], values={"a": 1})
+        >>> mean = unit.simulate("MTTF", runs=2000, confidence=0.999)
+        >>> mean.low < 1 < mean.high, round(mean.value), mean.notes
+        (True, 1, ())
+        """
         from derive.simulation.estimates import simulate
 
         options: dict[str, Any] = {"seed": seed, "runs": runs, "horizon": horizon, "confidence": confidence}
-        return simulate(self._definition, [self._formula(quantity)], **options)[0]
+        with work_limit(work):
+            return simulate(self._definition, [self._formula(quantity)], **options)[0]
 
-    def sweep(
-        self,
-        quantities: Quantities,
-        over: Any,
-        values: Iterable[Any],
-        *,
-        curves: Values | None = None,
-        executor: Executor | None = None,
-    ) -> Study:
-        """Quantities at `values` of a parameter or of "t". `curves` is {second parameter: its values}."""
-        return self._study(
-            executor, sweep=quantities, over=self._variable(over), values=values, curves=curves
-        )
-
-    def compare(
-        self,
-        quantities: Quantities,
-        scenarios: Mapping[str, Values],
-        *,
-        over: Any = None,
-        values: Iterable[Any] | None = None,
-        executor: Executor | None = None,
-    ) -> Study:
-        """Quantities side by side for {name: values} scenarios, and perhaps over a parameter or time."""
-        return self._study(
-            executor, compare=quantities, scenarios=scenarios, over=self._variable(over), values=values
-        )
-
-    def sensitivity(self, quantity: str, parameters: Iterable[Any] | None = None) -> Study:
-        """The derivative and the elasticity of a quantity for each parameter, the largest first."""
-        return self._study(None, sensitivity=quantity, parameters=parameters)
-
-    def break_even(
-        self,
-        quantity: str,
-        over: Any,
-        between: Sequence[Any],
-        *,
-        curves: Values | None = None,
-        executor: Executor | None = None,
-    ) -> Study:
-        """Every point between two values of a parameter at which a quantity is zero."""
-        return self._study(
-            executor, break_even=quantity, over=self._variable(over), range=between, curves=curves
-        )
-
-    def optimum(
-        self,
-        quantity: str,
-        over: Any,
-        between: Sequence[Any],
-        *,
-        minimum: bool = False,
-        curves: Values | None = None,
-        executor: Executor | None = None,
-    ) -> Study:
-        """The best value of a parameter between two values, and any other local optimum."""
-        aim = {"minimize" if minimum else "maximize": quantity}
-        return self._study(executor, **aim, over=self._variable(over), range=between, curves=curves)
-
-    @exclusive
-    def _study(self, executor: Executor | None, **keys: Any) -> Study:
-        return Study(read_request(self._definition, keys), executor, self._stem, self._definition.title)
-
-    def _variable(self, over: Any) -> Any:
-        return "t" if over == self._definition.time else over
-
-    def _evaluator(self, symbolic: bool = False, work: float = 1) -> Kept[Evaluator]:
-        """One for each limit on work, which decides between an exact and a floating-point solution."""
+    def _evaluator(self, symbolic: bool, work: float) -> Kept[Evaluator]:
+        """There is one for each limit on work, which decides between exact and floating-point solution."""
         if (symbolic, work) not in self._evaluators:
             model = self._definition.without_values() if symbolic else self._definition
             self._evaluators[symbolic, work] = Kept(partial(Evaluator, model))
         return self._evaluators[symbolic, work]
 
     def _formula(self, quantity: Any) -> Expr:
-        """Text, or sympy in the caller's own functions: p0(t) and p0(5) in time, and p0 in the long run."""
+        """Read text, or sympy in the caller's functions: p0(t) and p0(5), or p0 for the steady state."""
         if isinstance(quantity, str):
             return read_quantities(self._definition, [quantity])[quantity]
         if isinstance(quantity, UndefinedFunction):
-            return self._probability(quantity)
+            return _probability(quantity)
         if not isinstance(quantity, Expr):
             raise InputError(f"{quantity!r} is not a quantity; write one as text, such as 'A' or 'P[0](t)'")
         formula = exact(quantity)
-        functions = {f: terms.AtTime(self._probability(f), f.args[-1]) for f in formula.atoms(AppliedUndef)}
+        functions = {f: terms.AtTime(_probability(f), f.args[-1]) for f in formula.atoms(AppliedUndef)}
         formula = formula.xreplace(functions).replace(Derivative, lambda *parts: Derivative(*parts).doit())
         return formula.xreplace({self._definition.time: terms.t})
-
-    def _probability(self, function: Any) -> Expr:
-        return Probability(python_objects.state_of(function))
 
     def __repr__(self) -> str:
         return f"<Model {self._definition.title or self._stem!r} with {len(self.states)} states>"

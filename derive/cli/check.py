@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from derive.cli.options import ModelSource, json_option, takes_model, writes_pages
-from derive.cli.output import print_json, print_written, warn
+from derive.cli.output import print_json, warn, write_pages
 from derive.errors import InputError
 
 if TYPE_CHECKING:
     from derive.check.findings import Finding
 
 _LONGEST_LINE = 400  # characters; JSON always has the whole of it
-_MOST_CELLS = 20
+_MOST_CELLS = 20  # wrong cells listed for one table, so that it fits on a screen
 _COLOURS = {"holds": "green", "wrong": "red", "undecided": "yellow"}
 
 
@@ -47,10 +47,7 @@ def command(
 
     given = job.given_claims(texts, tables, paper, _line_range(lines, paper))
     audit, model = job.check(
-        lambda partial: source.load(partial=partial),
-        source.file.document,
-        given,
-        settings=source.settings,
+        lambda partial: source.load(partial=partial), source.file.document, given, settings=source.settings
     )
     if as_json:
         print_json(audit.as_json())
@@ -58,20 +55,15 @@ def command(
         for finding in audit.findings:
             _print(finding)
         click.echo(audit.tally)
-    if not audit.findings:
-        advice = (
-            "no equation speaks of the model"
-            if paper
-            else "give --claim, --table or --paper, or add a [[claim]]"
-        )
-        warn(f"nothing was checked: {advice}")
+    if not audit.findings and paper:
+        warn("nothing was checked: no equation speaks of the model")
+    elif not audit.findings:
+        warn("nothing was checked: give --claim, --table or --paper, or add a [[claim]]")
     if directory is not None:
         from derive.check.erratum import erratum, title_of
-        from derive.report.build import write_report
 
         stem = source.path.stem
-        steps = erratum(audit, model)
-        print_written(write_report(steps, directory, f"{stem}-erratum", title=title_of(model, stem), **pages))
+        write_pages(erratum(audit, model), directory, f"{stem}-erratum", title=title_of(model, stem), **pages)
     raise click.exceptions.Exit(audit.exit_status)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from derive.cli.options import ModelSource, overwrite_option, takes_model
+from derive.cli.options import ModelSource, choice, output_option, overwrite_option, takes_model
 from derive.cli.output import print_written
 
 _FORMATS = ("tikz", "dot", "svg")
@@ -12,22 +12,8 @@ _FORMATS = ("tikz", "dot", "svg")
 
 @click.command("diagram")
 @takes_model
-@click.option(
-    "--format",
-    "formats",
-    type=click.Choice(_FORMATS, case_sensitive=False),
-    multiple=True,
-    help="Write only this format. Default: all three.",
-)
-@click.option(
-    "-o",
-    "--output",
-    "directory",
-    type=click.Path(file_okay=False, path_type=Path),
-    default=".",
-    metavar="DIR",
-    help="Write the files here. Default: this folder.",
-)
+@click.option("--format", "formats", type=choice(*_FORMATS), multiple=True, help="Default: all three.")
+@output_option("Write the files here.")
 @overwrite_option
 def command(source: ModelSource, formats: tuple[str, ...], directory: Path, overwrite: bool) -> None:
     """Write the transition diagram as TikZ, DOT and SVG."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from derive.cli.options import ModelSource, overwrite_option, takes_model
+from derive.cli.options import ModelSource, overwrite_option, symbolic_option, takes_model
 from derive.cli.output import print_written
 
 
@@ -18,7 +18,7 @@ from derive.cli.output import print_written
     metavar="PATH",
     help="A folder, a file that ends in .sm or .prism, or - to print it. Default: this folder.",
 )
-@click.option("--symbolic", is_flag=True, help="Leave out the file's [values]; apply only --set.")
+@symbolic_option
 @overwrite_option
 def command(source: ModelSource, output: Path, symbolic: bool, overwrite: bool) -> None:
     """Write a Markov model in PRISM's language."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from derive.cli.options import assignments, json_option, writes_pages
-from derive.cli.output import print_results, print_written, warn
+from derive.cli.options import assignments, json_option, takes_work, writes_pages
+from derive.cli.output import print_results, write_pages
 
 
 # A formula may begin with a minus sign.
@@ -14,6 +14,7 @@ from derive.cli.output import print_results, print_written, warn
 @click.argument("formula")
 @click.option("--at", "times", multiple=True, metavar="T", help="Also give the value at this time.")
 @click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Give a symbol a value.")
+@takes_work
 @writes_pages(None)
 @json_option
 def command(
@@ -29,22 +30,13 @@ def command(
     With -o, write the inversion as a lesson, with every step shown.
     """
     from derive.derivations.inversion.given_transform import read_inversion
-    from derive.expressions.names import name_key
 
-    values = assignments(settings)
-    last = {name_key(name): name for name in values}
-    for name in values.keys() - last.values():
-        warn(f"--set gives {name} twice; its value as {last[name_key(name)]} is used")
-    inversion, moments = read_inversion(formula, times, values)
+    inversion, moments = read_inversion(formula, times, assignments(settings))
     results = {"f(t)": inversion.function(), "final": inversion.final()}
     results |= {f"f({text})": inversion.at(time) for text, time in moments.items()}
     if not moments and not as_json:
         results |= {f"f({text})": value for text, value in inversion.samples().items()}
     if directory is not None:
-        from derive.report.build import write_report
-
         steps = inversion.steps(list(moments.values()))
-        print_written(
-            write_report(steps, directory, "inverse", title="An inverse Laplace transform", **pages)
-        )
+        write_pages(steps, directory, "inverse", title="An inverse Laplace transform", **pages)
     print_results(results, as_json)

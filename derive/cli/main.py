@@ -1,6 +1,5 @@
-"""The `derive` command: finds the subcommands, and turns errors into messages and exit statuses."""
+"""The `derive` command: lists the subcommands, and turns errors into messages and exit statuses."""
 
-import importlib
 import io
 import os
 import sys
@@ -10,6 +9,8 @@ from typing import Any
 import click
 
 from derive.advice import on_command_line
+from derive.cli import check, diagram, export, invert, new, report, simulate, solve, study
+from derive.cli.output import warn
 from derive.cli.repeats import refuse_repeats
 from derive.errors import (
     BUG_STATUS,
@@ -21,32 +22,17 @@ from derive.errors import (
     traceback_of,
 )
 
-_COMMANDS = {
-    "report": "report:command",
-    "solve": "solve:command",
-    "check": "check:command",
-    "invert": "invert:command",
-    "simulate": "simulate:command",
-    "sweep": "study:sweep",
-    "compare": "study:compare",
-    "sensitivity": "study:sensitivity",
-    "break-even": "study:break_even",
-    "optimum": "study:optimum",
-    "diagram": "diagram:command",
-    "export": "export:command",
-    "new": "new:command",
-}
+_COMMANDS = [  # in the order of --help
+    *(module.command for module in (report, solve, check, invert, simulate)),
+    *(study.sweep, study.compare, study.sensitivity, study.break_even, study.optimum),
+    *(module.command for module in (diagram, export, new)),
+]
+_INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        module, name = _COMMANDS[cmd_name].split(":")
-        return getattr(importlib.import_module(f"derive.cli.{module}"), name)
+        return list(self.commands)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -59,7 +45,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", DeriveWarning)
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
             caller = on_command_line.set(True)
             try:
                 return super().invoke(ctx)
@@ -80,7 +66,7 @@ def _ending(error: Exception | KeyboardInterrupt) -> tuple[str, int]:
     if isinstance(error, DeriveError):
         return str(error), error.exit_status
     if isinstance(error, KeyboardInterrupt):
-        return "interrupted", 130
+        return "interrupted", _INTERRUPTED
     if isinstance(error, MemoryError):
         return "out of memory; give values to more parameters, or use a smaller model", LimitError.exit_status
     if isinstance(error, RecursionError):
@@ -90,7 +76,7 @@ def _ending(error: Exception | KeyboardInterrupt) -> tuple[str, int]:
     return bug_message(error), BUG_STATUS
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_Commands, commands=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="derive-laplace", prog_name="derive")
 def commands() -> None:
     """Solve a reliability model exactly, verify the solution, and typeset the derivation."""

@@ -4,28 +4,20 @@ from pathlib import Path
 
 import click
 
-from derive.cli.options import overwrite_option, warn_unused
+from derive.cli.options import output_option, overwrite_option, warn_unused
 from derive.cli.output import print_written
 from derive.errors import InputError
+from derive.expressions.names import suggestion
 from derive.resources import shipped
 
 
 @click.command("new")
 @click.argument("example", required=False)
-@click.option(
-    "-o",
-    "--output",
-    "directory",
-    type=click.Path(file_okay=False, path_type=Path),
-    default=".",
-    metavar="DIR",
-)
+@output_option("Write the files here.")
 @click.option("--list", "only_list", is_flag=True, help="Name the examples.")
 @overwrite_option
 def command(example: str | None, directory: Path, only_list: bool, overwrite: bool) -> None:
     """Write a commented starter file, model.toml, or one of the examples."""
-    from derive.expressions.names import suggestion
-
     examples = {
         path.stem: path.parent
         for path in sorted(shipped("reports").glob("*/*.toml"))
@@ -38,10 +30,8 @@ def command(example: str | None, directory: Path, only_list: bool, overwrite: bo
     if example is None:
         sources = {directory / "model.toml": shipped("templates") / "starter.toml"}
     elif (name := example.lower().removesuffix(".toml")) in examples:
-        folder = examples[name]
-        sources = {
-            directory / path.name: path for path in [*folder.glob("*.toml"), *sorted(folder.glob("*.csv"))]
-        }
+        files = [*examples[name].glob("*.toml"), *sorted(examples[name].glob("*.csv"))]
+        sources = {directory / path.name: path for path in files}
     else:
         raise InputError(f"there is no example '{example}'{suggestion(example, examples, 'examples')}")
     # These files are there to be edited, so even one that derive wrote is the user's own.

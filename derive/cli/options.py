@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,21 +21,23 @@ if TYPE_CHECKING:
     from derive.model.model import Model
 
 Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
 
-# PRISM's users write N=2,mu=0.5. Inside brackets, the comma parts a distribution's arguments.
+_TYPESETTING = ("engine", "fragment", "two_column", "templates")
+# PRISM's users write N=2,mu=0.5. Inside brackets, the comma separates a distribution's arguments.
 _NEXT_ASSIGNMENT = re.compile(r",(?=\s*[^\W\d]\w*\s*=)(?![^()]*\))")
 
 
 def assignments(texts: Iterable[str], option: str = "--set") -> dict[str, str]:
-    """Of two values for one name the last holds, with a warning."""
+    """Read NAME=VALUE pairs. Of two values for one name the last holds, with a warning."""
     found: dict[str, str] = {}
     for text in chain.from_iterable(map(_NEXT_ASSIGNMENT.split, texts)):
         name, sign, value = (part.strip() for part in text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{option} {text}: write NAME=VALUE")
-        earlier = found.pop(next((x for x in found if name_key(x) == name_key(name)), name), value)
-        if earlier != value:
-            warn(f"{option} gives {name} twice; {value} is used, and {earlier} is not")
+        spelling = next((other for other in found if name_key(other) == name_key(name)), name)
+        if (earlier := found.pop(spelling, value)) != value:
+            warn(f"{option} gives {spelling} twice; {value} is used, and {earlier} is not")
         found[name] = value
     return found
 
@@ -48,11 +51,13 @@ def warn_unused(names: Collection[str], when: str) -> None:
             warn(f"{typed} has no effect {when}")
 
 
+@dataclass(frozen=True)
 class ModelSource:
     """The MODEL argument, with the options that say how to read it."""
 
-    def __init__(self, path: Path, settings: dict[str, str], up_label: str) -> None:
-        self.path, self.settings, self.up_label = path, settings, up_label
+    path: Path
+    settings: dict[str, str]
+    up_label: str
 
     @functools.cached_property
     def file(self) -> "Reader":
@@ -66,16 +71,19 @@ class ModelSource:
         return self.file.model(Options(self.settings, symbolic, self.up_label, partial))
 
 
-def takes_model(command: Command) -> Command:
-    """Adds MODEL, --set, --up and --work, and passes the command a `source: ModelSource`."""
+def choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names, case_sensitive=False)
 
-    @click.argument("model", type=click.Path(path_type=Path))
-    @click.option(
-        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Give a parameter or a clock a value."
-    )
-    @click.option(
-        "--up", "up_label", default="up", metavar="LABEL", help="The label of a PRISM model's up states."
-    )
+
+def output_option(text: str, default: str | None = ".") -> Decorator:
+    folder = click.Path(file_okay=False, path_type=Path)
+    text += " Default: this folder." if default else ""
+    return click.option("-o", "--output", "directory", type=folder, default=default, metavar="DIR", help=text)
+
+
+def takes_work(command: Command) -> Command:
+    """Adds --work, and runs the command under that limit."""
+
     @click.option(
         "--work",
         type=click.FloatRange(min=0, min_open=True),
@@ -84,36 +92,40 @@ def takes_model(command: Command) -> Command:
         help="Allow this many times the usual amount of work.",
     )
     @functools.wraps(command)
-    def with_source(model: Path, settings: tuple[str, ...], up_label: str, work: float, **rest: Any) -> Any:
+    def with_limit(work: float, **rest: Any) -> Any:
         from derive.algebra.budget import work_limit
 
         with work_limit(work), abrupt_interrupts():
-            return command(source=ModelSource(model, assignments(settings), up_label), **rest)
+            return command(**rest)
+
+    return with_limit
+
+
+def takes_model(command: Command) -> Command:
+    """Adds MODEL, --set, --up and --work, and passes the command a `source: ModelSource`."""
+
+    @click.argument("model", type=click.Path(path_type=Path))
+    @click.option(
+        "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set a parameter or a clock."
+    )
+    @click.option("--up", default="up", metavar="LABEL", help="The label of a PRISM model's up states.")
+    @takes_work
+    @functools.wraps(command)
+    def with_source(model: Path, settings: tuple[str, ...], up: str, **rest: Any) -> Any:
+        return command(source=ModelSource(model, assignments(settings), up), **rest)
 
     return with_source
 
 
-def writes_pages(default: str | None) -> Callable[[Command], Command]:
+def writes_pages(default: str | None) -> Decorator:
     """Adds -o and the options of typesetting, and passes the command `directory` and `pages`.
 
     `pages` holds the keyword arguments of `write_report`.
     """
 
     def decorate(command: Command) -> Command:
-        @click.option(
-            "-o",
-            "--output",
-            "directory",
-            type=click.Path(file_okay=False, path_type=Path),
-            default=default,
-            metavar="DIR",
-            help="Write the .tex and the PDF here." + (" Default: this folder." if default else ""),
-        )
-        @click.option(
-            "--engine",
-            type=click.Choice(["latex", "typst"], case_sensitive=False),
-            help="Default: LaTeX if installed.",
-        )
+        @output_option("Write the .tex and the PDF here.", default)
+        @click.option("--engine", type=choice("latex", "typst"), help="Default: LaTeX if installed.")
         @click.option("--fragment", is_flag=True, help="Write a body to \\input into your own document.")
         @click.option("--two-column", is_flag=True, help="Break the lines for a journal's two columns.")
         @click.option(
@@ -125,10 +137,9 @@ def writes_pages(default: str | None) -> Callable[[Command], Command]:
         @overwrite_option
         @functools.wraps(command)
         def with_pages(**options: Any) -> Any:
-            names = ("engine", "fragment", "two_column", "templates", "overwrite")
-            pages = {name: options.pop(name) for name in names}
+            pages = {name: options.pop(name) for name in (*_TYPESETTING, "overwrite")}
             if options["directory"] is None:
-                warn_unused(names[:-1] if options.get("csv_path") else names, "without -o")
+                warn_unused(_TYPESETTING if options.get("csv_path") else pages, "without -o")
             return command(pages=pages, **options)
 
         return with_pages
@@ -138,3 +149,6 @@ def writes_pages(default: str | None) -> Callable[[Command], Command]:
 
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that derive did not write.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+symbolic_option = click.option(
+    "--symbolic", is_flag=True, help="Leave out the file's [values]; apply only --set."
+)

@@ -1,15 +1,16 @@
-"""What the commands print."""
+"""What the commands print and write."""
 
 import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
+    from derive.derivations.steps import Step
     from derive.evaluation.result import Result
 
 _LONGEST_EXACT_NUMBER = 160  # characters; JSON always has the whole of it
@@ -25,6 +26,12 @@ def print_written(paths: Iterable[Path]) -> None:
         click.echo(f"wrote {path}", err=True)
 
 
+def write_pages(steps: "Sequence[Step]", directory: Path, stem: str, **options: Any) -> None:
+    from derive.report.build import write_report
+
+    print_written(write_report(steps, directory, stem, **options))
+
+
 def warn(text: str) -> None:
     click.echo(f"warning: {text}", err=True)
 
@@ -38,7 +45,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def print_results(results: Mapping[str, "Result"], as_json: bool) -> None:
     if as_json:
-        print_json({"results": {name: _entry(result) for name, result in results.items()}})
+        print_json({"results": {name: _as_json(result) for name, result in results.items()}})
         return
     for name, result in results.items():
         click.echo(_line(name, result))
@@ -47,7 +54,7 @@ def print_results(results: Mapping[str, "Result"], as_json: bool) -> None:
         click.echo(f"note: {sentence}")
 
 
-def _entry(result: "Result") -> dict[str, object]:
+def _as_json(result: "Result") -> dict[str, object]:
     from derive.report.latex import latex_math
 
     shown = result.closed_form if result.closed_form is not None else result.content

@@ -5,24 +5,15 @@ from typing import Any
 
 import click
 
-from derive.cli.options import ModelSource, takes_model, warn_unused, writes_pages
-from derive.cli.output import print_written
+from derive.cli.options import ModelSource, choice, takes_model, warn_unused, writes_pages
+from derive.cli.output import print_written, write_pages
 
 
 @click.command("report")
 @takes_model
 @writes_pages(".")
-@click.option(
-    "--style",
-    type=click.Choice(["paper", "lesson"], case_sensitive=False),
-    default="paper",
-    help="A lesson shows every step.",
-)
-@click.option(
-    "--method",
-    type=click.Choice(["supplementary", "regenerative"], case_sensitive=False),
-    help="Default: the one that suits the model.",
-)
+@click.option("--style", type=choice("paper", "lesson"), default="paper", help="A lesson shows every step.")
+@click.option("--method", type=choice("supplementary", "regenerative"), help="Default: what suits the model.")
 @click.option("--exercise", is_flag=True, help="Write a problem sheet and a separate solution.")
 @click.option("--no-studies", is_flag=True, help="Leave out the [[study]] sections of the file.")
 def command(
@@ -36,7 +27,6 @@ def command(
 ) -> None:
     """Write the derivation of a model as LaTeX and PDF."""
     from derive.derivations.derivation import derivation
-    from derive.report.build import write_report
     from derive.report.exercise import write_exercise
     from derive.study.file import study_steps
 
@@ -50,4 +40,4 @@ def command(
     studies = [] if no_studies else study_steps(source.file.document, model)
     steps = derivation(model, method, style) + studies
     pages |= {"title": model.title or stem, "authors": model.authors, "abstract": model.abstract}
-    print_written(write_report(steps, directory, stem, **pages))
+    write_pages(steps, directory, stem, **pages)

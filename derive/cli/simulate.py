@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -19,20 +19,10 @@ if TYPE_CHECKING:
 @click.argument("quantities", nargs=-1, metavar="[QUANTITY]...")
 @click.option("--seed", type=int, default=0, show_default=True, help="The same seed gives the same results.")
 @click.option("--runs", type=int, help="The number of independent runs. Default: about a second's worth.")
-@click.option(
-    "--horizon", type=float, help="The length of a run for long-run values. Default: until settled."
-)
+@click.option("--horizon", type=float, help="The length of a run for a steady state. Default: until settled.")
 @click.option("--confidence", type=float, default=0.95, show_default=True, help="The level of the intervals.")
 @json_option
-def command(
-    source: ModelSource,
-    quantities: tuple[str, ...],
-    seed: int,
-    runs: int | None,
-    horizon: float | None,
-    confidence: float,
-    as_json: bool,
-) -> None:
+def command(source: ModelSource, quantities: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Estimate quantities by simulation, with confidence intervals.
 
     This works for any model that has all its values, including those that cannot be solved. A QUANTITY is A,
@@ -44,26 +34,23 @@ def command(
 
     model = source.load()
     formulas = read_quantities(model, quantities or usual_quantities(model))
-    found = simulate(
-        model, list(formulas.values()), seed=seed, runs=runs, horizon=horizon, confidence=confidence
-    )
+    found = simulate(model, list(formulas.values()), **options)
     estimates = dict(zip(formulas, found, strict=True))
     if not any(estimate.horizon or estimate.value is None for estimate in found):
-        warn_unused(("horizon",), "here: it is the length of a run for long-run values")
+        warn_unused(("horizon",), "here: it is the length of a run for steady-state values")
     if as_json:
-        results = {name: _entry(estimate) for name, estimate in estimates.items()}
-        print_json({"seed": seed, "confidence": confidence, "results": results})
+        results = {name: _as_json(estimate) for name, estimate in estimates.items()}
+        print_json({"seed": options["seed"], "confidence": options["confidence"], "results": results})
     else:
-        _print_estimates(estimates, confidence)
+        _print_estimates(estimates, options["confidence"])
     if any(estimate.value is None for estimate in found):
         click.get_current_context().exit(UnsolvableError.exit_status)
 
 
-def _entry(estimate: "Estimate") -> dict[str, object]:
-    fields = {
-        key: None if field in (math.inf, -math.inf) else field for key, field in asdict(estimate).items()
-    }
-    return fields | {"infinite": estimate.value in (math.inf, -math.inf)}
+def _as_json(estimate: "Estimate") -> dict[str, object]:
+    infinite = (math.inf, -math.inf)
+    fields = {key: None if field in infinite else field for key, field in asdict(estimate).items()}
+    return fields | {"infinite": estimate.value in infinite}
 
 
 def _print_estimates(estimates: "dict[str, Estimate]", confidence: float) -> None:
@@ -91,9 +78,10 @@ def _shown(estimate: "Estimate") -> tuple[str, str]:
     unit = 10.0**place
 
     def text(units: int) -> str:
-        if -9 <= place <= 6 or not units:
+        if -9 <= place <= 6 or not units:  # Beyond that, the zeros are too many to count.
             return f"{units * unit:.{max(0, -place) if units else 0}f}"
         return f"{units * unit:.{len(str(abs(units))) - 1}e}"
 
+    # The inner rounding keeps a float's last bit from widening the interval by a whole unit.
     ends = math.floor(round(low / unit, 6)), math.ceil(round(high / unit, 6))
     return text(round(value / unit)), f"{text(ends[0])} to {text(ends[1])}"

@@ -2,14 +2,14 @@
 
 import click
 
-from derive.cli.options import ModelSource, json_option, takes_model
+from derive.cli.options import ModelSource, json_option, symbolic_option, takes_model
 from derive.cli.output import print_results
 
 
 @click.command("solve")
 @takes_model
 @click.argument("quantities", nargs=-1, metavar="[QUANTITY]...")
-@click.option("--symbolic", is_flag=True, help="Leave out the file's [values]; apply only --set.")
+@symbolic_option
 @json_option
 def command(source: ModelSource, quantities: tuple[str, ...], symbolic: bool, as_json: bool) -> None:
     """Print quantities of a model, as formulas and as numbers.

@@ -1,84 +1,57 @@
 """`derive sweep`, `compare`, `sensitivity`, `break-even` and `optimum`."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from derive.cli.options import (
-    Command,
-    ModelSource,
-    assignments,
-    json_option,
-    takes_model,
-    warn_unused,
-    writes_pages,
-)
-from derive.cli.output import print_json, print_table, print_written, warn
+from derive.cli import options as shared
+from derive.cli.options import Command, Decorator, ModelSource, assignments, takes_model, warn_unused
+from derive.cli.output import print_json, print_table, print_written, warn, write_pages
 from derive.cli.repeats import ONE_PARAMETER
 from derive.errors import InputError
+from derive.expressions.names import name_key
 
 _OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
+_DIGITS = 9  # of a table on the terminal; CSV and JSON have more
+
+_over = partial(
+    click.option, "--over", metavar="NAME=FIRST..LAST", help="The parameter, or t, and its range."
+)
+_quantity = click.argument("quantity")
+_quantities = click.argument("quantities", nargs=-1, required=True, metavar="QUANTITY...")
+_VARIANTS = (
+    click.option("--curves", metavar="NAME=X,Y,...", help="A curve for each value of a second parameter."),
+    click.option("--scenario", multiple=True, metavar="'NAME: X=1, Y=2'", help="A variant of the model."),
+    click.option("--jobs", type=click.IntRange(min=1), default=1, help="Spread slow points over processes."),
+)
+_SPACING = (
+    click.option("--points", type=int, help="How many points of the range. Default: 21."),
+    click.option("--log", is_flag=True, default=None, help="Space the points logarithmically."),
+)
+_COMMON = (
+    click.option("--failed", multiple=True, metavar="STATE", help="Count these states as the failed ones."),
+    click.option("--csv", "csv_path", type=click.Path(dir_okay=False), help="Write the table here."),
+    shared.writes_pages(None),
+    shared.json_option,
+)
 
 
-def _study(command: Command) -> Command:
-    """The options that all studies share."""
-    for option in (
-        json_option,
-        writes_pages(None),
-        click.option(
-            "--csv", "csv_path", type=click.Path(dir_okay=False, path_type=Path), help="Write the table here."
-        ),
-        click.option(
-            "--failed", multiple=True, metavar="STATE", help="Count these states as the failed ones."
-        ),
-    ):
-        command = option(command)
-    return command
+def _study(name: str, *parameters: Decorator) -> Callable[[Command], click.Command]:
+    """Makes a command with a model, these parameters, and the options that all studies share."""
 
-
-def _varied(required: bool) -> Any:
-    def decorate(command: Command) -> Command:
-        for option in (
-            click.option(
-                "--jobs", type=click.IntRange(min=1), default=1, help="Spread slow points over processes."
-            ),
-            click.option(
-                "--scenario",
-                "scenarios",
-                multiple=True,
-                metavar="'NAME: X=1, Y=2'",
-                help="A variant of the model.",
-            ),
-            click.option(
-                "--curves", metavar="NAME=X,Y,...", help="A curve for each value of a second parameter."
-            ),
-            click.option(
-                "--over",
-                required=required,
-                metavar="NAME=FIRST..LAST",
-                help="The parameter, or t, and its range.",
-            ),
-        ):
-            command = option(command)
-        return command
+    def decorate(command: Command) -> click.Command:
+        for parameter in reversed([takes_model, *parameters, *_COMMON]):
+            command = parameter(command)
+        return click.command(name)(command)
 
     return decorate
 
 
-_points = click.option("--points", type=int, help="How many points of the range. Default: 21.")
-_log = click.option("--log", is_flag=True, default=None, help="Space the points logarithmically.")
-_quantities = click.argument("quantities", nargs=-1, required=True, metavar="QUANTITY...")
-
-
-@click.command("sweep")
-@takes_model
-@_quantities
-@_varied(required=True)
-@_points
-@_log
-@_study
+@_study("sweep", _quantities, _over(required=True), *_VARIANTS, *_SPACING)
 def sweep(quantities: tuple[str, ...], **options: Any) -> None:
     """Tabulate and plot quantities against a parameter or time.
 
@@ -87,51 +60,33 @@ def sweep(quantities: tuple[str, ...], **options: Any) -> None:
     _run("sweep", quantities, **options)
 
 
-@click.command("compare")
-@takes_model
-@_quantities
-@_varied(required=False)
-@_points
-@_log
-@_study
+@_study("compare", _quantities, _over(), *_VARIANTS, *_SPACING)
 def compare(quantities: tuple[str, ...], **options: Any) -> None:
     """Set scenarios side by side."""
     _run("compare", quantities, **options)
 
 
-@click.command("sensitivity")
-@takes_model
-@click.argument("quantity")
-@click.argument("parameters", nargs=-1, metavar="[PARAMETER]...")
-@_study
+@_study("sensitivity", _quantity, click.argument("parameters", nargs=-1, metavar="[PARAMETER]..."))
 def sensitivity(quantity: str, **options: Any) -> None:
     """Rank the parameters by their effect on a quantity."""
     _run("sensitivity", quantity, **options)
 
 
-@click.command("break-even")
-@takes_model
-@click.argument("quantity")
-@_varied(required=True)
-@_study
+@_study("break-even", _quantity, _over(required=True), *_VARIANTS)
 def break_even(quantity: str, **options: Any) -> None:
     """Find where a quantity, such as profit, is zero."""
     _run("break_even", quantity, **options)
 
 
-@click.command("optimum")
-@takes_model
-@click.argument("quantity")
-@_varied(required=True)
+@_study("optimum", _quantity, _over(required=True), *_VARIANTS)
 @click.option("--minimum", is_flag=True, help="Look for the smallest value, not the largest.")
-@_study
 def optimum(quantity: str, minimum: bool, **options: Any) -> None:
     """Find the best value of a parameter."""
     _run("minimize" if minimum else "maximize", quantity, **options)
 
 
 def _keys(
-    over: str | None = None, curves: str | None = None, scenarios: tuple[str, ...] = (), **rest: Any
+    over: str | None = None, curves: str | None = None, scenario: tuple[str, ...] = (), **rest: Any
 ) -> dict[str, Any]:
     """The options as the keys of a study in a model file."""
     keys = {name: value for name, value in rest.items() if value != ()}
@@ -139,21 +94,19 @@ def _keys(
     if len(varied) > 1:
         raise InputError(f"--over {over}: {ONE_PARAMETER}")
     for name, values in varied.items():
-        keys |= {"over": name} | (
-            {"range": values.split("..")} if ".." in values else {"values": values.split(",")}
-        )
+        key, separator = ("range", "..") if ".." in values else ("values", ",")
+        keys |= {"over": name, key: values.split(separator)}
     if curves:
-        keys["curves"] = {
-            name: values.split(",") for name, values in assignments([curves], "--curves").items()
-        }
-    for scenario in scenarios:
-        name, colon, settings = scenario.partition(":")
-        settings = settings if colon or "=" not in scenario else scenario
+        lists = assignments([curves], "--curves")
+        keys["curves"] = {name: values.split(",") for name, values in lists.items()}
+    for text in scenario:
+        name, colon, settings = text.partition(":")
+        if not colon and "=" in text:
+            settings = text  # A scenario without a name goes by its settings.
         if name.strip() in keys.setdefault("scenarios", {}):
             raise InputError(f"two scenarios are named '{name.strip()}'")
-        keys["scenarios"][name.strip()] = assignments(
-            filter(str.strip, _OUTSIDE_BRACKETS.split(settings)), "--scenario"
-        )
+        pairs = filter(str.strip, _OUTSIDE_BRACKETS.split(settings))
+        keys["scenarios"][name.strip()] = assignments(pairs, "--scenario")
     return keys
 
 
@@ -163,13 +116,12 @@ def _run(
     source: ModelSource,
     directory: Path | None,
     pages: dict[str, Any],
-    csv_path: Path | None,
+    csv_path: str | None,
     as_json: bool,
     jobs: int = 1,
     **options: Any,
 ) -> None:
     from derive.executors import process_pool
-    from derive.expressions.names import name_key
     from derive.report.files import write_files
     from derive.study.request import KEYS, read_request, varied_names
     from derive.study.studies import run, standalone
@@ -193,17 +145,11 @@ def _run(
     with process_pool(jobs) as executor:
         findings = run(request, executor)
         if directory is not None:
-            from derive.report.build import write_report
-
             stem = f"{source.path.stem}-{click.get_current_context().info_name}"
-            print_written(
-                write_report(
-                    standalone(findings, model, executor), directory, stem, title=model.title, **pages
-                )
-            )
+            write_pages(standalone(findings, model, executor), directory, stem, title=model.title, **pages)
     if csv_path is not None:
-        print_written(write_files({csv_path: as_csv(findings)}, overwrite=pages["overwrite"]))
+        print_written(write_files({Path(csv_path): as_csv(findings)}, overwrite=pages["overwrite"]))
     if as_json:
         print_json({"columns": list(findings.columns), "rows": plain_rows(findings, infinity=None)})
     else:
-        print_table(findings.columns, ([cell_text(cell, 9) for cell in row] for row in findings.rows))
+        print_table(findings.columns, ([cell_text(cell, _DIGITS) for cell in row] for row in findings.rows))
