@@ -21,6 +21,22 @@ def reached(graph: Mapping[Node, Iterable[Node]], starts: Iterable[Node]) -> lis
     return found
 
 
+def postorder(graph: Mapping[Node, Iterable[Node]], starts: Iterable[Node]) -> list[Node]:
+    """The nodes that a depth-first search finishes, each after those that it leads to, cycles apart."""
+    finished: list[Node] = []
+    seen: set[Node] = set()
+    path: list[tuple[list[Node], Iterator[Node]]] = [([], iter(starts))]
+    while path:
+        for node in path[-1][1]:
+            if node not in seen:
+                seen.add(node)
+                path.append(([node], iter(graph[node])))
+                break
+        else:
+            finished += path.pop()[0]
+    return finished
+
+
 def strong_components(graph: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
     """Tarjan's strongly connected components. Each comes after all those that it leads to."""
     components: list[list[Node]] = []

@@ -1,22 +1,25 @@
-"""What both derivations for clocks need to keep their formulas short."""
+"""Ways to write a formula briefly, and in the order that an author would."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy
 from sympy import Expr
 
 from derive.algebra.rational.factoring import evident_sign, factored, length
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.steps import equation
-from derive.expressions.terms import Term
-from derive.expressions.unevaluated import Unevaluated
+from derive.derivations.steps import equation, joined_sum
+from derive.expressions import unevaluated
+from derive.expressions.terms import Term, s
+from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
 
-_MOST_GAPS = 6
+MOST_TERMS = 400  # A rational function with more is not worth factoring for a short form.
+_LONGEST_WRITTEN_OUT = 1500  # symbols; writing nested parts out can double a formula at each step
+_MOST_GAPS = 6  # as many as read well in one sentence
 
 
 def size(formula: Expr) -> int:
     """How many symbols it takes to write a formula. A term counts as one, whatever its arguments."""
-    if isinstance(formula, Term) and not isinstance(formula, Unevaluated):
+    if isinstance(formula, Term) and not isinstance(formula, unevaluated.Unevaluated):
         return 1
     return sum(map(size, formula.args)) if formula.args else length(formula)
 
@@ -29,6 +32,70 @@ def shortest(formula: Expr) -> Expr:
         sympy.denom(term) != 1 for part in parts for inner in part.atoms(sympy.Add) for term in inner.args
     )
     return fraction if size(fraction) <= (2 if is_nested else 1.15) * size(formula) + 1 else formula
+
+
+def explicit(ratio: RationalFunction | None, longest: int, measure: Callable = length) -> Expr | None:
+    """A rational function as one fraction in factors, if that takes at most `longest` symbols."""
+    if ratio is None or ratio.size > max(MOST_TERMS, 4 * longest):
+        return None
+    formula = factored(ratio)
+    return formula if measure(formula) <= longest else None
+
+
+def times(*factors: Expr) -> Expr:
+    """A product in the order given, but with numbers in front."""
+    parts = (p for f in factors for p in (f.args if isinstance(f, unevaluated.OrderedProduct) else (f,)))
+    return ordered_product(*sorted(parts, key=lambda part: not part.is_Rational))
+
+
+def less(whole: Expr, part: Expr) -> Expr:
+    """A difference, with no brackets around what is taken away."""
+    terms = part.args if isinstance(part, unevaluated.OrderedSum) else (part,)
+    return joined_sum(whole, *(-term for term in terms))
+
+
+def tidy(formula: Expr) -> Expr:
+    """A sum with the factors that all its terms share taken out."""
+    if not formula.is_Add:
+        return formula
+    shared = set.intersection(*(set(sympy.Mul.make_args(term)) for term in formula.args))
+    common = sympy.Mul(*(factor for factor in shared if not factor.is_number))
+    return common * sympy.Add(*(term / common for term in formula.args))
+
+
+def listed(terms: Iterable[Expr]) -> Expr:
+    """A sum in the order given, with like terms added up, numbers first and sum signs last."""
+    counts: dict[Expr, Expr] = {}
+    for count, term in (part.as_coeff_Mul() for whole in terms for part in whole.as_ordered_terms()):
+        counts[term] = counts.get(term, 0) + count
+    # What follows a sum sign could be taken for a part of its summand.
+    order = sorted(counts, key=lambda term: (term.has(sympy.Sum), term != 1, bool(counts[term] < 0)))
+    return ordered_sum(*(counts[term] * term for term in order))
+
+
+def over(numerator: Expr, denominator: Expr) -> Expr:
+    """A quotient with no fraction above its bar."""
+    plain = meaning(sympy.sympify(numerator))
+    above, below = sympy.fraction(plain)
+    if below != 1:
+        return quotient(above, ordered_product(below, denominator))
+    if denominator != 1 and any(sympy.fraction(term)[1] != 1 for term in sympy.Add.make_args(plain)):
+        return ordered_product(quotient(1, denominator), numerator)
+    return quotient(numerator, denominator)
+
+
+def at_zero(formula: Expr) -> Expr:
+    return formula.xreplace({s: sympy.S.Zero})
+
+
+def written_out(formula: Expr, definitions: Mapping[Expr, Expr]) -> Expr | None:
+    """A formula at s = 0 with its named parts written out, if that leaves it of a manageable size."""
+    formula = meaning(formula)
+    for name, part in reversed(list(definitions.items())):
+        formula = formula.xreplace({at_zero(name): at_zero(meaning(part))})
+        if length(formula) > _LONGEST_WRITTEN_OUT:
+            return None
+    return formula
 
 
 def doubtful_gaps(gaps: Iterable[tuple[Expr, Expr]]) -> dict[str, object]:

@@ -15,7 +15,7 @@ from derive.derivations.kolmogorov import solution
 from derive.derivations.kolmogorov.derivation import derive_kolmogorov
 from derive.derivations.kolmogorov.system import transformed_system, verify
 from derive.derivations.steps import Abbreviations, Equation
-from derive.derivations.substitution import substitute
+from derive.derivations.substitution import Substitution
 from derive.errors import VerificationError
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions import quantities, terms
@@ -156,11 +156,11 @@ def test_a_solution_too_large_to_multiply_out_is_verified_at_random_rates(monkey
     assert not steps["kolmogorov/verification"]["is_general"]
 
     def with_a_slip(*arguments):
-        work = substitute(*arguments)
+        work = Substitution(*arguments)
         work.factors["5"] *= sympy.Symbol("mu1") / sympy.Symbol("mu2")
         return work
 
-    monkeypatch.setattr(solution, "substitute", with_a_slip)
+    monkeypatch.setattr(solution, "Substitution", with_a_slip)
     with pytest.raises(VerificationError):
         assert_every_equation_holds(load(example("weather")))
 

@@ -11,26 +11,19 @@ from derive.algebra.rational.function import Field, RationalFunction
 from derive.derivations.kolmogorov.system import verify
 from derive.derivations.nested_formulas import NestedFormulas, random_point
 from derive.derivations.steps import Abbreviations, Equation, equation, joined_sum
-from derive.derivations.substitution import (
-    Elimination,
-    Substitution,
-    as_equation,
-    length_of_solution,
-    right_side,
-    substitute,
-)
+from derive.derivations.substitution import Stage, Substitution, as_equation, right_side
 from derive.errors import LimitError
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import Named, Transform, s
 from derive.expressions.unevaluated import OrderedProduct, ordered_product, ordered_sum, quotient
 from derive.solvers.balance_equation import Balance
 
-MOST_STATES_SUBSTITUTED = 16
-_LONGEST_SOLUTION = 600
+MOST_UNKNOWNS = 16  # Each costs a paragraph of the lesson.
+_LONGEST_SOLUTION = 600  # symbols: about a page
 
 
-def _seals(system: Mapping[str, Balance]) -> dict[Expr, Expr]:
-    """Each irrational part of a rate as a form that looks the same, so that sympy leaves √a √a alone."""
+def _opaque_parts(system: Mapping[str, Balance]) -> dict[Expr, Expr]:
+    """Each irrational part of a rate in an unevaluated wrapper, so that sympy leaves √a √a alone."""
     parts = Field.covering(c for balance in system.values() for c in balance.coefficients).generators
     return {part: OrderedProduct(part) for part in parts if not part.is_Symbol}
 
@@ -54,32 +47,31 @@ class Solution:
         cls, system: Mapping[str, Balance], subject: type[Subject], names: Abbreviations, conserving: bool
     ) -> "Solution | None":
         """The verified solution, or None if it is too large to read."""
-        if len(system) > MOST_STATES_SUBSTITUTED:
+        if len(system) > MOST_UNKNOWNS:
             return None
-        seals = _seals(system)
-        system = {k: balance.at(seals) for k, balance in system.items()}
+        opaque = _opaque_parts(system)
+        system = {k: balance.at(opaque) for k, balance in system.items()}
         root = next(state for state, balance in system.items() if balance.constant != 0)
-        if length_of_solution(system, root) > _LONGEST_SOLUTION:
+        if (
+            Substitution(system, root, Abbreviations()).length > _LONGEST_SOLUTION
+        ):  # A trial uses up no names.
             return None
-        substitution = substitute(system, root, names)
-        substitution.last = replace(
-            substitution.last, constant=substitution.named(substitution.last.constant, "T")
-        )
+        work = Substitution(system, root, names)
+        work.last = replace(work.last, constant=work.named(work.last.constant, "T"))
         point: dict[Expr, Expr] = {}
         try:
-            transforms = substitution.evaluated()
+            transforms = work.evaluated()
         except LimitError:
             point = random_point(c for balance in system.values() for c in balance.coefficients)
-            transforms = substitution.evaluated(point)
+            transforms = work.evaluated(point)
         verify({k: balance.at(point) for k, balance in system.items()}, transforms, conserving)
-        opened = {sealed: part for part, sealed in seals.items()}
+        opened = {wrapped: part for part, wrapped in opaque.items()}
         transforms = {k: transform.substituted(opened) for k, transform in transforms.items()}
         field = Field.covering([s, *(transform.packed() for transform in transforms.values())])
         transforms = {k: transform.within(field) for k, transform in transforms.items()}
-        diagonal = substitution.last.diagonal
-        is_plain = diagonal == system[root].diagonal
-        denominator = diagonal if is_plain else Named(names.indexed("D"), s)
-        return cls(substitution, transforms, subject, denominator, is_general=not point)
+        is_plain = work.last.diagonal == system[root].diagonal
+        denominator = work.last.diagonal if is_plain else Named(names.indexed("D"), s)
+        return cls(work, transforms, subject, denominator, is_general=not point)
 
     @property
     def root(self) -> str:
@@ -88,40 +80,26 @@ class Solution:
     def unknown(self, state: str) -> Expr:
         return Transform(self.subject(state), s)
 
-    def solved(self, done: Elimination) -> Equation:
-        balance = done.balance
-        return equation(self.unknown(done.unknown), right_side(balance, self.unknown, balance.diagonal))
-
     def through_root(self, offset: Expr, factor: Expr) -> Expr:
         return joined_sum(offset, ordered_product(factor, self.unknown(self.root)))
 
     def facts(self, lesson: bool) -> dict[str, object]:
         """What `kolmogorov/substitution` shows."""
         work, label = self.substitution, self.subject.__name__
-        forward = [definition for done in work.eliminations for definition in done.definitions]
+        forward = [definition for stage in work.stages for definition in stage.definitions]
         later = work.definitions[len(forward) :]
         of_root = [d for d in later if d.sides[0] == work.last.constant]
         if isinstance(self.denominator, Named):
             of_root.append(equation(self.denominator, work.last.diagonal))
         indirect = [
-            done.unknown for done in reversed(work.eliminations) if set(done.balance.inflows) - {self.root}
+            stage.unknown for stage in reversed(work.stages) if set(stage.balance.inflows) - {self.root}
         ]
         return {
             "lesson": lesson,
             "is_general": self.is_general,
             "root": self.root,
             "root_transform": self.unknown(self.root),
-            "eliminations": [
-                {
-                    "state": done.unknown,
-                    "solved": self.solved(done),
-                    "definitions": done.definitions,
-                    "changed": {
-                        state: as_equation(b, state, self.unknown) for state, b in done.changed.items()
-                    },
-                }
-                for done in work.eliminations
-            ],
+            "eliminations": list(map(self._elimination, work.stages)),
             "forward_definitions": forward,
             "backward": [
                 equation(self.unknown(k), self.through_root(work.offsets[k], work.factors[k]))
@@ -134,9 +112,18 @@ class Solution:
             "denominator": of_root,
         }
 
+    def _elimination(self, stage: Stage) -> dict[str, object]:
+        solved = right_side(stage.balance, self.unknown, stage.balance.diagonal)
+        return {
+            "state": stage.unknown,
+            "solved": equation(self.unknown(stage.unknown), solved),
+            "definitions": stage.definitions,
+            "changed": {state: as_equation(b, state, self.unknown) for state, b in stage.changed.items()},
+        }
+
     @cached_property
     def _at_zero(self) -> NestedFormulas:
-        return self.substitution.unfolding({s: sympy.S.Zero})
+        return self.substitution.formulas_at({s: sympy.S.Zero})
 
     def at_zero(self, formula: Expr) -> RationalFunction | None:
         """A formula in the named parts at s = 0, or None if it is too large or divides by zero there."""

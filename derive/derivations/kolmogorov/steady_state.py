@@ -4,9 +4,10 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.rational import in_s
-from derive.algebra.rational.factoring import factored, length
+from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import RationalFunction
 from derive.derivations.kolmogorov.solution import Solution
+from derive.derivations.short_forms import at_zero, explicit
 from derive.derivations.steps import Equation, equation
 from derive.errors import VerificationError
 from derive.expressions.quantities import (
@@ -25,14 +26,6 @@ _LONGEST_EXPLICIT = 110
 _LONGEST_BESIDE_NESTED = 36
 LONGEST_REPEATED = 80
 """Of a sum whose terms have all been displayed before."""
-
-
-def explicit(ratio: RationalFunction | None, longest: int = _LONGEST_EXPLICIT) -> Expr | None:
-    """A rational function in the parameters themselves, if that is short enough to read."""
-    if ratio is None or ratio.size > 4 * longest:
-        return None
-    formula = factored(ratio)
-    return formula if length(formula) <= longest else None
 
 
 def final_value(transform: RationalFunction) -> RationalFunction:
@@ -68,31 +61,37 @@ def long_run_facts(model: Model, solution: Solution) -> dict[str, object]:
         if closed_form is not None or length(nested) <= LONGEST_REPEATED:
             availability.append(nested if closed_form is None else closed_form)
     else:
-        shown = {k: explicit(value) if solution.is_general else None for k, value in values.items() if value}
+        shown = {
+            k: explicit(value, _LONGEST_EXPLICIT) if solution.is_general else None
+            for k, value in values.items()
+            if value
+        }
         facts["limits"] = [
             equation(Probability(k), limit_of(Probability(k)), *([] if v is None else [v]))
             for k, v in shown.items()
         ]
         facts["too_long"] = None in shown.values()
-        if (closed_form := explicit(total)) is not None:
+        if (closed_form := explicit(total, _LONGEST_EXPLICIT)) is not None:
             availability.append(closed_form)
     return facts | {"availability": Equation(tuple(dict.fromkeys(availability)), "availability")}
 
 
 def _share(solution: Solution, nested: Expr) -> Expr:
     formula = explicit(solution.at_zero(nested), max(24, 2 * length(nested)))
-    return nested.xreplace({s: sympy.S.Zero}) if formula is None else formula
+    return at_zero(nested) if formula is None else formula
 
 
 def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -> dict[str, object]:
     """The MTTF in the rates themselves, or else through the named parts of `shown`, the transform of R."""
     sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
     value = in_s.at_zero(solution.total(working))
-    formula = sympy.oo if value is None else explicit(value if solution.is_general else None)
+    formula = (
+        sympy.oo if value is None else explicit(value if solution.is_general else None, _LONGEST_EXPLICIT)
+    )
     if formula is not None:
         sides.append(formula)
     elif shown is not None:
-        sides.append(shown.sides[-1].xreplace({s: sympy.S.Zero}))
+        sides.append(at_zero(shown.sides[-1]))
     return {"mean": Equation(tuple(sides), "mttf"), "infinite": value is None, "too_long": formula is None}
 
 

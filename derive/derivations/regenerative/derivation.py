@@ -9,11 +9,12 @@ from sympy import Expr, S
 
 from derive.algebra.graphs import closed_components, reached
 from derive.algebra.metering import metered
+from derive.derivations.elimination import Rows
 from derive.derivations.regenerative.kernel import kernel_steps, loop_equations, verify_interval
 from derive.derivations.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
 from derive.derivations.regenerative.particular import Results
-from derive.derivations.regenerative.state_reduction import START, TRIALS, Rows, StateReduction, times
-from derive.derivations.short_forms import size
+from derive.derivations.regenerative.state_reduction import START, TRIALS, StateReduction
+from derive.derivations.short_forms import size, times
 from derive.derivations.steps import (
     SHARE_OF_DERIVATION,
     Abbreviations,

@@ -8,8 +8,7 @@ from sympy import S
 from derive.algebra.exponential_polynomials import exponential_terms
 from derive.algebra.rational.function import pack
 from derive.derivations.regenerative.notation import ANY, NEXT, PASSED, Constants, function_of, integral_of
-from derive.derivations.regenerative.state_reduction import times
-from derive.derivations.short_forms import doubtful_gaps
+from derive.derivations.short_forms import doubtful_gaps, times
 from derive.derivations.steps import Equation, Step, equation, joined_sum, step
 from derive.errors import VerificationError
 from derive.expressions.regenerative import KernelDensity
@@ -30,7 +29,7 @@ _LONGEST_PASSAGE = 3
 
 
 def verify_interval(interval: RegenerationInterval) -> None:
-    """Test that the chance that the interval lasts starts at 1, and falls at the rate of its row of the kernel.
+    """Test that the interval's survival function starts at 1, and falls by its row of the kernel.
 
     The row then sums to 1. The branch probabilities of a clock are taken to add up to 1.
     """

@@ -9,8 +9,7 @@ from sympy import Expr, S
 from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.regenerative.state_reduction import times
-from derive.derivations.short_forms import shortest
+from derive.derivations.short_forms import shortest, times
 from derive.derivations.steps import Abbreviations, equation, joined_sum
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Availability, MeanTimeToFailure

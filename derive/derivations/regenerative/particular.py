@@ -6,14 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 import sympy
 from sympy import Expr
 
-from derive.algebra.balls import Numeric, ball_of, enclose, is_number
+from derive.algebra.balls import Numeric, ball_of, enclose
 from derive.algebra.metering import if_affordable
-from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.inversion.writer import stated
-from derive.derivations.numerical_results import given_facts
+from derive.derivations.particular_case import available, numbers_of, particular_facts
 from derive.derivations.regenerative.notation import Constants
-from derive.derivations.short_forms import shortest, size
+from derive.derivations.short_forms import MOST_TERMS, explicit, shortest, size
 from derive.derivations.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, equation
 from derive.errors import UnsolvableError, VerificationError
 from derive.evaluation.evaluator import Evaluator
@@ -24,9 +22,8 @@ from derive.model.model import Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
 from derive.solvers.mrgp.kernel_terms import ClockTerms
 
-_LONGEST_FORMULA = 45
-_MOST_TERMS = 400
-_LONGEST_REPEATED = 8
+_LONGEST_FORMULA = 45  # symbols: a fraction that fits on a line
+_LONGEST_REPEATED = 8  # symbols; a longer denominator that several results share gets a name
 
 
 class Results:
@@ -47,16 +44,13 @@ class Results:
         self._results[name] = meaning(formula)
         general = {symbol: meaning(value) for symbol, value in self.constants.formulas.items()}
         general = {symbol: value for symbol, value in general.items() if not value.has(sympy.Integral)}
-        short = self._explicit(self._results[name], general)
-        return equation(*dict.fromkeys([name, *first, formula, *([] if short is None else [short])]))
+        short = available([name], lambda name: self._explicit(name, general))
+        return equation(*dict.fromkeys([name, *first, formula, *short.values()]))
 
-    def _explicit(self, formula: Expr, values: Mapping[Expr, Expr]) -> Expr | None:
-        """A formula with the constants put in, if they all have values and the outcome is short."""
-        try:
-            short = factored(RationalFunction.of(self._evaluated(formula, dict(values), _packed)))
-        except (UnsolvableError, ZeroDivisionError):
-            return None
-        return short if size(short) <= _LONGEST_FORMULA else None
+    def _explicit(self, result: Expr, values: Mapping[Expr, Expr]) -> Expr | None:
+        """A result with the values of the constants put in, if that is short."""
+        formula = self._evaluated(self._results[result], dict(values), _packed)
+        return explicit(RationalFunction.of(formula), _LONGEST_FORMULA, size)
 
     def _evaluated(self, formula: Expr, known: dict[Expr, Expr], reduce: Callable[[Expr], Expr]) -> Expr:
         for term in outer_terms(formula):
@@ -72,74 +66,52 @@ class Results:
         if not (model.distributions if model.clocks else model.values):
             return {}
         # The general formulas have 1 in place of the probability of a sure step.
-        names = [
-            name
+        general = {
+            name: meaning(formula)
             for name, formula in self.constants.formulas.items()
             if formula != 1 or not isinstance(name, EmbeddedProbability)
-        ]
-        general = {name: meaning(self.constants.formulas[name]) for name in names}
-        formulas = _affordable(names, self._in_parameters)
-        numbers = {name: v for name in names if (v := self._number(name)) is not None}
-        is_new = {
-            name: formula != general[name] and bool(formula.free_symbols)
-            for name, formula in formulas.items()
         }
-        if not (numbers or any(is_new.values())):
+        formulas, numbers = _affordable(general, self._in_parameters), numbers_of(general, self._number)
+        new = {name: f for name, f in formulas.items() if f != general[name] and f.free_symbols}
+        if not (numbers or new):
             return {}
         lacks_a_step = self._lacks_a_step(formulas | numbers)
-        confirmed = len(numbers) == len(names) and self._confirm(numbers, may_differ=lacks_a_step)
+        confirmed = len(numbers) == len(general) and self._confirm(numbers, may_differ=lacks_a_step)
         ruled_out = lacks_a_step and not confirmed
-        results = self._results if any(is_new.values()) and not ruled_out else {}
-        outcomes = _affordable(results, lambda name: self._explicit(results[name], formulas))
-        return {
-            **given_facts(model),
-            **self._over_shared({n: f for n, f in outcomes.items() if f.free_symbols}),
-            "formulas": [equation(name, formula) for name, formula in formulas.items() if is_new[name]],
-            "numbers": [stated(name, value) for name, value in numbers.items()],
-            "confirmed": confirmed,
-            "ruled_out": ruled_out,
-        }
+        wanted = self._results if new and not ruled_out else {}
+        outcomes = _affordable(wanted, lambda name: self._explicit(name, formulas))
+        results, denominators = self._over_shared({n: f for n, f in outcomes.items() if f.free_symbols})
+        facts = particular_facts(model, new, numbers, results)
+        return facts | {"denominators": denominators, "confirmed": confirmed, "ruled_out": ruled_out}
 
     def _lacks_a_step(self, values: Mapping[Expr, Expr]) -> bool:
         """Whether a probability is 0 or a mean infinite. The closed classes may then be other ones."""
         is_chance = {name: isinstance(self.constants.meanings[name][1], str) for name in values}
         return any(value == (0 if is_chance[name] else sympy.oo) for name, value in values.items())
 
-    def _over_shared(self, results: Mapping[Expr, Expr]) -> dict[str, list[Equation]]:
+    def _over_shared(self, results: Mapping[Expr, Expr]) -> tuple[dict[Expr, Expr], list[Equation]]:
         """The results, with a name for each long denominator that several of them have."""
         fractions = {name: sympy.fraction(formula) for name, formula in results.items()}
         counts = Counter(below for _, below in fractions.values() if size(below) > _LONGEST_REPEATED)
         shared = {below: Named(self._names.numbered("D")) for below, count in counts.items() if count > 1}
-        return {
-            "results": [
-                equation(name, quotient(above, shared[below]) if below in shared else results[name])
-                for name, (above, below) in fractions.items()
-            ],
-            "denominators": [equation(name, below) for below, name in shared.items()],
-        }
+        over = {name: quotient(n, shared[d]) for name, (n, d) in fractions.items() if d in shared}
+        return {**results, **over}, [equation(name, below) for below, name in shared.items()]
 
     def _in_parameters(self, name: Expr) -> Expr | None:
         interval = self.constants.meanings[name][0]
-        try:
-            formula = interval.without_transfers(meaning(self.constants.formulas[name]))
-            value = with_distributions(formula, self.evaluator.model.distributions)
-        except UnsolvableError:
-            return None
+        formula = interval.without_transfers(meaning(self.constants.formulas[name]))
+        value = with_distributions(formula, self.evaluator.model.distributions)
         if value.has(Numeric, sympy.Integral, ClockTerm):
             return None
         short = shortest(sympy.Add(*map(shortest, sympy.Add.make_args(value))))
         return short if size(short) <= _LONGEST_FORMULA else None
 
-    def _number(self, name: Expr) -> Expr | None:
+    def _number(self, name: Expr) -> Expr:
         interval, earned = self.constants.meanings[name]
         terms = self._terms[interval.process.transfer is MissionTransfer]
         if isinstance(earned, Reward):
             earned = earned.substituted(self.evaluator.values)
-        try:
-            value = terms.in_period(interval.entry, earned)
-        except UnsolvableError:
-            return None
-        return value if is_number(value) else None
+        return terms.in_period(interval.entry, earned)
 
     def _confirm(self, numbers: Mapping[Expr, Expr], may_differ: bool) -> bool:
         """Whether the printed formulas could be tested against the solver at the model's values."""
@@ -161,13 +133,12 @@ class Results:
 
 def _affordable(names: Iterable[Expr], formula: Callable[[Expr], Expr | None]) -> dict[Expr, Expr]:
     """The formulas that exist, or none if they take too much work. The numbers stand without them."""
-    found = if_affordable(lambda: {name: formula(name) for name in names}, SHARE_OF_PARTICULAR_CASE)
-    return {name: f for name, f in (found or {}).items() if f is not None}
+    return if_affordable(lambda: available(names, formula), SHARE_OF_PARTICULAR_CASE) or {}
 
 
 def _packed(formula: Expr) -> Expr:
     ratio = RationalFunction.of(formula)
-    if ratio.size > _MOST_TERMS:
+    if ratio.size > MOST_TERMS:
         raise UnsolvableError("too long to print")
     return ratio.packed()
 

@@ -1,4 +1,4 @@
-"""The weights that solve the renewal equations, found by taking states out of the chain one at a time.
+"""The weights that solve the renewal equations, by state reduction: states leave the chain one at a time.
 
 If w_j = Σ_i w_i r_ij for every state but the root, then adding the equations X_i = Z_i + Σ_j r_ij X_j with
 these weights leaves X_root = Σ_i w_i Z_i / D, for any Z. A last state with a loop is not divided out, which
@@ -7,126 +7,87 @@ gives the small models the formulas without fractions that papers print.
 
 import random
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TypeAlias
 
 import sympy
 from sympy import Expr, S
 
-from derive.derivations.short_forms import size
-from derive.derivations.steps import Equation, equation, joined_sum
+from derive.algebra.graphs import postorder
+from derive.derivations.elimination import Elimination, Pivot, Rows
+from derive.derivations.short_forms import less, size, times
+from derive.derivations.steps import joined_sum
 from derive.errors import LimitError, VerificationError
 from derive.expressions.terms import outer_terms
-from derive.expressions.unevaluated import OrderedProduct, OrderedSum, meaning, ordered_product, quotient
+from derive.expressions.unevaluated import OrderedSum, meaning, quotient
 
-Rows: TypeAlias = Mapping[str, Mapping[str, Expr]]
 START = ""
 """A state before time 0, from which an initial distribution is the first step."""
 
-TRIALS = 3
-_MOST_FACTORS_UNNAMED = 5
-_MOST_NAMES = 60
+TRIALS = 3  # A false identity of degree d passes one with a chance of about d/10^9.
+_LONGEST_UNNAMED_PRODUCT, _LONGEST_UNNAMED_SUM = 5, 3  # symbols; a sum needs brackets wherever it is used
+_MOST_NAMES = 60  # about two pages of definitions
 
 
-def times(*factors: Expr) -> Expr:
-    """A product in the order given, but with numbers in front."""
-    parts = (p for f in factors for p in (f.args if isinstance(f, OrderedProduct) else (f,)))
-    return ordered_product(*sorted(parts, key=lambda part: not part.is_Rational))
-
-
-def less(whole: Expr, part: Expr) -> Expr:
-    return joined_sum(whole, *(-term for term in (part.args if isinstance(part, OrderedSum) else (part,))))
-
-
-def _farthest_first(rows: Rows, root: str) -> list[str]:
-    """Each state after those that it leads to, loops apart. Taken out in this order, the formulas nest."""
-    order: list[str] = []
-    seen = {root}
-
-    def visit(state: str) -> None:
-        for target in reversed(list(rows[state])):
-            if target not in seen:
-                seen.add(target)
-                visit(target)
-        order.append(state)
-
-    visit(root)
-    return order
-
-
-@dataclass(frozen=True)
-class _Removal:
-    """divisor * w_state = the sum of w_i * inflows[i]."""
-
-    state: str
-    inflows: Mapping[str, Expr]
-    divisor: Expr
-
-
-class StateReduction:
+class StateReduction(Elimination):
     """`closed` says that every row sums to 1. The weights then count the visits, and D is 0."""
 
     def __init__(self, rows: Rows, root: str, new_name: Callable[[], Expr], closed: bool = False) -> None:
-        self.rows, self.root, self.closed = rows, root, closed
-        self.definitions: list[Equation] = []
-        self._new_name, self._left = new_name, {i: dict(row) for i, row in rows.items()}
-        self._removals: list[_Removal] = []
-        self._rank = {state: k for k, state in enumerate(_farthest_first(rows, root))}
-        while others := [k for k in self._left if k != root]:
-            if len(others) == 1 and others[0] in self._left[others[0]]:
-                break
-            self._remove(min(others, key=self._cost))
-        if others:
+        self.rows, self.closed, self._new_name = rows, closed, new_name
+        # Taken out farthest first, the states give formulas that nest.
+        order = postorder({i: list(row)[::-1] for i, row in rows.items()}, [root])
+        self._rank = {state: k for k, state in enumerate(order)}
+        super().__init__(rows, root)
+        self.hubs, self.denominator = {root: S.One}, S.Zero
+        if others := super()._candidates():
             (last,) = others
             forth, back = self._short(root, last), self._short(last, root)
             self.hubs = {root: self._leaving(last), last: forth}
-            self.denominator = (
-                S.Zero if closed else less(times(self._leaving(root), self.hubs[root]), times(forth, back))
-            )
-        else:
-            self.hubs = {root: S.One}
-            self.denominator = S.Zero if closed else self._leaving(root)
+            if not closed:
+                self.denominator = less(times(self._leaving(root), self.hubs[root]), times(forth, back))
+        elif not closed:
+            self.denominator = self._leaving(root)
         self._verify()
+
+    def _candidates(self) -> list[str]:
+        others = super()._candidates()
+        return [] if len(others) == 1 and others[0] in self._remaining[others[0]] else others
 
     def _cost(self, k: str) -> tuple[bool, int, int]:
         """Loops go last. A state that adds no entries goes first, and else one whose entries are short."""
-        inflows = [row[k] for i, row in self._left.items() if k in row and i != k]
-        onward = [entry for j, entry in self._left[k].items() if j != k]
-        fill = max(0, (len(inflows) - 1) * (len(onward) - 1))
-        return k in self._left[k], fill and 100 * fill + sum(map(size, inflows + onward)), self._rank[k]
+        column, row = self._column(k).values(), self._row(k).values()
+        fill = (len(column) - 1) * (len(row) - 1)
+        growth = 100 * fill + sum(map(size, [*column, *row])) if fill > 0 else 0
+        return k in self._remaining[k], growth, self._rank[k]
+
+    def _pivot(self, k: str) -> Pivot:
+        column = {i: self._short(i, k) for i in self._column(k)}
+        row = {j: self._short(k, j) for j in self._row(k)} if len(column) > 1 else self._row(k)
+        return Pivot(k, self._leaving(k), row, column)
+
+    def _updated(self, entry: Expr, pivot: Pivot, i: str, j: str) -> Expr:
+        if self.closed and len(pivot.row) == 1:  # The only way on is certain.
+            return joined_sum(pivot.column[i], entry)
+        return joined_sum(quotient(times(pivot.column[i], pivot.row[j]), pivot.divisor), entry)
 
     def _short(self, i: str, j: str) -> Expr:
         """An entry that is about to be used several times, under a name if it is long."""
-        entry = self._left[i].get(j, S.Zero)
-        if size(entry) > (_MOST_FACTORS_UNNAMED - 2 * isinstance(entry, OrderedSum)):
+        entry = self._remaining[i].get(j, S.Zero)
+        if size(entry) > (
+            _LONGEST_UNNAMED_SUM if isinstance(entry, OrderedSum) else _LONGEST_UNNAMED_PRODUCT
+        ):
             if len(self.definitions) >= _MOST_NAMES:
                 raise LimitError("the formulas are too long to read")
-            self.definitions.append(equation(self._new_name(), entry))
-            self._left[i][j] = entry = self.definitions[-1].sides[0]
+            self._remaining[i][j] = entry = self._define(self._new_name(), entry)
         return entry
 
     def _leaving(self, k: str) -> Expr:
-        row = self._left[k]
+        """The probability of leaving a state: 1 less its loop, or the sum of its exits if that is short."""
+        row = self._remaining[k]
         if k not in row:
             return S.One
-        exits = joined_sum(*(entry for j, entry in row.items() if j != k))
-        if self.closed and size(exits) <= min(size(row[k]) + 1, 3):
+        exits = joined_sum(*self._row(k).values())
+        if self.closed and size(exits) <= min(size(row[k]) + 1, _LONGEST_UNNAMED_SUM):
             return exits
         return less(S.One, row[k] if k == self.root else self._short(k, k))
-
-    def _remove(self, k: str) -> None:
-        inflows = {i: self._short(i, k) for i, row in self._left.items() if k in row and i != k}
-        onward = {j: self._short(k, j) if len(inflows) > 1 else r for j, r in self._left[k].items() if j != k}
-        divisor = self._leaving(k)
-        del self._left[k]
-        for i, inflow in inflows.items():
-            row = self._left[i]
-            del row[k]
-            for j, entry in onward.items():
-                is_sure = self.closed and len(onward) == 1
-                path = inflow if is_sure else quotient(times(inflow, entry), divisor)
-                row[j] = joined_sum(path, row[j]) if j in row else path
-        self._removals.append(_Removal(k, inflows, divisor))
 
     def formulas(self, weight: Callable[[str], Expr]) -> dict[str, Expr]:
         """Each weight in terms of those before it."""
@@ -135,9 +96,9 @@ class StateReduction:
         def known(state: str) -> Expr:
             return found[state] if found[state] == 1 or state == START else weight(state)
 
-        for done in reversed(self._removals):
-            inflow = joined_sum(*(times(known(i), entry) for i, entry in done.inflows.items()))
-            found[done.state] = quotient(inflow, done.divisor)
+        for pivot in reversed(self.pivots):
+            inflow = joined_sum(*(times(known(i), entry) for i, entry in pivot.column.items()))
+            found[pivot.unknown] = quotient(inflow, pivot.divisor)
         return found
 
     def total(self, amounts: Mapping[str, Expr]) -> Expr:
@@ -147,33 +108,29 @@ class StateReduction:
         def gathered(state: str) -> Expr:
             return joined_sum(amounts.get(state, S.Zero), later.get(state, S.Zero))
 
-        for done in self._removals:
-            if (amount := gathered(done.state)) != 0:
-                for i, entry in done.inflows.items():
-                    later[i] = joined_sum(quotient(times(entry, amount), done.divisor), later.get(i, S.Zero))
+        for pivot in self.pivots:
+            if (amount := gathered(pivot.unknown)) != 0:
+                for i, entry in pivot.column.items():
+                    later[i] = joined_sum(quotient(times(entry, amount), pivot.divisor), later.get(i, S.Zero))
         return joined_sum(*(times(weight, gathered(hub)) for hub, weight in self.hubs.items()))
 
     def _verify(self) -> None:
         """Put the formulas, as they are shown, into the equations, in exact arithmetic at random kernels."""
         unknowns = {state: sympy.Dummy() for state in self.rows}
+        lines = [definition.sides for definition in self.definitions]
+        lines += [(unknowns[k], weight) for k, weight in self.formulas(unknowns.__getitem__).items()]
         rng = random.Random(0)
         for _ in range(TRIALS):
             point = self._random_point(rng)
-            lines = [d.sides for d in self.definitions] + [
-                (unknowns[k], w) for k, w in self.formulas(unknowns.__getitem__).items()
-            ]
             for name, formula in lines:
                 point[name] = meaning(formula).xreplace(point)
             weights = {state: point[unknown] for state, unknown in unknowns.items()}
             amounts = {state: sympy.Integer(rng.randrange(1, 10**9)) for state in self.rows}
-            defects = [
-                meaning(self.total(amounts)).xreplace(point) - sum(weights[i] * amounts[i] for i in amounts)
-            ]
+            total, denominator = (meaning(f).xreplace(point) for f in (self.total(amounts), self.denominator))
+            defects = [total - sum(weights[i] * amounts[i] for i in amounts)]
             for j, weight in weights.items():
                 inflow = sum(weights[i] * row[j].xreplace(point) for i, row in self.rows.items() if j in row)
-                defects.append(
-                    weight - inflow - (meaning(self.denominator).xreplace(point) if j == self.root else 0)
-                )
+                defects.append(weight - inflow - (denominator if j == self.root else 0))
             if any(defects) or not any(weights.values()):
                 raise VerificationError("the weights do not solve the renewal equations")
 

@@ -10,6 +10,7 @@ from sympy import Expr
 
 from derive.algebra.metering import if_affordable
 from derive.algebra.rational.factoring import length
+from derive.derivations.short_forms import at_zero, written_out
 from derive.derivations.steps import (
     SHARE_OF_DERIVATION,
     SHARE_OF_PARTICULAR_CASE,
@@ -23,10 +24,11 @@ from derive.derivations.steps import (
 from derive.derivations.supplementary.equations import Equations
 from derive.derivations.supplementary.formulation import MOST_STATES, formulation, integration, loops
 from derive.derivations.supplementary.particular import particular_case
-from derive.derivations.supplementary.shapes import LONGEST_EXPLICIT, at_zero, explicit, unfolded
 from derive.derivations.supplementary.solution import (
+    LONGEST_EXPLICIT,
     HubSolution,
     IntegralNames,
+    as_one_fraction,
     linear_equations,
     summed_states,
 )
@@ -183,10 +185,10 @@ class _Derivation:
         """MTTF through the named parts, and written out if that is short."""
         named = at_zero(transform[0].sides[-1])
         definitions = solution.definitions | {part.sides[0]: part.sides[1] for part in transform[1:]}
-        self.results[MeanTimeToFailure()] = nested = unfolded(named, definitions)
+        self.results[MeanTimeToFailure()] = nested = written_out(named, definitions)
         forms = [
             form
-            for form in (explicit(nested), nested)
+            for form in (as_one_fraction(nested), nested)
             if form is not None and length(form) <= LONGEST_EXPLICIT
         ]
         return list(dict.fromkeys([named, *sorted(forms, key=length)[:1]]))

@@ -7,10 +7,9 @@ from sympy import Expr
 
 from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.factoring import length
-from derive.derivations.short_forms import doubtful_gaps
+from derive.derivations.short_forms import doubtful_gaps, listed, tidy
 from derive.derivations.steps import Equation, Step, equation, step
 from derive.derivations.supplementary.equations import Equations
-from derive.derivations.supplementary.shapes import listed, tidy
 from derive.derivations.supplementary.solution import combined
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import AtTime, ClockMean, ClockTransform, Density, Diff, Hazard, Survival, s, t

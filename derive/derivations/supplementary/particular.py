@@ -1,4 +1,4 @@
-"""The particular case: the general formulas with the model's distributions put in."""
+"""The means, transforms and integrals in this method's results, for the model's distributions."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -6,23 +6,21 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from derive.algebra.balls import Numeric, is_number
+from derive.algebra.balls import Numeric
 from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import Packed, pack
-from derive.derivations.inversion.writer import stated
-from derive.derivations.numerical_results import given_facts
-from derive.derivations.short_forms import shortest
-from derive.derivations.steps import Equation, equation
-from derive.derivations.supplementary.shapes import at_zero, explicit
-from derive.errors import UnsolvableError
+from derive.derivations.particular_case import available, numbers_of, particular_facts
+from derive.derivations.short_forms import at_zero, shortest
+from derive.derivations.steps import equation
+from derive.derivations.supplementary.solution import as_one_fraction
 from derive.expressions.terms import ClockTerm, ClockTransform, Named, s
 from derive.model.model import Model
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.supplementary.system import System
 from derive.solvers.supplementary.values import given
 
-_LONGEST_VALUE = 60
-_MOST_VALUES = 60
+_LONGEST_VALUE = 60  # symbols: about two lines
+_MOST_VALUES = 60  # about two pages of them
 
 
 def particular_case(
@@ -35,41 +33,34 @@ def particular_case(
         replace(model.without_values().applied(), distributions=model.distributions)
     )
     systems = [System.of(general), System.of(general.until_failure()).surviving()]
-    leaves = {leaf: system for system in systems for leaf in _leaves(system)}
-    if len(leaves) > _MOST_VALUES:
+    owners = {term: system for system in systems for term in _constants(system)}
+    if len(owners) > _MOST_VALUES:
         return {}
     shown = {at_zero(integral): at_zero(name) for integral, name in names.items()}
-    formulas = {leaf: _formula(system, leaf) for leaf, system in leaves.items()}
-    known = {shown.get(leaf, leaf): formula for leaf, formula in formulas.items() if formula is not None}
-    numbers = (
-        _number(model, system, leaf, shown.get(leaf, leaf))
-        for leaf, system in leaves.items()
-        if formulas[leaf] is None
-    )
-    transforms = {ClockTransform(clock, s): law.transform(s) for clock, law in model.distributions.items()}
-    closed = {leaf: formula for leaf, formula in formulas.items() if formula is not None}
+    closed = available(owners, lambda term: _closed_form(given(owners[term], term)))
+    others = [term for term in owners if term not in closed]
+    values = numbers_of(others, lambda term: given(owners[term], term, model.values))
+    formulas, numbers = ({shown.get(term, term): v for term, v in part.items()} for part in (closed, values))
+    forms = {clock: _closed_form(d.transform(s)) for clock, d in model.distributions.items()}
+    transforms = [equation(ClockTransform(clock, s), f) for clock, f in forms.items() if f is not None]
     ruled_out = any(_changes_classes(system, closed) for system in systems)
-    outcomes = {} if ruled_out else {name: _outcome(formula, known) for name, formula in results.items()}
-    facts = {
-        "transforms": [equation(name, shortest(f)) for name, f in transforms.items() if _is_short(f)],
-        "formulas": [equation(*pair) for pair in known.items()],
-        "numbers": [number for number in numbers if number],
-        "results": [equation(name, formula) for name, formula in outcomes.items() if formula is not None],
-        "ruled_out": ruled_out,
-    }
-    return given_facts(model) | facts if any(facts.values()) else {}
+    outcomes = {} if ruled_out else available(results, lambda name: _outcome(results[name], formulas))
+    if not (transforms or formulas or numbers or outcomes or ruled_out):
+        return {}
+    facts = particular_facts(model, formulas, numbers, outcomes)
+    return facts | {"transforms": transforms, "ruled_out": ruled_out}
 
 
-def _leaves(system: System) -> Iterator[Expr]:
+def _constants(system: System) -> Iterator[Expr]:
     """The means, transforms and integrals at s = 0 that the results are made of."""
 
     def inside(formula: Expr) -> Iterator[Expr]:
         if isinstance(formula, ClockTerm | sympy.Integral):
             yield formula
         else:
-            yield from (leaf for part in formula.args for leaf in inside(part))
+            yield from (term for part in formula.args for term in inside(part))
 
-    return (leaf for c in system.coefficients for leaf in inside(at_zero(c)))
+    return (term for c in system.coefficients for term in inside(at_zero(c)))
 
 
 def _changes_classes(system: System, values: Mapping[Expr, Expr]) -> bool:
@@ -78,34 +69,15 @@ def _changes_classes(system: System, values: Mapping[Expr, Expr]) -> bool:
     return particular.classes()[1] != system.classes()[1]
 
 
-def _is_short(formula: Expr | None) -> bool:
-    is_closed = formula is not None and not formula.has(
+def _closed_form(value: Expr | None) -> Expr | None:
+    is_closed = value is not None and not value.has(
         Numeric, Packed, ClockTerm, sympy.Integral, sympy.Piecewise
     )
-    return is_closed and length(formula) <= _LONGEST_VALUE
-
-
-def _formula(system: System, leaf: Expr) -> Expr | None:
-    try:
-        value = given(system, leaf)
-    except UnsolvableError:
-        return None
-    return shortest(value) if _is_short(value) else None
-
-
-def _number(model: Model, system: System, leaf: Expr, name: Expr) -> Equation | None:
-    try:
-        value = given(system, leaf, model.values)
-    except UnsolvableError:
-        return None
-    return stated(name, value) if is_number(value) else None
+    return shortest(value) if is_closed and length(value) <= _LONGEST_VALUE else None
 
 
 def _outcome(formula: Expr | None, known: Mapping[Expr, Expr]) -> Expr | None:
     """A result in the parameters alone, if it has a short formula in them."""
     if formula is None or (found := formula.xreplace(known)).has(ClockTerm, Named, sympy.nan, sympy.zoo):
         return None
-    try:
-        return explicit(found) if found.free_symbols else None
-    except ZeroDivisionError:
-        return None
+    return as_one_fraction(found) if found.free_symbols else None

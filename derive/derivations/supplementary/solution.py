@@ -1,24 +1,27 @@
 """The integrated system solved by substitution, verified, and written out as equations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr
 
-from derive.derivations.kolmogorov.solution import Solution
+from derive.algebra.rational.factoring import length
+from derive.algebra.rational.function import RationalFunction
+from derive.derivations.kolmogorov.solution import MOST_UNKNOWNS, Solution
+from derive.derivations.short_forms import explicit, listed, over, tidy
 from derive.derivations.steps import Abbreviations, Equation, equation
-from derive.derivations.substitution import substitute
+from derive.derivations.substitution import Substitution
 from derive.derivations.supplementary.equations import Equations
-from derive.derivations.supplementary.shapes import over, tidy, weighted
 from derive.derivations.supplementary.verification import verify_solution
 from derive.errors import LimitError
+from derive.expressions.supplementary import through_densities
 from derive.expressions.terms import Density, Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum
 from derive.solvers.supplementary.system import Combination, System
 
-_MOST_UNKNOWNS = 16
-_LONGEST_SOLUTION = 1200
+LONGEST_EXPLICIT = 130  # symbols: a fraction of a few lines
+_LONGEST_SOLUTION = 1200  # symbols: about two pages, since each transform counts with its argument
 
 
 class IntegralNames:
@@ -43,6 +46,20 @@ class IntegralNames:
 
     def shortened(self, formula: Expr) -> Expr:
         return formula.xreplace(self.given)
+
+
+def as_one_fraction(formula: Expr | None) -> Expr | None:
+    """The shorter explicit form, in the transforms of survival functions or in those of densities."""
+    if formula is None or formula.has(sympy.Sum):
+        return None
+    forms = dict.fromkeys([through_densities(formula), formula])
+    found = (explicit(RationalFunction.of(form), LONGEST_EXPLICIT) for form in forms)
+    return min((form for form in found if form is not None), key=length, default=None)
+
+
+def weighted(combination: Mapping[str, Expr], values: Mapping[str, Expr], point: Expr = s) -> Expr:
+    """A combination with values for its unknowns, at a point."""
+    return listed((tidy(weight) * values[j]).xreplace({s: point}) for j, weight in combination.items())
 
 
 def combined(combination: Combination, unknown: Equations, seen_from: str | None = None) -> list[Expr]:
@@ -76,11 +93,11 @@ class HubSolution(Solution):
     @classmethod
     def solving(cls, system: System, written: Equations, names: Abbreviations) -> "HubSolution | None":
         """The verified solution, or None if it is too large to read."""
-        if len(system.balances) > _MOST_UNKNOWNS:
+        if len(system.balances) > MOST_UNKNOWNS:
             return None
         hub = system.folded()
         root = next(entry for entry, balance in hub.balances.items() if balance.constant != 0)
-        work = substitute(hub.balances, root, names)
+        work = Substitution(hub.balances, root, names)
         if work.length > _LONGEST_SOLUTION:
             return None
         try:

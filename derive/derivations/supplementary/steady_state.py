@@ -7,10 +7,15 @@ import sympy
 from sympy import Expr
 
 from derive.algebra.rational.factoring import length
+from derive.derivations.short_forms import at_zero, over, written_out
 from derive.derivations.steps import Equation, equation
-from derive.derivations.substitution import Substitution, substitute
-from derive.derivations.supplementary.shapes import at_zero, explicit, over, unfolded, weighted
-from derive.derivations.supplementary.solution import HubSolution, summed_states
+from derive.derivations.substitution import Substitution
+from derive.derivations.supplementary.solution import (
+    HubSolution,
+    as_one_fraction,
+    summed_states,
+    weighted,
+)
 from derive.expressions.quantities import Availability, Measure
 from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
@@ -58,7 +63,7 @@ class Limits:
         if not self.is_ergodic:
             hub = solution.system.restricted(members).folded()
             unfed = {j: replace(balance, constant=sympy.S.Zero) for j, balance in hub.balances.items()}
-            work = substitute(unfed, next(iter(unfed)), names)
+            work = Substitution(unfed, next(iter(unfed)), names)
             self.definitions.update(work.parts)
         found = _Class(hub, work, sympy.S.One, self._chance(members) if self.is_split else sympy.S.One)
         total = found.weight(Reward.time_in(self.process.states))
@@ -89,14 +94,14 @@ class Limits:
     @property
     def availability(self) -> Expr | None:
         """The availability with the named parts written out, if that is not too long."""
-        return unfolded(self.of(Reward.time_in(self.process.model.up)), self.definitions)
+        return written_out(self.of(Reward.time_in(self.process.model.up)), self.definitions)
 
     def facts(self) -> dict[str, object]:
         written, model = self.solution.written, self.process.model
         limits = {state: self.of_state(state) for state in self.process.states}
         up = [state for state in model.up if limits.get(state, 0) != 0]
         sides = [Availability(), summed_states(written, up, long_run=True), self.of(Reward.time_in(up))]
-        if (short := explicit(self.availability)) is not None and length(short) < 0.9 * length(
+        if (short := as_one_fraction(self.availability)) is not None and length(short) < 0.9 * length(
             self.availability
         ):
             sides.append(short)

@@ -1,6 +1,6 @@
 """The layers of a diagram. Graphviz cannot be stopped, and pays for each layer that an arrow crosses."""
 
-from derive.algebra.graphs import reached
+from derive.algebra.graphs import postorder, reached
 from derive.model.model import Model
 
 _FEW_CROSSED = 500  # Graphviz lays out as many in half a second; its time then grows steeply.
@@ -29,18 +29,7 @@ def _targets(model: Model) -> dict[str, list[str]]:
 
 
 def _depth_first(model: Model) -> list[str]:
-    targets, seen, finished = _targets(model), set(), []
-
-    def visit(state: str) -> None:
-        if state not in seen:
-            seen.add(state)
-            for target in targets[state]:
-                visit(target)
-            finished.append(state)
-
-    for state in model.states:
-        visit(state)
-    return finished[::-1]
+    return postorder(_targets(model), model.states)[::-1]
 
 
 def _crossed(model: Model, order: list[str]) -> int:
