@@ -1,20 +1,17 @@
 """Derivatives of quantities: in closed form where there is one, else by extrapolated differences."""
 
-import itertools
 import math
-from collections.abc import Callable
-from functools import cache
 
 import sympy
-from flint import arb
 from sympy import Expr, Symbol
 
 from derive.algebra import budget
-from derive.algebra.balls import Numeric, ball_of, enclose, is_number
+from derive.algebra.balls import as_float, enclose, is_number
 from derive.algebra.laplace.inversion import inverse_at
 from derive.algebra.metering import metered
 from derive.algebra.rational.function import pack
-from derive.errors import InputError, UnsolvableError
+from derive.errors import UnsolvableError
+from derive.evaluation.differences import by_differences
 from derive.evaluation.function import Function
 from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
 from derive.evaluation.measures import with_time
@@ -23,9 +20,7 @@ from derive.evaluation.substitution import with_values
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Diff, InverseTransform, Total, Transform, opaque_parts, s, t
 from derive.model.assign import unassign
-from derive.progress import tracked
 
-_HALVINGS = 5  # Four extrapolations give order 10, beyond which rounding errors win.
 _SHARE_OF_WORK = 0.1  # Differences can take over, and a study asks for the derivative by every parameter.
 
 
@@ -51,7 +46,7 @@ def derivative(function: Function, point: Expr) -> Expr:
         # Differences of differences would lose every digit.
         if not has_number or has_kinks or formula.has(Diff) or not formula.has(Subject):
             raise
-        return _by_differences(lambda nearby: function.numbers([nearby])[0], point)
+        return by_differences(lambda nearby: function.numbers([nearby])[0], point)
     if slope.has(sympy.Derivative, sympy.Subs) or (slope.has(Diff) and point != variable):
         raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
     return slope if point == variable else solved.with_distributions(with_values(slope, {variable: point}))
@@ -73,7 +68,9 @@ def _by_parameter(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
     except (UnsolvableError, ZeroDivisionError):
         if here is None or here.free_symbols:
             raise
-    return _by_differences(Function(solved, formula, variable, {}).value, model.values[variable])
+    return by_differences(
+        Function(solved, formula, variable, {}).value, model.values[variable], _cycles(solved, formula)
+    )
 
 
 def _exact(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
@@ -109,29 +106,10 @@ def _exact(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
     return result
 
 
-def _by_differences(function: Callable[[Expr], Expr], point: Expr) -> Expr:
-    """Richardson's extrapolation of central differences. The last two estimates give the error."""
-    if point == 0:
-        raise UnsolvableError("a derivative that has no closed form cannot be estimated at the value 0")
-    function = cache(function)
-    try:
-        first = _first_step(function, point)
-        steps = tracked([first / 2**k for k in range(_HALVINGS)], "differences")
-        column = [(function(point + h) - function(point - h)) / (2 * h) for h in steps]
-    except InputError:
-        raise UnsolvableError(f"a derivative cannot be estimated at {point}, the edge of its range") from None
-    estimates = []
-    for order in range(1, _HALVINGS):
-        previous = column[0]
-        column = [(4**order * fine - coarse) / (4**order - 1) for coarse, fine in itertools.pairwise(column)]
-        error = enclose(column[0]).rad() + enclose(column[0] - previous).abs_upper()
-        estimates.append((error.upper(), column[0]))  # A float would underflow, as in a long chain's 1 - A.
-    error, best = min(estimates, key=lambda estimate: estimate[0])
-    return Numeric(lambda: ball_of(best) + arb(0, error))
-
-
-def _first_step(function: Callable[[Expr], Expr], point: Expr) -> Expr:
-    """A step over which the function changes little. A long chain's MTTF is a high power of its rates."""
-    step = point / 32
-    growth = abs((enclose(function(point + step)) / enclose(function(point - step))).log())
-    return step / math.ceil(4 * float(growth)) if growth > 1 else step
+def _cycles(solved: SolvedModel, formula: Expr) -> int:
+    """How often the shortest bounded time fits into the latest time of a formula."""
+    ends = (law.support[1] for law in solved.applied.distributions.values())
+    bounded = [as_float(end) for end in ends if is_number(end) and end.is_positive]
+    times = [solved.value(term.args[1]) for term in formula.atoms(AtTime, Total)] if bounded else []
+    finite = [as_float(time) for time in times if is_number(time) and not time.is_infinite]
+    return max(1, math.ceil(max(finite) / min(bounded))) if finite else 1

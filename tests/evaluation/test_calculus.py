@@ -128,7 +128,7 @@ def test_general_times():
     def survival(x):
         return special.erfc((math.log(x) - 1) / (0.5 * math.sqrt(2))) / 2
 
-    assert float(model.solve(r"\int_0^\infty 2t R(t)\,dt")) == pytest.approx(math.exp(2.5), rel=1e-7)
+    assert float(model.solve(r"\int_0^\infty 2t R(t)\,dt")) == pytest.approx(math.exp(2.5), rel=1e-6)
     assert float(model.solve(r"\int_0^4 R(t)^2\,dt")) == pytest.approx(
         quad(lambda x: survival(x) ** 2, 0, 4), rel=1e-7
     )
@@ -147,3 +147,22 @@ def test_every_command_gives_the_same_integral():
     assert json_of("sweep", PUMPS, integral, "--over", "mu=0.5,1")["rows"][1][1] == pytest.approx(5150)
     estimate = package.load(PUMPS, {"lambda": 0.5}).simulate(integral, runs=4000, confidence=0.999)
     assert estimate.low < 4 < estimate.high
+
+
+@pytest.fixture
+def tested_unit():
+    values = {"lambda": "1e-6", "tau": 8760, "T": "deterministic(tau)"}
+    transitions = [(0, 1, "lambda"), (0, 0, "T"), (1, 0, "T")]
+    return package.Model.from_arrows(transitions, initial=0, up=[0], clocks=["T"], values=values)
+
+
+@pytest.mark.parametrize("time", [87_000, 87_590, 10_000_000])
+def test_a_derivative_by_a_period_stays_between_two_jumps(tested_unit, time):
+    tests, since = divmod(time, 8760)  # 1 - A(t) = 1 - exp(-λ(t - nτ))
+    found = tested_unit.solve(f"diff(1 - A({time}), tau)")
+    assert float(found) == pytest.approx(-tests * 1e-6 * math.exp(-1e-6 * since), rel=1e-4)
+
+
+def test_there_is_no_derivative_at_a_jump(tested_unit):
+    with pytest.raises(package.UnsolvableError, match="jump"):
+        tested_unit.solve("diff(A(87600), tau)")

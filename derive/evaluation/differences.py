@@ -1,0 +1,67 @@
+"""A derivative from values alone, by Richardson's extrapolation of central differences."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cache
+
+from flint import arb
+from sympy import Expr
+
+from derive.algebra.balls import Numeric, ball_of, enclose
+from derive.errors import InputError, UnsolvableError
+from derive.progress import tracked
+
+_HALVINGS = 5  # Four extrapolations give order 10, beyond which rounding errors win.
+_NARROWING = 2**_HALVINGS  # The next attempt starts below the last step of this one.
+_ATTEMPTS = 3  # After these, the steps are so short that a floating-point solver's error swamps them.
+
+
+def by_differences(function: Callable[[Expr], Expr], point: Expr, cycles: int = 1) -> Expr:
+    """`cycles` counts the periods before the time asked for, over which a change of the period adds up."""
+    if point == 0:
+        raise UnsolvableError("a derivative that has no closed form cannot be estimated at the value 0")
+    function = cache(function)
+    try:
+        first = _first_step(function, point, point / (32 * cycles))
+        for attempt in range(_ATTEMPTS):
+            steps = [first / _NARROWING**attempt / 2**k for k in range(_HALVINGS)]
+            slopes = [
+                (function(point + h) - function(point - h)) / (2 * h) for h in tracked(steps, "differences")
+            ]
+            bends = [(function(point + h) - 2 * function(point) + function(point - h)) / h**2 for h in steps]
+            if _converge(slopes) and _converge(bends):
+                return _extrapolated(slopes)
+    except InputError:
+        raise UnsolvableError(f"a derivative cannot be estimated at {point}, the edge of its range") from None
+    raise UnsolvableError(f"there is no derivative at {point}: a jump or a kink lies there, or very near")
+
+
+def _first_step(function: Callable[[Expr], Expr], point: Expr, step: Expr) -> Expr:
+    """A step over which the function changes little. A long chain's MTTF is a high power of its rates."""
+    growth = abs((enclose(function(point + step)) / enclose(function(point - step))).log())
+    return step / math.ceil(4 * float(growth)) if growth > 1 else step
+
+
+def _converge(quotients: list[Expr]) -> bool:
+    """Whether the changes of difference quotients fall by about 4 with each halving, as when all is smooth.
+
+    Across a jump or a kink they grow, or stop at once. A change within the values' own error says nothing.
+    """
+    changes = [enclose(fine - coarse) for coarse, fine in itertools.pairwise(quotients)]
+    return not any(
+        abs(fine) > abs(coarse) / 2 or abs(coarse) > abs(fine) * 100
+        for coarse, fine in itertools.pairwise(changes)
+    )
+
+
+def _extrapolated(column: list[Expr]) -> Expr:
+    """The estimate that differs least from the one of the order before, with that difference as its error."""
+    estimates = []
+    for order in range(1, len(column)):
+        previous = column[0]
+        column = [(4**order * fine - coarse) / (4**order - 1) for coarse, fine in itertools.pairwise(column)]
+        error = enclose(column[0]).rad() + enclose(column[0] - previous).abs_upper()
+        estimates.append((error.upper(), column[0]))  # A float would underflow, as in a long chain's 1 - A.
+    error, best = min(estimates, key=lambda estimate: estimate[0])
+    return Numeric(lambda: ball_of(best) + arb(0, error))
