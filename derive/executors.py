@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from derive.advice import on_command_line
 from derive.algebra.budget import work_factor, work_limit
@@ -42,11 +42,18 @@ def process_pool(jobs: int) -> Iterator[Executor | None]:
 
 
 def spread(
-    function: Callable[[Task], Value], tasks: Sequence[Task], executor: Executor | None, description: str
-) -> list[Value]:
-    """`function` of each task, in order. With an executor, all of them must be fit to be pickled."""
+    function: Callable[[Task], Value],
+    tasks: Sequence[Task],
+    executor: Executor | None,
+    description: str,
+    accept: Callable[[Value], Any] = lambda value: value,
+) -> list[Any]:
+    """`function` of each task, in order. With an executor, all of them must be fit to be pickled.
+
+    Each value goes through `accept` in this process, in order. An error there ends the tasks that remain.
+    """
     if executor is None:
-        return list(map(function, tracked(tasks, description)))
+        return [accept(function(task)) for task in tracked(tasks, description)]
     # Pickled here, under the lock, and not by the executor's own threads. No two tasks then share any state.
     messages = [dumps((function, task, work_factor(), on_command_line.get())) for task in tasks]
     values = []
@@ -58,7 +65,7 @@ def spread(
                 warnings.warn(notice, stacklevel=2)
             if error:
                 raise error
-            values.append(value)
+            values.append(accept(value))
     except BrokenExecutor as error:
         raise UnsolvableError(
             "a worker process ended before its work was done, perhaps for lack of memory; "

@@ -1,8 +1,9 @@
 """A quantity as a function of one parameter: where possible, derived once and evaluated many times."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import sympy
@@ -10,7 +11,7 @@ from flint import fmpq, fmpq_poly
 from sympy import Expr, Symbol
 
 from derive.algebra import budget
-from derive.algebra.balls import continued, is_number, sign_of
+from derive.algebra.balls import continued, enclose, is_number, sign_of
 from derive.algebra.rational.function import RationalFunction, unpack
 from derive.errors import InputError, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
@@ -19,9 +20,14 @@ from derive.executors import spread
 from derive.expressions.terms import AtTime, Total, t
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
+from derive.solvers.ctmc.solver import one_of_many
+from derive.study.allowance import paid, pay, with_cost
+from derive.study.request import exact_number
 
-_MOST_STATES_DERIVED = 120
-_MOST_BATCHES = 32
+_MOST_STATES_DERIVED = 120  # Beyond this, one formula is likely to cost more than all the points.
+_MOST_BATCHES = 128  # Each task carries the whole model. A search has fewer points, and so one in each task.
+_TIMES_PER_SHARE = 100  # So many times of one curve have the limits of one quantity.
+_STEPS_PER_TRANSITION = 10_000  # to give a model a value, which is not priced as it is done
 # A formula in a delay is a fraction in many exponentials, and a point alone takes under a second.
 _SHARE_WITH_CLOCKS = 0.02
 
@@ -29,6 +35,7 @@ UnivariateRational = tuple[fmpq_poly, fmpq_poly]
 
 
 def _rational_function(expression: Expr, variable: Symbol) -> UnivariateRational | None:
+    """The numerator and the denominator, if the expression is a rational function of the variable alone."""
     ratio = RationalFunction.of(expression)
     if set(ratio.generators) - {variable}:
         return None
@@ -40,7 +47,7 @@ def _rational_function(expression: Expr, variable: Symbol) -> UnivariateRational
     return above, below
 
 
-def _size(point: Expr) -> fmpq:
+def _sort_key(point: Expr) -> fmpq:
     """sympy is slow to compare its own numbers."""
     return fmpq(point.p, point.q) if point.is_Rational else fmpq(*float(point).as_integer_ratio())
 
@@ -48,6 +55,8 @@ def _size(point: Expr) -> fmpq:
 def numeric_value(evaluator: Evaluator, formula: Expr) -> Expr:
     value = evaluator.value(formula)
     if is_number(value):
+        if not (value.is_Rational or value.is_infinite):
+            enclose(value)  # Its digits are found on demand, and that work belongs to this solution.
         return value
     if t in value.free_symbols:
         raise InputError(f"{formula} depends on t: vary t, or give a time, as in A(5)")
@@ -56,6 +65,8 @@ def numeric_value(evaluator: Evaluator, formula: Expr) -> Expr:
 
 
 class ParameterFunction:
+    """A formula over a model's quantities, as a function of one of its parameters or of t."""
+
     def __init__(self, model: Model, formula: Expr, variable: Symbol) -> None:
         self.model, self.formula, self.variable = model, formula, variable
 
@@ -68,10 +79,14 @@ class ParameterFunction:
 
     @cached_property
     def _closed_form(self) -> Expr | None:
-        """The formula in the variable alone, if there is one that holds wherever no arrow vanishes."""
+        """The formula in the variable alone, if there is one that holds wherever no transition vanishes."""
         model = self.model
         if self.variable == t or self.variable in model.fixed or len(model.states) > _MOST_STATES_DERIVED:
             return None
+        return paid(self._derived)
+
+    def _derived(self) -> Expr | None:
+        model = self.model
         try:
             if spelt_out(self.formula, model.measures).has(AtTime, Total):
                 return None  # Its poles merge at some values, and turn complex beyond them.
@@ -100,12 +115,12 @@ class ParameterFunction:
     @cached_property
     def _switches(self) -> list[Expr]:
         """Where one of these is zero, two fixed delays may tie."""
-        is_stepped = self._closed_form is not None and not self.rational
-        return (
-            [jump.args[0] for jump in unpack(self._closed_form).atoms(sympy.Heaviside)] if is_stepped else []
-        )
+        if self._closed_form is None or self.rational:
+            return []
+        return [step.args[0] for step in unpack(self._closed_form).atoms(sympy.Heaviside)]
 
     def _is_generic(self, point: Expr, exact: fmpq | None) -> bool:
+        """Whether the closed form holds at a point, which is `exact` if it is rational."""
         if any(switch.xreplace({self.variable: point}) == 0 for switch in self._switches):
             return False
         for weight, function in zip(self._weights, self._rational_weights, strict=True):
@@ -134,39 +149,68 @@ class ParameterFunction:
     def values(self, points: Sequence[Expr], executor: Executor | None = None) -> list[Expr]:
         """The value at each point. Points that need a solution of their own are spread over `executor`."""
         if self.variable != t and self._closed_form is not None:
-            for end in {min(points, key=_size), max(points, key=_size)}:
+            for end in {min(points, key=_sort_key), max(points, key=_sort_key)}:
                 assign(self.model, {self.variable: end})  # Refuses a range that leaves the valid values.
         found = [self._from_closed_form(point) for point in points]
         rest = [point for point, value in zip(points, found, strict=True) if value is None]
         solved = iter(self._solved(rest, executor))
         return [next(solved) if value is None else value for value in found]
 
+    def at_floats(self) -> Callable[[float], Expr]:
+        """The function for a numerical method, which asks for one point after another."""
+        if self.variable != t:
+            return cache(lambda x: self.values([exact_number(float(x))])[0])
+        evaluator = Evaluator(self.model)  # It keeps what earlier times have found.
+        return cache(lambda x: paid(lambda: _in_time(evaluator, self.formula, [exact_number(float(x))])[0]))
+
     def _solved(self, points: list[Expr], executor: Executor | None) -> list[Expr]:
         if not points:
             return []
-        job = partial(_solve_each, self.model, self.formula, self.variable)
-        # Times are solved together: that is far cheaper, and a solver's grid depends on all of them.
-        size = len(points) if self.variable == t else -(-len(points) // _MOST_BATCHES) if executor else 1
+        if self.variable == t:
+            size = len(points)  # That is far cheaper, and a solver's grid depends on all the times.
+        else:
+            size = math.ceil(len(points) / _MOST_BATCHES) if executor else 1
         batches = [points[start : start + size] for start in range(0, len(points), size)]
-        solved = spread(job, batches, executor, f"varying {self.variable}")
+        solved = spread(self._solve, batches, executor, f"varying {self.variable}", _paid_for)
         values = [value for batch in solved for value in batch]
         if executor is None:
             return values
         return [continued(value, partial(self._at, x)) for x, value in zip(points, values, strict=True)]
 
     def _at(self, point: Expr) -> Expr:
-        return self._solved([point], None)[0]
+        return self._solve([point])[0][0]
+
+    def _solve(self, points: list[Expr]) -> tuple[list[Expr], float]:
+        """The values, and the steps that they took."""
+        if self.variable == t:
+            share = max(1, len(points) / _TIMES_PER_SHARE)
+            return with_cost(partial(_in_time, Evaluator(self.model), self.formula, points), share)
+        values, total = [], 0.0
+        for point in points:
+            evaluator = Evaluator(assign(self.model, {self.variable: point}))
+            with one_of_many():
+                value, steps = with_cost(partial(numeric_value, evaluator, self.formula))
+            values.append(value)
+            total += steps + building_cost(self.model)
+        return values, total
 
 
-def _solve_each(model: Model, formula: Expr, variable: Symbol, points: list[Expr]) -> list[Expr]:
-    if variable != t:
-        return [numeric_value(Evaluator(assign(model, {variable: point})), formula) for point in points]
-    if min(points) < 0:
+def building_cost(model: Model) -> int:
+    return _STEPS_PER_TRANSITION * len(model.transitions)
+
+
+def _paid_for(solved: tuple[list[Expr], float]) -> list[Expr]:
+    values, steps = solved
+    pay(steps)
+    return values
+
+
+def _in_time(evaluator: Evaluator, formula: Expr, times: list[Expr]) -> list[Expr]:
+    if min(times) < 0:
         raise InputError("time starts at 0")
-    evaluator = Evaluator(model)
     in_time = evaluator.spelt_out(formula)
     if not in_time.has(t):
         raise InputError(f"{formula} does not depend on t; write it as in A(t)")
     for term in subjects_in_time(in_time):
-        evaluator.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
-    return [numeric_value(evaluator, with_time(in_time, point)) for point in points]
+        evaluator.curve(term.args[0], times)  # All times at once are far cheaper, and are kept.
+    return [numeric_value(evaluator, with_time(in_time, time)) for time in times]

@@ -34,7 +34,8 @@ KEYS = {
     "maximize": _SEARCH,
     "minimize": _SEARCH,
 }
-_DEFAULT_POINTS = 21
+_DEFAULT_POINTS = 21  # 20 steps divide most ranges into round numbers.
+_NAME_DIGITS = 12  # of the value that names a curve: more than anybody types
 
 Settings = tuple[tuple[str, str], ...]
 """Names and their values, as they were typed."""
@@ -103,7 +104,7 @@ def read_request(model: Model, given: Mapping[str, Any], placed: Callable[[str],
         _as_typed(settings),
         failed,
     )
-    _check_whole(request, options)
+    _check_combination(request, options)
     for remark in _without_effect(request):
         warnings.warn(str(placed(remark)), DeriveWarning, stacklevel=2)
     return request
@@ -127,6 +128,7 @@ def _without_effect(request: Request) -> Iterator[str]:
 
 
 def _may_need_failed(formula: Expr, model: Model) -> bool:
+    """Whether a formula may depend on which states are failed."""
     for term in formula.atoms(Term):
         if isinstance(term, Measure):
             measure = model.measures[term.part(0)]
@@ -148,7 +150,7 @@ def _kind(options: Mapping[str, Any]) -> str:
     return kinds[0]
 
 
-def _check_whole(request: Request, options: Mapping[str, Any]) -> None:
+def _check_combination(request: Request, options: Mapping[str, Any]) -> None:
     axis = request.axis
     if axis is None and (stray := [key for key in ("range", "values", "points", "log") if key in options]):
         raise InputError(f"'{stray[0]}' needs 'over', the parameter to vary")
@@ -173,9 +175,8 @@ def _table(options: Mapping[str, Any], key: str) -> Mapping[Any, Any]:
 def _parameter(model: Model, name: Any) -> Symbol:
     known = {name_key(str(parameter)): parameter for parameter in model.parameters}
     if name_key(str(name)) not in known:
-        raise InputError(
-            f"the model has no parameter '{name}'{suggestion(str(name), map(str, model.parameters))}"
-        )
+        hint = suggestion(str(name), map(str, model.parameters))
+        raise InputError(f"the model has no parameter '{name}'{hint}")
     return known[name_key(str(name))]
 
 
@@ -199,7 +200,8 @@ def _scenarios(model: Model, options: Mapping[str, Any]) -> tuple[Scenario, ...]
         if not points:
             raise InputError(f"'curves' gives no value for {name}")
         return tuple(
-            Scenario(f"{symbol} = {_typed(x)}", assign(model, {symbol: x}), (symbol, x)) for x in points
+            Scenario(f"{symbol} = {rounded(x, _NAME_DIGITS)}", assign(model, {symbol: x}), (symbol, x))
+            for x in points
         )
     tables = {str(name): _table(named, name) for name in named} or {"": {}}
     return tuple(
@@ -210,10 +212,6 @@ def _scenarios(model: Model, options: Mapping[str, Any]) -> tuple[Scenario, ...]
 
 def _as_typed(settings: Mapping[Any, Any]) -> Settings:
     return tuple((str(name), str(value)) for name, value in settings.items())
-
-
-def _typed(number: Expr) -> str:
-    return rounded(number, 12)
 
 
 def _axis(model: Model, options: Mapping[str, Any]) -> Axis:
@@ -239,9 +237,8 @@ def _axis(model: Model, options: Mapping[str, Any]) -> Axis:
     low, high = points
     if variable in model.sizes and "points" not in options and low.is_Integer and high.is_Integer:
         return Axis(variable, spaced(low, high, _count(high - low + 1)), logarithmic, is_range=False)
-    return Axis(
-        variable, spaced(low, high, _count(options.get("points", _DEFAULT_POINTS)), logarithmic), logarithmic
-    )
+    count = _count(options.get("points", _DEFAULT_POINTS))
+    return Axis(variable, spaced(low, high, count, logarithmic), logarithmic)
 
 
 def _count(points: Any) -> int:
@@ -255,6 +252,7 @@ def _count(points: Any) -> int:
 def spaced(low: Expr, high: Expr, count: int, logarithmic: bool = False) -> tuple[Expr, ...]:
     """Evenly spaced points. On a logarithmic axis they are rounded, so that a table shows the very point."""
     if logarithmic:
+        # Enough digits to keep neighbours apart, also in a narrow range.
         digits = 3 + len(str(count)) + max(0, -math.floor(math.log10(math.log(high / low))))
         inner = (float(low) * float(high / low) ** (k / (count - 1)) for k in range(1, count - 1))
         return (low, *(exact_number(float(f"{x:.{digits}g}")) for x in inner), high)

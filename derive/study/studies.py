@@ -1,9 +1,12 @@
 """Runs a study, and gives its findings as a table and as a step of a report."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import sympy
 from sympy import Expr
@@ -24,23 +27,28 @@ from derive.derivations.steps import (
     equation,
     step,
 )
-from derive.errors import InputError, UnsolvableError
+from derive.errors import InputError, LimitError, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions.terms import Diff, Named, t
 from derive.expressions.unevaluated import decimal
 from derive.model.model import Model
 from derive.progress import tracked
-from derive.study.function import ParameterFunction, numeric_value
+from derive.study.allowance import allowance, paid, pay
+from derive.study.function import ParameterFunction, building_cost, numeric_value
 from derive.study.request import Axis, Request, Scenario, Settings, spaced
-from derive.study.search import SCAN_POINTS, extremes, zeros
+from derive.study.search import SCAN_POINTS, Sample, extremes, sampled, scan, zeros
 
-_DIGITS = 7
-_MOST_ROWS = 26
-_CURVE_POINTS = 61
-_WIDEST_LINEAR = 1000  # the ratio of the largest value to the smallest
-_LONGEST_DERIVATIVE = 110
-_LONGEST_UNNAMED = 10
-_MOST_STATES_DIFFERENTIATED = 8
+_DIGITS = 7  # of a typeset table, so that several columns fit across a page
+_MOST_ROWS = 26  # A table and its plot then fit on one page.
+_CURVE_POINTS = 61  # A curve through so many looks smooth.
+_SHARE_OF_PAGE = 0.25  # of the limit on a study; a smoother curve or a formula is not worth a long wait
+_WIDEST_LINEAR = 1000  # For a wider ratio of its values, a linear axis would hide the small ones.
+_LONGEST_DERIVATIVE = 110  # symbols; a longer formula tells a reader nothing
+_LONGEST_UNNAMED = 10  # symbols in a denominator, which derivatives are likely to share
+_MOST_STATES_DIFFERENTIATED = 8  # A larger model seldom has derivatives that are short enough.
+_MODELS_PER_DERIVATIVE = 10  # that extrapolated differences build
+
+Row = tuple[Cell, Cell, str]  # of a search: the point, the value there, and what was found
 
 
 @dataclass(frozen=True)
@@ -55,22 +63,26 @@ class Findings:
     step: Callable[[str, Executor | None], Step]
 
 
+@dataclass(frozen=True)
+class _Series:
+    """One quantity in one scenario, with the values that the study has found."""
+
+    name: Cell | Equation
+    function: ParameterFunction
+    samples: list[Sample]
+
+
 def run(request: Request, executor: Executor | None = None) -> Findings:
-    if request.kind == "sensitivity":
-        return _sensitivity(request)
-    if request.axis is None:
-        return _comparison(request)
-    if request.kind in ("sweep", "compare"):
-        return _sweep(request, request.axis, executor)
-    return _search(request, request.axis, executor)
+    """A sweep or a comparison has the limits of a quantity for each value; any other study has one limit."""
+    is_table = request.kind in ("sweep", "compare")
+    with allowance(math.inf if is_table else 1):
+        if request.axis is None:
+            return _comparison(request) if is_table else _sensitivity(request)
+        return (_sweep if is_table else _search)(request, request.axis, executor)
 
 
 def _shown(cell: Cell) -> Cell:
     return cell if isinstance(cell, str) or cell.is_infinite else decimal(rounded(cell, _DIGITS))
-
-
-def _table(header: Sequence[Cell | Equation], rows: Sequence[Sequence[Cell]]) -> Table:
-    return Table(header, [list(map(_shown, row)) for row in rows])
 
 
 def _name(scenario: Scenario) -> str | Equation:
@@ -105,117 +117,108 @@ def _step(template: str, request: Request, label: str, **facts: object) -> Step:
 
 
 def _plot(
-    request: Request,
-    axis: Axis,
-    functions: Sequence[ParameterFunction],
-    executor: Executor | None,
-    marks: Sequence[tuple[float, float]] = (),
+    axis: Axis, group: Sequence[_Series], executor: Executor | None, marks: Sequence[tuple[float, float]] = ()
 ) -> Plot:
-    """One quantity, with a curve for each scenario."""
-    points = axis.points
-    if axis.is_range and not _CURVE_POINTS <= len(points) <= 10 * _CURVE_POINTS:
-        points = spaced(points[0], points[-1], _CURVE_POINTS, axis.logarithmic)
+    """One quantity, with a curve for each scenario. It has more points than the table if they are cheap."""
+    samples = [series.samples for series in group]
+    if axis.is_range and not _CURVE_POINTS <= len(axis.points) <= 10 * _CURVE_POINTS:
+        points = spaced(axis.points[0], axis.points[-1], _CURVE_POINTS, axis.logarithmic)
+        with suppress(LimitError), allowance(_SHARE_OF_PAGE):
+            samples = [sampled(series.function, points, executor) for series in group]
     curves = []
-    for scenario, function in zip(request.scenarios, functions, strict=True):
-        pairs = zip(points, function.values(points, executor), strict=True)
-        finite = sorted((as_float(x), as_float(y)) for x, y in pairs if not y.is_infinite)
-        curves.append(
-            Curve(_name(scenario) or function.formula, [x for x, _ in finite], [y for _, y in finite])
-        )
+    for series, own in zip(group, samples, strict=True):
+        finite = sorted((as_float(x.point), as_float(x.value)) for x in own if not x.value.is_infinite)
+        curves.append(Curve(series.name, [x for x, _ in finite], [y for _, y in finite]))
     heights = [y for curve in curves for y in curve.y] or [0.0]
     spans_decades = 0 < _WIDEST_LINEAR * min(heights) < max(heights) and axis.variable != t
-    return Plot(axis.variable, functions[0].formula, curves, marks, axis.logarithmic, spans_decades)
+    return Plot(axis.variable, group[0].function.formula, curves, marks, axis.logarithmic, spans_decades)
+
+
+def _series(
+    request: Request, formula: Expr, axis: Axis, sample: Callable[[ParameterFunction], list[Sample]]
+) -> list[_Series]:
+    functions = [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
+    return [
+        _Series(_name(s) or formula, f, sample(f)) for s, f in zip(request.scenarios, functions, strict=True)
+    ]
 
 
 def _sweep(request: Request, axis: Axis, executor: Executor | None) -> Findings:
-    functions = {
-        text: [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
-        for text, formula in request.quantities.items()
-    }
-    values = {text: [f.values(axis.points, executor) for f in group] for text, group in functions.items()}
-    columns = [f"{text} ({s.name})" if s.name else text for text in functions for s in request.scenarios]
+    sample = partial(sampled, points=axis.points, executor=executor)
+    groups = [_series(request, formula, axis, sample) for formula in request.quantities.values()]
+    names = [
+        f"{text} ({s.name})" if s.name else text for text in request.quantities for s in request.scenarios
+    ]
+    rows = _rows(axis, [series for group in groups for series in group])
+    return Findings([str(axis.variable), *names], rows, partial(_sweep_page, request, axis, groups))
 
-    page = partial(_sweep_page, request, axis, functions, values)
-    rows = zip(axis.points, *(column for group in values.values() for column in group), strict=True)
-    return Findings([str(axis.variable), *columns], list(rows), page)
+
+def _rows(axis: Axis, group: Sequence[_Series]) -> list[tuple[Expr, ...]]:
+    columns = ([sample.value for sample in series.samples] for series in group)
+    return list(zip(axis.points, *columns, strict=True))
 
 
 def _sweep_page(
-    request: Request,
-    axis: Axis,
-    functions: Mapping[str, Sequence[ParameterFunction]],
-    values: Mapping[str, Sequence[Sequence[Expr]]],
-    label: str,
-    executor: Executor | None,
+    request: Request, axis: Axis, groups: Sequence[Sequence[_Series]], label: str, executor: Executor | None
 ) -> Step:
-    stride = -(-len(axis.points) // _MOST_ROWS)
-    parts = []
-    for text, formula in request.quantities.items():
-        header = [axis.variable, *(_name(scenario) or formula for scenario in request.scenarios)]
-        rows = list(zip(axis.points, *values[text], strict=True))[::stride]
-        parts.append(
-            {
-                "quantity": formula,
-                "table": _table(header, rows),
-                "plot": _plot(request, axis, functions[text], executor),
-            }
-        )
+    stride, parts = math.ceil(len(axis.points) / _MOST_ROWS), []
+    for formula, group in zip(request.quantities.values(), groups, strict=True):
+        rows = [list(map(_shown, row)) for row in _rows(axis, group)[::stride]]
+        table = Table([axis.variable, *(series.name for series in group)], rows)
+        parts.append({"quantity": formula, "table": table, "plot": _plot(axis, group, executor)})
     return _step("sweep", request, label, parts=parts, stride=stride)
 
 
 def _comparison(request: Request) -> Findings:
     evaluators = [Evaluator(scenario.model) for scenario in request.scenarios]
-    values = {
-        text: [numeric_value(a, formula) for a in evaluators] for text, formula in request.quantities.items()
-    }
-
-    page = partial(_comparison_page, request, values)
+    rows = [[text, *(_value(x, formula) for x in evaluators)] for text, formula in request.quantities.items()]
     columns = ["quantity", *(scenario.name for scenario in request.scenarios)]
-    return Findings(columns, [[text, *row] for text, row in values.items()], page)
+    return Findings(columns, rows, partial(_comparison_page, request, rows))
 
 
-def _comparison_page(
-    request: Request, values: Mapping[str, Sequence[Expr]], label: str, executor: Executor | None
-) -> Step:
-    rows = [[formula, *map(_shown, values[text])] for text, formula in request.quantities.items()]
-    return _step(
-        "comparison", request, label, values=Table(["Quantity", *map(_name, request.scenarios)], rows)
-    )
+def _comparison_page(request: Request, rows: Sequence[Sequence[Cell]], label: str, _: object) -> Step:
+    body = [[request.quantities[text], *map(_shown, values)] for text, *values in rows]
+    table = Table(["Quantity", *map(_name, request.scenarios)], body)
+    return _step("comparison", request, label, values=table)
+
+
+def _value(evaluator: Evaluator, formula: Expr) -> Expr:
+    return paid(partial(numeric_value, evaluator, formula))
 
 
 def _sensitivity(request: Request) -> Findings:
     model, formula = request.model, next(iter(request.quantities.values()))
     evaluator = Evaluator(model)
-    value = numeric_value(evaluator, formula)
+    value = _value(evaluator, formula)
     if value.is_infinite or sign_of(value) == 0:
-        raise UnsolvableError(
-            f"{formula} is {'infinite' if value.is_infinite else 0}, so it has no elasticity"
-        )
+        size = "infinite" if value.is_infinite else 0
+        raise UnsolvableError(f"{formula} is {size}, so it has no elasticity")
     chosen = request.parameters or [p for p, v in model.values.items() if p not in model.fixed and v != 0]
     if not chosen or any(parameter not in model.values for parameter in chosen):
         raise InputError("elasticities need parameters that have values")
     rows = []
     for parameter in tracked(chosen, "differentiating"):
-        slope, own = numeric_value(evaluator, Diff(formula, parameter)), model.values[parameter]
+        pay(_MODELS_PER_DERIVATIVE * building_cost(model))
+        slope, own = _value(evaluator, Diff(formula, parameter)), model.values[parameter]
         rows.append((parameter, own, slope, slope * own / value))
     rows.sort(key=lambda row: -abs(as_float(row[3])))
-
     page = partial(_sensitivity_page, request, formula, rows)
-    return Findings(
-        ["parameter", "value", "derivative", "elasticity"], [[str(p), *rest] for p, *rest in rows], page
-    )
+    columns = ["parameter", "value", "derivative", "elasticity"]
+    return Findings(columns, [[str(parameter), *rest] for parameter, *rest in rows], page)
 
 
 def _sensitivity_page(
-    request: Request, formula: Expr, rows: Sequence[Sequence[Expr]], label: str, executor: Executor | None
+    request: Request, formula: Expr, rows: Sequence[Sequence[Expr]], label: str, _: object
 ) -> Step:
     effective = [row for row in rows if sign_of(row[2])][:_MOST_ROWS]
     body = [[parameter, *map(_shown, numbers)] for parameter, *numbers in effective]
+    with allowance(_SHARE_OF_PAGE):
+        formulas = _closed_derivatives(request, formula, [row[0] for row in effective])
     return _step(
         "sensitivity",
         request,
         label,
-        **_closed_derivatives(request, formula, [row[0] for row in effective]),
+        **formulas,
         values=Table(["Parameter", "Value", "Derivative", "Elasticity"], body),
         chart=BarChart("Elasticity", [(row[0], as_float(row[3])) for row in effective]),
         idle=[row[0] for row in rows if not sign_of(row[2])],
@@ -233,13 +236,11 @@ def _closed_derivatives(
     named: dict[Expr, Expr] = {}
     for parameter in parameters:
         try:
-            slope = shortened(pack(general.value(Diff(formula, parameter))))
+            slope = shortened(pack(paid(partial(general.value, Diff(formula, parameter)))))
         except UnsolvableError:
             break
         if slope != 0 and length(slope) <= _LONGEST_DERIVATIVE:
-            below = (
-                power.base for power in sympy.Mul.make_args(slope) if power.is_Pow and power.exp.is_negative
-            )
+            below = (x.base for x in sympy.Mul.make_args(slope) if x.is_Pow and x.exp.is_negative)
             for factor in below:
                 if length(factor) > _LONGEST_UNNAMED and factor not in named:
                     named[factor] = Named(names.indexed("W"))
@@ -248,76 +249,65 @@ def _closed_derivatives(
 
 
 def _search(request: Request, axis: Axis, executor: Executor | None) -> Findings:
-    (text, formula), low, high = next(iter(request.quantities.items())), axis.points[0], axis.points[-1]
     if axis.variable in request.model.sizes:
         raise InputError(f"{axis.variable} is a whole number; sweep it instead")
-    functions = [ParameterFunction(scenario.model, formula, axis.variable) for scenario in request.scenarios]
-    found = [_found(request.kind, function, low, high, executor) for function in functions]
-    is_named = bool(request.scenarios[0].name)
-
-    page = partial(_search_page, request, axis, functions, found)
-    rows = [
-        [s.name] * is_named + list(row)
-        for s, group in zip(request.scenarios, found, strict=True)
-        for row in group
-    ]
-    return Findings([*(["case"] if is_named else []), str(axis.variable), text, "finding"], rows, page)
+    [(text, formula)] = request.quantities.items()
+    sample = partial(scan, low=axis.points[0], high=axis.points[-1], executor=executor)
+    group = _series(request, formula, axis, sample)
+    find = _zeros if request.kind == "break_even" else partial(_optima, is_maximum=request.kind == "maximize")
+    found = [(s, *row) for s, series in zip(request.scenarios, group, strict=True) for row in find(series)]
+    first = 0 if request.scenarios[0].name else 1  # A single case needs no column.
+    columns = ["case", str(axis.variable), text, "finding"][first:]
+    rows = [[scenario.name, *rest][first:] for scenario, *rest in found]
+    return Findings(columns, rows, partial(_search_page, request, axis, group, found))
 
 
 def _search_page(
     request: Request,
     axis: Axis,
-    functions: Sequence[ParameterFunction],
-    found: Sequence[Sequence[tuple[Cell, Cell, str]]],
+    group: Sequence[_Series],
+    found: Sequence[tuple[Scenario, Cell, Cell, str]],
     label: str,
     executor: Executor | None,
 ) -> Step:
-    formula, low, high = functions[0].formula, axis.points[0], axis.points[-1]
-    is_named, is_optimum = bool(request.scenarios[0].name), request.kind != "break_even"
-    rows = [
-        [*[_name(scenario)] * is_named, _shown(x), *[_shown(y)] * is_optimum, finding]
-        for scenario, group in zip(request.scenarios, found, strict=True)
-        for x, y, finding in group
-    ]
-    marks = [(as_float(x), as_float(y)) for group in found for x, y, _ in group if not isinstance(x, str)]
+    lines = [["Case", axis.variable, group[0].function.formula, "Finding"]]
+    lines += [[_name(scenario), _shown(x), _shown(y), finding] for scenario, x, y, finding in found]
+    is_shown = (bool(request.scenarios[0].name), True, request.kind != "break_even", True)
+    header, *rows = (list(compress(line, is_shown)) for line in lines)
+    marks = [(as_float(x), as_float(y)) for _, x, y, _ in found if not isinstance(x, str)]
     return _step(
         "search",
         request,
         label,
         kind=request.kind,
-        ends=[_shown(low), _shown(high)],
-        values=Table([*["Case"] * is_named, axis.variable, *[formula] * is_optimum, "Finding"], rows),
-        plot=_plot(request, axis, functions, executor, marks),
-        scan=None if all(function.rational for function in functions) else SCAN_POINTS,
+        ends=[_shown(axis.points[0]), _shown(axis.points[-1])],
+        values=Table(header, rows),
+        plot=_plot(axis, group, executor, marks),
+        scan=None if all(series.function.rational for series in group) else SCAN_POINTS,
     )
 
 
-def _found(
-    kind: str, function: ParameterFunction, low: Expr, high: Expr, executor: Executor | None
-) -> list[tuple[Cell, Cell, str]]:
-    if kind == "break_even":
-        points = zeros(function, low, high, executor)
-        if not points:
-            side = "positive" if sign_of(function.values([(low + high) / 2])[0]) > 0 else "negative"
-            return [("", "", f"no zero in the range: {side} at its middle")]
-        return [
-            (x, sympy.S.Zero, f"zero {k} of {len(points)}" if len(points) > 1 else "the only zero")
-            for k, x in enumerate(points, 1)
-        ]
-    word = "maximum" if kind == "maximize" else "minimum"
-    peaks = extremes(function, low, high, 1 if kind == "maximize" else -1, executor)
-    inside = [peak for peak in peaks if not peak.is_end]
-    rows: list[tuple[Cell, Cell, str]] = []
-    if peaks[0].is_end:
-        rows.append(
-            (
-                peaks[0].point,
-                peaks[0].value,
-                "best at an end of the range" + ("" if inside else f": no {word} inside it"),
-            )
-        )
+def _zeros(series: _Series) -> list[Row]:
+    points = zeros(series.function, series.samples)
+    if not points:
+        [middle] = series.function.values([(series.samples[0].point + series.samples[-1].point) / 2])
+        side = "positive" if sign_of(middle) > 0 else "negative"
+        return [("", "", f"no zero in the range: {side} at its middle")]
+    if len(points) == 1:
+        return [(points[0], sympy.S.Zero, "the only zero")]
+    return [(x, sympy.S.Zero, f"zero {k} of {len(points)}") for k, x in enumerate(points, 1)]
+
+
+def _optima(series: _Series, is_maximum: bool) -> list[Row]:
+    word, direction = ("maximum", 1) if is_maximum else ("minimum", -1)
+    peaks = extremes(series.function, series.samples, direction)
+    best, inside = peaks[0], [peak for peak in peaks if not peak.is_end]
+    rows: list[Row] = []
+    if best.is_end:
+        remark = "" if inside else f": no {word} inside it"
+        rows.append((best.point, best.value, f"best at an end of the range{remark}"))
+    several = f", one of {len(inside)}" if len(inside) > 1 else ""
     for peak in inside:
-        is_best = sign_of(peak.value - peaks[0].value) == 0
-        several = f", one of {len(inside)}" if len(inside) > 1 else ""
+        is_best = sign_of(peak.value - best.value) == 0
         rows.append((peak.point, peak.value, (word if is_best else f"local {word}") + several))
     return rows

@@ -21,17 +21,14 @@ def as_csv(findings: Findings) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in (findings.columns, *findings.rows):
-        writer.writerow(_inert(cell) if isinstance(cell, str) else cell_text(cell) for cell in row)
+        writer.writerow(_escaped(cell) if isinstance(cell, str) else cell_text(cell) for cell in row)
     return text.getvalue()
 
 
-def _inert(text: str) -> str:
+def _escaped(text: str) -> str:
     """A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first."""
-    return (
-        f"'{text}"
-        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-        else text
-    )
+    is_run = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if is_run else text
 
 
 def plain_rows(findings: Findings, infinity: float | None = math.inf) -> list[list[str | float | None]]:
