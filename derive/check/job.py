@@ -22,7 +22,7 @@ File = str | PathLike[str]
 def given_claims(
     texts: Sequence[str], tables: Sequence[File], paper: File | None, lines: tuple[int, int] | None
 ) -> list[Claim] | None:
-    """None if nothing is given, so that the file's claims apply."""
+    """The claims of a call, or None if it gives none, so that the file's apply."""
     if not (texts or tables or paper):
         return None
     claims = [Claim(" ".join(text.split()), text) for text in texts]
@@ -54,10 +54,8 @@ def check(
         ]
         return Audit((*system_findings(document, settings, error.faults), *undecided)), None
     if not has_claims:
-        return Audit(
-            tuple(system_findings(document, settings, ())) if "equations" in document.data else ()
-        ), model
+        findings = system_findings(document, settings, ()) if "equations" in document.data else []
+        return Audit(tuple(findings)), model
     chosen = claims_in(document, model) if claims is None else claims
-    return audit(
-        model, chosen, notation_in(document).with_more(notation or {}), tuple(settings), executor
-    ), model
+    symbols = notation_in(document).with_more(notation or {})
+    return audit(model, chosen, symbols, tuple(settings), executor), model

@@ -27,6 +27,8 @@ from derive.model.problems import Problems
 from derive.model.values import constant_rate, read_formula
 from derive.parsing.symbol_table import SymbolTable
 
+_ROUNDING = sympy.Rational(1, 10**12)  # relative; leaves room for the error in a sum of thousands of floats
+
 
 def from_arrows(arrows: Any, *, initial: Any, up: Any, **keys: Any) -> Model:
     """A model from (source, target, label) triples, a {(source, target): label} mapping, or lines of text.
@@ -52,22 +54,15 @@ def from_generator(matrix: Any, *, initial: Any, up: Any, names: Any = None, **k
     rows = _items(rows.tolist() if hasattr(rows, "tolist") else rows, "the generator")
     rows = [_items(row, "a row of the generator") for row in rows]
     states = [str(name) for name in (range(len(rows)) if names is None else _items(names, "names"))]
-    if (
-        not rows
-        or any(len(row) != len(rows) for row in rows)
-        or len(set(states)) != len(rows)
-        or len(states) != len(rows)
-    ):
+    if not rows or {len(states), len(set(states)), *map(len, rows)} != {len(rows)}:
         raise InputError("the generator must be a square matrix, with one row for each of the states")
     symbol_table = SymbolTable(_symbols([rows, keys]), open=True, quantities=False)
     rates = [
         {j: constant_rate(read_formula(x, symbol_table)) for j, x in enumerate(row) if x != 0} for row in rows
     ]
     _check_rows(rates, states, [any(isinstance(x, float | sympy.Float) for x in row) for row in rows])
-    arrows = [
-        (states[i], states[j], rate) for i, row in enumerate(rates) for j, rate in row.items() if i != j
-    ]
     declared = [(state, state, 0) for state in states]
+    arrows = [(states[i], states[j], x) for i, row in enumerate(rates) for j, x in row.items() if i != j]
     model = from_arrows(declared + arrows, initial=_by_state(initial, states), up=up, **keys)
     return replace(model, states=tuple(states))
 
@@ -81,20 +76,16 @@ def _by_state(initial: Any, states: Sequence[str]) -> Any:
 
 
 def _check_rows(rates: list[dict[int, Expr]], states: list[str], rounded: list[bool]) -> None:
-    """A diagonal that was summed in floating point may be off in its last digits."""
+    """Refuses a row that does not add up to 0. A `rounded` row has floats, so its last digits may be off."""
     problems = Problems()
-    sums = [expanded(sympy.Add(*row.values())) for row in rates]
-    for i, (row, total) in enumerate(zip(rates, sums, strict=True)):
-        diagonal = row.get(i, sympy.S.Zero)
-        if total == 0 or (
-            rounded[i] and total.is_Rational and diagonal.is_Rational and abs(total) < -diagonal / 10**12
-        ):
-            continue
-        cause = f"the row of state {states[i]} adds up to {total}, not 0"
-        problems.add(None, f"{cause}; its diagonal entry should be {expanded(diagonal - total)}")
-    if problems.found and all(
-        expanded(sympy.Add(*(row.get(j, 0) for row in rates))) == 0 for j in range(len(rates))
-    ):
+    for i, row in enumerate(rates):
+        total, diagonal = expanded(sympy.Add(*row.values())), row.get(i, sympy.S.Zero)
+        is_numeric = rounded[i] and total.is_Rational and diagonal.is_Rational
+        if total != 0 and not (is_numeric and abs(total) < -diagonal * _ROUNDING):
+            cause = f"the row of state {states[i]} adds up to {total}, not 0"
+            problems.add(None, f"{cause}; its diagonal entry should be {expanded(diagonal - total)}")
+    columns = (expanded(sympy.Add(*(row.get(j, 0) for row in rates))) for j in range(len(rates)))
+    if problems.found and all(total == 0 for total in columns):
         raise InputError("the columns of the generator add up to 0, not its rows; transpose it")
     problems.settle()
 
@@ -155,9 +146,7 @@ class _Unknowns:
             raise InputError("the equations need derivatives in one time variable, such as p0(t).diff(t)")
         (self.time,) = times
         bases = {d.expr.base for d in derivatives if isinstance(d.expr, sympy.Indexed)}
-        functions = set().union(
-            *(difference.atoms(AppliedUndef, sympy.Indexed) for difference in differences)
-        )
+        functions = set().union(*(x.atoms(AppliedUndef, sympy.Indexed) for x in differences))
         self.states: dict[Expr, str] = {}
         for function in sorted(functions, key=str):
             if function.base in bases if isinstance(function, sympy.Indexed) else self.time in function.args:
@@ -197,12 +186,10 @@ class _Unknowns:
 def _built(data: dict[str, Any], balances: Sequence[Balance] = (), name: Any = str) -> Model:
     own = [data.get("values"), data.get("clocks")]
     data = {key: value for key, value in data.items() if value is not None}
-    for key in ("initial", "up", "failed", "states"):
-        if key in data:
-            data[key] = _named(data[key], name)
-    for key in ("clocks", "authors", "values"):
-        if key in data:
-            data[key] = _named(data[key], str)
+    for key in data.keys() & {"initial", "up", "failed", "states"}:
+        data[key] = _named(data[key], name)
+    for key in data.keys() & {"clocks", "authors", "values"}:
+        data[key] = _named(data[key], str)
     if isinstance(data.get("measures"), Mapping):
         data["measures"] = {str(key): _measure(measure, name) for key, measure in data["measures"].items()}
     symbols = _symbols([own, data, [balance.rates for balance in balances]])
@@ -249,11 +236,9 @@ def _symbols(content: Any) -> tuple[Symbol, ...]:
     """The caller's symbols, each of which must have a name of its own."""
     by_key: dict[str, Symbol] = {}
     for symbol in sorted(set(_walk(content)), key=str):
-        if by_key.setdefault(name_key(symbol.name), symbol) != symbol:
-            first = by_key[name_key(symbol.name)]
-            raise InputError(
-                f"{first} and {symbol} are different symbols, but one name; use one of them throughout"
-            )
+        if (first := by_key.setdefault(name_key(symbol.name), symbol)) != symbol:
+            cause = f"{first} and {symbol} are different symbols, but one name"
+            raise InputError(f"{cause}; use one of them throughout")
     return tuple(symbol for symbol in by_key.values() if symbol.name not in ("s", "t"))
 
 

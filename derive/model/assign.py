@@ -32,7 +32,7 @@ def assign(model: Model, settings: Mapping[Any, object]) -> Model:
     assigned = values.given_to(model, problems)
     for name in model.fixed.keys() & assigned.values.keys():
         if expanded(assigned.values[name] - substituted(model.fixed[name], assigned.values)) != 0:
-            problems.add(None, _is_fixed(model, name))
+            problems.add(None, _why_fixed(model, name))
     if not problems.found:
         check_values(assigned, problems)
     problems.settle()
@@ -44,7 +44,7 @@ def unassign(model: Model, symbols: Iterable[Symbol | str]) -> Model:
     values, symbol_table = Values.of(model), _symbol_table(model)
     for symbol in (read_name(name, symbol_table) for name in symbols):
         if symbol in model.fixed:
-            raise InputError(_is_fixed(model, symbol))
+            raise InputError(_why_fixed(model, symbol))
         values.formulas.pop(symbol, None)
         values.distributions.pop(symbol.name, None)
     return values.given_to(model, Problems())
@@ -61,14 +61,14 @@ def _symbol_table(model: Model) -> SymbolTable:
     return SymbolTable((*model.parameters, *map(Symbol, model.clocks)), open=True, quantities=False)
 
 
-def _is_fixed(model: Model, name: Symbol) -> str:
+def _why_fixed(model: Model, name: Symbol) -> str:
     value = model.fixed[name]
     reason = "it decides how the model is built" if value.is_number else "probabilities add up to 1"
     return f"{name} cannot vary by itself: it is {value}, since {reason}"
 
 
 def _with_values_of(old: Model, rebuilt: Model, resized: Iterable[str]) -> Model:
-    """What the old model knew keeps its value, or its lack of one. New members take the file's values."""
+    """The rebuilt model with the old one's values, or lack of them. New parameters take the file's."""
     if not (old.values.keys() - old.fixed.keys() or old.distributions):
         rebuilt = rebuilt.without_values()
     kept, fresh = Values.of(old), Values.of(rebuilt)
@@ -78,10 +78,6 @@ def _with_values_of(old: Model, rebuilt: Model, resized: Iterable[str]) -> Model
             fresh.formulas[name] = kept.formulas[name]
         else:
             fresh.formulas.pop(name, None)
-    distributions = {
-        c: distribution for c, distribution in fresh.distributions.items() if c not in old.clocks
-    } | kept.distributions
-    fresh.distributions = {
-        clock: distribution for clock, distribution in distributions.items() if clock in rebuilt.clocks
-    }
+    distributions = {c: x for c, x in fresh.distributions.items() if c not in old.clocks} | kept.distributions
+    fresh.distributions = {clock: x for clock, x in distributions.items() if clock in rebuilt.clocks}
     return fresh.given_to(rebuilt, Problems())

@@ -1,7 +1,8 @@
-"""What building a model needs to know of a formula, without ever expanding or computing without bound."""
+"""Substitution, expansion and sign tests for a model's formulas, within the limits on their size."""
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -11,6 +12,7 @@ from sympy import Expr, S, Symbol
 
 from derive import limits
 from derive.errors import InputError, LimitError
+from derive.model.problems import check_limit
 from derive.parsing.semantics.arithmetic import check_digits, digit_count
 
 _NOT_REAL = (S.ComplexInfinity, S.NaN, S.Infinity, S.NegativeInfinity, S.ImaginaryUnit)
@@ -29,7 +31,7 @@ def exact(value: object) -> Expr:
 
 
 def _decimal(number: sympy.Float) -> Expr:
-    return exact(float(number)) if number._prec == 53 else exact(Fraction(str(number)))
+    return exact(float(number)) if number._prec == sys.float_info.mant_dig else exact(Fraction(str(number)))
 
 
 def substituted(formula: Expr, values: Mapping[Symbol, Expr]) -> Expr:
@@ -70,7 +72,7 @@ def total(*terms: Expr) -> Expr:
 
 
 class Extents:
-    """How large formulas are with the names in them written out. A few lines can make that astronomical."""
+    """Bounds the size and depth of definitions once written out, which can double with each line."""
 
     def __init__(self) -> None:
         self.known: dict[Expr, tuple[int, int]] = {}
@@ -98,8 +100,8 @@ def _check_power(base: Expr, exponent: Expr) -> None:
         return
     if size > limits.EXPONENT:
         raise LimitError(f"an exponent is past the limit of {limits.EXPONENT:,}")
-    if max(map(digit_count, base.atoms(sympy.Rational)), default=0) * size > limits.NUMBER_DIGITS:
-        raise LimitError(f"a power has more than the limit of {limits.NUMBER_DIGITS:,} digits")
+    digits = max(map(digit_count, base.atoms(sympy.Rational)), default=0) * size
+    check_limit(digits, limits.NUMBER_DIGITS, "digits", "a power")
 
 
 def is_real(formula: Expr) -> bool:
@@ -112,7 +114,7 @@ def is_real(formula: Expr) -> bool:
 
 
 def written_sign(formula: Expr) -> int | None:
-    """The sign that a formula shows on its face when its parameters are positive, or None."""
+    """The sign for positive parameters, where it is evident without simplifying; else None."""
     if formula.is_Rational:
         return (formula.p > 0) - (formula.p < 0)
     if formula.is_Symbol:
@@ -136,8 +138,7 @@ def expanded(formula: Expr) -> Expr:
     """A form in which equal rates look equal."""
     if formula.is_Atom:
         return formula
-    if _expanded_terms(formula) > limits.EXPANDED_TERMS:
-        raise LimitError(f"a rate has more than the limit of {limits.EXPANDED_TERMS:,} terms when expanded")
+    check_limit(_expanded_terms(formula), limits.EXPANDED_TERMS, "terms when expanded", "a rate")
     result = sympy.expand(formula)
     has_fractions = any(power.base.is_Add and power.exp.is_negative for power in result.atoms(sympy.Pow))
     if has_fractions and sympy.cancel(result) == 0:
@@ -146,15 +147,13 @@ def expanded(formula: Expr) -> Expr:
 
 
 def _expanded_terms(formula: Expr) -> int:
+    """An upper bound on the number of terms that `expand` gives."""
     sizes = [min(_expanded_terms(part), limits.EXPANDED_TERMS + 1) for part in formula.args]
     if formula.is_Add:
         return sum(sizes)
     if formula.is_Pow and formula.exp.is_Rational:
-        return (
-            math.comb(min(abs(int(formula.exp)), limits.EXPANDED_TERMS) + sizes[0], sizes[0])
-            if sizes[0] > 1
-            else 1
-        )
+        power = min(abs(int(formula.exp)), limits.EXPANDED_TERMS)
+        return math.comb(power + sizes[0], sizes[0]) if sizes[0] > 1 else 1
     return math.prod(sizes)
 
 

@@ -5,23 +5,24 @@ greedy search over the slips that authors make: each round takes the one edit th
 unbalanced.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Literal
 
 import sympy
-from sympy import Expr, S, Symbol
+from sympy import Expr, S
 
 from derive.errors import InputError
 from derive.expressions.quantities import Probability
 from derive.expressions.terms import AtTime, Diff, t
 from derive.model.formulas import expanded, linear_form, substituted, written_sign
-from derive.model.model import Transition
+from derive.model.model import Model, Transition
 from derive.model.problems import Place, Problems
 
+# The search is quadratic in the unbalanced states, and more of them than this are no author's slips.
 _MOST_STATES_SEARCHED = 30
-_MOST_EDITS_TRIED = 2_000
+_MOST_EDITS_TRIED = 2_000  # Each costs an expansion in sympy.
 
 Kind = Literal["sign", "subscript", "rate", "missing term", "extra term", "missing state", "missing equation"]
 
@@ -51,9 +52,10 @@ class Fault:
     line: int | None = None
 
     def __str__(self) -> str:
-        if self.leak == 0:
+        if self.leak == 0 and self.kind == "missing equation":
+            trouble = f"state {self.state} has no equation"
+        elif self.leak == 0:
             trouble = f"a rate out of state {self.state} is negative"
-            trouble = f"state {self.state} has no equation" if self.kind == "missing equation" else trouble
         elif self.leak.could_extract_minus_sign():
             trouble = f"probability is not conserved: state {self.state} creates it at the rate {-self.leak}"
         else:
@@ -69,24 +71,19 @@ class ConservationError(InputError):
 
 def read_balance(difference: Expr, place: Place = None) -> Balance:
     """The equation `difference` = 0, in `Probability` and `Diff` terms that may stand on either side."""
-    plain = difference.replace(
-        lambda part: isinstance(part, AtTime) and part.args[1] == t, lambda p: p.args[0]
-    )
+    plain = difference.replace(lambda x: isinstance(x, AtTime) and x.args[1] == t, lambda x: x.args[0])
     form = linear_form(plain, lambda part: isinstance(part, Probability | Diff))
     if form is None:
         raise InputError("the equation is not linear: each term must be a rate times one state's probability")
     derivatives = [part for part in form if isinstance(part, Diff)]
     if (rest := form.pop(S.One, S.Zero)) != 0 and derivatives:
         raise InputError(f"the term {rest} has no state's probability in it")
-    if (
-        len(derivatives) != 1
-        or not isinstance(derivatives[0].args[0], Probability)
-        or derivatives[0].args[1] != t
-    ):
+    subject, variable = derivatives[0].args[:2] if len(derivatives) == 1 else (None, None)
+    if not isinstance(subject, Probability) or variable != t:
         raise InputError("an equation needs the first derivative in time of exactly one state's probability")
     scale = -form.pop(derivatives[0])
     rates = {part.part(0): rate / scale for part, rate in form.items()}
-    return Balance(derivatives[0].args[0].part(0), rates, place)
+    return Balance(subject.part(0), rates, place)
 
 
 def transitions_of(balances: Sequence[Balance], problems: Problems) -> list[Transition]:
@@ -100,14 +97,9 @@ def transitions_of(balances: Sequence[Balance], problems: Problems) -> list[Tran
     return sorted(transitions, key=lambda transition: order.get(transition.source, len(order)))
 
 
-def check_conservation(
-    balances: Sequence[Balance], problems: Problems, is_tied: Callable[[Expr], bool] = lambda _: False
-) -> bool:
-    """Notes the faults, and raises ConservationError if nothing else is wrong. True if there is no fault.
-
-    A leak for which `is_tied` holds is zero by a relation among the values.
-    """
-    faults = _Repairs(balances, is_tied).faults()
+def check_conservation(balances: Sequence[Balance], model: Model, problems: Problems) -> bool:
+    """Notes the faults, and raises ConservationError if nothing else is wrong. True if there is no fault."""
+    faults = _Repairs(balances, model).faults()
     is_alone = not problems.found
     for fault in faults:
         problems.add(fault.line, str(fault))
@@ -118,10 +110,9 @@ def check_conservation(
     return not faults
 
 
-def vanishes_by_relation(
-    leak: Expr, definitions: Mapping[Symbol, Expr], values: Mapping[Symbol, Expr]
-) -> bool:
+def _vanishes_by_relation(leak: Expr, model: Model) -> bool:
     """Whether a leak is zero by a given a = b + c or p + q = 1, and not by two rates that happen to agree."""
+    definitions, values = model.definitions, model.values
     if expanded(substituted(leak, values)) != 0:
         return False
     for _ in definitions:
@@ -157,16 +148,16 @@ class _Edit:
 
 
 class _Repairs:
-    def __init__(self, balances: Sequence[Balance], is_tied: Callable[[Expr], bool]) -> None:
+    """`columns[j][i]` is the coefficient of P_j in the equation of i, and `excess[j]` the column's sum."""
+
+    def __init__(self, balances: Sequence[Balance], model: Model) -> None:
         self.lines = {b.state: b.place if isinstance(b.place, int) else None for b in balances}
         self.columns: dict[str, dict[str, Expr]] = {balance.state: {} for balance in balances}
         for balance in balances:
             for state, rate in balance.rates.items():
                 self.columns.setdefault(state, {})[balance.state] = rate
         sums = {state: expanded(sympy.Add(*column.values())) for state, column in self.columns.items()}
-        self.excess = {
-            state: S.Zero if total == 0 or is_tied(total) else total for state, total in sums.items()
-        }
+        self.excess = {j: S.Zero if x == 0 or _vanishes_by_relation(x, model) else x for j, x in sums.items()}
         self.leaks = {state: -total for state, total in self.excess.items()}
         self.tries_left = _MOST_EDITS_TRIED
 
@@ -201,7 +192,9 @@ class _Repairs:
         own = rates.get(state, S.Zero)
         doubtful = sum(part.is_Symbol and own.count(part) == 1 for part in sympy.Add.make_args(own))
         terms = (term.as_coeff_Mul() for term in sympy.Add.make_args(excess))
-        return 2 * wrong + doubtful + sum(1 + (abs(number) == 2 and rest != 1) for number, rest in terms)
+        # An excess of 2*a is one wrong sign, which does the harm of two missing terms.
+        unbalanced = sum(2 if abs(number) == 2 and rest != 1 else 1 for number, rest in terms)
+        return 2 * wrong + doubtful + unbalanced
 
     def _best_edit(self, faulty: list[str]) -> _Edit | None:
         costs = {state: self._cost(state, {}) for state in faulty}
@@ -253,27 +246,19 @@ class _Repairs:
         options = []
         for row, piece in self._pieces(state):
             new = sympy.factor_terms(expanded(piece - self.excess[state]))
-            if (
-                written_sign(new) == written_sign(piece)
-                and sympy.count_ops(new) <= sympy.count_ops(piece) + 1
-            ):
+            is_as_simple = sympy.count_ops(new) <= sympy.count_ops(piece) + 1
+            if written_sign(new) == written_sign(piece) and is_as_simple:
                 options.append(_Edit("rate", row, state, piece, new, state))
         # A rate that other states use too is the likelier to have been copied here by mistake.
-        elsewhere = {
-            x
-            for j, column in self.columns.items()
-            if j != state
-            for r in column.values()
-            for x in r.free_symbols
-        }
+        others = (rate for j, column in self.columns.items() if j != state for rate in column.values())
+        elsewhere = {x for rate in others for x in rate.free_symbols}
         options.sort(
             key=lambda e: (not (e.old.free_symbols - e.new.free_symbols) & elsewhere, sympy.count_ops(e.old))
         )
         if not options:
             own = self.columns[state].get(state, S.Zero)
-            return _Edit(
-                "rate" if own else "missing term", state, state, own, own - self.excess[state], state
-            )
+            kind: Kind = "rate" if own else "missing term"
+            return _Edit(kind, state, state, own, own - self.excess[state], state)
         first = options[0]
         other = next((edit for edit in options if edit.equation != first.equation), None)
         return replace(first, otherwise=f"; or, {other}" if other else "")

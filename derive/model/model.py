@@ -15,12 +15,16 @@ from derive.parsing.symbol_table import SymbolTable
 
 @dataclass(frozen=True)
 class Transition:
-    """`weight` is the rate or, with a clock, the probability that the clock's firing takes it."""
+    """`weight` is a rate or, with a clock, the branching probability when that clock expires."""
 
     source: str
     target: str
     weight: Expr
     clock: str | None = None
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.source, self.target
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Reward:
             {state: substituted(weight, values) for state, weight in self.rates.items()},
             {pair: substituted(weight, values) for pair, weight in self.impulses.items()},
         )
+
+
+def formulas_of(measure: Reward | Expr) -> set[Expr]:
+    return {*measure.rates.values(), *measure.impulses.values()} if isinstance(measure, Reward) else {measure}
 
 
 @dataclass(frozen=True)
@@ -63,9 +71,9 @@ class Model:
     beside the transitions until `applied` puts them in. No value names a parameter that has a value;
     `definitions` keeps the formula of each value that was written in other parameters.
 
-    `fixed` holds the parameters that are already put in, and so cannot vary: the bounds of families, the
-    sizes of a PRISM model, and q = 1 - p where p and q are the probabilities of two branches. `rebuild`
-    builds the model again with other values for them.
+    `fixed` holds the parameters that are already put in, and so cannot vary: those that decide which
+    states there are, and q = 1 - p where p and q are the probabilities of two branches. `rebuild` builds the
+    model again with other values for them.
     """
 
     states: tuple[str, ...]
@@ -85,7 +93,7 @@ class Model:
     abstract: str = ""
     definitions: Mapping[Symbol, Expr] = field(default_factory=dict)
     fixed: Mapping[Symbol, Expr] = field(default_factory=dict)
-    why_no_up: str = ""  # why A, R and MTTF cannot be asked for, where a PRISM model names no up states
+    why_no_up: str = ""  # why A, R and MTTF cannot be asked for, where the file names no up states
     time: Symbol = t  # the caller's own symbol, where the model came from sympy equations
     rebuild: Callable[[Mapping[str, object]], "Model"] | None = field(default=None, compare=False, repr=False)
 
@@ -99,16 +107,11 @@ class Model:
     @cached_property
     def parameters(self) -> tuple[Symbol, ...]:
         """Every parameter that the model names, with or without a value."""
-        formulas = {transition.weight for transition in self.transitions} | {
-            *self.initial.values(),
-            *self.values.values(),
-        }
+        formulas = {transition.weight for transition in self.transitions}
         formulas.update(
-            argument for distribution in self.distributions.values() for argument in distribution.arguments
+            self.initial.values(), self.values.values(), *map(formulas_of, self.measures.values())
         )
-        for measure in self.measures.values():
-            is_reward = isinstance(measure, Reward)
-            formulas.update([*measure.rates.values(), *measure.impulses.values()] if is_reward else [measure])
+        formulas.update(*(distribution.arguments for distribution in self.distributions.values()))
         found = {*self.values, *self.fixed}.union(*(formula.free_symbols for formula in formulas))
         return tuple(sorted(found - {s, t}, key=lambda parameter: parameter.name))
 
@@ -125,22 +128,14 @@ class Model:
     def applied(self) -> "Model":
         """The model with its values put in, and without the transitions that they make zero."""
         values = dict(self.values)
-        weights = {
-            weight: substituted(weight, values)
-            for weight in {transition.weight for transition in self.transitions}
-        }
+        weights = {weight: substituted(weight, values) for weight in {x.weight for x in self.transitions}}
+        transitions = (Transition(x.source, x.target, weights[x.weight], x.clock) for x in self.transitions)
         initial = {state: share.xreplace(values) for state, share in self.initial.items()}
         return replace(
             self,
-            transitions=tuple(
-                Transition(a.source, a.target, weight, a.clock)
-                for a in self.transitions
-                if (weight := weights[a.weight]) is not sympy.S.Zero
-            ),
+            transitions=tuple(x for x in transitions if x.weight is not sympy.S.Zero),
             initial={state: share for state, share in initial.items() if share != 0},
-            distributions={
-                clock: distribution.substituted(values) for clock, distribution in self.distributions.items()
-            },
+            distributions={clock: x.substituted(values) for clock, x in self.distributions.items()},
             measures={
                 name: measure.substituted(values) if isinstance(measure, Reward) else measure
                 for name, measure in self.measures.items()

@@ -1,14 +1,23 @@
-"""Collects every objection to an input, so that all are reported at once."""
+"""Collects the mistakes in an input with their places, so that all are reported at once."""
 
-from collections.abc import Hashable, Iterator
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from graphlib import CycleError, TopologicalSorter
+from typing import NoReturn, TypeVar
 
-from derive.errors import InputError, LimitError, Problem
+from derive.errors import DeriveWarning, InputError, LimitError, Problem
 
-_MOST_SHOWN = 50
+_MOST_SHOWN = 50  # about a screenful; more are mostly one mistake repeated
+_Name = TypeVar("_Name")
 
 # A line of the file, or an option such as "--set lambda", or nothing.
 Place = int | str | None
+
+
+def check_limit(count: int, limit: int, things: str, subject: str = "the model") -> None:
+    if count > limit:
+        raise LimitError(f"{subject} has more than the limit of {limit:,} {things}")
 
 
 class Problems:
@@ -30,6 +39,22 @@ class Problems:
     def about(self, part: Hashable, cause: str) -> None:
         self.add(self.places.get(part), cause)
 
+    def refuse(self, place: Place, cause: str) -> NoReturn:
+        """Raises this mistake alone, where reading cannot go on."""
+        raise InputError(self.at(place, cause)) from None
+
+    def warn(self, place: Place, cause: str) -> None:
+        warnings.warn(str(self.at(place, cause)), DeriveWarning, stacklevel=2)
+
+    def in_order_of_need(self, needs: Mapping[_Name, Iterable[_Name]], kind: str) -> list[_Name]:
+        """The defined names, each after those that it needs. A cycle is noted, and gives no names."""
+        try:
+            return [name for name in TopologicalSorter(needs).static_order() if name in needs]
+        except CycleError as error:
+            cycle = [str(name) for name in reversed(error.args[1])]
+            self.about((kind, cycle[0]), f"a {kind} is defined by itself: {' needs '.join(cycle)}")
+            return []
+
     @contextmanager
     def collecting(self, place: Place) -> Iterator[None]:
         """Notes an InputError of the block at this place and goes on after the block."""
@@ -44,7 +69,7 @@ class Problems:
             raise LimitError(str(self.at(place, str(error)))) from None
 
     def settle(self) -> None:
-        """Raises what has been found, if anything."""
+        """Raises the mistakes that have been noted, if there are any."""
         if self.found:
             raise InputError(*self._in_order())
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,7 +9,7 @@ from sympy import Expr, Symbol
 from derive.expressions.quantities import Measure
 from derive.model import formulas
 from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
-from derive.model.model import Model, Reward, Transition
+from derive.model.model import Model, Reward, Transition, formulas_of
 from derive.model.problems import Problems
 
 
@@ -20,30 +19,20 @@ def merged(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
     for transition in transitions:
         found.setdefault((transition.source, transition.target, transition.clock), []).append(transition)
     added = (
-        replace(same[0], weight=formulas.total(*(transition.weight for transition in same)))
-        if same[1:]
-        else same[0]
+        replace(same[0], weight=formulas.total(*(x.weight for x in same))) if len(same) > 1 else same[0]
         for same in found.values()
     )
     return tuple(transition for transition in added if transition.weight is not sympy.S.Zero)
 
 
 def check_measures(model: Model, problems: Problems) -> None:
-    uses = {
-        name: sorted(term.part(0) for term in measure.atoms(Measure))
-        for name, measure in model.measures.items()
-        if not isinstance(measure, Reward)
-    }
-    try:
-        order = list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        problems.about(("measure", cycle[0]), f"a measure is defined by itself: {' needs '.join(cycle)}")
-        return
+    """Notes a measure that is defined by itself, and refuses one that is too large once written out."""
+    defined = {name: measure for name, measure in model.measures.items() if not isinstance(measure, Reward)}
+    uses = {name: sorted(x.part(0) for x in formula.atoms(Measure)) for name, formula in defined.items()}
     extents = Extents()
-    for name in filter(uses.__contains__, order):
+    for name in problems.in_order_of_need(uses, "measure"):
         with problems.collecting(problems.places.get(("measure", name))):
-            extents.define(Measure(name), model.measures[name])
+            extents.define(Measure(name), defined[name])
 
 
 def with_unit_sums(model: Model, problems: Problems) -> Model:
@@ -87,9 +76,7 @@ def _tie(excess: Expr, definitions: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]
 def _with_tied(model: Model, tied: Mapping[Symbol, Expr]) -> Model:
     return replace(
         model,
-        transitions=merged(
-            replace(transition, weight=transition.weight.xreplace(tied)) for transition in model.transitions
-        ),
+        transitions=merged(replace(x, weight=x.weight.xreplace(tied)) for x in model.transitions),
         initial={state: share.xreplace(tied) for state, share in model.initial.items()},
         measures={
             name: measure.substituted(tied) if isinstance(measure, Reward) else measure.xreplace(tied)
@@ -106,49 +93,34 @@ def check_values(model: Model, problems: Problems) -> None:
     broken = {name for name, value in model.values.items() if not is_real(value)}
     for name in broken:
         problems.about(("value", name.name), f"the value of {name} is not a finite real number")
-    checker = _Checker(model, problems, broken)
-    for transition in {
-        (transition.weight, transition.clock is None): transition
-        for transition in reversed(model.transitions)
-    }.values():
-        kind = "probability" if transition.clock else "rate"
-        part = "transition", transition.source, transition.target
-        checker.check(transition.weight, part, f"the {kind} of {transition.source} -> {transition.target}")
+
+    def check(formula: Expr, part: Hashable, subject: str, may_be_negative: bool = False) -> None:
+        with problems.collecting(problems.places.get(part)):
+            value = substituted(formula, model.values)
+            if not is_real(value):
+                if not formula.free_symbols & broken:
+                    problems.about(part, f"{subject} divides by zero, or is not a real number")
+            elif not may_be_negative and written_sign(value) == -1:
+                # A negative value is the likelier mistake, so its line is the one named.
+                for name in sorted(formula.free_symbols & model.values.keys(), key=str):
+                    if written_sign(model.values[name]) == -1 and written_sign(formula) != -1:
+                        part = "value", name.name
+                problems.about(part, f"{subject} is negative: {_shown(formula, value)}; check its sign")
+
+    first_uses = {(x.weight, x.clock is None): x for x in reversed(model.transitions)}
+    for x in first_uses.values():
+        kind = "probability" if x.clock else "rate"
+        check(x.weight, ("transition", *x.ends), f"the {kind} of {x.source} -> {x.target}")
     for state, share in model.initial.items():
-        checker.check(share, "initial", f"the initial probability of {state}")
+        check(share, "initial", f"the initial probability of {state}")
     for name, measure in model.measures.items():
-        is_reward = isinstance(measure, Reward)
-        for formula in {*measure.rates.values(), *measure.impulses.values()} if is_reward else {measure}:
-            checker.check(formula, ("measure", name), f"the measure {name}", signed=True)
+        for formula in formulas_of(measure):
+            check(formula, ("measure", name), f"the measure {name}", may_be_negative=True)
     for clock, distribution in model.distributions.items():
         with problems.collecting(problems.places.get(("value", clock))):
-            known = type(distribution)(
-                *(substituted(argument, model.values) for argument in distribution.arguments)
-            )
+            known = type(distribution)(*(substituted(x, model.values) for x in distribution.arguments))
             for objection in known.objections():
                 problems.about(("value", clock), f"{clock} = {known}: {objection}")
-
-
-class _Checker:
-    def __init__(self, model: Model, problems: Problems, broken: set[Symbol]) -> None:
-        self.values, self.problems, self.broken = model.values, problems, broken
-
-    def check(self, formula: Expr, part: Hashable, subject: str, signed: bool = False) -> None:
-        place = self.problems.places.get(part)
-        with self.problems.collecting(place):
-            value = substituted(formula, self.values)
-            if not is_real(value):
-                if not formula.free_symbols & self.broken:
-                    self.problems.add(place, f"{subject} divides by zero, or is not a real number")
-            elif not signed and written_sign(value) == -1:
-                self._negative(formula, f"{subject} is negative: {_shown(formula, value)}", part)
-
-    def _negative(self, formula: Expr, cause: str, part: Hashable) -> None:
-        """A negative value is the likelier mistake, so its line is the one named."""
-        for name in sorted(formula.free_symbols & self.values.keys(), key=str):
-            if written_sign(self.values[name]) == -1 and written_sign(formula) != -1:
-                part = "value", name.name
-        self.problems.about(part, f"{cause}; check its sign")
 
 
 def _shown(formula: Expr, value: Expr) -> str:

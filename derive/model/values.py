@@ -1,9 +1,8 @@
 """Reads the values of parameters and the distributions of clocks, from text or from Python."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from graphlib import CycleError, TopologicalSorter
 
 import sympy
 from sympy import Expr, Symbol
@@ -14,6 +13,7 @@ from derive.model.distributions import DISTRIBUTIONS, Distribution
 from derive.model.formulas import Extents, exact, substituted
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
+from derive.parsing.brackets import split_outside_brackets
 from derive.parsing.parse import parse_formula
 from derive.parsing.symbol_table import SymbolTable
 
@@ -22,7 +22,6 @@ _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _DECIMAL_COMMA = re.compile(r"(-?[0-9]+),([0-9]+)([eE][+-]?[0-9]+)?")
 _PERCENTAGE = re.compile(r"-?(?:[^-+]|(?<=\d[eE])[-+])*(?<!\\)%")  # of the whole, which 1 - 5% is not
 _CALL = re.compile(r"([A-Za-z][A-Za-z _-]*)\((.*)\)", re.DOTALL)
-_SEPARATOR = re.compile(r"[(){}\[\],;]")
 RESERVED = {"s": "the variable of the Laplace transform", "t": "time"}
 
 
@@ -42,7 +41,7 @@ def read_formula(value: object, symbol_table: SymbolTable) -> Expr:
     if text.lstrip("+-") in ("inf", "oo", "nan"):
         raise InputError(f"{text} is not a finite number")
     if comma := _DECIMAL_COMMA.fullmatch(text):
-        if len(comma[2]) == 3 and comma[1].strip("-0") and not comma[3]:
+        if len(comma[2]) == 3 and comma[1].strip("-0") and not comma[3]:  # It may separate thousands.
             raise InputError(f"{text} is ambiguous; write {comma[1]}.{comma[2]} or {comma[1]}{comma[2]}")
         text = text.replace(",", ".")
     if _PERCENTAGE.fullmatch(text):
@@ -99,7 +98,7 @@ def read_distribution(value: object, clock: str, symbol_table: SymbolTable) -> D
         raise InputError(f"unknown distribution '{call[1].strip()}'{hint}")
     names = kind.keywords()
     given = {}
-    texts = _arguments(call[2])
+    texts = split_outside_brackets(call[2], ";" if ";" in call[2] else ",")  # ; goes with decimal commas
     for position, text in zip(names, texts, strict=False):
         keyword, _, formula = text.rpartition("=")
         given[keyword.strip().lower() or position] = formula
@@ -113,19 +112,8 @@ def _kind_name(call: re.Match[str]) -> str:
     return "exponential" if name == "exp" else name
 
 
-def _arguments(text: str) -> list[str]:
-    """Semicolons part the arguments of those who write decimal commas."""
-    separator = ";" if ";" in text else ","
-    cuts, depth = [-1], 0
-    for mark in _SEPARATOR.finditer(text):
-        depth += (mark[0] in "({[") - (mark[0] in ")}]")
-        if mark[0] == separator and depth == 0:
-            cuts.append(mark.start())
-    return [text[start + 1 : end] for start, end in zip(cuts, [*cuts[1:], len(text)], strict=True)]
-
-
 def is_distribution(value: object) -> bool:
-    """`gamma(1 + x)` and `exp(2)` are formulas."""
+    """Whether a value is written as a distribution. `gamma(1 + x)` and `exp(2)` are formulas."""
     if not isinstance(value, str) or not (call := _CALL.fullmatch(value.strip())):
         return isinstance(value, Distribution)
     name = call[1].strip().lower()
@@ -163,27 +151,28 @@ class Values:
         return found
 
     def _read(self, symbol: Symbol, value: object, clocks: set[str], symbol_table: SymbolTable) -> None:
-        distribution = read_distribution(value, symbol.name, symbol_table) if symbol.name in clocks else None
-        if distribution is None and is_distribution(value):
-            raise InputError(f"{symbol} is given a distribution, but it is not listed in clocks")
-        formulas = distribution.arguments if distribution else (read_formula(value, symbol_table),)
-        for formula in formulas if distribution else map(constant_rate, formulas):
-            if named := sorted(x.name for x in without_reserved(formula).free_symbols if x.name in clocks):
+        def without_clocks(formula: Expr) -> Expr:
+            if named := sorted(x.name for x in formula.free_symbols if x.name in clocks):
                 raise InputError(f"the clock {named[0]} cannot stand in the value of {symbol}")
-        if distribution:
+            return formula
+
+        if symbol.name in clocks:
+            distribution = read_distribution(value, symbol.name, symbol_table)
+            for argument in distribution.arguments:
+                without_clocks(without_reserved(argument))
             self.distributions[symbol.name] = distribution
+        elif is_distribution(value):
+            raise InputError(f"{symbol} is given a distribution, but it is not listed in clocks")
         else:
-            self.formulas[symbol] = formulas[0]
+            self.formulas[symbol] = without_clocks(constant_rate(read_formula(value, symbol_table)))
 
     def __or__(self, later: "Values") -> "Values":
         return Values(self.formulas | later.formulas, self.distributions | later.distributions)
 
     def reached_from(self, parameters: Iterable[Symbol]) -> set[Symbol]:
         """These parameters, those of the distributions, and all that their values name."""
-        distributions = self.distributions.values()
-        reached = set(parameters).union(
-            *(x.free_symbols for distribution in distributions for x in distribution.arguments)
-        )
+        arguments = (x for distribution in self.distributions.values() for x in distribution.arguments)
+        reached = set(parameters).union(*(x.free_symbols for x in arguments))
         waiting = list(reached)
         while waiting:
             if (formula := self.formulas.get(waiting.pop())) is not None:
@@ -192,25 +181,13 @@ class Values:
         return reached
 
     def given_to(self, model: Model, problems: Problems) -> Model:
+        """The model with these values in place of its own, each written out as far as the others allow."""
         definitions = {name: formula for name, formula in self.formulas.items() if formula.free_symbols}
         values = {name: formula for name, formula in self.formulas.items() if name not in definitions}
-        values |= self._resolved(definitions, values, problems)
-        return replace(model, values=values, definitions=definitions, distributions=self.distributions)
-
-    @staticmethod
-    def _resolved(
-        definitions: Mapping[Symbol, Expr], numbers: Mapping[Symbol, Expr], problems: Problems
-    ) -> dict[Symbol, Expr]:
         needs = {name: sorted(formula.free_symbols, key=str) for name, formula in definitions.items()}
-        try:
-            order = list(TopologicalSorter(needs).static_order())
-        except CycleError as error:
-            cycle = [symbol.name for symbol in reversed(error.args[1])]
-            problems.about(("value", cycle[0]), f"a value is defined by itself: {' needs '.join(cycle)}")
-            return {}
-        known, extents = dict(numbers), Extents()
-        for name in filter(definitions.__contains__, order):
+        extents = Extents()
+        for name in problems.in_order_of_need(needs, "value"):
             with problems.collecting(problems.places.get(("value", name.name))):
-                known[name] = substituted(definitions[name], known)
-                extents.define(name, known[name] if known[name].is_Rational else definitions[name])
-        return known
+                values[name] = substituted(definitions[name], values)
+                extents.define(name, values[name] if values[name].is_Rational else definitions[name])
+        return replace(model, values=values, definitions=definitions, distributions=self.distributions)

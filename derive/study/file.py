@@ -17,10 +17,14 @@ def study_steps(document: Document, model: Model) -> list[Step]:
     sections = [sections] if isinstance(sections, Mapping) else sections
     if not isinstance(sections, list) or not all(isinstance(section, Mapping) for section in sections):
         raise InputError(document.problem("write each study as a [[study]] section", "study"))
+
+    def problem(number: int, cause: str) -> Problem:
+        return document.problem(cause, "study", number)
+
     requests, problems = [], list[Problem]()
     for number, section in enumerate(sections):
         try:
-            requests.append(read_request(model, section, partial(_placed, document, number)))
+            requests.append(read_request(model, section, partial(problem, number)))
         except InputError as error:
             problems += error.placed(document.source, document.line("study", number))
     if problems:
@@ -32,9 +36,5 @@ def study_steps(document: Document, model: Model) -> list[Step]:
         except InputError as error:
             raise InputError(*error.placed(document.source, document.line("study", number))) from None
         except UnsolvableError as error:
-            raise type(error)(document.problem(str(error), "study", number)) from None
+            raise type(error)(problem(number, str(error))) from None
     return steps
-
-
-def _placed(document: Document, number: int, remark: str) -> Problem:
-    return document.problem(remark, "study", number)

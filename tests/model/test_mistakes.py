@@ -96,7 +96,7 @@ def test_one_mistake_gives_one_message(files, right, wrong, message):
         ("--set=lamda=1", "--set lamda: the model has no parameter or clock 'lamda'; did you mean 'lambda'?"),
         ("--set=lambda=-1", "--set lambda: the rate of working -> failed is negative"),
         ("--set=lambda", "--set lambda: write NAME=VALUE"),
-        ("--up=good", "--up names a label of a PRISM model"),
+        ("--up=good", "--up LABEL is for PRISM models"),
     ],
 )
 def test_a_mistake_in_an_option_names_it(files, option, message):

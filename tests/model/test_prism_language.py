@@ -182,7 +182,7 @@ def test_what_is_refused(files, text, message):
 
 def test_formulas_that_double_at_each_step_are_refused(files):
     formulas = "".join(f"formula f{i + 1} = f{i} + f{i};" for i in range(50))
-    with pytest.raises(DeriveError, match=r"written out, the formula f.* is past the limit"):
+    with pytest.raises(DeriveError, match=r"written out, the formula f.* has more than the limit"):
         chain(files, f"formula f0 = x; {formulas} {M}")
 
 
@@ -353,7 +353,7 @@ def test_random_systems_and_their_rewards(files, seed):
     model = load(files.write(text, "m.sm"))
     assert {arrow.target: arrow.weight for arrow in model.transitions_from["0,0,0,0"]} == expected
     earned = sum(rate * {"a": 1, "": 1000}.get(action, 0) for action, rate, _ in moves)
-    assert model.measures["r"].states["0,0,0,0"] == earned
+    assert model.measures["r"].rates["0,0,0,0"] == earned
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,7 @@ def test_equations_that_are_refused(second, message):
         (lambda: Model.from_generator(Q.T, initial=0, up=[0]), "transpose it"),
         (lambda: Model.from_generator([[0, 1], [1, -1]], initial=0, up=[0]), "diagonal entry should be -1"),
         (lambda: Model.from_generator([[0, 1]], initial=0, up=[0]), "square"),
-        (lambda: Model.from_arrows([(0, 1)], initial=0, up=[0]), "an arrow is"),
+        (lambda: Model.from_arrows([(0, 1)], initial=0, up=[0]), "a transition is"),
         (
             lambda: Model.from_arrows([(0, 1, None)], initial=0, up=[0]),
             "neither a finite number nor a formula",

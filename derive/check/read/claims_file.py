@@ -18,9 +18,8 @@ _KEYS = ("label", "says", "table", "set")
 def notation_in(document: Document) -> Notation:
     table = document.data.get("notation", {})
     if not isinstance(table, dict):
-        raise InputError(
-            document.problem("write a line [notation], then one 'symbol = \"meaning\"' a line", "notation")
-        )
+        form = "write a line [notation], then one 'symbol = \"meaning\"' a line"
+        raise InputError(document.problem(form, "notation"))
     entries = tuple((key, value, document.line("notation", key)) for key, value in table.items())
     return Notation(entries, document.source)
 

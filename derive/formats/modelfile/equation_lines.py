@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator
 from sympy import Expr
 
 from derive import limits
-from derive.errors import InputError, LimitError
+from derive.errors import InputError
 from derive.expressions.quantities import quantity_names
 from derive.expressions.terms import outer_terms
 from derive.formats.modelfile.families import Expander
 from derive.model.formulas import substituted
 from derive.model.kolmogorov_equations import Balance, read_balance
-from derive.model.problems import Problems
+from derive.model.problems import Problems, check_limit
 from derive.model.values import constant_rate
 from derive.parsing.parse import parse_chain
 from derive.parsing.symbol_table import SymbolTable
@@ -31,10 +31,13 @@ _PROBABILITY_NAME = re.compile(r"(?<![A-Za-z\\])d?([Pp](?:_?\d+|_\{?\w+\}?))")
 
 
 def read_equations(
-    lines: Iterable[Line], with_values: Iterable[str], expander: Expander, problems: Problems
+    lines: Iterable[tuple[int | None, object]],
+    with_values: Iterable[str],
+    expander: Expander,
+    problems: Problems,
 ) -> list[Balance]:
     """`with_values` are the names in [values]: p1 is a parameter if it is among them."""
-    equations = list(_with_subscripts(list(_members(_joined(lines), expander, problems))))
+    equations = _with_subscripts(list(_members(_joined(lines), expander, problems)))
     symbol_table = copy.copy(expander.symbol_table)  # it shares its parameters with the caller's
     symbol_table.quantities = True
     for name in _parameters_like_quantities([text for _, text in equations], with_values):
@@ -53,11 +56,11 @@ def read_equations(
     return list(balances.values())
 
 
-def _joined(lines: Iterable[Line]) -> Iterator[Line]:
+def _joined(lines: Iterable[tuple[int | None, object]]) -> Iterator[Line]:
     """A row that has no `=` and begins with a sign, or follows one, continues the equation above."""
     first, equation = None, ""
     for line, written in lines:
-        for row in _ROW_END.split(_COMMENT.sub("", written)):
+        for row in _ROW_END.split(_COMMENT.sub("", str(written))):
             text = _NUMBER.sub("", " ".join(_FRAME.sub(" ", row).split())).rstrip(",. ")
             if not text:
                 continue
@@ -76,34 +79,29 @@ def _members(equations: Iterable[Line], expander: Expander, problems: Problems) 
         with problems.collecting(line):
             body, loops = expander.split(text)
             members = expander.indices(loops)
-            if count + expander.members > limits.EQUATIONS:
-                raise LimitError(f"there are more than the limit of {limits.EQUATIONS:,} equations")
+            check_limit(count + expander.members, limits.EQUATIONS, "equations")
             for indices in members:
                 yield line, str(expander.filled(body, indices)) if loops else body
 
 
-def _with_subscripts(equations: list[Line]) -> Iterator[Line]:
-    """PF is the probability of the state F, if it has a derivative."""
+def _with_subscripts(equations: list[Line]) -> list[Line]:
+    """The equations with P[F] for PF, where PF has a derivative."""
     names = {found[1] or found[2] for _, text in equations for found in _LETTERED.finditer(text)}
-    for line, text in equations:
-        yield (
-            line,
-            _WORD.sub(lambda word: f"{word[0][0]}[{word[0][1:]}]" if word[0] in names else word[0], text),
-        )
+
+    def subscripted(word: re.Match[str]) -> str:
+        return f"{word[0][0]}[{word[0][1:]}]" if word[0] in names else word[0]
+
+    return [(line, _WORD.sub(subscripted, text)) for line, text in equations]
 
 
 def _parameters_like_quantities(equations: list[str], with_values: Iterable[str]) -> list[str]:
-    """Where the states are written P0, P1, ..., p1 is a parameter."""
-    names = [name for text in equations for name in _PROBABILITY_NAME.findall(text)]
-    left_sides = {
-        name[0] for text in equations for name in _PROBABILITY_NAME.findall(text.partition("=")[0])[:1]
-    }
-    products = re.findall(r"[^=+-]+", " + ".join(equations)) if left_sides == {"P"} else []
-    in_rates = [
-        name for term in products if "P" in term for name in _PROBABILITY_NAME.findall(term) if name[0] == "p"
-    ]
-    # In an equation, the name of a quantity can only be a parameter.
-    return [*quantity_names(), *in_rates, *(name for name in with_values if name[:1] in "Pp" and names)]
+    """The parameters that would pass for quantities: A, R, and p1 where the states are P0, P1, ..."""
+    find, system = _PROBABILITY_NAME.findall, " + ".join(equations)
+    letters = {name[0] for text in equations for name in find(text.partition("=")[0])[:1]}
+    products = re.findall(r"[^=+-]+", system) if letters == {"P"} else []
+    in_rates = [name for term in products if "P" in term for name in find(term) if name[0] == "p"]
+    valued = [name for name in with_values if name[:1] in "Pp"] if find(system) else []
+    return [*quantity_names(), *in_rates, *valued]
 
 
 def _difference(text: str, symbol_table: SymbolTable) -> Expr:

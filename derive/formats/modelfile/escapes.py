@@ -22,7 +22,7 @@ _ESCAPE = re.compile(rf"\\(?:{_CODE.pattern}|[A-Za-z]+|[ \t]*\n\s*|.)", re.DOTAL
 _SIMPLE = {"n": "\n", "t": "\t", "r": "\r", '"': '"', "\\": "\\"}
 # LaTeX commands that begin like TOML's \n, \r and \t.
 _COMMAND = re.compile(
-    r"\\(?:nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:transition)?|rm|rangle|rvert"
+    r"\\(?:nu|neq?|neg|nabla|nonumber|notag|nolimits|newline|rho|right(?:arrow)?|rm|rangle|rvert"
     r"|rbrace|rbrack|rceil|rfloor|theta|tau|times|text[a-z]*|tfrac|tbinom|tilde|tag|tanh?|to|thinspace)"
 )
 _ARROW_TO_NU = re.compile(rf"(?:{ARROW.pattern}) *\\nu(?![A-Za-z])")
@@ -31,7 +31,7 @@ _STATE_KEYS = ("initial", "up", "failed")
 _LINE_END = re.compile(r"[\n\r]")
 _WORD = re.compile(r"[^\W\d_]+")
 _SUBSCRIPT = re.compile(r"\[[^\[\]]*\]|_\{[^{}]*\}|_\w+")
-_LONGEST_TRANSITION = 1000  # characters that are searched on either side of an escape
+_LONGEST_TRANSITION = 1000  # characters searched around an escape, so that many escapes stay cheap
 
 
 class Escapes:

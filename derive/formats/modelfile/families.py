@@ -1,4 +1,4 @@
-"""`... for i in 1..n`, and `{formula}` in names.
+"""Expands families: `... for i in 1..n`, and `{formula}` in names.
 
 A family's formulas are parsed once and then evaluated for each index, so that a large family costs little.
 """
@@ -14,6 +14,7 @@ from derive import advice, limits
 from derive.errors import InputError, LimitError
 from derive.expressions.names import GREEK, name_key, state_name
 from derive.model.formulas import substituted
+from derive.model.problems import check_limit
 from derive.model.values import read_formula
 from derive.parsing.parse import parse_formula
 from derive.parsing.symbol_table import SymbolTable
@@ -22,7 +23,9 @@ Indices = Mapping[Symbol, int]
 
 _FOR = re.compile(r"(?<=\s)for\s++(\\?\w+)\s*+(?:\bin\b|∈|=)", re.IGNORECASE)
 _DOTS = re.compile(r"(?:, *)?(?:\.\.\.?|…|\\l?dots)(?: *,)?")
-_LARGEST_INDEX = 10**30
+_LARGEST_INDEX = 10**30  # far past any family, and keeps the arithmetic on indices cheap
+_COMMAND_AT_END = re.compile(r"\\([A-Za-z]+)$")
+_LONGEST_COMMAND = 20  # characters, as in \operatorname
 _QUOTES = "\"'“”‘’"
 _BRACES = re.compile(r"\{([^{},]+)\}")
 
@@ -43,6 +46,10 @@ class _Members:
         return ({**outer, self.index: i} for outer, start, stop in self.ranges for i in range(start, stop))
 
 
+def at_indices(formula: Expr, indices: Indices) -> Expr:
+    return substituted(formula, {index: sympy.Integer(i) for index, i in indices.items()})
+
+
 class Expander:
     """Expands families with the file's values. `sizes` gathers the values that it needed."""
 
@@ -54,8 +61,7 @@ class Expander:
 
     def split(self, text: str) -> tuple[str, tuple[Loop, ...]]:
         """The text before its `for` clauses, and these."""
-        if len(text) > limits.FORMULA_CHARACTERS:
-            raise LimitError(f"a line is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+        check_limit(len(text), limits.FORMULA_CHARACTERS, "characters", "a line")
         if "{" not in text and not _DOTS.search(text):  # "waiting for parts in store" is a state.
             return text.strip(), ()
         body, *clauses = _FOR.split(text)
@@ -98,7 +104,7 @@ class Expander:
             return lambda indices: start + sum(slope * indices[index] for index, slope in steps)
 
         def evaluated(indices: Indices) -> int:
-            value = substituted(known, {index: sympy.Integer(i) for index, i in indices.items()})
+            value = at_indices(known, indices)
             if not value.is_Integer:
                 raise InputError(f"{formula} must be a whole number here, but it is {value}")
             return int(value)
@@ -114,30 +120,23 @@ class Expander:
         ranges = [(outer, first(outer), last(outer) + 1) for outer in self.indices(loops[:-1])]
         count = sum(max(stop - start, 0) for _, start, stop in ranges)
         self.members += count
-        if count > limits.FAMILY_SIZE:
-            raise LimitError(f"this family has more than the limit of {limits.FAMILY_SIZE:,} members")
-        if self.members > limits.TRANSITIONS:
-            raise LimitError(
-                f"the families have more than the limit of {limits.TRANSITIONS:,} members in all"
-            )
+        check_limit(count, limits.FAMILY_SIZE, "members", "this family")
+        check_limit(self.members, limits.TRANSITIONS, "members in all its families")
         if not count and len(loops) == 1 and loop.last.is_number:
             raise InputError(f"{loop.first}..{loop.last} is empty; write the smaller bound first")
         return _Members(loop.index, ranges)
 
     def name(self, text: str, loops: tuple[Loop, ...]) -> Callable[[Indices], str]:
         """A name with `{formula}` in it, as a function of the indices."""
-        if len(text) > limits.NAME_CHARACTERS:
-            raise LimitError(f"a name is longer than the limit of {limits.NAME_CHARACTERS} characters")
+        check_limit(len(text), limits.NAME_CHARACTERS, "characters", "a name")
         name = state_name(text)
         if name[:1] in _QUOTES and name[-1:] in _QUOTES:
             name = name[1:-1].strip() or name
         if "{" not in name:
             return lambda _: name
         parts = _BRACES.split(name)
-        pieces = [
-            (before, self._braces(before, inside, loops))
-            for before, inside in zip(parts[::2], parts[1::2], strict=False)
-        ]
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        pieces = [(before, self._braces(before, inside, loops)) for before, inside in pairs]
         return lambda indices: "".join([f"{text}{value(indices)}" for text, value in pieces]) + parts[-1]
 
     def _braces(self, before: str, inside: str, loops: tuple[Loop, ...]) -> Callable[[Indices], int | str]:
@@ -153,11 +152,6 @@ class Expander:
         body, loops = self.split(text)
         return map(self.name(body, loops), self.indices(loops))
 
-    def members_of(self, text: str, formula: Expr) -> Iterator[Expr]:
-        """The formula for each name that the entry stands for."""
-        for indices in self.indices(self.split(text)[1]):
-            yield substituted(formula, {index: sympy.Integer(i) for index, i in indices.items()})
-
     def filled(self, value: object, indices: Indices) -> object:
         """The value of one member: the indices in its text are replaced by their numbers."""
         if not isinstance(value, str):
@@ -165,12 +159,10 @@ class Expander:
         loops = tuple(Loop(index, sympy.S.Zero, sympy.S.Zero) for index in indices)
 
         def braces(found: re.Match[str]) -> str:
-            """Those of LaTeX's commands stay."""
-            command = re.search(r"\\([A-Za-z]+)$", value[max(found.start() - 20, 0) : found.start()])
-            is_kept = (command and command[1] not in GREEK) or not names.intersection(
-                re.findall(r"\w+", found[0])
-            )
-            return found[0] if is_kept else self.name(found[0], loops)(indices)
+            command = _COMMAND_AT_END.search(value, max(found.start() - _LONGEST_COMMAND, 0), found.start())
+            if (command and command[1] not in GREEK) or names.isdisjoint(re.findall(r"\w+", found[0])):
+                return found[0]  # the argument of a LaTeX command, or a plain subscript
+            return self.name(found[0], loops)(indices)
 
         names = {symbol.name for symbol in (*indices, *self.sizes)}
         text = re.sub(r"(?<=\w)\{[^{}]+\}", braces, value)

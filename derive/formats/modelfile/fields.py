@@ -15,6 +15,7 @@ PLAIN_KEYS = (
     "clocks", "restart",
 )  # fmt: skip
 TABLE_KEYS = ("states", "values", "measures", "notation", "claim", "study")
+_SEARCHED = 10_000  # characters; the search only improves a hint, so it must stay cheap
 _OTHER_WORDS = {
     "down": "failed", "arrows": "transitions", "rates": "values", "parameters": "values", "params": "values",
     "start": "initial", "init": "initial", "working": "up", "name": "title", "rewards": "measures",
@@ -22,8 +23,13 @@ _OTHER_WORDS = {
 }  # fmt: skip
 
 
+def _is_stray(key: str, value: object) -> bool:
+    """Whether a key under a heading is the file's own. A state or a parameter may be called `failed`."""
+    return isinstance(value, list | bool) or key in ("transitions", "equations", "initial", "title")
+
+
 class Fields:
-    """Gives each key's value in the kind expected, or notes why not and gives an empty one."""
+    """Typed access to the keys. A value of the wrong type is noted as a mistake, and read as empty."""
 
     def __init__(self, document: Document, problems: Problems) -> None:
         self.document, self.problems = document, problems
@@ -39,31 +45,23 @@ class Fields:
 
     def _check_keys(self) -> None:
         known = (*PLAIN_KEYS, *TABLE_KEYS)
-        rates = str(self.data.get("transitions") or self.data.get("equations", ""))[:10_000].lower()
+        rates = str(self.data.get("transitions") or self.data.get("equations", ""))[:_SEARCHED].lower()
         for key in [key for key in self.data if key not in known]:
             meant = _OTHER_WORDS.get(key) or closest(key, known)
             hint = f"; did you mean '{meant}'?" if meant else suggestion(key, known, "keys")
-            if re.search(rf"\b{re.escape(key[:80])}\b", rates):
+            if re.search(rf"\b{re.escape(key[:_SEARCHED])}\b", rates):
                 hint = "; the value of a parameter goes below a line [values]"
             self.note(f"unknown key '{key}'{hint}", key)
             self.misplaced.add(meant or key)
         for section in ("states", "values", "measures", "notation"):
             if not isinstance(table := self.data.get(section), dict):
                 continue
-            stray = [
-                k for k in PLAIN_KEYS if k not in self.data and k in table and self._is_top_level(k, table[k])
-            ]
+            stray = [k for k in PLAIN_KEYS if k in table and k not in self.data and _is_stray(k, table[k])]
             for key in stray:
-                self.note(
-                    f"'{key}' stands under [{section}]; move it above the first [heading]", section, key
-                )
+                cause = f"'{key}' stands under [{section}]; move it above the first [heading]"
+                self.note(cause, section, key)
             self.misplaced.update(stray)
             self.data[section] = {name: value for name, value in table.items() if name not in stray}
-
-    @staticmethod
-    def _is_top_level(key: str, value: object) -> bool:
-        """A state or a parameter may well be called `failed` or `restart`."""
-        return isinstance(value, list | bool) or key in ("transitions", "equations", "initial", "title")
 
     def note(self, cause: str, *key: str | int) -> None:
         self.problems.add(self.document.line(*key), cause)

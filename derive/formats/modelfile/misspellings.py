@@ -1,13 +1,13 @@
-"""Finds slips of the keyboard that leave a valid model, but hardly the one that was meant."""
+"""Finds typing mistakes that leave a valid model, but probably not the one that was meant."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import islice
 
 from sympy import Add, Expr, Symbol
 
-from derive.errors import LimitError, Problem
+from derive.errors import LimitError
 from derive.expressions.names import GREEK, name_key
 from derive.expressions.quantities import quantity_names
 from derive.model.formulas import expanded, substituted
@@ -15,49 +15,45 @@ from derive.model.model import Model, Reward, Transition
 from derive.model.problems import Problems
 from derive.model.values import Values
 
-_MOST_DOUBTS = 5
-_MOST_COMPARED = 100
+_MOST_DOUBTS = 5  # of each kind; more would bury the results
+_MOST_COMPARED = 100  # Names are compared in pairs, and larger models are written by programs.
 _ROUNDING = 0.011  # Printed probabilities such as 0.33, 0.33 and 0.33 fall short of 1 by this much.
+_LONGEST_SYMBOL = 3  # letters; names as short as mu, nu and eta differ by one on purpose
 _UNIT = re.compile(r"(?:hour|hr|day|week|month|year|yr|minute|min|second|sec|FIT)s?|h|per")
+
+Doubt = tuple[Hashable, str]  # a key of `Problems.places`, and a warning
 
 
 def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> None:
-    """A cost may stay a symbol, but a new name that is one key away from a quantity is a misspelling."""
+    """Notes each name in a measure that has no value and is one letter away from a quantity."""
     formulas = [(name, measure) for name, measure in model.measures.items() if isinstance(measure, Expr)]
     acronyms = [name for name in quantity_names(only_reserved=True) if len(name) > 1]
     for name, formula in formulas[:_MOST_COMPARED]:
         quantities = [*(other for other in model.measures if other != name), *acronyms]
         for symbol in _without_value(formula.free_symbols - in_rates, values):
             if meant := _near(symbol.name, quantities):
-                cause = (
-                    f"unknown name '{symbol}'; did you mean '{meant}'? If it is a parameter, give it a value"
-                )
-                problems.about(("measure", name), cause)
+                remedy = f"did you mean '{meant}'? If it is a parameter, give it a value"
+                problems.about(("measure", name), f"unknown name '{symbol}'; {remedy}")
 
 
-def doubts(model: Model, values: Values, in_rates: set[Symbol], problems: Problems) -> Iterator[Problem]:
-    for found in (
-        _about_probabilities(model),
-        _about_states(model),
-        _about_parameters(model, values, in_rates),
-    ):
-        for part, cause in islice(found, _MOST_DOUBTS):
-            yield problems.at(problems.places.get(part), cause)
+def doubts(model: Model, values: Values, in_rates: set[Symbol]) -> list[Doubt]:
+    kinds = _about_probabilities(model), _about_states(model), _about_parameters(model, values, in_rates)
+    return [doubt for found in kinds for doubt in islice(found, _MOST_DOUBTS)]
 
 
-def _about_probabilities(model: Model) -> Iterator[tuple[object, str]]:
+def _about_probabilities(model: Model) -> Iterator[Doubt]:
     """The labels of a discrete-time chain are probabilities, which would be solved as if they were rates."""
     if not model.clocks and (found := _sign_of_discrete_time(model)):
         transition, sign = found
         yield (
-            ("transition", transition.source, transition.target),
+            ("transition", *transition.ends),
             f"{sign}, so a discrete-time chain was probably meant. The labels are read as rates: A and MTTF "
             "are also that chain's, but values at a time, such as R(2), are not",
         )
 
 
 def _sign_of_discrete_time(model: Model) -> tuple[Transition, str] | None:
-    """Rates may add up to 1 by chance, so one row counts only if it does so for all values, as 1 - p + p."""
+    """A transition to point at, and the evidence. One row counts only if it is 1 for all values."""
     rows = {state: row for state, row in model.transitions_from.items() if row}
     loops = [transition for transition in model.transitions if transition.source == transition.target]
     looped = [rows[transition.source] for transition in loops]
@@ -90,10 +86,8 @@ def _adds_up_to_one(row: list[Transition], values: Mapping[Symbol, Expr]) -> boo
     return bool(excess.is_number and abs(excess) <= _ROUNDING)
 
 
-def _about_states(model: Model) -> Iterator[tuple[object, str]]:
-    entered = Counter(
-        transition.target for transition in model.transitions if transition.source != transition.target
-    )
+def _about_states(model: Model) -> Iterator[Doubt]:
+    entered = Counter(x.target for x in model.transitions if x.source != x.target)
     for state, leaving in model.transitions_from.items():
         if leaving and not entered[state] and state not in model.initial:
             hint = _hint(state, model.states)
@@ -104,22 +98,15 @@ def _about_states(model: Model) -> Iterator[tuple[object, str]]:
     if len(model.states) > _MOST_COMPARED:
         return
     declared = {*model.up, *model.descriptions}
-    for transition in model.transitions:
-        is_stray = entered[transition.target] == 1 and not model.transitions_from[transition.target]
-        if (
-            is_stray
-            and transition.target not in declared
-            and (hint := _hint(transition.target, model.states))
-        ):
-            yield (
-                ("transition", transition.source, transition.target),
-                f"the state '{transition.target}' is named only here{hint}",
-            )
+    for source, target in (transition.ends for transition in model.transitions):
+        is_stray = entered[target] == 1 and not model.transitions_from[target] and target not in declared
+        if is_stray and (hint := _hint(target, model.states)):
+            yield ("transition", source, target), f"the state '{target}' is named only here{hint}"
     if both := sorted(set(model.up) & set(model.failed)):
         yield "failed", f"the state '{both[0]}' is both up and failed"
 
 
-def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> Iterator[tuple[object, str]]:
+def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> Iterator[Doubt]:
     valued = [symbol.name for symbol in values.formulas]
     for name, formula in values.formulas.items():
         for symbol in _without_value(formula.free_symbols - in_rates, values):
@@ -129,7 +116,7 @@ def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> It
                 yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
     for symbol in _without_value(in_rates, values):
         if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
-            using = (("transition", a.source, a.target) for a in model.transitions if a.weight.has(symbol))
+            using = (("transition", *x.ends) for x in model.transitions if x.weight.has(symbol))
             yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
 
 
@@ -146,20 +133,18 @@ def _near(name: str, known: Iterable[str]) -> str | None:
 
 
 def _is_misspelt(name: str, other: str) -> bool:
-    """One word is slightly off. C_1 and B_1, mu1 and mu2, or eta and beta are different on purpose."""
+    """Whether one word is one letter off. C_1 and B_1, mu1 and mu2, or eta and beta differ on purpose."""
     words, others = (re.findall(r"[^\W\d_]+|\d+", name_key(text)) for text in (name, other))
     pairs = [pair for pair in zip(words, others, strict=False) if pair[0] != pair[1]]
     if len(words) != len(others) or len(pairs) != 1:
         return False
     one, two = pairs[0]
-    is_word = (one + two).isalpha() and max(len(one), len(two)) > 3 and not (one in GREEK and two in GREEK)
-    return is_word and _is_slip(one.casefold(), two.casefold())
+    is_word = (one + two).isalpha() and max(len(one), len(two)) > _LONGEST_SYMBOL
+    return is_word and not (one in GREEK and two in GREEK) and _is_slip(one.casefold(), two.casefold())
 
 
 def _is_slip(one: str, other: str) -> bool:
     """Whether one letter is added, dropped or changed, or two are swapped."""
-    same = next(
-        (i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other))
-    )
+    same = next((i for i, letter in enumerate(one) if other[i : i + 1] != letter), len(one))
     a, b = one[same:], other[same:]
     return a[1:] in (b, b[1:]) or a == b[1:] or (a[:2] == b[1::-1] and a[2:] == b[2:])

@@ -1,37 +1,31 @@
-"""From what a model file or a Python call states to a validated model."""
+"""The TOML model file: builds a validated model from its keys, or from the same keys given in Python."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 from sympy import Symbol
 
 from derive import advice
-from derive.errors import DeriveWarning
 from derive.expressions.names import name_key, natural_order, suggestion
 from derive.formats.document import Document
 from derive.formats.modelfile.equation_lines import read_equations
 from derive.formats.modelfile.families import Expander
 from derive.formats.modelfile.fields import Fields
 from derive.formats.modelfile.misspellings import check_measure_names, doubts
-from derive.formats.modelfile.state_lists import Lists
+from derive.formats.modelfile.state_lists import StateLists
 from derive.formats.modelfile.toml import parse_document
 from derive.formats.modelfile.transitions import LabelReader, TransitionReader
 from derive.formats.reader import Options, Reader
 from derive.model.assign import refuse_unknown
-from derive.model.kolmogorov_equations import (
-    Balance,
-    check_conservation,
-    transitions_of,
-    vanishes_by_relation,
-)
+from derive.model.kolmogorov_equations import Balance, check_conservation, transitions_of
 from derive.model.model import Model
 from derive.model.problems import Place, Problems
 from derive.model.validation import check_measures, check_values, merged, with_unit_sums
 from derive.model.values import Values, read_name
 from derive.parsing.symbol_table import SymbolTable
 
-_LONGEST_UNREAD = 10_000
+_LONGEST_UNREAD = 10_000  # characters; they are searched again for each unknown name
+_Value = tuple[str, object, Place]  # a name, its value as written, and where
 
 
 class TomlReader(Reader):
@@ -57,7 +51,7 @@ class Builder:
     ) -> None:
         self.document, self.options, self.problems, self.balances = document, options, problems, balances
         self.fields = Fields(document, problems)
-        self.written = self.fields.table("values")
+        self.data, self.written = self.fields.data, self.fields.table("values")
         self.symbol_table = SymbolTable(symbols, open=True, quantities=False)
         given = (*self.written.items(), *options.settings.items())
         self.expander = Expander(self.symbol_table, {name_key(name): value for name, value in given})
@@ -69,13 +63,13 @@ class Builder:
         self._require_keys()
         clocks = self._clocks()
         stated = self._transitions(clocks)
-        lists = Lists(self.fields, self.expander, _in_order(stated.states), self._is_excused)
+        lists = StateLists(self.fields, self.expander, _in_order(stated.states), self._is_excused)
         up, failed = lists.up_and_failed()
         stated.expand()
         self._note_unread()
         transitions = stated.transitions + transitions_of(self.balances, self.problems)
         named = stated.named.union(*(r.free_symbols for b in self.balances for r in b.rates.values()))
-        authors = self.fields.entries(self.fields.data.get("authors", []), "authors")
+        authors = self.fields.entries(self.data.get("authors", []), "authors")
         model = Model(
             states=tuple(lists.states),
             transitions=merged(transitions),
@@ -98,12 +92,12 @@ class Builder:
         check_measure_names(model, values, named, self.problems)
         self.problems.settle()
         if self.document.source and not self.options.is_rebuilt:
-            for doubt in (*stated.doubts, *doubts(model, values, named, self.problems)):
-                warnings.warn(str(doubt), DeriveWarning, stacklevel=2)
+            for part, cause in (*stated.doubts, *doubts(model, values, named)):
+                self.problems.warn(self.problems.places.get(part), cause)
         return model
 
     def _require_keys(self) -> None:
-        fields, data = self.fields, self.fields.data
+        fields, data = self.fields, self.data
         if "transitions" in data and "equations" in data:
             fields.note("give either 'transitions' or 'equations', not both", "equations")
         if "equations" not in data and not self.balances:
@@ -114,18 +108,18 @@ class Builder:
             fields.require("initial", 'initial = "0", with the state in which the system starts')
             if "failed" not in data:
                 fields.require("up", 'up = ["0", "1"], with the states that count as available')
-        if ("transitions" in data) + ("equations" in data) + bool(self.balances) != 1:
+        if ["transitions" in data, "equations" in data, bool(self.balances)].count(True) != 1:
             self.problems.settle()
 
     def _clocks(self) -> tuple[str, ...]:
         clocks: dict[str, None] = {}
-        for line, entry in self.fields.entries(self.fields.data.get("clocks", []), "clocks"):
+        for line, entry in self.fields.entries(self.data.get("clocks", []), "clocks"):
             with self.problems.collecting(line):
                 for name in self.expander.names(entry):
                     clock = read_name(name, self.symbol_table).name
                     clocks[clock] = None
                     self.problems.places["declared", clock] = line
-        if clocks and "transitions" not in self.fields.data:
+        if clocks and "transitions" not in self.data:
             self.fields.note(
                 "Kolmogorov equations have constant rates; with clocks, write 'transitions'", "clocks"
             )
@@ -134,11 +128,10 @@ class Builder:
 
     def _transitions(self, clocks: tuple[str, ...]) -> TransitionReader:
         stated = TransitionReader(self.labels, clocks, self.problems)
-        key = "equations" if "equations" in self.fields.data else "transitions"
+        key = "equations" if "equations" in self.data else "transitions"
         self.lines = [] if self.balances else self.fields.lines(key)
         if key == "equations":
-            texts = [(line, str(text)) for line, text in self.lines]
-            self.balances = read_equations(texts, self.written, self.expander, self.problems)
+            self.balances = read_equations(self.lines, self.written, self.expander, self.problems)
         else:
             stated.read(self.lines)
         stated.states.update({balance.state: None for balance in self.balances})
@@ -155,7 +148,7 @@ class Builder:
         self.unread = " ".join(str(text) for line, text in self.lines if line in faulty)[:_LONGEST_UNREAD]
 
     def _is_excused(self, name: str) -> bool:
-        """One unreadable line should not set off complaints about every name in it."""
+        """Whether a name may stand in an unreadable line, so that its absence is no further mistake."""
         return bool(self.unread) and (
             "{" in self.unread or f" {name} " in f" {self.unread} " or name_key(name) in _words(self.unread)
         )
@@ -169,24 +162,20 @@ class Builder:
 
     def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
         problems, options = self.problems, self.options
-        settings: list[tuple[str, object, Place]] = [
+        settings: list[_Value] = [
             (name, value, advice.place_of_setting(name)) for name, value in options.settings.items()
         ]
         if options.is_rebuilt:
-            settings = list(self._without_spares([(name, value, None) for name, value, _ in settings], named))
-        written = Values.read(
-            self._without_spares(self._entries(), named), model.clocks, self.symbol_table, problems
-        )
+            settings = list(
+                self._without_spare_members([(name, value, None) for name, value, _ in settings], named)
+            )
+        entries = self._without_spare_members(self._entries(), named)
+        written = Values.read(entries, model.clocks, self.symbol_table, problems)
         given = Values.read(settings, model.clocks, self.symbol_table, problems)
         values = written | given
         self._check_names(model, values, written.reached_from(named) | values.reached_from(named))
         model = values.given_to(model, problems)
-        is_conserved = True
-        if self.balances and not self.unread:
-            known = model.definitions, model.values
-            is_conserved = check_conservation(
-                self.balances, problems, lambda x: vanishes_by_relation(x, *known)
-            )
+        is_conserved = bool(self.unread) or check_conservation(self.balances, model, problems)
         if not any(map(self._is_excused, model.clocks)):
             model = with_unit_sums(model, problems)
         if options.symbolic:
@@ -195,7 +184,7 @@ class Builder:
             check_values(model, problems)
         return model, values
 
-    def _entries(self) -> Iterator[tuple[str, object, Place]]:
+    def _entries(self) -> Iterator[_Value]:
         for entry, value in self.written.items():
             line = self.document.line("values", entry)
             with self.problems.collecting(line):
@@ -207,28 +196,24 @@ class Builder:
                 for indices in self.expander.indices(loops):
                     yield name(indices), self.expander.filled(value, indices), line
 
-    def _without_spares(
-        self, entries: Iterable[tuple[str, object, Place]], named: set[Symbol]
-    ) -> Iterator[tuple[str, object, Place]]:
+    def _without_spare_members(self, entries: Iterable[_Value], named: set[Symbol]) -> Iterator[_Value]:
         """Leaves out the values of members that a family lacks at its present size."""
         used = {name_key(symbol.name) for symbol in named} | _words(list(self.written.values()))
-        is_resized = any(
-            name_key(size.name) in map(name_key, self.options.settings) for size in self.expander.sizes
-        )
+        sizes = {name_key(size.name) for size in self.expander.sizes}
+        is_resized = not sizes.isdisjoint(map(name_key, self.options.settings))
         for name, value, place in entries:
             key = name_key(name)
             member = re.fullmatch(r"(.+?)_?[0-9]+", key)
-            if key in used or not (self.expander.sizes and member and member[1] in self.labels.stems):
+            if key in used or not (sizes and member and member[1] in self.labels.stems):
                 yield name, value, place
             elif not is_resized:
-                problem = self.problems.at(place, f"{name} is not used, since its family ends before it")
-                warnings.warn(str(problem), DeriveWarning, stacklevel=2)
+                self.problems.warn(place, f"{name} is not used, since its family ends before it")
 
     def _check_names(self, model: Model, values: Values, known: set[Symbol]) -> None:
         """Each value needs its parameter, unless a claim or a study uses it."""
-        elsewhere = _words([self.fields.data.get(key) for key in ("notation", "claim", "study")])
+        elsewhere = _words([self.data.get(key) for key in ("notation", "claim", "study")])
         if self.problems.found:
-            elsewhere |= _words([self.fields.data.get("measures"), *self.written.values()])
+            elsewhere |= _words([self.data.get("measures"), *self.written.values()])
         known = known | values.reached_from(x for x in values.formulas if name_key(x.name) in elsewhere)
         unknown = [name for name in values.formulas if name not in known and not self._is_excused(name.name)]
         refuse_unknown(unknown, known, model, self.problems)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import TypeVar
 
 from sympy import Expr, S, Symbol
@@ -10,7 +11,7 @@ from derive.errors import InputError
 from derive.expressions.names import name_key, suggestion
 from derive.expressions.quantities import MissionProbability, Probability
 from derive.expressions.terms import EmbeddedProbability, MeanSojourn
-from derive.formats.modelfile.families import Expander
+from derive.formats.modelfile.families import Expander, at_indices
 from derive.formats.modelfile.fields import Fields
 from derive.formats.modelfile.transitions import split_transition
 from derive.model.formulas import substituted
@@ -23,8 +24,8 @@ Item = TypeVar("Item")
 _MEASURE_KEYS = ("states", "transitions")
 
 
-class Lists:
-    """`is_excused` tells the names that may stand in a line that could not be read."""
+class StateLists:
+    """`is_excused` says whether a name may stand in a line that could not be read."""
 
     def __init__(
         self, fields: Fields, expander: Expander, states: Iterable[str], is_excused: Callable[[str], bool]
@@ -35,27 +36,21 @@ class Lists:
 
     def up_and_failed(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         data = self.fields.data
-        up, failed = (self._listed(data.get(key, []), key) for key in ("up", "failed"))
+        up, failed = (set(self._listed(data.get(key, []), self._states, key)) for key in ("up", "failed"))
         self.problems.places["failed"] = self.fields.document.line("failed")
         if "up" not in data:
-            up = {state: None for state in self.states if state not in failed}
+            up = self.states.keys() - failed
         if "failed" not in data:
-            failed = {state: None for state in self.states if state not in up}
-        return self._in_order(up), self._in_order(failed)
-
-    def _in_order(self, chosen: dict[str, None]) -> tuple[str, ...]:
-        return tuple(filter(chosen.__contains__, self.states))
+            failed = self.states.keys() - up
+        return tuple(x for x in self.states if x in up), tuple(x for x in self.states if x in failed)
 
     def initial(self) -> dict[str, Expr]:
         value = self.fields.data.get("initial", next(iter(self.states), []))
         self.problems.places["initial"] = self.fields.document.line("initial")
         before = len(self.problems.found)
-        if isinstance(value, dict):
-            shares = self._weights(value, self._states, "initial")
-        else:
-            shares = dict.fromkeys(self._listed(value, "initial"), S.One)
-            if len(shares) > 1:
-                self.fields.note("'initial' is one state, or a table such as { a = 0.9, b = 0.1 }", "initial")
+        shares = self._weights(value, self._states, "initial")
+        if len(shares) > 1 and not isinstance(value, dict):
+            self.fields.note("'initial' is one state, or a table such as { a = 0.9, b = 0.1 }", "initial")
         if len(self.problems.found) > before:
             return {}
         shares = {state: share for state, share in shares.items() if share != 0}
@@ -81,7 +76,7 @@ class Lists:
         taken = {name_key(name) for name in (*clocks, *map(str, parameters), *RESERVED)}
         plain = [parameter for parameter in parameters if parameter.name not in clocks]
         symbol_table = SymbolTable(plain, tuple(self.states), clocks, tuple(table), open=True)
-        pairs = {(transition.source, transition.target) for transition in transitions}
+        pairs = {transition.ends for transition in transitions}
         found: dict[str, Reward | Expr] = {}
         for name, value in table.items():
             place = self.problems.places["measure", name] = self.fields.document.line("measures", name)
@@ -91,10 +86,10 @@ class Lists:
                 if name_key(name) in taken:
                     raise InputError(f"the name '{name}' is taken by a parameter, a clock or another measure")
                 taken.add(name_key(name))
-                is_reward = isinstance(value, dict)
-                found[name] = (
-                    self._reward(name, value, pairs) if is_reward else self._formula(value, symbol_table)
-                )
+                if isinstance(value, dict):
+                    found[name] = self._reward(name, value, pairs)
+                else:
+                    found[name] = self._formula(value, symbol_table)
         return found
 
     def _formula(self, value: object, symbol_table: SymbolTable) -> Expr:
@@ -104,10 +99,8 @@ class Lists:
         for term in formula.atoms(Probability, MissionProbability, MeanSojourn, EmbeddedProbability):
             for index in range(len(term.args)):
                 self._known(term.part(index))
-        own = self.expander.symbol_table
-        return formula.xreplace(
-            {x: own.parameter(x.name) for x in formula.free_symbols if x.name not in RESERVED}
-        )
+        parameters = (x for x in formula.free_symbols if x.name not in RESERVED)
+        return formula.xreplace({x: self.expander.symbol_table.parameter(x.name) for x in parameters})
 
     def _reward(self, name: str, table: dict[str, object], pairs: set[tuple[str, str]]) -> Reward:
         for word in table:
@@ -116,38 +109,30 @@ class Lists:
                 self.fields.note(f"unknown key '{word}'{hint}", "measures", name, word)
         if not table:
             raise InputError(f"the measure {name} needs states = [...] or transitions = [...]")
-        states, counted = (table.get(key, []) for key in _MEASURE_KEYS)
-        if isinstance(states, dict):
-            rates = self._weights(states, self._states, "measures", name, "states")
-        else:
-            rates = dict.fromkeys(self._listed(states, "measures", name, "states"), S.One)
-        key = "measures", name, "transitions"
-        if isinstance(counted, dict):
-            return Reward(rates, self._weights(counted, lambda entry: self._pairs(entry, pairs), *key))
-        impulses = {}
-        for line, entry in self.fields.entries(counted, *key):
-            with self.problems.collecting(line):
-                impulses.update(dict.fromkeys(self._pairs(entry, pairs), S.One))
-        return Reward(rates, impulses)
+        rates = self._weights(table.get("states", []), self._states, "measures", name, "states")
+        counted, expand = table.get("transitions", []), partial(self._pairs, pairs=pairs)
+        return Reward(rates, self._weights(counted, expand, "measures", name, "transitions"))
 
-    def _weights(
-        self, table: dict[str, object], expand: Callable[[str], Iterable[Item]], *key: str
-    ) -> dict[Item, Expr]:
+    def _weights(self, value: object, expand: Callable[[str], Iterable[Item]], *key: str) -> dict[Item, Expr]:
+        """The weight of each state or transition of a table. In a list, each has the weight 1."""
+        if not isinstance(value, dict):
+            return dict.fromkeys(self._listed(value, expand, *key), S.One)
         weights = {}
-        for entry, value in table.items():
+        for entry, formula in value.items():
             with self.problems.collecting(self.fields.document.line(*key, entry)):
-                weight = without_reserved(read_formula(value, self.expander.symbol_table))
-                for item, member in zip(expand(entry), self.expander.members_of(entry, weight), strict=True):
+                weight = without_reserved(read_formula(formula, self.expander.symbol_table))
+                members = self.expander.indices(self.expander.split(entry)[1])
+                for item, indices in zip(expand(entry), members, strict=True):
                     if item in weights:
                         raise InputError(f"'{entry}' is given twice")
-                    weights[item] = substituted(member, self.expander.sizes)
+                    weights[item] = substituted(at_indices(weight, indices), self.expander.sizes)
         return weights
 
-    def _listed(self, value: object, *key: str) -> dict[str, None]:
-        found = {}
+    def _listed(self, value: object, expand: Callable[[str], Iterable[Item]], *key: str) -> list[Item]:
+        found: list[Item] = []
         for line, entry in self.fields.entries(value, *key):
             with self.problems.collecting(line):
-                found.update(dict.fromkeys(self._states(entry)))
+                found += list(expand(entry))
         return found
 
     def _states(self, entry: str) -> Iterator[str]:
@@ -165,8 +150,7 @@ class Lists:
         for indices in self.expander.indices(loops):
             pair = self._known(source(indices)), self._known(target(indices))
             if pair not in pairs and not all(map(self.is_excused, pair)):
-                hint = suggestion(
-                    "", [f"{a} -> {b}" for a, b in sorted(pairs) if a == pair[0]], "transitions from there"
-                )
+                known = [f"{a} -> {b}" for a, b in sorted(pairs) if a == pair[0]]
+                hint = suggestion("", known, "transitions from there")
                 raise InputError(f"the model has no transition {pair[0]} -> {pair[1]}{hint}")
             yield pair

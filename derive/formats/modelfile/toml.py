@@ -1,4 +1,4 @@
-"""A TOML file as people type it, with the line of every key.
+"""Parses TOML as people type it, and keeps the line of every key.
 
 No TOML library gives those lines, and each refuses or garbles what can only mean one thing: LaTeX between
 double quotes, curly quotes, `λ₁ = 1/8760`. Finding and mending these takes a whole reader, so this is one.
@@ -7,16 +7,17 @@ The tests hold it to tomllib's result on strict TOML.
 
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from derive import limits
-from derive.errors import DeriveWarning, InputError, LimitError, Problem
+from derive.errors import InputError, Problem
 from derive.formats.document import Document, Key
 from derive.formats.modelfile.escapes import Escapes, names_in
+from derive.model.problems import Problems, check_limit
+from derive.parsing.brackets import BRACKETS, with_depth
 from derive.parsing.text_files import plain_text
 
 Table = dict[str, Any]
@@ -34,21 +35,21 @@ _STRING = re.compile(
     re.DOTALL,
 )
 _BARE_KEY = re.compile(r"""(?:[^=.,\[\]{}"'#\n]++|\{[^{}\n]*\})++""")
-_BARE_STOP = re.compile(r"[#\n,()\[\]{}]|$")
+_BARE_STOP = re.compile(rf"{BRACKETS}|[#\n,]|$")
 _OTHER_BASE = re.compile(r"0x(?:_?[0-9a-fA-F]){1,15}|0o(?:_?[0-7]){1,15}|0b(?:_?[01]){1,60}")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _GROUPED_NUMBER = re.compile(r"[+-]?[0-9]+(?:[_.eE][+-]?[0-9]+)*")
-_MOST_DOUBTS = 5
+_MOST_DOUBTS = 5  # All have the same remedy.
 _PROSE = {"title", "abstract"}
 _UNICODE_LINE_END = re.compile("([\x85\u2028\u2029])")
 _BROKEN_COMMENT = re.compile(r"#[^#\n\x85\u2028\u2029]*+[\x85\u2028\u2029](?:(?!\\n)[^\n])+")
 
 
 def _plain(text: str) -> str:
-    """In valid TOML, Unicode's own line ends can only stand in a string or a comment, and do not end it."""
+    """`plain_text`, but valid TOML keeps Unicode's own line ends, which do not end a string or comment."""
     pieces = _UNICODE_LINE_END.split(text)
     if len(pieces) > 1:
-        kept = "".join(piece if odd % 2 else plain_text(piece) for odd, piece in enumerate(pieces))
+        kept = "".join(piece if i % 2 else plain_text(piece) for i, piece in enumerate(pieces))
         with suppress(ValueError, RecursionError):
             tomllib.loads(kept)
             return kept
@@ -57,16 +58,16 @@ def _plain(text: str) -> str:
 
 def parse_document(text: str, source: str) -> Document:
     text, escapes = _plain(text), Escapes()
-    document = _Reader(text, source, escapes).read()
+    document = _Parser(text, source, escapes).read()
     if escapes.needs_names and not escapes.has_latex:
         escapes = Escapes(set(names_in(document.data)))
-        document = _Reader(text, source, escapes).read()
+        document = _Parser(text, source, escapes).read()
     for path, doubt in list(dict.fromkeys(escapes.doubts))[:_MOST_DOUBTS]:
-        warnings.warn(str(document.problem(doubt, *path)), DeriveWarning, stacklevel=2)
+        Problems(source).warn(document.line(*path), doubt)
     return document
 
 
-class _Reader:
+class _Parser:
     def __init__(self, text: str, source: str, escapes: Escapes) -> None:
         self.text, self.source, self.escapes = text, source, escapes
         self.position, self.line = 0, 1
@@ -119,7 +120,8 @@ class _Reader:
         return InputError(Problem(cause, self.source, self.line))
 
     def _heading(self, data: Table) -> tuple[Table, Key]:
-        repeated = self._take("[[") or not self._take("[")
+        if not (repeated := self._take("[[")):
+            self._take("[")
         table, path, name = self._key(data, ())
         if not self._take("]]" if repeated else "]"):
             raise self._mistake("the bracket of this heading is not closed")
@@ -159,12 +161,8 @@ class _Reader:
             table = inner
 
     def _check_size(self, path: Key) -> None:
-        if len(self.lines) > limits.FILE_ENTRIES:
-            raise LimitError(f"{self.source}: more than the limit of {limits.FILE_ENTRIES:,} keys and items")
-        if len(path) > limits.FILE_NESTING:
-            raise LimitError(
-                f"{self.source}:{self.line}: nested past the limit of {limits.FILE_NESTING} levels"
-            )
+        check_limit(len(self.lines), limits.FILE_ENTRIES, "keys and items", f"{self.source}: the file")
+        check_limit(len(path), limits.FILE_NESTING, "levels", f"{self.source}:{self.line}: the nesting")
 
     def _pair(self, table: Table, path: Key, ends: str) -> None:
         start = self.position
@@ -226,16 +224,12 @@ class _Reader:
         return self.escapes.spaced(text if is_raw else self.escapes.content(text, path), path)
 
     def _bare(self, path: Key, ends: str) -> str | int | bool:
-        end, depth = self.position, 0
-        for stop in _BARE_STOP.finditer(self.text, self.position):
+        for stop, depth in with_depth(_BARE_STOP, self.text, self.position):
             mark, end = stop[0], stop.start()
-            if (
-                mark in "#\n"
-                or (depth <= 0 and mark in ends)
-                or end > self.position + limits.FORMULA_CHARACTERS
-            ):
+            is_outside = depth < 0 if stop["close"] else depth <= 0
+            is_too_long = end - self.position > limits.FORMULA_CHARACTERS
+            if mark in "#\n" or (is_outside and mark in ends) or is_too_long:
                 break
-            depth += (mark in "([{") - (mark in ")]}")
         value = self.text[self.position : end].strip()
         if not value:
             raise self._mistake("a value is missing")

@@ -1,21 +1,22 @@
 """Reads transitions: `FROM -> TO : LABEL`, alone or as a family."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
 
 from derive import limits
-from derive.errors import InputError, LimitError, Problem
+from derive.errors import InputError
 from derive.expressions.names import GREEK, name_key, state_name
 from derive.expressions.terms import Member
 from derive.formats.modelfile.escapes import ARROW
 from derive.formats.modelfile.families import Expander, Indices, Loop
+from derive.formats.modelfile.misspellings import Doubt
 from derive.model.formulas import linear_form, product, substituted
 from derive.model.model import Family, Transition
-from derive.model.problems import Place, Problems
+from derive.model.problems import Place, Problems, check_limit
 from derive.model.values import constant_rate, read_formula
 from derive.parsing.parse import parse_formula
 
@@ -23,10 +24,6 @@ _NAME_WITH_BRACES = re.compile(r"(?<![^\W\d])(?!(?<=\\))\\?[^\W\d]\w*+(?:\{(?:[^
 _MULTIPLE = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?\* ?([^\W\d]\w*(?:\*[^\W\d]\w*)*)")
 _WITH_TIME = re.compile(r"(?<![^\W\d])(\\?[^\W\d]\w*+(?:\{[^{}]*\})?)\([tx]\)")
 _STAND_IN = "familymember"
-
-
-def _too_many(limit: int, things: str) -> LimitError:
-    return LimitError(f"the model has more than the limit of {limit:,} {things}")
 
 
 def split_transition(text: str) -> tuple[str, str]:
@@ -130,7 +127,7 @@ class TransitionReader:
         self.transitions: list[Transition] = []
         self.named: set[Symbol] = set()
         self.families: dict[Loop, list[Transition]] | None = {}
-        self.doubts: list[Problem] = []
+        self.doubts: list[Doubt] = []
         self._spellings: dict[str, dict[str, Place]] = {}
         self._lines: list[_Line] = []
         self._parsed: dict[tuple[str, tuple[Loop, ...]], Label] = {}
@@ -138,23 +135,20 @@ class TransitionReader:
 
     def read(self, entries: Sequence[tuple[Place, object]]) -> None:
         """An entry is a line of text, or (source, target, label). All are counted before any is expanded."""
-        if len(entries) > limits.TRANSITIONS:
-            raise _too_many(limits.TRANSITIONS, "transitions")
+        check_limit(len(entries), limits.TRANSITIONS, "transitions")
         named: set[str] = set()
         for place, entry in entries:
             with self.problems.collecting(place):
                 if line := self._line(entry, place):
                     self._lines.append(line)
                     named.update((line.source, line.target))
-                    if len(named) > limits.STATES:
-                        raise _too_many(limits.STATES, "states")
+                    check_limit(len(named), limits.STATES, "states")
         for line in self._lines:
             with self.problems.collecting(line.place):
                 source, target = line.ends
                 for index in line.indices:
                     self.states[source(index)] = self.states[target(index)] = None
-                if len(self.states) > limits.STATES:
-                    raise _too_many(limits.STATES, "states")
+                check_limit(len(self.states), limits.STATES, "states")
 
     def _line(self, entry: object, place: Place) -> _Line | None:
         loops: tuple[Loop, ...] = ()
@@ -182,14 +176,14 @@ class TransitionReader:
                 first, line = next(iter(known.items()))
                 known[text] = place
                 cause = f"'{text}' is taken as the same state as '{first}' on line {line}"
-                self.doubts.append(self.problems.at(place, f"{cause}; if they differ, rename one of them"))
+                self.problems.places["spelling", text] = place
+                self.doubts.append((("spelling", text), f"{cause}; if they differ, rename one of them"))
 
     def _label(self, label: object, loops: tuple[Loop, ...]) -> Label:
         if not isinstance(label, str):
             return self.labels.parse(label, loops)
-        if multiple := _MULTIPLE.fullmatch(
-            label
-        ):  # A program writes thousands that differ in the number only.
+        # A program writes thousands of labels that differ only in their number.
+        if multiple := _MULTIPLE.fullmatch(label):
             number, rest = self.labels.parse(multiple[1], ()), self._label(multiple[2], loops)
             return Label(product(number.formula, rest.formula), rest.members)
         if (label, loops) not in self._parsed:
@@ -198,7 +192,7 @@ class TransitionReader:
         return self._parsed[label, loops]
 
     def _without_time(self, found: re.Match[str]) -> str:
-        """Papers label a transition with a clock's density, g(t), or its hazard, mu(x)."""
+        """The clock alone, where a label has its density g(t) or its hazard mu(x), as papers do."""
         stem = re.sub(r"_?(?:-?[0-9]+|\{.*\})$", "", found[1])
         return found[1] if name_key(stem) in self.clock_stems else found[0]
 
@@ -207,9 +201,8 @@ class TransitionReader:
         ends, colon, label = text.replace("：", ":").rpartition(":")
         source, target = split_transition(ends if colon else text)
         if not colon or not label.strip():
-            raise InputError(
-                "the transition has no label; write 'FROM -> TO : RATE', with a colon before the rate"
-            )
+            form = "'FROM -> TO : RATE', with a colon before the rate"
+            raise InputError(f"the transition has no label; write {form}")
         return source, target, label.strip().rstrip(",;")
 
     def expand(self) -> None:
@@ -231,8 +224,7 @@ class TransitionReader:
                 self.transitions.append(Transition(start, end, weight, clock))
                 if clock:
                     places.setdefault(("clock", start, clock), line.place)
-        if len(self.transitions) > limits.TRANSITIONS:
-            raise _too_many(limits.TRANSITIONS, "transitions")
+        check_limit(len(self.transitions), limits.TRANSITIONS, "transitions")
 
     def _split_label(self, label: Expr) -> list[tuple[str | None, Expr]]:
         if label not in self._parts:
@@ -249,7 +241,7 @@ class TransitionReader:
         return self._parts[label]
 
     def _note_family(self, line: _Line, label: Label) -> None:
-        """Families are kept only if all of them are simple, since a part would mislead."""
+        """Keeps a line as a pattern for any size. If one line has no such pattern, none is kept."""
         if self.families is None or not line.loops:
             return
         general = self.labels.general(label)
@@ -257,19 +249,17 @@ class TransitionReader:
         if form is None or len(line.loops) > 1:
             self.families = None
         else:
-            self.families.setdefault(line.loops[0], []).extend(self._patterns(line, form))
+            ends = state_name(line.source), state_name(line.target)
+            patterns = (Transition(*ends, weight, self._clock_name(part)) for part, weight in form.items())
+            self.families.setdefault(line.loops[0], []).extend(patterns)
 
     def _is_clock(self, part: Expr) -> bool:
         is_member = isinstance(part, Member) and name_key(part.part(0).rstrip("_")) in self.clock_stems
         return is_member or part in self.clocks
 
-    def _patterns(self, line: _Line, form: dict[Expr, Expr]) -> Iterator[Transition]:
-        for part, weight in form.items():
-            clock = f"{part.part(0)}{{{part.part(1)}}}" if isinstance(part, Member) else self.clocks.get(part)
-            yield Transition(state_name(line.source), state_name(line.target), weight, clock)
+    def _clock_name(self, part: Expr) -> str | None:
+        return f"{part.part(0)}{{{part.part(1)}}}" if isinstance(part, Member) else self.clocks.get(part)
 
     def family_list(self) -> tuple[Family, ...]:
         found = (self.families or {}).items()
-        return tuple(
-            Family(loop.index, loop.first, loop.last, tuple(transitions)) for loop, transitions in found
-        )
+        return tuple(Family(x.index, x.first, x.last, tuple(transitions)) for x, transitions in found)

@@ -1,6 +1,6 @@
 """The constants of a PRISM program as the parameters of a model."""
 
-import warnings
+from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from sympy import Expr, S, Symbol
 
 from derive import advice
-from derive.errors import DeriveWarning, InputError
+from derive.errors import InputError
 from derive.expressions.names import name_key, suggestion
 from derive.formats.prism.expressions import LARGEST_INTEGER, evaluated, folded, is_not_zero, names_in
 from derive.formats.prism.program import Program
@@ -46,6 +46,7 @@ class Constants:
             if constant.definition is not None and name in self.symbols and name not in self.given
         }
         self.fixed: dict[str, Any] = {}
+        self.known = ChainMap(self.numbers, self.fixed)
         self._formulas: dict[str, Any] = {}
         for name in self._deciding():
             with problems.collecting(self._place(name)):
@@ -54,7 +55,7 @@ class Constants:
         self.free = self.symbols.keys() - self.fixed.keys()
 
     def _symbols(self) -> Iterable[tuple[str, Symbol]]:
-        """PRISM allows s and t, and tells x1 from x_1."""
+        """A symbol for each constant. PRISM allows s and t, and tells x1 from x_1, so some are renamed."""
         program, taken = self.program, set(RESERVED)
         for name, constant in program.constants.items():
             if name not in program.notes.numbers:
@@ -62,13 +63,10 @@ class Constants:
                 while name_key(own) in taken:
                     own += "_const"
                 if own != wanted:
-                    notice = self.problems.at(
-                        constant.line, f"the constant {name} is called {own} in results"
-                    )
-                    warnings.warn(str(notice), DeriveWarning, stacklevel=2)
+                    self.problems.warn(constant.line, f"the constant {name} is called {own} in results")
                 if quantity := _OTHER_NAMES.get(own):
                     cause = f"{own} means the constant in results; ask for the quantity as {quantity}"
-                    warnings.warn(str(self.problems.at(constant.line, cause)), DeriveWarning, stacklevel=2)
+                    self.problems.warn(constant.line, cause)
                 taken.add(name_key(own))
                 self.problems.places["value", own] = constant.line
                 yield name, Symbol(own)
@@ -81,13 +79,10 @@ class Constants:
                     hint = suggestion(typed, map(str, self.symbols.values()), "constants")
                     raise InputError(f"the model has no constant '{typed}'{hint}")
                 self.problems.places["value", self.symbols[name].name] = place
-                truth = (
-                    _TRUTH.get(str(value).lower()) if self.program.constants[name].kind == "bool" else None
-                )
-                yield (
-                    name,
-                    without_reserved(read_formula(value, self.symbol_table)) if truth is None else truth,
-                )
+                if self._kind(name) == "bool" and str(value).lower() in _TRUTH:
+                    yield name, _TRUTH[str(value).lower()]
+                else:
+                    yield name, without_reserved(read_formula(value, self.symbol_table))
 
     def _place(self, name: str) -> int | str | None:
         return self.problems.places["value", self.symbols[name].name]
@@ -98,7 +93,7 @@ class Constants:
         content.append([tree for name, tree in self.definitions.items() if self._kind(name) == "real"])
         found = {name for name in names_in(content) if name in self.symbols and self._kind(name) != "real"}
         found.update(names_in(content, deciding=True), self.zeros)
-        found.update(names_in([condition.tree for condition in self.program.conditions()]))
+        found.update(names_in(self.program.conditions()))
         by_symbol = {symbol: name for name, symbol in self.symbols.items()}
         waiting = list(found)
         while waiting:
@@ -113,8 +108,8 @@ class Constants:
         return self.program.constants[name].kind
 
     def _number(self, name: str, needed_by: tuple[str, ...] = ()) -> Any:
-        if name in self.numbers or name in self.fixed:
-            return self.numbers.get(name, self.fixed.get(name))
+        if name in self.known:
+            return self.known[name]
         if name in needed_by:
             raise InputError(f"the value of {name} is defined by itself")
         if name in self.given:
@@ -125,16 +120,16 @@ class Constants:
             value = substituted(self.given[name], known)
         elif name in self.definitions:
             value = evaluated(self.definitions[name], lambda other: self._number(other, (*needed_by, name)))
-        else:
-            if not needed_by:
-                how = advice.setting(name, "...", when_loading=True)
-                raise InputError(f"{name} needs a value, since the states depend on it; use {how}")
+        elif needed_by:
             raise InputError()  # It is fixed too, and has its own message.
+        else:
+            how = advice.setting(name, "...", when_loading=True)
+            raise InputError(f"{name} needs a value, since the states depend on it; use {how}")
         return _of_kind(name, value, self._kind(name))
 
     def making_rates_zero(self) -> set[str]:
         """The free constants of the rates that are 0 at the given values."""
-        numbers = self.numbers | self.fixed
+        numbers = dict(self.known)
         for name in self.free:
             with suppress(InputError):
                 numbers[name] = self._number(name)
@@ -144,8 +139,8 @@ class Constants:
 
     def value_of(self, name: str) -> Any:
         """What a constant stands for in a rate."""
-        if name in self.numbers or name in self.fixed:
-            return self.numbers.get(name, self.fixed.get(name))
+        if name in self.known:
+            return self.known[name]
         return self._formula(name) if self._is_abbreviation(name) else self.symbols[name]
 
     def _formula(self, name: str) -> Any:

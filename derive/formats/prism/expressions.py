@@ -39,6 +39,8 @@ _DECISIONS: dict[str, Callable[..., Any]] = {
     "ceil": sympy.ceiling,
     "mod": operator.mod,
 }
+OPERATIONS = _ARITHMETIC | _DECISIONS
+_ABSORBING = {"∧": False, "∨": True}  # the operand that decides the result alone
 _OPERANDS = ("exp", "left", "right", "if", "then", "else")
 
 
@@ -72,8 +74,8 @@ def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
     first = evaluated(operands[0], value_of)
     if op == "ite":
         return evaluated(operands[1 if first else 2], value_of)
-    if op in ("∧", "∨"):
-        return first if first == (op == "∨") else evaluated(operands[1], value_of)
+    if op in _ABSORBING:
+        return first if first == _ABSORBING[op] else evaluated(operands[1], value_of)
     values = [first, *(evaluated(x, value_of) for x in operands[1:])]
     return _ARITHMETIC[op](*values) if op in _ARITHMETIC else _decided(op, values)
 
@@ -81,7 +83,7 @@ def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
 def _decided(op: str, values: list[Any]) -> Any:
     if not all(isinstance(x, bool) or is_real(x) for x in values) or (op == "mod" and values[1] == 0):
         raise UndefinedError("an expression divides by zero, or is not a real number")
-    if op != "mod" and values[1:] and _are_equal_in_disguise(*values):
+    if op != "mod" and values[1:] and _are_one_number(*values):
         values = [values[0]] * 2
     try:
         result = _DECISIONS[op](*values)
@@ -90,8 +92,8 @@ def _decided(op: str, values: list[Any]) -> Any:
         raise UndefinedError(f"cannot tell which of {values[0]} and {values[-1]} is larger") from None
 
 
-def _are_equal_in_disguise(a: Any, b: Any) -> bool:
-    """Such as log(27, 9) and 3/2."""
+def _are_one_number(a: Any, b: Any) -> bool:
+    """Whether two forms that sympy does not compare as equal are one number, as log(27, 9) and 3/2 are."""
     if isinstance(a, bool) or (a.is_Rational and b.is_Rational):
         return False
     return math.isclose(a, b) and bool(a.equals(b))
@@ -109,9 +111,9 @@ def folded(tree: Tree, numbers: Mapping[str, Any]) -> Tree:
     op, operands = tree["op"], operands_of(tree)
     if op == "ite" and isinstance(operands[0], bool):
         return operands[1 if operands[0] else 2]
-    if op in ("∧", "∨") and any(isinstance(part, bool) for part in operands):
+    if op in _ABSORBING and any(isinstance(part, bool) for part in operands):
         truth, other = operands if isinstance(operands[0], bool) else operands[::-1]
-        return truth if truth == (op == "∨") else other
+        return truth if truth == _ABSORBING[op] else other
     if op in ("/", "mod") and operands[1] == 0:
         return UNDEFINED
     if any(isinstance(part, dict | str) for part in operands):

@@ -5,7 +5,7 @@ Denominators are cleared. What is no rational function of the variables is worke
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from itertools import islice
 from typing import Any
@@ -16,6 +16,7 @@ from sympy import Expr, S
 
 from derive.errors import LimitError
 from derive.formats.prism.expressions import (
+    OPERATIONS,
     Tree,
     UndefinedError,
     binary,
@@ -34,19 +35,15 @@ _LARGEST_EXACT = 2**48  # Storm computes in doubles, which have 53 bits; a quoti
 _LARGEST_COPY = 2_000  # terms; copies of copies grow exponentially
 _LARGEST_EXPONENT = 48  # A higher power of 2 is past _LARGEST_EXACT.
 _COMPARISONS = ("=", "≠", "<", "≤", ">", "≥")
-_ON_BALLS: dict[str, Callable[[arb, arb], arb]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
+_ON_BALLS = {sign: OPERATIONS[sign] for sign in "+-*/"} | {
     "pow": lambda base, exponent: base**exponent if base > 0 and exponent.is_finite() else arb("nan"),
     "log": lambda number, base: number.log() / base.log(),
 }
-_NUMPY_NAMES = (
-    "+ add,- subtract,* multiply,/ divide,pow power,min minimum,max maximum,= equal,≠ not_equal,< less,"
-    "≤ less_equal,> greater,≥ greater_equal,¬ logical_not,∧ logical_and,∨ logical_or,ite where"
-)
-_IN_NUMPY = dict(pair.split() for pair in _NUMPY_NAMES.split(","))
+_ON_DOUBLES = OPERATIONS | {
+    "pow": numpy.power, "min": numpy.minimum, "max": numpy.maximum, "floor": numpy.floor, "ceil": numpy.ceil,
+    "¬": numpy.logical_not, "∧": numpy.logical_and, "∨": numpy.logical_or, "ite": numpy.where,
+    "log": lambda number, base: numpy.log(number) / numpy.log(base),
+}  # fmt: skip
 
 
 class _NeedsTableError(Exception):
@@ -88,7 +85,7 @@ def may_be_a_fraction(tree: Tree) -> bool:
 
 
 def _as_fraction(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFunction:
-    """A truth value counts as a numerator over 1."""
+    """An expression as a quotient of integer expressions. A truth value counts as a numerator over 1."""
     if isinstance(tree, Expr):
         if not tree.is_Rational or max(abs(tree.p), tree.q) > _LARGEST_EXACT:
             raise _NeedsTableError
@@ -101,7 +98,7 @@ def _as_fraction(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFun
         return (in_integers(part, ranges), 1) if is_whole else _as_fraction(part, ranges)
 
     op, parts = tree["op"], list(map(inner, operands_of(tree)))
-    (a, b), (c, d) = parts[-2:] if parts[1:] else parts * 2
+    (a, b), (c, d) = parts[-2:] if len(parts) > 1 else (parts[0], parts[0])
     if op == "ite":
         return choice(parts[0][0], a, c), b if b == d else choice(_copy(parts[0][0]), b, d)
     if op in ("floor", "ceil"):
@@ -140,6 +137,7 @@ def _over_common_denominator(op: str, first: RationalFunction, second: RationalF
 
 
 def _copy(tree: Tree) -> Tree:
+    """A tree that is about to be used twice, if it is small enough."""
     if any(True for _ in islice(parts_of(tree), _LARGEST_COPY, None)):
         raise _NeedsTableError
     return tree
@@ -166,7 +164,7 @@ def _inverse(a: Tree, b: Tree) -> RationalFunction:
 
 
 def _floor(a: Tree, b: Tree) -> Tree:
-    """The half keeps the quotient away from every whole number, so that no rounding changes its floor."""
+    """floor(a/b). Adding a half keeps the quotient off whole numbers, so rounding cannot change it."""
     return a if b == 1 else unary("floor", binary(binary(a, "+", 0.5), "/", b))
 
 
@@ -176,9 +174,7 @@ def _largest(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> float:
         return max(abs(ranges[tree][0]), abs(ranges[tree][-1]), 1)
     if not isinstance(tree, dict):
         return max(math.ceil(abs(tree)), 1)
-    combine: Callable[..., Any] = {"*": operator.mul, "+": operator.add, "-": operator.add}.get(
-        tree["op"], max
-    )
+    combine: Any = {"*": operator.mul, "+": operator.add, "-": operator.add}.get(tree["op"], max)
     return reduce(combine, (_largest(part, ranges) for part in operands_of(tree)))
 
 
@@ -233,7 +229,4 @@ def _in_doubles(tree: Tree, values: Mapping[str, Any]) -> Any:
     """What PRISM makes of an expression that has no exact value, such as log(0, 2) < 1."""
     if not isinstance(tree, dict):
         return numpy.float64(values[tree] if isinstance(tree, str) else tree)
-    parts = [_in_doubles(part, values) for part in operands_of(tree)]
-    if tree["op"] == "log":
-        return numpy.log(parts[0]) / numpy.log(parts[1])
-    return getattr(numpy, _IN_NUMPY.get(tree["op"]) or tree["op"])(*parts)
+    return _ON_DOUBLES[tree["op"]](*(_in_doubles(part, values) for part in operands_of(tree)))

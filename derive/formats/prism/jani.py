@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NoReturn
 
-from derive.errors import InputError, LimitError, Problem
+from derive.errors import LimitError
 from derive.formats.prism.expressions import (
     LARGEST_INTEGER,
     UNDEFINED,
@@ -26,10 +26,12 @@ from derive.formats.prism.expressions import (
 )
 from derive.formats.prism.integers import in_integers, may_be_a_fraction
 from derive.formats.prism.program import Command, Condition, Program, Variable
+from derive.model.problems import Problems
 
 MARKER = "update"
 # An update that leaves its variable's range gives this plus its own number, which Storm's error shows.
 _OUT_OF_RANGE = 2**40
+_LABEL_VARIABLE = {"type": "bool", "transient": True, "initial-value": False}
 _QUICK_TRIALS = 5_000  # a fraction of a second; what this search leaves open, Storm's solver decides
 
 
@@ -45,7 +47,7 @@ class Jani:
     """`numbers` has the values of the constants that are not `free`."""
 
     def __init__(self, program: Program, numbers: Mapping[str, Any], free: Collection[str]) -> None:
-        self.program, self.free = program, free
+        self.program, self.free, self.problems = program, free, Problems(program.source)
         self.variables = {name: f"variable{index}" for index, name in enumerate(program.variables)}
         self.labels = {name: f"label{index}" for index, name in enumerate(program.labels)}
         self.meanings = {**numbers, **self.variables}
@@ -71,7 +73,7 @@ class Jani:
                 self.edges.setdefault(command.module, []).extend(self._edges(command))
 
     def text(self, marked: bool) -> str:
-        """Without its markers, the model has the same states, and numbers for its rates."""
+        """The model as JSON. If not `marked`, it has the same states, and numbers for its rates."""
         program, initial = self.program, self.program.initial
         labels = [
             {"ref": self.labels[name], "value": self._tree(label.tree, label.line)}
@@ -83,35 +85,23 @@ class Jani:
             for name, edges in modules.items()
         ]
         possible = {(module, edge.get("action")) for module, edges in self.edges.items() for edge in edges}
-        ways = ({module: self._action(action) for module, action in way} for way in program.actions)
+        ways = [{module: self._action(action) for module, action in way} for way in program.actions]
+        ways = [way for way in ways if possible.issuperset(way.items())]
+        syncs = [{"synchronise": [*map(way.get, self.edges), None]} for way in ways]
+        markers = [{"name": f"{MARKER}{i}", "type": "real"} for i in range(len(self.markers))]
+        flags = [{"name": x, **_LABEL_VARIABLE} for x in self.labels.values()]
+        start = self._tree(initial.tree, initial.line) if initial and not self.starts else True
         model = {
             "jani-version": 1,
             "name": "chain",
             "type": "ctmc",
             "features": ["derived-operators"],
             "actions": [{"name": name} for name in self._actions.values()],
-            "constants": [
-                {"name": f"{MARKER}{i}", "type": "real"} for i in range(len(self.markers)) if marked
-            ],
-            "variables": [
-                *map(self._variable, program.variables),
-                *(
-                    {"name": x["ref"], "type": "bool", "transient": True, "initial-value": False}
-                    for x in labels
-                ),
-            ],
-            "restrict-initial": {
-                "exp": self._tree(initial.tree, initial.line) if initial and not self.starts else True
-            },
+            "constants": markers if marked else [],
+            "variables": [*map(self._variable, program.variables), *flags],
+            "restrict-initial": {"exp": start},
             "automata": [*automata, _automaton("labels", [], labels)],
-            "system": {
-                "elements": [{"automaton": name} for name in (*modules, "labels")],
-                "syncs": [
-                    {"synchronise": [*map(way.get, self.edges), None]}
-                    for way in ways
-                    if possible.issuperset(way.items())
-                ],
-            },
+            "system": {"elements": [{"automaton": name} for name in (*modules, "labels")], "syncs": syncs},
         }
         return json.dumps(model, ensure_ascii=False)
 
@@ -134,26 +124,24 @@ class Jani:
         if len(found) < 2 and next(trials, None) is None:
             parts = parts_of(folded(initial.tree, self.meanings))
             if any(isinstance(part, dict) and part["op"] == "/" for part in parts):  # Its solver would round.
-                self._refuse(initial.line, "over such wide ranges, init ... endinit cannot divide a variable")
+                cause = "over such wide ranges, init ... endinit cannot divide a variable"
+                self.problems.refuse(initial.line, cause)
             return {}
         if len(found) != 1:
             raise self.program.without_one_start("several" if found else "no")
         return dict(zip(names, found[0], strict=True))
 
-    def out_of_range(self, value: int) -> Problem:
-        """The update that Storm complains of, by the value that it shows."""
+    def refuse_out_of_range(self, value: int) -> NoReturn:
+        """Names the update that Storm complains of, by the value that it shows."""
         name, line = self._assignments[value - _OUT_OF_RANGE]
         low, high = self.bounds[name]
         cause = f"an update takes '{name}' out of its range, the whole numbers {low}..{high}"
-        return Problem(cause, self.program.source, line)
-
-    def _refuse(self, line: int, cause: str) -> NoReturn:
-        raise InputError(Problem(cause, self.program.source, line))
+        self.problems.refuse(line, cause)
 
     def _folded(self, tree: Tree, line: int) -> Tree:
         tree = folded(tree, self.meanings)
         if UNDEFINED in names_in(tree):
-            self._refuse(line, "an expression divides by zero, or is not a real number")
+            self.problems.refuse(line, "an expression divides by zero, or is not a real number")
         return tree
 
     def _tree(self, tree: Tree, line: int) -> Tree:
@@ -162,16 +150,15 @@ class Jani:
             try:
                 self._translated[key] = in_integers(tree, self.ranges)
             except LimitError as error:
-                raise LimitError(str(Problem(str(error), self.program.source, line))) from None
+                raise LimitError(str(self.problems.at(line, str(error)))) from None
         return self._translated[key]
 
     def _whole(self, tree: Tree, subject: str, line: int) -> int:
         if isinstance(value := self._folded(tree, line), bool):
             return value
         if not value.is_Integer or abs(value) > LARGEST_INTEGER:
-            self._refuse(
-                line, f"{subject} must be a whole number of at most {LARGEST_INTEGER:,}, not {value}"
-            )
+            cause = f"{subject} must be a whole number of at most {LARGEST_INTEGER:,}, not {value}"
+            self.problems.refuse(line, cause)
         return int(value)
 
     def _bounds(self, name: str, variable: Variable) -> tuple[int, int]:
@@ -179,25 +166,22 @@ class Jani:
             return -LARGEST_INTEGER, LARGEST_INTEGER
         low, high = (self._whole(tree, f"a bound of {name}", variable.line) for tree in variable.bounds)
         if low > high:
-            self._refuse(variable.line, f"the bounds {low}..{high} leave no value for {name}")
+            self.problems.refuse(variable.line, f"the bounds {low}..{high} leave no value for {name}")
         return low, high
 
     def _start(self, name: str, variable: Variable) -> int:
         value = self._whole(variable.start, f"the initial value of {name}", variable.line)
         low, high = self.bounds[name]
         if not low <= value <= high:
-            self._refuse(
-                variable.line, f"the initial value {value} of {name} is out of its range {low}..{high}"
-            )
+            cause = f"the initial value {value} of {name} is out of its range {low}..{high}"
+            self.problems.refuse(variable.line, cause)
         return value
 
     def _variable(self, name: str) -> dict[str, Any]:
         low, high = self.bounds[name]
         whole = {"kind": "bounded", "base": "int", "lower-bound": low, "upper-bound": high}
-        found = {
-            "name": self.variables[name],
-            "type": "bool" if self.program.variables[name].is_bool else whole,
-        }
+        kind = "bool" if self.program.variables[name].is_bool else whole
+        found = {"name": self.variables[name], "type": kind}
         return found | {"initial-value": self.starts[name]} if name in self.starts else found
 
     def _action(self, name: str) -> str:

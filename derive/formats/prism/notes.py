@@ -1,9 +1,9 @@
-"""What a model says and PRISM's language cannot. It travels in comments, which other tools skip."""
+"""The `// derive:` comments, which carry the parts of a model that PRISM's language cannot express."""
 
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 from derive.errors import InputError, Problem
 
@@ -22,17 +22,15 @@ class Notes:
     states: dict[str, str] = field(default_factory=dict)  # the names of the states, by their variables
     descriptions: dict[str, str] = field(default_factory=dict)
     initial: dict[str, str] = field(default_factory=dict)
-    names: dict[str, str] = field(
-        default_factory=dict
-    )  # of constants and rewards, where PRISM has no such name
+    names: dict[str, str] = field(default_factory=dict)  # of constants and rewards that had to be respelt
     numbers: dict[str, str] = field(default_factory=dict)  # the exact values of constants such as e
     measures: dict[str, str] = field(default_factory=dict)
 
     def lines(self) -> Iterator[str]:
-        for kind in fields(self):
-            for entry in getattr(self, kind.name).items():
+        for kind, entries in vars(self).items():
+            for entry in entries.items():
                 pair = json.dumps(entry, ensure_ascii=not "".join(entry).isprintable())[1:-1]
-                yield f"{_MARK} {kind.name} {pair}"
+                yield f"{_MARK} {kind} {pair}"
 
 
 def read_notes(text: str, source: str) -> Notes:

@@ -1,9 +1,9 @@
 """A PRISM program, checked, with its formulas and renamed modules written out and its numbers exact."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
 
 from lark import Token
 from sympy import S
@@ -14,6 +14,7 @@ from derive.formats.prism.grammar import statements
 from derive.formats.prism.notes import Notes, read_notes
 from derive.formats.prism.scope import NUMBER, TRUTH, Node, Scope
 from derive.formats.prism.system import Synchronisation, composed
+from derive.parsing.text_files import plain_text
 
 
 @dataclass(frozen=True)
@@ -80,14 +81,12 @@ class Program:
     rewards: tuple[tuple[str, tuple[RewardItem, ...]], ...]
     notes: Notes
 
-    def conditions(self) -> Iterator[Condition]:
+    def conditions(self) -> list[Tree]:
         """The expressions that decide which states, transitions and labels there are."""
-        for variable in self.variables.values():
-            yield from (Condition(tree, variable.line) for tree in (*variable.bounds, variable.start))
+        trees = [[*variable.bounds, variable.start] for variable in self.variables.values()]
         for command in self.commands:
-            values = (value for update in command.updates for value in update.assignments.values())
-            yield from (Condition(tree, command.line) for tree in (command.guard, *values))
-        yield from filter(None, (self.initial, *self.labels.values()))
+            trees += [command.guard, *(x for update in command.updates for x in update.assignments.values())]
+        return trees + [x.tree for x in (self.initial, *self.labels.values()) if x]
 
     def without_one_start(self, how_many: str) -> InputError:
         cause = f"init ... endinit allows {how_many} initial states, and derive needs one"
@@ -100,6 +99,9 @@ class Program:
 
 
 def read_program(text: str, source: str) -> Program:
+    if re.search("[\r\n]", text):  # Beside ordinary line ends, Unicode's other ones do not end a comment.
+        text = re.sub("[\x85\u2028\u2029]", " ", text)
+    text = plain_text(text)
     return _Builder(statements(text, source), source).program(read_notes(text, source))
 
 
@@ -120,8 +122,7 @@ class _Builder:
         for kind, subject in (("kind", "the kind of model"), ("initial", "init ... endinit")):
             for again in self.found[kind][1:]:
                 self.scope.refuse(again.children[0].line, f"{subject} is given twice")
-        self.modules: dict[str, _Module] = {}
-        self._read_modules([x for x in found if x.data in ("module", "copy")])
+        self.modules = self._modules([x for x in found if x.data in ("module", "copy")])
         self.declared = sorted(self._declarations(), key=self._position)
         self.owners = {str(name): owner for name, _, owner in self.declared}
         for kind, name, _ in self._all("constant"):
@@ -163,7 +164,7 @@ class _Builder:
             notes=notes,
         )
 
-    def _read_modules(self, found: list[Node]) -> None:
+    def _modules(self, found: list[Node]) -> dict[str, _Module]:
         written: dict[str, Node] = {}
         for node in found:
             if (name := node.children[0]) in written:
@@ -171,7 +172,7 @@ class _Builder:
             written[str(name)] = node
         if not written:
             self.scope.refuse(None, "the file has no module")
-        self.modules = {name: self._module(node, written, ()) for name, node in written.items()}
+        return {name: self._module(node, written, ()) for name, node in written.items()}
 
     def _module(self, node: Node, written: Mapping[str, Node], copies: tuple[str, ...]) -> _Module:
         if node.data == "module":
@@ -212,17 +213,14 @@ class _Builder:
         return tree
 
     def _constants(self) -> dict[str, Constant]:
-        constants = {}
+        constants, problems = {}, self.scope.problems
         for words, name, node in self._all("constant"):
             kind = {"const": "int", "int": "int", "bool": "bool"}.get(words.children[-1], "real")
             tree = node and self._constant_tree(node, self.scope.types[name], str(name), name.line)
             constants[str(name)] = Constant(kind, tree, name.line)
-        try:
-            TopologicalSorter({name: names_in(x.definition) for name, x in constants.items()}).prepare()
-        except CycleError as error:
-            cycle = error.args[1][::-1]
-            cause = f"a constant is defined by itself: {' needs '.join(cycle)}"
-            self.scope.refuse(constants[cycle[0]].line, cause)
+            problems.places["constant", name] = name.line
+        problems.in_order_of_need({name: names_in(x.definition) for name, x in constants.items()}, "constant")
+        problems.settle()
         return constants
 
     def _variable(self, name: Node, node: Node, owner: str | None) -> Variable:
@@ -241,7 +239,7 @@ class _Builder:
     def _command(self, module: str, action: Node, guard: Node, *branches: Node) -> Command:
         (bracket, name), renaming = action.children, self.modules[module].renaming
         updates = []
-        if branches[1:] and any(branch.data != "update" for branch in branches):
+        if len(branches) > 1 and any(branch.data != "update" for branch in branches):
             self.scope.warn(bracket.line, "one of several updates has no rate, so it gets the rate 1")
         for branch in branches:
             parts = branch.children

@@ -1,7 +1,6 @@
-"""A PRISM program as a model."""
+"""Builds a model from a PRISM program and the states that Storm finds."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache, lru_cache
 from typing import Any
@@ -10,7 +9,7 @@ import sympy
 from sympy import Expr, S, Symbol
 
 from derive import advice
-from derive.errors import DeriveWarning, InputError
+from derive.errors import InputError
 from derive.expressions.names import name_key, suggestion
 from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
 from derive.formats.prism.constants import Constants
@@ -48,9 +47,7 @@ class _Builder:
         self.program, self.options, self.problems, self.notes = program, options, problems, program.notes
         self.up_label = self._up_label()
         self.constants = Constants(program, options.settings, problems, zeros)
-        self.space = explored(
-            self.program, self.constants.numbers | self.constants.fixed, self.constants.free
-        )
+        self.space = explored(program, dict(self.constants.known), self.constants.free)
         columns = [self.space.variables[name] for name in self.program.variables]
         self.valuations = list(zip(*columns, strict=True)) or [(0,)]
         keys = [",".join(map(str, valuation)) for valuation in self.valuations]
@@ -61,11 +58,10 @@ class _Builder:
 
     def _up_label(self) -> str | None:
         labels, wanted = self.program.labels, self.options.up_label
-        found = wanted if wanted in labels else None
-        if found is None and wanted != "up":
+        if wanted not in (*labels, "up"):
             hint = suggestion(wanted, labels, "labels")
             self.problems.add(advice.option("up", wanted), f'the model has no label "{wanted}"{hint}')
-        return found
+        return wanted if wanted in labels else None
 
     def model(self) -> Model:
         self._check_remainders()
@@ -82,7 +78,7 @@ class _Builder:
             up=tuple(filter(up.__contains__, states)),
             failed=tuple(filter(failed.__contains__, states)),
             measures=self._measures(states, labels),
-            descriptions=self.notes.descriptions if self.notes.states else self._descriptions(),
+            descriptions=self._descriptions(),
             title=self.notes.about.get("title", ""),
             authors=tuple(self.notes.authors.values()),
             abstract=self.notes.about.get("abstract", ""),
@@ -100,13 +96,12 @@ class _Builder:
         return model
 
     def _check_rates(self, values: Mapping[Symbol, Expr]) -> None:
-        """Each update's own rate, since a sum or a product of rates can hide one that is negative."""
+        """Checks each update's own rate, since a sum or a product of rates can hide a negative one."""
         faults: dict[int, str] = {}
         for (rate, line), state in self.rate_values.items():
             if not is_real(value := substituted(rate, values)):
-                faults.setdefault(
-                    line, f"a rate divides by zero, or is not a real number{self._where(state)}"
-                )
+                cause = f"a rate divides by zero, or is not a real number{self._where(state)}"
+                faults.setdefault(line, cause)
             elif value.is_number and written_sign(value) == -1:
                 faults.setdefault(line, f"a rate is negative{self._where(state)}: {rate}")
         for line, cause in faults.items():
@@ -114,7 +109,7 @@ class _Builder:
         self.problems.settle()
 
     def _check_remainders(self) -> None:
-        """Storm would pass over mod(x, 0) in a guard or a label without a word."""
+        """Refuses mod(x, 0) in a guard or a label, which Storm would pass over."""
         conditions = [(x.guard, x.line) for x in self.program.commands]
         for tree, line in conditions + [(x.tree, x.line) for x in self.program.labels.values()]:
             divisors = [x["right"] for x in parts_of(tree) if isinstance(x, dict) and x["op"] == "mod"]
@@ -124,18 +119,15 @@ class _Builder:
                     holds(state)
 
     def _where(self, state: int) -> str:
-        pairs = zip(self.program.variables, self.valuations[state], strict=False)
-        return "".join(f"{', ' if i else ' where '}{name} = {x}" for i, (name, x) in enumerate(pairs))
+        return f" where {self._described(state)}" if self.program.variables else ""
 
     def _why_no_up(self) -> str:
         if self.up_label is not None:
             return ""
         labels = ", ".join(self.program.labels)
-        choice = f"choose one of {labels} with {advice.option('up', 'LABEL')}"
-        remedy = choice if labels else 'add a line: label "up" = CONDITION;'
-        warnings.warn(
-            f'{self.program.source}: no label "up", so no state counts as failed', DeriveWarning, stacklevel=2
-        )
+        advised = f"choose one of {labels} with {advice.option('up', 'LABEL')}"
+        remedy = advised if labels else 'add a line: label "up" = CONDITION;'
+        self.problems.warn(None, 'no label "up", so no state counts as failed')
         return f'{self.program.source}: A, R and MTTF need the label "up"; {remedy}'
 
     def _function(
@@ -153,7 +145,7 @@ class _Builder:
             try:
                 found = evaluated(tree, lambda x: own[x] if x in own else self.constants.value_of(x))
             except UndefinedError as error:
-                raise InputError(self.problems.at(line, f"{error}{self._where(state)}")) from None
+                self.problems.refuse(line, f"{error}{self._where(state)}")
             found = found.xreplace(sizes)
             if seen is not None:
                 seen.setdefault((found, line), state)
@@ -169,16 +161,14 @@ class _Builder:
 
     def _transitions(self, order: list[int]) -> Iterator[Transition]:
         rank = {state: position for position, state in enumerate(order)}
-        for source, target, products in sorted(
-            self.space.transitions, key=lambda transition: (rank[transition[0]], rank[transition[1]])
-        ):
+        ordered = sorted(self.space.transitions, key=lambda x: (rank[x[0]], rank[x[1]]))
+        for source, target, products in ordered:
             if (rate := self._rate(source, products)) is not S.Zero and source != target:
                 yield Transition(self.names[source], self.names[target], rate)
 
     def _rate(self, state: int, products: Products) -> Expr:
-        return _sum(
-            tuple([(n, *[self.rates[update](state) for update in updates]) for n, updates in products])
-        )
+        terms = [(n, *[self.rates[update](state) for update in updates]) for n, updates in products]
+        return _sum(tuple(terms))
 
     def _initial(self, states: tuple[str, ...]) -> dict[str, Expr]:
         if not self.notes.initial:
@@ -194,24 +184,18 @@ class _Builder:
         return shares
 
     def _descriptions(self) -> dict[str, str]:
-        pattern = ", ".join(f"{name} = {{}}" for name in self.program.variables)
-        return {
-            name: pattern.format(*values) for name, values in zip(self.names, self.valuations, strict=True)
-        }
+        if self.notes.states:
+            return self.notes.descriptions
+        return {name: self._described(state) for state, name in enumerate(self.names)}
+
+    def _described(self, state: int) -> str:
+        pairs = zip(self.program.variables, self.valuations[state], strict=False)
+        return ", ".join(f"{name} = {value}" for name, value in pairs)
 
     def _measures(self, states: tuple[str, ...], labels: Mapping[str, set[str]]) -> dict[str, Reward | Expr]:
         parameters: list[Symbol] = list(self.constants.symbols.values())
-        taken = {
-            name_key(str(name))
-            for name in (
-                *parameters,
-                *RESERVED,
-                *quantity_names(only_reserved=True),
-                *OPERATOR_NAMES,
-                *self.notes.measures,
-            )
-        }
-
+        built_in = *RESERVED, *quantity_names(only_reserved=True), *OPERATOR_NAMES
+        taken = {name_key(str(name)) for name in (*parameters, *built_in, *self.notes.measures)}
         written = {*labels, *(name for name, _ in self.program.rewards)}
 
         def free_name(wanted: str, kind: str) -> str:
@@ -220,7 +204,7 @@ class _Builder:
                 name += f"_{kind}"
             if name != plain:
                 cause = f'the {kind} "{wanted}" is called {name} in results; {plain} means something else'
-                warnings.warn(str(self.problems.at(None, cause)), DeriveWarning, stacklevel=2)
+                self.problems.warn(None, cause)
             taken.add(name_key(name))
             return name
 
@@ -261,6 +245,6 @@ class _Builder:
         return Reward({state: weight for state, weight in weights if weight is not S.Zero})
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096)  # A large chain repeats few rates, and sympy is slow to build each.
 def _sum(products: tuple[tuple[Any, ...], ...]) -> Expr:
     return sympy.Add(*(sympy.Mul(*factors) for factors in products))

@@ -1,17 +1,16 @@
 """Turns a parsed expression into a tree: names are looked up, formulas written out, types checked."""
 
-import warnings
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, NoReturn
+from typing import Any
 
 from lark import Token
 from sympy import Expr, S
 
 from derive import limits
-from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.expressions.names import suggestion
 from derive.formats.prism.expressions import Tree, binary, choice, unary
+from derive.model.problems import Problems, check_limit
 from derive.model.values import read_formula
 from derive.parsing.symbol_table import SymbolTable
 
@@ -43,18 +42,13 @@ class Scope:
     """The names of a program: the type of each constant and variable, and the text of each formula."""
 
     def __init__(self, source: str) -> None:
-        self.source = source
+        self.problems = Problems(source)
+        self.source, self.refuse, self.warn = source, self.problems.refuse, self.problems.warn
         self.types: dict[str, str] = {}
         self.formulas: dict[str, Node] = {}
         self._renaming: Mapping[str, str] = {}
         self._expanding: list[str] = []
         self._terms = 0
-
-    def refuse(self, line: int | None, cause: str) -> NoReturn:
-        raise InputError(Problem(cause, self.source, line))
-
-    def warn(self, line: int | None, cause: str) -> None:
-        warnings.warn(str(Problem(cause, self.source, line)), DeriveWarning, stacklevel=2)
 
     def declare(self, name: Token, kind: str | None, formula: Node = None) -> None:
         if name in ("true", "false"):
@@ -130,11 +124,9 @@ class Scope:
             self.refuse(use.line, f"a formula is defined by itself: {' needs '.join(cycle)}")
         if not self._expanding:
             self._terms = 0
-        elif self._terms > limits.EXPANDED_TERMS:
-            raise LimitError(
-                f"{self.source}: written out, the formula {self._expanding[0]} is past the limit of "
-                f"{limits.EXPANDED_TERMS:,} terms"
-            )
+        else:
+            subject = f"{self.source}: written out, the formula {self._expanding[0]}"
+            check_limit(self._terms, limits.EXPANDED_TERMS, "terms", subject)
         renaming = self._renaming
         self._renaming = renaming if name == use else {}
         self._expanding.append(name)

@@ -1,4 +1,4 @@
-"""All that is asked of Storm: to find the states and transitions of a program."""
+"""Runs Storm to find the reachable states and the transitions of a program."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from derive import limits
-from derive.errors import InputError, LimitError, Problem, UnsolvableError
+from derive.errors import UnsolvableError
 from derive.formats.prism.jani import MARKER, Jani, Marker
 from derive.formats.prism.program import Program
 from derive.interrupts import native_call
+from derive.model.problems import check_limit
 
+_LONGEST_ERROR = 300  # characters; Storm may quote a whole expression
 # A transition's rate is a sum of products: (how many times, the markers of the updates that fire together).
 Products = tuple[tuple[int, tuple[int, ...]], ...]
 
@@ -31,12 +33,11 @@ class StateSpace:
 @contextmanager
 def _storm(jani: Jani) -> Iterator[Any]:
     """stormpy, kept from writing to standard output, with its errors turned into ours."""
-    source = jani.program.source
     try:
         import stormpy
     except ImportError:
         cause = "reading a PRISM model needs stormpy; install it with: python -m pip install stormpy"
-        raise InputError(Problem(cause, source)) from None
+        jani.problems.refuse(None, cause)
     level = stormpy.developer.get_log_level()
     stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)
     try:
@@ -45,11 +46,11 @@ def _storm(jani: Jani) -> Iterator[Any]:
         raise
     except (RuntimeError, stormpy.exceptions.StormError) as error:
         if found := re.search(r"out-of-bounds value \((\d+)\)", str(error)):
-            raise InputError(jani.out_of_range(int(found[1]))) from None
+            jani.refuse_out_of_range(int(found[1]))
         if "does not have a single initial state" in str(error):
             raise jani.program.without_one_start("no") from None
-        cause = " ".join(str(error).split())[:300]
-        raise UnsolvableError(f"{source}: Storm cannot find the states of this model: {cause}") from None
+        cause = f"Storm cannot find the states of this model: {' '.join(str(error).split())[:_LONGEST_ERROR]}"
+        raise UnsolvableError(f"{jani.program.source}: {cause}") from None
     finally:
         stormpy.developer.set_log_level(level)
 
@@ -66,10 +67,7 @@ def explored(program: Program, numbers: Mapping[str, Any], free: Collection[str]
             _count(stormpy, jani)
             description = _description(stormpy, jani.text(marked=True))
             chain = stormpy.build_model[stormpy.RationalFunction](description, options=options)
-        if chain.nr_transitions > limits.TRANSITIONS:
-            raise LimitError(
-                f"{program.source}: the model has more than the limit of {limits.TRANSITIONS:,} transitions"
-            )
+        check_limit(chain.nr_transitions, limits.TRANSITIONS, "transitions", f"{program.source}: the model")
         valuations = chain.state_valuations
         changing = {variable.name: variable for variable in valuations.get_all_variables()}
 
@@ -94,7 +92,7 @@ def _description(stormpy: Any, text: str) -> Any:
 
 
 def _count(stormpy: Any, jani: Jani) -> None:
-    """Only the floating-point builder can be told to stop, so it goes first if the states may be too many."""
+    """Refuses too many states. It uses the floating-point builder, which alone can be told to stop."""
     commands = sum(map(len, jani.edges.values()))
     most = min(limits.STATES, limits.PRISM_GUARDS // max(commands, 1))
     if jani.most_states() <= most:
@@ -105,11 +103,8 @@ def _count(stormpy: Any, jani: Jani) -> None:
     exploration.exploration_state_limit = most + 1
     builder = stormpy.developer.make_explicit_model_builder[float]
     chain = builder(_description(stormpy, jani.text(marked=False)), options, None, exploration).build()
-    if chain.nr_states > most:
-        reason = f" for {commands:,} commands" if most < limits.STATES else ""
-        raise LimitError(
-            f"{jani.program.source}: the model has more than the limit of {most:,} states{reason}"
-        )
+    things = f"states for {commands:,} commands" if most < limits.STATES else "states"
+    check_limit(chain.nr_states, most, things, f"{jani.program.source}: the model")
 
 
 def _transitions(chain: Any) -> Iterator[tuple[int, int, Products]]:
@@ -126,12 +121,8 @@ def _transitions(chain: Any) -> Iterator[tuple[int, int, Products]]:
 def _products(rate: Any) -> Products:
     if rate.is_constant():  # the loop that Storm adds to a state with no way out
         return ()
-    return tuple(
-        (
-            int(str(term.coeff)),
-            tuple(
-                int(x.name.removeprefix(MARKER)) for x, power in term.monomial.exponents for _ in range(power)
-            ),
-        )
-        for term in rate.rational_function().numerator
-    )
+    products = []
+    for term in rate.rational_function().numerator:
+        names = [marker.name for marker, power in term.monomial.exponents for _ in range(power)]
+        products.append((int(str(term.coeff)), tuple(int(name.removeprefix(MARKER)) for name in names)))
+    return tuple(products)

@@ -6,9 +6,9 @@ from functools import reduce
 from lark import Token
 
 from derive import limits
-from derive.errors import LimitError
 from derive.expressions.names import suggestion
 from derive.formats.prism.scope import Node, Scope
+from derive.model.problems import check_limit
 
 # The modules that move at once, each with the action of its own command. "" is no action.
 Synchronisation = frozenset[tuple[str, str]]
@@ -66,11 +66,9 @@ class _Composer:
         result = {}
         for action in left | right:
             ours, theirs = left.get(action, []), right.get(action, [])
-            if action in shared and len(ours) * len(theirs) > limits.EXPANDED_TERMS:
-                raise LimitError(
-                    f"{self.scope.source}: the action {action} synchronises in more than the limit of "
-                    f"{limits.EXPANDED_TERMS:,} ways"
-                )
+            if action in shared:
+                subject = f"{self.scope.source}: the action {action}"
+                check_limit(len(ours) * len(theirs), limits.EXPANDED_TERMS, "ways to synchronise", subject)
             result[action] = [a | b for a in ours for b in theirs] if action in shared else ours + theirs
         return result
 

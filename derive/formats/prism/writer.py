@@ -1,4 +1,4 @@
-"""A Markov model in PRISM's language."""
+"""Writes a Markov model in PRISM's language."""
 
 import re
 import warnings
@@ -20,6 +20,7 @@ from derive.model.distributions import Distribution
 from derive.model.model import Model, Reward, Transition
 from derive.model.validation import merged
 from derive.model.values import Values
+from derive.parsing.brackets import split_outside_brackets
 
 _KEYWORDS = (
     "A C E F G I P Pmax Pmaxmax Pmaxmin Pmin Pminmax Pminmin R Rmax Rmaxmax Rmaxmin Rmin Rminmax Rminmin "
@@ -30,7 +31,8 @@ _KEYWORDS = (
     "prob probabilistic pta rate rewards round smg stochastic system true"
 )
 _OWN_NAMES = ("state", "chain", "up", MISSION_LABEL)
-_MOST_IN_A_ROW = 20
+_MOST_IN_A_ROW = 20  # terms; readers recurse along a row, and a longer one is hard to read
+_FACTOR, _DIVISOR = "+-", "+-*/"  # the operators that need brackets in a factor, and in a divisor
 
 
 def prism_text(model: Model) -> str:
@@ -50,9 +52,7 @@ def _with_rates(model: Model) -> Model:
         raise UnsolvableError(
             f"PRISM takes Markov models only, and these clocks are not exponential: {', '.join(general)}"
         )
-    transitions = (
-        Transition(a.source, a.target, a.weight * rates.get(a.clock or "", S.One)) for a in model.transitions
-    )
+    transitions = (Transition(*x.ends, x.weight * rates.get(x.clock or "", S.One)) for x in model.transitions)
     return replace(model, transitions=merged(transitions), clocks=(), distributions={})
 
 
@@ -111,11 +111,8 @@ class _Writer:
         needs = {x: sorted(formulas.get(x, S.One).free_symbols, key=str) for x in self.constants}
         for x in TopologicalSorter(needs).static_order():
             name = self.constants[x] = self.constants.get(x) or self._name(x.name)
-            yield (
-                f"const double {name} = {self._text(formulas[x])};"
-                if x in formulas
-                else f"const double {name};"
-            )
+            value = f" = {self._text(formulas[x])}" if x in formulas else ""
+            yield f"const double {name}{value};"
 
     def _module(self) -> Iterator[str]:
         model = self.model
@@ -125,10 +122,9 @@ class _Writer:
             commands: dict[str, list[str]] = {}
             for transition in transitions:
                 target = self.index[transition.target]
-                action = f"to{target}" if (state, transition.target) in self.counted else ""
-                commands.setdefault(action, []).append(
-                    f"{self._text(transition.weight, 2)} : (state'={target})"
-                )
+                action = f"to{target}" if transition.ends in self.counted else ""
+                update = f"{self._text(transition.weight, _FACTOR)} : (state'={target})"
+                commands.setdefault(action, []).append(update)
             for action, updates in commands.items():
                 for first in range(0, len(updates), _MOST_IN_A_ROW):
                     row = " + ".join(updates[first : first + _MOST_IN_A_ROW])
@@ -146,7 +142,7 @@ class _Writer:
             yield f'label "{MISSION_LABEL}" = {self._condition(model.failed)};'
 
     def _rewards(self) -> Iterator[str]:
-        pairs = {(transition.source, transition.target) for transition in self.model.transitions}
+        pairs = {transition.ends for transition in self.model.transitions}
         for name, reward in self.rewards.items():
             yield from ("", f'rewards "{name}"')
             runs = self._runs(reward.rates)
@@ -178,15 +174,13 @@ class _Writer:
                 runs.append((f"state>={first} & state<={rest[-1]}" if rest else f"state={first}", weight))
         return runs
 
-    def _text(self, formula: Expr, tightness: int = 0) -> str:
-        """`tightness` is 2 where a sum needs brackets, and 3 where a product needs them too."""
+    def _text(self, formula: Expr, bracketed: str = "") -> str:
+        """A formula, in brackets if one of the `bracketed` operators stands outside all of its own."""
         if formula not in self.texts:
             self.texts[formula] = self._written(formula.xreplace(self.sizes))
         text = self.texts[formula]
-        outside = re.sub(r"(?<=[0-9])e[+-]", "", text)
-        while (inner := re.sub(r"\([^()]*\)", "", outside)) != outside:
-            outside = inner
-        return f"({text})" if re.search({0: "$^.", 2: "[-+]", 3: "[-+*/]"}[tightness], outside) else text
+        plain = re.sub(r"(?<=[0-9])e[+-]", "", text)
+        return f"({text})" if any(len(split_outside_brackets(plain, x)) > 1 for x in bracketed) else text
 
     def _written(self, formula: Expr) -> str:
         if isinstance(formula, Symbol):
@@ -196,11 +190,11 @@ class _Writer:
         if formula.is_Add:
             return _joined(" + ", list(map(self._text, formula.as_ordered_terms()))).replace("+ -", "- ")
         if formula.could_extract_minus_sign():
-            return f"-{self._text(-formula, 2)}"
+            return f"-{self._text(-formula, _FACTOR)}"
         if (parts := sympy.fraction(formula, exact=True))[1] != 1:
-            return f"{self._text(parts[0], 2)}/{self._text(parts[1], 3)}"
+            return f"{self._text(parts[0], _FACTOR)}/{self._text(parts[1], _DIVISOR)}"
         if formula.is_Mul:
-            return _joined("*", [self._text(factor, 2) for factor in formula.as_ordered_factors()])
+            return _joined("*", [self._text(factor, _FACTOR) for factor in formula.as_ordered_factors()])
         if formula.is_Pow or isinstance(formula, sympy.exp):
             return "pow({}, {})".format(*map(self._text, formula.as_base_exp()))
         if isinstance(formula, sympy.log):
@@ -243,6 +237,5 @@ def _chosen(weights: list[str], first: int) -> str:
     if len(set(weights)) == 1:
         return weights[0]
     half = len(weights) // 2
-    return (
-        f"(state<{first + half} ? {_chosen(weights[:half], first)} : {_chosen(weights[half:], first + half)})"
-    )
+    low, high = _chosen(weights[:half], first), _chosen(weights[half:], first + half)
+    return f"(state<{first + half} ? {low} : {high})"

@@ -32,7 +32,7 @@ _GROUPED = {
 def bare_cell(text: str) -> str:
     """A cell without its bold type and dollar signs; empty if it is a dash or n/a."""
     text = " ".join(text.split())
-    for _ in range(3):
+    for _ in range(3):  # layers, as in \textbf{$\num{0.5}$}
         text = text.replace("$", "").strip() if text.count("$") % 2 == 0 else text
         if marked := _EMPHASIS.fullmatch(text):
             text = marked[marked.lastindex or 0].strip()
@@ -73,7 +73,8 @@ def printed_number(text: str, table_marks: set[str], is_percent: bool = False) -
     digits, mark = parts["digits"], marks[0]
     if _EITHER_WAY.fullmatch(digits):
         own = digits[-4]
-        if table_marks == {","} if own == "." else len(table_marks) != 1:
+        is_ambiguous = table_marks == {","} if own == "." else len(table_marks) != 1
+        if is_ambiguous:
             plain = digits.replace(own, "")
             raise InputError(
                 f"{text} could be {plain} or {Decimal(plain) / 1000:.3f}; "
@@ -82,7 +83,7 @@ def printed_number(text: str, table_marks: set[str], is_percent: bool = False) -
         mark = "." if own == "." else next(iter(table_marks))
     digits = re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
     power = parts["power"] or parts["tens"]
-    if power and (len(power) > 8 or abs(int(power)) > limits.EXPONENT):
+    if power and (len(power) > 8 or abs(int(power)) > limits.EXPONENT):  # int refuses very long text
         raise LimitError(f"the exponent of {text[:40]} is past the limit of {limits.EXPONENT:,}")
     shift = -2 if is_percent or parts["percent"] else 0
     _, significand, exponent = Decimal(digits).as_tuple()

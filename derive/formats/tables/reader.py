@@ -1,8 +1,7 @@
-"""A table of numbers under a header, as saved by a spreadsheet or pasted from Markdown, LaTeX or a PDF."""
+"""Reads a table of numbers under a header, saved by a spreadsheet or pasted from Markdown, LaTeX or a PDF."""
 
 import csv
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
@@ -10,9 +9,9 @@ from os import PathLike
 from typing import NamedTuple
 
 from derive import limits
-from derive.errors import DeriveWarning, InputError, LimitError, Problem
 from derive.formats.tables.cells import decimal_marks, is_number, printed_number
 from derive.formats.tables.records import AROUND_TABULAR, GAPS, Row, split_rows
+from derive.model.problems import Problems, check_limit
 from derive.parsing.text_files import read_text
 
 _SERIAL_HEADER = re.compile(
@@ -78,58 +77,52 @@ def read_table(path: str | PathLike[str]) -> Table:
 
 
 def parse_table(text: str, source: str) -> Table:
+    problems = Problems(source)
     try:
         found, separator = split_rows(text)
         everything = list(_within_limit(found, source))
     except csv.Error as error:
-        raise InputError(Problem(f"this cannot be read as a table: {error}", source)) from None
+        problems.refuse(None, f"this cannot be read as a table: {error}")
     rows = [row for row in everything if not row.aside and not _numbers_columns(row)]
     if separator in GAPS:
         rows = _with_index_header(rows)
-    header, body, aside = _header_and_body(rows, source)
+    header, body, aside = _header_and_body(rows, problems)
     body_lines = {row[0].line for row in body} - {header.line}
     short = [row.line for row in rows if row.line in body_lines and len(row.cells) < len(header.cells)]
     if separator in GAPS and short:
         cause = "this row is shorter than the header; to leave a cell empty, part the cells by commas or tabs"
-        raise InputError(Problem(cause, source, short[0]))
+        problems.refuse(short[0], cause)
     aside = sorted([*aside, *(row for row in everything if row.aside)])
     marks = decimal_marks(cell.text for row in body for cell in row if cell.text)
     marks = marks or ({","} if separator == ";" else set())
     remarks = [index for index, name in enumerate(header.cells) if _has_remarks(name, index, body)]
-    columns = [
-        index
-        for index, name in enumerate(header.cells)
-        if index not in remarks and _is_used(name, [row[index] for row in body])
-    ]
-    problems = [
-        Problem(f"column {i + 1} has no header", source, header.line) for i in columns if not header.cells[i]
-    ]
+    columns = [i for i, name in enumerate(header.cells) if i not in remarks and _is_used(name, i, body)]
+    for index in columns:
+        if not header.cells[index]:
+            problems.add(header.line, f"column {index + 1} has no header")
 
     def read(cell: Cell, name: str) -> Cell | None:
-        try:
-            number = printed_number(cell.text, marks, bool(_PERCENT_HEADER.search(name)))
-        except InputError as error:
-            problems.extend(error.placed(source, cell.line))
-            return None
-        except LimitError as error:
-            raise LimitError(f"{source}:{cell.line}: {error}") from None
-        return cell._replace(number=number) if cell.text else None
+        if cell.text:
+            with problems.collecting(cell.line):
+                is_percent = bool(_PERCENT_HEADER.search(name))
+                return cell._replace(number=printed_number(cell.text, marks, is_percent))
+        return None
 
     cells = [tuple(read(row[index], header.cells[index]) for index in columns) for row in body]
-    if problems or not any(map(any, cells)):
-        raise InputError(*problems[:20] or [Problem("the table has no numbers", source)])
+    problems.settle()
+    if not any(map(any, cells)):
+        problems.refuse(None, "the table has no numbers")
     names = tuple(_PERCENT_HEADER.sub("", header.cells[index]) for index in columns)
     serial = tuple(
         (name, tuple(_serial(row[i]) for row, kept in zip(body, cells, strict=True) if any(kept)))
         for i, name in enumerate(header.cells)
         if name and i not in columns and _SERIAL_HEADER.fullmatch(name)
     )
-    texts = [(row.line, _as_text(row)) for row in aside]
+    texts = [(row.line, row.text) for row in aside]
     texts += [(row[index].line, row[index].text) for row in body for index in remarks]
     notes = tuple((line, note) for line, text in sorted(texts) if (note := _as_note(text)))
-    unread = _unread([row for row in aside if row.aside != AROUND_TABULAR], source)
-    rest = tuple(unread), frozenset(short), serial, notes
-    return Table(source, names, tuple(row for row in cells if any(row)), *rest)
+    unread = tuple(_unread([row for row in aside if row.aside != AROUND_TABULAR], problems))
+    return Table(source, names, tuple(filter(any, cells)), unread, frozenset(short), serial, notes)
 
 
 def _numbers_columns(row: Row) -> bool:
@@ -137,7 +130,7 @@ def _numbers_columns(row: Row) -> bool:
 
 
 def _with_index_header(rows: list[Row]) -> list[Row]:
-    """pandas prints the numbers of the rows under no header."""
+    """The rows with an empty header over the row numbers, where pandas printed none."""
     body = rows[1:]
     if body and all(
         len(row.cells) == len(rows[0].cells) + 1 and row.cells[0] == str(k) for k, row in enumerate(body)
@@ -155,24 +148,19 @@ def _serial(cell: Cell) -> Cell | None:
     return cell._replace(number=cell.text if cell.text.isdecimal() else None) if cell.text else None
 
 
-def _as_text(row: Row) -> str:
-    return ", ".join(row.filled)
-
-
-def _unread(rows: list[Row], source: str) -> Iterator[str]:
+def _unread(rows: list[Row], problems: Problems) -> Iterator[str]:
     """Names the rows that have numbers. A remark below the header gets a warning, and a title nothing."""
     for row in rows:
-        text = _as_text(row)[:60]
+        text = row.text[:60]
         if has_data := _has_data(row):
             yield f"line {row.line} has numbers and is not read, since {row.aside}: {text}"
         if has_data or row.aside == _NO_ROW:
-            problem = Problem(f"this line is left out: {text}", source, row.line)
-            warnings.warn(str(problem), DeriveWarning, stacklevel=2)
+            problems.warn(row.line, f"this line is left out: {text}")
 
 
 def _has_data(row: Row) -> bool:
     """Whether a line has numbers other than those of a title or a note, such as a date or mu = 2."""
-    text = _as_text(row)
+    text = row.text
     if _CAPTION.match(text) and len(_WORD.findall(text)) > 1:
         return False
     text = _STATED.sub("", _CAPTION.sub("", _DATE_OR_TIME.sub("", text)))
@@ -189,14 +177,13 @@ def _within_limit(rows: Iterator[Row], source: str) -> Iterator[Row]:
     count = 0
     for row in rows:
         count += len(row.cells)
-        if count > limits.TABLE_CELLS:
-            raise LimitError(f"{source}: the table has more than the limit of {limits.TABLE_CELLS:,} cells")
+        check_limit(count, limits.TABLE_CELLS, "cells", f"{source}: the table")
         if row.filled:
             yield row
 
 
 def _has_remarks(name: str, index: int, body: list[list[Cell]]) -> bool:
-    """Labels count as remarks, unless they alone tell two rows apart."""
+    """Whether a column holds remarks. Labels count as such, unless they alone tell two rows apart."""
     if any(is_number(row[index].text) for row in body):
         return False
     inputs = {next((cell.text for cell in row if is_number(cell.text)), "") for row in body}
@@ -205,36 +192,35 @@ def _has_remarks(name: str, index: int, body: list[list[Cell]]) -> bool:
     )
 
 
-def _is_used(name: str, cells: list[Cell]) -> bool:
-    """Not a column that is blank, or that only numbers the rows."""
-    texts = [cell.text.rstrip(".)") for cell in cells if cell.text]
+def _is_used(name: str, index: int, body: list[list[Cell]]) -> bool:
+    """False for a column that is blank, or that only numbers the rows."""
+    texts = [row[index].text.rstrip(".)") for row in body if row[index].text]
     if name:
-        return not (
-            _SERIAL_HEADER.fullmatch(name) and all(re.fullmatch(r"(?i)\d+|\(?[ivxl]+", x) for x in texts)
-        )
-    if not all(text.isdecimal() and len(text) < 9 for text in texts):
+        are_numerals = all(re.fullmatch(r"(?i)\d+|\(?[ivxl]+", text) for text in texts)
+        return not (_SERIAL_HEADER.fullmatch(name) and are_numerals)
+    if not all(text.isdecimal() and len(text) < 9 for text in texts):  # No table has a billion rows.
         return True
     return not all(int(second) == int(first) + 1 for first, second in pairwise(texts))
 
 
-def _header_and_body(rows: list[Row], source: str) -> tuple[Row, list[list[Cell]], list[Row]]:
+def _header_and_body(rows: list[Row], problems: Problems) -> tuple[Row, list[list[Cell]], list[Row]]:
     """The header is the last row of words above the first numbers. Also gives the rows that are left out."""
     widest = max((len(row.filled) for row in rows if row.numbers), default=0)
     if not widest:
-        raise InputError(Problem("the table has no numbers", source))
+        problems.refuse(None, "the table has no numbers")
     for index, (row, below) in enumerate(pairwise(rows)):
         if not row.numbers and below.numbers:
             header = _joined(rows[index - 1], row) if index and not rows[index - 1].numbers else row
             if len(header.filled) >= min(widest, 2):
                 above = rows[: index if header is row else index - 1]
-                body, notes = _body(header, rows[index + 1 :], source)
+                body, notes = _body(header, rows[index + 1 :], problems)
                 return header, body, [x._replace(aside="it stands above the header") for x in above] + notes
     data = [row for row in rows if row.numbers]
-    if all(row.cells[0] and not is_number(row.cells[0]) for row in data):
-        titles = [x._replace(aside="no cell of it is a number") for x in rows if not x.numbers]
-        return *_turned(data), titles
-    cause = "the table needs a header that names each column, such as t,A(t),R(t), and has no number in it"
-    raise InputError(Problem(cause, source, data[0].line))
+    if not all(row.cells[0] and not is_number(row.cells[0]) for row in data):
+        cause = "the table needs a header that names each column, such as t,A(t),R(t)"
+        problems.refuse(data[0].line, f"{cause}, and has no number in it")
+    titles = [x._replace(aside="no cell of it is a number") for x in rows if not x.numbers]
+    return *_transposed(data), titles
 
 
 def _joined(upper: Row, lower: Row) -> Row:
@@ -253,7 +239,7 @@ def _joined(upper: Row, lower: Row) -> Row:
     return lower
 
 
-def _body(header: Row, rows: list[Row], source: str) -> tuple[list[list[Cell]], list[Row]]:
+def _body(header: Row, rows: list[Row], problems: Problems) -> tuple[list[list[Cell]], list[Row]]:
     """The rows of cells, and the notes between and below them."""
     width, body, notes = len(header.cells), [], []
     for row in rows:
@@ -266,23 +252,16 @@ def _body(header: Row, rows: list[Row], source: str) -> tuple[list[list[Cell]], 
             notes.append(row._replace(aside=_NO_ROW))
         elif any(row.cells[width:]):
             cause = f"this row has {len(row.cells)} cells, but the header has {width}"
-            raise InputError(
-                Problem(f"{cause}; with decimal commas, part the cells by semicolons", source, row.line)
-            )
+            problems.refuse(row.line, f"{cause}; with decimal commas, part the cells by semicolons")
         elif not row.numbers:
-            raise InputError(
-                Problem("a second header begins here; give each table its own file", source, row.line)
-            )
+            problems.refuse(row.line, "a second header begins here; give each table its own file")
         else:
             body.append([Cell(text, None, row.line) for text in (row.cells + [""] * width)[:width]])
     return body, notes
 
 
-def _turned(rows: list[Row]) -> tuple[Row, list[list[Cell]]]:
+def _transposed(rows: list[Row]) -> tuple[Row, list[list[Cell]]]:
     """A table whose header is its first column."""
     width = max(len(row.cells) for row in rows)
-    body = [
-        [Cell("".join(row.cells[index : index + 1]), None, row.line) for row in rows]
-        for index in range(1, width)
-    ]
+    body = [[Cell("".join(row.cells[i : i + 1]), None, row.line) for row in rows] for i in range(1, width)]
     return Row(rows[0].line, [row.cells[0] for row in rows]), body

@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from derive.formats.tables.cells import bare_cell, is_number
+from derive.parsing.brackets import unclosed
 
 GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
 _MARKDOWN_RULE = re.compile(r"[ \t:|+]*[-=]{2}[-= \t:|+]*|[ :|]*-[- :]*\|[- :|]*")
@@ -24,7 +25,7 @@ _LATEX_LAYOUT = re.compile(
 )
 AROUND_TABULAR = "it stands outside the tabular"
 _SPANNING = re.compile(r"\\multi(column|row)\{(\d{1,2})\}\{[^{}]*\}\{(.*)\}")
-_LINES_SAMPLED = 200
+_LINES_SAMPLED = 200  # Every separator is tried on these, and no title is this long.
 _LATEX_COMMENT = re.compile(r"(?<![\\0-9])%.*")
 
 
@@ -38,6 +39,10 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    @property
+    def text(self) -> str:
+        return ", ".join(self.filled)
 
     @property
     def numbers(self) -> int:
@@ -68,7 +73,7 @@ def _with_header_uncommented(lines: list[str]) -> list[str]:
 
 
 def _is_latex(text: str) -> bool:
-    """A remark in a CSV file may have LaTeX's marks too, but there another separator finds more numbers."""
+    """Whether & finds the most numbers. A remark in a CSV file may have LaTeX's marks too."""
     if "&" not in text or "\\\\" not in text:
         return False
     sample = text.split("\n")[:_LINES_SAMPLED]
@@ -99,7 +104,7 @@ def _separated(lines: list[str], separator: str) -> Iterator[Row]:
 
 
 def _csv_rows(lines: list[str], separator: str) -> Iterator[Row]:
-    """A quoted cell may run over several lines, but a stray quote must not swallow the rows below it."""
+    """CSV rows. A quoted cell may run over several lines, but a stray quote does not hide the rows below."""
     lone_quote = re.compile(rf'(?:^|(?<={re.escape(separator)})) *"(?= *(?:{re.escape(separator)}|$))')
 
     def split(line: str) -> Row:
@@ -132,9 +137,9 @@ def _cleaned(cells: list[str], separator: str) -> list[str]:
             groups.append([])
             depth = 0
         groups[-1].append(cell)
-        depth += sum(map(cell.count, "([{")) - sum(map(cell.count, ")]}"))
-    unclosed = groups.pop() if depth > 0 else []
-    return [bare_cell(cell) for cell in (*map(separator.join, groups), *unclosed)]
+        depth += unclosed(cell)
+    loose = groups.pop() if depth > 0 else []
+    return [bare_cell(cell) for cell in (*map(separator.join, groups), *loose)]
 
 
 def _latex_rows(text: str) -> Iterator[Row]:
