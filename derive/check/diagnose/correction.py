@@ -18,7 +18,7 @@ from derive.check.opaque_helpers import OpaqueHelper
 from derive.check.points import Point, Scope
 from derive.check.rounding import printed
 from derive.check.verify.decision import holds
-from derive.check.verify.exponential_polynomials import Comparison, waves_of
+from derive.check.verify.exponential_polynomials import Comparison, terms_in_time
 from derive.errors import DeriveError
 from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
 from derive.evaluation.result import answer
@@ -248,7 +248,7 @@ def true_value(equality: Equality, point: Point) -> tuple[Expr, str]:
         with suppress(DeriveError):
             if equality.variables == {t}:
                 return Comparison(
-                    [], waves_of(instance.function(equality.sides[0])), digits=12
+                    [], terms_in_time(instance.function(equality.sides[0])), digits=12
                 ).correct, given
             if not equality.variables:
                 return printed(instance.ball(equality.sides[0], {})), given

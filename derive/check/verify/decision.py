@@ -15,7 +15,7 @@ from derive.check.instance import BITS
 from derive.check.points import Point, Scope
 from derive.check.rounding import ENOUGH_DIGITS, RoundedDecimal, misprint, printed
 from derive.check.verify import fitting
-from derive.check.verify.exponential_polynomials import Comparison, waves_of
+from derive.check.verify.exponential_polynomials import Comparison, terms_in_time
 from derive.errors import DeriveError, UnsolvableError
 from derive.expressions.names import split_name
 from derive.expressions.quantities import Probability, Subject
@@ -157,8 +157,8 @@ def _by_coefficients(equality: Equality, wrong: Decision) -> Decision | None:
     ):
         return None
     try:
-        claimed = waves_of(equality.right.xreplace(wrong.point.evaluator.values))
-        comparison = Comparison(claimed, waves_of(wrong.point.evaluator.function(equality.sides[0])))
+        claimed = terms_in_time(equality.right.xreplace(wrong.point.evaluator.values))
+        comparison = Comparison(claimed, terms_in_time(wrong.point.evaluator.function(equality.sides[0])))
     except DeriveError:
         return None
     if not comparison.faults:

@@ -1,13 +1,13 @@
-"""A function of t as a sum of damped waves, so that it can be compared coefficient by coefficient."""
+"""A printed function of t, compared with the true one term by term and to the printed digits."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import functools
 
 import sympy
 from flint import arb
 from sympy import Expr, S
 
 from derive.algebra.balls import ball_of
+from derive.algebra.exponential_polynomials import ExponentialTerm, collected, exponential_terms, product
 from derive.algebra.metering import metered
 from derive.check.formulas import Remark, negated
 from derive.check.rounding import ENOUGH_DIGITS, RoundedDecimal, misprint, printed
@@ -15,97 +15,69 @@ from derive.errors import UnsolvableError
 from derive.expressions.terms import t
 from derive.expressions.unevaluated import Decimal, Marked, Unevaluated, meaning, ordered_product, ordered_sum
 
-_MOST_WAVES = 2_000
+_MOST_TERMS = 2_000  # Each printed term is compared with each true one.
+_HIGHEST_POWER = 49  # of a sum that is multiplied out; far above what a paper prints
 _SHARE_OF_WORK = 0.2  # about a second, for multiplying out
 _NOISE = 10.0**-ENOUGH_DIGITS
 _ROUND_OFF = 1e-14  # what floating point may print for a 0, beside a 1
+_ZERO_RATE = 1e-13  # and for the rate of a constant term
 
 
-@dataclass(frozen=True)
-class Wave:
-    """coefficient t^power exp(rate t) cos(frequency t), or with the sine."""
-
-    coefficient: Expr
-    power: int = 0
-    rate: Expr = S.Zero
-    frequency: Expr = S.Zero
-    is_sine: bool = False
-
-    def times(self, other: "Wave") -> "Wave":
-        if self.frequency != 0 and other.frequency != 0:
-            raise UnsolvableError("two oscillations are multiplied")
-        return Wave(
-            self.coefficient * other.coefficient,
-            self.power + other.power,
-            self.rate + other.rate,
-            self.frequency + other.frequency,
-            self.is_sine or other.is_sine,
-        )
-
-    def formula(self, digits: int) -> Expr:
-        def rounded(number: Expr) -> Expr:
-            return printed(_middle(number), digits)
-
-        factors = [t**self.power]
-        if self.rate != 0:
-            factors.append(sympy.exp(_signed_product(rounded(self.rate), t), evaluate=False))
-        if self.frequency != 0:
-            wave = sympy.sin if self.is_sine else sympy.cos
-            factors.append(wave(_signed_product(rounded(self.frequency), t), evaluate=False))
-        return _signed_product(rounded(self.coefficient), *factors)
-
-
-def _signed_product(number: Expr, *factors: Expr) -> Expr:
-    is_negative = number.could_extract_minus_sign()
-    product = ordered_product(-number if is_negative else number, *factors)
-    return negated(product) if is_negative else product
-
-
-def waves_of(formula: Expr) -> list[Wave]:
-    """Printed decimals stay as they are in the waves."""
+def terms_in_time(formula: Expr) -> list[ExponentialTerm]:
+    """A function of t as terms whose `rest` is 1, cos(ωt) or sin(ωt). Printed decimals stay as they are."""
     opened = formula.replace(
         lambda part: isinstance(part, Unevaluated) and not isinstance(part, Decimal),
         lambda f: f.meaning(*f.args),
     )
     with metered(_SHARE_OF_WORK):
-        return _collected(_waves(opened))
+        terms = collected(exponential_terms(opened, t, _expanded))
+    if len(terms) > _MOST_TERMS:
+        raise UnsolvableError("the function has too many terms")
+    if any(term.rest.is_Mul or term.rest.is_Pow for term in terms):
+        raise UnsolvableError("two oscillations are multiplied")
+    return terms
 
 
-def _collected(waves: Iterable[Wave]) -> list[Wave]:
-    found: dict[Wave, Expr] = {}
-    for wave in waves:
-        shape = replace(wave, coefficient=S.One)
-        found[shape] = found.get(shape, S.Zero) + wave.coefficient
-        if len(found) > _MOST_WAVES:
-            raise UnsolvableError("the function has too many terms")
-    return [replace(shape, coefficient=size) for shape, size in found.items() if size != 0]
-
-
-def _waves(formula: Expr) -> list[Wave]:
-    if not formula.has(t):
-        return [Wave(formula)]
-    if formula == t:
-        return [Wave(S.One, 1)]
-    if formula.is_Add:
-        return [wave for term in formula.args for wave in _waves(term)]
-    if formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer and 0 < formula.exp < 50):
-        product = [Wave(S.One)]
-        for factor in map(_waves, formula.args if formula.is_Mul else [formula.base] * int(formula.exp)):
-            product = _collected(left.times(right) for left in product for right in factor)
-        return product
-    angle = formula.args[0]
-    slope, start = angle.diff(t), angle.xreplace({t: S.Zero})
-    if slope.has(t) or not isinstance(formula, sympy.exp | sympy.sin | sympy.cos | sympy.sinh | sympy.cosh):
-        raise UnsolvableError(f"{formula} is no exponential and no oscillation")
-    if isinstance(formula, sympy.exp):
-        return [Wave(sympy.exp(start), rate=slope)]
-    if isinstance(formula, sympy.sinh | sympy.cosh):
-        sign = 1 if isinstance(formula, sympy.cosh) else -1
-        return [Wave(sympy.exp(start) / 2, rate=slope), Wave(sign * sympy.exp(-start) / 2, rate=-slope)]
-    turn = -1 if _middle(slope) < 0 else 1
+def _expanded(part: Expr) -> list[ExponentialTerm]:
+    """The terms of a power of a sum, or of a circular or hyperbolic function."""
+    if part.is_Pow and part.exp.is_Integer and 0 < part.exp <= _HIGHEST_POWER:
+        return functools.reduce(product, [exponential_terms(part.base, t, _expanded)] * int(part.exp))
+    is_known = isinstance(part, sympy.sin | sympy.cos | sympy.sinh | sympy.cosh)
+    if not is_known or (slope := part.args[0].diff(t)).has(t):
+        raise UnsolvableError(f"{part} is no exponential and no oscillation")
+    start = part.args[0].xreplace({t: S.Zero})
+    if isinstance(part, sympy.sinh | sympy.cosh):
+        sign = 1 if isinstance(part, sympy.cosh) else -1
+        rising, falling = sympy.exp(start) / 2, sign * sympy.exp(-start) / 2
+        return [ExponentialTerm(rising, rate=-slope), ExponentialTerm(falling, rate=slope)]
+    sign = -1 if _middle(slope) < 0 else 1
     sine, cosine = sympy.sin(start), sympy.cos(start)
-    even, odd = (sine, cosine) if isinstance(formula, sympy.sin) else (cosine, -sine)
-    return [Wave(even, frequency=turn * slope), Wave(turn * odd, frequency=turn * slope, is_sine=True)]
+    even, odd = (sine, cosine) if isinstance(part, sympy.sin) else (cosine, -sine)
+    return [
+        ExponentialTerm(even, rest=sympy.cos(sign * slope * t, evaluate=False)),
+        ExponentialTerm(sign * odd, rest=sympy.sin(sign * slope * t, evaluate=False)),
+    ]
+
+
+def _frequency(term: ExponentialTerm) -> Expr:
+    return S.Zero if term.rest == 1 else term.rest.args[0].xreplace({t: S.One})
+
+
+def _written(term: ExponentialTerm, digits: int) -> Expr:
+    """A term as an author prints it, with its numbers rounded."""
+
+    def times(number: Expr, *factors: Expr) -> Expr:
+        rounded = printed(_middle(number), digits)
+        if rounded.could_extract_minus_sign():
+            return negated(ordered_product(-rounded, *factors))
+        return ordered_product(rounded, *factors)
+
+    factors = [t**term.power]
+    if term.rate != 0:
+        factors.append(sympy.exp(times(-term.rate, t), evaluate=False))
+    if term.rest != 1:
+        factors.append(term.rest.func(times(_frequency(term), t), evaluate=False))
+    return times(term.coefficient, *factors)
 
 
 def _middle(number: Expr) -> arb:
@@ -115,8 +87,8 @@ def _middle(number: Expr) -> arb:
 def _fits(claimed: Expr, true: arb, noise: float) -> bool:
     if abs(_middle(claimed) - true) <= noise:
         return True
-    if (figure := RoundedDecimal.of(claimed)) and (claimed.has(Decimal) or abs(claimed) > 1):
-        return figure.fits(true) is not False
+    if (decimal := RoundedDecimal.of(claimed)) and (claimed.has(Decimal) or abs(claimed) > 1):
+        return decimal.fits(true) is not False
     spread = ball_of(claimed, {d: RoundedDecimal.read(d).ball for d in claimed.atoms(Decimal)})
     return spread.overlaps(true * arb(1, _NOISE / 2))
 
@@ -124,21 +96,19 @@ def _fits(claimed: Expr, true: arb, noise: float) -> bool:
 class Comparison:
     """A printed function beside the true one. `faults` is empty if they agree to the printed digits."""
 
-    def __init__(self, claimed: list[Wave], true: list[Wave], digits: int = 6) -> None:
-        self.true = sorted(
-            true, key=lambda w: (-float(_middle(w.rate)), float(_middle(w.frequency)), w.power, w.is_sine)
-        )
+    def __init__(self, claimed: list[ExponentialTerm], true: list[ExponentialTerm], digits: int = 6) -> None:
+        self.true = sorted(true, key=_slowest_first)
         self.faults: list[Remark] = []
         self.wrong_decimals: set[Expr] = set()
-        self._figures = [RoundedDecimal.read(d) for wave in claimed for d in wave.coefficient.atoms(Decimal)]
-        self.digits = min(17, max([digits, *(figure.significant for figure in self._figures)]))
-        self._size = max((abs(float(_middle(wave.coefficient))) for wave in true), default=0)
-        self._rate = max((abs(float(_middle(wave.rate))) for wave in true), default=0)
+        self._decimals = [RoundedDecimal.read(d) for term in claimed for d in term.coefficient.atoms(Decimal)]
+        self.digits = min(17, max([digits, *(decimal.significant for decimal in self._decimals)]))
+        self._size = max((abs(float(_middle(term.coefficient))) for term in true), default=0)
+        self._rate = max((abs(float(_middle(term.rate))) for term in true), default=0)
         self._compare(claimed)
 
     @property
     def correct(self) -> Expr:
-        return ordered_sum(*(wave.formula(self.digits) for wave in self.true))
+        return ordered_sum(*(_written(term, self.digits) for term in self.true))
 
     def marked(self, formula: Expr) -> Expr:
         return formula.xreplace({number: Marked(number) for number in self.wrong_decimals})
@@ -146,33 +116,33 @@ class Comparison:
     @property
     def _negligible(self) -> float:
         """The size of a coefficient that would be printed as 0 beside the others."""
-        long = [figure.unit for figure in self._figures if figure.significant > 2]
+        long = [decimal.unit for decimal in self._decimals if decimal.significant > 2]
         return max(float(max(long, default=0)), self._size * _NOISE)
 
-    def _compare(self, claimed: list[Wave]) -> None:
-        found: dict[Wave, list[Wave]] = {wave: [] for wave in claimed}
-        absent: list[Wave] = []
-        for wave in self.true:
-            same = [other for other in claimed if _is_like(other, wave) and self._has_pole(other, wave)]
-            (found[min(same, key=lambda other: _distance(other, wave))] if same else absent).append(wave)
-        for wave, partners in found.items():
-            if not partners and not _fits(wave.coefficient, arb(0), self._size * _ROUND_OFF):
-                if near := [other for other in absent if _is_like(other, wave)]:
-                    partners = [min(near, key=lambda other: _distance(wave, other))]
+    def _compare(self, claimed: list[ExponentialTerm]) -> None:
+        found: dict[ExponentialTerm, list[ExponentialTerm]] = {term: [] for term in claimed}
+        absent: list[ExponentialTerm] = []
+        for term in self.true:
+            same = [other for other in claimed if _is_like(other, term) and self._has_pole(other, term)]
+            (found[min(same, key=lambda other: _distance(other, term))] if same else absent).append(term)
+        for term, partners in found.items():
+            if not partners and not _fits(term.coefficient, arb(0), self._size * _ROUND_OFF):
+                if near := [other for other in absent if _is_like(other, term)]:
+                    partners = [min(near, key=lambda other: _distance(term, other))]
                     absent.remove(partners[0])
-                    self._number("rate", wave.rate, _middle(partners[0].rate))
-                    self._number("frequency", wave.frequency, _middle(partners[0].frequency))
+                    self._number("rate", -term.rate, -_middle(partners[0].rate))
+                    self._number("frequency", _frequency(term), _middle(_frequency(partners[0])))
                 else:
-                    self.faults.append(("the term ", wave.formula(self.digits), " is extra"))
-                    self.wrong_decimals |= wave.coefficient.atoms(Decimal)
+                    self.faults.append(("the term ", _written(term, self.digits), " is extra"))
+                    self.wrong_decimals |= term.coefficient.atoms(Decimal)
             if partners:
                 total = sum((_middle(other.coefficient) for other in partners), arb(0))
-                self._number("coefficient", wave.coefficient, total)
-        missing = (wave for wave in absent if not abs(_middle(wave.coefficient)) < self._negligible)
-        self.faults += [("the term ", wave.formula(self.digits), " is missing") for wave in missing]
+                self._number("coefficient", term.coefficient, total)
+        missing = (term for term in absent if not abs(_middle(term.coefficient)) < self._negligible)
+        self.faults += [("the term ", _written(term, self.digits), " is missing") for term in missing]
 
-    def _has_pole(self, claimed: Wave, true: Wave) -> bool:
-        pairs = (claimed.rate, true.rate), (claimed.frequency, true.frequency)
+    def _has_pole(self, claimed: ExponentialTerm, true: ExponentialTerm) -> bool:
+        pairs = (-claimed.rate, -true.rate), (_frequency(claimed), _frequency(true))
         return all(_fits(given, _middle(exact), self._rate * _ROUND_OFF) for given, exact in pairs)
 
     def _number(self, kind: str, claimed: Expr, true: arb) -> None:
@@ -180,21 +150,30 @@ class Comparison:
         scale = self._size if kind == "coefficient" else self._rate
         if _fits(claimed, true, self._negligible if is_implied else scale * _ROUND_OFF):
             return
-        figure = RoundedDecimal.of(claimed)
-        mistake = figure and misprint(figure, true)
-        given = claimed if figure else printed(_middle(claimed), self.digits)
+        decimal = RoundedDecimal.of(claimed)
+        mistake = decimal and misprint(decimal, true)
+        given = claimed if decimal else printed(_middle(claimed), self.digits)
         why = f" ({mistake[0]})" if mistake else ""
         fault = (f"the {kind} ", given, " should be ", printed(true, self.digits), why)
-        self.faults += [fault] * (fault not in self.faults)
+        if fault not in self.faults:
+            self.faults.append(fault)
         self.wrong_decimals |= claimed.atoms(Decimal)
 
 
-def _is_like(first: Wave, second: Wave) -> bool:
-    shapes = [(wave.power, wave.is_sine, wave.frequency == 0, wave.rate == 0) for wave in (first, second)]
-    is_constant = all(abs(_middle(wave.rate)) < 1e-13 for wave in (first, second))
-    return shapes[0][:3] == shapes[1][:3] and (is_constant or shapes[0] == shapes[1])
+def _slowest_first(term: ExponentialTerm) -> tuple[float, float, int, bool]:
+    is_sine = isinstance(term.rest, sympy.sin)
+    return float(_middle(term.rate)), float(_middle(_frequency(term))), term.power, is_sine
 
 
-def _distance(first: Wave, second: Wave) -> float:
+def _is_like(first: ExponentialTerm, second: ExponentialTerm) -> bool:
+    """Whether two terms differ at most in their numbers."""
+    if (first.power, first.rest.func) != (second.power, second.rest.func):
+        return False
+    is_undamped = all(abs(_middle(term.rate)) < _ZERO_RATE for term in (first, second))
+    return is_undamped or (first.rate == 0) == (second.rate == 0)
+
+
+def _distance(first: ExponentialTerm, second: ExponentialTerm) -> float:
+    """How far apart the poles of two terms are, but for a slip in the sign of a rate."""
     rates = abs(_middle(first.rate)) - abs(_middle(second.rate))
-    return float(abs(rates) + abs(_middle(first.frequency) - _middle(second.frequency)))
+    return float(abs(rates) + abs(_middle(_frequency(first)) - _middle(_frequency(second))))
