@@ -12,6 +12,7 @@ from derive.expressions.names import name_key
 from derive.formats.document import Document
 from derive.model.model import Model
 from derive.model.problems import Problems
+from derive.model.validation import warn_of_hidden_quantities
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Reader(ABC):
         problems = Problems(source or None)
         model = self.build(options, problems)
         problems.settle()
+        if not options.is_rebuilt:
+            warn_of_hidden_quantities(model, problems)
         return replace(model, rebuild=partial(self._resized, options)) if model.sizes else model
 
     def _resized(self, options: Options, sizes: Mapping[str, object]) -> Model:

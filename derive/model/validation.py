@@ -6,7 +6,8 @@ from dataclasses import replace
 import sympy
 from sympy import Expr, Symbol
 
-from derive.expressions.quantities import Measure
+from derive.expressions.names import name_key
+from derive.expressions.quantities import QUANTITIES, Measure
 from derive.model import formulas
 from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
 from derive.model.model import Model, Reward, Transition, formulas_of
@@ -33,6 +34,18 @@ def check_measures(model: Model, problems: Problems) -> None:
     for name in problems.in_order_of_need(uses, "measure"):
         with problems.collecting(problems.places.get(("measure", name))):
             extents.define(Measure(name), defined[name])
+
+
+def warn_of_hidden_quantities(model: Model, problems: Problems) -> None:
+    """Warns of a parameter or measure that is called A, R or MTTF, since results mean it by that name."""
+    own = {name_key(x.name): ("parameter", "value", x.name) for x in model.parameters}
+    own |= {name_key(name): ("measure", "measure", name) for name in model.measures}
+    for quantity in (kind for kind in QUANTITIES if kind.is_reserved):
+        spellings = *quantity.names, *sorted(quantity.synonyms, key=len, reverse=True)
+        other = next((name for name in spellings if name_key(name) not in own), None)
+        remedy = f"ask for the quantity as {other}" if other else "rename it to ask for the quantity"
+        for kind, part, name in (own[name] for name in quantity.names if name in own):
+            problems.warn(problems.places.get((part, name)), f"{name} means the {kind} in results; {remedy}")
 
 
 def with_unit_sums(model: Model, problems: Problems) -> Model:

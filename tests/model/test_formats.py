@@ -8,6 +8,7 @@ import pytest
 import sympy
 
 import derive as package
+from derive.errors import DeriveWarning
 from derive.formats import loading
 from derive.formats.reader import Reader
 from derive.model.assign import assign
@@ -61,3 +62,27 @@ def test_a_command_reads_its_file_once(files, monkeypatch):
     monkeypatch.setattr(loading, "decoded_text", lambda path: read.append(path) or decoded_text(path))
     assert derive("check", files.write("a b\nMTTF = 1/a", "pump.unit")).exit_code == 0
     assert len(read) == 1
+
+
+UNIT = 'initial = 0\nup = [0]\ntransitions = ["0 -> 1 : {}", "1 -> 0 : 3"]\n'
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "notice", "other", "value"),
+    [
+        ("m.toml", UNIT.format("A") + "[values]\nA = 1", "5: A means the parameter", "availability", "3/4"),
+        ("m.toml", UNIT.format("R") + "[values]\nR = 1", "5: R means the parameter", "reliability", "0"),
+        ("m.toml", UNIT.format(4) + "[measures]\nMTTF = 7", "5: MTTF means the measure", "MTSF", "1/4"),
+        ("m.unit", "MTSF b", " MTSF means the parameter", "MTTF", "1/MTSF"),
+    ],
+)
+def test_a_name_that_hides_a_quantity_is_warned_of(files, name, text, notice, other, value):
+    warning = f"{notice} in results; ask for the quantity as {other}"
+    assert files.messages(text, other, status=0, name=name) == [warning]
+    assert files.formulas(text, other, name=name) == [value]
+
+
+def test_it_is_warned_of_in_python_with_a_name_that_is_free():
+    with pytest.warns(DeriveWarning, match="A means the parameter .* as Availability"):
+        model = package.Model.from_arrows([(0, 1, "A"), (1, 0, "availability")], initial=0, up=[0])
+    assert model.with_values({"A": 1, "availability": 3}).solve("Availability") == sympy.Rational(3, 4)

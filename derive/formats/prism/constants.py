@@ -18,7 +18,6 @@ from derive.model.values import RESERVED, Values, read_formula, without_reserved
 from derive.parsing.symbol_table import SymbolTable
 
 _TRUTH = {"true": S.One, "false": S.Zero}
-_OTHER_NAMES = {"A": "availability", "MTTF": "MTSF"}
 
 
 class Constants:
@@ -64,9 +63,6 @@ class Constants:
                     own += "_const"
                 if own != wanted:
                     self.problems.warn(constant.line, f"the constant {name} is called {own} in results")
-                if quantity := _OTHER_NAMES.get(own):
-                    cause = f"{own} means the constant in results; ask for the quantity as {quantity}"
-                    self.problems.warn(constant.line, cause)
                 taken.add(name_key(own))
                 self.problems.places["value", own] = constant.line
                 yield name, Symbol(own)
