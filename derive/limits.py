@@ -21,6 +21,7 @@ SHAPE = 1_000
 TABLE_CELLS = 1_000_000
 PRISM_OPERATORS = 300
 PRISM_GUARDS = 500_000_000
+PRISM_TABLE_ENTRIES = 20_000  # about a second, or some tens where every entry needs exact arithmetic
 
 SIMULATED_EVENTS = 40_000_000
 SIMULATION_RUNS = 10_000_000

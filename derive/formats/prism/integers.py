@@ -14,6 +14,7 @@ import numpy
 from flint import arb
 from sympy import Expr, S
 
+from derive import limits
 from derive.errors import LimitError
 from derive.formats.prism.expressions import (
     OPERATIONS,
@@ -30,7 +31,6 @@ from derive.formats.prism.expressions import (
 
 RationalFunction = tuple[Tree, Tree]  # a numerator, and a denominator that is not negative
 
-_TABLE_ENTRIES = 20_000  # about a second, or some tens where every entry needs exact arithmetic
 _LARGEST_EXACT = 2**48  # Storm computes in doubles, which have 53 bits; a quotient needs some to spare.
 _LARGEST_COPY = 2_000  # terms; copies of copies grow exponentially
 _LARGEST_EXPONENT = 48  # A higher power of 2 is past _LARGEST_EXACT.
@@ -63,13 +63,13 @@ def in_integers(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Tree:
     except _NeedsTableError:
         cleared = None
     names = sorted(set(names_in(tree)))
-    if math.prod(len(ranges[name]) for name in names) <= _TABLE_ENTRIES:
+    if math.prod(len(ranges[name]) for name in names) <= limits.PRISM_TABLE_ENTRIES:
         return _table(tree, {name: ranges[name] for name in names}, {})
     if cleared is not None and not may_be_a_fraction(tree):  # PRISM's own integers overflow much sooner.
         return cleared
     raise LimitError(
         "a power, a logarithm or a long fraction is worked out for all values of its variables, "
-        f"and these are past the limit of {_TABLE_ENTRIES:,}; narrow their ranges"
+        f"and these are past the limit of {limits.PRISM_TABLE_ENTRIES:,}; narrow their ranges"
     )
 
 
