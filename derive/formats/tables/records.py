@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from derive.formats.tables.cells import bare_cell, is_number
@@ -11,6 +11,8 @@ from derive.parsing.brackets import unclosed
 
 GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
 _MARKDOWN_RULE = re.compile(r"[ \t:|+]*[-=]{2}[-= \t:|+]*|[ :|]*-[- :]*\|[- :|]*")
+_BOX_AS_MARKDOWN = {code: "|" if chr(code) in "│┃┆┇┊┋╎╏║" else "-" for code in range(ord("─"), ord("╿") + 1)}
+_R_TABLE = re.compile(r'"[^"\n]*"(?:([ \t])"[^"\n]*")+\n(?=.)')
 _TABULAR = re.compile(
     r"\\begin\{(?:tabular[x*]?|longtable|array)\}(?:\[\w\])?(?:\{(?:[^{}]|\{[^{}]*\})*\}){0,2}"
 )
@@ -51,15 +53,26 @@ class Row(NamedTuple):
 
 def split_rows(text: str) -> tuple[Iterator[Row], str]:
     """The rows, split by the separator that finds the most numbers."""
-    text = text.replace("\\tabularnewline", "\\\\")
+    text = text.replace("\\tabularnewline", "\\\\").translate(_BOX_AS_MARKDOWN)
     lines = _with_header_uncommented(text.split("\n"))
     if _is_latex(text):
         return _latex_rows(text), "&"
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE):
         return _separated(["", *lines[1:]], declared[1].replace('"', ",")), declared[1]
+    if written_by_r := _R_TABLE.match(text):
+        return _r_rows(lines, written_by_r[1]), written_by_r[1]
     sample = list(islice(filter(str.strip, lines), _LINES_SAMPLED))
     separator = max([*"\t;|&,", *GAPS], key=lambda mark: _fit(list(_separated(sample, mark))))
     return _separated(lines, separator), separator
+
+
+def _r_rows(lines: list[str], separator: str) -> Iterator[Row]:
+    """R's write.table quotes the header, and gives the column of row numbers none."""
+    rows = _csv_rows(lines, separator)
+    header, first = next(rows), next(rows)
+    if len(first.cells) == len(header.cells) + 1 and re.match(r'"[0-9]+"', lines[1]):
+        header = header._replace(cells=["#", *header.cells])
+    return chain([header, first], rows)
 
 
 def _with_header_uncommented(lines: list[str]) -> list[str]:
