@@ -1,7 +1,7 @@
 """The TOML model file: builds a validated model from its keys, or from the same keys given in Python."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from sympy import Symbol
 
@@ -36,6 +36,12 @@ class TomlReader(Reader):
 
     def build(self, options: Options, problems: Problems) -> Model:
         return Builder(self.document, options, problems).model()
+
+
+def stated_equations(document: Document, settings: Mapping[str, object]) -> list[Balance]:
+    """A file's Kolmogorov equations as they are written, whether or not they conserve probability."""
+    own = Builder(document, Options(settings), Problems(document.source))
+    return read_equations(own.fields.lines("equations"), own.written, own.expander, own.problems)
 
 
 class Builder:
