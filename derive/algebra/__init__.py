@@ -1,1 +1,4 @@
-"""Exact arithmetic on FLINT: rational functions in s, linear systems, inversion and certified numbers."""
+"""Exact and certified arithmetic: rational functions, linear systems, Laplace inversion and balls.
+
+It knows the variables `s` and `t`, and that a `Term` has no numeric value, but nothing of models.
+"""

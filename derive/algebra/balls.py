@@ -24,7 +24,7 @@ from derive.errors import UnsolvableError
 from derive.exclusive import exclusive
 from derive.expressions.terms import Term
 
-_PRECISIONS = (128, 512, 2048, 8192)
+_PRECISIONS = (128, 512, 2048, 8192)  # bits. They are few, since each leaf keeps a ball for each.
 MOST_BITS = _PRECISIONS[-1]
 _PICKLED_BITS = _PRECISIONS[1]  # Few questions need more, and the next precision costs ten times as much.
 
@@ -162,11 +162,10 @@ def ball_of(expression: Expr, point: Mapping[Expr, arb] | None = None) -> arb:
         if isinstance(part, Numeric):
             return part.ball()
         if isinstance(part, Packed):
-            used = set(part.function.generators)
-            balls = [visit(g) if g in used else arb(0) for g in part.function.field.generators]
-            return _polynomial_at(part.function.numerator, balls) / _polynomial_at(
-                part.function.denominator, balls
-            )
+            function = part.function
+            used = set(function.generators)
+            balls = [visit(g) if g in used else arb(0) for g in function.field.generators]
+            return _polynomial_at(function.numerator, balls) / _polynomial_at(function.denominator, balls)
         if part.is_Pow and part.exp.is_Integer:
             return _integer_power(visit(part.base), int(part.exp))
         if part.func not in _OPERATIONS:
@@ -224,9 +223,9 @@ def digits_of(ball: arb, digits: int) -> str:
 def _written(number: decimal.Decimal, exponent: int, digits: int) -> str:
     """number * 10**exponent, which may be past the range of a Decimal, with zeros up to `digits` digits."""
     power = number.adjusted() + exponent
-    sign, figures, _ = number.as_tuple()
+    sign, mantissa, _ = number.as_tuple()
     leading = power if -5 <= power < digits else 0
-    text = f"{decimal.Decimal((sign, figures, leading + 1 - len(figures))):.{digits - 1 - leading}f}"
+    text = f"{decimal.Decimal((sign, mantissa, leading + 1 - len(mantissa))):.{digits - 1 - leading}f}"
     return text if leading == power else f"{text}e{power}"
 
 
@@ -257,7 +256,7 @@ def folded(expression: Expr) -> Expr:
 def sign_of(number: Expr) -> int:
     """-1, 0 or 1. A number that cannot be told from zero counts as zero."""
     if number.is_Rational:
-        return (number.p > 0) - (number.p < 0)
+        return 1 if number.p > 0 else -1 if number.p < 0 else 0
     ball = enclose(number, 1)
     return 1 if ball > 0 else -1 if ball < 0 else 0
 

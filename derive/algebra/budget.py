@@ -24,8 +24,8 @@ from derive.interrupts import native_call
 CALL = 150
 """The steps that Python itself spends around one operation."""
 
-_SHORT_PRODUCT = 2_000
-LONG_CALL = 10_000_000
+_SHORT_PRODUCT = 2_000  # pairs of terms. Estimating the size of a shorter product costs more than it saves.
+LONG_CALL = 10_000_000  # steps. From here on a user would notice that an interrupt has to wait.
 _LEAST_FLOATING_SHARE = 6  # About what one solution in floating point takes at its own limits.
 
 
@@ -144,7 +144,8 @@ def term_price(left: fmpz_mpoly, right: fmpz_mpoly) -> float:
     """The steps for one product of a term of each."""
     shorter, longer = sorted((words(left), words(right)))
     symbols = left.context().nvars()
-    return 1 + symbols / 24 + symbols // 16 + (longer > 1) * (2 + longer * (1 + shorter**0.6) / 6)
+    for_big_integers = 2 + longer * (1 + shorter**0.6) / 6 if longer > 1 else 0
+    return 1 + symbols / 24 + symbols // 16 + for_big_integers
 
 
 def product(left: fmpz_mpoly, right: fmpz_mpoly) -> fmpz_mpoly:

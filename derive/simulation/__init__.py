@@ -1,1 +1,1 @@
-"""Discrete-event simulation: evidence that owes nothing to the solvers."""
+"""Discrete-event simulation. It shares no numerical method with the solvers, and so can check them."""

@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import sympy
@@ -29,10 +29,9 @@ from derive.simulation.intervals import binomial_interval, effective_runs, mean_
 from derive.simulation.rules import Rules
 from derive.solvers.solver import Solver
 
-_Kind = Literal["long run", "lifetime", "at times"]
-_KINDS: tuple[_Kind, ...] = ("long run", "lifetime", "at times")
-_FEWEST_RUNS = 10
-_FEWEST_EFFECTIVE_RUNS = 8
+_Kind = Literal["steady state", "total reward", "transient"]
+_FEWEST_RUNS = 10  # Fewer say too little of their own variance and skewness.
+_FEWEST_EFFECTIVE_RUNS = 8  # Likewise, where a few runs that saw a rare event make up the variance.
 
 
 @dataclass(frozen=True)
@@ -68,12 +67,12 @@ def simulate(
     outcomes: dict[Expr, Outcome] = {}
     groups = []
     for place, recorder in enumerate((reader.solver, reader.mission_solver)):
-        for kind in _KINDS:
+        for number, kind in enumerate(get_args(_Kind)):
             if asked := [question for question in recorder.questions if question.kind == kind]:
-                random = np.random.default_rng([seed, place, _KINDS.index(kind)])
+                random = np.random.default_rng([seed, place, number])
                 experiment = Experiment(recorder.rules, [question.reward for question in asked], random, runs)
                 groups.append([question.answer for question in asked])
-                outcomes.update(zip(groups[-1], _carried_out(experiment, asked, horizon), strict=True))
+                outcomes.update(zip(groups[-1], _outcomes(experiment, asked, horizon), strict=True))
     return [_estimate(reading, outcomes, groups, confidence) for reading in readings]
 
 
@@ -117,10 +116,10 @@ class _Recorder(Solver):
         return self.questions[-1].answer
 
     def steady_state(self, reward: Reward) -> Expr:
-        return self._asked("long run", reward)
+        return self._asked("steady state", reward)
 
     def total_reward(self, reward: Reward) -> Expr:
-        return self._asked("lifetime", reward)
+        return self._asked("total reward", reward)
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         raise UnsolvableError(f"a simulation gives no Laplace transforms; {advice.command('solve')} does")
@@ -128,7 +127,7 @@ class _Recorder(Solver):
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if any(time.free_symbols for time in times):
             raise InputError("a simulation needs a number for the time, as in A(5) or total(A, 5)")
-        return [self._asked("at times", reward, (as_float(time), accumulated)) for time in times]
+        return [self._asked("transient", reward, (as_float(time), accumulated)) for time in times]
 
 
 class _Reader(Evaluator):
@@ -155,9 +154,7 @@ def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:
     questions = [*reader.solver.questions, *reader.mission_solver.questions]
     clocks = dict.fromkeys(transition.clock for transition in model.transitions if transition.clock)
     formulas = {*readings, *model.initial.values(), *(transition.weight for transition in model.transitions)}
-    formulas.update(
-        a for clock in clocks if clock in model.distributions for a in model.distributions[clock].arguments
-    )
+    formulas.update(a for c in clocks if c in model.distributions for a in model.distributions[c].arguments)
     formulas.update(w for q in questions for w in (*q.reward.rates.values(), *q.reward.impulses.values()))
     symbols = set().union(*(formula.free_symbols for formula in formulas)) - {q.answer for q in questions}
     if missing := [*sorted(map(str, symbols)), *(c for c in clocks if c not in model.distributions)]:
@@ -167,11 +164,11 @@ def _require_values(reader: _Reader, readings: Sequence[Expr]) -> None:
         )
 
 
-def _carried_out(experiment: Experiment, asked: Sequence[_Question], horizon: float | None) -> list[Outcome]:
-    if asked[0].kind == "long run":
+def _outcomes(experiment: Experiment, asked: Sequence[_Question], horizon: float | None) -> list[Outcome]:
+    if asked[0].kind == "steady state":
         return experiment.steady_state(horizon)
-    if asked[0].kind == "lifetime":
-        return experiment.lifetimes()
+    if asked[0].kind == "total reward":
+        return experiment.total_rewards()
     return experiment.at_times([question.moment for question in asked])
 
 
@@ -183,34 +180,35 @@ def _estimate(
     horizon = max((outcome.horizon for outcome in used.values() if outcome.horizon), default=None)
     notes = tuple(dict.fromkeys(note for outcome in used.values() for note in outcome.notes))
 
-    def estimate(value: float | None, ends: Sequence[float | None] = (None, None), *more: str) -> Estimate:
-        return Estimate(value, ends[0], ends[1], runs, horizon, (*more, *notes))
+    def estimate(value: float | None, ends: Sequence[float] = (), *why: str) -> Estimate:
+        low, high = ends or (None, None)
+        return Estimate(value, low, high, runs, horizon, (*why, *notes))
 
     if doubts := dict.fromkeys(outcome.doubt for outcome in used.values() if outcome.doubt):
-        return estimate(None, (None, None), *doubts)
+        return estimate(None, (), *doubts)
     means = {answer: float(outcome.values.mean()) for answer, outcome in used.items()}
     if math.isnan(value := _at(formula, means)):
-        return estimate(None, (None, None), "the formula is undefined at the simulated values")
+        return estimate(None, (), "the formula is undefined at the simulated values")
     random = {answer: outcome.values for answer, outcome in used.items() if not outcome.is_certain}
     if not random or math.isinf(value):
         return estimate(value, (value, value))
-    if len(random) == 1 and horizon is None and (ends := _for_chance(formula, means, random, confidence)):
+    if (
+        len(random) == 1
+        and horizon is None
+        and (ends := _probability_interval(formula, means, random, confidence))
+    ):
         return estimate(value, ends)
     deviations = [
         np.sum([_slope(formula, means, a, random[a]) * (random[a] - means[a]) for a in members], axis=0)
         for group in groups
         if (members := [answer for answer in group if answer in random])
     ]
-    varying = [sample for sample in deviations if np.ptp(sample) > 1e-12 * abs(value)]
+    varying = [sample for sample in deviations if np.ptp(sample) > 1e-12 * abs(value)]  # Less is rounding.
     if not varying:
-        same = (
-            f"all {runs:,} runs gave the same value, which says nothing of events too rare to occur in them"
-        )
-        return estimate(value, (None, None), same)
+        same = f"all {runs:,} runs gave the same value"
+        return estimate(value, (), f"{same}, which says nothing of events too rare to occur in them")
     if effective_runs(max(varying, key=np.var)) < min(_FEWEST_EFFECTIVE_RUNS, runs / 50):
-        return estimate(
-            value, (None, None), "the value rests on too few runs for an interval; ask for more runs"
-        )
+        return estimate(value, (), "the value rests on too few runs for an interval; ask for more runs")
     return estimate(value, [value + offset for offset in mean_interval(varying, confidence)])
 
 
@@ -227,13 +225,13 @@ def _at(formula: Expr, point: Mapping[Expr, float]) -> float:
 
 def _slope(formula: Expr, means: Mapping[Expr, float], answer: Expr, values: np.ndarray) -> float:
     step = float(values.std()) / len(values)
-    if step <= 1e-14 * abs(means[answer]):
+    if step <= 1e-14 * abs(means[answer]):  # The step would be lost in rounding.
         return 0.0
     above, below = (_at(formula, {**means, answer: means[answer] + h}) for h in (step, -step))
     return (above - below) / (2 * step)
 
 
-def _for_chance(
+def _probability_interval(
     formula: Expr, means: Mapping[Expr, float], random: Mapping[Expr, np.ndarray], confidence: float
 ) -> tuple[float, float] | None:
     """The exact interval for a formula in one probability, such as 1 - R(5)."""
@@ -241,5 +239,5 @@ def _for_chance(
     if not np.isin(values, (0, 1)).all():
         return None
     ends = binomial_interval(int(values.sum()), len(values), confidence)
-    images = [_at(formula, {**means, answer: chance}) for chance in np.linspace(*ends, 5)]
+    images = [_at(formula, {**means, answer: p}) for p in np.linspace(*ends, 5)]
     return None if any(map(math.isnan, images)) else (min(images), max(images))

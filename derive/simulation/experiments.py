@@ -1,4 +1,4 @@
-"""The three experiments: up to fixed times, until failure, and for the long run.
+"""The three experiments: transient values, total rewards such as the MTTF, and the steady state.
 
 Each gives one value for each independent run, so the intervals need no theory of correlated output, and a
 model with several closed classes is averaged over them as it should be.
@@ -17,12 +17,14 @@ from derive.model.model import Reward
 from derive.simulation.rules import NONE, Floats, Rules
 from derive.simulation.runs import STEP_COST, Runs, Work
 
-_TRIAL_RUNS = 200
-_MOST_DEFAULT_RUNS = 100_000
-_BATCH = 20_000
-_LONG_RUNS = 1000
+_TRIAL_RUNS = 200  # Enough to tell what a run costs.
+_MOST_DEFAULT_RUNS = 100_000  # A probability is then known to within 0.003.
+_BATCH = 20_000  # runs at a time, which bounds the memory.
+_STEADY_STATE_RUNS = 1000  # Fewer, since each must be long; enough to share numpy's cost for a step.
 _USUAL_SHARE = 1 / 10  # Of the limit, spent where nothing calls for more.
 _ASKED_FACTOR = 50  # By which explicit runs or a horizon may pass the limit.
+_STANDARD_ERRORS = 3.5  # Runs that have settled fail a test by chance about once in 2,000 times.
+_CORRELATION = 0.15  # A weaker one between two windows leaves a bias that is small beside the spread.
 _TIE = "deterministic clocks fired at the same instant, and their order was drawn at random"
 
 
@@ -47,46 +49,43 @@ class Experiment:
 
     def at_times(self, moments: Sequence[tuple[float, bool]]) -> list[Outcome]:
         """Each reward at its time, or accumulated up to it."""
-        rates = self._rates([not accumulated for _, accumulated in moments])
+        rates = self._rates([not is_total for _, is_total in moments])
 
         def observe(runs: Runs, work: Work) -> Floats | None:
-            values = np.empty_like(runs.earned)
-            for column, (time, accumulated) in sorted(enumerate(moments), key=lambda item: item[1]):
+            values = np.empty_like(runs.accumulated)
+            for column, (time, is_total) in sorted(enumerate(moments), key=lambda item: item[1]):
                 if not runs.advance(time, work):
                     return None
-                values[:, column] = runs.earned[:, column] if accumulated else rates[runs.state, column]
+                values[:, column] = runs.accumulated[:, column] if is_total else rates[runs.state, column]
             return values
 
         values, last = self._replicated(observe)
         if values is None:
-            raise _out_of_work(last, "an earlier time, or for the long run")
+            raise _out_of_work(last, "an earlier time, or for the steady state")
         return [Outcome(column, _tie_note(last)) for column in values.T]
 
     def _rates(self, wanted: Sequence[bool]) -> Floats:
-        """The rate at which each state earns each reward."""
-        rates, on_arrows = self.rules.earnings(self.rewards)
-        by_clock = np.array(
-            [transition.clock is not None for transition in self.rules.transitions], dtype=bool
-        )
-        if on_arrows[by_clock][:, wanted].any():
+        """The expected rate of each reward in each state, impulse rewards included."""
+        rates, impulses = self.rules.reward_tables(self.rewards)
+        by_clock = np.array([each.clock is not None for each in self.rules.transitions], dtype=bool)
+        if impulses[by_clock][:, wanted].any():
             raise UnsolvableError(
-                "a simulation cannot see the rate at one instant of jumps that a clock causes; "
+                "a simulation cannot see the rate at one instant of transitions that a clock causes; "
                 "ask for their number up to that time, with total(...)"
             )
-        np.add.at(rates, self.rules.sources, on_arrows * self.rules.weights[:, None])
+        np.add.at(rates, self.rules.sources, impulses * self.rules.weights[:, None])
         return rates
 
-    def lifetimes(self) -> list[Outcome]:
+    def total_rewards(self) -> list[Outcome]:
         """Each reward accumulated over all time. A run is over once it is in a closed class."""
         rules = self.rules
-        in_states, on_arrows = rules.earnings(self.rewards)
-        if (in_states < 0).any() or (on_arrows < 0).any():
+        reward_rates, impulses = rules.reward_tables(self.rewards)
+        if (reward_rates < 0).any() or (impulses < 0).any():
             raise UnsolvableError("a simulation cannot add up a negative reward over all time")
-        np.add.at(in_states, rules.sources, on_arrows)
-        earning = (in_states > 0) & (rules.closed_class != NONE)[:, None]
-        endless = np.array(
-            [np.isin(rules.closed_class, rules.closed_class[states]) for states in earning.T]
-        ).T
+        np.add.at(reward_rates, rules.sources, impulses)
+        classes = rules.closed_class
+        rewarded = (reward_rates > 0) & (classes != NONE)[:, None]
+        endless = np.array([np.isin(classes, classes[states]) for states in rewarded.T]).T
         may_be_endless = np.atleast_1d(endless[rules.reachable].any(axis=0))
         infinite = Outcome(np.array([np.inf]), ("a run can go on for ever without failing",), is_certain=True)
         if may_be_endless.all() and rules.every_transition_is_possible:
@@ -94,13 +93,13 @@ class Experiment:
 
         def observe(runs: Runs, work: Work) -> Floats | None:
             finished = runs.advance(np.inf, work, to_closed_class=True)
-            return np.where(endless[runs.state], np.inf, runs.earned) if finished else None
+            return np.where(endless[runs.state], np.inf, runs.accumulated) if finished else None
 
         values, last = self._replicated(observe)
         doubt = ""
         if values is None:
-            values = np.where(endless[last.state], np.inf, last.earned)
-            going = int((rules.closed_class[last.state] == NONE).sum())
+            values = np.where(endless[last.state], np.inf, last.accumulated)
+            going = int((classes[last.state] == NONE).sum())
             doubt = (
                 f"failure is too rare to simulate, or impossible: after {last.events:,} events, {going} of "
                 f"{len(values)} runs were still going, and the mean time so far was {last.now.mean():.3g}"
@@ -141,9 +140,9 @@ class Experiment:
 
         Without a `horizon`, it is doubled until the runs have settled and the usual work is spent.
         """
-        count = self.runs or _LONG_RUNS
+        count = self.runs or _STEADY_STATE_RUNS
         runs = Runs(self.rules, self.rewards, count, self.random)
-        scale = min(_ASKED_FACTOR, (count + STEP_COST) / (_LONG_RUNS + STEP_COST))
+        scale = min(_ASKED_FACTOR, (count + STEP_COST) / (_STEADY_STATE_RUNS + STEP_COST))
         usual = self.limit * _USUAL_SHARE * scale
         work = Work("simulating", self.limit * (_ASKED_FACTOR if horizon else max(1, scale)), 2 * usual)
         # Runs of unequal length, so that they do not all cut a deterministic cycle at the same point.
@@ -151,7 +150,7 @@ class Experiment:
         time = horizon / 4 if horizon else _first_horizon(runs)
         marks: list[_Mark] = []
         while np.isfinite(time) and runs.advance(time * stretch, work):
-            marks = [*marks[-2:], _Mark(time, time * stretch, runs.earned.copy(), runs.state.copy())]
+            marks = [*marks[-2:], _Mark(time, time * stretch, runs.accumulated.copy(), runs.state.copy())]
             may_stop = len(marks) == 3 and (horizon or work.spent > usual or self._at_rest(marks[0]))
             if may_stop and (horizon or not self._unsettled(marks)):
                 break
@@ -172,19 +171,20 @@ class Experiment:
         """Why the last window still shows the start, if it does."""
         classes = self.rules.closed_class[marks[1].state]
         start = f"the runs had not settled by t = {marks[2].horizon:.3g}"
-        if passing := int((classes == NONE).sum()):
-            return f"{start}: half way there, {passing} of {len(classes)} were in transient states"
+        if transient := int((classes == NONE).sum()):
+            return f"{start}: half way there, {transient} of {len(classes)} were in transient states"
         early, late = marks[1].rates_since(marks[0]), marks[2].rates_since(marks[1])
-        noise = 1e-9 * np.abs(late).max(axis=0)
+        noise = 1e-9 * np.abs(late).max(axis=0)  # Rounding, in sums of many events.
         change = late - early
-        if (np.abs(change.mean(axis=0)) > 3.5 * change.std(axis=0) / np.sqrt(len(change)) + noise).any():
+        margin = _STANDARD_ERRORS / np.sqrt(len(change))
+        if (np.abs(change.mean(axis=0)) > margin * change.std(axis=0) + noise).any():
             return f"{start}: their average was still drifting"
         for members in (classes == number for number in np.unique(classes)):
             early[members] -= early[members].mean(axis=0)
             late[members] -= late[members].mean(axis=0)
         # In a deterministic cycle the two windows are tied together, but both are far smaller than the mean.
         memory = (early * late).mean(axis=0) - (1e6 * noise) ** 2
-        bound = max(0.15, 3.5 / np.sqrt(len(late))) * early.std(axis=0) * late.std(axis=0)
+        bound = max(_CORRELATION, margin) * early.std(axis=0) * late.std(axis=0)
         return f"{start}: each still remembered its past" if (memory > bound).any() else ""
 
     def _unvisited(self, runs: Runs) -> tuple[str, ...]:
@@ -198,15 +198,15 @@ class Experiment:
 
 @dataclass(frozen=True)
 class _Mark:
-    """All runs at one moment of the long-run experiment."""
+    """All runs at one moment of the steady-state experiment."""
 
     horizon: float
     times: Floats
-    earned: Floats
+    accumulated: Floats
     state: np.ndarray
 
     def rates_since(self, earlier: "_Mark") -> Floats:
-        return (self.earned - earlier.earned) / (self.times - earlier.times)[:, None]
+        return (self.accumulated - earlier.accumulated) / (self.times - earlier.times)[:, None]
 
 
 def _first_horizon(runs: Runs) -> float:

@@ -5,7 +5,7 @@ Each state has numbered slots: slot 0 is the race of its constant rates, and the
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -33,17 +33,10 @@ class Rules:
             for state, transitions in model.transitions_from.items()
         }
         self.width = max(map(len, self._slots.values()))
-        self.transitions = sorted(model.transitions, key=self._event)
-        numbers = {
-            weight: as_float(weight) for weight in {transition.weight for transition in model.transitions}
-        }
-        self.weights = np.array([numbers[transition.weight] for transition in self.transitions])
-        self.sources = np.array(
-            [self.number[transition.source] for transition in self.transitions], dtype=np.intp
-        )
-        self.targets = np.array(
-            [self.number[transition.target] for transition in self.transitions], dtype=np.intp
-        )
+        self.transitions = transitions = sorted(model.transitions, key=self._event)
+        self.weights = np.array(list(map(cache(as_float), (each.weight for each in transitions))))
+        self.sources = np.array([self.number[each.source] for each in transitions], dtype=np.intp)
+        self.targets = np.array([self.number[each.target] for each in transitions], dtype=np.intp)
         self.initial = np.zeros(len(model.states))
         for state, share in model.initial.items():
             self.initial[self.number[state]] = as_float(share)
@@ -51,20 +44,18 @@ class Rules:
         self._tabulate_clocks()
 
     def _event(self, transition: Transition) -> int:
-        return self.number[transition.source] * self.width + self._slots[transition.source].index(
-            transition.clock
-        )
+        """A number for the state and the slot by which a transition is taken."""
+        slot = self._slots[transition.source].index(transition.clock)
+        return self.number[transition.source] * self.width + slot
 
     def _tabulate_choices(self) -> None:
         events = np.array([self._event(transition) for transition in self.transitions], dtype=np.intp)
         totals = np.bincount(events, self.weights, len(self.number) * self.width)
         self.rates = totals[:: self.width].astype(float)
-        # The arrows of the k-th event that has any divide the interval (k, k + 1) between them.
+        # The transitions of the k-th event that has any divide the interval (k, k + 1) between them.
         self._edges = np.cumsum(self.weights / totals[events])
         self._rank = np.cumsum(totals > 0) - 1
-        self._first, self._end = (
-            np.searchsorted(events, np.arange(len(totals)), s) for s in ("left", "right")
-        )
+        self._starts = np.searchsorted(events, np.arange(len(totals) + 1))
 
     def _tabulate_clocks(self) -> None:
         running = list(dict.fromkeys(transition.clock for transition in self.transitions if transition.clock))
@@ -86,7 +77,7 @@ class Rules:
                     self.clock[self.number[state], slot] = k = clock_number[clock]
                     self.delay[self.number[state], slot] = delays[k]
         self.can_tie = bool((np.isfinite(self.delay).sum(axis=1) > 1).any())
-        # For each arrow and each slot of its target: the slot of its source whose clock runs on in it.
+        # For each transition and each slot of its target: the slot of its source whose clock runs on in it.
         self.kept = np.full((len(self.transitions), self.width), NONE)
         for k, transition in enumerate(() if self.model.restart else self.transitions):
             before = self._slots[transition.source]
@@ -95,10 +86,10 @@ class Rules:
                     self.kept[k, slot] = before.index(clock)
 
     def choose(self, states: Indices, slots: Indices, random: Generator) -> Indices:
-        """The arrow that each run takes when that slot of its state fires."""
+        """The transition that each run takes when that slot of its state fires."""
         events = states * self.width + slots
         found = np.searchsorted(self._edges, self._rank[events] + random.random(len(events)))
-        return np.minimum(np.maximum(found, self._first[events]), self._end[events] - 1)
+        return np.minimum(np.maximum(found, self._starts[events]), self._starts[events + 1] - 1)
 
     def draw(self, clocks: Indices, random: Generator) -> Floats:
         """A fresh time for each of these clocks."""
@@ -109,17 +100,17 @@ class Rules:
                 times[places] = kind.sample(random, *self._arguments[: len(kind.keywords()), clocks[places]])
         return times
 
-    def earnings(self, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
-        """What each reward earns per unit time in each state, and on each arrow."""
-        in_states = np.zeros((len(self.number), len(rewards)))
-        on_arrows = np.zeros((len(self.transitions), len(rewards)))
+    def reward_tables(self, rewards: Sequence[Reward]) -> tuple[Floats, Floats]:
+        """The rate reward of each state and the impulse reward of each transition, by reward."""
+        reward_rates = np.zeros((len(self.number), len(rewards)))
+        impulses = np.zeros((len(self.transitions), len(rewards)))
         for column, reward in enumerate(rewards):
             for state, weight in reward.rates.items():
-                in_states[self.number[state], column] = as_float(weight)
+                reward_rates[self.number[state], column] = as_float(weight)
             for row, transition in enumerate(self.transitions if reward.impulses else ()):
                 if (transition.source, transition.target) in reward.impulses:
-                    on_arrows[row, column] = as_float(reward.impulses[transition.source, transition.target])
-        return in_states, on_arrows
+                    impulses[row, column] = as_float(reward.impulses[transition.source, transition.target])
+        return reward_rates, impulses
 
     @cached_property
     def _graph(self) -> coo_array:
@@ -135,7 +126,7 @@ class Rules:
 
     @cached_property
     def reachable(self) -> NDArray[np.bool_]:
-        """Whether arrows lead to each state from the start."""
+        """Whether transitions lead to each state from the start."""
         (starts,) = self.initial.nonzero()
         return np.isfinite(csgraph.dijkstra(self._graph.tocsr(), indices=starts, min_only=True))
 

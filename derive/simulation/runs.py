@@ -10,7 +10,7 @@ from derive.progress import tracked
 from derive.simulation.rules import NONE, Floats, Indices, Rules
 
 _SAME_INSTANT = 1e-11  # Relative. Sums of deterministic delays differ by rounding alone.
-_TICK = 100_000
+_TICK = 100_000  # events for each step of the progress bar
 STEP_COST = 400
 """A step costs numpy about as much as this many events, however few runs are left."""
 
@@ -31,15 +31,15 @@ class Work:
 
 
 class Runs:
-    """Each run has a state, a time, the time left in each slot, and what it has earned of each reward."""
+    """Each run has a state, a time, the time left in each slot, and the rewards that it has accumulated."""
 
     def __init__(self, rules: Rules, rewards: Sequence[Reward], count: int, random: Generator) -> None:
         self.rules, self.random = rules, random
-        self.in_states, self.on_arrows = rules.earnings(rewards)
+        self.reward_rates, self.impulses = rules.reward_tables(rewards)
         self.state: Indices = random.choice(len(rules.initial), count, p=rules.initial / rules.initial.sum())
         self.now: Floats = np.zeros(count)
         self.left: Floats = np.full((count, rules.width), np.inf)
-        self.earned: Floats = np.zeros((count, len(rewards)))
+        self.accumulated: Floats = np.zeros((count, len(rewards)))
         self.visited = np.zeros(len(rules.initial), dtype=bool)
         self.visited[self.state] = True
         self.events = 0
@@ -49,7 +49,7 @@ class Runs:
     def advance(self, until: Floats | float, work: Work, to_closed_class: bool = False) -> bool:
         """Run on to a time, or into a closed class. False if the work ran out first."""
         live = np.arange(len(self.state))
-        state, now, left, earned = self.state, self.now.copy(), self.left.copy(), self.earned.copy()
+        state, now, left, accumulated = self.state, self.now.copy(), self.left.copy(), self.accumulated.copy()
         end = np.broadcast_to(until, now.shape)
         finished = True
         while len(live):
@@ -62,17 +62,17 @@ class Runs:
             if to_closed_class:
                 goes &= self.rules.closed_class[state] == NONE
                 passed = np.where(goes, passed, 0)
-            earned += self.in_states[state] * passed[:, None]
+            accumulated += self.reward_rates[state] * passed[:, None]
             left -= passed[:, None]
             now += passed
             if not goes.all():
                 done = ~goes
                 stopped = live[done]
                 self.state[stopped], self.now[stopped] = state[done], now[done]
-                self.left[stopped], self.earned[stopped] = left[done], earned[done]
+                self.left[stopped], self.accumulated[stopped] = left[done], accumulated[done]
                 live, state, slot, end = live[goes], state[goes], slot[goes], end[goes]
-                now, left, earned = now[goes], left[goes], earned[goes]
-            state, left = self._jump(state, slot, left, earned)
+                now, left, accumulated = now[goes], left[goes], accumulated[goes]
+            state, left = self._take_transition(state, slot, left, accumulated)
         return finished
 
     def _next_slot(self, state: Indices, left: Floats) -> Indices:
@@ -84,10 +84,12 @@ class Runs:
         self.tied |= bool(tie.any())
         return np.where(tie[:, None], -(1 + self.random.random(left.shape)) * together, left).argmin(axis=1)
 
-    def _jump(self, state: Indices, slot: Indices, left: Floats, earned: Floats) -> tuple[Indices, Floats]:
+    def _take_transition(
+        self, state: Indices, slot: Indices, left: Floats, accumulated: Floats
+    ) -> tuple[Indices, Floats]:
         rules = self.rules
         transition = rules.choose(state, slot, self.random)
-        earned += self.on_arrows[transition]
+        accumulated += self.impulses[transition]
         state, kept = rules.targets[transition], rules.kept[transition]
         left = np.where(kept == NONE, np.inf, left[np.arange(len(state))[:, None], kept])
         self._start(state, left, (kept == NONE) & (rules.clock[state] != NONE))

@@ -17,8 +17,9 @@ from derive.algebra.rational.factoring import length
 from derive.errors import UnsolvableError
 from derive.expressions.terms import s
 
-_TOLERANCE = 1e-7
-_MOST_TERMS = 20_000
+_TOLERANCE = 1e-7  # Relative, so that a result has at least six digits.
+_NEGLIGIBLE = 1e-15  # Absolute. A value of 0 can meet no relative tolerance.
+_MOST_TERMS = 20_000  # At a jump the sums never agree, so the search needs an end.
 
 
 @budget.bounded(lambda: "ask for an earlier time")
@@ -33,10 +34,11 @@ def numeric_inverse(transform: Expr, time: Expr) -> Expr:
         bits = 256 + math.ceil(3 * reach)
         budget.spend(4.5 * terms * _price(transform, bits))
         with precision(bits):
+            # The trapezoidal rule's error is about exp(-2 abscissa).
             coarse = _euler_sum(transform, ball_of(time), 25 + reach, terms)
             fine = _euler_sum(transform, ball_of(time), 35 + reach, 2 * terms)
             error = (fine - coarse).abs_upper()
-        if error < _TOLERANCE * abs(fine) or error < 1e-15:
+        if error < _TOLERANCE * abs(fine) or error < _NEGLIGIBLE:
             return _estimate(fine + arb(0, error))
         terms *= 4
     raise UnsolvableError(
@@ -56,11 +58,11 @@ def _estimate(ball: arb) -> Expr:
 
 
 def _euler_sum(transform: Expr, time: arb, abscissa: float, terms: int) -> arb:
-    laplace_carson = terms // 2
+    averaged = terms // 2
     total, weight = arb(0), arb(1)
-    for k in range(terms + laplace_carson + 1):
+    for k in range(terms + averaged + 1):
         if k > terms:
-            weight -= arb.bin_uiui(laplace_carson, k - terms - 1) / arb(2) ** laplace_carson
+            weight -= arb.bin_uiui(averaged, k - terms - 1) / arb(2) ** averaged
         value = acb(ball_of(transform, {s: acb(abscissa, k * arb.pi()) / time})).real
         total += (-1) ** k * weight * value / (1 if k else 2)
     return total * arb(abscissa).exp() / time

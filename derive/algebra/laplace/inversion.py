@@ -1,5 +1,6 @@
 """The inverse Laplace transform of rational functions with delays, and its limit for large t."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from derive.algebra.rational.function import Field, Polynomial, RationalFunction
 from derive.errors import UnsolvableError
 from derive.expressions.terms import s, t
 
-_MOST_CLOSED_FORMS = 12
+_MOST_CLOSED_FORMS = 12  # More times than this are a table or a plot, where only the numbers are read.
 
 
 class NotRationalError(UnsolvableError):
@@ -59,16 +60,16 @@ class Inverse:
             return FinalValue(
                 None, f"a limit exists only where these have a negative real part: {listed}", poles
             )
-        lasting = [pair for pair, sign in zip(modes, signs, strict=True) if sign != -1]
-        tail = sympy.Add(*(mode.at(t - delay) for delay, mode in lasting))
+        undamped = [pair for pair, sign in zip(modes, signs, strict=True) if sign != -1]
+        tail = sympy.Add(*(mode.at(t - delay) for delay, mode in undamped))
         if len(self.parts) > 1:
             tail = sympy.expand(sympy.expand(tail), trig=True)
         if not tail.has(t):
             return FinalValue(tail)
-        poles = tuple(mode for _, mode in lasting if mode.at().has(t))
+        poles = tuple(mode for _, mode in undamped if mode.at().has(t))
         if 1 in signs:
             return FinalValue(None, "a pole lies right of the imaginary axis, so f(t) is unbounded", poles)
-        if tail.xreplace({wave: sympy.Dummy() for wave in tail.atoms(sympy.sin, sympy.cos)}).has(t):
+        if tail.xreplace({f: sympy.Dummy() for f in tail.atoms(sympy.sin, sympy.cos)}).has(t):
             return FinalValue(None, "a repeated pole lies on the imaginary axis, so f(t) is unbounded", poles)
         return FinalValue(None, "poles lie on the imaginary axis, so f(t) oscillates for ever", poles)
 
@@ -106,27 +107,22 @@ def inverse_at(transform: Expr, times: Sequence[Expr]) -> list[Expr]:
 
 
 def _by_delay(transform: Expr) -> dict[Expr, Expr]:
-    waves = [g for g in Field.covering([transform]).generators if g != s and g.has(s)]
-    if not waves:
+    """For each delay a, in order, the rational function that multiplies exp(-a s)."""
+    factors = [g for g in Field.covering([transform]).generators if g != s and g.has(s)]
+    if not factors:
         return {sympy.S.Zero: transform}
     delays: dict[Expr, Expr] = {}
     parts: dict[Expr, Expr] = {}
-    function = RationalFunction.of(
-        unpack(transform).xreplace({wave: _as_delay(wave, delays) for wave in waves})
-    )
+    function = RationalFunction.of(unpack(transform).xreplace({f: _as_delay(f, delays) for f in factors}))
     field = function.field
     places = {field.position[mark]: delay for mark, delay in delays.items() if mark in field.position}
 
     def split(polynomial: Polynomial) -> dict[Expr, RationalFunction]:
-        found: dict[Expr, dict[tuple[int, ...], int]] = {}
-        for powers, coefficient in polynomial.terms():
-            delay = sympy.Add(*(int(powers[place]) * delay for place, delay in places.items()))
-            rest = tuple(0 if place in places else power for place, power in enumerate(powers))
-            terms = found.setdefault(delay, {})
-            terms[rest] = terms.get(rest, 0) + coefficient
-        return {
-            d: field.reduced(field.context.from_dict(p), field.context.constant(1)) for d, p in found.items()
-        }
+        found: dict[Expr, RationalFunction] = {}
+        for powers, part in field.collect(polynomial, list(places)).items():
+            delay = sympy.Add(*map(operator.mul, powers, places.values()))
+            found[delay] = found[delay] + part if delay in found else part
+        return found
 
     (lead, below), *others = split(function.denominator).items()
     if others:
@@ -141,12 +137,12 @@ def _by_delay(transform: Expr) -> dict[Expr, Expr]:
     return dict(sorted(parts.items(), key=lambda item: (item[0] != 0, sympy.default_sort_key(item[0]))))
 
 
-def _as_delay(wave: Expr, delays: dict[Expr, Expr]) -> Expr:
+def _as_delay(factor: Expr, delays: dict[Expr, Expr]) -> Expr:
     """exp(b - a s) as exp(b) times a new symbol, whose delay a is noted in `delays`."""
-    base, exponent = wave.as_base_exp()
+    base, exponent = factor.as_base_exp()
     slope = exponent.diff(s)
     if base != sympy.E or slope.has(s):
-        raise NotRationalError(f"the transform holds {wave}, which is neither rational in s nor a delay")
+        raise NotRationalError(f"the transform holds {factor}, which is neither rational in s nor a delay")
     mark = sympy.Dummy()
     delays[mark] = -slope
     return sympy.exp(exponent.xreplace({s: sympy.S.Zero})) * mark

@@ -1,4 +1,4 @@
-"""What a pole means in time: a polynomial times an exponential, perhaps oscillating."""
+"""The mode of a pole: all the terms that it, with its conjugate, gives to an inverse transform."""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -50,8 +50,8 @@ class Mode:
     def ball_at(self, time: arb) -> arb:
         sine, cosine = (ball_of(self.frequency) * time).sin_cos()
         parts = (
-            wave * ball_of(c) * time**k
-            for wave, cs in ((cosine, self.cosine), (sine, self.sine))
+            factor * ball_of(c) * time**k
+            for factor, cs in ((cosine, self.cosine), (sine, self.sine))
             for k, c in enumerate(cs)
         )
         return sum(parts, arb(0)) * (ball_of(self.rate) * time).exp()

@@ -5,7 +5,6 @@ the factors of the denominator: exactly for linear and quadratic ones, by certif
 """
 
 import math
-import operator
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -74,9 +73,11 @@ class Block:
         if len(self.factor) == 2:
             cosine = (n[0] / self.field.constant(math.factorial(k)) for k, n in enumerate(chosen))
             return [Mode(factored(-self.shift), tuple(map(factored, cosine)))]
-        return self._real_form(*self._waves(chosen))
+        return self._real_form(*self._amplitudes(chosen))
 
-    def _waves(self, numerators: list[Coefficients]) -> tuple[list[RationalFunction], list[RationalFunction]]:
+    def _amplitudes(
+        self, numerators: list[Coefficients]
+    ) -> tuple[list[RationalFunction], list[RationalFunction]]:
         """The polynomials in t that multiply cos(ωt) and sin(ωt)/ω, where ω² is `square`.
 
         With u = s + shift, let g and h be the inverses of 1/(u² + ω²)^k and u/(u² + ω²)^k. For the next k
@@ -91,7 +92,7 @@ class Block:
             for k, (constant, slope, *_) in enumerate(numerators, start=1):
                 offset = constant - slope * self.shift
                 total = [a + offset * b + slope * c for a, b, c in zip(total, g, h, strict=True)]
-                t_g, t_h = ([number(0), *wave[:-1]] for wave in (g, h))
+                t_g, t_h = ([number(0), *polynomial[:-1]] for polynomial in (g, h))
                 scale = number(2 * k)
                 g = [(number(2 * k - 1) * a - b) / (scale * self.square) for a, b in zip(g, t_h, strict=True)]
                 h = [a / scale for a in t_g]
@@ -165,6 +166,7 @@ class Expansion:
 
 
 def expand(transform: Expr) -> Expansion:
+    """The partial fractions of a rational function of s."""
     function = Field.covering([s, transform]).element(transform)
     field = function.field
     if any(generator != s and generator.has(s) for generator in function.generators):
@@ -198,8 +200,7 @@ def _refuse_hidden_repeats(blocks: list[Block]) -> None:
 
 
 def _divides_by_zero(leaf: Packed) -> bool:
-    field = leaf.function.field
-    below = RationalFunction(field, leaf.function.denominator, field.context.constant(1)).packed()
+    below = leaf.function.field.whole(leaf.function.denominator).packed()
     return sign_of(below) == 0 if is_number(below) else unpack(below) == 0
 
 
@@ -218,12 +219,12 @@ def _monic_factors(function: RationalFunction) -> Iterator[tuple[Coefficients, i
 
 def _refuse_if_irreducible(field: Field, denominator: Polynomial) -> None:
     """A factor that survives at a random point is there in general, and that is quick to see."""
-    chance = random.Random(0)
-    point = {place: chance.randrange(2, 10**6) for g, place in field.position.items() if g != s}
+    draw = random.Random(0)
+    point = {place: draw.randrange(2, 10**6) for g, place in field.position.items() if g != s}
     factors = irreducible_factors(denominator.subs(point))[1]
     highest = max((in_s.degree(field, factor) for factor, _ in factors), default=0)
     if highest > 2:
-        raise _irreducible(highest, RationalFunction(field, denominator, field.context.constant(1)))
+        raise _irreducible(highest, field.whole(denominator))
 
 
 def _irreducible(degree: int, culprit: RationalFunction) -> IrreducibleError:
@@ -274,24 +275,22 @@ def _numeric(
     below, own = list(map(_as_number, denominator)), tuple(map(_as_number, factor))
     for symbolic, above in parts.items():
         for mode in numeric_modes(above, below, own, order):
-            cosine, sine = (tuple(symbolic * c for c in wave) for wave in (mode.cosine, mode.sine))
+            cosine, sine = (
+                tuple(symbolic * c for c in polynomial) for polynomial in (mode.cosine, mode.sine)
+            )
             yield Mode(mode.rate, cosine, mode.frequency, sine)
 
 
 def _by_monomial(function: RationalFunction) -> Iterator[tuple[Expr, RationalFunction]]:
     """A rational function as a sum of symbolic parts, each times a number."""
-    field, one = function.field, function.field.context.constant(1)
-    is_symbolic = [bool(generator.free_symbols) for generator in field.generators]
-    found: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
-    for powers, coefficient in function.numerator.terms():
-        symbolic = tuple(power * flag for power, flag in zip(powers, is_symbolic, strict=True))
-        found[symbolic][tuple(map(operator.sub, powers, symbolic))] = coefficient
-    below = RationalFunction(field, function.denominator, one)
+    field = function.field
+    symbolic = [generator for generator in field.generators if generator.free_symbols]
+    below = field.whole(function.denominator)
     outside = below if below.packed().free_symbols else field.constant(1)
     inside = below / outside
-    for powers, terms in found.items():
-        monomial = RationalFunction(field, field.context.from_dict({powers: 1}), one) / outside
-        yield monomial.expression(), RationalFunction(field, field.context.from_dict(terms), one) / inside
+    for powers, number in field.collect(function.numerator, [field.position[g] for g in symbolic]).items():
+        factors = (field.element(g) ** power for g, power in zip(symbolic, powers, strict=True))
+        yield math.prod(factors, start=outside**-1).expression(), number / inside
 
 
 def _as_number(function: RationalFunction) -> Expr:

@@ -17,7 +17,7 @@ from derive.algebra.balls import precision
 from derive.errors import UnsolvableError
 from derive.progress import tracked
 
-_MOST_BITS = 2**16
+_MOST_BITS = 2**16  # Roots that are still not apart are probably one, hidden by irrational coefficients.
 _APART = 8  # radii between one disc's centre and the next
 
 
@@ -96,6 +96,7 @@ class Roots:
         """The sum of 1/(point - other), and the least distance. Doubles serve where they can tell."""
         here = self._doubles[index]
         gaps = [here - other for other in self._doubles]
+        # Closer points lose half their digits in a difference, and the ends keep 1/gap from overflowing.
         least = max(1e-9 * abs(here), 1e-150)
         far = [gap for gap in gaps if least < abs(gap) < 1e150]
         near = []

@@ -47,7 +47,8 @@ def null_vector_by_elimination(rows: Rows, one: Polynomial) -> list[Polynomial] 
             groups[i] = groups[i] - groups[chosen] | {chosen}
             neighbours[i] = (neighbours[i] | neighbours[chosen]) - {i, chosen}
         done.append((chosen, row))
-        roots += [] if neighbours[chosen] else [chosen]
+        if not neighbours[chosen]:
+            roots.append(chosen)
     vector = {size: determinant(roots)}
     for chosen, row in tracked(done[::-1], "Substituting back"):
         if roots == [chosen]:

@@ -1,4 +1,4 @@
-"""The system (s + M) x = b, where M and b are rational numbers.
+"""The solution of (s + M) x = b, where M and b hold rational numbers.
 
 The determinant is a characteristic polynomial, which FLINT finds modulo primes in a moment. The numerators
 then follow by Horner's rule, one power of s after another, and the last power verifies them all.
@@ -34,11 +34,8 @@ class ShiftedSystem:
     @property
     def steps(self) -> float:
         size, entries = len(self._rows), sum(map(len, self._rows))
-        words = (
-            size
-            * max(abs(a) + self._scale for row in self._rows for _, a in row or [(0, 0)]).bit_length()
-            / 62
-        )
+        largest = max(abs(a) + self._scale for row in self._rows for _, a in row or [(0, 0)])
+        words = size * largest.bit_length() / 62
         return size**3 * words / 6 + size * (entries + 6 * size) * (12 + words / 2)
 
     def solve(self) -> dict[int, Unreduced]:
@@ -52,12 +49,8 @@ class ShiftedSystem:
         powers = [[0] * size]
         for coefficient in reversed(determinant):
             last = powers[-1]
-            powers.append(
-                [
-                    coefficient * self._right.get(i, 0) - sum(entry * last[j] for j, entry in row)
-                    for i, row in enumerate(self._rows)
-                ]
-            )
+            products = (sum(entry * last[j] for j, entry in row) for row in self._rows)
+            powers.append([coefficient * self._right.get(i, 0) - x for i, x in enumerate(products)])
         if any(powers.pop()):
             raise VerificationError("the solution does not satisfy its equations")
         # All this was in the variable scale * s.

@@ -92,14 +92,15 @@ def _with_row(
 ) -> dict[int, Minor]:
     if not minors or not row:
         return {}
-    entries = [(1 << column, (entry, -entry)) for column, entry in row.items()]
+    entries = [(1 << column, entry, -entry) for column, entry in row.items()]
     price = 2 * budget.term_price(max((m for _, m in minors.values()), key=len), max(row.values(), key=len))
     room = 8 * limits.POLYNOMIAL_TERMS * budget.work_factor() / price
     wider = {}
     for used in sets:
+        # A cofactor's sign alternates with the number of columns from its own on.
         parts = [
-            (signed[(used & -bit).bit_count() % 2 == 0] * minor[0], minor[1])
-            for bit, signed in entries
+            ((entry if (used & -bit).bit_count() % 2 else negated) * minor[0], minor[1])
+            for bit, entry, negated in entries
             if used & bit and (minor := minors.get(used ^ bit))
         ]
         if len(parts) == 1 and len(parts[0][0]) == 1:

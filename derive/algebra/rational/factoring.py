@@ -12,7 +12,7 @@ from derive.algebra.balls import is_number, sign_of
 from derive.algebra.rational.function import Field, Packed, Polynomial, RationalFunction
 from derive.expressions.terms import s
 
-_MOST_TERMS_OPENED = 800
+_MOST_TERMS_OPENED = 800  # sympy is slow on more, and nobody reads it.
 _MOST_TERMS_OF_A_NUMBER = 100  # One that is longer is only ever read as a decimal.
 _SAFE_DEGREE = 10  # FLINT may try every subset of this many factors, which is still quick.
 
@@ -44,9 +44,9 @@ def _split(part: fmpq_mpoly) -> list[fmpq_mpoly]:
     FLINT sets variables to 0, factors what is left, and tries the subsets of those factors. With one rate at
     0, the determinant of a chain of n states has n of them. So a random point is used instead.
     """
-    degrees, chance = part.degrees(), random.Random(0)
+    degrees, draw = part.degrees(), random.Random(0)
     main = degrees.index(max(degrees))
-    point = {k: chance.randrange(100, 1000) for k, degree in enumerate(degrees) if degree > 0}
+    point = {k: draw.randrange(100, 1000) for k, degree in enumerate(degrees) if degree > 0}
     image = part.subs({k: value for k, value in point.items() if k != main})
     if [factor.degrees()[main] for factor, _ in image.factor()[1]] == [degrees[main]]:
         return [part]
@@ -92,7 +92,7 @@ def _natural_sign(field: Field, polynomial: Polynomial) -> int:
     """The sign with which an author would write a factor: 1 - g*(x), 1 - c. It is 0 for one like a - b."""
     if len(signs := {c > 0 for c in polynomial.coeffs()}) < 2:
         return -1 if signs == {False} else 1
-    used = RationalFunction(field, polynomial, field.context.constant(1))
+    used = field.whole(polynomial)
     if s in used.generators:
         return 1 if polynomial.leading_coefficient() > 0 else -1
     if is_number(used.packed()):
@@ -102,7 +102,7 @@ def _natural_sign(field: Field, polynomial: Polynomial) -> int:
     terms = [term for term in terms if not any(term[0][k] for k in others)] or terms
     lowest = min(sum(powers) for powers, _ in terms)
     votes = sum(sign for powers, sign in terms if sum(powers) == lowest) or sum(sign for _, sign in terms)
-    return (votes > 0) - (votes < 0)
+    return int(sympy.sign(votes))
 
 
 def shortened(expression: Expr) -> Expr:

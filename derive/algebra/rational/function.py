@@ -5,6 +5,7 @@ a result travels through sympy as one opaque `Packed` leaf until somebody asks t
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,9 +23,12 @@ from derive.expressions.names import natural_order
 from derive.expressions.terms import Term, s
 
 Polynomial: TypeAlias = fmpz_mpoly
+Powers: TypeAlias = tuple[int, ...]
 
 _FREE_PAIRS = 2_000  # of terms. Pricing less than that would take longer than doing it.
 _SYMPY_FACTOR = 2_000  # The steps that sympy takes to put one factor into a term.
+_MOST_ADVISED_TERMS = 200_000  # A rough size of solution that is still within the limit on work.
+_MOST_NAMES_LISTED = 40  # More would bury the advice.
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,12 @@ class Field:
     def constant(self, numerator: int, denominator: int = 1) -> "RationalFunction":
         return RationalFunction(self, self.context.constant(numerator), self.context.constant(denominator))
 
+    def whole(self, polynomial: Polynomial) -> "RationalFunction":
+        """A polynomial as a rational function."""
+        return RationalFunction(self, polynomial, self.context.constant(1))
+
     def element(self, expression: Expr) -> "RationalFunction":
+        """An expression that is rational in the generators, as a rational function."""
         if expression.is_Rational:
             return self.constant(expression.p, expression.q)
         if isinstance(expression, Packed):
@@ -68,7 +77,13 @@ class Field:
             return result
         if expression.is_Pow and expression.exp.is_Integer:
             return self.element(expression.base) ** int(expression.exp)
-        return RationalFunction(self, self.context.gen(self.position[expression]), self.context.constant(1))
+        return self.whole(self.context.gen(self.position[expression]))
+
+    def coprime(self, numerator: Polynomial, denominator: Polynomial) -> "RationalFunction":
+        """numerator/denominator, for two that have no common factor."""
+        if denominator.leading_coefficient() < 0:
+            numerator, denominator = -numerator, -denominator
+        return RationalFunction(self, numerator, denominator)
 
     def reduced(self, numerator: Polynomial, denominator: Polynomial) -> "RationalFunction":
         """numerator/denominator in lowest terms."""
@@ -77,11 +92,19 @@ class Field:
         if denominator.is_one():
             return RationalFunction(self, numerator, denominator)
         common = _gcd(numerator, denominator)
-        if denominator.leading_coefficient() < 0:
-            common = -common
         if common.is_one():
-            return RationalFunction(self, numerator, denominator)
-        return RationalFunction(self, _over(numerator, common), _over(denominator, common))
+            return self.coprime(numerator, denominator)
+        return self.coprime(_over(numerator, common), _over(denominator, common))
+
+    def collect(self, polynomial: Polynomial, places: Sequence[int]) -> dict[Powers, "RationalFunction"]:
+        """The coefficient of each monomial in the generators at these places."""
+        groups: dict[Powers, dict[Powers, Any]] = defaultdict(dict)
+        for powers, coefficient in polynomial.terms():
+            others = list(powers)
+            for place in places:
+                others[place] = 0
+            groups[tuple(int(powers[place]) for place in places)][tuple(others)] = coefficient
+        return {powers: self.whole(self.context.from_dict(terms)) for powers, terms in groups.items()}
 
     def adopted(self, polynomial: Polynomial, places: Mapping[int, int]) -> Polynomial:
         """A polynomial of another field, whose generator k is this field's `places[k]`."""
@@ -92,7 +115,7 @@ class Field:
         return polynomial.project_to_context(self.context, places)
 
     def expanded(self, polynomial: Polynomial) -> Expr:
-        def monomial(powers: tuple[int, ...]) -> Iterator[Expr]:
+        def monomial(powers: Powers) -> Iterator[Expr]:
             return (g ** int(power) for g, power in zip(self.generators, powers, strict=False) if power)
 
         if (terms := len(polynomial)) > 1:
@@ -106,8 +129,13 @@ class Field:
         advice = []
         if names:
             # A solution has about the degree of the system's size, in all its symbols together.
-            kept = sum(math.comb(unknowns + k, k) * unknowns < 200_000 for k in range(1, len(names)))
-            listed = ", ".join(names[:40]) + (f" and {len(names) - 40} more" if names[40:] else "")
+            kept = sum(
+                math.comb(unknowns + k, k) * unknowns < _MOST_ADVISED_TERMS for k in range(1, len(names))
+            )
+            unlisted = names[_MOST_NAMES_LISTED:]
+            listed = ", ".join(names[:_MOST_NAMES_LISTED]) + (
+                f" and {len(unlisted)} more" if unlisted else ""
+            )
             some = f"all but about {kept} of " if kept else ""
             advice.append(f"give values to {some}{listed} (as in {setting(names[0], 0.1)})")
         if any(generator.has(Term) for generator in self.generators):
@@ -223,12 +251,7 @@ class RationalFunction:
         if field == self.field:
             return self
         places = {self.field.position[g]: field.position[g] for g in self.generators}
-        above, below = (field.adopted(p, places) for p in (self.numerator, self.denominator))
-        return (
-            RationalFunction(field, -above, -below)
-            if below.leading_coefficient() < 0
-            else RationalFunction(field, above, below)
-        )
+        return field.coprime(field.adopted(self.numerator, places), field.adopted(self.denominator, places))
 
     def partial(self, generator: Expr) -> "RationalFunction":
         """The derivative with respect to one generator, the others held fixed."""

@@ -1,6 +1,5 @@
 """A rational function seen as a function of s alone: coefficients, division, and limits at 0 and infinity."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 from sympy import Expr
@@ -12,7 +11,7 @@ from derive.expressions.terms import s
 Coefficients = list[RationalFunction]
 """A polynomial in s, lowest power first, with no zero at the end."""
 
-_OPERATION = 5 * budget.CALL
+_OPERATION = 5 * budget.CALL  # One on rational functions is several on polynomials.
 
 
 def degree(field: Field, polynomial: Polynomial) -> int:
@@ -20,18 +19,11 @@ def degree(field: Field, polynomial: Polynomial) -> int:
 
 
 def coefficients(field: Field, polynomial: Polynomial) -> Coefficients:
-    one = field.context.constant(1)
     if s not in field.position:
-        return _trimmed([RationalFunction(field, polynomial, one)])
+        return _trimmed([field.whole(polynomial)])
     budget.charge(3 * budget.CALL * len(polynomial))
-    place = field.position[s]
-    parts: dict[int, dict[tuple[int, ...], int]] = defaultdict(dict)
-    for powers, coefficient in polynomial.terms():
-        parts[int(powers[place])][*powers[:place], 0, *powers[place + 1 :]] = coefficient
-    return [
-        RationalFunction(field, field.context.from_dict(parts[k]), one)
-        for k in range(max(parts, default=-1) + 1)
-    ]
+    parts, zero = field.collect(polynomial, [field.position[s]]), field.constant(0)
+    return [parts.get((k,), zero) for k in range(degree(field, polynomial) + 1)]
 
 
 def monic_parts(function: RationalFunction) -> tuple[Coefficients, Coefficients]:

@@ -13,7 +13,7 @@ from derive.algebra.rational.function import Field, Polynomial, RationalFunction
 
 
 class Factor:
-    """A polynomial that can be a key."""
+    """A hashable polynomial."""
 
     def __init__(self, polynomial: Polynomial) -> None:
         self.polynomial = polynomial
@@ -33,6 +33,8 @@ def factors_of(polynomial: Polynomial) -> Counter[Factor]:
 
 @dataclass(frozen=True)
 class Unreduced:
+    """A numerator over a product of factors, which may share divisors with it."""
+
     numerator: Polynomial
     factors: Counter[Factor]
 
@@ -60,11 +62,7 @@ class Unreduced:
                 common = common if common.is_one() else budget.common_factor(above, common)
                 above, rest = budget.quotient(above, common), budget.quotient(factor.polynomial, common)
                 below = budget.product(below, rest)
-        return (
-            RationalFunction(field, -above, -below)
-            if below.leading_coefficient() < 0
-            else RationalFunction(field, above, below)
-        )
+        return field.coprime(above, below)
 
 
 def cleared(functions: Sequence[RationalFunction]) -> tuple[list[Polynomial], Polynomial]:
@@ -126,5 +124,5 @@ def total(polynomials: list[Polynomial]) -> Polynomial:
         price = budget.words(max(polynomials, key=len)) + polynomials[0].context().nvars() // 8
         budget.spend(price * sum(map(len, polynomials)))
         pairs = zip(polynomials[::2], polynomials[1::2], strict=False)
-        polynomials = [a + b for a, b in pairs] + polynomials[len(polynomials) & ~1 :]
+        polynomials = [a + b for a, b in pairs] + polynomials[len(polynomials) // 2 * 2 :]
     return polynomials[0]
