@@ -14,7 +14,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import sympy
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 from mpmath.libmp import from_man_exp
 from sympy import Expr
 from sympy.core.expr import AtomicExpr
@@ -142,12 +142,12 @@ _OPERATIONS: Mapping[Any, Callable[..., arb]] = {
 }
 
 
-def ball_of(expression: Expr, point: Mapping[Expr, arb] | None = None) -> arb:
+def ball_of(expression: Expr, point: Mapping[Expr, arb | acb] | None = None) -> arb:
     """A ball around an expression at the working precision.
 
-    `point` gives balls, real or complex, for its symbols or terms.
+    `point` gives balls for its symbols or terms. Where one is complex, the result may be an `acb` too.
     """
-    known = dict(point or {})
+    known: dict[Expr, Any] = dict(point or {})
 
     def visit(part: Expr) -> arb:
         if part not in known:

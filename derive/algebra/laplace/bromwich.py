@@ -63,6 +63,7 @@ def _euler_sum(transform: Expr, time: arb, abscissa: float, terms: int) -> arb:
     for k in range(terms + averaged + 1):
         if k > terms:
             weight -= arb.bin_uiui(averaged, k - terms - 1) / arb(2) ** averaged
-        value = acb(ball_of(transform, {s: acb(abscissa, k * arb.pi()) / time})).real
+        point = acb(abscissa, k * arb.pi()) / time
+        value = acb(ball_of(transform, {s: point})).real
         total += (-1) ** k * weight * value / (1 if k else 2)
     return total * arb(abscissa).exp() / time

@@ -220,7 +220,9 @@ def _monic_factors(function: RationalFunction) -> Iterator[tuple[Coefficients, i
 def _refuse_if_irreducible(field: Field, denominator: Polynomial) -> None:
     """A factor that survives at a random point is there in general, and that is quick to see."""
     draw = random.Random(0)
-    point = {place: draw.randrange(2, 10**6) for g, place in field.position.items() if g != s}
+    point: dict[str | int, int] = {
+        place: draw.randrange(2, 10**6) for g, place in field.position.items() if g != s
+    }
     factors = irreducible_factors(denominator.subs(point))[1]
     highest = max((in_s.degree(field, factor) for factor, _ in factors), default=0)
     if highest > 2:

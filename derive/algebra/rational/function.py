@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import sympy
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpz, fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Expr
 from sympy.core.expr import AtomicExpr
 from sympy.printing.precedence import PRECEDENCE
@@ -47,7 +47,7 @@ class Field:
         return cls(tuple(sorted(found, key=lambda g: (g != s, not g.is_Symbol, natural_order(_name(g))))))
 
     @cached_property
-    def context(self) -> Any:
+    def context(self) -> fmpz_mpoly_ctx:
         return fmpz_mpoly_ctx.get(("x", max(1, len(self.generators))), "lex")
 
     @cached_property
@@ -98,7 +98,7 @@ class Field:
 
     def collect(self, polynomial: Polynomial, places: Sequence[int]) -> dict[Powers, "RationalFunction"]:
         """The coefficient of each monomial in the generators at these places."""
-        groups: dict[Powers, dict[Powers, Any]] = defaultdict(dict)
+        groups: dict[Powers, dict[Powers, fmpz]] = defaultdict(dict)
         for powers, coefficient in polynomial.terms():
             others = list(powers)
             for place in places:
@@ -112,7 +112,7 @@ class Field:
             # FLINT ignores the places if the two contexts are one, as they are for fields of equal size.
             detour = fmpz_mpoly_ctx.get(("y", self.context.nvars()), "lex")
             polynomial = polynomial.project_to_context(detour, {k: k for k in places})
-        return polynomial.project_to_context(self.context, places)
+        return polynomial.project_to_context(self.context, {k: places[k] for k in places})
 
     def expanded(self, polynomial: Polynomial) -> Expr:
         def monomial(powers: Powers) -> Iterator[Expr]:

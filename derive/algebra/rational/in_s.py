@@ -76,7 +76,7 @@ def at_zero(function: RationalFunction) -> RationalFunction | None:
     """The value at s = 0, or None at a pole."""
     if s not in function.field.position:
         return function
-    origin = {function.field.position[s]: 0}
+    origin: dict[str | int, int] = {function.field.position[s]: 0}
     below = function.denominator.subs(origin)
     return None if below.is_zero() else function.field.reduced(function.numerator.subs(origin), below)
 
