@@ -9,17 +9,17 @@ from typing import Any
 from derive.algebra.balls import precision
 from derive.check.claims import Claim
 from derive.check.diagnose.carried_forward import Premise, carried_forward
+from derive.check.diagnose.explanation import copied_from
 from derive.check.diagnose.parameter_value import other_value
 from derive.check.equality import Equality
 from derive.check.findings import Finding, Verdict
 from derive.check.guards import explaining
-from derive.check.instance import BITS
 from derive.check.judge import Outcome, judge
-from derive.check.points import Sampler
+from derive.check.points import BITS, Sampler
 from derive.check.read.definitions import Helpers
 from derive.check.read.glossary import Notation
-from derive.check.read.statements import ReadClaim, read_claims
-from derive.check.read.tables import ReadTable, judge_table, read_cells
+from derive.check.read.statements import read_claims
+from derive.check.read.tables import read_table_claim
 from derive.executors import spread
 from derive.model.model import Model
 
@@ -41,7 +41,7 @@ class Audit:
     @property
     def tally(self) -> str:
         holding, wrong, undecided = self.counts.values()
-        words = f"{holding} hold{'s' * (holding == 1)}, {wrong} wrong, {undecided} undecided"
+        words = f"{holding} {'holds' if holding == 1 else 'hold'}, {wrong} wrong, {undecided} undecided"
         return words + (f", {len(self.skipped)} skipped" if self.skipped else "")
 
     @property
@@ -64,12 +64,8 @@ def audit(
     sampler = Sampler(model, pinned)
     helpers = Helpers(claims, sampler, notation)
     read = read_claims(claims, sampler, helpers)
-    tasks = [
-        read_cells(one.claim, one.claim.table, one.sampler, helpers) if one.claim.table else one
-        for one in read
-        if not one.is_skipped
-    ]
-    outcomes = spread(_judged, tasks, executor, "judging")
+    tasks = [read_table_claim(one, helpers) if one.claim.table else one for one in read if not one.is_skipped]
+    outcomes = spread(judge, tasks, executor, "judging")
     idle = {id(task.claim) for task, outcome in zip(tasks, outcomes, strict=True) if outcome.is_skipped}
     judged = enumerate((outcome for outcome in outcomes if not outcome.is_skipped), 1)
     with precision(BITS):
@@ -77,11 +73,8 @@ def audit(
     return Audit(findings, tuple(one.claim.label for one in read if one.is_skipped or id(one.claim) in idle))
 
 
-def _judged(task: ReadClaim | ReadTable) -> Outcome:
-    return judge_table(task) if isinstance(task, ReadTable) else judge(task)
-
-
 def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
+    """The findings, with errors carried forward, other values of a parameter, and copied numbers."""
     findings, unexplained, earlier = [], list[Equality](), list[list[Premise]]()
     sides = [side for outcome in outcomes for side in outcome.finding.sides]
     for outcome in outcomes:
@@ -90,37 +83,17 @@ def _with_shared_causes(outcomes: list[Outcome]) -> tuple[Finding, ...]:
             if outcome.wrong and (carried := carried_forward(outcome.wrong, earlier)):
                 finding = replace(finding, follows=carried[0], causes=(carried[1], *finding.causes))
         findings.append(finding)
-        earlier.append(
-            [Premise(finding.name, equality, equality in outcome.wrong) for equality in outcome.equalities]
-        )
+        earlier.append([Premise(finding.name, one, one in outcome.wrong) for one in outcome.equalities])
         unexplained += [] if finding.follows and finding.cells else outcome.wrong
     causes = {}
     with explaining(*sides):
         causes = other_value(unexplained)
+    single = [outcome.equalities[0] for outcome in outcomes if len(outcome.equalities) == 1]
     for place, (outcome, finding) in enumerate(zip(outcomes, findings, strict=True)):
         if outcome.wrong and all(equality in causes for equality in outcome.wrong):
             findings[place] = replace(finding, causes=(causes[outcome.wrong[0]], *finding.causes))
         elif outcome.wrong and not finding.causes:
             with explaining(*sides):
-                if original := _original(outcome, outcomes):
-                    words = "it is the value of another quantity: it repeats the number printed for "
-                    findings[place] = replace(finding, causes=((words, original.equalities[0].left),))
+                if cause := copied_from(outcome.wrong[0], single):
+                    findings[place] = replace(finding, causes=(cause,))
     return tuple(findings)
-
-
-def _original(copy: Outcome, outcomes: list[Outcome]) -> Outcome | None:
-    """The claim of another quantity that has the same number, and is much nearer the truth with it."""
-
-    def error(equality: Equality) -> float:
-        point = next(equality.points(equality.sampler.unvalued))
-        return float(abs(point.value(equality.left) - point.value(equality.right)))
-
-    equality = copy.wrong[0]
-    if equality.is_cell or not equality.rounded or equality.rounded.significant < 3:
-        return None
-    others = (
-        other
-        for other in outcomes
-        if len(other.equalities) == 1 and other.equalities[0].rounded == equality.rounded
-    )
-    return next((other for other in others if 10 * error(other.equalities[0]) < error(equality)), None)

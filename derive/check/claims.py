@@ -1,4 +1,4 @@
-"""What can be claimed."""
+"""A claim as it is given to the checker."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,8 +10,8 @@ from derive.formats.tables.reader import Table
 class Claim:
     """An equation as it is printed, or a table. `settings` are values that apply to this claim alone.
 
-    A claim that is `from_manuscript` was found in a manuscript, and is skipped unless it speaks of the model.
-    `context` is then the prose that leads up to it, headings included.
+    A claim `from_manuscript` is skipped unless it speaks of the model. Its `context` is the prose that leads
+    up to it, headings included.
     """
 
     label: str

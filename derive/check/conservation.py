@@ -38,12 +38,9 @@ def system_findings(
         _equation(own, [f for f in faults if f.equation == own.state], bool(faults)) for own in balances
     ]
     for fault in (fault for fault in faults if fault.equation is None):
-        label = (
-            f"the {'equation of' if fault.kind == 'missing equation' else 'flow out of'} {_name(fault.state)}"
-        )
-        findings.append(
-            Finding(label, "wrong", line=fault.line, causes=((str(fault),),), witness=_witness(fault))
-        )
+        part = "equation of" if fault.kind == "missing equation" else "flow out of"
+        finding = Finding(f"the {part} {_name(fault.state)}", "wrong", line=fault.line)
+        findings.append(replace(finding, causes=((str(fault),),), witness=_witness(fault)))
     return findings
 
 
@@ -56,7 +53,7 @@ def _probability(state: str) -> Expr:
 
 
 def _right_side(rates: dict[Expr, Expr], others: dict[Expr, Expr]) -> Expr:
-    """The terms that the other reading of the equation does not have are marked."""
+    """The terms that the other version of the equation does not have are marked."""
 
     def term(rate: Expr, probability: Expr) -> Expr:
         is_negative = rate.is_Add and all(part.could_extract_minus_sign() for part in rate.args)
@@ -80,24 +77,21 @@ def _equation(balance: Balance, faults: list[Fault], has_faults: bool) -> Findin
     if faults[0].corrected is not None:
         with explaining(*sides), metered():
             form = linear_form(faults[0].corrected, lambda part: isinstance(part, AtTime)) or {}
-            corrected = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
-            marked, corrected = _right_side(rates, corrected), _right_side(corrected, rates)
+            right = {key: form[key] for key in {**rates, **form} if form.get(key, 0) != 0}
+            marked, corrected = _right_side(rates, right), _right_side(right, rates)
             finding = replace(finding, sides=(left, marked), corrected=(left, corrected))
     return finding
 
 
 def _witness(fault: Fault) -> Counterexample | None:
-    with explaining(fault.leak):
-        return _leak(fault)
-    return None
-
-
-def _leak(fault: Fault) -> Counterexample | None:
     """With all probability in one state, the right sides should add up to 0."""
-    names = sorted(fault.leak.free_symbols, key=str)
-    values = {name: sympy.Rational(sympy.prime(k + 1), 100) for k, name in enumerate(names)}
-    if (total := -fault.leak.xreplace(values)) == 0:
-        return None
-    shown = {_probability(fault.state): sympy.S.One} | {x: printed(enclose(v, 40)) for x, v in values.items()}
-    words = ("the sum of all the right sides is", "where it must be")
-    return Counterexample(shown, {}, printed(enclose(total, 40)), sympy.S.Zero, words)
+    with explaining(fault.leak):
+        names = sorted(fault.leak.free_symbols, key=str)
+        values = {name: sympy.Rational(sympy.prime(k + 1), 100) for k, name in enumerate(names)}
+        if (total := -fault.leak.xreplace(values)) != 0:
+            at = {_probability(fault.state): sympy.S.One} | {
+                x: printed(enclose(values[x], 40)) for x in names
+            }
+            words = ("the sum of all the right sides is", "where it must be")
+            return Counterexample(at, {}, printed(enclose(total, 40)), sympy.S.Zero, words)
+    return None

@@ -1,8 +1,7 @@
-"""One equation between two formulas, and the test of it at points."""
+"""An equality between two printed formulas in a model: the unit that is verified and diagnosed."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +9,10 @@ import sympy
 from flint import arb
 from sympy import Expr, Symbol
 
-from derive.algebra.balls import precision
 from derive.check.formulas import decimals_in, quantities_in
-from derive.check.instance import BITS
 from derive.check.points import Point, Sampler, Scope
 from derive.check.rounding import RoundedDecimal
-from derive.check.verify.piecewise import across, is_straddled, switches_in, varies
-from derive.errors import DeriveError, UnsolvableError
 from derive.evaluation.laplace_carson import is_linear_in_time
-from derive.expressions.domain import UndefinedError
 from derive.expressions.names import split_name
 from derive.expressions.supplementary import Elapsed
 from derive.expressions.terms import ClockTerm, Diff, Member, Term, t
@@ -26,8 +20,11 @@ from derive.expressions.unevaluated import meaning
 from derive.model.model import Model
 from derive.model.values import Values
 
-_MOST_CHEAP_STATES = 12
-_NEGLIGIBLE = 1e-10  # A floating-point probability below this may be all error.
+# Two different analytic functions almost never meet at a random point, so one point would do. Three reach
+# different scales of time and both kinds of trial distribution. Two more are drawn where they cost little.
+POINTS = 3
+_CHEAP_POINTS = 5
+_MOST_CHEAP_STATES = 12  # of a Markov model, which is then solved in milliseconds
 
 
 @dataclass(frozen=True)
@@ -47,9 +44,18 @@ class Equality:
         return Equality, (self.left, self.right, self.sampler, self.is_cell)
 
     @cached_property
+    def as_printed(self) -> sympy.Tuple:
+        """Both sides with their order, decimals and helpers. A path to a part starts here."""
+        return sympy.Tuple(self.left, self.right)
+
+    @cached_property
     def sides(self) -> sympy.Tuple:
         """Both sides as ordinary expressions."""
-        return sympy.Tuple(meaning(self.left), meaning(self.right))
+        return meaning(self.as_printed)
+
+    @property
+    def difference(self) -> Expr:
+        return self.sides[0] - self.sides[1]
 
     @cached_property
     def parameters(self) -> set[Symbol]:
@@ -63,17 +69,17 @@ class Equality:
         return self.sides.free_symbols - self.parameters
 
     @cached_property
-    def decimals(self) -> list[Expr]:
-        return list(dict.fromkeys([*decimals_in(self.left), *decimals_in(self.right)]))
+    def decimals(self) -> dict[Expr, RoundedDecimal]:
+        return {number: RoundedDecimal.read(number) for number in decimals_in(self.as_printed)}
 
     @property
     def ranges(self) -> dict[Expr, arb]:
         """What each decimal can stand for."""
-        return {number: RoundedDecimal.read(number).ball for number in self.decimals}
+        return {number: rounded.ball for number, rounded in self.decimals.items()}
 
     @cached_property
     def quantities(self) -> list[Expr]:
-        return list(dict.fromkeys([*quantities_in(self.left), *quantities_in(self.right)]))
+        return quantities_in(self.as_printed)
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -86,17 +92,14 @@ class Equality:
         rounded = RoundedDecimal.of(self.right)
         if rounded is None or self.variables:
             return None
-        is_exact = not self.decimals and (
-            abs(rounded.value) <= 1 or (self.parameters and not self.left.has(Diff))
-        )
-        return None if is_exact and not self.is_cell else rounded
+        is_relation = abs(rounded.value) <= 1 or (self.parameters and not self.left.has(Diff))
+        return None if is_relation and not self.decimals and not self.is_cell else rounded
 
     @cached_property
     def general_clocks(self) -> set[str]:
         """The clocks for whose every distribution it is claimed.
 
-        g_star(s) = 2/(s + 2) states a distribution, as does any claim that names the distribution's
-        parameters.
+        g_star(s) = 2/(s + 2) states a distribution, as does a claim that names a distribution's parameters.
         """
         model, terms = self.model, self.sides.atoms(ClockTerm)
         if self.sides.has(Elapsed) or any(isinstance(term.clock, Member) for term in terms):
@@ -104,29 +107,30 @@ class Equality:
         is_about_clocks = self.sides.atoms(Term) == terms and not quantities_in(self.right)
         given = {
             clock
-            for clock, law in model.distributions.items()
-            if is_about_clocks or sympy.Tuple(*law.arguments).free_symbols & self.parameters
+            for clock, distribution in model.distributions.items()
+            if is_about_clocks or sympy.Tuple(*distribution.arguments).free_symbols & self.parameters
         }
         return {term.clock for term in terms} - given
 
     @cached_property
     def scopes(self) -> list[Scope]:
-        """It may hold for all values, or for all values of the names in it, apart or tied as given."""
-        sampler, clocks = self.sampler, self.general_clocks
-        roots = (
-            Values(dict(self.model.definitions)).reached_from(self.parameters) - self.model.definitions.keys()
-        )
-        tied = sampler.varying(roots, clocks)
+        """The scopes in which it may hold, the widest first.
+
+        Everything varies; or the names in it vary apart; or they vary as the model's values tie them.
+        """
+        sampler, clocks, definitions = self.sampler, self.general_clocks, self.model.definitions
+        roots = Values(dict(definitions)).reached_from(self.parameters) - definitions.keys()
+        scopes = [sampler.general]
         apart = sampler.varying(self.parameters, clocks)
-        is_idle = (
-            not apart.parameters <= sampler.general.parameters or self.parameters & self.model.fixed.keys()
-        )
-        return list(dict.fromkeys([sampler.general, *([] if is_idle else [apart]), tied]))
+        if apart.parameters <= sampler.general.parameters and self.parameters.isdisjoint(self.model.fixed):
+            scopes.append(apart)
+        return list(dict.fromkeys([*scopes, sampler.varying(roots, clocks)]))
 
     @cached_property
     def is_transformed(self) -> bool:
+        """Whether it is linear in functions of t, and so is tested on its Laplace-Carson transform."""
         is_linear = all(is_linear_in_time(side) or t not in side.free_symbols for side in self.sides)
-        return is_linear and is_linear_in_time(self.sides[0] - self.sides[1])
+        return is_linear and is_linear_in_time(self.difference)
 
     @property
     def is_cheap(self) -> bool:
@@ -134,99 +138,20 @@ class Equality:
 
     def points(self, scope: Scope, count: int | None = None) -> Iterator[Point]:
         variables = self.variables - {t} if self.is_transformed else self.variables
-        return self.sampler.points(
-            scope, variables, count or (5 if self.is_cheap else 3), self.is_transformed
-        )
+        count = count or (_CHEAP_POINTS if self.is_cheap else POINTS)
+        return self.sampler.points(scope, variables, count, self.is_transformed)
 
-    @cached_property
-    def switches(self) -> list[Expr]:
-        return switches_in(self.sides)
+    def point(self, scope: Scope | None = None) -> Point:
+        """The first point of a scope. Without a scope, it has the model's own values."""
+        return next(self.points(self.sampler.unvalued if scope is None else scope))
 
-    def further_points(self, scope: Scope) -> Iterator[Point]:
-        """What random points miss: the model's own values, extreme times, and the far side of each switch.
+    def values_at(self, point: Point, given: Mapping[Expr, arb] | None = None) -> tuple[arb, arb]:
+        return point.value(self.left, given), point.value(self.right, given)
 
-        Those at which the sides cannot be compared are left out.
-        """
-        starts = [next(self.points(scope))]
-        with suppress(DeriveError):
-            if (own := replace(scope, parameters=self.sampler.unvalued.parameters)) != scope:
-                starts.append(next(self.points(own)))
-        points = [*starts[1:], *(point for start in starts for point in self.sampler.extremes(start))]
-        points += [point for switch in self.switches for point in across(switch, starts[0], self.sampler)]
-        for point in points:
-            with suppress(DeriveError):
-                if self.agrees_at(point) is not None:
-                    yield point
+    def gap_at(self, point: Point, given: Mapping[Expr, arb] | None = None) -> arb:
+        """The left side minus the right."""
+        return point.value(self.left, given) - point.value(self.right, given)
 
-    def _is_negligible_at(self, point: Point) -> bool:
-        """Whether both sides and all their quantities have died away, and are lost in their error."""
-        if not (self.variables and self.quantities):
-            return False
-        if not all(abs(point.value(side)) < _NEGLIGIBLE for side in (self.left, self.right)):
-            return False
-        values = map(point.value, self.quantities)
-        return all(abs(x) < _NEGLIGIBLE and x.rad() > abs(x.mid()) * 1e-8 for x in values)
-
-    def check_switches(self, points: list[Point]) -> None:
-        """Refuses a piecewise formula with a branch that none of the points lies in."""
-        for switch in self.switches:
-            if varies(switch, points[0]) and not is_straddled(switch, points):
-                raise UnsolvableError(f"it is piecewise, and could be tested for one sign of {switch} only")
-
-    def agrees_at(self, point: Point) -> bool | None:
-        try:
-            return agree(point.value(self.left), point.value(self.right))
-        except UndefinedError:
-            return None
-
-    def may_agree_at(self, point: Point, given: Mapping[Expr, arb]) -> bool:
-        """Whether the sides can be equal with these values for some parts, within the printed digits."""
-        given = {**self.ranges, **given}
-        left, right = (
-            point.value(side, given if side.has(*given) else None) for side in (self.left, self.right)
-        )
-        if self.rounded:
-            return left.is_finite() and left.overlaps(self.rounded.ball)
-        is_endless = any(side.is_exact() and not side.is_finite() for side in (left, right))
-        return bool(agree(left, right)) if is_endless or not self.decimals else left.overlaps(right)
-
-    def test(self, scope: Scope) -> Point | int:
-        """A point at which the sides differ, or else the number of points at which they agree."""
-        agreed, failed = [], 0
-        for point in self.points(scope):
-            if (verdict := self.agrees_at(point)) is False:
-                return point
-            if verdict is None:
-                failed += 1
-            elif not self._is_negligible_at(point):
-                agreed.append(point)
-        for point in self.further_points(scope):
-            if not self.agrees_at(point):
-                return point
-            if not self._is_negligible_at(point):
-                agreed.append(point)
-        if len(agreed) <= failed:
-            raise UnsolvableError(
-                "it is undefined, or cannot be computed precisely enough, at the points tried"
-            )
-        self.check_switches(agreed)
-        return len(agreed)
-
-
-def agree(left: arb, right: arb) -> bool | None:
-    """Whether two balls hold the same number, or None if they are too wide to tell."""
-    with precision(BITS):
-        infinite = [side.is_exact() and not side.is_finite() for side in (left, right)]
-        if not all(
-            side.is_finite() or endless for side, endless in zip((left, right), infinite, strict=True)
-        ):
-            return None
-        if any(infinite):
-            return all(infinite)
-        gap, size = abs(left - right), max(left.abs_upper(), right.abs_upper())
-        error = left.rad() + right.rad()
-        # The radius of a floating-point result is only an estimate, so an accusation keeps well clear of it.
-        margin = 1000 * error if error < size * 1e-25 else 100 * error + size * 1e-10
-        if gap.mid() > margin:
-            return False
-        return True if margin < size * 1e-5 or size < _NEGLIGIBLE else None
+    def true_value(self) -> arb:
+        """The left side at the model's own values."""
+        return self.point().value(self.left)

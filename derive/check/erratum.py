@@ -22,6 +22,7 @@ _GIST = re.compile(
     r"|another quantity|another set of [a-z ]+|only (for exponential times|without repair)"
     r"|(?<=holds with ).+(?= in place)|swapped|coefficient|exponent|number|not conserved"
 )
+# A claim should fit on a page, and its label in a row of the summary.
 _MOST_CELLS = 20
 _MOST_DEFINITIONS = 4
 _LONGEST_LABEL = 60
@@ -66,9 +67,8 @@ def _detailed(finding: Finding, name: str, defined: set[Expr]) -> _Entry:
     if left is not None:
         is_repair = any(side.has(Marked) for side in (*finding.sides, *finding.corrected))
         sides = (left, Marked(right[0]) if is_number and is_repair else right[0])
-        corrected = Equation(
-            tuple(_as_printed(side, finding) if is_repair else shown(side) for side in sides)
-        )
+        corrected = Equation(tuple(_as_printed(x, finding) if is_repair else shown(x) for x in sides))
+    witness = None if finding.cells else finding.witness
     return _Entry(
         finding,
         name,
@@ -78,9 +78,7 @@ def _detailed(finding: Finding, name: str, defined: set[Expr]) -> _Entry:
         _new_definitions(finding, defined),
         corrected,
         [_remark(cause) for cause in finding.causes],
-        _remark(finding.witness.remark)
-        if finding.witness and (finding.witness.values or not is_number) and not finding.cells
-        else (),
+        _remark(witness.remark) if witness and (witness.values or not is_number) else (),
         _cells(finding) if finding.cells else None,
     )
 

@@ -18,13 +18,13 @@ Verdict = Literal["holds", "wrong", "undecided"]
 
 @dataclass(frozen=True)
 class Counterexample:
-    """Where the two sides differ. `values` has parameters and variables, and `laws` distributions.
+    """Where the two sides differ. `values` has parameters and variables, and `clocks` distributions.
 
     What is in neither keeps the model's value. `words` introduce the two numbers.
     """
 
     values: Mapping[Expr, Expr]
-    laws: Mapping[str, str]
+    clocks: Mapping[str, str]
     left: Expr
     right: Expr
     words: tuple[str, str] = SIDES
@@ -33,7 +33,7 @@ class Counterexample:
     @property
     def remark(self) -> Remark:
         given: list[Remark] = [(name, " = ", value) for name, value in self.values.items()]
-        given += [(Symbol(clock), f" = {law}") for clock, law in self.laws.items()]
+        given += [(Symbol(clock), f" = {distribution}") for clock, distribution in self.clocks.items()]
         place = [part for setting in given for part in (*setting, ", ")][:-1]
         if self.uses_given_values:
             place += [" and the model's other values"] if given else ["the model's values"]
@@ -41,15 +41,13 @@ class Counterexample:
         return (*start, f"{self.words[0]} ", self.left, f" {self.words[1]} ", self.right)
 
     def as_json(self) -> dict[str, Any]:
-        at = {plain(name): _json_number(value) for name, value in self.values.items()} | dict(self.laws)
+        at = {plain(name): _json_number(value) for name, value in self.values.items()} | dict(self.clocks)
         sides = {"left": _json_number(self.left), "right": _json_number(self.right)}
         return {"at": at, **sides, "text": in_words(self.remark)}
 
 
 def _json_number(number: Expr) -> float | str:
-    rounded = RoundedDecimal.of(
-        number
-    )  # Its exponent may be too large for the exact number to be written out.
+    rounded = RoundedDecimal.of(number)  # Its exponent may be too large to write the number out.
     value = float(str(rounded) if rounded else meaning(number))
     return value if math.isfinite(value) else plain(number)
 
@@ -116,7 +114,7 @@ class Finding:
         """The right side that makes the claim true, or the whole equation if its left side changes."""
         if self.cells:
             return "; ".join(in_words((*cell.place, ": ", cell.correct)) for cell in self.cells)
-        sides = self.corrected[self.keeps_left :]
+        sides = self.corrected[1:] if self.keeps_left else self.corrected
         return " = ".join(plain(written_out(side)) for side in sides) or None
 
     @property

@@ -62,5 +62,10 @@ def within_depth(*formulas: Basic) -> Iterator[None]:
         raise too_deep() from None
 
 
+def reason_for(error: DeriveError) -> str:
+    """An error on one line, as the reason why a claim is undecided."""
+    return " ".join(str(error).split())
+
+
 def too_deep() -> LimitError:
     return LimitError("with its helpers written out, it is nested too deeply")

@@ -1,4 +1,4 @@
-"""Helpers that are built on each other, sealed so that the formula does not grow with every level."""
+"""Keeps helpers that are built on each other opaque, so that a formula does not grow with every level."""
 
 import itertools
 from typing import Any
@@ -10,7 +10,7 @@ from derive.check.formulas import Helper, is_opaque, parts_of
 from derive.expressions.terms import Glyph, Term
 from derive.expressions.unevaluated import Decimal, meaning
 
-_MOST_PARTS = 300
+_MOST_PARTS = 300  # more than a displayed formula has, so a body that an author wrote by itself stays open
 
 
 class _Body(AtomicExpr):
@@ -54,9 +54,6 @@ def opaque_helper(name: Expr, body: Expr) -> Expr:
         return body
     formula = meaning(body)
     leaves = (part for _, part in parts_of(formula) if part.is_Symbol or is_opaque(part))
-    inputs = tuple(
-        dict.fromkeys(
-            x for leaf in leaves for x in (leaf.args[1:] if isinstance(leaf, OpaqueHelper) else [leaf])
-        )
-    )
+    nested = (leaf.args[1:] if isinstance(leaf, OpaqueHelper) else [leaf] for leaf in leaves)
+    inputs = tuple(dict.fromkeys(itertools.chain.from_iterable(nested)))
     return OpaqueHelper(_Body(name, formula, inputs), *inputs)

@@ -3,7 +3,8 @@
 import math
 import random
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,12 @@ import sympy
 from flint import arb
 from sympy import Expr, Rational, Symbol
 
-from derive.algebra.balls import as_float, ball_of, precision
+from derive.algebra.balls import Numeric, as_float, ball_of, is_number, precision
+from derive.algebra.metering import metered
+from derive.algebra.rational.function import pack
 from derive.check.formulas import Alias, is_opaque, is_product, is_sum
-from derive.check.instance import BITS, BallEvaluator
+from derive.check.guards import one_value
+from derive.check.opaque_helpers import OpaqueHelper
 from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.laplace_carson import laplace_carson
@@ -21,12 +25,13 @@ from derive.expressions.names import name_key
 from derive.expressions.terms import s
 from derive.expressions.unevaluated import Decimal, Marked, Quotient, meaning
 from derive.model.assign import assign, unassign
-from derive.model.distributions import Distribution, Erlang, Hyperexponential
+from derive.model.distributions import Distribution, Erlang, Exponential, Hyperexponential
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.model.validation import check_values
 from derive.model.values import Values
 
+BITS = 512  # 154 digits: a stiff model may lose dozens to cancellation, and `agree` still needs 25.
 # The ranges from which values are drawn. A later one is tried if the model cannot take those of an earlier.
 _RANGES = [(0.1, 2.0)] * 2 + [(0.05, 0.95)] * 12 + [(0.02, 0.3)] * 4 + [(0.01, 20.0)] * 30
 _EARLY_POINT = 4  # It shows a term that has died away by the model's own times.
@@ -39,12 +44,41 @@ class Scope:
     parameters: frozenset[Symbol] = frozenset()
     clocks: frozenset[str] = frozenset()
 
+    def __bool__(self) -> bool:
+        return bool(self.parameters or self.clocks)
+
+
+class BallEvaluator(Evaluator):
+    """The evaluator of a model in which everything has a value, for formulas with an author's helpers."""
+
+    def ball(self, formula: Expr, at: Mapping[Symbol, Expr]) -> arb:
+        with one_value():
+            value = self.value(formula, at)
+            # An integral may have become a quadrature, which is only made now.
+            with precision(BITS), metered() if formula.has(sympy.Integral) else nullcontext():
+                return arb("inf") if value == sympy.oo else ball_of(value)
+
+    def function(self, formula: Expr) -> Expr:
+        """A formula as a function of its variables, with no term left."""
+        with one_value():
+            return self.value(formula)
+
+    def _part(self, part: Expr, at: Mapping[Symbol, Expr]) -> Expr:
+        if not isinstance(part, OpaqueHelper):
+            return super()._part(part, at)
+        helper = OpaqueHelper(part.args[0], *(self.value(argument, at) for argument in part.args[1:]))
+        if helper not in self._known:
+            value = self.value(helper.opened())
+            is_long = value.args and not value.free_symbols
+            self._known[helper] = Numeric(lambda: ball_of(value)) if is_long else pack(value)
+        return self._known[helper]
+
 
 @dataclass(frozen=True)
 class Point:
-    """With `is_transformed`, a function of t stands for its average over an exponential time of rate s."""
+    """With `is_transformed`, a function of t stands for its Laplace-Carson transform at s."""
 
-    instance: BallEvaluator
+    evaluator: BallEvaluator
     variables: Mapping[Symbol, Expr]
     scope: Scope
     is_transformed: bool = False
@@ -67,9 +101,8 @@ class Point:
         if not part.args or isinstance(part, Decimal) or is_opaque(part):
             if part not in self._opaque:
                 formula = meaning(part)
-                formula = (
-                    laplace_carson(formula, self.evaluator.model.initial) if self.is_transformed else formula
-                )
+                if self.is_transformed:
+                    formula = laplace_carson(formula, self.evaluator.model.initial)
                 self._opaque[part] = self.evaluator.ball(formula, self.variables)
             return self._opaque[part]
         if self.is_transformed and isinstance(part, sympy.DiracDelta):
@@ -96,7 +129,7 @@ class Sampler:
 
     def __init__(self, model: Model, pinned: Iterable[str] = ()) -> None:
         self.model, self.pinned = model, frozenset(map(name_key, pinned))
-        self._instances: dict[tuple[Scope, int], BallEvaluator] = {}
+        self._evaluators: dict[tuple[Scope, int], BallEvaluator] = {}
         self._points: dict[Any, Point] = {}
         self._variants: dict[Hashable, Sampler] = {}
         self._symbolic: dict[Scope, Evaluator] = {}
@@ -114,10 +147,9 @@ class Sampler:
     @property
     def is_quick(self) -> bool:
         """Whether the given distributions, if any, are solved without much quadrature."""
-        laws = self.model.distributions.values()
-        return all(law.phases for law in laws) or (
-            len(laws) < 3 and all(law.transform(s) is not None for law in laws)
-        )
+        given = self.model.distributions.values()
+        has_transforms = len(given) <= 2 and all(one.transform(s) is not None for one in given)
+        return has_transforms or all(one.phases for one in given)
 
     @cached_property
     def general(self) -> Scope:
@@ -127,13 +159,11 @@ class Sampler:
         return self.varying(set(model.parameters) - idle, model.clocks)
 
     def varying(self, parameters: Iterable[Symbol], clocks: Iterable[str]) -> Scope:
-        laws = self.model.distributions.values()
-        stages = {name for law in laws for count in law.counts for name in getattr(law, count).free_symbols}
+        given = self.model.distributions.values()
+        stages = {name for one in given if isinstance(one, Erlang) for name in one.shape.free_symbols}
         free = {name for name in parameters if not self.is_pinned(name)} - stages - self.model.fixed.keys()
-        return Scope(
-            self.unvalued.parameters | free,
-            self.unvalued.clocks | {c for c in clocks if not self.is_pinned(c)},
-        )
+        free_clocks = {clock for clock in clocks if not self.is_pinned(clock)}
+        return Scope(self.unvalued.parameters | free, self.unvalued.clocks | free_clocks)
 
     def variant(self, key: Hashable, make: Callable[[Model], Model], pinned: Iterable[str] = ()) -> "Sampler":
         """The sampler of a changed model, which is made once."""
@@ -146,35 +176,42 @@ class Sampler:
         key = is_pinned, *((str(name), str(value)) for name, value in values.items())
         return self.variant(key, lambda model: assign(model, values), names) if values else self
 
+    def until_failure(self) -> "Sampler":
+        return self.variant("absorbing", Model.until_failure)
+
+    def with_exponential_times(self) -> "Sampler":
+        return self.variant("exponential", _with_exponential_times, self.model.clocks)
+
+    @property
+    def pinned_values(self) -> dict[Symbol, Expr]:
+        return {name: value for name, value in self.model.values.items() if self.is_pinned(name)}
+
     def is_pinned(self, name: Symbol | str) -> bool:
         return name_key(str(name)) in self.pinned
 
     def symbolic(self, scope: Scope) -> Evaluator:
-        """The analysis in which all of a scope is symbolic."""
+        """The evaluator in which all of a scope is symbolic."""
         if scope not in self._symbolic:
             self._symbolic[scope] = Evaluator(unassign(self.model, [*scope.parameters, *scope.clocks]))
         return self._symbolic[scope]
 
-    def instance(self, scope: Scope, number: int = 0) -> BallEvaluator:
-        key = scope, number if scope.parameters or scope.clocks else 0
-        if key not in self._instances:
-            self._instances[key] = BallEvaluator(_drawn(self.model, *key))
-        return self._instances[key]
+    def evaluator(self, scope: Scope, number: int = 0) -> BallEvaluator:
+        key = scope, number if scope else 0
+        if key not in self._evaluators:
+            self._evaluators[key] = BallEvaluator(_drawn(self.model, *key) if scope else self.model)
+        return self._evaluators[key]
 
     def points(
         self, scope: Scope, variables: Iterable[Symbol], count: int, is_transformed: bool = False
     ) -> Iterator[Point]:
-        """The first point has short values, to be quoted.
-
-        The others have long ones, so that nothing coincides.
-        """
-        names = tuple(sorted({*variables, *[s] * is_transformed}, key=str))
-        for number in range(count if names or scope.parameters or scope.clocks else 1):
+        """The first has short values, to be quoted. The others have long ones, so that nothing coincides."""
+        names = tuple(sorted({*variables, s} if is_transformed else variables, key=str))
+        for number in range(count if names or scope else 1):
             key = scope, names, number, is_transformed
             if key not in self._points:
-                instance = self.evaluator(scope, number)
-                at = {name: _variable(instance, name, number) for name in names}
-                self._points[key] = Point(instance, at, scope, is_transformed)
+                evaluator = self.evaluator(scope, number)
+                at = {name: _variable(evaluator.applied, name, number) for name in names}
+                self._points[key] = Point(evaluator, at, scope, is_transformed)
             yield self._points[key]
 
     def moved(self, point: Point, values: Mapping[Symbol, Expr]) -> Point:
@@ -182,33 +219,44 @@ class Sampler:
         at = {name: values.get(name, x) for name, x in point.variables.items()}
         key = point.evaluator, point.is_transformed, *at.items(), *values.items()
         if key not in self._points:
-            instance = point.evaluator
-            if changed := {name: x for name, x in values.items() if name not in at}:
-                instance = BallEvaluator(assign(instance.model, changed))
-            self._points[key] = Point(instance, at, point.scope, point.is_transformed)
+            changed = {name: x for name, x in values.items() if name not in at}
+            evaluator = BallEvaluator(assign(point.evaluator.model, changed)) if changed else point.evaluator
+            self._points[key] = Point(evaluator, at, point.scope, point.is_transformed)
         return self._points[key]
 
     def extremes(self, point: Point) -> Iterator[Point]:
         """The point at times before the fastest scale, past the fixed delays, and past the slowest scale."""
         if not (names := [name for name in point.variables if name != s]):
             return
-        rates, laws = _rates(point.evaluator), point.evaluator.applied.distributions.values()
-        delay = sum(as_float(end) for law in laws for end in law.support if end.is_finite)
+        model = point.evaluator.applied
+        rates, ends = _rates(model), (end for one in model.distributions.values() for end in one.support)
+        delay = sum(as_float(end) for end in ends if end.is_finite)
         times = [0.001 / max(rates), *([1.3 * delay] if delay else []), 3 * max(delay, 1 / min(rates))]
         for time in times:
             # The factors keep clear of the multiples of a delay, and an elapsed time below t.
             yield self.moved(point, {x: _short(time * 1.037 * 0.83**k, 4) for k, x in enumerate(names)})
 
 
+def _with_exponential_times(model: Model) -> Model:
+    """The model with every time exponential, with the mean that it had."""
+    distributions, values = {}, dict(model.values)
+    for clock in model.clocks:
+        mean = model.distributions[clock].mean if clock in model.distributions else None
+        rate = Symbol(f"rate of {clock}")
+        if mean is not None and is_number(mean):
+            values[rate] = 1 / (mean if mean.is_Rational else _short(as_float(mean), 15))
+        distributions[clock] = Exponential(rate if mean is None or is_number(mean) else 1 / mean)
+    return replace(model, distributions=distributions, values=values)
+
+
 def _drawn(model: Model, scope: Scope, number: int) -> Model:
-    if not (scope.parameters or scope.clocks):
-        return model
+    """The model with random values for a scope, with which it is valid and keeps all its transitions."""
     source, digits = random.Random(number), 4 if number else 2
     names = sorted(scope.parameters, key=str)
-    laws = {c: _law(source, k + number) for k, c in enumerate(sorted(scope.clocks))}
+    distributions = {c: _phase_type(source, k + number) for k, c in enumerate(sorted(scope.clocks))}
     for values in _draws(model, names, source, digits):
         problems = Problems()
-        drawn = (Values.of(model) | Values(values, laws)).given_to(model, problems)
+        drawn = (Values.of(model) | Values(values, distributions)).given_to(model, problems)
         check_values(drawn, problems)
         shares = [*drawn.initial.values(), *(transition.weight for transition in drawn.transitions)]
         vanishing = (w for w in set(shares) if w.xreplace(drawn.values) == 0)
@@ -217,16 +265,14 @@ def _drawn(model: Model, scope: Scope, number: int) -> Model:
     raise UnsolvableError("no values were found for the parameters that make every rate positive")
 
 
-def _draws(
-    model: Model, names: list[Symbol], source: random.Random, digits: int
-) -> Iterator[dict[Symbol, Expr]]:
+def _draws(model: Model, names: list[Symbol], source: random.Random, digits: int) -> Iterator[dict]:
+    """Distinct values from each range in turn, and then values ever closer to the model's own."""
     for low, high in _RANGES:
         values: dict[Symbol, Expr] = {}
         for name in names:
             drawn = (_short(low * (high / low) ** source.random(), digits) for _ in range(20))
-            values[name] = next(
-                (x for x in drawn if x not in values.values() and x != 1), _short(low, digits)
-            )
+            unused = (x for x in drawn if x not in values.values() and x != 1)
+            values[name] = next(unused, _short(low, digits))
         yield values
     for spread in (0.3, 0.1, 0.01, 0.001) * 5:
         given = {name: model.values.get(name, sympy.S.Half) for name in names}
@@ -237,29 +283,26 @@ def _short(number: float, digits: int) -> Expr:
     return Rational(f"{number:.{digits}g}")
 
 
-def _law(source: random.Random, kind: int) -> Distribution:
-    """Mixtures of exponential stages give exact results, and come arbitrarily near any distribution."""
+def _phase_type(source: random.Random, kind: int) -> Distribution:
+    """Phase-type distributions give exact results, and come arbitrarily near any distribution."""
     rate = _short(source.uniform(0.6, 2.4), 3)
     if kind % 3 == 1:
         return Hyperexponential(_short(source.uniform(0.2, 0.7), 2), rate, _short(source.uniform(2.6, 5), 2))
     return Erlang(2, rate)
 
 
-def _rates(instance: BallEvaluator) -> list[float]:
-    model = instance.applied
-    rates = [
-        as_float(weight)
-        for weight in {transition.weight for transition in model.transitions if not transition.clock}
-    ]
-    rates += [1 / as_float(law.mean) for law in model.distributions.values()]
+def _rates(model: Model) -> list[float]:
+    weights = {transition.weight for transition in model.transitions if not transition.clock}
+    rates = [*map(as_float, weights), *(1 / as_float(one.mean) for one in model.distributions.values())]
     return [rate for rate in rates if rate > 0] or [1]
 
 
-def _variable(instance: BallEvaluator, name: Symbol, number: int) -> Expr:
+def _variable(model: Model, name: Symbol, number: int) -> Expr:
     """A time, or for s a rate, on the scales of the model."""
-    rates = _rates(instance)
+    rates = _rates(model)
     fastest, slowest = max(rates), min(rates)
     source = random.Random(f"{name} {number}")
+    # Steps of the golden section spread any number of points evenly over the scales.
     rate = fastest * (slowest / fastest) ** ((0.5 + 0.382 * number) % 1) * source.uniform(0.5, 2)
     if number == _EARLY_POINT:
         rate *= 1000

@@ -1,4 +1,4 @@
-"""The rule for printed digits, and the slips that spoil them."""
+"""Rounded decimals: the numbers that they can stand for, how to print one, and their common misprints."""
 
 import decimal
 from dataclasses import dataclass
@@ -14,9 +14,11 @@ from derive.errors import UnsolvableError
 from derive.expressions import unevaluated
 from derive.expressions.unevaluated import Decimal, Quotient, meaning
 
-ENOUGH_DIGITS = 8
-_MOST_SHIFT = 12
-_EXACT = 2.0**-50
+ENOUGH_DIGITS = 8  # Authors print all the digits of a float, of which their method may have lost half.
+_SHORT_DIGITS = 2  # So few may be meant exactly, as in 0.5, and fit a wrong value by chance.
+_DIGITS = 12  # of a true value: enough to compare with any printed one by eye
+_MOST_SHIFT = 12  # powers of ten; a larger factor is hardly a misplaced point
+_EXACT = 2.0**-50  # A ball so much narrower than the last digit is no floating-point estimate.
 _LARGEST_LOGARITHM = 1e15  # The exponent of a `decimal.Decimal` ends at 1e18.
 
 
@@ -29,22 +31,22 @@ class RoundedDecimal:
 
     @classmethod
     def read(cls, number: str | Expr) -> "RoundedDecimal":
-        sign, figures, exponent = decimal.Decimal(str(number)).as_tuple()
-        return cls((-1) ** sign * int("".join(map(str, figures))), int(exponent))
+        sign, digits, exponent = decimal.Decimal(str(number)).as_tuple()
+        return cls((-1) ** sign * int("".join(map(str, digits))), int(exponent))
 
     @classmethod
     def of(cls, formula: Expr) -> "RoundedDecimal | None":
         """The number, if a formula is one, perhaps with a sign and a power of ten."""
         is_negative, size = unsigned(bare(formula))
         if isinstance(size, Decimal) or size.is_Integer:
-            return cls.read("-" * is_negative + str(size))
+            return cls.read(f"-{size}" if is_negative else size)
         if (is_product(size) or isinstance(size, Quotient)) and len(size.args) == 2:
             first, second = size.args[::-1] if size.args[0].is_Rational and size.is_Mul else size.args
             rounded, scale = cls.of(first), meaning(second) ** (-1 if isinstance(size, Quotient) else 1)
             if rounded and scale.is_Rational and scale > 0 and not second.has(Decimal):
                 power = len(str(scale.p)) - len(str(scale.q))
                 if scale == sympy.Integer(10) ** power:
-                    return cls(rounded.digits * (-1) ** is_negative, rounded.exponent + power)
+                    return cls(-rounded.digits if is_negative else rounded.digits, rounded.exponent + power)
         return None
 
     @property
@@ -60,14 +62,21 @@ class RoundedDecimal:
         return len(str(abs(self.digits))) if self.digits else 0
 
     @property
+    def is_short(self) -> bool:
+        return self.significant <= _SHORT_DIGITS
+
+    def corrected(self, true: arb, digits: int = _DIGITS) -> Expr:
+        """The true value, to at least as many digits as this number has."""
+        return printed(true, max(digits, self.significant))
+
+    @property
     def formula(self) -> Expr:
         return unevaluated.decimal(str(self))
 
     def __str__(self) -> str:
         number = decimal.Decimal(f"{self.digits}e{self.exponent}")
-        return (
-            f"{number:f}" if self.exponent <= 0 and number.adjusted() > -7 else f"{number:e}".replace("+", "")
-        )
+        is_positional = self.exponent <= 0 and number.adjusted() > -7
+        return f"{number:f}" if is_positional else f"{number:e}".replace("+", "")
 
     @property
     def bounds(self) -> tuple[Fraction, Fraction]:
@@ -87,10 +96,7 @@ class RoundedDecimal:
         return ball_of_fraction(low).union(ball_of_fraction(high))
 
     def fits(self, true: arb) -> bool | None:
-        """Whether a number rounds or truncates to this one, or agrees to 8 digits.
-
-        None if it cannot be told.
-        """
+        """Whether a number rounds or truncates to this one, or agrees to 8 digits; None if unclear."""
         if not true.is_finite():
             return False
         low, high = map(ball_of_fraction, self.bounds)
@@ -98,6 +104,7 @@ class RoundedDecimal:
             return True
         if true.rad() < self.ball.rad() * _EXACT:  # It may lie on a bound: 0.25 rounds to 0.3, 0.4 does not.
             return (self.digits > 0 and true.overlaps(low)) or (self.digits < 0 and true.overlaps(high))
+        # The ball straddles a bound. Its radius may be an estimate, so it must be clearly out or narrow.
         widened = arb(true.mid(), true.rad() * 4)
         if widened < low or widened > high:
             return False
@@ -108,7 +115,7 @@ def ball_of_fraction(number: Fraction) -> arb:
     return arb(fmpq(number.numerator, number.denominator))
 
 
-def printed(ball: arb, digits: int = 12) -> Expr:
+def printed(ball: arb, digits: int = _DIGITS) -> Expr:
     """A number with digits that are all right, and no zeros after an exact decimal."""
     if not ball.is_finite():
         return sympy.oo
@@ -123,7 +130,7 @@ def printed(ball: arb, digits: int = 12) -> Expr:
 
 
 def misprint(rounded: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
-    """The slip of the pen that made a true number into this one, and the number without it."""
+    """The misprint that made a true number into this one, and the number without it."""
     if not rounded.digits or not true.is_finite():
         return None
     text, sign = str(abs(rounded.digits)), 1 if rounded.digits > 0 else -1
@@ -131,22 +138,15 @@ def misprint(rounded: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] |
     for shift in range(1, _MOST_SHIFT):
         times = "ten times" if shift == 1 else f"10^{shift} times"
         for way, size in ((-shift, "large"), (shift, "small")):
-            options.append(
-                (
-                    f"a power of ten: it is {times} too {size}",
-                    RoundedDecimal(rounded.digits, rounded.exponent + way),
-                )
-            )
-    for k in range(len(text) - 1 if len(text) > 2 else 0):
-        swapped = text[:k] + text[k + 1] + text[k] + text[k + 2 :]
-        options.append(
-            (
-                f"the digits {text[k]} and {text[k + 1]} are swapped",
-                RoundedDecimal(sign * int(swapped), rounded.exponent),
-            )
+            shifted = RoundedDecimal(rounded.digits, rounded.exponent + way)
+            options.append((f"a power of ten: it is {times} too {size}", shifted))
+    for k in range(0 if rounded.is_short else len(text) - 1):
+        swapped = RoundedDecimal(
+            sign * int(text[:k] + text[k + 1] + text[k] + text[k + 2 :]), rounded.exponent
         )
+        options.append((f"the digits {text[k]} and {text[k + 1]} are swapped", swapped))
     for words, corrected in options:
         # One or two digits fit too easily, unless they are the whole number.
-        if corrected.fits(true) if len(text) > 2 else true.overlaps(ball_of_fraction(corrected.value)):
+        if true.overlaps(ball_of_fraction(corrected.value)) if rounded.is_short else corrected.fits(true):
             return words, corrected
     return None

@@ -10,8 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import derive as package
-from derive.check.instance import BallEvaluator
-from derive.check.points import Point, Sampler
+from derive.check.points import BallEvaluator, Point, Sampler
 from derive.errors import BugWarning
 from derive.model.model import Model
 from derive.solvers.solver import Solver
@@ -50,18 +49,18 @@ def model(model_file):
 @pytest.mark.parametrize(
     "place",
     [
-        "judge:repairs",
-        "judge:number_causes",
-        "judge:cause_in_model",
-        "judge:true_value",
-        "judge:counterexample",
-        "judge:is_identity",
+        "diagnose.explanation:repairs",
+        "diagnose.explanation:number_causes",
+        "diagnose.explanation:cause_in_model",
+        "diagnose.explanation:correct_right_side",
+        "diagnose.explanation:counterexample",
+        "verify.evidence:is_identity",
         "diagnose.search:simple_edits",
         "diagnose.search:holds",
         "diagnose.model_variants:holds",
         "audit:carried_forward",
         "audit:other_value",
-        "audit:_original",
+        "audit:copied_from",
     ],
 )
 def test_a_failed_explanation_leaves_the_verdicts(plant, model, place):
@@ -84,7 +83,12 @@ def test_only_the_cause_is_lost(plant, model_file, error):
 
 
 @pytest.mark.parametrize(
-    "place", ["read.tables:number_causes", "read.tables:counterexample", "read.tables:_wrong_cell"]
+    "place",
+    [
+        "diagnose.explanation:number_causes",
+        "diagnose.explanation:counterexample",
+        "diagnose.explanation:_wrong_cell",
+    ],
 )
 def test_a_table_stays_wrong(plant, model, tmp_path, place):
     (tmp_path / "a.csv").write_text("t,A\n0,1\n1,0.5123\n")
@@ -101,7 +105,7 @@ def test_the_erratum_keeps_a_claim_whose_details_fail(plant, model):
 
 
 def test_tests_see_a_failed_explanation(plant, model, model_file):
-    plant("judge:repairs")
+    plant("diagnose.explanation:repairs")
     with pytest.raises(BugWarning):
         model.check(list(VERDICTS))
     with ThreadPoolExecutor(1) as pool, pytest.raises(BugWarning):
@@ -114,10 +118,10 @@ def test_tests_see_a_failed_explanation(plant, model, model_file):
     ("place", "error"),
     [
         *itertools.product(
-            ["read.statements:instances", "read.definitions:parse_chain", "equality:agree"], ERRORS
+            ["read.statements:instances", "read.definitions:parse_chain", "verify.pointwise:agree"], ERRORS
         ),
-        *itertools.product(["instance:BallEvaluator._computed", "points:meaning"], ERRORS),
-        ("equality:agree", RecursionError),
+        *itertools.product(["points:BallEvaluator._computed", "points:meaning"], ERRORS),
+        ("verify.pointwise:agree", RecursionError),
     ],
 )
 def test_an_error_while_deciding_is_no_verdict(plant, model, place, error):
@@ -127,7 +131,7 @@ def test_an_error_while_deciding_is_no_verdict(plant, model, place, error):
 
 
 def test_the_command_then_prints_no_verdict(plant, model_file):
-    plant("equality:agree")
+    plant("verify.pointwise:agree")
     result = unguarded("check", model_file("valued"), *OPTIONS)
     assert (result.exit_code, result.stdout) == (70, "")
 

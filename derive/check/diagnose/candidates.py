@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -15,7 +16,7 @@ from derive.check.equality import Equality
 from derive.check.formulas import is_opaque, is_sum, parts_of, quantities_in
 from derive.check.points import Point
 from derive.errors import DeriveError
-from derive.expressions.quantities import Availability, Measure, Probability, Reliability, Subject
+from derive.expressions.quantities import QUANTITIES, Measure, Probability, Subject
 from derive.expressions.regenerative import KernelTransform
 from derive.expressions.supplementary import Elapsed, SurvivalTransform
 from derive.expressions.terms import (
@@ -37,60 +38,59 @@ from derive.expressions.terms import (
 from derive.expressions.unevaluated import Decimal, OrderedSum, meaning, ordered_sum
 
 Item = TypeVar("Item")
-_MOST_NAMES = 40
-_MOST_QUANTITIES = 120
-_MOST_MULTIPLIED = 70
-_TOLERANCE = 1e-9
+_MOST_NAMES = 40  # parameters or states, those nearest to the claim first
+_MOST_QUANTITIES = 120  # Each is a value to compute.
+_MOST_MULTIPLIED = 70  # They make 2,500 products, and a missing term of four factors is a pair of those.
+TOLERANCE = 1e-9  # relative: far above a float's rounding, and small enough that few candidates fit by chance
+
+
+def built_in_quantities(in_time: bool) -> list[Expr]:
+    """The built-in quantities without a subscript that are functions of time, or those that are not."""
+    return [kind() for kind in QUANTITIES if not kind.arity and issubclass(kind, Subject) == in_time]
 
 
 class Index(Generic[Item]):
     """Finds things by the size of their values."""
 
     def __init__(self, entries: Iterable[tuple[float, Item]]) -> None:
-        self.entries = sorted(
-            ((x, item) for x, item in entries if x and math.isfinite(x)), key=lambda e: abs(e[0])
-        )
+        usable = ((value, item) for value, item in entries if value and math.isfinite(value))
+        self.entries = sorted(usable, key=lambda entry: abs(entry[0]))
         self._sizes = [abs(value) for value, _ in self.entries]
 
     def find(self, value: float) -> list[tuple[bool, Item]]:
-        """What is worth the value or its negative, each with whether it is the negative."""
-        size = abs(value)
-        first = last = bisect.bisect_left(self._sizes, size * (1 - _TOLERANCE))
-        while last < len(self._sizes) and self._sizes[last] <= size * (1 + _TOLERANCE):
-            last += 1
+        """What has the value or its negative, each with whether it is the negative."""
+        first = bisect.bisect_left(self._sizes, abs(value) * (1 - TOLERANCE))
+        last = (
+            bisect.bisect_right(self._sizes, abs(value) * (1 + TOLERANCE)) if math.isfinite(value) else first
+        )
         return [((own < 0) != (value < 0), item) for own, item in self.entries[first:last]]
 
 
 class Candidates:
+    """What may replace or join a part of an equality, with its value at one point."""
+
     def __init__(self, equality: Equality, point: Point) -> None:
         self.equality, self.point, self.model = equality, point, equality.model
-        self._inner = list(
-            dict.fromkeys(p for side in (equality.left, equality.right) for _, p in parts_of(side, True))
-        )
+        self._inner = list(dict.fromkeys(part for path, part in parts_of(equality.as_printed, True) if path))
 
     @cached_property
     def symbols(self) -> list[Expr]:
         used = {name for transition in self.model.transitions for name in transition.weight.free_symbols}
-        ranked = sorted(
-            self.model.parameters, key=lambda x: (x not in self.equality.parameters, x not in used)
+        named, variables = self.equality.parameters, self.equality.variables
+        ranked = sorted(self.model.parameters, key=lambda x: (x not in named, x not in used))
+        return (
+            sorted(variables - {t} if self.point.is_transformed else variables, key=str)
+            + ranked[:_MOST_NAMES]
         )
-        return [
-            *sorted(
-                self.equality.variables - {t} if self.point.is_transformed else self.equality.variables,
-                key=str,
-            ),
-            *ranked[:_MOST_NAMES],
-        ]
+
+    @cached_property
+    def _steps(self) -> list[tuple[str, str]]:
+        return list(dict.fromkeys((one.source, one.target) for one in self.model.transitions))
 
     @cached_property
     def _states(self) -> list[str]:
         named = {name.name for name in self.equality.sides.atoms(Str)}
-        near = {
-            end
-            for a in self.model.transitions
-            if named & {a.source, a.target}
-            for end in (a.source, a.target)
-        }
+        near = {end for step in self._steps if named.intersection(step) for end in step}
         return sorted(self.model.states, key=lambda i: (i not in named, i not in near))[:_MOST_NAMES]
 
     def similar(self, term: Expr) -> Iterator[Expr]:
@@ -100,7 +100,7 @@ class Candidates:
         if not isinstance(term, Term) or isinstance(term, Decimal):
             return
         if isinstance(term, Subject):
-            others = [Availability(), Reliability(), *map(Measure, self.model.measures)]
+            others = [*built_in_quantities(in_time=True), *map(Measure, self.model.measures)]
             yield from (other for other in [*map(Probability, self._states), *others] if other != term)
         names = self.model.clocks if isinstance(term, ClockTerm) else self._states
         for place, part in enumerate(term.args):
@@ -111,30 +111,23 @@ class Candidates:
         if isinstance(term, EmbeddedProbability):
             yield EmbeddedProbability(term.args[1], term.args[0])
         for kinds in ((Density, Survival, Hazard), (ClockTransform, SurvivalTransform)):
-            yield from (
-                kind(*term.args) for kind in kinds if isinstance(term, kinds) and kind is not term.func
-            )
+            if isinstance(term, kinds):
+                yield from (kind(*term.args) for kind in kinds if kind is not term.func)
 
     def _quantities(self) -> Iterator[Expr]:
         model, sides = self.model, self.equality.sides
         own = [term for term in self.equality.quantities if isinstance(term, Term)]
         yield from own
-        steps = list(
-            dict.fromkeys((transition.source, transition.target) for transition in model.transitions)
-        )
         if sides.has(EmbeddedProbability, MeanSojourn):
-            yield from itertools.starmap(EmbeddedProbability, steps)
+            yield from itertools.starmap(EmbeddedProbability, self._steps)
             yield from map(MeanSojourn, self._states)
         for point in {term.args[0] for term in own if isinstance(term, KernelTransform)}:
-            yield from (KernelTransform(point, *step) for step in steps)
+            yield from (KernelTransform(point, *step) for step in self._steps)
         if sides.has(ClockTerm):
             yield from map(ClockMean, model.clocks)
             points = {term.args[1] for term in own if isinstance(term, ClockTransform | SurvivalTransform)}
-            yield from (
-                ClockTransform(clock, x)
-                for x in [*sorted(points, key=str), *self.outflows]
-                for clock in model.clocks
-            )
+            for x in [*sorted(points, key=str), *self.outflows]:
+                yield from (ClockTransform(clock, x) for clock in model.clocks)
         for density in sorted(sides.atoms(Elapsed), key=str)[:1]:
             yield from self._with_elapsed_time(density)
         for variable, kind in ((s, Transform), (t, AtTime)):
@@ -147,9 +140,7 @@ class Candidates:
         x = Symbol("x")
         for state in self._states:
             own = density.func(density.args[0].func(state), x, density.args[2])
-            for clock in dict.fromkeys(
-                transition.clock for transition in self.model.transitions_from[state] if transition.clock
-            ):
+            for clock in dict.fromkeys(one.clock for one in self.model.transitions_from[state] if one.clock):
                 yield sympy.Integral(own * Hazard(clock, x), (x, 0, S.Infinity))
         yield from (Hazard(clock, density.args[1]) for clock in self.model.clocks if density.args[1] != 0)
 
@@ -162,44 +153,34 @@ class Candidates:
         return [rate for rate in dict.fromkeys(sympy.Add(*found) for found in rates) if rate.free_symbols]
 
     def _valued(self, formulas: Iterable[Expr]) -> dict[Expr, float]:
+        """The values, without those that are 0 or 1 and so would fit anywhere."""
         found = {}
         for formula in formulas:
-            try:
+            with suppress(DeriveError):
                 value = float(self.point.value(formula))
-            except DeriveError:
-                continue
-            if math.isfinite(value) and abs(value) > 1e-100 and abs(value - 1) > _TOLERANCE:
-                found[formula] = value
+                if math.isfinite(value) and abs(value) > 1e-100 and abs(value - 1) > TOLERANCE:
+                    found[formula] = value
         return found
 
     @cached_property
     def atoms(self) -> dict[Expr, float]:
         """Symbols and quantities."""
-        return self._valued(
-            [*self.symbols, *itertools.islice(dict.fromkeys(self._quantities()), _MOST_QUANTITIES)]
-        )
+        quantities = list(dict.fromkeys(self._quantities()))[:_MOST_QUANTITIES]
+        return self._valued([*self.symbols, *quantities])
 
     @cached_property
     def compounds(self) -> dict[Expr, float]:
         """The brackets that the claim or the model has already, and complements."""
-        weights = [
-            transition.weight for state in self._states for transition in self.model.transitions_from[state]
-        ]
+        weights = [one.weight for state in self._states for one in self.model.transitions_from[state]]
         factors = [factor for weight in weights for factor in sympy.Mul.make_args(weight) if factor.is_Add]
-        sums = [
-            part
-            for part in self._inner
-            if is_sum(part) and part not in (self.equality.left, self.equality.right)
-        ]
+        sums = [part for part in self._inner if is_sum(part) and part not in self.equality.as_printed]
         found = [*sums, *factors, *(rate for rate in self.outflows if rate.is_Add)]
         found += [part for part in self._inner if isinstance(part, sympy.exp)]
         found += [share for share in self.model.initial.values() if share.args or share.is_Rational]
         if s in self.equality.variables:
             found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self.outflows]
         found += [
-            OrderedSum(1, -atom)
-            for atom in self.atoms
-            if isinstance(atom, ClockTransform | EmbeddedProbability)
+            OrderedSum(1, -x) for x in self.atoms if isinstance(x, ClockTransform | EmbeddedProbability)
         ]
         return self._valued({meaning(part): part for part in reversed(found[: 2 * _MOST_NAMES])}.values())
 
@@ -212,15 +193,14 @@ class Candidates:
         """What products are built from: the claim's own parts, and as much else as can be afforded."""
         # The formula for a quantity is made of what it is made of already, and not of similar quantities.
         kinds = {Symbol, *(term.func for term in quantities_in(self.equality.right))}
-        kinds |= {EmbeddedProbability, MeanSojourn} if kinds & {EmbeddedProbability, MeanSojourn} else set()
-        kinds |= set() if is_opaque(self.equality.left) else {term.func for term in self.equality.quantities}
-        kinds |= {AtTime, Transform} if self.equality.sides.has(Diff, Elapsed) else set()
-        usable = [
-            atom for atom in self.atoms if atom.func in kinds or isinstance(atom, ClockTerm | sympy.Integral)
-        ]
-        ranked = sorted(
-            [*usable, *self.compounds], key=lambda part: (part not in self._inner, not part.is_Symbol)
-        )
+        if kinds & {EmbeddedProbability, MeanSojourn}:
+            kinds |= {EmbeddedProbability, MeanSojourn}
+        if not is_opaque(self.equality.left):
+            kinds |= {term.func for term in self.equality.quantities}
+        if self.equality.sides.has(Diff, Elapsed):
+            kinds |= {AtTime, Transform}
+        usable = [x for x in self.atoms if x.func in kinds or isinstance(x, ClockTerm | sympy.Integral)]
+        ranked = sorted([*usable, *self.compounds], key=lambda x: (x not in self._inner, not x.is_Symbol))
         return {part: (self.atoms | self.compounds)[part] for part in ranked[:_MOST_MULTIPLIED]}
 
     @cached_property

@@ -12,14 +12,16 @@ from sympy import Expr, S
 from derive.algebra import budget
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.function import Field, unpack
-from derive.check.diagnose.correction import in_parts, outflow
+from derive.check.diagnose.correction import by_definition, in_parts, outflow
 from derive.check.equality import Equality
 from derive.check.formulas import Helper, Remark, is_opaque, listed, parts_of, quantities_in, replaced
 from derive.check.rounding import RoundedDecimal
 from derive.check.verify.decision import decide, holds
+from derive.check.verify.evidence import SYMBOLIC_SHARE
+from derive.check.verify.pointwise import agrees_at
 from derive.errors import DeriveError
 from derive.evaluation.laplace_carson import laplace_carson
-from derive.expressions.quantities import MeanTimeToFailure, Probability, Quantity, Reliability
+from derive.expressions.quantities import Probability, Quantity
 from derive.expressions.terms import (
     AtTime,
     Diff,
@@ -36,11 +38,11 @@ from derive.expressions.unevaluated import meaning
 from derive.model.formulas import linear_form
 from derive.model.model import Model
 
-_MOST_STATES_SOLVED = 10
-_MOST_ATTEMPTS = 24
-_MOST_EARLIER = 60
-_MOST_TERMS = 3_000
-_DEEPEST = 6
+_MOST_STATES_SOLVED = 10  # Wrong equations are solved symbolically, and authors do that for few states.
+_MOST_TERMS = 3_000  # of that solution, which sympy has to put into every later claim
+_MOST_ATTEMPTS = 24  # Each is a full decision.
+_MOST_EARLIER = 60  # claims, so that the work on a long manuscript grows linearly
+_DEEPEST = 6  # claims in a chain of substitutions, each of which may multiply the size of the formula
 _Row = tuple[str, dict[str, Expr], Expr]
 
 
@@ -55,7 +57,7 @@ class _Rule:
     note: Remark = ()
 
     def applied(self, term: Expr) -> Expr | None:
-        """The same for the quantity at a time, in the long run, transformed or inverted."""
+        """The same for the quantity at a time, in steady state, transformed or inverted."""
         own, formula = self.quantity, self.formula
         if term == own:
             return formula
@@ -64,10 +66,11 @@ class _Rule:
         (subject, x), is_transform = own.args, isinstance(own, Transform)
         if term == subject:
             return sympy.Limit(s * formula, s, 0) if is_transform else sympy.Limit(formula, t, S.Infinity)
-        if term == MeanTimeToFailure() and subject == Reliability():
-            return sympy.Limit(formula, s, 0) if is_transform else sympy.Integral(formula, (t, 0, S.Infinity))
+        term = by_definition(term)
         if not isinstance(term, AtTime | Transform | Total) or term.args[0] != subject:
             return None
+        if is_transform and term == Total(subject, S.Infinity):
+            return sympy.Limit(formula, s, 0)
         if term.func == own.func and not formula.has(Diff, sympy.Integral):
             return formula.xreplace({x: term.args[1]})
         if is_transform:
@@ -77,7 +80,7 @@ class _Rule:
 
 @dataclass(frozen=True)
 class Premise:
-    """A link of an earlier claim. It keeps what later claims ask of it."""
+    """An equality of an earlier claim, which caches the forms in which later claims use it."""
 
     label: str
     equality: Equality
@@ -106,19 +109,13 @@ def carried_forward(
     if not any(premise.is_wrong for premise in premises):
         return None
     for rules in itertools.islice(_attempts(first, premises), _MOST_ATTEMPTS):
-        try:
+        with suppress(DeriveError):
             used = _follows(first, rules)
             if used and all(_follows(equality, rules) for equality in wrong[1:]):
                 labels = tuple(dict.fromkeys(x for rule in used if not rule.note for x in rule.labels))
                 notes = [rule.note for rule in used if rule.note]
-                words = listed(list(labels or used[0].labels))
-                return labels, (
-                    "it is carried forward from ",
-                    *words,
-                    *([", with ", *listed(notes)] if notes else []),
-                )
-        except DeriveError:
-            continue
+                words = ("it is carried forward from ", *listed(list(labels or used[0].labels)))
+                return labels, (*words, ", with ", *listed(notes)) if notes else words
     return _miscopied(first, premises)
 
 
@@ -126,7 +123,7 @@ def _is_about_same_model(earlier: Equality, later: Equality) -> bool:
     first, second = earlier.model, later.model
     differing = {x for x in {*first.values, *second.values} if first.values.get(x) != second.values.get(x)}
     is_general = (
-        not earlier.is_numeric and not earlier.decimals and earlier.sampler.pinned <= later.sampler.pinned
+        not (earlier.is_numeric or earlier.decimals) and earlier.sampler.pinned <= later.sampler.pinned
     )
     return first.states == second.states and (is_general or differing <= earlier.parameters)
 
@@ -134,10 +131,8 @@ def _is_about_same_model(earlier: Equality, later: Equality) -> bool:
 def _attempts(equality: Equality, earlier: list[Premise]) -> Iterator[list[_Rule]]:
     """One wrong claim alone, then all earlier claims together, then the system as it was printed."""
     alone = [rule for premise in reversed(earlier) if premise.is_wrong for rule in premise.rules]
-    terms = [
-        *equality.quantities,
-        *(x for q in equality.quantities for x in quantities_in(in_parts(q, equality.model) or S.Zero)),
-    ]
+    parts = (in_parts(quantity, equality.model) or S.Zero for quantity in equality.quantities)
+    terms = [*equality.quantities, *(x for part in parts for x in quantities_in(part))]
     yield from ([rule] for rule in alone if any(rule.applied(term) is not None for term in terms))
     direct = [
         (_Rule(one.equality.left, one.equality.right, (one.label,), one.is_wrong), one.equality)
@@ -151,8 +146,7 @@ def _attempts(equality: Equality, earlier: list[Premise]) -> Iterator[list[_Rule
         if rule.is_wrong and own.rounded and _substituted(equality, [rule])[1]:
             for shift in (-1, 1):
                 meant = RoundedDecimal(own.rounded.digits, own.rounded.exponent + shift).formula
-                corrected = replace(rule, formula=meant, note=(rule.quantity, " = ", meant))
-                yield [corrected, *rules]
+                yield [replace(rule, formula=meant, note=(rule.quantity, " = ", meant)), *rules]
     # The equation of a state is no consequence of those of the others.
     if not _as_row(equality):
         with suppress(DeriveError, ZeroDivisionError):  # A printed weight may divide by zero.
@@ -161,21 +155,19 @@ def _attempts(equality: Equality, earlier: list[Premise]) -> Iterator[list[_Rule
 
 def _differences(equality: Equality) -> list[Expr]:
     """Left minus right, and its transform if it is an equation in time."""
-    difference = equality.sides[0] - equality.sides[1]
-    return [
-        difference,
-        *([laplace_carson(difference, equality.model.initial)] if equality.is_transformed else []),
-    ]
+    if equality.is_transformed:
+        return [equality.difference, laplace_carson(equality.difference, equality.model.initial)]
+    return [equality.difference]
 
 
 def _solved(label: str, equality: Equality) -> list[_Rule]:
     """A claim solved for each quantity of its left side."""
     rules = [_Rule(equality.left, equality.right, (label,))] if is_opaque(equality.left) else []
     own = equality.sides[0].atoms(Quantity, MeanSojourn, EmbeddedProbability)
-    for reading in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
-        terms = (part for _, part in parts_of(reading) if isinstance(part, Term) and part.has(*own))
+    for difference in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
+        terms = (part for _, part in parts_of(difference) if isinstance(part, Term) and part.has(*own))
         for term in dict.fromkeys(term for term in terms if term != equality.left):
-            if (form := linear_form(reading, term.__eq__)) and term in form:
+            if (form := linear_form(difference, term.__eq__)) and term in form:
                 rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
     return rules
 
@@ -199,46 +191,40 @@ def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
     if model.clocks or len(model.states) > _MOST_STATES_SOLVED:
         return []
     rows = {state: {state: s + outflow(model, state)} for state in model.states}
-    for transition in (
-        transition for transition in model.transitions if transition.source != transition.target
-    ):
-        rows[transition.target][transition.source] = -transition.weight
+    for transition in model.transitions:
+        if transition.source != transition.target:
+            rows[transition.target][transition.source] = -transition.weight
     starts, labels = {state: model.initial.get(state, S.Zero) for state in rows}, {}
     for premise in wrong:
-        if found := premise.row:
-            state, rows[found[0]], starts[found[0]] = found
-            labels[state] = premise.label
+        if premise.row:
+            state, weights, start = premise.row
+            rows[state], starts[state], labels[state] = weights, start, premise.label
     if not labels:
         return []
     place = {state: k for k, state in enumerate(rows)}
     field = Field.covering([*starts.values(), *(weight for row in rows.values() for weight in row.values())])
-    with budget.bounded(share=0.01):
+    with budget.bounded(share=SYMBOLIC_SHARE):
         ratios = [{place[j]: field.element(weight) for j, weight in row.items()} for row in rows.values()]
         solution = solve_linear(ratios, [field.element(start) for start in starts.values()])
     if sum(ratio.size for ratio in solution) > _MOST_TERMS:
         return []
     names = tuple(labels.values())
     return [
-        _Rule(Transform(Probability(state), s), unpack(solution[k].packed()), names)
-        for state, k in place.items()
+        _Rule(Transform(Probability(i), s), unpack(solution[k].packed()), names) for i, k in place.items()
     ]
 
 
 def _substituted(equality: Equality, rules: list[_Rule]) -> tuple[Equality, list[_Rule]]:
-    """The link with what the rules make of its quantities, and the wrong rules among those."""
+    """The equality with what the rules make of its quantities, and the wrong rules among those."""
     used: list[_Rule] = []
 
     def visit(formula: Expr, open_rules: list[_Rule], depth: int) -> Expr:
-        terms = [
-            (path, part) for path, part in parts_of(formula) if is_opaque(part) and isinstance(part, Term)
-        ]
-        values = {term: worth(term, open_rules, depth) for _, term in terms if depth < _DEEPEST}
-        return replaced(
-            formula,
-            {path: Helper(term, values[term]) for path, term in terms if values.get(term) is not None},
-        )
+        terms = {path: x for path, x in parts_of(formula) if is_opaque(x) and isinstance(x, Term)}
+        values = {term: value_of(term, open_rules, depth) for term in terms.values() if depth < _DEEPEST}
+        changes = {path: Helper(x, values[x]) for path, x in terms.items() if values.get(x) is not None}
+        return replaced(formula, changes)
 
-    def worth(term: Expr, open_rules: list[_Rule], depth: int) -> Expr | None:
+    def value_of(term: Expr, open_rules: list[_Rule], depth: int) -> Expr | None:
         exact_first = sorted(open_rules, key=lambda rule: rule.quantity != term)
         for rule in exact_first:
             if rule.applied(term) is not None:
@@ -272,29 +258,29 @@ def _miscopied(equality: Equality, earlier: list[Premise]) -> tuple[tuple[str, .
 
 
 def _follows(equality: Equality, rules: list[_Rule]) -> list[_Rule]:
-    """The wrong rules that make the link true, those that matter most first; none if it stays false."""
+    """The wrong rules that make the equality true, those that matter most first; none if it stays false."""
     changed, used = _substituted(equality, rules)
     if not used:
         return []
     # An earlier 0.7 is what the author went on with, and not anything from 0.65 to 0.8.
-    short = {x: meaning(x) for x in changed.decimals if RoundedDecimal.read(x).significant <= 2}
+    short = {x: meaning(x) for x, rounded in changed.decimals.items() if rounded.is_short}
     at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), equality)
     if not equality.rounded:
-        # Wrong equations often lose all probability in the long run, and 0 = 0 explains nothing.
+        # Wrong equations often lose all probability in steady state, and 0 = 0 explains nothing.
         if (
             equality.right != 0
-            and not abs(next(at_values.points(at_values.scopes[-1])).value(at_values.left)) > 1e-20
+            and not abs(at_values.point(at_values.scopes[-1]).value(at_values.left)) > 1e-20
         ):
             return []
         return used if holds(at_values) else []
-    point = next(equality.points(equality.sampler.unvalued))
+    point = equality.point()
     value = point.value(at_values.left, at_values.ranges)
-    error = abs(point.value(equality.left) - point.value(equality.right))
+    error = abs(equality.gap_at(point))
     # The rounding of the earlier numbers must be too small to explain the error by itself.
     is_near = value.is_finite() and value.rad() * 4 < error and value.overlaps(equality.rounded.ball)
     if not (is_near or equality.rounded.fits(point.value(at_values.left))):
         return []
-    if equality.rounded.significant < 2 and not (equality.is_cell or at_values.agrees_at(point)):
+    if equality.rounded.significant < 2 and not (equality.is_cell or agrees_at(at_values, point)):
         return []  # One digit fits by chance.
 
     def effect(rule: _Rule) -> float:
@@ -303,5 +289,6 @@ def _follows(equality: Equality, rules: list[_Rule]) -> list[_Rule]:
     if len(used) == 1:
         return used
     effects = {rule: effect(rule) for rule in used}
+    # A rule with under a hundredth of the largest effect is not worth naming.
     main = [rule for rule in used if rule.note or effects[rule] * 100 >= max(effects.values())]
     return sorted(main, key=lambda rule: -effects[rule])

@@ -1,24 +1,27 @@
 """The small changes that could make a formula true at one point.
 
 Trying every change would be slow. Instead the equation is solved, from its sides downwards, for the value
-that each part would target, and that value is looked up among the things that the author may have meant.
+that each part would need, and that value is looked up among the things that the author may have meant.
+
+The costs only rank the changes: one wrong symbol costs 1, and a change that is rarer in print costs more.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
+from functools import partial
 
 import sympy
 from flint import arb
 from sympy import Expr, S
 from sympy.core.symbol import Str
 
-from derive.check.diagnose.candidates import Candidates
+from derive.check.diagnose.candidates import TOLERANCE, Candidates
 from derive.check.formulas import Helper, Path, is_opaque, is_product, is_sum, negated, parts_of, unsigned
 from derive.check.points import Point
-from derive.check.rounding import RoundedDecimal, printed
+from derive.check.rounding import ENOUGH_DIGITS, RoundedDecimal, printed
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import ClockTerm, ClockTransform, Density, Diff, Survival, Term, s
 from derive.expressions.unevaluated import (
@@ -30,26 +33,21 @@ from derive.expressions.unevaluated import (
     ordered_product,
 )
 
-Kind = Literal[
-    "sign",
-    "symbol",
-    "number",
-    "inverted",
-    "extra term",
-    "extra factor",
-    "missing term",
-    "missing factor",
-    "missing divisor",
-]
-_COEFFICIENTS = (1, 2, 3, 4, 6)
-_MOST_SIBLINGS = 40
+_COEFFICIENTS = (1, 2, 3, 4, 6)  # of a missing term: those that a few identical units give
+_MOST_SIBLINGS = (
+    40  # terms of a sum, from each of which a missing one is sought with every pair of factors left out
+)
+_is_close = partial(math.isclose, rel_tol=TOLERANCE)
 
 
 @dataclass(frozen=True)
 class Edit:
-    """The part `old` at `path` becomes `new`. `added` is what was missing."""
+    """The part `old` at `path` becomes `new`. `added` is what was missing.
 
-    kind: Kind
+    The `kind` is sign, symbol, number, inverted, extra or missing term or factor, or missing divisor.
+    """
+
+    kind: str
     path: Path
     old: Expr
     new: Expr
@@ -59,7 +57,7 @@ class Edit:
 
 @dataclass(frozen=True)
 class Target:
-    """The value that one part would target, for the equation to hold with all others as they are."""
+    """The value that one part would need, for the equation to hold with all others as they are."""
 
     path: Path
     part: Expr
@@ -75,20 +73,18 @@ class Target:
     def is_term(self) -> bool:
         return self.parent is not None and is_sum(self.parent)
 
-    def edit(self, kind: Kind, new: Expr, cost: float = 1, added: Expr | None = None) -> Edit:
+    def edit(self, kind: str, new: Expr, cost: float = 1, added: Expr | None = None) -> Edit:
         return Edit(kind, self.path, self.part, new, cost, added)
 
 
 def targets(
     point: Point, part: Expr, wanted: arb, path: Path, parent: Expr | None = None
 ) -> Iterator[Target]:
-    if not wanted.is_finite():
-        return
-    yield Target(path, part, parent, point.value(part), wanted)
-    for place, inner in _inner_targets(point, part, wanted):
-        yield from targets(
-            point, part.args[place], inner, (*path, place), parent if isinstance(part, Helper) else part
-        )
+    if wanted.is_finite():
+        yield Target(path, part, parent, point.value(part), wanted)
+        enclosing = parent if isinstance(part, Helper) else part
+        for place, inner in _inner_targets(point, part, wanted):
+            yield from targets(point, part.args[place], inner, (*path, place), enclosing)
 
 
 def _inner_targets(point: Point, part: Expr, wanted: arb) -> Iterator[tuple[int, arb]]:
@@ -109,8 +105,10 @@ def _inner_targets(point: Point, part: Expr, wanted: arb) -> Iterator[tuple[int,
         else:
             root = abs(wanted) ** (1 / values[1])
             is_even = (values[1] / 2).is_integer()
-            if wanted > 0 or not is_even:
-                yield from ((0, sign * root) for sign in ((1, -1) if is_even else (1 if wanted > 0 else -1,)))
+            if not is_even:
+                yield 0, root if wanted > 0 else -root
+            elif wanted > 0:
+                yield from ((0, root), (0, -root))
             yield 1, abs(wanted).log() / abs(values[0]).log()
 
 
@@ -130,23 +128,30 @@ def with_factor(part: Expr, factor: Expr) -> Expr:
     factors = list(part.args if is_product(part) else [part])
     if factors[0] == 1:
         return ordered_product(Marked(factor), *factors[1:])
-    is_in_front = factor.is_Rational or (factor.is_Symbol and not factors[0].is_Symbol)
-    place = (
-        int(factors[0].is_Rational and (factors[0] == -1 or not factor.is_Rational))
-        if is_in_front
-        else len(factors)
-    )
+    place = len(factors)
+    if factor.is_Rational or (
+        factor.is_Symbol and not factors[0].is_Symbol
+    ):  # in front, after any coefficient
+        place = 1 if factors[0] == -1 or (factors[0].is_Rational and not factor.is_Rational) else 0
     return OrderedProduct(*factors[:place], Marked(factor), *factors[place:])
 
 
 def _missing_term(target: Target, factors: tuple[Expr, ...], is_negative: bool, cost: float) -> Edit:
-    term = ordered_product(
-        *sorted(factors, key=lambda factor: (not factor.is_Rational, isinstance(factor, Term)))
-    )
+    term = ordered_product(*sorted(factors, key=lambda x: (not x.is_Rational, isinstance(x, Term))))
     term = negated(term) if is_negative else term
     # Of equal products, the one whose subscripts belong together is the likelier.
     cost += 0.001 * len(term.atoms(Str)) + (0 if is_sum(target.part) else 0.25 if len(factors) < 3 else 0.5)
     return target.edit("missing term", with_term(target.part, term), cost, term)
+
+
+def _missing_products(
+    target: Target, known: tuple[Expr, ...], gap: float, candidates: Candidates, cost: float
+) -> Iterator[Edit]:
+    """The missing terms made of the `known` factors, and of a coefficient and a product that are `gap`."""
+    for count in _COEFFICIENTS:
+        for is_negative, factors in candidates.products.find(gap / count):
+            length = len(known) + len(factors) + (1 if count > 1 else 0)
+            yield _missing_term(target, (S(count), *known, *factors), is_negative, cost + 0.1 * length)
 
 
 def _rarity(part: Expr) -> float:
@@ -159,19 +164,15 @@ def simple_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
     if isinstance(part, Helper) or not math.isfinite(wanted):
         return
     is_name, is_number = part.is_Symbol or is_opaque(part), part.is_Rational or isinstance(part, Decimal)
-    if not target.is_factor and math.isclose(wanted, -value, rel_tol=1e-9):
+    if not target.is_factor and _is_close(wanted, -value):
         yield target.edit("sign", negated(part), 0.9)
-    if target.is_term and abs(wanted) <= 1e-9 * abs(value):
+    if target.is_term and abs(wanted) <= TOLERANCE * abs(value):
         yield target.edit("extra term", S.Zero, 1.05)
     is_divisor = isinstance(target.parent, Quotient) and target.path[-1] == 1
     is_dividend = isinstance(target.parent, Quotient) and not is_number
-    if (
-        (target.is_factor or is_divisor or is_dividend)
-        and part != -1
-        and math.isclose(wanted, 1, rel_tol=1e-9)
-    ):
+    if (target.is_factor or is_divisor or is_dividend) and part != -1 and _is_close(wanted, 1):
         yield target.edit("extra factor", S.One, 1.05)
-    if isinstance(part, Quotient) and math.isclose(wanted * value, 1, rel_tol=1e-9):
+    if isinstance(part, Quotient) and _is_close(wanted * value, 1):
         yield target.edit("inverted", Quotient(*part.args[::-1]), 1.1)
     if (
         (is_name or is_number)
@@ -185,18 +186,14 @@ def simple_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
                 yield target.edit("symbol", other, 1 + _rarity(other) + distance)
     if is_number and wanted * value > 0:
         short = printed(target.wanted, 10) if isinstance(part, Decimal) else _simple_fraction(wanted, 1)
-        if (
-            short is not None
-            and (rounded := RoundedDecimal.of(short))
-            and 0 < rounded.significant < 8
-            and (short != 1 or not target.is_factor)
-        ):
+        rounded = None if short is None else RoundedDecimal.of(short)
+        if rounded and 0 < rounded.significant < ENOUGH_DIGITS and (short != 1 or not target.is_factor):
             yield target.edit("number", short, 1.08 if part == 1 else 1)  # 1/(2x) has rather a 2 too many.
     if value and wanted and not target.is_factor and (part != 1 or target.parent is not None):
         yield from _missing_factors(target, float(target.wanted / target.value), candidates)
     if not target.is_term and (gap := float(target.wanted - target.value)):
-        found = [*candidates.singles.find(gap), *[(gap < 0, S.One)] * math.isclose(abs(gap), 1, rel_tol=1e-9)]
-        for is_negative, other in found:
+        ones = [(gap < 0, S.One)] if _is_close(abs(gap), 1) else []
+        for is_negative, other in candidates.singles.find(gap) + ones:
             yield _missing_term(target, (other,), is_negative, 1.1 + _rarity(other))
 
 
@@ -204,26 +201,19 @@ def _missing_factors(target: Target, ratio: float, candidates: Candidates) -> It
     for is_divisor, size in ((False, ratio), (True, 1 / ratio if ratio else 0)):
         found = [other for is_negative, other in candidates.singles.find(size) if not is_negative]
         number = _simple_fraction(size, 1) if size > 1 else None
-        is_round = number is not None and (int(number) <= 12 or str(number).strip("0") == "1")
-        for other in found + [number] * is_round:
+        if number is not None and (int(number) <= 12 or str(number).strip("0") == "1"):  # or a power of ten
+            found.append(number)
+        for other in found:
             yield _missing_factor(target, other, is_divisor, 1.1 + _rarity(other))
-    if (
-        candidates.equality.is_numeric
-        and ratio > 0
-        and (fraction := _simple_fraction(ratio, 100)) is not None
-    ):
+    if candidates.equality.is_numeric and ratio > 0 and (fraction := _simple_fraction(ratio, 100)):
         yield _missing_factor(target, fraction, False, 1.4)
 
 
 def _missing_factor(target: Target, factor: Expr, is_divisor: bool, cost: float) -> Edit:
     if is_divisor:
         return target.edit("missing divisor", Quotient(target.part, Marked(factor)), cost + 0.1, factor)
-    return target.edit(
-        "missing factor",
-        with_factor(target.part, factor),
-        cost + 0.02 * isinstance(target.part, Quotient),
-        factor,
-    )
+    cost += 0.02 if isinstance(target.part, Quotient) else 0
+    return target.edit("missing factor", with_factor(target.part, factor), cost, factor)
 
 
 def product_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
@@ -232,27 +222,16 @@ def product_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
         return
     if not target.is_term:
         gap = float(target.wanted - target.value)
-        for count in _COEFFICIENTS:
-            for is_negative, factors in candidates.products.find(gap / count):
-                yield _missing_term(
-                    target, (S(count), *factors), is_negative, 1.1 + 0.1 * (len(factors) + (count > 1))
-                )
+        yield from _missing_products(target, (), gap, candidates, 1.1)
         for divisor, size in ((x, size) for x, size in candidates.factors.items() if not x.has(Subject)):
             for is_negative, factors in candidates.products.find(gap * size):
                 term = Quotient(ordered_product(*factors), divisor)
                 yield _missing_term(target, (term,), is_negative, 1.4 + 0.1 * len(factors))
-    if (
-        not target.is_factor
-        and target.part != 1
-        and float(target.value)
-        and (ratio := float(target.wanted / target.value))
-    ):
+    if target.is_factor or target.part == 1 or not float(target.value):
+        return
+    if ratio := float(target.wanted / target.value):
         for is_divisor, size in ((False, ratio), (True, 1 / ratio)):
-            pairs = [
-                (sign, ordered_product(*factors))
-                for sign, factors in candidates.products.find(size)
-                if factors
-            ]
+            pairs = [(sign, ordered_product(*own)) for sign, own in candidates.products.find(size) if own]
             for is_negative, factor in [*candidates.sums.find(size), *pairs]:
                 if not is_negative:
                     yield _missing_factor(target, factor, is_divisor, 1.35)
@@ -265,20 +244,14 @@ def long_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
     gap, starts = float(target.wanted - target.value), list(candidates.products.entries)
     for sibling in target.part.args[:_MOST_SIBLINGS] if is_sum(target.part) else ():
         _, size = unsigned(sibling)
-        own = [
-            x for f in (size.args if is_product(size) else [size]) for x in _unpowered(f) if not x.is_Rational
-        ]
-        for first in range(len(own) if len(own) > 2 else 0):
-            for second in range(first, len(own)):
-                kept = tuple(x for k, x in enumerate(own) if k not in (first, second))
-                starts.append((math.prod(float(candidates.point.value(x)) for x in kept), kept))
-    for size, first_factors in starts:
-        for count in _COEFFICIENTS if size else ():
-            for is_negative, factors in candidates.products.find(gap / size / count):
-                whole = (*first_factors, *factors)
-                yield _missing_term(
-                    target, (S(count), *whole), is_negative, 1.3 + 0.1 * (len(whole) + (count > 1))
-                )
+        factors = size.args if is_product(size) else [size]
+        own = [x for factor in factors for x in _unpowered(factor) if not x.is_Rational]
+        for left_out in itertools.combinations_with_replacement(range(len(own)), 2) if len(own) > 2 else ():
+            kept = tuple(x for k, x in enumerate(own) if k not in left_out)
+            starts.append((math.prod(float(candidates.point.value(x)) for x in kept), kept))
+    for size, known in starts:
+        if size:
+            yield from _missing_products(target, known, gap / size, candidates, 1.3)
 
 
 def _unpowered(factor: Expr) -> list[Expr]:
@@ -295,7 +268,7 @@ def trial_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bo
         if any(map(is_opaque, above)) != inside_terms or (isinstance(parent, Diff) and way[-1] == 1):
             continue
         if isinstance(parent, Term) and is_opaque(parent) and isinstance(part, Term) and is_opaque(part):
-            continue  # Its parent's similar cover it.
+            continue  # The terms similar to its parent cover it.
         if parent is not None and is_sum(parent):
             yield Edit("sign", way, part, negated(part), 0.9)
             yield Edit("extra term", way, part, S.Zero, 1.05)
@@ -317,9 +290,8 @@ def _additions(path: Path, part: Expr, parent: Expr, candidates: Candidates) -> 
     rates = [symbol for symbol in candidates.symbols if symbol in candidates.model.parameters]
     if isinstance(parent, sympy.Integral):
         x = parent.limits[0][0]
-        factors = (
-            [Survival(clock, x) for clock in candidates.model.clocks] if part.has(Density, Survival) else []
-        )
+        clocks = candidates.model.clocks if part.has(Density, Survival) else ()
+        factors = [Survival(clock, x) for clock in clocks]
         factors = [f for f in factors if not part.has(f)] + [sympy.exp(-rate * x) for rate in rates] + [x]
         yield from (Edit("missing factor", path, part, with_factor(part, f), 1.1, f) for f in factors)
     elif is_sum(part) or isinstance(parent, ClockTerm) or (part in rates and is_product(parent)):

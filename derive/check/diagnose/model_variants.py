@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,47 +11,26 @@ import sympy
 from flint import arb
 from sympy import Expr, S
 
-from derive.algebra.balls import as_float, is_number
 from derive.check.equality import Equality
-from derive.check.formulas import Remark, listed
+from derive.check.formulas import Remark, in_words, listed
 from derive.check.points import Point, Sampler
-from derive.check.rounding import RoundedDecimal
 from derive.check.verify.decision import holds
+from derive.check.verify.pointwise import agrees_at, compare_sides, may_agree_at
 from derive.errors import DeriveError
 from derive.expressions.quantities import Availability, Measure, Probability, Quantity
 from derive.expressions.terms import AtTime, EmbeddedProbability, MeanSojourn, Total, Transform
-from derive.model.distributions import Exponential
 from derive.model.model import Model, Reward
 
-_MOST_STATES = 40
-_MOST_STATES_IN_ALL_SUBSETS = 10
-_MOST_SOLVED = 30
-_EXACT_DIGITS = 12
-_MOST_SOLVED_WITH_CLOCKS = 6
-
-
-def exponential(sampler: Sampler) -> Sampler:
-    """Every time exponential, with the mean that it had."""
-
-    def changed(model: Model) -> Model:
-        laws, values = {}, dict(model.values)
-        for clock in model.clocks:
-            mean = law.mean if (law := model.distributions.get(clock)) else None
-            rate = sympy.Symbol(f"rate of {clock}")
-            if mean is not None and is_number(mean):
-                values[rate] = 1 / (mean if mean.is_Rational else sympy.Rational(f"{as_float(mean):.15g}"))
-            laws[clock] = Exponential(rate if mean is None or is_number(mean) else 1 / mean)
-        return replace(model, distributions=laws, values=values)
-
-    return sampler.variant("exponential", changed, sampler.model.clocks)
-
-
-def without_recovery(sampler: Sampler) -> Sampler:
-    return sampler.variant("absorbing", Model.until_failure)
+_MOST_STATES = 40  # Each variant is a model to solve, and hand-made errors are those of small models.
+_MOST_STATES_IN_ALL_SUBSETS = 10  # 1,023 sets; in a larger model, at most two states change sides
+_MOST_SOLVED = 30  # variants of one kind
+_MOST_SOLVED_WITH_CLOCKS = 6  # Each of these may need quadrature.
+_EXACT_DIGITS = 12  # what an exact match counts for: more than any number of candidates
+_ODDS = 20  # A cause is given only if a candidate would fit by chance less than once in so many claims.
 
 
 def _without_repair(model: Model) -> Model:
-    """Only the arrows that lead further from the start."""
+    """Only the transitions that lead further from the start."""
     depths, waiting = dict.fromkeys(model.initial, 0), list(model.initial)
     for state in waiting:
         for transition in model.transitions_from[state]:
@@ -65,7 +45,7 @@ def _without_repair(model: Model) -> Model:
 
 @dataclass(frozen=True)
 class _Variant:
-    """`rivals` is the number of candidates among which it was chosen."""
+    """A changed model. `rivals` is the number of candidates among which it was chosen."""
 
     make: Callable[[Sampler], Sampler]
     remark: Remark
@@ -73,9 +53,8 @@ class _Variant:
 
 
 def _changing(remark: Remark, rivals: int = 1, **fields: Any) -> _Variant:
-    return _Variant(
-        lambda sampler: sampler.variant(remark, partial(replace, **fields, rebuild=None)), remark, rivals
-    )
+    change = partial(replace, **fields, rebuild=None)
+    return _Variant(lambda sampler: sampler.variant(remark, change), remark, rivals)
 
 
 def cause_in_model(
@@ -89,40 +68,27 @@ def cause_in_model(
     if len(model.states) > _MOST_STATES:
         return None
     most = _MOST_SOLVED_WITH_CLOCKS if model.clocks else _MOST_SOLVED
-    searches = [
-        _simpler(wrong),
-        _other_states(wrong, point),
-        _other_failures(wrong),
-        _other_transitions(wrong),
-    ]
-    for search in (
-        searches[:3] if is_explained or wrong.sides[1].has(EmbeddedProbability, MeanSojourn) else searches
-    ):
+    searches = [_simpler(wrong), _other_states(wrong, point), _other_failures(wrong)]
+    if not (is_explained or wrong.sides[1].has(EmbeddedProbability, MeanSojourn)):
+        searches.append(_other_transitions(wrong))
+    distinct = dict.fromkeys((wrong, *equalities))
+    for search in searches:
         for rank, variant in enumerate(itertools.islice(search, 2 if is_explained else most)):
-            try:
-                first, *changed = (
-                    replace(equality, sampler=variant.make(equality.sampler))
-                    for equality in dict.fromkeys((wrong, *equalities))
-                )
-                # Short numbers fit one of many candidates by chance.
-                digits = min(_EXACT_DIGITS, sum(map(_telling_digits, (first, *changed))))
-                if (
-                    20 * (variant.rivals + rank) <= 10**digits
-                    and _holds(first)
-                    and not _is_void(first)
-                    and all(map(holds, changed))
-                ):
+            with suppress(DeriveError):
+                first, *others = (replace(one, sampler=variant.make(one.sampler)) for one in distinct)
+                digits = min(_EXACT_DIGITS, sum(map(_telling_digits, (first, *others))))
+                is_telling = _ODDS * (variant.rivals + rank) <= 10**digits
+                if is_telling and _holds(first) and not _is_degenerate(first) and all(map(holds, others)):
                     return variant.remark
-            except DeriveError:
-                continue
     return None
 
 
 def _telling_digits(equality: Equality) -> int:
+    """The digits that a match confirms. The first of each number is left out, since any near value has it."""
     if equality.rounded:
         return max(0, equality.rounded.significant - 1)
-    digits = sum(max(0, RoundedDecimal.read(number).significant - 1) for number in equality.decimals)
-    is_rounded = equality.decimals and not equality.agrees_at(next(equality.points(equality.scopes[-1])))
+    digits = sum(max(0, rounded.significant - 1) for rounded in equality.decimals.values())
+    is_rounded = equality.decimals and not agrees_at(equality, equality.point(equality.scopes[-1]))
     return digits if is_rounded else _EXACT_DIGITS
 
 
@@ -130,43 +96,30 @@ def _holds(equality: Equality) -> bool:
     """A formula is not tried at given distributions that need quadrature, which takes long."""
     if equality.is_numeric or equality.decimals or equality.sampler.is_quick:
         return holds(equality)
-    return isinstance(equality.test(equality.scopes[0]), int)
+    return isinstance(compare_sides(equality, equality.scopes[0]), int)
 
 
-def _is_void(equality: Equality) -> bool:
+def _is_degenerate(equality: Equality) -> bool:
     """Whether a claim holds only because a quantity in it has become 0 or infinite."""
-    point = next(equality.points(equality.scopes[-1 if equality.is_numeric else 0]))
-    values = [
-        point.value(term)
-        for term in equality.quantities
-        if term.has(Quantity, EmbeddedProbability) and not term.has(S.Zero)
-    ]
-    return any(not value.is_finite() or abs(value) < 1e-60 for value in values)
+    point = equality.point(equality.scopes[-1 if equality.is_numeric else 0])
+    terms = (x for x in equality.quantities if x.has(Quantity, EmbeddedProbability) and not x.has(S.Zero))
+    return any(not value.is_finite() or abs(value) < 1e-60 for value in map(point.value, terms))
 
 
 def _simpler(equality: Equality) -> Iterator[_Variant]:
-    model = equality.model
+    model, sides = equality.model, equality.sides
     if model.clocks:
-        yield _Variant(exponential, ("it is true only for exponential times",))
-    if equality.sides.has(MeanSojourn) and model.clocks:
-        yield _Variant(without_recovery, ("it is true only with each mean time taken until failure",))
-    if (
-        equality.sides.has(Availability, Probability, Measure)
-        and model.until_failure().transitions != model.transitions
-    ):
-        yield _Variant(
-            without_recovery,
-            ("it is true only without repair of the failed states, which it makes absorbing",),
-        )
-    is_in_kernel = equality.sides.has(EmbeddedProbability, MeanSojourn)
-    if (
-        equality.sides.has(Quantity)
-        and not is_in_kernel
-        and _without_repair(model).transitions != model.transitions
-    ):
-        yield _Variant(
-            lambda sampler: sampler.variant("no repair", _without_repair), ("it is true only without repair",)
-        )
+        yield _Variant(Sampler.with_exponential_times, ("it is true only for exponential times",))
+    if sides.has(MeanSojourn) and model.clocks:
+        yield _Variant(Sampler.until_failure, ("it is true only with each mean time taken until failure",))
+    is_repairable = model.until_failure().transitions != model.transitions
+    if is_repairable and not all(quantity.ends_at_failure for quantity in sides.atoms(Quantity)):
+        words = "it is true only without repair of the failed states, which it makes absorbing"
+        yield _Variant(Sampler.until_failure, (words,))
+    is_in_kernel = sides.has(EmbeddedProbability, MeanSojourn)
+    if sides.has(Quantity) and not is_in_kernel and _without_repair(model).transitions != model.transitions:
+        make = partial(Sampler.variant, key="no repair", make=_without_repair)
+        yield _Variant(make, ("it is true only without repair",))
     if model.clocks:
         words = "keeps its age across a jump" if model.restart else "starts afresh at every jump"
         yield _changing((f"it is true only if every clock {words}",), restart=not model.restart)
@@ -182,12 +135,10 @@ def _nearby_sets(given: Sequence[str], states: Sequence[str], most: int) -> Iter
 
 def _set_remark(kind: str, given: Sequence[str], chosen: Sequence[str]) -> Remark:
     def states(names: list[str]) -> str:
-        return f"state{'s' * (len(names) > 1)} {''.join(map(str, listed(names)))}"
+        return f"{'states' if len(names) > 1 else 'state'} {in_words(listed(names))}"
 
     added, dropped = [i for i in chosen if i not in given], [i for i in given if i not in chosen]
-    changes = [
-        f"{words} {states(names)}" for words, names in (("with", added), ("without", dropped)) if names
-    ]
+    changes = [f"{how} {states(names)}" for how, names in (("with", added), ("without", dropped)) if names]
     return (f"it is true for another set of {kind}: {', '.join(chosen)} ({' and '.join(changes)})",)
 
 
@@ -195,27 +146,22 @@ def _other_states(equality: Equality, point: Point) -> Iterator[_Variant]:
     """A share of time is a sum of probabilities, so every set of states is tried without solving again."""
     model = equality.model
     sets: dict[Expr, Sequence[str]] = {Availability(): model.up}
-    sets |= {
-        Measure(name): list(m.rates)
-        for name, m in model.measures.items()
-        if isinstance(m, Reward) and not m.impulses
-    }
+    for name, measure in model.measures.items():
+        if isinstance(measure, Reward) and not measure.impulses:
+            sets[Measure(name)] = list(measure.rates)
     subject = next((subject for subject in sets if equality.sides.has(subject)), None)
     terms = [term for term in equality.quantities if subject is not None and term.has(subject)]
-    if subject is None or not all(
-        term == subject or isinstance(term, AtTime | Transform | Total) for term in terms
-    ):
+    if subject is None or not all(x == subject or isinstance(x, AtTime | Transform | Total) for x in terms):
         return
     try:
-        shares = {
-            (q, i): point.value(q.xreplace({subject: Probability(i)})) for q in terms for i in model.states
-        }
+        pairs = itertools.product(terms, model.states)
+        shares = {(term, i): point.value(term.xreplace({subject: Probability(i)})) for term, i in pairs}
     except DeriveError:
         return
     most = len(model.states) if len(model.states) <= _MOST_STATES_IN_ALL_SUBSETS else 2
     for rivals, chosen in enumerate(_nearby_sets(sets[subject], model.states, most), 1):
         given = {term: sum((shares[term, i] for i in chosen), arb(0)) for term in terms}
-        if len(chosen) < len(model.states) and equality.may_agree_at(point, given):
+        if len(chosen) < len(model.states) and may_agree_at(equality, point, given):
             if subject == Availability():
                 yield _changing(_set_remark("up states", model.up, chosen), rivals, up=chosen)
             else:
@@ -239,16 +185,14 @@ def _other_transitions(equality: Equality) -> Iterator[_Variant]:
     model = equality.model
     weights = {transition.weight for transition in model.transitions}
     names = sorted(set().union(*(w.free_symbols for w in weights)) - equality.parameters, key=str)
-    for value, name in ((value, name) for value in (S.One, S.Zero) for name in names):
-        if any(weight.xreplace({name: value}) == 0 for weight in weights) and not equality.sampler.is_pinned(
-            name
-        ):
+    for value, name in itertools.product((S.One, S.Zero), names):
+        if any(w.xreplace({name: value}) == 0 for w in weights) and not equality.sampler.is_pinned(name):
             remark = ("it is true only if ", name, f" is {value}")
             yield _Variant(partial(Sampler.with_values, values={name: value}), remark)
     for clock in model.clocks:
-        transitions = tuple(transition for transition in model.transitions if transition.clock != clock)
+        kept = tuple(transition for transition in model.transitions if transition.clock != clock)
         yield _changing(
-            ("it is true only without the transitions of ", sympy.Symbol(clock)), transitions=transitions
+            ("it is true only without the transitions of ", sympy.Symbol(clock)), transitions=kept
         )
     for state in (state for state in model.states if model.initial.keys() != {state}):
         yield _changing((f"it is true only if the system starts in state {state}",), initial={state: S.One})

@@ -1,10 +1,8 @@
 """A change that makes a wrong formula true, and the words for it."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import sympy
 from sympy import Expr
 from sympy.core.symbol import Str
 
@@ -20,7 +18,7 @@ from derive.expressions.unevaluated import Marked, meaning
 
 @dataclass(frozen=True)
 class Repair:
-    """Edits that apply in turn. With `is_everywhere` they are one slip, repeated."""
+    """Edits that apply in turn. With `is_everywhere` they are one misprint, repeated."""
 
     equality: Equality
     edits: tuple[Edit, ...]
@@ -30,15 +28,11 @@ class Repair:
     def cost(self) -> float:
         """Of two changes that are equally small, the one on the right is the likelier."""
         on_left = 0.3 if is_opaque(self.equality.left) else 0.02
-        costs = [edit.cost + on_left * (edit.path[0] == 0) + 0.001 * len(edit.path) for edit in self.edits]
+        costs = [x.cost + (on_left if x.path[0] == 0 else 0) + 0.001 * len(x.path) for x in self.edits]
         return min(costs) + 0.15 if self.is_everywhere else sum(costs)
 
     def _sides(self, new: Callable[[Edit], Expr]) -> tuple[Expr, Expr]:
-        sides = replaced(
-            sympy.Tuple(self.equality.left, self.equality.right),
-            {edit.path: new(edit) for edit in self.edits},
-        )
-        return sides[0], sides[1]
+        return replaced(self.equality.as_printed, {edit.path: new(edit) for edit in self.edits}).args
 
     @property
     def repaired(self) -> Equality:
@@ -51,15 +45,14 @@ class Repair:
 
     @property
     def corrected(self) -> tuple[Expr, Expr]:
-        is_plain = ("extra term", "extra factor", "missing term", "missing factor", "missing divisor")
-        return self._sides(lambda edit: edit.new if edit.kind in is_plain else Marked(edit.new))
+        """What was missing is marked already, and what was extra is gone."""
+        return self._sides(lambda x: x.new if x.kind.startswith(("extra", "missing")) else Marked(x.new))
 
     @property
     def renames_left(self) -> bool:
         """Whether it only says that the right side is the value of another quantity."""
-        return [(edit.path, edit.kind) for edit in self.edits] == [((0,), "symbol")] and is_opaque(
-            self.equality.left
-        )
+        changes = [(edit.path, edit.kind) for edit in self.edits]
+        return changes == [((0,), "symbol")] and is_opaque(self.equality.left)
 
     @property
     def remark(self) -> Remark:
@@ -71,16 +64,14 @@ class Repair:
         remarks = list(dict.fromkeys((*self._helper(edit), *self._words(edit)) for edit in self.edits))
         if len(remarks) > 1:
             return ("two slips: ", *remarks[0], ", and ", *remarks[1])
-        return (*remarks[0], " in two places" * (len(self.edits) > 1 and not self.is_everywhere))
+        return (*remarks[0], " in two places" if len(self.edits) > 1 and not self.is_everywhere else "")
 
     def _above(self, edit: Edit) -> list[Expr]:
-        return list(
-            itertools.accumulate(
-                edit.path[:-1],
-                lambda part, k: part.args[k],
-                initial=sympy.Tuple(self.equality.left, self.equality.right),
-            )
-        )[1:]
+        """The parts that enclose the edited one, from its side inwards."""
+        parts = [self.equality.as_printed]
+        for place in edit.path[:-1]:
+            parts.append(parts[-1].args[place])
+        return parts[1:]
 
     def _helper(self, edit: Edit) -> Remark:
         helpers = [part for part in self._above(edit) if isinstance(part, Helper)]
@@ -95,40 +86,28 @@ class Repair:
         if edit.kind == "symbol":
             stems = {_stem(part) for part in (old, new)}
             noun = "symbol" if len(stems) > 1 or old.is_Rational else "subscript"
-            is_argument = (
-                noun == "subscript" and old.args and old.atoms(Str, Subject) == new.atoms(Str, Subject)
-            )
-            return (f"a wrong {'argument' if is_argument else noun}: ", old, " stands for ", new)
+            if noun == "subscript" and old.args and old.atoms(Str, Subject) == new.atoms(Str, Subject):
+                noun = "argument"
+            return (f"a wrong {noun}: ", old, " stands for ", new)
         if edit.kind == "number":
             rounded, true = RoundedDecimal.of(old), RoundedDecimal.of(new)
             mistake = rounded and true and misprint(rounded, ball_of_fraction(true.value))
             is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
-            return (
-                f"the {'exponent' if is_power else 'number'} ",
-                old,
-                " should be ",
-                new,
-                f" ({mistake[0]})" if mistake else "",
-            )
+            noun = "exponent" if is_power else "number"
+            return (f"the {noun} ", old, " should be ", new, f" ({mistake[0]})" if mistake else "")
         if edit.kind == "inverted":
             return ("the fraction ", old, " is upside down")
         noun = edit.kind.split()[1].replace("divisor", "factor")
         if added is None:
             return (f"the {noun} ", unsigned(old)[1], " is extra")
-        is_start = (
-            noun == "term" and self.equality.sides.has(Transform) and self.equality.sides.has(Probability)
+        sides, starts = self.equality.sides, self.equality.model.initial.values()
+        is_state_equation = (
+            sides.has(Transform) and sides.has(Probability) and len(self.equality.quantities) > 1
         )
-        if (
-            is_start
-            and meaning(added) in self.equality.model.initial.values()
-            and len(self.equality.quantities) > 1
-        ):
+        if noun == "term" and is_state_equation and meaning(added) in starts:
             return ("the term ", added, " is missing: the initial condition is dropped")
-        return (
-            f"the {noun} ",
-            1 / meaning(added) if edit.kind == "missing divisor" else added,
-            " is missing",
-        )
+        missing = 1 / meaning(added) if edit.kind == "missing divisor" else added
+        return (f"the {noun} ", missing, " is missing")
 
 
 def _stem(part: Expr) -> object:

@@ -21,7 +21,7 @@ from derive.check.diagnose.edits import (
     trial_edits,
 )
 from derive.check.diagnose.repair import Repair
-from derive.check.equality import Equality
+from derive.check.equality import POINTS, Equality
 from derive.check.formulas import (
     Helper,
     bare,
@@ -32,40 +32,38 @@ from derive.check.formulas import (
     quantities_in,
     replaced,
 )
-from derive.check.points import Point, Scope
+from derive.check.points import Point
 from derive.check.verify.decision import holds
+from derive.check.verify.pointwise import agrees_at
 from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity
 from derive.expressions.terms import Diff, EmbeddedProbability
 from derive.expressions.unevaluated import Marked
 
-_PLAIN_COST, _PLAIN_MARGIN = 1.3, 0.1
+_PLAIN_COST = 1.3  # A repair below this is one small change, and no other scope is searched for a better.
+_PLAIN_MARGIN = 0.1  # by which a repair at the given values must beat one for all values
+# The work limit does not count arithmetic on formulas, so these keep a search to seconds.
 _MOST_PARTS = 3_000
-_MOST_CONFIRMED = 40
-_MOST_LONG_SEARCHES = 40
-_MOST_TRIALS = 400
-_MOST_VISITS = 12_000  # of a part, in the search for two changes
 _MOST_PARTS_CHANGED_TWICE = 120
+_MOST_VISITS = 12_000  # of a part, in the search for two changes
+_MOST_TRIALS = 400  # changes that are tried one by one
+_MOST_LONG_SEARCHES = 40  # places at which a long missing term is sought
+_MOST_CONFIRMED = 40  # full decisions
 
 
 def repairs(equality: Equality, twice: bool = False) -> list[Repair]:
     """Confirmed repairs of one change or of two, for all values or else at the given ones."""
-    size = sum(
-        len(list(itertools.islice(parts_of(side, True), _MOST_PARTS)))
-        for side in (equality.left, equality.right)
-    )
-    scopes = (
-        [equality.scopes[0], equality.scopes[-1]]
-        if equality.decimals or (equality.sampler.is_quick and not twice)
-        else equality.scopes[:1]
-    )
+    size = len(list(itertools.islice(parts_of(equality.as_printed, True), 1, _MOST_PARTS + 1)))
+    scopes = equality.scopes[:1]
+    if equality.decimals or (equality.sampler.is_quick and not twice):
+        scopes.append(equality.scopes[-1])
     best: list[Repair] = []
     for scope in dict.fromkeys(scopes):
         # At one point alone, with values that may coincide, too many changes fit.
-        if size >= _MOST_PARTS or (scope == Scope() and not equality.variables):
+        if size >= _MOST_PARTS or not (scope or equality.variables):
             continue
         with suppress(DeriveError):
-            search = _Search(equality, list(equality.points(scope, 3))[::-1], size)
+            search = _Search(equality, list(equality.points(scope, POINTS))[::-1], size)
             found = search.twice() if twice else search.once()
             if found and (not best or found[0].cost + _PLAIN_MARGIN < best[0].cost):
                 best = found
@@ -75,6 +73,8 @@ def repairs(equality: Equality, twice: bool = False) -> list[Repair]:
 
 
 class _Search:
+    """The search in one scope. Changes are found at the first of `points`, and sifted at the others."""
+
     def __init__(self, equality: Equality, points: list[Point], size: int) -> None:
         self.equality, self.points, self.point, self.size = equality, points, points[0], size
         self.candidates = Candidates(equality, self.point)
@@ -95,28 +95,26 @@ class _Search:
                     best, renaming = (best, found) if found.renames_left else (found, renaming)
                     if best and stage != self._single:
                         break
-        return (
-            [best] if best and isinstance(self.equality.left, Diff) else list(filter(None, (best, renaming)))
-        )
+        if best and isinstance(self.equality.left, Diff):
+            return [best]
+        return [found for found in (best, renaming) if found]
 
     def twice(self) -> list[Repair]:
         return list(itertools.islice(filter(self._is_confirmed, self._double()), 1))
 
     def _targets(self, equality: Equality) -> Iterator[Target]:
-        sides = (equality.left, equality.right)
+        sides = equality.as_printed
         for place in (1, 0):
             yield from targets(self.point, sides[place], self.point.value(sides[1 - place]), (place,))
 
     def _is_confirmed(self, found: Repair) -> bool:
         try:
             repaired = found.repaired
-            if self._begs_question(found, repaired):
+            if self._left_to_confirm <= 0 or self._begs_question(found, repaired):
                 return False
-            if self._left_to_confirm <= 0 or not all(repaired.agrees_at(point) for point in self.points):
+            if not all(agrees_at(repaired, point) for point in self.points) or _is_empty(repaired):
                 return False
-            if _is_empty(repaired) or (
-                not self.equality.variables <= repaired.variables and is_opaque(repaired.left)
-            ):
+            if is_opaque(repaired.left) and not self.equality.variables <= repaired.variables:
                 return False
         except DeriveError:
             return False
@@ -129,30 +127,28 @@ class _Search:
         if not is_opaque(equality.left):
             return _is_zero(self.point.value(left)) and equality.right != 0
         # The quantity that a claim gives a formula for stays alone on its side, and a closed form stays one.
-        is_whole = any(
-            edit.path == (1,) and edit.kind == "symbol" and edit.cost > 1.1 for edit in found.edits
-        )
+        is_whole = any(x.path == (1,) and x.kind == "symbol" and x.cost > 1.1 for x in found.edits)
         is_circular = left in quantities_in(repaired.right) and left not in quantities_in(equality.right)
-        solved = Quantity, *[EmbeddedProbability] * bool(equality.parameters)
-        is_opened = (
-            repaired.right.has(*solved) and not equality.right.has(*solved) and not isinstance(left, Diff)
+        solved = (Quantity, EmbeddedProbability) if equality.parameters else (Quantity,)
+        is_opened = repaired.right.has(*solved) and not (
+            equality.right.has(*solved) or isinstance(left, Diff)
         )
         return not is_opaque(left) or is_whole or is_circular or is_opened or _is_zero(self.point.value(left))
 
     def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:
         return sorted((Repair(self.equality, (edit,)) for edit in edits), key=lambda found: found.cost)
 
+    def _edits(self, found: Iterable[Target]) -> Iterator[Edit]:
+        for target in found:
+            yield from simple_edits(target, self.candidates)
+            yield from product_edits(target, self.candidates)
+
     def _single(self) -> list[Repair]:
-        makers = (simple_edits, product_edits)
-        return self._ranked(
-            edit for target in self.targets for make in makers for edit in make(target, self.candidates)
-        )
+        return self._ranked(self._edits(self.targets))
 
     def _long(self) -> Iterator[Repair]:
         chosen = sorted(self.targets, key=lambda target: not is_sum(target.part))
-        wide = (
-            target for target in chosen if is_sum(target.part) or not (target.is_term or target.is_factor)
-        )
+        wide = (x for x in chosen if is_sum(x.part) or not (x.is_term or x.is_factor))
         for target in itertools.islice(wide, _MOST_LONG_SEARCHES):
             yield from self._ranked(long_edits(target, self.candidates))
 
@@ -164,11 +160,10 @@ class _Search:
         return self._ranked(itertools.islice(self._trials(True), 10 * _MOST_TRIALS))[:_MOST_TRIALS]
 
     def _everywhere(self) -> Iterator[Repair]:
-        """One slip in all places: a symbol for another, two exchanged, or one in a helper used twice."""
+        """One misprint in all places: a symbol for another, two exchanged, or one in a helper used twice."""
         places: dict[Expr, list[tuple[int, ...]]] = {}
-        for place, side in enumerate((self.equality.left, self.equality.right)):
-            for path, part in parts_of(side, True, (place,)):
-                places.setdefault(part, []).append(path)
+        for path, part in parts_of(self.equality.as_printed, True):
+            places.setdefault(part, []).append(path)
 
         def moved(old: Expr, new: Expr) -> tuple[Edit, ...]:
             return tuple(Edit("symbol", path, old, new) for path in places[old])
@@ -177,68 +172,43 @@ class _Search:
             for edit in self._helper_edits(helper):
                 edits = tuple(replace(edit, path=(*path, *edit.path)) for path in places[helper])
                 yield Repair(self.equality, edits, is_everywhere=True)
-        names = [
-            part for part in places if part in self.equality.parameters or part in self.equality.quantities
-        ]
-        swaps = (
-            (a, b)
-            for a, b in itertools.combinations(names, 2)
-            if a.func == b.func and not (a.has(b) or b.has(a))
-        )
+        names = [x for x in places if x in self.equality.parameters or x in self.equality.quantities]
+        pairs = itertools.combinations(names, 2)
+        swaps = ((a, b) for a, b in pairs if a.func == b.func and not (a.has(b) or b.has(a)))
         changes = [moved(a, b) for a in names if len(places[a]) > 1 for b in self.candidates.similar(a)]
         changes += [moved(a, b) + moved(b, a) for a, b in swaps]
         for edits in changes[: min(_MOST_TRIALS, 4 * _MOST_VISITS // self.size)]:
             yield Repair(self.equality, edits, is_everywhere=True)
 
     def _helper_edits(self, helper: Helper) -> Iterator[Edit]:
-        equality, point = self.equality, self.point
+        """The changes inside a helper that give it the value which makes the equality true."""
 
         def gap(value: arb) -> arb:
-            return (
-                point.value(equality.left, {helper: value}) - point.value(equality.right, {helper: value})
-            ).mid()
+            return self.equality.gap_at(self.point, {helper: value}).mid()
 
-        for start in (1.05, -1, 3):
-            if (wanted := root(gap, point.value(helper).mid() * start)) is not None:
-                found = list(targets(point, helper.args[1], wanted, (1,)))
-                edits = (
-                    edit
-                    for target in found
-                    for make in (simple_edits, product_edits)
-                    for edit in make(target, self.candidates)
-                )
+        for start in (1.05, -1, 3):  # times its present value, to reach more than one root
+            if (wanted := root(gap, self.point.value(helper).mid() * start)) is not None:
+                edits = self._edits(targets(self.point, helper.args[1], wanted, (1,)))
                 yield from sorted(edits, key=lambda edit: edit.cost)
 
-    def _double(self) -> Iterator[Repair]:
-        if self.size > _MOST_PARTS_CHANGED_TWICE:
-            return
-        firsts = sorted(
-            [*self._trials(False), *itertools.islice(self._trials(True), _MOST_TRIALS)], key=lambda e: e.cost
-        )
-        found = []
-        for first in firsts[: _MOST_VISITS // self.size]:
-            try:
-                # A part that is dropped leaves its place, so that the second path is one in the claim as
-                # printed.
-                sides = replaced(
-                    sympy.Tuple(self.equality.left, self.equality.right), {first.path: Marked(first.new)}
-                )
-                half = replace(self.equality, left=sides[0], right=sides[1])
-                for target in self._targets(half):
-                    if target.path != first.path[: len(target.path)]:
-                        seconds = simple_edits(target, self.candidates)
-                        found += [
-                            Repair(self.equality, (first, second)) for second in seconds if second.cost < 1.25
-                        ]
-            except DeriveError:
-                continue
+    def _double(self) -> list[Repair]:
         # Two changes to three parts would be another formula.
         leaves = sum(not (is_sum(target.part) or is_product(target.part)) for target in self.targets)
-        yield from (
-            sorted(found, key=lambda both: both.cost)
-            if leaves > 4 or self.equality.sides.has(sympy.Integral)
-            else ()
-        )
+        if self.size > _MOST_PARTS_CHANGED_TWICE or not (
+            leaves > 4 or self.equality.sides.has(sympy.Integral)
+        ):
+            return []
+        firsts = [*self._trials(False), *itertools.islice(self._trials(True), _MOST_TRIALS)]
+        found = []
+        for first in sorted(firsts, key=lambda edit: edit.cost)[: _MOST_VISITS // self.size]:
+            with suppress(DeriveError):
+                # A dropped part keeps its place, so that the second path is one in the claim as printed.
+                left, right = replaced(self.equality.as_printed, {first.path: Marked(first.new)})
+                for target in self._targets(replace(self.equality, left=left, right=right)):
+                    if target.path != first.path[: len(target.path)]:
+                        seconds = (x for x in simple_edits(target, self.candidates) if x.cost < 1.25)
+                        found += [Repair(self.equality, (first, second)) for second in seconds]
+        return sorted(found, key=lambda both: both.cost)
 
 
 def _is_zero(value: arb) -> bool:
@@ -246,24 +216,14 @@ def _is_zero(value: arb) -> bool:
 
 
 def _is_empty(equality: Equality) -> bool:
-    """Whether an equation has been corrected into one that says nothing."""
-    difference = equality.sides[0] - equality.sides[1]
-    return (
-        not equality.quantities
-        or difference == 0
-        or bare(equality.left) == bare(equality.right)
-        or (
-            len(equality.quantities) == 1
-            and equality.right.has(*equality.quantities)
-            and equality.left.has(*equality.quantities)
-            and _cancels(difference)
-        )
-    )
-
-
-def _cancels(difference: Expr) -> bool:
+    """Whether a change has made an equation into one that says nothing."""
+    quantities, left, right = equality.quantities, equality.left, equality.right
+    if not quantities or equality.difference == 0 or bare(left) == bare(right):
+        return True
+    if len(quantities) > 1 or not (left.has(*quantities) and right.has(*quantities)):
+        return False
     with metered(share=0.1):
-        return sympy.together(difference) == 0
+        return sympy.together(equality.difference) == 0
 
 
 def root(

@@ -1,1 +1,1 @@
-"""The first stage: from the text of claims and manuscripts to equalities."""
+"""The first stage: from the text of claims, tables and manuscripts to equalities."""

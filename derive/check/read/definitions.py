@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import sympy
 from sympy import Expr, Symbol
 
+from derive import limits
 from derive.check.claims import Claim
 from derive.check.opaque_helpers import opaque_helper
 from derive.check.points import Sampler
@@ -22,8 +24,7 @@ from derive.parsing.parse import parse_chain, parse_formula, parse_head
 from derive.parsing.resolve.context import Reading
 from derive.parsing.spelling import Spelling
 
-_DEEPEST = 60
-_NEARBY = 8
+_NEARBY = 8  # equations: a "where" further on than about a page no longer explains a symbol
 _STATE = re.compile(r"[Pp]_?(\d+|[nN])")
 _WHERE = re.compile(r"\b(where|here)\W*$", re.IGNORECASE)
 _SAY = re.compile(r"[,(]? *(?:\\[a-z]+ ?\{)? *\(?say\)? *\}?\)?\W*$")
@@ -48,10 +49,10 @@ class SourceEquation:
 
 @dataclass
 class ReadingState:
-    """The choices of one reading, and what it met."""
+    """The choices of one reading, with the ambiguities (`doubts`) and the helpers (`used`) that it met."""
 
     glossary: Glossary
-    otherwise: frozenset[str] = frozenset()
+    otherwise: frozenset[str] = frozenset()  # the ambiguities that are read the less usual way
     indices: dict[str, Expr] = field(default_factory=dict)
     open: tuple[int, ...] = ()  # the helpers that are being read
     doubts: set[str] = field(default_factory=set)
@@ -59,9 +60,9 @@ class ReadingState:
 
 
 class Helpers:
-    """An equation is known by its place in `equations`.
+    """The equations of all claims, each known by its place in `equations`, and the helpers that they define.
 
-    The `shadows` are those that seem to use A or R as a helper, so that both senses have to be tried.
+    The `shadows` seem to define A or R as a helper, so that both meanings have to be tried.
     """
 
     def __init__(self, claims: Sequence[Claim], sampler: Sampler, notation: Notation) -> None:
@@ -80,10 +81,10 @@ class Helpers:
             texts = [printed.text for printed in split_equations(claim.says)]
         except DeriveError:
             texts = []
-        if not claim.table:
-            yield from (self._source_equation(number, text) for text in texts if len(texts) > 1)
-            if len(texts) < 2:
-                yield replace(self._source_equation(number, "".join(texts)), text=claim.says)
+        if len(texts) > 1:
+            yield from (self._source_equation(number, text) for text in texts)
+        elif not claim.table:
+            yield replace(self._source_equation(number, "".join(texts)), text=claim.says)
 
     def _source_equation(self, owner: int, text: str) -> SourceEquation:
         left, *rest = re.split(RELATION, text, maxsplit=1)
@@ -152,7 +153,7 @@ class Helpers:
         return any(map(_WHERE.search, contexts)) and any(other.uses(head[0].name) for other in before)
 
     def glossaries(self, place: int, sampler: Sampler) -> list[Glossary]:
-        """The senses that the names may have in an equation, the likelier first."""
+        """The meanings that the names may have in an equation, the likelier first."""
         heads = (self.equations[shadow].head for shadow in self.shadows)
         is_used = any(head and self.equations[place].uses(head[0].name) for head in heads)
         return [self.glossary(sampler, flag) for flag in ([True, False] if is_used else [False])]
@@ -167,17 +168,12 @@ class Helpers:
             glossary.add(spelling, Meaning(arguments, spelling.order, None, place))
         for place, spelling, arguments in heads:
             for marked in (replace(spelling, stars=1), replace(spelling, accent="bar")):
-                if (
-                    spelling.is_bare
-                    and arguments == (t,)
-                    and marked.key not in glossary.symbol_table.definitions
-                ):
+                is_free = marked.key not in glossary.symbol_table.definitions
+                if is_free and spelling.is_bare and arguments == (t,):  # f(t) also defines f*(s).
                     glossary.add(marked, Meaning((s,), 0, None, place, is_transform=True))
         for place, spelling, arguments in heads:
-            try:
+            with suppress(DeriveError):
                 glossary.allow_omission(spelling, arguments, self._definition(place, ReadingState(glossary)))
-            except DeriveError:
-                continue
         return glossary
 
     def formula(self, text: str, sampler: Sampler) -> Expr:
@@ -219,15 +215,15 @@ class Helpers:
         if entry.place is None:
             return entry, self.resolved(entry.body, user, state)
         body = self._body(named, entry.place, state)
-        return entry, sympy.Integral(
-            sympy.exp(-s * t) * body, (t, 0, sympy.oo)
-        ) if entry.is_transform else body
+        if entry.is_transform:
+            body = sympy.Integral(sympy.exp(-s * t) * body, (t, 0, sympy.oo))
+        return entry, body
 
     def _body(self, named: Named, place: int, state: ReadingState) -> Expr:
         if place in state.open:
             raise CircularError(f"{named} is defined in terms of itself")
-        if len(state.open) > _DEEPEST:
-            raise UnsolvableError(f"helpers are nested more than {_DEEPEST} deep")
+        if len(state.open) > limits.FORMULA_NESTING:
+            raise UnsolvableError(f"helpers are nested more than {limits.FORMULA_NESTING} deep")
         state.used.add(place)
         key = place, id(state.glossary), state.otherwise, tuple(state.indices.items())
         if key not in self._bodies:

@@ -25,8 +25,8 @@ _POINT = Symbol("z'")
 @dataclass(frozen=True)
 class Meaning:
     """What a name stands for, with `order` primes and these arguments.
-    The notation gives a `body`. A helper has the `place` of the equation that defines it, or whose transform
-    it is.
+
+    The notation gives a `body`. A helper has the `place` of the equation that defines it or its original.
     """
 
     arguments: tuple[Expr, ...]
@@ -43,21 +43,18 @@ class Meaning:
 
 @dataclass
 class Glossary:
-    """A vocabulary with an author's symbols in it, and the meanings of these."""
+    """A symbol table with an author's symbols in it, and the meanings of these."""
 
     symbol_table: SymbolTable
     meanings: dict[Expr, list[Meaning]] = field(default_factory=dict)
 
     def copy(self) -> "Glossary":
-        return Glossary(
-            self.symbol_table.copy(), {name: list(found) for name, found in self.meanings.items()}
-        )
+        meanings = {name: list(found) for name, found in self.meanings.items()}
+        return Glossary(self.symbol_table.copy(), meanings)
 
     def add(self, spelling: Spelling, entry: Meaning) -> None:
         kind = StarredName if spelling.stars else BarredName if spelling.accent else Named
-        name = name_key(spelling.name) + "".join(
-            f"_{part}" for part in (spelling.index, spelling.via) if part
-        )
+        name = "_".join([name_key(spelling.name), *(str(x) for x in (spelling.index, spelling.via) if x)])
         self.meanings.setdefault(kind(name), []).append(entry)
         self.symbol_table.define(spelling, Definition(entry.arguments, kind(name, *entry.arguments)))
 
@@ -67,9 +64,8 @@ class Glossary:
         named, variables = known[0].body, tuple(free_in(body) & {s, t})
         other = () if arguments == variables else arguments or variables
         if len(variables) == 1 and all(len(entry.arguments) != len(other) for entry in known):
-            self.symbol_table.define(
-                spelling, Definition(other, named.func(named.args[0], *(arguments or other)))
-            )
+            term = named.func(named.args[0], *(arguments or other))
+            self.symbol_table.define(spelling, Definition(other, term))
             entries = self.meanings[named.func(named.args[0])]
             entries += [replace(e, arguments=other) for e in entries if not e.arguments]
 
@@ -79,7 +75,7 @@ class Glossary:
 
 
 def resolved(formula: Expr, look_up: Callable[[Named, int], tuple[Meaning, Expr] | None]) -> Expr:
-    """A formula in which each defined name, prime and value at a point carries what it is worth."""
+    """A formula in which each defined name, prime and value at a point is an `Alias` of its value."""
     if not formula.has(Named, Primed, Evaluated) or isinstance(formula, Alias):
         return formula
     term, order = (formula.args[0], int(formula.args[1])) if isinstance(formula, Primed) else (formula, 0)
@@ -106,8 +102,9 @@ def _at(body: Expr, formal: Expr, given: Expr) -> Expr:
         return body
     if given != 0 and not body.has(Diff, sympy.Limit, sympy.Integral):
         return body.xreplace({formal: given})
-    go_between = sympy.Dummy()
-    return sympy.Limit(sympy.Limit(body, formal, go_between), go_between, meaning(given))
+    # A limit, since the variable may be bound inside, or the formula 0/0 at 0.
+    x = sympy.Dummy()
+    return sympy.Limit(sympy.Limit(body, formal, x), x, meaning(given))
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import sympy
 from sympy import Expr
 
 from derive.check.claims import Claim
-from derive.check.diagnose.model_variants import exponential, without_recovery
 from derive.check.formulas import Alias, free_in
 from derive.check.points import Sampler
 from derive.errors import DeriveError
@@ -23,7 +22,7 @@ from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
 Sides = tuple[Expr, ...]
-_MOST_STATES_IN_PERIOD = 7
+_MOST_SUBORDINATED_STATES = 7  # Every path through them is a term, and paths multiply with each state.
 _MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?failure", re.IGNORECASE)
 
 
@@ -38,9 +37,9 @@ def samplers_for(
     found = list(dict.fromkeys([*likely, (sampler, ""), *possible]))
     own = found[0][0]
     if _MISSION.search(claim.context):
-        found.append((without_recovery(own), "with the failed states absorbing"))
+        found.append((own.until_failure(), "with the failed states absorbing"))
     if own.model.clocks and "exponential" in claim.context.lower():
-        found.append((exponential(own), "for exponential times"))
+        found.append((own.with_exponential_times(), "for exponential times"))
     if claim.from_manuscript and own.model.clocks and not any(side.has(Quantity) for side in sides):
         found.append((own.variant("restart", partial(replace, restart=True)), "for steps of one jump"))
     return found
@@ -54,9 +53,9 @@ def _with_stated(sampler: Sampler, values: Mapping[Expr, Expr]) -> list[tuple[Sa
 
 
 def implied_readings(sides: Sides, model: Model) -> list[Sides]:
-    """Beside s or t, a bare P_0 is likely to be a function of it.
+    """An equation's readings, the likeliest first.
 
-    Beside clocks, P_1(x) may be a density in x.
+    Beside s or t, a bare P_0 is likely to be a function of it. Beside clocks, P_1(x) may be a density in x.
     """
     variables = set().union(*map(free_in, sides)) & {s, t}
     if not variables:
@@ -87,9 +86,8 @@ def _changed(sides: Sides, change: Callable[[Expr], Expr]) -> Sides:
             return part
         if isinstance(part, Term) and not isinstance(part, Unevaluated | Diff):
             return change(part)
-        parts = [
-            inner if isinstance(part, Alias) and not k else visit(inner) for k, inner in enumerate(part.args)
-        ]
+        kept = 1 if isinstance(part, Alias) else 0  # An alias keeps the name that it is printed as.
+        parts = [*part.args[:kept], *map(visit, part.args[kept:])]
         return part if parts == list(part.args) else part.func(*parts)
 
     return tuple(map(visit, sides))
@@ -104,27 +102,25 @@ def _direct_step(term: Expr, steps: set[EmbeddedProbability]) -> Expr:
 
 
 def _passing_step(term: Expr, model: Model) -> Expr:
-    """Where j is not regenerative, papers mean by p_ij the chance of the jump from i to j."""
+    """Where j is not regenerative, papers mean by p_ij the probability of the transition from i to j."""
     if not model.clocks or not isinstance(term, EmbeddedProbability) or len(term.args) > 2:
         return term
     try:
         process = RegenerativeProcess(model)
     except DeriveError:
         return term
-    entry, passed = term.part(0), term.part(1)
-    if passed in process.entries or entry not in process.entries:
+    start, passed = term.part(0), term.part(1)
+    if passed in process.entries or start not in process.entries:
         return term
-    subordinated = SubordinatedProcess(process, entry)
-    is_next = any(transition.target == passed for transition in model.transitions_from[entry])
-    if not is_next or subordinated.has_loops or len(subordinated.feeding) > _MOST_STATES_IN_PERIOD:
+    subordinated = SubordinatedProcess(process, start)
+    is_next = any(transition.target == passed for transition in model.transitions_from[start])
+    if not is_next or subordinated.has_loops or len(subordinated.feeding) > _MOST_SUBORDINATED_STATES:
         return term
 
     def onward(path: tuple[str, ...]) -> set[Expr]:
-        transitions = [
-            transition for transition in model.transitions_from[path[-1]] if transition in process.transitions
-        ]
-        ends = {EmbeddedProbability(entry, a.target, *path) for a in transitions if not process.continues(a)}
-        return ends.union(*(onward((*path, a.target)) for a in transitions if process.continues(a)))
+        leaving = [one for one in model.transitions_from[path[-1]] if one in process.transitions]
+        ends = {EmbeddedProbability(start, x.target, *path) for x in leaving if not process.continues(x)}
+        return ends.union(*(onward((*path, x.target)) for x in leaving if process.continues(x)))
 
     return Alias(term, sympy.Add(*onward((passed,))))
 

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sympy import Expr
@@ -10,21 +11,21 @@ from sympy import Expr
 from derive.check.claims import Claim
 from derive.check.equality import Equality
 from derive.check.formulas import Helper, quantities_in
-from derive.check.guards import too_deep
+from derive.check.guards import reason_for, too_deep
 from derive.check.points import Sampler
 from derive.check.read.definitions import CircularError, Helpers, ReadingState
 from derive.check.read.glossary import Glossary
 from derive.check.read.interpretations import Sides, implied_readings, samplers_for
 from derive.check.rounding import RoundedDecimal
-from derive.check.verify.decision import reason_for
 from derive.errors import DeriveError
 from derive.expressions.domain import in_domain
 from derive.expressions.unevaluated import meaning
+from derive.parsing.brackets import unclosed
 from derive.parsing.free_indices import instances
 from derive.parsing.parse import parse_chain, parse_formula
 
-_MOST_DOUBTS = 3
-_MOST_INSTANCES = 60
+_MOST_DOUBTS = 3  # kinds of ambiguity that are read both ways; each doubles the readings
+_MOST_INSTANCES = 60  # values of an index, from both ends of its range, where the special cases lie
 _LAST_BRACKET = re.compile(r"\)(?=[\s.,]*(?:\\end\{\w+\})?\s*$)")
 _INLINE = re.compile(r"\$([^$=]+=[^$]+)\$|\\\(([^=]{1,80}=.{1,200}?)\\\)|([^\s$=,]+ ?= ?[^\s$,]*[^\s$,.])")
 _ABOUT = re.compile(r"[≈≃≅]|\\(approx|simeq|cong)")
@@ -109,16 +110,20 @@ class _Reader:
         self.is_definition = place in helpers.definitions
         self.used: set[int] = set()
 
+    def _claimed(self, sides: Sides) -> Sides:
+        """The sides without the name that a definition introduces."""
+        return sides[1:] if self.is_definition else sides
+
     def statements(self) -> list[Statement]:
         text = self.equation.text
-        if text.count(")") > text.count("(") and (last := _LAST_BRACKET.search(text)):
+        if unclosed(text, "(") < 0 and (last := _LAST_BRACKET.search(text)):
             # Without the bracket it may be found to hold, but that is too much of a guess to accuse it.
-            corrected = self._statement(text[: last.start()] + text[last.end() :], {})
-            noted = (
-                replace(one, note="without its last bracket, which closes none") for one in corrected.readings
+            readings = self._statement(text[: last.start()] + text[last.end() :], {}).readings
+            noted = tuple(
+                replace(one, note="without its last bracket, which closes none") for one in readings
             )
-            if corrected.readings:
-                return [Statement(tuple(noted), doubt="its brackets do not match")]
+            if noted:
+                return [Statement(noted, doubt="its brackets do not match")]
         try:
             found = instances(text, self.helpers.glossary(self.sampler).symbol_table)
         except DeriveError as error:
@@ -162,7 +167,7 @@ class _Reader:
         if not self.claim.from_manuscript or statement.defines is not None:
             return True
         if statement.readings:
-            return any(quantities_in(side) for side in statement.readings[0].sides[self.is_definition :])
+            return any(map(quantities_in, self._claimed(statement.readings[0].sides)))
         try:
             left = parse_formula(self.equation.left, self.helpers.base.symbol_table)
         except DeriveError:
@@ -189,29 +194,24 @@ class _Reader:
         if not chains:
             return Statement(problem=problems[0])
         readings = [
-            EquationReading(sides, _equalities(sides[self.is_definition :], sampler), note)
+            EquationReading(sides, _equalities(self._claimed(sides), sampler), note)
             for sampler, note in samplers_for(self.claim, chains[0], self.sampler, self.stated)
             for chain in dict.fromkeys(chains)
             for sides in implied_readings(chain, sampler.model)
         ]
-        if _ABOUT.search(text) and not all(
-            equality.rounded or equality.decimals for equality in readings[0].equalities
-        ):
+        if _ABOUT.search(text) and not all(one.rounded or one.decimals for one in readings[0].equalities):
             problems.append("it is given as an approximation, and is not exact")
         if self.place in self.helpers.shadows:
-            problems.append(
-                f"{self.equation.left.strip()} may be a helper here, and not the quantity of that name"
-            )
+            name = self.equation.left.strip()
+            problems.append(f"{name} may be a helper here, and not the quantity of that name")
         return Statement(tuple(readings), doubt=next(iter(problems), ""))
 
     def _chains(self, text: str, indices: dict[str, Expr], glossary: Glossary) -> Iterator[Sides]:
         yield self._chain(text, usual := ReadingState(glossary, indices=indices))
         doubts = sorted(usual.doubts)[:_MOST_DOUBTS]
         for topics in (x for count in range(len(doubts)) for x in itertools.combinations(doubts, count + 1)):
-            try:
+            with suppress(DeriveError):
                 yield self._chain(text, ReadingState(glossary, frozenset(topics), indices))
-            except DeriveError:
-                continue
 
     def _chain(self, text: str, state: ReadingState) -> Sides:
         try:
@@ -226,9 +226,7 @@ class _Reader:
 
     def _is_circular(self, side: Expr, state: ReadingState) -> bool:
         try:
-            self.helpers.resolved(
-                side, self.place, ReadingState(state.glossary, state.otherwise, state.indices)
-            )
+            self.helpers.resolved(side, self.place, replace(state, doubts=set(), used=set()))
         except CircularError:
             return True
         return False
@@ -237,10 +235,9 @@ class _Reader:
 def _equalities(sides: Sides, sampler: Sampler) -> tuple[Equality, ...]:
     """Each side against the one that names a quantity, so that a rounded number is compared with no other."""
     ranks = [(not quantities_in(side), RoundedDecimal.of(side) is not None) for side in sides]
-    anchor = ranks.index(min(ranks))
-    return tuple(
-        Equality(sides[anchor], side, sampler) for place, side in enumerate(sides) if place != anchor
-    )
+    others = list(sides)
+    anchor = others.pop(ranks.index(min(ranks)))
+    return tuple(Equality(anchor, side, sampler) for side in others)
 
 
 def _assignment(statements: list[Statement]) -> dict[Expr, Expr]:
@@ -262,10 +259,7 @@ def _conditions(prose: str, helpers: Helpers) -> dict[Expr, Expr]:
             *lefts, value = parse_chain(text, names)
         except DeriveError:
             continue
-        if (
-            set(lefts) <= parameters
-            and value.free_symbols <= parameters - set(lefts)
-            and not quantities_in(value)
-        ):
+        is_setting = set(lefts) <= parameters and value.free_symbols <= parameters - set(lefts)
+        if is_setting and not quantities_in(value):
             found.update(dict.fromkeys(lefts, value))
     return found

@@ -26,7 +26,7 @@ _DECIMAL = re.compile(r"(?<![\w.])(?:[0-9]*[.,][0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+
 
 
 class Stated(NamedTuple):
-    """`value` is None where it cannot be read, or is one of several."""
+    """`name = value` in a note. `value` is None where it cannot be read, or is one of several."""
 
     name: Expr
     value: Expr | None

@@ -49,7 +49,7 @@ def read_manuscript(path: Path, lines: tuple[int, int] | None = None) -> list[Cl
         found = _equations(source, path)
     except LimitError as error:
         raise LimitError(f"{path}: {error}") from None
-    labels = [f"({printed.tag}), " * bool(printed.tag) + f"line {printed.line}" for printed, _ in found]
+    labels = [f"({one.tag}), line {one.line}" if one.tag else f"line {one.line}" for one, _ in found]
     totals, seen, claims = Counter(labels), Counter[str](), []
     for label, (printed, context) in zip(labels, found, strict=True):
         seen[label] += 1

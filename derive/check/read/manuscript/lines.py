@@ -22,7 +22,7 @@ _WORD = re.compile(r"(?<![\w\\{\[])[A-Za-z][a-z]+(?![\w(\[])")
 _SHORT_WORDS = {"is", "of", "to", "we", "in", "by", "on", "it", "be", "as", "at", "if", "let", "the", "are"}
 _FORMULA_WORDS = {*GREEK, *FUNCTIONS, "and", "for", "dt", "dx", "dy", "ds", "du", "lim", "st", "oo", "say"}
 _OPERATOR = re.compile(r"[-+−–*/×·=≈]")
-_LONGEST_LINE = 20_000
+_LONGEST_LINE = 20_000  # characters; a longer one is data and no formula, and would be slow to match
 
 
 def plain_rows(prose: str, line: int) -> Iterator[list[Row] | str]:
@@ -56,9 +56,8 @@ def _formula(line: str, follows: bool) -> str | None:
     words = [word for word in _WORD.finditer(text) if word[0].lower() not in _FORMULA_WORDS]
     between = (text[first.end() : second.start()] for first, second in pairwise(words))
     is_range = re.search(r"\bfor \w in\b", text)
-    if not is_range and (
-        any(word[0].lower() in _SHORT_WORDS for word in words) or any(map(_is_gap, between))
-    ):
+    is_prose = any(word[0].lower() in _SHORT_WORDS for word in words) or any(map(_is_gap, between))
+    if is_prose and not is_range:
         return None
     if re.search(RELATION, text):
         return None if re.search(r"\w: ", text) else text

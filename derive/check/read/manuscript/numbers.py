@@ -36,12 +36,15 @@ class Numbering:
                 self.counters[event[1]] = int(event[2])
             elif event[0] == r"\section":
                 self.counters["section"] += 1
-                self.counters["equation"] *= not self.by_section
+                if self.by_section:
+                    self.counters["equation"] = 0
             elif event[0] == r"\appendix":
                 self.counters["section"], self.in_appendix = 0, True
+            elif event[0].startswith(r"\begin"):  # Subequations share one number.
+                self.letter = 0
+                self.counters["equation"] += 1
             else:
-                self.letter = 0 if event[0].startswith(r"\begin") else None
-                self.counters["equation"] += self.letter is not None
+                self.letter = None
 
     def tagged(self, environment: str, body: str) -> str:
         """A display's body with a \\tag on each row that LaTeX numbers."""

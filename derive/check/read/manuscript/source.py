@@ -99,9 +99,8 @@ class _Expander:
             raise LimitError(f"macros are nested deeper than the limit of {limits.FORMULA_NESTING}")
         values = {f"#{k}": self.expanded(argument, (*active, "")) for k, argument in enumerate(arguments, 1)}
         self._count(macro.body.count("#") * sum(map(len, values.values())))
-        body = re.sub(
-            r"(?<=[A-Za-z])(#\d)|#\d", lambda f: " " * bool(f[1]) + values.get(f[0], f[0]), macro.body
-        )
+        spaced = re.sub(r"(?<=[A-Za-z])(?=#\d)", " ", macro.body)  # An argument must not lengthen a name.
+        body = re.sub(r"#\d", lambda slot: values.get(slot[0], slot[0]), spaced)
         return self.expanded(body, inner).replace("\n", " "), end
 
     def _define(self, text: str, found: re.Match[str]) -> int:
