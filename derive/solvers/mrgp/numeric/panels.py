@@ -70,9 +70,10 @@ class Piecewise:
         start = self.edges[panels]
         return basis((points - start) / (self.edges[panels + 1] - start), self.coefficients.shape[1])
 
-    def at(self, points: Array) -> Array:
-        panels = self.place(points)
-        inside = (points >= 0) & (points < self.edges[-1])
+    def at(self, points: Array, nudges: Array | float = 0) -> Array:
+        """The values at some points. The `nudges` only choose the panel, and so the side of a jump."""
+        nudged = points + nudges
+        panels, inside = self.place(nudged), (nudged >= 0) & (nudged < self.edges[-1])
         return np.einsum(
             "ma,ma...->m...", self.basis(panels, points) * inside[:, None], self.coefficients[panels]
         )

@@ -116,7 +116,7 @@ class Renewal:
         values = []
         for part in np.array_split(rests, 1 + len(rests) // _BATCH):
             history, stretches = self._history(part, 0 * part)
-            values.append(self._source(part + _SAME_TIME * time * (part > 0)) + history)
+            values.append(self._source(part, _SAME_TIME * time * (part > 0)) + history)
             budget.record_floating(_ACCOUNT_STEPS * (150 + stretches))
         return float(np.vdot([shares for _, shares in starts], np.concatenate(values)))
 
@@ -141,12 +141,13 @@ class Renewal:
         if self._accumulated:
             self._earned = self._earned.integrated()
 
-    def _source(self, times: Array) -> Array:
-        found = self._earned.at(times)
+    def _source(self, times: Array, nudges: Array) -> Array:
+        """Z at some times. The `nudges` say on which side of a jump each time lies."""
+        found, nudged = self._earned.at(times, nudges), times + nudges
         for when, size in self._lumps if self._accumulated else ():
-            found += (times >= when)[:, None] * size
-        for when, size in self._impulses.between(times[0] - self._density.edges[-1], times[-1]):
-            found += self._density.at(times - when) @ size
+            found += (nudged >= when)[:, None] * size
+        for when, size in self._impulses.between(nudged[0] - self._density.edges[-1], nudged[-1]):
+            found += self._density.at(times - when, nudges) @ size
         return found
 
     def _traced_kinks(self) -> Train:
@@ -216,13 +217,14 @@ class Renewal:
         nodes, inverse = _nodes(self._order)
         size, elapsed = len(self._kernel.entries), (end - start) * nodes
         # Where X jumps, the first and last node take the value on their own side.
-        inside = np.clip(start + elapsed, start + _SAME_TIME * start, end - _SAME_TIME * end)
-        known, stretches = self._history(start + elapsed, elapsed)
-        known += self._source(inside)
+        times = start + elapsed
+        nudges = np.clip(times, start + _SAME_TIME * start, end - _SAME_TIME * end) - times
+        known, stretches = self._history(times, elapsed)
+        known += self._source(times, nudges)
         own = np.zeros((self._order, self._order, size, size))
         for delay, atoms in self._atoms.items():
-            is_own = (inside - delay >= start)[:, None]
-            known += ~is_own * self._solution.at(inside - delay) @ atoms.T if start else 0
+            is_own = (times + nudges - delay >= start)[:, None]
+            known += ~is_own * self._solution.at(times - delay, nudges) @ atoms.T if start else 0
             own += (is_own * basis((elapsed - delay) / (end - start), self._order))[:, :, None, None] * atoms
         for node, panel, points, weighted in self._stretches(0 * elapsed, elapsed, np.empty((len(nodes), 0))):
             moments = weighted @ basis((elapsed[node, None] - points) / (end - start), self._order)

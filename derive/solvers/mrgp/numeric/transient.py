@@ -38,6 +38,7 @@ _DOUBLINGS_AT_START = 12  # As many cost about what the first periods do.
 _MOST_CELLS = 10**11  # A float then still tells the cell of a delay.
 _CELL_IN_SCALES = 4  # A polynomial of the lower order follows a density over so many of its time scales.
 _PERIODS_MARCHED = 8  # Early on, adaptive panels cost less than fine cells, and follow singular densities.
+_NEARBY_WEIGHT = 6  # Beside a singular density, two orders differ by about a sixth of their error or more.
 _Estimate = tuple[float, float]
 
 
@@ -85,7 +86,8 @@ class Transient:
             if not run.extend(time):
                 break
         self._renewals[key] = runs
-        value, error = _compared(*(run.at(time) for run in runs))
+        # The second run is a rounding error later, which shows where the curve is too steep for a float.
+        value, error = _compared(runs[0].at(time), runs[1].at(time + 2 * math.ulp(time) if time else 0))
         return value, error + _ROUNDING * runs[0].peak_until(time)
 
     def _doubled(self, weights: Array, accumulated: bool, time: Expr, lattice: _Lattice) -> _Estimate:
@@ -94,8 +96,12 @@ class Transient:
             runs = zip(self._doublings(lattice), self._sampled(weights), strict=True)
             self._functions[key] = [run.function(sample, weights, accumulated) for run, sample in runs]
         cells = _exactly(time / lattice.width)
-        (fine, rounding), (coarse, _) = (function(cells) for function in self._functions[key])
+        functions = self._functions[key]
+        (fine, rounding), (coarse, _) = (function(cells) for function in functions)
         value, error = _compared(fine, coarse)
+        if lattice.orders[0] and cells % 1:
+            nearby = [function(_nearby(cells, lattice.orders[0]))[0] for function in functions]
+            error += _NEARBY_WEIGHT * abs(nearby[0] - nearby[1])
         return value, error + rounding
 
     def _new_doublings(self, lattice: _Lattice) -> list[Doubling]:
@@ -153,12 +159,14 @@ class Transient:
         kernel, laws = self._kernel, self._kernel.process.model.distributions
         delays = [laws[clock].mean for clock, law in kernel.laws.items() if law.atom]
         peaks = [law.scale for law in kernel.laws.values() if law.is_peaked]
-        if not (delays or peaks) or kernel.absorbing.all() or len(kernel.entries) > 2 * limits.RENEWAL_STATES:
+        if not (delays or peaks) or kernel.absorbing.all():
             return []
         if (unit := common_unit(delays) if delays else sympy.S.One) is None:
             return []
         if self._is_lattice:
             return [_Lattice(unit, (0, 0))] if delays else []
+        if len(kernel.entries) > 2 * limits.RENEWAL_STATES:
+            return []
         if not has_long_rhythm(kernel, _PERIODS_MARCHED):
             return []  # The kinks soon fade, and then the panels of marching double too.
         reach = self._flows[0].density.edges[-1]
@@ -180,6 +188,16 @@ def common_unit(times: list[Expr]) -> Expr | None:
     if not all(ratio.is_Rational for ratio in ratios):
         return None
     return times[0] * functools.reduce(sympy.gcd, ratios)
+
+
+def _nearby(cells: Fraction, order: int) -> Fraction:
+    """A time in the same cell, a quarter of an oscillation of the polynomials' error towards its middle.
+
+    Two orders may err alike at one time. They always do just after an edge at which a density is singular.
+    """
+    angle = math.acos(1 - 2 * (cells % 1))
+    angle += math.copysign(math.pi / 2 / order, math.pi / 2 - angle)
+    return math.floor(cells) + Fraction((1 - math.cos(angle)) / 2)
 
 
 def _exactly(number: Expr) -> Fraction:
