@@ -1,16 +1,18 @@
 """The tables and plots of A(t) and R(t)."""
 
 import contextlib
+import itertools
 import math
 import warnings
-from fractions import Fraction
+from collections.abc import Iterator
 
 import sympy
 from sympy import Expr
 
 from derive.algebra.balls import as_float, rounded
 from derive.derivations.inversion.writer import stated
-from derive.derivations.steps import Curve, Plot, Step, Table, step
+from derive.derivations.sampling import Samples, exact_time, value_before_jump, values_at
+from derive.derivations.steps import Cell, Curve, Plot, Step, Table, step
 from derive.derivations.time_span import Span, span_of
 from derive.errors import DeriveWarning, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
@@ -19,16 +21,10 @@ from derive.expressions.terms import AtTime, t
 from derive.expressions.unevaluated import decimal, meaning, ordered_sum
 from derive.model.model import Model
 
-_TABLE_ROWS = 10
-_TABLE_DIGITS = 6
-_CURVE_POINTS = 100
-_MOST_EARLY_POINTS = 60
-_BESIDE = sympy.Rational(1, 10**10)  # A time this much earlier or later, relatively, is beside a jump.
-_BEND = 0.01  # Of a plot's height: a point so far from the chord of its neighbours gets nearer ones.
-_HALVINGS = 5  # The points are then closer than a line is thick.
-_MOST_POINTS = 2_000
-
-_Points = dict[Expr, list[float]]
+_ROW_STEP = 10  # Every tenth time of the plot's grid gives a table of eleven rows.
+_TABLE_DIGITS = 6  # as papers tabulate
+_MOST_EARLY_POINTS = 60  # over seven powers of ten
+_LEAST_SHARE_OF_AXIS = 0.1  # Cycles that take less of a shared axis cannot be seen.
 
 
 def curves(evaluator: Evaluator) -> Step:
@@ -47,13 +43,12 @@ def curves(evaluator: Evaluator) -> Step:
     panels = []
     if shared := _shared(list(spans.values())):
         with contextlib.suppress(UnsolvableError):  # Each is then tried alone.
-            panel = _panel(evaluator, list(spans), shared)
-            # Beside R(t), a tiny 1 - A(t) would lie on the axis.
-            if panel["functions"] == [AtTime(subject, t) for subject in spans]:
-                panels, spans = [panel], {}
+            samples = _samples(evaluator, list(spans), shared)
+            if not _hides_availability(samples, shared):
+                panels, spans = [_panel(samples, shared)], {}
     for subject, span in spans.items():
         try:
-            panels.append(_panel(evaluator, [subject], span))
+            panels.append(_panel(_samples(evaluator, [subject], span), span))
         except UnsolvableError as error:
             reasons[subject] = str(error)
     for subject, reason in reasons.items():
@@ -72,135 +67,111 @@ def _shared(spans: list[Span]) -> Span | None:
     return spans[0]._replace(end=longer) if longer <= 5 * shorter else None
 
 
+def _hides_availability(samples: Samples, span: Span) -> bool:
+    """Whether, beside R(t), a tiny 1 - A(t) would lie on the axis, or the cycles of A(t) would look flat."""
+    own, other = samples.heights(0), samples.heights(1)
+    is_flat = max(own) - min(own) < _LEAST_SHARE_OF_AXIS * (max(own + other) - min(own + other))
+    return not isinstance(samples.functions[0], AtTime) or (is_flat and bool(span.beats))
+
+
 def _is_up_until_failure(model: Model) -> bool:
     """Whether A(t) and R(t) are one function."""
     failed = set(model.failed)
-    is_final = all(
-        transition.target in failed for transition in model.transitions if transition.source in failed
-    )
+    is_final = all(way.target in failed for state in failed for way in model.transitions_from[state])
     return is_final and set(model.up) == set(model.states) - failed
 
 
-def _panel(evaluator: Evaluator, subjects: list[Subject], span: Span) -> dict[str, object]:
-    grid = [span.end * k / _CURVE_POINTS for k in range(_CURVE_POINTS + 1)]
-    sides = [_exact(beat) * (1 + side) for beat in span.beats for side in (-_BESIDE, _BESIDE)]
-    times = grid + [time for time in sides if time < span.end]
+def _samples(evaluator: Evaluator, subjects: list[Subject], span: Span) -> Samples:
     functions = [AtTime(subject, t) for subject in subjects]
-    points = _points(evaluator, functions, times)
-    if subjects[0] == Availability() and min(heights[0] for heights in points.values()) > 0.9999:
+    samples = Samples(evaluator, functions, sympy.S.Zero, span.end, span.beats)
+    if subjects[0] == Availability() and min(samples.heights(0)) > 0.9999:
         # Six digits of A(t) would be all nines. But a gap lost in its error estimate would be printed as 0.
         gap = ordered_sum(1, -functions[0])
-        if any(rounded(value, _TABLE_DIGITS) != "0" for value in _values(evaluator, gap, times)):
-            functions[0] = gap
-            points = _points(evaluator, functions, times)
-    limit = span.is_partial and evaluator.value(meaning(functions[0]).xreplace({t: sympy.oo}))
+        if any(_rounded(value) != 0 for value in values_at(evaluator, gap, samples.times)):
+            return Samples(evaluator, [gap, *functions[1:]], sympy.S.Zero, span.end, span.beats)
+    return samples
+
+
+def _panel(samples: Samples, span: Span) -> dict[str, object]:
+    steady = meaning(samples.functions[0]).xreplace({t: sympy.oo})
     return {
-        "functions": functions,
-        "values": _table(evaluator, functions, span, grid[:: _CURVE_POINTS // _TABLE_ROWS]),
-        "plot": _plot(evaluator, functions, points, span),
-        "span": _figure(span.end),
-        "average": _figure(limit) if span.is_partial else None,
+        "functions": samples.functions,
+        "average": _rounded(samples.evaluator.value(steady)) if span.is_partial else None,
+        "values": Table([t, *samples.functions], list(_rows(samples, span))),
+        "plot": _plot(samples, span),
+        "is_resolved": samples.is_resolved,
+        "span": _rounded(span.end),
         "has_cycles": bool(span.landmarks),
     }
 
 
-def _figure(number: Expr) -> Expr:
+def _rounded(number: Expr) -> Expr:
     return decimal(rounded(number, _TABLE_DIGITS))
 
 
-def _exact(time: float) -> Expr:
-    """The fraction that a sum of delays stands for, or else a time just after it."""
-    simple = Fraction(time).limit_denominator(10**4)
-    if math.isclose(simple, time, rel_tol=1e-13):
-        return sympy.Rational(simple)
-    return sympy.Rational(f"{time:.13g}") * (1 + _BESIDE / 100)
-
-
-def _values(evaluator: Evaluator, function: Expr, times: list[Expr]) -> list[Expr]:
-    if not isinstance(function, AtTime):
-        return [evaluator.value(meaning(function).xreplace({t: time})) for time in times]
-    # Asked for alone, the value at 0 is exact.
-    first = [] if not times or times[0] else evaluator.curve(function.args[0], times[:1])
-    return first + evaluator.curve(function.args[0], times[len(first) :])
-
-
-def _points(evaluator: Evaluator, functions: list[Expr], times: list[Expr]) -> _Points:
-    columns = [_values(evaluator, function, times) for function in functions]
-    return {time: list(map(as_float, row)) for time, *row in zip(times, *columns, strict=True)}
-
-
-def _table(evaluator: Evaluator, functions: list[Expr], span: Span, grid: list[Expr]) -> Table:
+def _rows(samples: Samples, span: Span) -> Iterator[list[Cell]]:
     """Equal steps would meet the cycles of a clock at arbitrary places, so those have rows at their ends."""
+    evaluator, functions = samples.evaluator, samples.functions
 
     def row(time: Expr) -> list[Expr]:
-        return [_figure(_values(evaluator, function, [time])[0]) for function in functions]
+        return [_time(time)[1], *(_rounded(values_at(evaluator, f, [time])[0]) for f in functions)]
 
     if not span.landmarks:
-        return Table([t, *functions], [[_figure(time), *row(time)] for time in grid])
-    last, has_jumped = sympy.S.Zero, True
-    rows: list[list] = [[_figure(last), *row(last)]]
-    for time in map(_exact, span.landmarks):
+        yield from map(row, samples.grid[::_ROW_STEP])
+        return
+    yield row(sympy.S.Zero)
+    has_jumped = True
+    for last, time in itertools.pairwise([sympy.S.Zero, *map(exact_time, span.landmarks)]):
         # What a clock starts, such as a repair, may be over long before the middle of the cycle.
-        between = [last + (time - last) / parts for parts in ((2,) if has_jumped else (20, 2))]
-        for moment in (*between, last := time):
-            before, after = row(moment * (1 - _BESIDE)), row(moment)
-            if has_jumped := before != after:
-                rows.append([f"just before {rounded(moment, _TABLE_DIGITS)}", *before])
-            rows.append([_figure(moment), *after])
-    return Table([t, *functions], rows)
+        for parts in (2,) if has_jumped else (20, 2):
+            yield row(_round_time(last + (time - last) / parts, (time - last) / 100))
+        _, *after = row(time)
+        limits = (value_before_jump(evaluator, function, time) for function in functions)
+        before = [now if limit is None else _rounded(limit) for now, limit in zip(after, limits, strict=True)]
+        if has_jumped := list(map(meaning, before)) != list(map(meaning, after)):
+            yield [f"just before {_time(time)[0]}", *before]
+        gap = min(abs(time - other) for other in (0, *span.landmarks) if not math.isclose(other, time))
+        yield row(time if has_jumped else _round_time(time, gap / 100))
 
 
-def _plot(evaluator: Evaluator, functions: list[Expr], points: _Points, span: Span) -> Plot:
+def _round_time(time: Expr, tolerance: Expr) -> Expr:
+    """A time nearby that takes few digits."""
+    nearby = (sympy.Rational(rounded(time, digits)) for digits in itertools.count(_TABLE_DIGITS))
+    return next(other for other in nearby if abs(other - time) <= tolerance)
+
+
+def _time(time: Expr) -> tuple[str, Expr]:
+    """A time exactly, as text and as a formula, since a rounded one may lie on the other side of a jump."""
+    for digits in (_TABLE_DIGITS, 30):
+        if sympy.Rational(text := rounded(time, digits)) == time:
+            return text, decimal(text)
+    return f"{time // 1} + {time % 1}".removeprefix("0 + "), ordered_sum(time // 1, time % 1)
+
+
+def _plot(samples: Samples, span: Span) -> Plot:
     """Time is logarithmic where a second, much faster time scale would lie on the axis."""
-    first, early = span.end / _CURVE_POINTS, {}
-    if not span.landmarks:
-        with contextlib.suppress(UnsolvableError):
-            heights = [points[first * k][0] for k in range(_CURVE_POINTS + 1)]
-            early = _points(evaluator, functions, _early_times(evaluator, functions[0], first, heights))
-    points = {time: row for time, row in (points | early).items() if time or not early}
-    for _ in range(_HALVINGS):
-        more = _at_bends(points, is_logarithmic=bool(early))
-        if not more or len(points) + len(more) > _MOST_POINTS:
-            break
-        points |= _points(evaluator, functions, more)
-    times = sorted(points, key=float)
-    lines = [
-        Curve(function, list(map(float, times)), [points[time][k] for time in times])
-        for k, function in enumerate(functions)
-    ]
-    return Plot(t, functions[0] if len(functions) == 1 else "Probability", lines, logarithmic_x=bool(early))
+    is_logarithmic, functions = False, samples.functions
+    with contextlib.suppress(UnsolvableError):
+        if not span.landmarks and (early := _early_times(samples)):
+            samples.add(early)
+            del samples.points[sympy.S.Zero]
+            is_logarithmic = True
+    samples.refine(is_logarithmic)
+    times = list(map(float, samples.times))
+    lines = [Curve(function, times, samples.heights(k)) for k, function in enumerate(functions)]
+    return Plot(
+        t, functions[0] if len(functions) == 1 else "Probability", lines, logarithmic_x=is_logarithmic
+    )
 
 
-def _at_bends(points: _Points, is_logarithmic: bool) -> list[Expr]:
-    """The middles of the intervals beside each point at which a curve bends visibly."""
-    times = sorted(points, key=float)
-    places = [math.log(time) if is_logarithmic else float(time) for time in times]
-    heights = [height for row in points.values() for height in row]
-    allowed = _BEND * (max(heights) - min(heights)) + 1e-9 * max(heights)
-    narrowest = (places[-1] - places[0]) / _CURVE_POINTS / 2**_HALVINGS
-    intervals = set()
-    for k in range(1, len(times) - 1):
-        before, after = places[k] - places[k - 1], places[k + 1] - places[k]
-        rows = zip(*(points[time] for time in times[k - 1 : k + 2]), strict=True)
-        # Beside a jump, the chord is the jump itself and says nothing of the other side.
-        is_at_jump = min(before, after) < narrowest / 100
-        if any(
-            abs(middle - (left if before > after else right)) > 10 * allowed
-            if is_at_jump
-            else abs(middle - (left * after + right * before) / (before + after)) > allowed
-            for left, middle, right in rows
-        ):
-            intervals |= {j for j in (k - 1, k) if places[j + 1] - places[j] > 1.5 * narrowest}
-    return [(times[k] + times[k + 1]) / 2 for k in sorted(intervals)]
-
-
-def _early_times(evaluator: Evaluator, function: Expr, first: Expr, heights: list[float]) -> list[Expr]:
-    """Times before the `first`, from one at which little has happened. Empty unless they are needed."""
+def _early_times(samples: Samples) -> list[Expr]:
+    """Times before the grid's first step, from one at which little has happened. Empty unless needed."""
+    first, heights = samples.grid[1], [samples.points[time][0] for time in samples.grid]
     extent, height = max(heights) - min(heights), heights[1]
     if not abs(height - heights[0]) > extent / 2 > 0:
         return []
     times: list[Expr] = []
     while abs(height - heights[0]) > extent / 20 and len(times) < _MOST_EARLY_POINTS:
         times.insert(0, (times[0] if times else first) * sympy.Rational(3, 4))
-        height = as_float(_values(evaluator, function, times[:1])[0])
+        height = as_float(values_at(samples.evaluator, samples.functions[0], times[:1])[0])
     return times

@@ -14,10 +14,11 @@ from derive.expressions.quantities import MeanTimeToFailure, Reliability, Subjec
 from derive.expressions.terms import AtTime
 
 _SETTLED = 0.01  # of the largest distance from the limit
-_MOST_PROBES = 60
-_LEAST_GAP = 1e-9
+_MOST_PROBES = 60  # three to a power of ten, so twenty powers
+_LEAST_GAP = 1e-9  # Nearer to 1, a float has too few digits to show a function settle.
 _CYCLES_SHOWN = 2.5  # At least; the span is rounded up.
-_MOST_TEETH = 300  # A page has about as many points across a plot.
+_MOST_LANDMARKS = 6  # Each takes up to four rows of a table.
+MOST_TEETH = 300  # A page has about as many points across a plot.
 
 
 class Span(NamedTuple):
@@ -46,8 +47,8 @@ def _round_numbers(start: float) -> Iterator[Expr]:
         power += 1
 
 
-def _time_scales(evaluator: Evaluator) -> list[float]:
-    """The mean time that each arrow or clock takes."""
+def time_scales(evaluator: Evaluator) -> list[float]:
+    """The mean time that each transition or clock takes."""
     model = evaluator.applied
     rates = {transition.weight for transition in model.transitions if transition.clock is None}
     means = [as_float(law.mean) for law in model.distributions.values()] + [1 / as_float(r) for r in rates]
@@ -69,11 +70,22 @@ def span_of(evaluator: Evaluator, subject: Subject) -> Span | None:
         span = _settling(evaluator, subject)
         return span and span._replace(beats=times)
     end = round_up(_CYCLES_SHOWN * cycle)
-    if len(times) > _MOST_TEETH and end > times[_MOST_TEETH]:
-        end = round_up(times[_MOST_TEETH] / 2.5)
+    if len(times) > MOST_TEETH and end > times[MOST_TEETH]:
+        end = round_up(times[MOST_TEETH] / 2.5)
     early = [beat for beat in beats if beat.time <= min(2.001 * cycle, end)]
     usual = [beat.time for beat in early if beat.chance > max(beat.chance for beat in early) / 4]
-    return Span(end, True, times, usual[:: -math.ceil(len(usual) / 4) or 1][::-1])
+    return Span(end, True, times, _landmarks(usual, cycle))
+
+
+def _landmarks(beats: list[float], cycle: float) -> list[float]:
+    """A few beats for a table. Close ones, such as the start and the end of a short stop, stay together."""
+    groups: list[list[float]] = []
+    for beat in beats:
+        if not groups or beat - groups[-1][0] > cycle / 100:
+            groups.append([])
+        groups[-1].append(beat)
+    chosen = groups[:: -math.ceil(len(groups) / 4) or 1]
+    return sorted({beat for group in chosen for beat in (group[0], group[-1])})[:_MOST_LANDMARKS]
 
 
 def _settling(evaluator: Evaluator, subject: Subject) -> Span | None:
@@ -82,9 +94,8 @@ def _settling(evaluator: Evaluator, subject: Subject) -> Span | None:
         span, shorter = round_up(2.5 * mean), round_up(1.2 * mean)
         is_over = shorter < span and as_float(evaluator.curve(subject, [shorter])[0]) <= _SETTLED
         return Span(shorter if is_over else span)
-    # Near 1, a float cannot tell a function from its limit.
     function: Expr = 1 - subject if as_float(evaluator.value(subject)) > 1 - _LEAST_GAP else subject
-    scales, limit = _time_scales(evaluator), as_float(evaluator.value(function))
+    scales, limit = time_scales(evaluator), as_float(evaluator.value(function))
 
     def distance_at(time: Expr) -> float:
         return abs(as_float(evaluator.value(function.xreplace({subject: AtTime(subject, time)}))) - limit)
