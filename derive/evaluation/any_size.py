@@ -23,7 +23,7 @@ from derive.solvers.supplementary.solver import SupplementarySolver
 
 
 def family_value(model: Model, term: Expr) -> Expr | None:
-    """A long-run value, a transform or MTTF for a symbolic size. None if there is no such formula."""
+    """A quantity or its transform for a symbolic size. None if there is no such formula."""
     subject = term.args[0] if isinstance(term, Transform) else term
     process = family_process(model) if isinstance(subject, Quantity) else None
     if process is None or _singles_out_a_member(model, process):

@@ -110,12 +110,12 @@ class Evaluator(SolvedModel):
         if not (length.is_Rational and length > 0):
             return None
         states = dict.fromkeys(self.model.states, linear[0] / length)
-        jumps: dict[tuple[str, str], Expr] = {}
+        impulses: dict[tuple[str, str], Expr] = {}
         for subject, weight in zip(subjects, linear[1].values(), strict=True):
             part = self.reward(subject)
             states.update({state: states[state] + weight * w for state, w in part.rates.items()})
-            jumps.update({jump: jumps.get(jump, 0) + weight * w for jump, w in part.impulses.items()})
-        whole = Reward({state: weight for state, weight in states.items() if weight != 0}, jumps)
+            impulses.update({ends: impulses.get(ends, 0) + weight * w for ends, w in part.impulses.items()})
+        whole = Reward({state: weight for state, weight in states.items() if weight != 0}, impulses)
         return self._in_time(solvers.pop(), whole, moment, is_total)
 
     def _part(self, part: Expr, at: Point) -> Expr:
@@ -127,9 +127,8 @@ class Evaluator(SolvedModel):
         if isinstance(part, Limit):
             return limit(Function(self, part.args[0], part.args[1], at), self.value(part.args[2], at))
         if isinstance(part, Diff):
-            return derivative(
-                Function(self, part.args[0], part.args[1], at), at.get(part.args[1], part.args[1])
-            )
+            formula, variable = part.args
+            return derivative(Function(self, formula, variable, at), at.get(variable, variable))
         if isinstance(part, Primed):
             term, slope = part.args[0], part.args[0].func(*part.args[0].args[:-1], x := sympy.Dummy())
             for _ in range(part.args[1]):
@@ -149,9 +148,7 @@ class Evaluator(SolvedModel):
         body = Sum(series.function, *inner) if inner else series.function
         first, last = (self.value(bound, at) for bound in bounds)
         if not (first.is_Integer and last.is_Integer):
-            raise UnsolvableError(
-                f"the sum from {bounds[0]} to {bounds[1]} needs whole numbers as its bounds"
-            )
+            raise UnsolvableError(f"the bounds of a sum must be whole numbers, not {first} and {last}")
         if last - first >= limits.EXPANDED_TERMS:
             raise LimitError(f"a sum has more than the limit of {limits.EXPANDED_TERMS:,} terms")
         budget.spend(_STEPS_PER_SUMMAND * max(0, int(last - first)))

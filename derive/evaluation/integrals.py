@@ -28,22 +28,18 @@ def integral(function: Function, first: Expr, last: Expr) -> Expr:
     if function.is_of_parameter or _is_negative(first) or _is_negative(last):
         return _in_general(function, first, last)
     with metered(SHARE_OF_CALCULUS):
-        pieces = exponential_terms(function.formula, x)
-    linear = [piece for piece in pieces if _has_transform(piece, solved, x, at)]
+        terms = exponential_terms(function.formula, x)
+    linear = [term for term in terms if _has_transform(term, solved, x, at)]
     known = S.Zero
-    if any(piece.rest != 1 for piece in linear):
+    if any(term.rest != 1 for term in linear):
         with suppress(UnsolvableError):
             known = _from_zero(linear, function, last) - _from_zero(linear, function, first)
-            pieces = [piece for piece in pieces if piece not in linear]
-    for piece in [
-        p for p in pieces if isinstance(p.rest, Hazard) and p[1:] == (0, 0, Hazard(p.rest.clock, x))
-    ]:
-        surviving = Survival(piece.rest.clock, last) / (
-            Survival(piece.rest.clock, first) if first != 0 else 1
-        )
-        known -= solved.value(piece.coefficient * sympy.log(surviving), at)
-        pieces.remove(piece)
-    rest = function.formula if known == 0 and pieces else sympy.Add(*(piece.at(x) for piece in pieces))
+            terms = [term for term in terms if term not in linear]
+    for term in [term for term in terms if _is_hazard(term, x)]:
+        start = Survival(term.rest.clock, first) if first != 0 else 1
+        known += solved.value(term.coefficient * sympy.log(start / Survival(term.rest.clock, last)), at)
+        terms.remove(term)
+    rest = function.formula if known == 0 and terms else sympy.Add(*(term.at(x) for term in terms))
     return known if rest == 0 else known + _in_general(Function(solved, rest, x, at), first, last)
 
 
@@ -54,17 +50,17 @@ def _is_negative(value: Expr) -> bool:
     return (sign_of(value) if is_number(value) else evident_sign(RationalFunction.of(value))) == -1
 
 
-def _has_transform(piece: ExponentialTerm, solved: SolvedModel, x: Symbol, at: Point) -> bool:
-    """Whether a piece holds at most a subject, its derivative or its total, and no growing exponential."""
-    inner = piece.rest.args[0] if isinstance(piece.rest, Diff) and piece.rest.args[1] == x else piece.rest
-    is_subject = (
-        isinstance(inner, AtTime | Total) and isinstance(inner.args[0], Subject) and inner.args[1] == x
-    )
-    return (
-        (is_subject or piece.rest == 1)
-        and piece.power <= _HIGHEST_MOMENT
-        and not _is_negative(solved.value(piece.rate, at))
-    )
+def _has_transform(term: ExponentialTerm, solved: SolvedModel, x: Symbol, at: Point) -> bool:
+    """Whether a term holds at most a subject, its derivative or its total, and no growing exponential."""
+    inner = term.rest.args[0] if isinstance(term.rest, Diff) and term.rest.args[1] == x else term.rest
+    is_in_time = isinstance(inner, AtTime | Total) and inner.args[1] == x
+    if not (inner == 1 or (is_in_time and isinstance(inner.args[0], Subject))):
+        return False
+    return term.power <= _HIGHEST_MOMENT and not _is_negative(solved.value(term.rate, at))
+
+
+def _is_hazard(term: ExponentialTerm, x: Symbol) -> bool:
+    return isinstance(term.rest, Hazard) and term.rest.args[1] == x and term.power == term.rate == 0
 
 
 def _transform(rest: Expr) -> Expr:
@@ -75,37 +71,35 @@ def _transform(rest: Expr) -> Expr:
     return Transform(rest.args[0], _Z) / (_Z if isinstance(rest, Total) else 1)
 
 
-def _from_zero(pieces: list[ExponentialTerm], function: Function, last: Expr) -> Expr:
-    """The integral from 0 of pieces that have transforms."""
+def _from_zero(terms: list[ExponentialTerm], function: Function, last: Expr) -> Expr:
+    """The integral from 0 of terms that have transforms."""
     solved, at = function.solved, function.at
     if last == 0:
         return S.Zero
     if last != S.Infinity:
-        return sympy.Add(*(solved.value(p.coefficient * _antiderivative(p, last), at) for p in pieces))
+        return sympy.Add(*(solved.value(p.coefficient * _antiderivative(p, last), at) for p in terms))
     by_rate: dict[Expr, list[Expr]] = {}
-    for coefficient, power, rate, rest in pieces:
+    for coefficient, power, rate, rest in terms:
         transform = _transform(rest)
         for _ in range(power):
             transform = -Diff(transform, _Z)
         by_rate.setdefault(rate, []).append(coefficient * transform)
-    undamped = by_rate.get(S.Zero, [])
-    if len(undamped) + any(isinstance(p.rest, Diff) for p in pieces) > 1 and solved.may_be_periodic(
-        function.formula
-    ):
+    may_cancel = len(by_rate.get(S.Zero, [])) > 1 or any(isinstance(term.rest, Diff) for term in terms)
+    if may_cancel and solved.may_be_periodic(function.formula):
         raise UnsolvableError("the integral may oscillate")  # The transform at 0 would give its mean.
-    # Pieces of one rate are taken together: those of A(t) - A diverge, and their sum does not.
+    # Terms of one rate are taken together: those of A(t) - A diverge, and their sum does not.
     limits = (sympy.Limit(sympy.Add(*transforms), _Z, rate) for rate, transforms in by_rate.items())
     return solved.value(sympy.Add(*limits), at)
 
 
-def _antiderivative(piece: ExponentialTerm, last: Expr) -> Expr:
-    if piece.rate != 0 or (piece.rest != 1 and (piece.power or isinstance(piece.rest, Total))):
+def _antiderivative(term: ExponentialTerm, last: Expr) -> Expr:
+    if term.rate != 0 or (term.rest != 1 and (term.power or isinstance(term.rest, Total))):
         raise NoClosedFormError("the integral is no total")
-    if piece.rest == 1:
-        return last ** (piece.power + 1) / (piece.power + 1)
-    if isinstance(piece.rest, AtTime):
-        return Total(piece.rest.args[0], last)
-    inner = piece.rest.args[0]
+    if term.rest == 1:
+        return last ** (term.power + 1) / (term.power + 1)
+    if isinstance(term.rest, AtTime):
+        return Total(term.rest.args[0], last)
+    inner = term.rest.args[0]
     return inner.func(inner.args[0], last) - inner.func(inner.args[0], 0)
 
 
@@ -118,7 +112,7 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
         return _by_quadrature(function, first, last)
     with metered(SHARE_OF_CALCULUS):
         tails = exponential_terms(integrand, x) if last == S.Infinity else []
-    if any(piece.rest == 1 and _is_negative(piece.rate) for piece in tails):
+    if any(term.rest == 1 and _is_negative(term.rate) for term in tails):
         raise UnsolvableError("an integral over all time diverges")
     if not (_is_negative(first) or _is_negative(last)):
         value = function.solved.with_distributions(Integral(integrand, (x, first, last)))

@@ -1,8 +1,6 @@
-"""A linear equation in time, as an equation between transforms.
+"""The Laplace–Carson transform s f*(s) of a formula that is linear in the functions of time.
 
-Such an equation holds at all times exactly if it holds on average at every exponential time. The average of f
-is s f*(s), and a constant is its own average. So nothing has to be inverted, and the equation keeps its
-shape.
+It leaves a constant as it is, so an equation in time keeps its shape, and can be tested with no inversion.
 """
 
 from collections.abc import Mapping
@@ -36,7 +34,7 @@ def _is_linear(formula: Expr) -> bool:
 
 
 def laplace_carson(formula: Expr, initial: Mapping[str, Expr]) -> Expr:
-    """The average of a formula that `is_linear_in_time`, over an exponential time of rate s."""
+    """The transform of a formula that `is_linear_in_time`: its mean at an exponential time of rate s."""
     if t not in formula.free_symbols:
         return formula
     if formula == sympy.DiracDelta(t):

@@ -26,7 +26,7 @@ def _spelt_out_term(term: Term, measures: Measures) -> Expr:
     if not isinstance(term, AtTime | Transform | Total) or len(term.args) != 2:
         return term
     inside = spelt_out(term.args[0], measures)
-    # Beside t, as in A(t) - A, a subject alone is its long-run value.
+    # Beside t, as in A(t) - A, a subject alone is its steady-state value.
     function = inside if t in inside.free_symbols else _in_time(inside)
     if isinstance(term, AtTime):
         return with_time(function, term.args[1])

@@ -16,10 +16,10 @@ from derive.algebra.rational.factoring import length
 from derive.errors import UnsolvableError
 from derive.evaluation.function import Function
 
-_GROWTH = 4
+_GROWTH = 4  # One 21-point rule resolves an exponential over such a panel, or nearly.
 _MOST_PANELS = 80  # They span 48 powers of ten.
 _MOST_BISECTIONS = 80  # in one panel: enough to close in on a jump, or on a singularity such as 1/sqrt(x)
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-12  # `solve` prints 12 digits.
 _LEAST_ACCURACY = 1e-6  # as for a value in time of a model with general times
 _STEPS_PER_PART = 400  # of a closed form, in ball arithmetic
 _BITS = 256  # so that 1 - R(t) keeps its digits down to 1e-60

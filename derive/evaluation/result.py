@@ -33,7 +33,7 @@ from derive.model.model import Model
 from derive.parsing.parse import parse_formula
 from derive.solvers.solver import NoClosedFormError
 
-_DIGITS = 17
+_DIGITS = 17  # enough to tell any two floats apart
 
 
 @dataclass(frozen=True)
