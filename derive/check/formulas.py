@@ -8,7 +8,7 @@ from sympy import Expr, Symbol
 from sympy.core.symbol import Str
 
 from derive.expressions.printer import PlainPrinter
-from derive.expressions.terms import Member, Term
+from derive.expressions.terms import BINDERS, Member, Term
 from derive.expressions.unevaluated import (
     Decimal,
     Marked,
@@ -46,7 +46,7 @@ def is_product(part: Expr) -> bool:
 def is_opaque(part: Expr) -> bool:
     """Whether a part gets its value from the model, and not by arithmetic on its own parts."""
     is_term = isinstance(part, Term) and not isinstance(part, Unevaluated)
-    return is_term or isinstance(part, sympy.Integral | sympy.Sum | sympy.Limit)
+    return is_term or isinstance(part, BINDERS)
 
 
 def parts_of(formula: Expr, inside_terms: bool = False, path: Path = ()) -> Iterator[tuple[Path, Expr]]:
@@ -54,8 +54,7 @@ def parts_of(formula: Expr, inside_terms: bool = False, path: Path = ()) -> Iter
     yield path, formula
     if isinstance(formula, Decimal) or (is_opaque(formula) and not inside_terms):
         return
-    is_binder = isinstance(formula, sympy.Integral | sympy.Sum | sympy.Limit)
-    for place, part in enumerate(formula.args[:1] if is_binder else formula.args):
+    for place, part in enumerate(formula.args[:1] if isinstance(formula, BINDERS) else formula.args):
         if not isinstance(part, Str) and (place == 1 or not isinstance(formula, Alias)):
             yield from parts_of(part, inside_terms, (*path, place))
 

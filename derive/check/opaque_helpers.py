@@ -7,7 +7,8 @@ from sympy import Expr
 from sympy.core.expr import AtomicExpr
 
 from derive.check.formulas import Helper, is_opaque, parts_of
-from derive.expressions.terms import Glyph, Term
+from derive.expressions.glyph import Glyph
+from derive.expressions.terms import Term
 from derive.expressions.unevaluated import Decimal, meaning
 
 _MOST_PARTS = 300  # more than a displayed formula has, so a body that an author wrote by itself stays open

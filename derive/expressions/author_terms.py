@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from derive.expressions.terms import Glyph, Named, Term
+from derive.expressions.glyph import Glyph
+from derive.expressions.terms import Named, Term
 
 
 class StarredName(Named):

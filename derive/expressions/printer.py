@@ -12,7 +12,7 @@ from flint import fmpq
 from sympy import Expr
 from sympy.printing.str import StrPrinter
 
-from derive.expressions.terms import t
+from derive.expressions.terms import Diff, t
 
 
 def plain_result(result: Expr, digits: int, parameters: Collection[str] = ()) -> str:
@@ -38,6 +38,9 @@ class PlainPrinter(StrPrinter):
         if isinstance(part, sympy.gamma) and "gamma" in self._parameters:
             return f"factorial({self._print(part.args[0] - 1)})"
         return super()._print(part, **settings)
+
+    def parenthesize(self, part: Any, level: int, strict: bool = False) -> str:
+        return self._print(part) if isinstance(part, Diff) else super().parenthesize(part, level, strict)
 
     def _as_ordered_terms(self, total: Expr, order: Any = None) -> list[Expr]:
         """With `sorts_sums`, what does not decay goes first, and no sum starts with a needless minus."""

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 from sympy import Expr, S
 
-from derive.expressions.terms import Diff, Glyph, Term, Total
+from derive.expressions.glyph import Glyph
+from derive.expressions.terms import Diff, Term, Total, plain_list
 
 
 class StateSpace(Protocol):
@@ -43,15 +44,20 @@ class Quantity(Term):
         if cls.names:
             cls.plain_name = cls.names[0]
 
+    @classmethod
+    def spellings(cls) -> tuple[str, ...]:
+        return *cls.names, *cls.synonyms
+
     def definition(self) -> Expr:
         raise NotImplementedError
 
-    def glyph(self) -> Glyph:
-        return Glyph(self.plain_name, arguments=self.args)
-
 
 class Subject(Quantity):
-    """The expected rate of a reward, which varies with time. Alone, it stands for its steady-state value."""
+    """A quantity that is the expected rate of a reward: A, R, P[0] or a measure, but not MTTF.
+
+    It varies with time, so it can be the subject of `AtTime`, `Transform` and `Total`, as in A(t), A*(s) and
+    total(A, t). Alone, it stands for its steady-state value.
+    """
 
     def rate_rewards(self, model: StateSpace) -> Mapping[str, Expr]:
         """The reward per unit time in each state."""
@@ -74,7 +80,7 @@ class StateProbability(Subject):
         return Glyph(self.plain_name, (self.part(0),))
 
     def _sympystr(self, printer: Any) -> str:
-        return f"{self.plain_name}[{self._listed(printer, self.args)}]"
+        return f"{self.plain_name}[{plain_list(printer, self.args)}]"
 
 
 class Measure(Subject):
@@ -155,10 +161,15 @@ class MissionProbability(StateProbability):
 def quantity_named(name: str) -> type[Quantity] | None:
     """The quantity that a name stands for. An acronym such as MTTF may be written in any case."""
     for kind in QUANTITIES:
-        spellings = (*kind.names, *kind.synonyms)
-        if name in spellings or (len(name) > 2 and name.upper() in spellings):
+        if name in kind.spellings() or (len(name) > 2 and name.upper() in kind.spellings()):
             return kind
     return None
+
+
+def state_quantity_named(letter: str) -> type[StateProbability] | None:
+    """The quantity that a letter such as P stands for when it has a state as its subscript."""
+    kind = quantity_named(letter)
+    return kind if kind and issubclass(kind, StateProbability) else None
 
 
 def quantity_names(only_reserved: bool = False) -> list[str]:

@@ -3,53 +3,35 @@
 from dataclasses import replace
 from typing import Any
 
-from derive.expressions.terms import Glyph, Term
+from derive.expressions.glyph import Glyph
+from derive.expressions.terms import BetweenStates, Term, plain_call
+
+PAIR_LETTERS = "p", "P", "q", "Q"
+"""The letters that papers write with two states: p_ij or P_ij, q_ij(t), and its integral Q_ij(t)."""
 
 
-class KernelTerm(Term):
-    """A function of the step from regenerative state i to j. Its arguments are `(point, i, j, *via)`."""
-
-    @property
-    def states(self) -> tuple[str, ...]:
-        return tuple(map(self.part, range(1, len(self.args))))
-
-    def glyph(self) -> Glyph:
-        return Glyph("q", self.states[:2], self.args[:1], via=self.states[2:])
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self.plain_name}[{self._subscript()}]({printer._print(self.args[0])})"
-
-    def _subscript(self) -> str:
-        return "; ".join(", ".join(part) for part in (self.states[:2], self.states[2:]) if part)
+class KernelTerm(BetweenStates):
+    """A function of the kernel of a Markov regenerative process."""
 
 
 class KernelDensity(KernelTerm):
-    """q_ij(t): the density with which the next regeneration comes at that time, and in j."""
+    """`KernelDensity(t, i, j, *via)` is q_ij(t), the density of the next regeneration, at t and in j."""
 
     plain_name = "q"
+    variable_count = 1
 
 
 class KernelTransform(KernelTerm):
-    """q_ij*(s): its Laplace transform."""
+    """`KernelTransform(s, i, j, *via)` is q_ij*(s), the Laplace transform of q_ij(t)."""
 
     plain_name = "q_star"
-
-    def glyph(self) -> Glyph:
-        return replace(super().glyph(), star=True)
+    variable_count = 1
 
 
 class KernelMoment(KernelTerm):
     """`KernelMoment(i, j, *via)` is m_ij, the integral of t q_ij(t)."""
 
-    @property
-    def states(self) -> tuple[str, ...]:
-        return tuple(map(self.part, range(len(self.args))))
-
-    def glyph(self) -> Glyph:
-        return Glyph("m", self.states[:2], via=self.states[2:])
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"m[{self._subscript()}]"
+    plain_name = "m"
 
 
 class OfState(Term):
@@ -59,10 +41,12 @@ class OfState(Term):
         return Glyph(self.part(0), (self.part(1),), self.args[2:])
 
     def _sympystr(self, printer: Any) -> str:
-        star, variables = "_star" * self.glyph().star, self._listed(printer, self.args[2:])
-        return f"{self.part(0)}{star}[{self.part(1)}]" + (f"({variables})" if variables else "")
+        star = "_star" if self.glyph().star else ""
+        return plain_call(printer, f"{self.part(0)}{star}[{self.part(1)}]", self.args[2:])
 
 
 class TransformOfState(OfState):
+    """The Laplace transform of an `OfState`."""
+
     def glyph(self) -> Glyph:
         return replace(super().glyph(), star=True)

@@ -3,24 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-import sympy
 from sympy import Expr
 
-from derive.expressions.terms import ClockTerm, ClockTransform, Glyph, Term, s
+from derive.expressions.glyph import Glyph
+from derive.expressions.terms import Applied, ClockTransform, Term, TransformOfClock, name_as_math
 
 
-class Elapsed(Term):
+class Elapsed(Applied):
     """A density in the elapsed time. The first argument is a `Probability` or a `MissionProbability`."""
 
     @property
     def state(self) -> Any:
         return self.part(0).part(0)
-
-    def glyph(self) -> Glyph:
-        return replace(self.part(0).glyph(), arguments=self.args[1:])
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{printer._print(self.part(0))}({self._listed(printer, self.args[1:])})"
 
 
 class ElapsedDensity(Elapsed):
@@ -30,19 +24,11 @@ class ElapsedDensity(Elapsed):
 class ElapsedTransform(Elapsed):
     """`ElapsedTransform(Probability(i), x, s)`: the Laplace transform of that density in t."""
 
-    def glyph(self) -> Glyph:
-        return replace(super().glyph(), star=True)
-
-    def _sympystr(self, printer: Any) -> str:
-        star = "" if self.args[2] == s else "_star"
-        return f"{printer._print(self.part(0))}{star}({self._listed(printer, self.args[1:])})"
+    is_transform = True
 
 
-class SurvivalTransform(ClockTerm):
-    """`SurvivalTransform(clock, x)` is D_g(x) = (1 - g*(x))/x, the transform of the survival function.
-
-    `SurvivalTransform(clock, x, k)` is its k-th derivative.
-    """
+class SurvivalTransform(TransformOfClock):
+    """D_g(x) = (1 - g*(x))/x, the transform of the survival function."""
 
     suffix = "survival_star"
 
@@ -51,22 +37,14 @@ class SurvivalTransform(ClockTerm):
             return -ClockTransform(clock, 0, order + 1) / (order + 1)
         return super().__new__(cls, clock, point, *([order] if order else []))
 
-    @property
-    def order(self) -> int:
-        return int(self.args[2]) if len(self.args) > 2 else 0
-
     def glyph(self) -> Glyph:
-        clock = sympy.Symbol(self.clock) if isinstance(self.clock, str) else self.clock
-        return Glyph("D", (clock,), self.args[1:2], order=self.order)
+        return Glyph("D", (name_as_math(self.clock),), self.args[1:2], order=self.order)
 
     def through_density(self) -> Expr:
         """The same in terms of g*, by Leibniz's rule for x D_g(x) = 1 - g*(x)."""
         clock, point, order = self.clock, self.part(1), self.order
         rest = -order * SurvivalTransform(clock, point, order - 1).through_density() if order else 1
         return (rest - ClockTransform(clock, point, order)) / point
-
-    def _eval_derivative(self, variable: Expr) -> Expr:
-        return SurvivalTransform(self.clock, self.part(1), self.order + 1) * self.part(1).diff(variable)
 
 
 def through_densities(formula: Expr) -> Expr:
@@ -77,7 +55,7 @@ def through_densities(formula: Expr) -> Expr:
 class Transfer(Term):
     """`Transfer(j, k, x)`: the probability that constant rates alone take state j to k in a time x.
 
-    Only the jumps count across which the clocks of j keep running.
+    Only the transitions count across which the clocks of j keep running.
     """
 
     plain_name = "transfer"

@@ -1,45 +1,34 @@
-"""The things that a formula can speak of, as sympy expressions.
-
-A term says how it is written (`glyph`) but has no value: `evaluation.evaluator` gives it one. Printers know
-only `Glyph`, so a new kind of term needs no change to them.
-"""
+"""Terms: the named things in a formula, such as A, P[0](s) or g_star(x), as sympy expressions."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy
 from sympy import Expr
 from sympy.core.symbol import Str
+from sympy.printing.precedence import PRECEDENCE
 
+from derive.expressions.glyph import Glyph
 from derive.expressions.names import split_name
 
 s = sympy.Symbol("s")
 t = sympy.Symbol("t")
-
-
-@dataclass(frozen=True)
-class Glyph:
-    """How a term is typeset.
-
-    `base` is a name, set like a parameter's. In a script, a `str` is users' text (a state's name) and an
-    expression is mathematics. Subscripts are run together when each is one character, else parted by commas.
-    """
-
-    base: str
-    subscript: tuple[str | Expr, ...] = ()
-    arguments: tuple[Expr, ...] = ()
-    star: bool = False
-    bar: bool = False
-    order: int = 0  # of a derivative: primes, or (k)
-    via: tuple[str | Expr, ...] = ()  # a superscript in brackets
+BINDERS = sympy.Integral, sympy.Sum, sympy.Limit
+"""The operators that bind a variable."""
 
 
 class Term(Expr):
-    """A named thing. Names among its arguments are given as `str`, or as a `Member` of a family."""
+    """A part of a formula that is not arithmetic: a quantity, a clock's function, an abbreviation and so on.
+
+    A term has no value of its own: `evaluation.evaluator` gives it one in a model. It spells itself in plain
+    syntax (`_sympystr`), and is typeset from its `glyph`, so a new kind of term needs no change to a printer.
+    Names among its arguments are given as `str`, or as a `Member` of a family.
+    """
 
     is_commutative = True
     is_number = False
+    has_glyph: ClassVar[bool] = True
     plain_name: ClassVar[str]
 
     def __new__(cls, *arguments: Any) -> Any:
@@ -52,36 +41,32 @@ class Term(Expr):
         return argument.name if isinstance(argument, Str) else argument
 
     def glyph(self) -> Glyph:
-        raise NotImplementedError
+        return Glyph(self.plain_name, arguments=self.args)
 
     def _sympystr(self, printer: Any) -> str:
-        """The plain spelling."""
-        return f"{self.plain_name}({self._listed(printer, self.args)})" if self.args else self.plain_name
+        return plain_call(printer, self.plain_name, self.args)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Any) -> str:
         """For `sympy.latex`, and so for a result in a notebook."""
-        glyph = self.glyph()
-        name = printer._print(sympy.Symbol(glyph.base))
-        name = rf"\overline{{{name}}}" if glyph.bar else name
-        below, inside = (", ".join(map(printer._print, part)) for part in (glyph.subscript, glyph.arguments))
-        above = "*" * glyph.star + f"({glyph.order})" * bool(glyph.order)
-        text = f"{{{name}}}" + f"_{{{below}}}" * bool(below) + f"^{{{above}}}" * bool(above)
-        text += rf"\left({inside}\right)" * bool(inside)
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
-
-    @staticmethod
-    def _listed(printer: Any, arguments: tuple[Any, ...]) -> str:
-        return ", ".join(a.name if isinstance(a, Str) else printer._print(a) for a in arguments)
+        return self.glyph().latex(printer)
 
     def _eval_derivative(self, variable: Expr) -> Expr:
         return Diff(self, variable)
 
 
-def name_glyph(name: "str | Member") -> Glyph:
+def plain_list(printer: Any, arguments: tuple[Any, ...]) -> str:
+    return ", ".join(a.name if isinstance(a, Str) else printer._print(a) for a in arguments)
+
+
+def plain_call(printer: Any, name: str, arguments: tuple[Any, ...]) -> str:
+    return f"{name}({plain_list(printer, arguments)})" if arguments else name
+
+
+def _name_glyph(name: "str | Member") -> Glyph:
     return Glyph(name) if isinstance(name, str) else name.glyph()
 
 
-def _name_as_math(name: "str | Member") -> Expr:
+def name_as_math(name: "str | Member") -> Expr:
     return sympy.Symbol(name) if isinstance(name, str) else name
 
 
@@ -95,55 +80,67 @@ class Member(Term):
     def _sympystr(self, printer: Any) -> str:
         return f"{self.part(0)}[{printer._print(self.part(1))}]"
 
+    def _latex(self, printer: Any) -> str:
+        return super()._latex(printer) if self.part(0).rstrip("_") else printer._print(self.part(1))
+
 
 class Named(Term):
     """`Named(name, *arguments)`: an abbreviation such as N(s) or D_1, which an equation defines."""
 
     def glyph(self) -> Glyph:
-        return replace(name_glyph(self.part(0)), arguments=self.args[1:])
+        return replace(_name_glyph(self.part(0)), arguments=self.args[1:])
 
     def _sympystr(self, printer: Any) -> str:
-        name = self._listed(printer, self.args[:1])
-        return f"{name}({self._listed(printer, self.args[1:])})" if self.args[1:] else name
+        return plain_call(printer, plain_list(printer, self.args[:1]), self.args[1:])
 
 
 class Diff(Term):
     """`Diff(formula, variable)`: a derivative, left undone. Printers write it as d/dx or ∂/∂x."""
 
     plain_name = "diff"
+    has_glyph = False
+    precedence = PRECEDENCE["Pow"]  # so that `sympy.latex` brackets it under a power
+
+    def _latex(self, printer: Any) -> str:
+        body, variable = self.args
+        is_single = isinstance(body, Term) and body.has_glyph
+        is_argument = variable in (s, t) or (is_single and variable in body.glyph().arguments)
+        has_several = any(term.has_glyph and len(term.glyph().arguments) > 1 for term in body.atoms(Term))
+        d = "d" if is_argument and not has_several else r"\partial"
+        above, below = printer._print(body), f"{d} {printer._print(variable)}"
+        if is_single:
+            return rf"\frac{{{d} {above}}}{{{below}}}"
+        return rf"\frac{{{d}}}{{{below}}}\left({above}\right)"
 
 
-class AtTime(Term):
+class Applied(Term):
+    """A subject, which is the first argument, as a function of the others."""
+
+    is_transform: ClassVar[bool] = False
+
+    def glyph(self) -> Glyph:
+        return replace(self.part(0).glyph(), arguments=self.args[1:], star=self.is_transform)
+
+    def _sympystr(self, printer: Any) -> str:
+        # Plain syntax tells a transform from a function of time by the s in its argument.
+        star = "_star" if self.is_transform and self.args[-1] != s else ""
+        return plain_call(printer, printer._print(self.part(0)) + star, self.args[1:])
+
+
+class AtTime(Applied):
     """`AtTime(subject, time)`, where the time is `t` or a number."""
 
-    def glyph(self) -> Glyph:
-        return replace(self.part(0).glyph(), arguments=self.args[1:])
 
-    def _sympystr(self, printer: Any) -> str:
-        return f"{printer._print(self.part(0))}({self._listed(printer, self.args[1:])})"
-
-
-class Transform(Term):
+class Transform(Applied):
     """`Transform(subject, point)`: the Laplace transform, usually at `s`."""
 
-    def glyph(self) -> Glyph:
-        return replace(self.part(0).glyph(), arguments=self.args[1:], star=True)
-
-    def _sympystr(self, printer: Any) -> str:
-        name = printer._print(self.part(0))
-        # Plain syntax tells a transform from a function of time by the s in its argument.
-        return (
-            f"{name}(s)" if self.args[1:] == (s,) else f"{name}_star({self._listed(printer, self.args[1:])})"
-        )
+    is_transform = True
 
 
 class Total(Term):
     """`Total(formula, time)`: a subject, or a formula over subjects, accumulated over (0, time]."""
 
     plain_name = "total"
-
-    def glyph(self) -> Glyph:
-        return Glyph("total", arguments=self.args)
 
 
 class InverseTransform(Term):
@@ -170,11 +167,22 @@ class ClockTerm(Term):
             name = f"{self.clock.part(0).rstrip('_')}_{self.suffix}[{printer._print(self.clock.part(1))}]"
         else:
             name = f"{self.clock}_{self.suffix}"
-        return f"{name}({self._listed(printer, self.args[1:])})" if self.args[1:] else name
+        return plain_call(printer, name, self.args[1:])
 
 
-class ClockTransform(ClockTerm):
-    """`ClockTransform(clock, x)` is g*(x); `ClockTransform(clock, x, k)` is its k-th derivative."""
+class TransformOfClock(ClockTerm):
+    """A Laplace transform with the arguments `(clock, x)`, or its k-th derivative with `(clock, x, k)`."""
+
+    @property
+    def order(self) -> int:
+        return int(self.args[2]) if len(self.args) > 2 else 0
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return self.func(self.clock, self.part(1), self.order + 1) * self.part(1).diff(variable)
+
+
+class ClockTransform(TransformOfClock):
+    """g*(x), the transform of the density."""
 
     suffix = "star"
 
@@ -185,15 +193,8 @@ class ClockTransform(ClockTerm):
             return -ClockMean(clock)
         return super().__new__(cls, clock, point, order)
 
-    @property
-    def order(self) -> int:
-        return int(self.args[2]) if len(self.args) > 2 else 0
-
     def glyph(self) -> Glyph:
-        return replace(name_glyph(self.clock), arguments=self.args[1:2], star=True, order=self.order)
-
-    def _eval_derivative(self, variable: Expr) -> Expr:
-        return ClockTransform(self.clock, self.part(1), self.order + 1) * self.part(1).diff(variable)
+        return replace(_name_glyph(self.clock), arguments=self.args[1:2], star=True, order=self.order)
 
 
 class ClockMean(ClockTerm):
@@ -202,7 +203,7 @@ class ClockMean(ClockTerm):
     suffix = "mean"
 
     def glyph(self) -> Glyph:
-        return Glyph("M", (_name_as_math(self.clock),))
+        return Glyph("M", (name_as_math(self.clock),))
 
 
 class Density(ClockTerm):
@@ -211,20 +212,20 @@ class Density(ClockTerm):
     suffix = "pdf"
 
     def glyph(self) -> Glyph:
-        return replace(name_glyph(self.clock), arguments=self.args[1:])
+        return replace(_name_glyph(self.clock), arguments=self.args[1:])
 
 
 class Survival(ClockTerm):
-    """`Survival(clock, time)`: the probability that the clock has not fired by then."""
+    """`Survival(clock, time)`: the probability that the clock's time is longer than that."""
 
     suffix = "survival"
 
     def glyph(self) -> Glyph:
-        own = name_glyph(self.clock)
+        own = _name_glyph(self.clock)
         stem, _ = split_name(own.base)
         if len(stem) == 1 and stem.isascii() and stem.islower():
             return replace(own, base=own.base[0].upper() + own.base[1:], arguments=self.args[1:], bar=True)
-        return Glyph("F", (_name_as_math(self.clock),), self.args[1:], bar=True)
+        return Glyph("F", (name_as_math(self.clock),), self.args[1:], bar=True)
 
 
 class Hazard(ClockTerm):
@@ -233,32 +234,42 @@ class Hazard(ClockTerm):
     suffix = "hazard"
 
     def glyph(self) -> Glyph:
-        return Glyph("r", (_name_as_math(self.clock),), self.args[1:])
+        return Glyph("r", (name_as_math(self.clock),), self.args[1:])
 
 
-class EmbeddedProbability(Term):
-    """`EmbeddedProbability(i, j, *via)`: that j is the next regenerative state after i.
+class BetweenStates(Term):
+    """A term of a transition of the embedded chain. Its arguments are `(*variables, i, j, *via)`.
 
-    With `via`, only the passages that pass those non-regenerative states count.
+    With `via`, only the paths from i to j through those non-regenerative states count.
     """
 
-    def glyph(self) -> Glyph:
-        first, second, *via = map(self.part, range(len(self.args)))
-        return Glyph("p", (first, second), via=tuple(via))
+    variable_count: ClassVar[int] = 0
 
-    def _sympystr(self, printer: Any) -> str:
-        via = f"; {self._listed(printer, self.args[2:])}" if self.args[2:] else ""
-        return f"p[{self._listed(printer, self.args[:2])}{via}]"
-
-
-class MeanSojourn(Term):
-    """`MeanSojourn(i)`: the mean time from regenerative state i to the next one."""
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(map(self.part, range(self.variable_count, len(self.args))))
 
     def glyph(self) -> Glyph:
-        return Glyph("m", (self.part(0),))
+        letter, star, _ = self.plain_name.partition("_star")
+        variables = self.args[: self.variable_count]
+        return Glyph(letter, self.states[:2], variables, star=bool(star), via=self.states[2:])
 
     def _sympystr(self, printer: Any) -> str:
-        return f"m[{self._listed(printer, self.args)}]"
+        variables, states = self.args[: self.variable_count], self.args[self.variable_count :]
+        index = "; ".join(plain_list(printer, part) for part in (states[:2], states[2:]) if part)
+        return plain_call(printer, f"{self.plain_name}[{index}]", variables)
+
+
+class EmbeddedProbability(BetweenStates):
+    """`EmbeddedProbability(i, j, *via)` is p_ij, the probability that j is the next regeneration state."""
+
+    plain_name = "p"
+
+
+class MeanSojourn(BetweenStates):
+    """`MeanSojourn(i)` is m_i, the mean time from regeneration state i to the next one."""
+
+    plain_name = "m"
 
 
 def outer_terms(formula: Expr) -> list[Term]:
@@ -270,7 +281,7 @@ def outer_terms(formula: Expr) -> list[Term]:
 
 def opaque_parts(formula: Expr) -> list[Expr]:
     """The outermost terms, sums, limits and integrals. The rest of a formula is arithmetic on these."""
-    if isinstance(formula, Term | sympy.Sum | sympy.Limit | sympy.Integral):
+    if isinstance(formula, (Term, *BINDERS)):
         return [formula]
     return list(dict.fromkeys(found for part in formula.args for found in opaque_parts(part)))
 

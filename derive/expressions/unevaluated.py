@@ -15,10 +15,17 @@ from derive.expressions.terms import Term
 
 
 class Unevaluated(Term):
+    """A formula in a fixed form. From its arguments, `meaning` builds the ordinary sympy expression."""
+
+    has_glyph = False
+
     def meaning(self, *parts: Any) -> Expr:
         raise NotImplementedError
 
     def _sympystr(self, printer: Any) -> str:
+        return printer.parenthesize(self.meaning(*self.args), PRECEDENCE["Pow"])
+
+    def _latex(self, printer: Any) -> str:
         return printer.parenthesize(self.meaning(*self.args), PRECEDENCE["Pow"])
 
 
@@ -82,6 +89,10 @@ class Decimal(Unevaluated):
     def _sympystr(self, printer: Any) -> str:
         return self.part(0)
 
+    def _latex(self, printer: Any) -> str:
+        mantissa, _, exponent = self.part(0).lower().partition("e")
+        return rf"\left({mantissa} \times 10^{{{int(exponent)}}}\right)" if exponent else mantissa
+
 
 class Marked(Unevaluated):
     """`Marked(part)`: a part of a formula that is framed, to draw the eye to it."""
@@ -110,7 +121,7 @@ def without_steady_marks(side: Expr) -> Expr:
 
 
 def meaning(expression: Expr) -> Expr:
-    """The ordinary sympy expression that a formula with forms in it stands for."""
+    """The ordinary sympy expression that a formula with unevaluated parts stands for."""
     return expression.replace(
         lambda part: isinstance(part, Unevaluated), lambda form: form.meaning(*form.args)
     )

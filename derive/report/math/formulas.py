@@ -13,8 +13,9 @@ from sympy import Expr
 from derive.algebra.balls import Numeric, rounded
 from derive.algebra.rational.function import Packed
 from derive.expressions import unevaluated
+from derive.expressions.glyph import Glyph
 from derive.expressions.quantities import Subject
-from derive.expressions.terms import ClockTerm, Diff, Glyph, Member, Named, Term, s, t
+from derive.expressions.terms import ClockTerm, Diff, Member, Named, Term, s, t
 from derive.report.math import order
 from derive.report.math.boxes import (
     EQUALS,
