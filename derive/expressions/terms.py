@@ -101,6 +101,12 @@ class Diff(Term):
     has_glyph = False
     precedence = PRECEDENCE["Pow"]  # so that `sympy.latex` brackets it under a power
 
+    @classmethod
+    def of_order(cls, formula: Expr, variable: Expr, order: int) -> Expr:
+        for _ in range(order):
+            formula = cls(formula, variable)
+        return formula
+
     def _latex(self, printer: Any) -> str:
         body, variable = self.args
         is_single = isinstance(body, Term) and body.has_glyph

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from derive.errors import InputError
 from derive.expressions.names import GREEK, name_key, split_name
+from derive.expressions.regenerative import PAIR_LETTERS
 from derive.parsing.brackets import closing
 
 SUFFIXED = re.compile(r"(.+?)_(survival_star|star|mean|pdf|survival|hazard)")
@@ -19,6 +20,7 @@ _SUBSCRIPT = re.compile(rf"\s*_\s*(?:(?=\{{)|({_FONT})(?=\{{)|({_GREEK}|[0-9]+|[
 _MARKS = re.compile(r"\s*\^\s*(?:(\*)|\{\s*([a-z]?)\s*(\*{1,2}|\* \*)?\s*([' ]*)(?:\(([^()]*)\))?\s*\})")
 _PRIMES = re.compile(r"\s*(?:\^\s*)?('+)")
 _RAISED_LABEL = re.compile(r"\^(?:([A-Za-z])|\{([A-Za-z]+)\})")
+_OF_PAIR = re.compile(rf"(?:{'|'.join(PAIR_LETTERS)})(?:_|\d).*[\d,A-Z]")
 _TEXT_MARKUP = re.compile(rf"\\([_&%#$ {{}}])|{_FONT}|[\\{{}}]")
 
 
@@ -79,7 +81,7 @@ def scan_name(
     position = accent.end() if accent else start
     end = closing(text, position) if accent and text.startswith("{", position) else None
     if end is not None:
-        position += 1 + text.startswith(" ", position + 1)
+        position += 2 if text.startswith(" ", position + 1) else 1
     if not (stem := _STEM.match(text, position)):
         if accent:
             raise InputError(f"{accent[0].strip()} must stand over one name")
@@ -124,7 +126,7 @@ def _with_scripts(
 def _marked(spelling: Spelling, marks: re.Match[str]) -> Spelling | None:
     """The spelling with a superscript of stars, primes or a path; None if the superscript is a power."""
     stars, order = (marks[1] or marks[3] or "").count("*"), (marks[4] or "").count("'")
-    is_path = marks[5] and not marks[2] and re.match(r"[pPqQ](?:_|\d).*[\d,A-Z]", spelling.name)
+    is_path = marks[5] and not marks[2] and _OF_PAIR.match(spelling.name)
     if not (stars or order or is_path or (marks[5] and spelling.stars)):
         return None
     return replace(

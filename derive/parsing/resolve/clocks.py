@@ -4,20 +4,22 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import sympy
 from sympy import Expr, S, Symbol
 
 from derive.errors import InputError
+from derive.expressions import terms
 from derive.expressions.names import GREEK, name_key, split_name
+from derive.expressions.quantities import state_quantity_named
 from derive.expressions.supplementary import SurvivalTransform
-from derive.expressions.terms import ClockMean, ClockTransform, Density, Hazard, Member, Survival, s, t
+from derive.expressions.terms import ClockMean, ClockTransform, MeanSojourn, Member, s, t
 from derive.expressions.unevaluated import meaning
 from derive.parsing.resolve.context import Arguments, Reading, Resolution, primed
 from derive.parsing.spelling import SUFFIXED, Spelling
 from derive.parsing.symbol_table import SymbolTable
 
-_OF_CLOCK = {"star": ClockTransform, "survival_star": SurvivalTransform}
-_OF_AGE = {"pdf": Density, "survival": Survival, "hazard": Hazard}
+_OF_CLOCK = {kind.suffix: kind for kind in (ClockTransform, SurvivalTransform)}
+_HIGHEST_ORDER = 100  # of a derivative of a transform; the work grows with it
+_OF_AGE = {kind.suffix: kind for kind in (terms.Density, terms.Survival, terms.Hazard)}
 # M_g, r_g(x) and so on, by their letter and by whether it has a bar.
 _CLOCK_LETTERS = {
     ("M", False): "mean",
@@ -39,8 +41,9 @@ class ClockResolver:
         stem, script = split_name(spelling.name)
         if spelling.index is not None:
             stem, script = spelling.name, spelling.index
-            is_quantity = stem in ("P", "Q") or (stem == "m" and self.symbol_table.clocks)
-            if is_quantity and script in self.symbol_table.states:
+            kind = state_quantity_named(stem)
+            is_sojourn = stem == MeanSojourn.plain_name and self.symbol_table.clocks
+            if (is_sojourn or (kind and stem in kind.names)) and script in self.symbol_table.states:
                 return None  # The parameter P0 has a spelling of its own, and P[0] has no other.
         index = self.reading.indices.get(script)
         if spelling.index is not None and index is None and re.fullmatch("[a-z]", script):
@@ -52,11 +55,8 @@ class ClockResolver:
     def clock(self, spelling: Spelling) -> str | Expr | None:
         names, member = self.symbol_table, self.member(spelling)
         if isinstance(member, Member):
-            return (
-                member
-                if any(split_name(key)[0] == name_key(member.part(0)) for key in names.clocks)
-                else None
-            )
+            stems = (split_name(key)[0] for key in names.clocks)
+            return member if name_key(member.part(0)) in stems else None
         return names.clock(spelling.name if spelling.index is None else f"{spelling.name}_{spelling.index}")
 
     def of(self, spelling: Spelling) -> Iterator[Resolution]:
@@ -66,22 +66,23 @@ class ClockResolver:
         stem, _, script = name.partition("_")
         is_marked = spelling.is_marked
         if clock := self.clock(spelling):
-            is_rate = not is_marked and split_name(str(clock))[0] in GREEK and self.reading.elapsed
-            if not is_marked:
-                is_rate ^= self.reading.departs("rate")
-            yield _of_clock(clock, "star" if is_marked else "hazard" if is_rate else "pdf", order, spelling)
+            yield _of_clock(clock, "star" if is_marked else self._unmarked_kind(clock), order, spelling)
         elif (found := SUFFIXED.fullmatch(name)) and (clock := self.clock(replace(spelling, name=found[1]))):
             yield _of_clock(clock, found[2], order, Spelling(name))
         elif stem[0].isupper() and (clock := self.clock(replace(spelling, name=name[0].lower() + name[1:]))):
             yield _of_distribution(clock, order, spelling)
         elif (kind := _CLOCK_LETTERS.get((stem, is_marked))) and (clock := self.clock(Spelling(script))):
-            yield _of_clock(
-                clock, "survival_star" if spelling.stars and stem == "F" else kind, order, Spelling(name)
-            )
+            kind = "survival_star" if spelling.stars and stem == "F" else kind
+            yield _of_clock(clock, kind, order, Spelling(name))
+
+    def _unmarked_kind(self, clock: str | Expr) -> str:
+        """g(x) is a density, but beside P(x, t) a Greek letter is usually a hazard rate."""
+        is_usually_rate = split_name(str(clock))[0] in GREEK and self.reading.elapsed
+        return "hazard" if is_usually_rate != self.reading.takes_unusual("rate") else "pdf"
 
 
 def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> Resolution:
-    def sense(arguments: Arguments) -> Expr | None:
+    def resolution(arguments: Arguments) -> Expr | None:
         if kind == "mean":
             return None if arguments or order else ClockMean(clock)
         if kind in _OF_AGE and len(arguments) == 1 and not meaning(arguments[0]).has(s):
@@ -90,11 +91,13 @@ def _of_clock(clock: str | Expr, kind: str, order: int, spelling: Spelling) -> R
         if not (is_transform and len(arguments) in (1, 2)) or arguments[0].has(t) or spelling.stars > 1:
             return None
         further = arguments[1] if len(arguments) == 2 else S.Zero
-        if not (further.is_Integer and 0 <= further + order <= 100):
-            raise InputError(f"the order of a derivative of {spelling} must be a whole number up to 100")
+        if not (further.is_Integer and 0 <= further + order <= _HIGHEST_ORDER):
+            raise InputError(
+                f"the order of a derivative of {spelling} must be a whole number up to {_HIGHEST_ORDER}"
+            )
         return _OF_CLOCK.get(kind, ClockTransform)(clock, arguments[0], further + order)
 
-    return sense
+    return resolution
 
 
 def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Resolution:
@@ -108,4 +111,4 @@ def _of_distribution(clock: str | Expr, order: int, spelling: Spelling) -> Resol
     if order:
         return _of_clock(clock, "pdf", order - 1, plain)
     survival = _of_clock(clock, "survival", 0, plain)
-    return lambda arguments: None if (rest := survival(arguments)) is None else sympy.Add(1, -rest)
+    return lambda arguments: None if (rest := survival(arguments)) is None else 1 - rest

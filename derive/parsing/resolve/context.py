@@ -1,4 +1,4 @@
-"""The state of one reading of a formula, and the shape of what a name can mean."""
+"""What name resolution works with: the choices made in reading one formula, and the meanings of a name."""
 
 import re
 from collections.abc import Callable
@@ -12,6 +12,11 @@ from derive.expressions.terms import Diff
 Arguments = tuple[Expr, ...]
 Resolution = Callable[[Arguments], Expr | None]
 """Gives what a name means with these arguments, or None if it does not take them."""
+
+
+def constant(meaning: Expr) -> Resolution:
+    """The resolution of a name that takes no arguments."""
+    return lambda arguments: None if arguments else meaning
 
 
 @dataclass
@@ -29,7 +34,8 @@ class Reading:
     elapsed: bool = False  # Beside P(x, t), a Greek letter μ(x) is a hazard rate and no density.
     has_s: bool = False  # Beside s, a bar marks a transform even without its argument.
 
-    def departs(self, topic: str) -> bool:
+    def takes_unusual(self, topic: str) -> bool:
+        """Note a doubt, and tell whether its less usual meaning is to be taken."""
         self.doubts.add(topic)
         return topic in (self.otherwise or ())
 
@@ -49,9 +55,7 @@ class Reading:
 
 
 def primed(term: Expr, order: int) -> Expr:
+    """A term with so many primes: its derivative in its last argument."""
     if order and not term.args[-1].is_Symbol:
         return Primed(term, order)
-    variable = term.args[-1]
-    for _ in range(order):
-        term = Diff(term, variable)
-    return term
+    return Diff.of_order(term, term.args[-1], order)

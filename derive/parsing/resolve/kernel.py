@@ -1,4 +1,4 @@
-"""The spellings of the steps between regenerative states: p_ij, q_ij(t), m_i and m_ij."""
+"""The spellings of the embedded chain and the kernel: p_ij, q_ij(t), m_i and m_ij."""
 
 import re
 from collections.abc import Iterator
@@ -6,22 +6,22 @@ from collections.abc import Iterator
 from sympy import Expr, Integral, Symbol
 
 from derive.errors import InputError
-from derive.expressions.regenerative import KernelDensity, KernelMoment, KernelTransform
+from derive.expressions.regenerative import PAIR_LETTERS, KernelDensity, KernelMoment, KernelTransform
 from derive.expressions.supplementary import MissionTransfer, Transfer
 from derive.expressions.terms import Diff, EmbeddedProbability, MeanSojourn, s, t
 from derive.expressions.unevaluated import Evaluated, meaning
-from derive.parsing.resolve.context import Arguments, Reading, Resolution
+from derive.parsing.resolve.context import Arguments, Reading, Resolution, constant
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import SymbolTable
 
 _TRANSFERS = {"W": Transfer, "V": MissionTransfer}
-_LONGEST_PAIR = 80
+_LONGEST_PAIR = 80  # Each cut of a subscript is tried, so a very long one must not take long.
 
 
 def kernel_resolutions(spelling: Spelling, names: SymbolTable, reading: Reading) -> Iterator[Resolution]:
     stem, script = spelling.parts
     is_marked = spelling.is_marked or stem == "q_star"
-    if names.open or not script or stem not in ("p", "P", "q", "Q", "q_star", "m", *_TRANSFERS):
+    if names.open or not script or stem not in (*PAIR_LETTERS, "q_star", "m", *_TRANSFERS):
         return
     script, *path = re.split(r";|(?<=\d)\.(?=\d)", script, maxsplit=1)  # p[2, 2; 3] or p_{22.3}
     via = [names.state(part.strip()) for part in ("".join(path) or spelling.via).split(",") if part]
@@ -30,10 +30,10 @@ def kernel_resolutions(spelling: Spelling, names: SymbolTable, reading: Reading)
         return
     pair = pair_of(script, names) if spelling.index is None or "," in script else None
     state = names.state(script) if stem == "m" and not via else None
-    if state is not None and not (pair and reading.departs("moment")):
-        yield lambda arguments: None if arguments else MeanSojourn(state)
+    if state is not None and not (pair and reading.takes_unusual("moment")):
+        yield constant(MeanSojourn(state))
     elif pair:
-        yield _of_step(stem, (*pair, *map(str, via)), spelling, names)
+        yield _of_pair(stem, (*pair, *map(str, via)), spelling, names)
 
 
 def pair_of(script: str, names: SymbolTable) -> tuple[str, str] | None:
@@ -49,9 +49,9 @@ def pair_of(script: str, names: SymbolTable) -> tuple[str, str] | None:
     return pairs[0] if len(set(pairs)) == 1 else None
 
 
-def _of_step(stem: str, states: tuple[str, ...], spelling: Spelling, names: SymbolTable) -> Resolution:
+def _of_pair(stem: str, states: tuple[str, ...], spelling: Spelling, names: SymbolTable) -> Resolution:
     if stem == "m":
-        return lambda arguments: None if arguments else KernelMoment(*states)
+        return constant(KernelMoment(*states))
     if stem in _TRANSFERS:
         return lambda given: (
             _TRANSFERS[stem](*states, *given) if (len(states), len(given)) == (2, 1) else None
@@ -63,11 +63,12 @@ def _of_step(stem: str, states: tuple[str, ...], spelling: Spelling, names: Symb
 
 def _probability(states: tuple[str, ...], arguments: Arguments, names: SymbolTable) -> Expr | None:
     if not arguments or (len(states) == 2 and all(str(argument) in names.states for argument in arguments)):
-        return EmbeddedProbability(
-            *states, *map(str, arguments)
-        )  # p22(3), where pasting lost the superscript
+        # In p22(3), pasting has lost the superscript.
+        return EmbeddedProbability(*states, *map(str, arguments))
     if arguments in ((s,), (t,)):
-        raise InputError(f"the step probability p[{', '.join(states[:2])}] is no function of {arguments[0]}")
+        raise InputError(
+            f"the embedded-chain probability p[{', '.join(states[:2])}] is no function of {arguments[0]}"
+        )
     return None
 
 
@@ -94,7 +95,5 @@ def _kernel(stem: str, states: tuple[str, ...], spelling: Spelling, point: Expr)
     variable = s if isinstance(term, KernelTransform) else t
     if point != variable and point.has(variable):
         return None
-    derivative = term.func(variable, *states)
-    for _ in range(spelling.order):
-        derivative = Diff(derivative, variable)
+    derivative = Diff.of_order(term.func(variable, *states), variable, spelling.order)
     return derivative if point == variable else Evaluated(derivative, variable, point)

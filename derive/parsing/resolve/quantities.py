@@ -18,12 +18,15 @@ from derive.expressions.quantities import (
     StateProbability,
     Subject,
     quantity_named,
+    state_quantity_named,
 )
+from derive.expressions.regenerative import PAIR_LETTERS
 from derive.expressions.supplementary import ElapsedDensity, ElapsedTransform, MissionTransfer, Transfer
 from derive.expressions.terms import (
     AtTime,
     Density,
     Diff,
+    EmbeddedProbability,
     Member,
     Named,
     Term,
@@ -34,9 +37,9 @@ from derive.expressions.terms import (
     s,
     t,
 )
-from derive.expressions.unevaluated import SteadyState, meaning
+from derive.expressions.unevaluated import SteadyState, meaning, without_steady_marks
 from derive.parsing.resolve.clocks import ClockResolver
-from derive.parsing.resolve.context import Arguments, Reading, Resolution, primed
+from derive.parsing.resolve.context import Arguments, Reading, Resolution, constant, primed
 from derive.parsing.resolve.kernel import kernel_resolutions, pair_of
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import Definition, SymbolTable
@@ -45,6 +48,8 @@ _TRANSFERS = {kind.plain_name: kind for kind in (Transfer, MissionTransfer)}
 
 
 class NameResolver:
+    """Finds what a name may mean. The user's own names go before the built-in ones."""
+
     def __init__(self, symbol_table: SymbolTable, reading: Reading) -> None:
         self.symbol_table, self.reading = symbol_table, reading
         self.clocks = ClockResolver(symbol_table, reading)
@@ -60,7 +65,7 @@ class NameResolver:
 
     def of_flattened(self, spelling: Spelling) -> Spelling:
         """λD, Pup and PFD with the subscript that pasting flattened, if only that gives them a meaning."""
-        found = re.fullmatch(r"([α-ωPp])([A-Za-z]+\d*)", spelling.name)
+        found = re.fullmatch(rf"([α-ω]|{'|'.join(Probability.spellings())})([A-Za-z]+\d*)", spelling.name)
         lowered = found and replace(spelling, name=f"{found[1]}_{found[2]}")
         return lowered if lowered and not self.symbol_table.open and self.of(lowered) else spelling
 
@@ -68,7 +73,7 @@ class NameResolver:
         names, name = self.symbol_table, spelling.name
         yield from self._defined(spelling)
         if spelling.is_bare and (symbol := self._symbol(name)) is not None:
-            yield lambda arguments: None if arguments else symbol
+            yield constant(symbol)
             if name not in self.reading.variables:
                 return
         if not names.quantities:
@@ -76,7 +81,7 @@ class NameResolver:
         if name_key(name.removesuffix("_star")) not in names.measures:
             yield from self.clocks.of(spelling)
         if (member := self.clocks.member(spelling)) is not None and not self.clocks.clock(spelling):
-            yield lambda arguments: None if arguments else member
+            yield constant(member)
         yield from self._of_subject(spelling)
         yield from kernel_resolutions(spelling, names, self.reading)
         if spelling.is_bare and (kind := quantity_named(name)) and not issubclass(kind, Subject):
@@ -97,7 +102,8 @@ class NameResolver:
             yield _with_primes(_of_definition(definition), spelling.order)
         # B_0 = busy also gives B_0(t) and B_0*(s), and G = g gives G*(s).
         for definition in definitions.get(Spelling(name_key(spelling.name)), []):
-            body, terms = definition.body, outer_terms(definition.body)
+            body = without_steady_marks(definition.body)
+            terms = outer_terms(body)
             if isinstance(body, Density) and definition.arguments == body.args[1:]:
                 yield from self.clocks.of(replace(spelling, name=body.clock))
             elif not definition.arguments and terms and all(isinstance(term, Subject) for term in terms):
@@ -113,18 +119,16 @@ class NameResolver:
     def _of_subject(self, spelling: Spelling) -> Iterator[Resolution]:
         names, name = self.symbol_table, spelling.name
         if name.endswith("_star") and name_key(name) not in names.measures:
-            name, spelling = name[:-5], replace(spelling, stars=1)
+            name, spelling = name.removesuffix("_star"), replace(spelling, stars=1)
         stem, script = replace(spelling, name=name).parts
         if spelling.via:
             return
-        whole, of_state = quantity_named(name), quantity_named(stem)
+        whole, of_state = quantity_named(name), state_quantity_named(stem)
         if spelling.index is None and (measure := names.measures.get(name_key(name))):
             yield self._in_time(Measure(measure), spelling)
         elif whole and issubclass(whole, Subject) and not whole.arity and spelling.index is None:
             yield self._in_time(whole(), spelling)
-        elif (
-            of_state and issubclass(of_state, StateProbability) and script and (state := self._state(script))
-        ):
+        elif of_state and script and (state := self._state(script)):
             if not (of_state.ends_at_failure and names.open):
                 yield self._of_state(of_state(state), spelling, stem)
         elif stem in ("pi", "π") and script in names.states:
@@ -133,25 +137,26 @@ class NameResolver:
         elif of_state is Probability and script.lower() in ("up", "down"):
             yield self._in_time(Availability() if script.lower() == "up" else 1 - Availability(), spelling)
         elif stem == Availability.plain_name and script in ("∞", "ss", "inf"):
-            yield lambda arguments: None if arguments else SteadyState(Availability())
+            yield constant(SteadyState(Availability()))
 
     def _of_state(self, subject: Expr, spelling: Spelling, letter: str) -> Resolution:
-        """p_10 and Q_10(s) may speak of state 10, or of a step from 1 to 0."""
+        """p_10 and Q_10(s) may speak of state 10, or of the embedded chain's transition from 1 to 0."""
         in_time, names = self._in_time(subject, spelling), self.symbol_table
-        is_also_step = spelling.index is None and pair_of(spelling.parts[1], names)
+        is_also_pair = letter in PAIR_LETTERS and spelling.index is None and pair_of(spelling.parts[1], names)
+        pair_arity = 1 if letter in "qQ" else 0  # The kernel is a function, and p_ij is not.
 
-        def sense(arguments: Arguments) -> Expr | None:
-            if not is_also_step or len(arguments) != (letter == "Q"):
+        def resolution(arguments: Arguments) -> Expr | None:
+            if not is_also_pair or len(arguments) != pair_arity:
                 return in_time(arguments)
-            is_step = (letter == "p" and bool(names.clocks)) ^ self.reading.departs("step")
-            return None if is_step else in_time(arguments)
+            is_usually_pair = letter == EmbeddedProbability.plain_name and bool(names.clocks)
+            return None if is_usually_pair != self.reading.takes_unusual("step") else in_time(arguments)
 
-        return sense
+        return resolution
 
     def _in_time(self, formula: Expr, spelling: Spelling) -> Resolution:
         """A subject, or a sum of subjects, at the time or the point of transform that its arguments give."""
 
-        def sense(arguments: Arguments) -> Expr | None:
+        def resolution(arguments: Arguments) -> Expr | None:
             if spelling.stars > 1:
                 return None
             if arguments:
@@ -161,7 +166,7 @@ class NameResolver:
                 return _spread(formula, Transform, s, 0) if is_transform else None
             return _spread(formula, AtTime, t, spelling.order) if spelling.order else formula
 
-        return sense
+        return resolution
 
     def _at(self, formula: Expr, spelling: Spelling, arguments: Arguments) -> Expr | None:
         is_marked, point = spelling.is_marked, meaning(arguments[-1])
@@ -178,12 +183,12 @@ class NameResolver:
         if not (is_marked or spelling.order):
             if point is S.Infinity:
                 return SteadyState(formula)
-            if point.has(s) and point != s and self.reading.departs("argument"):
+            if point.has(s) and point != s and self.reading.takes_unusual("argument"):
                 return _spread(formula, Transform, s, 0) * arguments[0]
             # P_0 (1 - c) is likely a product, and P_0(T) a value at a time.
             is_constant = not (point.is_number or point.has(s, t) or self._is_variable(point))
             is_factor = point.is_Add and formula != Reliability()
-            if is_constant and is_factor != self.reading.departs("argument"):
+            if is_constant and is_factor != self.reading.takes_unusual("argument"):
                 return None
         return _spread(formula, Transform if is_transform else AtTime, arguments[0], spelling.order)
 
@@ -201,10 +206,10 @@ def _spread(formula: Expr, kind: type[Term], point: Expr, order: int) -> Expr | 
         return formula.xreplace(values)
     if (linear := linear_in(formula, values)) is None:
         return None
-    constant, _ = linear
-    if constant != 0 and kind is Transform and (order or point == 0):
+    offset, _ = linear
+    if offset != 0 and kind is Transform and (order or point == 0):
         return None
-    return formula.xreplace(values) - constant + (constant / point if kind is Transform and constant else 0)
+    return formula.xreplace(values) - offset + (offset / point if kind is Transform and offset else 0)
 
 
 def plain_function(spelling: Spelling) -> Resolution | None:
@@ -223,23 +228,21 @@ def _diff(arguments: Arguments) -> Expr | None:
     formula, variable, order = (*arguments, S.One)[:3]
     if not (variable.is_Symbol and order.is_Integer and 0 < order < 10):
         raise InputError("write diff(formula, parameter), with an order below 10 as a third argument")
-    for _ in range(order):
-        formula = Diff(formula, variable)
-    return formula
+    return Diff.of_order(formula, variable, order)
 
 
-def _with_primes(sense: Resolution, order: int) -> Resolution:
+def _with_primes(resolution: Resolution, order: int) -> Resolution:
     def derived(arguments: Arguments) -> Expr | None:
-        term = sense(arguments) if len(arguments) == 1 else None
+        term = resolution(arguments) if len(arguments) == 1 else None
         if isinstance(term, Named):
             return Primed(term, order)
         return primed(term, order) if isinstance(term, AtTime | Transform) else None
 
-    return derived if order else sense
+    return derived if order else resolution
 
 
 def _of_definition(definition: Definition) -> Resolution:
-    def sense(arguments: Arguments) -> Expr | None:
+    def resolution(arguments: Arguments) -> Expr | None:
         if len(arguments) != len(definition.arguments):
             return None
         pairs = list(zip(definition.arguments, arguments, strict=True))
@@ -250,4 +253,4 @@ def _of_definition(definition: Definition) -> Resolution:
             return None
         return definition.body.xreplace({formal: given for formal, given in pairs if formal.is_Symbol})
 
-    return sense
+    return resolution

@@ -1,9 +1,10 @@
 """Reads derivatives, integrals, sums and limits."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 from sympy import Expr, S, Symbol
@@ -14,29 +15,167 @@ from derive.expressions.author_terms import Operator
 from derive.expressions.names import name_key
 from derive.expressions.terms import Diff, s, t
 from derive.expressions.unevaluated import Evaluated, OrderedSum, meaning
+from derive.parsing.resolve.context import Reading
 from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
+from derive.parsing.semantics.factors import Factor
 from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 from derive.parsing.syntax.grammar import Node
 from derive.parsing.syntax.lexer import Token
 
-if TYPE_CHECKING:
-    from derive.parsing.semantics.reader import Reader
 
+class CalculusReader(ABC):
+    """The part of a `Reader` that knows the operators of calculus. The subclass reads their operands."""
 
-def prefixed(reader: "Reader", token: Token, factors: list[Any]) -> Expr:
-    """A derivative, a sum, a product or a limit of the factors that follow its sign."""
-    if factors and factors[0].kind == "TIMES":
-        factors = factors[1:]
-    if token.kind == "DERIVATIVE":
-        return _derivative(reader, token, factors)
-    if not factors or factors[0].kind in ("OVER", "TIMES"):
-        raise InputError(f"nothing follows '{token.text[:40]}'")
-    if token.kind != "LIMIT":
-        return _series(reader, token, lambda: reader.product(list(factors)))
-    if not (found := re.fullmatch(r"(.+?)(?:→|->)(.+?)(?:\^?\{?\+\}?)? ?", token.value.get("_", ""))):
-        raise InputError(r"write a limit as \lim_{s \to 0}")
-    point = reader.formula(found[2])
-    return _limit(reader.product(factors), _variable(reader, found[1]), point)
+    def __init__(self, symbol_table: SymbolTable, reading: Reading, build: Arithmetic) -> None:
+        self.symbol_table, self.reading, self.build = symbol_table, reading, build
+        self.summands = 0
+
+    @abstractmethod
+    def chain(self, text: str) -> tuple[Expr, ...]:
+        """The sides of a = b = c."""
+
+    @abstractmethod
+    def value(self, node: Any) -> Expr:
+        """The meaning of a node or a token of the syntax tree."""
+
+    @abstractmethod
+    def product(self, factors: list[Factor]) -> Expr:
+        """The meaning of factors that stand side by side."""
+
+    def formula(self, text: str) -> Expr:
+        """A part that the lexer kept as text, such as the bound of a sum."""
+        sides = self.chain(text)
+        if len(sides) > 1:
+            raise InputError(f"'=' is out of place in '{text[:40]}'")
+        return sides[0]
+
+    def prefixed(self, token: Token, factors: list[Factor]) -> Expr:
+        """A derivative, a sum, a product or a limit of the factors that follow its sign."""
+        if factors and factors[0].kind == "TIMES":
+            factors = factors[1:]
+        if token.kind == "DERIVATIVE":
+            return self._derivative(token, factors)
+        if not factors or factors[0].kind in ("OVER", "TIMES"):
+            raise InputError(f"nothing follows '{token.text[:40]}'")
+        if token.kind != "LIMIT":
+            return self._series(token, lambda: self.product(list(factors)))
+        if not (found := re.fullmatch(r"(.+?)(?:→|->)(.+?)(?:\^?\{?\+\}?)? ?", token.value.get("_", ""))):
+            raise InputError(r"write a limit as \lim_{s \to 0}")
+        point = self.formula(found[2])
+        return _limit(self.product(factors), self._variable(found[1]), point)
+
+    def _variable(self, text: str) -> Expr:
+        variable = self.formula(text)
+        if not variable.is_Symbol:
+            raise InputError(f"'{text.strip()}' must be a variable or a parameter here")
+        return variable
+
+    def _derivative(self, token: Token, factors: list[Factor]) -> Expr:
+        name, order, negative = token.value
+        variable = self._variable(name)
+        if not factors and order != 1:
+            raise InputError("a derivative has nothing to act on")
+        value = Diff.of_order(self.product(factors), variable, order) if factors else Operator(variable)
+        return self.build.negative(value) if negative else value
+
+    def applied_operators(self, operators: Expr, operand: Expr) -> Expr:
+        """[d/dt + λ] P as dP/dt + λ P."""
+        terms = operators.args if operators.is_Add or isinstance(operators, OrderedSum) else (operators,)
+        results = []
+        for term in terms:
+            if not term.has(Operator):
+                results.append(self.build.product([term, operand]))
+                continue
+            operator, *others = term.atoms(Operator)
+            if others or (meaning(term) / operator).has(Operator):
+                raise InputError("a derivative in a bracket can only be added to other terms")
+            results.append(term.xreplace({operator: Diff(operand, operator.args[0])}))
+        return self.build.sum(results)
+
+    def evaluated(self, token: Token, factors: list[Expr]) -> Expr:
+        """The value of the factors at a point, as in X|_{s=0}."""
+        sides = self.chain(token.value["_"])
+        if not factors or len(sides) != 2 or not sides[0].is_Symbol or "^" in token.value:
+            raise InputError("write a value at a point as X|_{s=0}")
+        formula = self.build.product(factors)
+        limit = _limit(formula, *sides)
+        return Evaluated(formula, *sides) if isinstance(self.build, AsPrinted) else limit
+
+    @contextmanager
+    def _bound(self, name: str, value: Expr) -> Iterator[None]:
+        indices = self.reading.indices
+        self.reading.indices = {**indices, name: value}
+        try:
+            yield
+        finally:
+            self.reading.indices = indices
+
+    def integral(self, node: Node) -> Expr:
+        sign, *body, differential = node.parts
+        if sign.value.keys() != {"_", "^"}:
+            raise InputError("an integral needs both of its bounds")
+        bounds = [meaning(self.formula(sign.value[mark])) for mark in "_^"]
+        variable = Symbol(differential.value)
+        with self._bound(variable.name, variable):
+            return sympy.Integral(self.value(body[0]) if body else S.One, (variable, *bounds))
+
+    def _series(self, token: Token, body: Callable[[], Expr]) -> Expr:
+        index, _, first = (part.strip() for part in token.value.get("_", "i").partition("="))
+        if not re.fullmatch("[a-z]", index) or bool(first) != ("^" in token.value):
+            raise InputError(rf"write a sum as \sum_{{i=1}}^{{n}} or \sum_i, not '{token.text[:40]}'")
+        if first:
+            bounds = [self.formula(first), self.formula(token.value["^"])]
+            return self._bounded(token.kind == "SUM", index, bounds, body)
+        terms = []
+        for number in range(min(len(self.symbol_table.states), limits.EXPANDED_TERMS) + 1):
+            try:
+                terms.append(self._summand(index, number, body))
+            except UnknownNameError:
+                continue
+        if not terms or len(terms) > len(self.symbol_table.states):
+            raise InputError(f"the model does not show over which {index} the sum runs; give its bounds")
+        return self.build.sum(terms) if token.kind == "SUM" else self.build.product(terms)
+
+    def _bounded(self, is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]) -> Expr:
+        """Written out if the bounds are numbers. A size of the model is put in only in a model file."""
+        first, last = (whole_number(bound, self.symbol_table) for bound in bounds)
+        is_finite, ends = first.is_Integer and last.is_Integer, list(map(meaning, bounds))
+        if is_sum and not ends[1].is_number and not (first.is_infinite or last.is_infinite):
+            try:
+                if not is_finite or isinstance(self.build, AsPrinted) or not self.symbol_table.open:
+                    with self._bound(index, Symbol(index)):
+                        return sympy.Sum(body(), (Symbol(index), *ends))
+            except UnknownNameError:  # P_{i+1} has no meaning until i is a number.
+                if not is_finite:
+                    raise
+        if not is_finite:
+            raise InputError("the bounds of a sum or a product must be whole numbers")
+        _check_terms(self.summands + last - first)
+        terms = [self._summand(index, number, body) for number in range(first, last + 1)]
+        return self.build.sum(terms) if is_sum else self.build.product(terms)
+
+    def _summand(self, index: str, number: int, body: Callable[[], Expr]) -> Expr:
+        self.summands += 1
+        _check_terms(self.summands)
+        with self._bound(index, sympy.Integer(number)):
+            return body()
+
+    def plain_operator(self, kind: str, call: Node) -> Expr:
+        """Integral(f, (x, a, b)), Sum(f, (i, a, b)) and Limit(f, s, a), as `solve` prints them."""
+        body, *rest = call.parts[1::2]
+        if len(rest) == 1 and (inner := _sole(rest[0])).kind == "group":
+            rest = inner.parts[1::2]
+        variable = _sole(rest[0]) if rest else body
+        if len(rest) != (2 if kind == "limit" else 3) or variable.kind != "NAME":
+            raise InputError("write Integral(f, (x, a, b)), Sum(f, (i, a, b)) or Limit(f, s, a)")
+        name, bounds = variable.value.name, [meaning(self.value(part)) for part in rest[1:]]
+        if kind == "sum":
+            return self._bounded(True, name, bounds, lambda: self.value(body))
+        with self._bound(name, Symbol(name)):
+            value = self.value(body)
+        if kind == "limit":
+            return _limit(value, Symbol(name), *bounds)
+        return sympy.Integral(value, (Symbol(name), *bounds))
 
 
 def _limit(formula: Expr, variable: Expr, point: Expr) -> Expr:
@@ -45,114 +184,11 @@ def _limit(formula: Expr, variable: Expr, point: Expr) -> Expr:
     return sympy.Limit(formula, variable, meaning(point))
 
 
-def _variable(reader: "Reader", text: str) -> Expr:
-    variable = reader.formula(text)
-    if not variable.is_Symbol:
-        raise InputError(f"'{text.strip()}' must be a variable or a parameter here")
-    return variable
-
-
-def _derivative(reader: "Reader", token: Token, factors: list[Any]) -> Expr:
-    name, order, negative = token.value
-    variable = _variable(reader, name)
-    if not factors and order != 1:
-        raise InputError("a derivative has nothing to act on")
-    value = reader.product(factors) if factors else Operator(variable)
-    for _ in range(order if factors else 0):
-        value = Diff(value, variable)
-    return reader.build.negative(value) if negative else value
-
-
-def acting(build: Arithmetic, operators: Expr, operand: Expr) -> Expr:
-    """[d/dt + λ] P as dP/dt + λ P."""
-    terms = operators.args if operators.is_Add or isinstance(operators, OrderedSum) else (operators,)
-    results = []
-    for term in terms:
-        if not term.has(Operator):
-            results.append(build.product([term, operand]))
-        elif len(found := term.atoms(Operator)) == 1 and not (meaning(term) / (one := found.pop())).has(
-            Operator
-        ):
-            results.append(term.xreplace({one: Diff(operand, one.args[0])}))
-        else:
-            raise InputError("a derivative in a bracket can only be added to other terms")
-    return build.sum(results)
-
-
-def evaluated(reader: "Reader", token: Token, factors: list[Expr]) -> Expr:
-    """X|_{s=0}"""
-    sides = reader.chain(token.value["_"])
-    if not factors or len(sides) != 2 or not sides[0].is_Symbol or "^" in token.value:
-        raise InputError("write a value at a point as X|_{s=0}")
-    formula = reader.build.product(factors)
-    limit = _limit(formula, *sides)
-    return Evaluated(formula, *sides) if isinstance(reader.build, AsPrinted) else limit
-
-
-def transformed(formula: Expr) -> Expr:
-    """L{f(t)}"""
+def laplace_integral(formula: Expr) -> Expr:
+    """The Laplace transform L{f(t)}, as an integral."""
     if formula.has(s):
         raise InputError("a Laplace transform is taken of a function of t, not of s")
     return sympy.Integral(sympy.exp(-s * t) * formula, (t, 0, S.Infinity))
-
-
-@contextmanager
-def _bound(reader: "Reader", name: str, value: Expr) -> Iterator[None]:
-    indices = reader.reading.indices
-    reader.reading.indices = {**indices, name: value}
-    try:
-        yield
-    finally:
-        reader.reading.indices = indices
-
-
-def integral(reader: "Reader", node: Node) -> Expr:
-    sign, *body, differential = node.parts
-    if sign.value.keys() != {"_", "^"}:
-        raise InputError("an integral needs both of its bounds")
-    bounds = [meaning(reader.formula(sign.value[mark])) for mark in "_^"]
-    variable = Symbol(differential.value)
-    with _bound(reader, variable.name, variable):
-        return sympy.Integral(reader.value(body[0]) if body else S.One, (variable, *bounds))
-
-
-def _series(reader: "Reader", token: Token, body: Callable[[], Expr]) -> Expr:
-    index, _, first = (part.strip() for part in token.value.get("_", "i").partition("="))
-    if not re.fullmatch("[a-z]", index) or bool(first) != ("^" in token.value):
-        raise InputError(rf"write a sum as \sum_{{i=1}}^{{n}} or \sum_i, not '{token.text[:40]}'")
-    if first:
-        bounds = [reader.formula(first), reader.formula(token.value["^"])]
-        return _bounded(reader, token.kind == "SUM", index, bounds, body)
-    terms = []
-    for number in range(min(len(reader.symbol_table.states), limits.EXPANDED_TERMS) + 1):
-        try:
-            terms.append(_summand(reader, index, number, body))
-        except UnknownNameError:
-            continue
-    if not terms or len(terms) > len(reader.symbol_table.states):
-        raise InputError(f"the model does not show over which {index} the sum runs; give its bounds")
-    return reader.build.sum(terms) if token.kind == "SUM" else reader.build.product(terms)
-
-
-def _bounded(
-    reader: "Reader", is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]
-) -> Expr:
-    """A sum is written out if its bounds are numbers. A size of the model is put in only in a model file."""
-    first, last = (whole_number(bound, reader.symbol_table) for bound in bounds)
-    is_finite, ends = first.is_Integer and last.is_Integer, list(map(meaning, bounds))
-    if is_sum and not ends[1].is_number and not (first.is_infinite or last.is_infinite):
-        try:
-            if not is_finite or isinstance(reader.build, AsPrinted) or not reader.symbol_table.open:
-                with _bound(reader, index, Symbol(index)):
-                    return sympy.Sum(body(), (Symbol(index), *ends))
-        except UnknownNameError:  # P_{i+1} has no meaning until i is a number.
-            if not is_finite:
-                raise
-    if not is_finite:
-        raise InputError("the bounds of a sum or a product must be whole numbers")
-    _check_terms(reader.summands + last - first)
-    terms = [_summand(reader, index, number, body) for number in range(first, last + 1)]
-    return reader.build.sum(terms) if is_sum else reader.build.product(terms)
 
 
 def whole_number(bound: Expr, symbol_table: SymbolTable) -> Expr:
@@ -161,36 +197,9 @@ def whole_number(bound: Expr, symbol_table: SymbolTable) -> Expr:
     return meaning(bound).xreplace({x: sympy.Integer(size) for x, size in sizes.items() if size is not None})
 
 
-def _summand(reader: "Reader", index: str, number: int, body: Callable[[], Expr]) -> Expr:
-    reader.summands += 1
-    _check_terms(reader.summands)
-    with _bound(reader, index, sympy.Integer(number)):
-        return body()
-
-
 def _check_terms(count: int) -> None:
     if count > limits.EXPANDED_TERMS:
         raise LimitError(f"the sums have more than the limit of {limits.EXPANDED_TERMS:,} terms")
-
-
-def spelt_out(reader: "Reader", kind: str, call: Node) -> Expr:
-    """Integral(f, (x, a, b)), Sum(f, (i, a, b)) and Limit(f, s, a), as `solve` prints them."""
-    body, *rest = call.parts[1::2]
-    if len(rest) == 1 and (inner := _sole(rest[0])).kind == "group":
-        rest = inner.parts[1::2]
-    variable = _sole(rest[0]) if rest else body
-    if len(rest) != (2 if kind == "limit" else 3) or variable.kind != "NAME":
-        raise InputError("write Integral(f, (x, a, b)), Sum(f, (i, a, b)) or Limit(f, s, a)")
-    name, bounds = variable.value.name, [meaning(reader.value(part)) for part in rest[1:]]
-    if kind == "sum":
-        return _bounded(reader, True, name, bounds, lambda: reader.value(body))
-    with _bound(reader, name, Symbol(name)):
-        value = reader.value(body)
-    return (
-        _limit(value, Symbol(name), *bounds)
-        if kind == "limit"
-        else sympy.Integral(value, (Symbol(name), *bounds))
-    )
 
 
 def _sole(node: Any) -> Any:

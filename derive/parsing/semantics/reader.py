@@ -1,7 +1,6 @@
-"""Gives a syntax tree its meaning."""
+"""Turns the syntax tree of a formula into a sympy expression."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 from sympy import Expr, S
@@ -11,11 +10,11 @@ from derive.errors import InputError, LimitError
 from derive.expressions.author_terms import Operator
 from derive.expressions.names import name_key, split_name, suggestion
 from derive.expressions.quantities import OPERATOR_NAMES, Probability, quantity_named
-from derive.expressions.terms import t
+from derive.expressions.terms import MeanSojourn, t
 from derive.parsing.resolve.context import Arguments, Reading
 from derive.parsing.resolve.quantities import NameResolver, plain_function
-from derive.parsing.semantics import calculus
 from derive.parsing.semantics.arithmetic import FUNCTIONS, Arithmetic
+from derive.parsing.semantics.calculus import CalculusReader, laplace_integral
 from derive.parsing.semantics.factors import (
     OPERATORS,
     PREFIXES,
@@ -37,13 +36,17 @@ from derive.parsing.syntax.juxtaposition import keeps_braces, known_pieces, new_
 from derive.parsing.syntax.lexer import Lexer, Token
 
 _BUILT_IN_WORDS = ("e", "pi", "oo", *OPERATOR_NAMES, "Integral", "Sum", "Limit")
+_FUNCTIONS_OF_TIME = {"u": "heaviside", "H": "heaviside", "delta": "diracdelta"}
+_SIGNS = (*OPERATORS, "AT")  # the factors that have no value of their own
 
 
-class Reader:
+class Reader(CalculusReader):
+    """Reads one formula: `build` does the arithmetic, and `reading` records the choices that are made."""
+
     def __init__(self, symbol_table: SymbolTable, reading: Reading, build: Arithmetic) -> None:
-        self.symbol_table, self.reading, self.build = symbol_table, reading, build
+        super().__init__(symbol_table, reading, build)
         self.resolver = NameResolver(symbol_table, reading)
-        self.depth = self.summands = 0
+        self.depth = 0
 
     def chain(self, text: str) -> tuple[Expr, ...]:
         tree = syntax_tree(Lexer(text, self.symbol_table).tokens(), text)
@@ -52,17 +55,10 @@ class Reader:
             raise InputError("a derivative has nothing to act on")
         return sides
 
-    def formula(self, text: str) -> Expr:
-        """A part that the lexer kept as text, such as the bound of a sum."""
-        sides = self.chain(text)
-        if len(sides) > 1:
-            raise InputError(f"'=' is out of place in '{text[:40]}'")
-        return sides[0]
-
     def value(self, node: Any) -> Expr:
         self.depth += 1
         try:
-            if self.depth > 2 * limits.FORMULA_NESTING:
+            if self.depth > 2 * limits.FORMULA_NESTING:  # A bracket in an exponent takes two calls.
                 raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}")
             return self._sum(node.parts) if node.kind == "sum" else self.product(self._factors([node]))
         finally:
@@ -72,7 +68,7 @@ class Reader:
         terms, negative = [], False
         for part in parts:
             if part.kind == "SIGN":
-                negative ^= part.text == "-"
+                negative = not negative if part.text == "-" else negative
             else:
                 term = self.product(self._factors(part.parts))
                 terms.append(self.build.negative(term) if negative else term)
@@ -96,6 +92,7 @@ class Reader:
         return factors
 
     def _pieces(self, token: Token) -> list[Spelling]:
+        """The names that a word such as sP0 is made of."""
         names, spelling = self.symbol_table, token.value
         if self._knows(spelling):
             return [spelling]
@@ -124,20 +121,15 @@ class Reader:
         position, operator, negative = 0, "", False
         while position < len(factors):
             factor = factors[position]
-            if factor.kind in OPERATORS or factor.kind == "AT":
-                operator, negative = (
-                    (operator, factor.base.text == "-") if factor.kind == "SIGN" else (factor.kind, False)
-                )
+            if factor.kind in _SIGNS:
+                negative = factor.kind == "SIGN" and factor.base.text == "-"
+                operator = operator if factor.kind == "SIGN" else factor.kind
                 if factor.kind == "AT":
-                    values = [calculus.evaluated(self, factor.base, values)]
+                    values = [self.evaluated(factor.base, values)]
                 position += 1
                 continue
-            if factor.kind == "NUMBER" and values and not operator:
-                refuse_stray_number(factors, position)
-            if factor.bracket == "(" and values and not operator and not self.symbol_table.open:
-                refuse_stray_argument(factor, values[-1], is_strict=self.reading.otherwise is not None)
-            if factor.kind == "fraction" and values and not operator:
-                refuse_mixed_number(factors[position - 1], factor)
+            if values and not operator:
+                self._refuse_lost_sign(factors, position, values[-1])
             if operator == "OVER":
                 value, position = self._divisor(factors, position)
             else:
@@ -146,30 +138,38 @@ class Reader:
             if operator == "OVER":
                 values = [self.build.quotient(self.build.product(values), value)]
             elif factor.kind in ("group", "DERIVATIVE") and position < len(factors) and value.has(Operator):
-                values.append(calculus.acting(self.build, value, self.product(factors[position:])))
+                values.append(self.applied_operators(value, self.product(factors[position:])))
                 break
             else:
                 values.append(value)
             operator, negative = "", False
         return self.build.product(values)
 
+    def _refuse_lost_sign(self, factors: list[Factor], position: int, before: Expr) -> None:
+        """Refuse a factor that follows another without a sign, where a product is unlikely to be meant."""
+        factor = factors[position]
+        if factor.kind == "NUMBER":
+            refuse_stray_number(factors, position)
+        elif factor.kind == "fraction":
+            refuse_mixed_number(factors[position - 1], factor)
+        elif factor.bracket == "(" and not self.symbol_table.open:
+            refuse_stray_argument(factor, before, is_strict=self.reading.otherwise is not None)
+
     def _divisor(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
-        """In a/b c, print does not show whether c multiplies or divides, but for the cases of custom."""
+        """What follows a slash, and the position after it. In a/b c, only custom shows whether c divides."""
         first = position
         value, position = self._next(factors, position)
-        if position == len(factors) or factors[position].kind in (*OPERATORS, "AT"):
+        if position == len(factors) or factors[position].kind in _SIGNS:
             return value, position
         end = next((k for k in range(position, len(factors)) if factors[k].kind in OPERATORS), len(factors))
-        following = self._is_function(factors[position])
         is_fraction = first > 1 and all(
             f.kind == "NUMBER" and not f.power for f in factors[first - 2 : position : 2]
         )
-        ends_at = end_of(factors[position - 1])
-        is_apart = start_of(factors[position]) > ends_at
-        is_evident = following or (is_fraction and is_apart)
+        is_apart = start_of(factors[position]) > end_of(factors[position - 1])
+        is_evident = self._is_function(factors[position]) or (is_fraction and is_apart)
         if self.reading.otherwise is None and not is_evident:
             raise InputError("a/b c is ambiguous: write a/(b*c), or (a/b)*c, for the factors after '/'")
-        if is_evident ^ self.reading.departs("division"):
+        if is_evident != self.reading.takes_unusual("division"):
             return value, position
         return self.build.product([value, self.product(factors[position:end])]), end
 
@@ -189,7 +189,7 @@ class Reader:
         factor = factors[position]
         if factor.kind in PREFIXES:
             end = next((k for k in range(position, len(factors)) if factors[k].kind == "AT"), len(factors))
-            return calculus.prefixed(self, factor.base, factors[position + 1 : end]), end
+            return self.prefixed(factor.base, factors[position + 1 : end]), end
         if factor.kind in ("NAME", "COMMAND", "ROOT"):
             return self._named(factors, position)
         return self._raised(self._atom(factor.base), factor), position + 1
@@ -212,16 +212,13 @@ class Reader:
         if node.kind == "INFINITY":
             return S.Infinity
         if node.kind == "integral":
-            return calculus.integral(self, node)
+            return self.integral(node)
         if node.kind == "factorial":
             return self.build.function("factorial", [self.value(node.parts[0])])
         if node.kind == "fraction":
             parts = [self.value(part) for part in node.parts[1:]]
-            return (
-                self.build.quotient(*parts)
-                if node.parts[0].text == r"\frac"
-                else self.build.function("binomial", parts)
-            )
+            is_quotient = node.parts[0].text == r"\frac"
+            return self.build.quotient(*parts) if is_quotient else self.build.function("binomial", parts)
         return self._grouped(node, self.arguments(node))
 
     def arguments(self, group: Node) -> Arguments:
@@ -236,20 +233,20 @@ class Reader:
         factor, token = factors[position], factors[position].base
         after = factors[position + 1] if position + 1 < len(factors) else None
         spelling = token.value if token.kind == "NAME" else Spelling(token.value or "sqrt")
-        resolver = self.resolver.of(spelling) if token.kind == "NAME" else []
-        if not resolver and (called := self._function(factors, position, spelling)):
+        resolutions = self.resolver.of(spelling) if token.kind == "NAME" else []
+        if not resolutions and (called := self._function(factors, position, spelling)):
             return called
         if self.symbol_table.quantities and (extra := plain_function(spelling)):
-            resolver.append(extra)
+            resolutions.append(extra)
         arguments: Arguments = ()
         if after and after.bracket == "(" and not factor.power:
             arguments = self.arguments(after.base)
-            for sense in resolver:
-                if (found := sense(arguments)) is not None:
+            for resolution in resolutions:
+                if (found := resolution(arguments)) is not None:
                     return self._raised(found, after), position + 2
-        alone = next((found for sense in resolver if (found := sense(())) is not None), None)
+        alone = next((found for resolution in resolutions if (found := resolution(())) is not None), None)
         if alone is None:
-            alone = self._new(token, spelling, factor, is_known=bool(resolver))
+            alone = self._new(token, spelling, factor, is_known=bool(resolutions))
         if after and factor.power and is_cut_off(alone, factor, after):
             raise InputError(
                 f"'{token.text}^...' is ambiguous: put the whole exponent, or the power, in brackets"
@@ -261,6 +258,7 @@ class Reader:
         return alone, position + 1
 
     def _new(self, token: Token, spelling: Spelling, factor: Factor, is_known: bool) -> Expr:
+        """A name with no meaning so far: a constant such as e, a new parameter, or an error."""
         names, name = self.symbol_table, spelling.name
         if token.kind != "NAME":
             raise InputError(f"{token.text} cannot be read in a formula")
@@ -278,23 +276,24 @@ class Reader:
             if names.open:
                 return names.parameter(name)
         stem, script = (name, spelling.index) if spelling.index is not None else split_name(name)
-        if names.quantities and script and stem in ("P", "p", "m"):
+        if names.quantities and script and stem in (*Probability.spellings(), MeanSojourn.plain_name):
             hint = suggestion(script, names.states, "states")
             raise UnknownNameError(f"'{stem}_{script}' names no state of the model{hint}", name=name)
         raise UnknownNameError(f"unknown name '{spelling}'{suggestion(name, names.names())}", name=name)
 
     def _function(self, factors: list[Factor], position: int, spelling: Spelling) -> tuple[Expr, int] | None:
+        """A built-in function with its arguments, and the position after them. None if the name is none."""
         factor, rest = factors[position], factors[position + 1 : position + 4]
-        if not (spelling.is_bare and rest) or rest[0].kind in (*OPERATORS, "AT"):
+        if not (spelling.is_bare and rest) or rest[0].kind in _SIGNS:
             return None
         written = {"Γ": "Gamma", "γ": "gamma", "δ": "delta"}.get(spelling.name, spelling.name)
         name, is_open = written.lower(), self.symbol_table.open
         if name in ("integral", "sum", "limit") and written.istitle() and rest[0].bracket == "(":
-            return self._raised(calculus.spelt_out(self, name, rest[0].base), rest[0]), position + 2
+            return self._raised(self.plain_operator(name, rest[0].base), rest[0]), position + 2
         if written == "L" and rest[0].bracket in ("[", r"\{") and not (is_open or factor.power):
-            return self._raised(calculus.transformed(self.value(rest[0].base)), rest[0]), position + 2
-        if written in ("u", "H", "delta") and not is_open and rest[0].bracket == "(":
-            name = "diracdelta" if name == "delta" else "heaviside"
+            return self._raised(laplace_integral(self.value(rest[0].base)), rest[0]), position + 2
+        if written in _FUNCTIONS_OF_TIME and not is_open and rest[0].bracket == "(":
+            name = _FUNCTIONS_OF_TIME[written]
         if name not in FUNCTIONS or (written == "gamma" and is_open):
             return None
         if factor.kind == "ROOT" and rest[0].bracket == "[" and len(rest) > 1 and rest[1].bracket == "{":
@@ -314,9 +313,9 @@ class Reader:
             arguments, last = (self.product(factors[position + 1 : end]),), Factor(factor.base)
         if name == "gamma" and len(arguments) == 2:
             name = "lowergamma" if written == "gamma" else "uppergamma"
-        if name in ("heaviside", "diracdelta") and written in ("u", "H", "delta") and not arguments[0].has(t):
+        if written in _FUNCTIONS_OF_TIME and not arguments[0].has(t):
             return None
-        if factor.power and any(getattr(p, "text", "") == "-" for p in tokens_of(factor.power)):
+        if factor.power and any(token.text == "-" for token in tokens_of(factor.power)):
             raise InputError(f"{written}^-1 is ambiguous; write arc{name}, or 1/{name}")
         return self._raised(self._raised(self.build.function(name, arguments), last), factor), end
 
@@ -324,6 +323,5 @@ class Reader:
         return factor.kind == "NAME" and not _is_built_in(factor.base.value.name)
 
 
-@lru_cache(maxsize=4096)
 def _is_built_in(name: str) -> bool:
     return name.lower() in FUNCTIONS or name in _BUILT_IN_WORDS

@@ -5,11 +5,16 @@ from collections.abc import Callable
 
 from derive.errors import InputError
 from derive.expressions.names import GREEK
+from derive.expressions.quantities import Probability
 from derive.parsing.spelling import without_markup
 
-_LONGEST_WORD = 60
+_LONGEST_WORD = 60  # Cutting a word takes time with the square of its length.
 _LETTER = "[α-ωΑ-Ω]"
 _SHORT_NAME = rf"(?:{'|'.join(GREEK)}|[A-Za-z])(?:_?[0-9]+)?"
+# The coefficient in λP0. A small p ends many words, so it needs its `_` and a coefficient of one letter.
+_BEFORE_PROBABILITY = re.compile(
+    rf"(\w*[^\W_])({Probability.plain_name}(?:_?[0-9]+|_.+))|(\w)((?:{'|'.join(Probability.synonyms)})_.+)"
+)
 _GREEK_PIECE = re.compile(
     rf"{_LETTER}(?:_?[0-9₀-₉]+|_[^\W_]+)?|(?:(?!{_LETTER})[^\W\d_])(?:(?!{_LETTER})\w|(?<=_).)*"
 )
@@ -42,7 +47,7 @@ def new_pieces(word: str, in_s: bool, has_states: bool) -> list[str]:
         raise InputError(f"'{word}' has lost a sign; write s^{word[1:]} for a power")
     if in_s and (found := re.fullmatch(rf"({_SHORT_NAME})(s)|(s)({_SHORT_NAME})", word)):
         return [piece for piece in found.groups() if piece]
-    if has_states and (found := re.fullmatch(r"(\w*[^\W_])(P(?:_?[0-9]+|_.+))|(\w)(p_.+)", word)):
+    if has_states and (found := _BEFORE_PROBABILITY.fullmatch(word)):
         return [piece for piece in found.groups() if piece]
     return [word]
 

@@ -11,7 +11,9 @@ from typing import Any
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.expressions.names import GREEK, name_key
-from derive.expressions.quantities import OPERATOR_NAMES
+from derive.expressions.quantities import OPERATOR_NAMES, state_quantity_named
+from derive.expressions.regenerative import PAIR_LETTERS
+from derive.expressions.terms import MeanSojourn
 from derive.parsing.brackets import closing
 from derive.parsing.spelling import SUFFIXED, Spelling, scan_name, without_markup
 from derive.parsing.symbol_table import SymbolTable
@@ -82,7 +84,7 @@ class Lexer:
         self.found: list[Token] = []
         self.brackets: list[tuple[str, int]] = []
         self.integrals = 0
-        # At these positions, so many characters give way to these tokens.
+        # Tokens decided ahead: by position, the number of characters that they replace, and the tokens.
         self.planned: dict[int, tuple[int, list[Token]]] = {}
 
     def tokens(self) -> list[Token]:
@@ -128,11 +130,9 @@ class Lexer:
             power, end = ten[1] or ten[2] or ten[3], ten.end()
         elif power is None and (percent := _PERCENT.match(self.text, end)):
             power, end = "-2", percent.end()
-        if (
-            len(digits) > limits.NUMBER_DIGITS
-            or len(power or "") > 9
-            or abs(int(power or 0)) > limits.NUMBER_DIGITS
-        ):
+        # The length of the power is tested first, because a very long one is slow to convert.
+        is_far = power and (len(power) > 9 or abs(int(power)) > limits.NUMBER_DIGITS)
+        if is_far or len(digits) > limits.NUMBER_DIGITS:
             raise LimitError(f"a number has more than the limit of {limits.NUMBER_DIGITS:,} digits")
         digits = ("0" if digits[0] == "." else "") + digits.rstrip(".")
         return self._add("NUMBER", end, digits if power is None else f"{digits}e{int(power)}")
@@ -197,8 +197,9 @@ class Lexer:
         if not (found := self._match(_BIG)):
             return False
         scripts, end = self._scripts(found.end())
-        self.integrals += found[0] == "∫"
         kind = {"∫": "INTEGRAL", "∑": "SUM", "Σ": "SUM", "∏": "PRODUCT"}.get(found[0], "LIMIT")
+        if kind == "INTEGRAL":
+            self.integrals += 1
         return self._add(kind, end, scripts)
 
     def _scripts(self, position: int) -> tuple[dict[str, str], int]:
@@ -215,9 +216,8 @@ class Lexer:
             return True
         if not (found := self._match(_BRACKET)):
             return False
-        if self.text.startswith(("|_", "]_", ")_"), self.position) and "=" in self._scripts(found.end())[
-            0
-        ].get("_", ""):
+        has_script = self.text.startswith(("|_", "]_", ")_"), self.position)
+        if has_script and "=" in self._scripts(found.end())[0].get("_", ""):
             return self._evaluation(found)
         open_bars = bool(self.brackets) and self.brackets[-1][0] == "|"
         closes_bars = found[0] == "|" and open_bars and self.found[-1].kind not in _BEFORE_OPERAND
@@ -237,7 +237,7 @@ class Lexer:
         return self._add("CLOSE", found.end())
 
     def _evaluation(self, found: re.Match[str]) -> bool:
-        """`[...]_{s=0}` or `... |_{s=0}`"""
+        """A value at a point: `[...]_{s=0}` or `... |_{s=0}`."""
         if found[0] != "|":
             self._close(found)
         elif self.brackets and self.brackets[-1][0] == ".":
@@ -265,7 +265,7 @@ class Lexer:
         stem, script = spelling.parts
         second = re.compile(r",(\d+)(?![\d.])").match(self.text, end)
         names = self.symbol_table
-        if not (second and spelling.is_bare and stem in "pPqQ" and names.clocks and not names.open):
+        if not (second and spelling.is_bare and stem in PAIR_LETTERS and names.clocks and not names.open):
             return spelling, end
         if script not in names.states or second[1] not in names.states or self.text[end - 1] == "}":
             return spelling, end
@@ -282,14 +282,14 @@ class Lexer:
         stem = found[1] if (found := SUFFIXED.fullmatch(name)) else name
         if name_key(name) in names.parameters or name in names.measures:
             parts = [inside, *([] if names.open else re.split("[,;]", inside))]
-            is_index = name in "PQpqm" and any(part.strip() in names.states for part in parts)
+            is_index = _takes_states(name) and any(part.strip() in names.states for part in parts)
         else:
-            is_index = stem in ("P", "Q", "p", "q", "m", "mu") or names.has_family(stem)
+            is_index = _takes_states(stem) or stem == "mu" or names.has_family(stem)
         if not is_index:
             return spelling, end
         suffix = re.compile(r"(_star|\^\*|\^\{\*\})?('*)").match(self.text, last + 1)
         assert suffix
-        stars = spelling.stars + bool(suffix[1])
+        stars = spelling.stars + (1 if suffix[1] else 0)
         return replace(spelling, index=inside, stars=stars, order=len(suffix[2])), suffix.end()
 
     def _with_plain_star(self, spelling: Spelling, end: int) -> tuple[Spelling, int]:
@@ -306,6 +306,11 @@ class Lexer:
         if self.any_label or is_defined or (not is_factor and (is_clock or is_kernel or is_of_s)):
             return replace(spelling, stars=len(star[1]), order=spelling.order + len(star[2])), star.end()
         return spelling, end
+
+
+def _takes_states(letter: str) -> bool:
+    """Whether a built-in name has one or two states as its index."""
+    return bool(state_quantity_named(letter)) or letter in (*PAIR_LETTERS, MeanSojourn.plain_name)
 
 
 def _why_unreadable(rest: str) -> str:
