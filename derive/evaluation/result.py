@@ -25,7 +25,7 @@ from derive.algebra.rational.factoring import shortened
 from derive.algebra.rational.function import Field, Packed, pack, unpack
 from derive.errors import InputError, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
-from derive.evaluation.plain import plain
+from derive.expressions.printer import plain_result
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Quantity
 from derive.expressions.terms import opaque_parts, t
 from derive.expressions.unevaluated import meaning
@@ -77,7 +77,7 @@ class Result:
     def formula(self) -> str | None:
         if self.closed_form is None:
             return None
-        return plain(self.closed_form, self._digits, self.parameters)
+        return plain_result(self.closed_form, self._digits, self.parameters)
 
     def expression(self) -> Expr | None:
         """The result as an ordinary sympy expression, with floats for what has no closed form."""
