@@ -31,7 +31,7 @@ class ElapsedTimeDensities:
         whole = RegenerativeProcess(self._solved.applied)
         schemes = {False: whole, True: whole.until_failure()}
         return {
-            key: {entry: RegenerationInterval(one, entry) for entry in one.entries}
+            key: {entry: RegenerationInterval(one, entry) for entry in one.regeneration_states}
             for key, one in schemes.items()
         }
 
@@ -41,7 +41,7 @@ class ElapsedTimeDensities:
             period = self._periods[isinstance(term, MissionTransfer)].get(term.part(0))
             if period is None:
                 raise UnsolvableError(f"{term} is not defined: state {term.part(0)} is not regenerative")
-            return _function(period, period.subordinated.pieces.get(term.part(1), []), term.args[2])
+            return _function(period, period.subordinated.terms.get(term.part(1), []), term.args[2])
         subject, age, point = term.args
         is_mission, point = isinstance(subject, MissionProbability), self._solved.value(point)
         parts = (
@@ -78,4 +78,4 @@ class ElapsedTimeDensities:
 
 def _function(period: RegenerationInterval, pieces: list[ExponentialTerm], age: Expr) -> Expr:
     x = period.process.age
-    return period.without_transfers(period.function(pieces)).subs(x, age)
+    return period.written_out(period.function(pieces)).subs(x, age)

@@ -125,8 +125,8 @@ def test_the_verification_notices_a_wrong_kernel():
         RegenerativeProcess(from_arrows(STANDBY, initial="0", up=["0"], clocks=["g"])), "1"
     )
     verify_interval(interval)
-    first, *others = interval.subordinated.pieces["2"]
-    interval.subordinated.pieces["2"] = [first._replace(rate=2 * first.rate + 1), *others]
+    first, *others = interval.subordinated.terms["2"]
+    interval.subordinated.terms["2"] = [first._replace(rate=2 * first.rate + 1), *others]
     with pytest.raises(VerificationError):
         verify_interval(interval)
 

@@ -110,7 +110,7 @@ def _passing_step(term: Expr, model: Model) -> Expr:
     except DeriveError:
         return term
     start, passed = term.part(0), term.part(1)
-    if passed in process.entries or start not in process.entries:
+    if passed in process.regeneration_states or start not in process.regeneration_states:
         return term
     subordinated = SubordinatedProcess(process, start)
     is_next = any(transition.target == passed for transition in model.transitions_from[start])

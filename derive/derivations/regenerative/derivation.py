@@ -47,15 +47,18 @@ def derive_regenerative(evaluator: Evaluator, lesson: bool, names: Abbreviations
             derivation = _Derivation(evaluator, process, lesson, names)
             steps.extend(derivation.steps())
     except LimitError:
-        return [*steps, step("regenerative/too-large", begun=bool(steps), count=len(process.entries))]
+        return [
+            *steps,
+            step("regenerative/too-large", begun=bool(steps), count=len(process.regeneration_states)),
+        ]
     facts = derivation.results.particular_case()
     return [*steps, step("regenerative/particular", **facts)] if facts else steps
 
 
 def _intervals(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
     """The verified intervals, if their formulas can be printed."""
-    intervals = {entry: RegenerationInterval(process, entry) for entry in process.entries}
-    counts = itertools.accumulate(len(interval.lasting()) for interval in intervals.values())
+    intervals = {entry: RegenerationInterval(process, entry) for entry in process.regeneration_states}
+    counts = itertools.accumulate(len(interval.survival()) for interval in intervals.values())
     if len(process.states) > _MOST_STATES or any(count > _MOST_PIECES for count in counts):
         raise LimitError("the kernel is too large to read")
     for interval in intervals.values():
@@ -113,7 +116,7 @@ class _Derivation:
     def _sources(self) -> dict[str, Expr]:
         up = Reward.time_in(self.model.up)
         functions = {
-            i: function_of(interval.earned(up), self.process) for i, interval in self.intervals.items()
+            i: function_of(interval.reward_rate(up), self.process) for i, interval in self.intervals.items()
         }
         return {i: function for i, function in functions.items() if function != 0}
 
@@ -129,8 +132,8 @@ class _Derivation:
         )
         in_time, transformed = [], []
         for i, interval in self.intervals.items():
-            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.exits))
-            convolution = sympy.Integral(later, (u, 0, t)) if interval.exits else S.Zero
+            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.successors))
+            convolution = sympy.Integral(later, (u, 0, t)) if interval.successors else S.Zero
             in_time.append(
                 equation(
                     now(i),
@@ -138,12 +141,12 @@ class _Derivation:
                     label=f"renewal:{i}",
                 )
             )
-            products = (times(KernelTransform(s, i, j), image(j)) for j in interval.exits)
+            products = (times(KernelTransform(s, i, j), image(j)) for j in interval.successors)
             transformed.append(
                 equation(image(i), joined_sum(source_image(i) if i in sources else S.Zero, *products))
             )
         starts = (times(share, now(i)) for i, share in self.model.initial.items())
-        example = max(self.intervals, key=lambda i: (i in sources, len(self.intervals[i].exits)))
+        example = max(self.intervals, key=lambda i: (i in sources, len(self.intervals[i].successors)))
         return {
             "unknown": now(ANY),
             "source": source(ANY),
@@ -156,12 +159,12 @@ class _Derivation:
                 "state": example,
                 "label": f"renewal:{example}",
                 "u": u,
-                "next": list(self.intervals[example].exits),
+                "next": list(self.intervals[example].successors),
             },
         }
 
     def _solution(self) -> dict[str, object]:
-        kernel = {i: {j: KernelTransform(s, i, j) for j in p.exits} for i, p in self.intervals.items()}
+        kernel = {i: {j: KernelTransform(s, i, j) for j in p.successors} for i, p in self.intervals.items()}
         rows, root = self._from_start(kernel)
         weights = StateReduction(rows, root, self._namer("transform part", s))
         weight, source = self._of("weight", s), self._of("source", s, kind=TransformOfState)
@@ -196,7 +199,7 @@ class _Derivation:
 
     def _long_run(self) -> dict[str, object]:
         rows = {
-            i: {j: self.constants.step(i, j) for j in interval.exits}
+            i: {j: self.constants.step(i, j) for j in interval.successors}
             for i, interval in self.intervals.items()
         }
         closed = [[i for i in rows if i in members] for members in closed_components(rows)]
@@ -207,7 +210,7 @@ class _Derivation:
         parts, visits, denominators = [], [], []
         for chance, members in zip(chances, closed, strict=True):
             weights, name = None, S.One
-            if self.intervals[members[0]].exits:
+            if self.intervals[members[0]].successors:
                 weights = self._solved({i: rows[i] for i in members}, members[0], closed=True)
                 name = Named(self.names.numbered("D"))
                 parts += weights.definitions
@@ -256,7 +259,7 @@ class _Derivation:
         for found in self.classes:
             if found.weights is None:
                 interval = self.intervals[found.members[0]]
-                shares.append(times(found.chance, interval.function(interval.earned(reward))))
+                shares.append(times(found.chance, interval.function(interval.reward_rate(reward))))
                 continue
             amounts = {i: self.constants.earned(self.intervals[i], reward, name) for i in found.members}
             if any(amount != 0 for amount in amounts.values()):
@@ -283,9 +286,11 @@ class _Derivation:
     def _mission(self) -> dict[str, object]:
         process, name = self.process.until_failure(), MeanTimeToFailure()
         intervals = {i: interval for i, interval in _intervals(process).items() if i not in self.model.failed}
-        onward = {i: [j for j in interval.exits if j in intervals] for i, interval in intervals.items()}
+        onward = {i: [j for j in interval.successors if j in intervals] for i, interval in intervals.items()}
         safe = [
-            m for m in closed_components(onward) if all(len(onward[i]) == len(intervals[i].exits) for i in m)
+            m
+            for m in closed_components(onward)
+            if all(len(onward[i]) == len(intervals[i].successors) for i in m)
         ]
         if safe or not intervals:
             return {

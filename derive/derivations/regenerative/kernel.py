@@ -34,7 +34,7 @@ def verify_interval(interval: RegenerationInterval) -> None:
     The row then sums to 1. The branch probabilities of a clock are taken to add up to 1.
     """
     process, x = interval.process, interval.process.age
-    lasting = interval.function(interval.lasting())
+    lasting = interval.function(interval.survival())
     slopes = {Diff(term, x): -Density(*term.args) for term in lasting.atoms(Survival)}
     slopes |= {
         Diff(interval.subordinated.symbol(k), x): interval.subordinated.slope(k) for k in interval.states
@@ -93,14 +93,14 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
     process = next(iter(intervals.values())).process
     densities, probabilities = [], []
     for interval in intervals.values():
-        for j, transitions in interval.exits.items():
+        for j, transitions in interval.successors.items():
             densities += _densities(interval, j, transitions)
             probabilities += _probabilities(interval, j, transitions, constants)
     passed = {state for interval in intervals.values() for state in interval.states[1:]}
     loops = loop_equations(intervals)
     terms = (term for line in densities for side in line.sides for term in side.atoms(KernelDensity))
     has_passages = any(term.states[2:] for term in terms)
-    absorbing = [i for i, interval in intervals.items() if not interval.exits]
+    absorbing = [i for i, interval in intervals.items() if not interval.successors]
     yield step(
         "regenerative/kernel",
         lesson=lesson,
@@ -132,9 +132,9 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         absorbing=absorbing,
         passages=has_passages,
         sums=[
-            equation(joined_sum(*(EmbeddedProbability(i, j) for j in interval.exits)), S.One)
+            equation(joined_sum(*(EmbeddedProbability(i, j) for j in interval.successors)), S.One)
             for i, interval in intervals.items()
-            if len(interval.exits) > 1
+            if len(interval.successors) > 1
         ],
         means=[
             equation(name, value)
@@ -178,13 +178,13 @@ def _example(intervals: Mapping[str, RegenerationInterval]) -> dict[str, object]
     direct = [
         (interval, transition)
         for interval in intervals.values()
-        for transition, *others in interval.exits.values()
+        for transition, *others in interval.successors.values()
         if not others and transition.source == interval.entry and not interval.subordinated.has_loops
     ]
     if not direct:
         return None
     interval, transition = max(
-        direct, key=lambda pair: (len(pair[0].process.clocks[pair[0].entry]), len(pair[0].exits))
+        direct, key=lambda pair: (len(pair[0].process.clocks[pair[0].entry]), len(pair[0].successors))
     )
     process, rate = interval.process, interval.process.rates_out[interval.entry]
     return {

@@ -118,28 +118,28 @@ class Constants:
 
     def __post_init__(self) -> None:
         for i, interval in self.intervals.items():
-            for j in interval.exits:
+            for j in interval.successors:
                 self._define(EmbeddedProbability(i, j), interval, j)
         for i, interval in self.intervals.items():
-            if interval.exits:
+            if interval.successors:
                 self._define(MeanSojourn(i), interval, Reward.time_in(interval.states))
 
     def _define(self, name: Expr, interval: RegenerationInterval, earned: Reward | str) -> None:
-        is_sure = isinstance(name, EmbeddedProbability) and len(interval.exits) == 1
-        self.formulas[name] = S.One if is_sure else integral_of(interval.earned(earned), interval)
+        is_sure = isinstance(name, EmbeddedProbability) and len(interval.successors) == 1
+        self.formulas[name] = S.One if is_sure else integral_of(interval.reward_rate(earned), interval)
         self.meanings[name] = interval, earned
 
     def step(self, i: str, j: str) -> Expr:
-        return S.One if len(self.intervals[i].exits) == 1 else EmbeddedProbability(i, j)
+        return S.One if len(self.intervals[i].successors) == 1 else EmbeddedProbability(i, j)
 
     def earned(self, interval: RegenerationInterval, reward: Reward, quantity: Expr) -> Expr:
         """What an interval earns of a quantity, in p_ij and m_i if it can be."""
         weights = {reward.rates.get(state, S.Zero) for state in interval.states}
         counted = {
             j: {reward.impulses.get((a.source, a.target), S.Zero) for a in transitions}
-            for j, transitions in interval.exits.items()
+            for j, transitions in interval.successors.items()
         }
-        ending = [transition for transitions in interval.exits.values() for transition in transitions]
+        ending = [transition for transitions in interval.successors.values() for transition in transitions]
         inner = [
             a for k in interval.states for a in interval.process.model.transitions_from[k] if a not in ending
         ]
@@ -160,7 +160,7 @@ class Constants:
 
         `purpose` is the quantity that is earned, or that state. A symbol of the same interval is reused.
         """
-        formula = integral_of(interval.earned(earned), interval)
+        formula = integral_of(interval.reward_rate(earned), interval)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
         own = [name for name in same if self.meanings[name][0].entry == interval.entry]
         if formula.is_Rational:

@@ -99,7 +99,7 @@ class Results:
 
     def _in_parameters(self, name: Expr) -> Expr | None:
         interval = self.constants.meanings[name][0]
-        formula = interval.without_transfers(meaning(self.constants.formulas[name]))
+        formula = interval.written_out(meaning(self.constants.formulas[name]))
         value = with_distributions(formula, self.evaluator.model.distributions)
         if value.has(Numeric, sympy.Integral, ClockTerm):
             return None
@@ -111,7 +111,7 @@ class Results:
         terms = self._terms[interval.process.transfer is MissionTransfer]
         if isinstance(earned, Reward):
             earned = earned.substituted(self.evaluator.values)
-        return terms.in_period(interval.entry, earned)
+        return terms.in_interval(interval.entry, earned)
 
     def _confirm(self, numbers: Mapping[Expr, Expr], may_differ: bool) -> bool:
         """Whether the printed formulas could be tested against the solver at the model's values."""

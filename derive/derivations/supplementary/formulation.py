@@ -179,7 +179,7 @@ def _density(system: System, written: Equations, state: str) -> Equation:
     for entry, found in system.subordinated.items():
         if state in found.feeding:
             shifted = (
-                piece.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for piece in found.pieces[state]
+                piece.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for piece in found.terms[state]
             )
             terms.append(ordered_product(written.unknown(entry), _exponentials(sympy.Add(*shifted))))
     inside = terms[0].args if len(terms) == 1 else [ordered_sum(*terms)]

@@ -33,7 +33,7 @@ class _Class:
     chance: Expr
 
     def weight(self, reward: Reward) -> Expr:
-        return weighted(self.hub.earned(reward), self.work.factors, sympy.S.Zero)
+        return weighted(self.hub.reward_rate(reward), self.work.factors, sympy.S.Zero)
 
     def share(self, weight: Expr) -> Expr:
         if weight == self.total:

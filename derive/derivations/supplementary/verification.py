@@ -68,7 +68,7 @@ def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
     """For each integral of survival functions, that in which the first clock fires in terms of the others."""
     process, x = subordinated.process, subordinated.process.age
     rules = {}
-    for state, pieces in subordinated.pieces.items():
+    for state, pieces in subordinated.terms.items():
         for _, highest, rate, rest in pieces:
             is_transfer = isinstance(rest, Transfer)
             alive = process.survival(process.clocks[state]) * (1 if is_transfer else rest)

@@ -31,23 +31,25 @@ class KernelSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.process = RegenerativeProcess(model)
-        self.periods = {entry: RegenerationInterval(self.process, entry) for entry in self.process.entries}
+        self.intervals = {
+            entry: RegenerationInterval(self.process, entry) for entry in self.process.regeneration_states
+        }
         self._rows: dict[tuple[str, Expr], Mapping[str, Expr]] = {}
         self._chains: dict[Expr, ExactSolver] = {}
 
     def row(self, entry: str, point: Expr = S.Zero) -> Mapping[str, Expr]:
         """The transforms q_ij*(point) from one state that are not zero."""
         if (entry, point) not in self._rows:
-            period = self.periods[entry]
-            row = {j: self.value(entry, period.earned(j), point) for j in period.exits}
+            period = self.intervals[entry]
+            row = {j: self.value(entry, period.reward_rate(j), point) for j in period.successors}
             self._rows[entry, point] = {j: q for j, q in row.items() if q != 0}
         return self._rows[entry, point]
 
     def value(self, entry: str, pieces: list[ExponentialTerm], point: Expr = S.Zero) -> Expr:
         """The transform of a function of one period, with the distributions put in."""
-        period, distributions = self.periods[entry], self.model.distributions
+        period, distributions = self.intervals[entry], self.model.distributions
         transform = period.transform(
-            pieces, point, lambda part: with_distributions(period.without_transfers(part), distributions)
+            pieces, point, lambda part: with_distributions(period.written_out(part), distributions)
         )
         # A quadrature is not run until its value is needed.
         return transform if transform.has(Numeric) or pack(transform) != 0 else S.Zero
@@ -55,7 +57,9 @@ class KernelSolver(Solver):
     @cached_property
     def means(self) -> dict[str, Expr]:
         """The mean length of each period that ends."""
-        return {i: self.value(i, period.lasting()) for i, period in self.periods.items() if period.exits}
+        return {
+            i: self.value(i, period.survival()) for i, period in self.intervals.items() if period.successors
+        }
 
     def steady_state(self, reward: Reward) -> Expr:
         chain, earned, total = self._chain(S.Zero), self._earned(reward, S.Zero), S.Zero
@@ -82,15 +86,15 @@ class KernelSolver(Solver):
     def _earned(self, reward: Reward, point: Expr) -> dict[str, Expr]:
         """What each period earns. At 0, one that never ends is counted by the unit of time."""
         found = {
-            i: self.value(i, period.earned(reward), point if period.exits or point != 0 else S.One)
-            for i, period in self.periods.items()
+            i: self.value(i, period.reward_rate(reward), point if period.successors or point != 0 else S.One)
+            for i, period in self.intervals.items()
         }
         return {i: value for i, value in found.items() if value != 0}
 
     def _chain(self, point: Expr) -> ExactSolver:
         """The chain of regenerations, with one unit of time for each period."""
         if point not in self._chains:
-            rows = {i: self.row(i, point) for i in self.periods}
+            rows = {i: self.row(i, point) for i in self.intervals}
             transitions = [Transition(i, j, q) for i, row in rows.items() for j, q in row.items() if i != j]
             if point != 0:
                 transitions += [

@@ -32,7 +32,7 @@ class RegenerationInterval:
         return list(self.subordinated.feeding)
 
     @cached_property
-    def exits(self) -> dict[str, list[Transition]]:
+    def successors(self) -> dict[str, list[Transition]]:
         """The arrows that end the period, by the state that they enter."""
         found: dict[str, list[Transition]] = {}
         for transition in self._transitions():
@@ -48,7 +48,7 @@ class RegenerationInterval:
     def stay(self, state: str, fired: str | None = None) -> list[ExponentialTerm]:
         """The chance of being in a state, or the density with which a clock fires there."""
         alive = ExponentialTerm(S.One, rest=self.process.survival(self.process.clocks[state], fired))
-        return [piece.times(alive) for piece in self.subordinated.pieces[state]]
+        return [piece.times(alive) for piece in self.subordinated.terms[state]]
 
     def flow(self, *transitions: Transition) -> list[ExponentialTerm]:
         """The density with which any of these arrows is taken."""
@@ -56,19 +56,19 @@ class RegenerationInterval:
             p.times(ExponentialTerm(a.weight)) for a in transitions for p in self.stay(a.source, a.clock)
         )
 
-    def earned(self, reward: Reward | str) -> list[ExponentialTerm]:
+    def reward_rate(self, reward: Reward | str) -> list[ExponentialTerm]:
         """The rate at which a reward is earned within the period, or at which that ends in a given state."""
         if isinstance(reward, str):
-            return self.flow(*self.exits.get(reward, ()))
+            return self.flow(*self.successors.get(reward, ()))
         parts = [(reward.rates.get(state, 0), self.stay(state)) for state in self.states]
         parts += [
             (w, self.flow(a)) for a in self._transitions() if (w := reward.impulses.get((a.source, a.target)))
         ]
         return collected(piece.times(ExponentialTerm(weight)) for weight, pieces in parts for piece in pieces)
 
-    def lasting(self) -> list[ExponentialTerm]:
+    def survival(self) -> list[ExponentialTerm]:
         """The chance that the period has not ended."""
-        return self.earned(Reward.time_in(self.states))
+        return self.reward_rate(Reward.time_in(self.states))
 
     def function(self, pieces: list[ExponentialTerm]) -> Expr:
         """A function of the period as one formula in the time elapsed."""
@@ -85,7 +85,7 @@ class RegenerationInterval:
             )
         )
 
-    def without_transfers(self, formula: Expr) -> Expr:
+    def written_out(self, formula: Expr) -> Expr:
         """A formula with each W of a loop written out."""
         try:
             return self.subordinated.written_out(formula)

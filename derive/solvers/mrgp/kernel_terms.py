@@ -39,47 +39,47 @@ class ClockTerms:
         )
         if unknown := [state for state in (entry, *others) if state not in self.model.transitions_from]:
             raise InputError(f"{term}: the model has no state {unknown[0]}")
-        if (period := self._solver.exact.periods.get(entry)) is None:
+        if (period := self._solver.exact.intervals.get(entry)) is None:
             raise UnsolvableError(
                 f"{term} is not defined: state {entry} is not regenerative, or never entered"
             )
         if isinstance(term, MeanSojourn):
-            return self.in_period(entry, Reward.time_in(period.states))
+            return self.in_interval(entry, Reward.time_in(period.states))
         target, *via = others
         if via:
             return self._passing(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
         return self._step(term, entry, target)
 
-    def in_period(self, entry: str, earned: Reward | str) -> Expr:
+    def in_interval(self, entry: str, earned: Reward | str) -> Expr:
         """What one period earns, or the chance that it ends in a given state."""
         solver = self._solver
-        if (period := solver.exact.periods.get(entry)) is None:
+        if (period := solver.exact.intervals.get(entry)) is None:
             raise UnsolvableError(f"state {entry} is not regenerative, or never entered")
-        if isinstance(earned, str) and earned not in period.exits:
+        if isinstance(earned, str) and earned not in period.successors:
             return S.Zero
-        if isinstance(earned, str) and len(period.exits) == 1:
+        if isinstance(earned, str) and len(period.successors) == 1:
             return S.One
-        if not period.exits:
-            rate = period.function(period.earned(earned))
+        if not period.successors:
+            rate = period.function(period.reward_rate(earned))
             return S.Zero if rate == 0 else rate * S.Infinity
         return solver.either(
-            lambda: pack(solver.exact.value(entry, period.earned(earned))),
-            lambda: solver.numeric.in_period(entry, earned),
+            lambda: pack(solver.exact.value(entry, period.reward_rate(earned))),
+            lambda: solver.numeric.in_interval(entry, earned),
             entries=[entry],
         )
 
     def _step(self, term: Expr, entry: str, target: str) -> Expr:
         if isinstance(term, EmbeddedProbability):
-            return self.in_period(entry, target)
+            return self.in_interval(entry, target)
         exact = self._solver.exact
-        period = exact.periods[entry]
-        pieces = period.earned(target)
+        period = exact.intervals[entry]
+        pieces = period.reward_rate(target)
         if isinstance(term, KernelMoment):
             return exact.value(entry, [piece.times(ExponentialTerm(S.One, power=1)) for piece in pieces])
         if isinstance(term, KernelTransform):
             return exact.value(entry, pieces, term.args[0])
         assert isinstance(term, KernelDensity)
-        density = period.without_transfers(period.function(pieces))
+        density = period.written_out(period.function(pieces))
         return with_distributions(
             density.xreplace({exact.process.age: term.args[0]}), self.model.distributions
         )
@@ -91,7 +91,7 @@ class ClockTerms:
         process, parts = self._solver.exact.process, []
         own = [
             a
-            for state in self._solver.exact.periods[entry].states
+            for state in self._solver.exact.intervals[entry].states
             for a in self.model.transitions_from[state]
         ]
         for size in range(len(via) + 1):

@@ -94,7 +94,7 @@ class RegenerativeProcess:
         )
 
     @cached_property
-    def entries(self) -> list[str]:
+    def regeneration_states(self) -> list[str]:
         """The states that can be entered with no time elapsed. These are the regenerative states."""
         entered = {
             *self.model.initial,

@@ -62,7 +62,7 @@ def _is_better_by_phases(exact: KernelSolver) -> bool:
     if all(sum(branch.stages for branch in law.phases or ()) <= 1 for law in laws):
         return True
     return len(exact.process.states) > 20 or any(
-        period.subordinated.has_loops for period in exact.periods.values()
+        period.subordinated.has_loops for period in exact.intervals.values()
     )
 
 
@@ -152,8 +152,8 @@ class RegenerativeSolver(Solver):
 
     def _is_closed(self, point: Expr, entries: Sequence[str] = ()) -> bool:
         """Whether the kernel is small and has closed forms."""
-        exact, entries = self.exact, entries or list(self.exact.periods)
-        if (passages := sum(len(exact.periods[i].states) for i in entries)) > _MOST_PASSAGES:
+        exact, entries = self.exact, entries or list(self.exact.intervals)
+        if (passages := sum(len(exact.intervals[i].states) for i in entries)) > _MOST_PASSAGES:
             return False
         if not self._is_charged:
             budget.check_floating()

@@ -30,7 +30,7 @@ _MOST_STATES_IN_LOOPS = 12
 
 
 class SubordinatedProcess:
-    """The functions W_jk of one entry j. `pieces[k]` holds a `Transfer` where W_jk has no short formula."""
+    """The functions W_jk of one entry j. `terms[k]` holds a `Transfer` where W_jk has no short formula."""
 
     def __init__(self, process: RegenerativeProcess, entry: str) -> None:
         self.process, self.entry = process, entry
@@ -44,7 +44,7 @@ class SubordinatedProcess:
                     self.feeding.setdefault(transition.target, []).append(transition)
 
     @cached_property
-    def pieces(self) -> Mapping[str, list[ExponentialTerm]]:
+    def terms(self) -> Mapping[str, list[ExponentialTerm]]:
         if self.has_loops:
             return self._around_loops()
         order = [state for (state,) in self._components]
@@ -109,7 +109,7 @@ class SubordinatedProcess:
     @property
     def are_implicit(self) -> bool:
         """Whether the functions are known only through their differential equations."""
-        return any(isinstance(piece.rest, Transfer) for piece in self.pieces[self.entry])
+        return any(isinstance(piece.rest, Transfer) for piece in self.terms[self.entry])
 
     @cached_property
     def has_constant_gains(self) -> bool:

@@ -48,7 +48,7 @@ class SupplementarySolver(Solver):
 
     def total_reward(self, reward: Reward) -> Expr:
         if not any(
-            self._at_zero.restricted(members).earned(reward) for members in self._at_zero.classes()[1]
+            self._at_zero.restricted(members).reward_rate(reward) for members in self._at_zero.classes()[1]
         ):
             return _earned(self._passing, reward)
         return endless_total(self, reward)
@@ -90,7 +90,7 @@ def _solution(system: System) -> _Solved:
 
 
 def _earned(solution: _Solved, reward: Reward) -> Expr:
-    return _value(solution[0].earned(reward), solution[1])
+    return _value(solution[0].reward_rate(reward), solution[1])
 
 
 def _value(combination: Combination, values: Mapping[str, RationalFunction]) -> Expr:

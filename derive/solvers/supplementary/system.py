@@ -51,7 +51,9 @@ class System:
     @classmethod
     def of(cls, process: RegenerativeProcess) -> "System":
         subordinated = {
-            entry: SubordinatedProcess(process, entry) for entry in process.entries if process.clocks[entry]
+            entry: SubordinatedProcess(process, entry)
+            for entry in process.regeneration_states
+            if process.clocks[entry]
         }
         for found in subordinated.values():
             _refuse_nested(found)
@@ -62,7 +64,7 @@ class System:
             kernel = ExponentialTerm(sympy.S.One, 0, s, process.survival(process.clocks[state], fired))
             return {
                 entry: sympy.Add(
-                    *(term_integral(piece.times(kernel), process.age) for piece in found.pieces[state])
+                    *(term_integral(piece.times(kernel), process.age) for piece in found.terms[state])
                 )
                 for entry, found in subordinated.items()
                 if state in found.feeding
@@ -82,7 +84,11 @@ class System:
             for transition in process.model.transitions_from[state]
         }
         return cls(
-            process, subordinated, {j: _balance(process, j, flows) for j in process.entries}, stays, flows
+            process,
+            subordinated,
+            {j: _balance(process, j, flows) for j in process.regeneration_states},
+            stays,
+            flows,
         )
 
     @property
@@ -193,7 +199,7 @@ class System:
             for group in groups.values()
         )
 
-    def earned(self, reward: Reward) -> Combination:
+    def reward_rate(self, reward: Reward) -> Combination:
         """The transform of a reward's rate."""
         parts = [
             (state, added([(w, self.stays[state])]))
@@ -222,7 +228,7 @@ class System:
 
 
 def _refuse_nested(subordinated: SubordinatedProcess) -> None:
-    rests = (piece.rest for pieces in subordinated.pieces.values() for piece in pieces)
+    rests = (piece.rest for pieces in subordinated.terms.values() for piece in pieces)
     if not subordinated.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
         raise UnsolvableError(
             f"one clock of state {subordinated.entry} outlives another, and the density in the elapsed time "

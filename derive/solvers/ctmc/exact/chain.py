@@ -31,7 +31,7 @@ class Chain:
         return inflows
 
     @cached_property
-    def exits(self) -> dict[int, RationalFunction]:
+    def exit_rates(self) -> dict[int, RationalFunction]:
         return {state: self.total(row.values()) for state, row in self.rates.items()}
 
     @cached_property
@@ -49,7 +49,7 @@ class Chain:
     def system(self, states: Collection[int], point: RationalFunction) -> System:
         """The transformed Kolmogorov equations of some states, at s = `point`."""
         return {
-            i: {i: point + self.exits[i], **{j: -rate for j, rate in self.inflows[i].items()}}
+            i: {i: point + self.exit_rates[i], **{j: -rate for j, rate in self.inflows[i].items()}}
             for i in sorted(states)
         }
 

@@ -82,7 +82,7 @@ def lumped(chain: Chain, partition: Partition, by_past: bool) -> Chain:
         parts = defaultdict(list)
         for other, rate in flows[state].items():
             parts[home[other]].append(rate)
-        parts[home[state]].append(-chain.exits[state])
+        parts[home[state]].append(-chain.exit_rates[state])
         return {k: rate for k, rates in parts.items() if (rate := chain.total(rates))}
 
     rates: dict[int, dict[int, RationalFunction]] = {k: {} for k in range(len(partition))}

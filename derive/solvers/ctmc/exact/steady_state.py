@@ -21,7 +21,7 @@ def stationary_weights(chain: Chain, states: Sequence[int]) -> dict[int, Polynom
     weights = _product_form(chain, states) or _through_cut_states(chain, states)
     for state in states:
         sources = [source for source in chain.inflows[state] if source in weights]
-        rates, _ = cleared([-chain.exits[state], *(chain.inflows[state][source] for source in sources)])
+        rates, _ = cleared([-chain.exit_rates[state], *(chain.inflows[state][source] for source in sources)])
         flows = [budget.product(rate, weights[i]) for rate, i in zip(rates, [state, *sources], strict=True)]
         if weights[state].is_zero() or not total(flows).is_zero():
             raise VerificationError("the long-run probabilities do not satisfy the balance equations")

@@ -60,8 +60,8 @@ class SampledKernel:
                 f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use "
                 f"{advice.command('simulate')}"
             )
-        self.process, self.entries = process, process.entries
-        states, entry = process.states, {state: k for k, state in enumerate(process.entries)}
+        self.process, self.entries = process, process.regeneration_states
+        states, entry = process.states, {state: k for k, state in enumerate(process.regeneration_states)}
         self._place = {state: k for k, state in enumerate(states)}
         self.laws = {
             c: numeric_form(law) for c, law in process.model.distributions.items() if c in process.running

@@ -104,9 +104,9 @@ class NumericSolver(Solver):
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         return self._estimate(reward, as_float(point), lambda chain: chain.visits)
 
-    def in_period(self, entry: str, reward: Reward | str) -> Expr:
+    def in_interval(self, entry: str, reward: Reward | str) -> Expr:
         """What one period earns, or the chance that it ends in a given state."""
-        entries = self._scheme.entries
+        entries = self._scheme.regeneration_states
         start = np.eye(len(entries))[entries.index(entry)]
         weights = self.kernel.onward[:, entries.index(reward)] if isinstance(reward, str) else reward
         return self._estimate(weights, 0, lambda _: start)
@@ -158,6 +158,6 @@ class NumericSolver(Solver):
                 return S.Zero
             if 0 < size < math.inf and gap <= _ACCURACY / 2 * size:
                 self._notes["The integrals that have no closed form come from quadrature."] = None
-                rounding = _ROUNDING * (4 + len(self._scheme.entries)) * size
+                rounding = _ROUNDING * (4 + len(self._scheme.regeneration_states)) * size
                 return Numeric.estimate(np.clip(fine @ weights, *bounds), float(2 * gap + rounding))
         raise UnsolvableError("the quadrature did not reach 10 digits: an event may be too rare for it")
