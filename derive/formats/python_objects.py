@@ -221,9 +221,7 @@ def _measure(measure: Any, name: Any) -> Any:
 
     if not isinstance(measure, Mapping):
         return measure
-    return {
-        key: _named(value, transition if key == "transitions" else name) for key, value in measure.items()
-    }
+    return {key: _named(x, transition if key == "transitions" else name) for key, x in measure.items()}
 
 
 def _items(value: Any, what: str) -> list[Any]:

@@ -108,9 +108,8 @@ class Model:
     def parameters(self) -> tuple[Symbol, ...]:
         """Every parameter that the model names, with or without a value."""
         formulas = {transition.weight for transition in self.transitions}
-        formulas.update(
-            self.initial.values(), self.values.values(), *map(formulas_of, self.measures.values())
-        )
+        formulas.update(self.initial.values(), self.values.values())
+        formulas.update(*map(formulas_of, self.measures.values()))
         formulas.update(*(distribution.arguments for distribution in self.distributions.values()))
         found = {*self.values, *self.fixed}.union(*(formula.free_symbols for formula in formulas))
         return tuple(sorted(found - {s, t}, key=lambda parameter: parameter.name))
@@ -125,25 +124,24 @@ class Model:
         """The names that a formula about this model can use."""
         return SymbolTable(self.parameters, self.states, self.clocks, tuple(self.measures), sizes=self.fixed)
 
-    def applied(self) -> "Model":
-        """The model with its values put in, and without the transitions that they make zero."""
-        values = dict(self.values)
+    def substituted(self, values: Mapping[Symbol, Expr]) -> "Model":
+        """The model with other weights, initial probabilities and rewards. What becomes 0 is left out."""
         weights = {weight: substituted(weight, values) for weight in {x.weight for x in self.transitions}}
         transitions = (Transition(x.source, x.target, weights[x.weight], x.clock) for x in self.transitions)
         initial = {state: share.xreplace(values) for state, share in self.initial.items()}
+        rewards = {name: x.substituted(values) for name, x in self.measures.items() if isinstance(x, Reward)}
         return replace(
             self,
             transitions=tuple(x for x in transitions if x.weight is not sympy.S.Zero),
             initial={state: share for state, share in initial.items() if share != 0},
-            distributions={clock: x.substituted(values) for clock, x in self.distributions.items()},
-            measures={
-                name: measure.substituted(values) if isinstance(measure, Reward) else measure
-                for name, measure in self.measures.items()
-            },
-            values={},
-            definitions={},
-            rebuild=None,
+            measures={**self.measures, **rewards},
         )
+
+    def applied(self) -> "Model":
+        """The model with its values put in, and without the transitions that they make zero."""
+        model = self.substituted(values := dict(self.values))
+        distributions = {clock: x.substituted(values) for clock, x in self.distributions.items()}
+        return replace(model, distributions=distributions, values={}, definitions={}, rebuild=None)
 
     def without_values(self) -> "Model":
         """The general model: every parameter symbolic and every clock general."""

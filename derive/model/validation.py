@@ -87,18 +87,10 @@ def _tie(excess: Expr, definitions: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]
 
 
 def _with_tied(model: Model, tied: Mapping[Symbol, Expr]) -> Model:
-    return replace(
-        model,
-        transitions=merged(replace(x, weight=x.weight.xreplace(tied)) for x in model.transitions),
-        initial={state: share.xreplace(tied) for state, share in model.initial.items()},
-        measures={
-            name: measure.substituted(tied) if isinstance(measure, Reward) else measure.xreplace(tied)
-            for name, measure in model.measures.items()
-        },
-        fixed={**model.fixed, **tied},
-        definitions={**model.definitions, **tied},
-        families=(),
-    )
+    model = model.substituted(tied)
+    measures = {name: x if isinstance(x, Reward) else x.xreplace(tied) for name, x in model.measures.items()}
+    fixed, definitions = {**model.fixed, **tied}, {**model.definitions, **tied}
+    return replace(model, measures=measures, fixed=fixed, definitions=definitions, families=())
 
 
 def check_values(model: Model, problems: Problems) -> None:

@@ -58,9 +58,8 @@ class Escapes:
 
         def meant(escape: re.Match[str]) -> str:
             meaning = next(remaining)
-            ends_row = (
-                is_latex and escape[0] == "\\\\" and not text[escape.end() : escape.end() + 1].isalpha()
-            )
+            following = text[escape.end() : escape.end() + 1]
+            ends_row = is_latex and escape[0] == "\\\\" and not following.isalpha()
             return escape[0] if ends_row or meaning is None else meaning
 
         return plain_text(_ESCAPE.sub(meant, text))

@@ -90,11 +90,8 @@ def _about_states(model: Model) -> Iterator[Doubt]:
     entered = Counter(x.target for x in model.transitions if x.source != x.target)
     for state, leaving in model.transitions_from.items():
         if leaving and not entered[state] and state not in model.initial:
-            hint = _hint(state, model.states)
-            yield (
-                ("transition", state, leaving[0].target),
-                f"no transition leads to the state '{state}'{hint}",
-            )
+            cause = f"no transition leads to the state '{state}'{_hint(state, model.states)}"
+            yield ("transition", *leaving[0].ends), cause
     if len(model.states) > _MOST_COMPARED:
         return
     declared = {*model.up, *model.descriptions}

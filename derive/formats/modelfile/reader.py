@@ -107,9 +107,8 @@ class Builder:
         if "transitions" in data and "equations" in data:
             fields.note("give either 'transitions' or 'equations', not both", "equations")
         if "equations" not in data and not self.balances:
-            fields.require(
-                "transitions", 'transitions = """, one FROM -> TO : RATE a line, and """; or equations'
-            )
+            example = 'transitions = """, one FROM -> TO : RATE a line, and """; or equations'
+            fields.require("transitions", example)
         if not self.options.partial:
             fields.require("initial", 'initial = "0", with the state in which the system starts')
             if "failed" not in data:
@@ -126,9 +125,8 @@ class Builder:
                     clocks[clock] = None
                     self.problems.places["declared", clock] = line
         if clocks and "transitions" not in self.data:
-            self.fields.note(
-                "Kolmogorov equations have constant rates; with clocks, write 'transitions'", "clocks"
-            )
+            cause = "Kolmogorov equations have constant rates; with clocks, write 'transitions'"
+            self.fields.note(cause, "clocks")
             return ()
         return tuple(clocks)
 
@@ -168,13 +166,11 @@ class Builder:
 
     def _with_values(self, model: Model, named: set[Symbol]) -> tuple[Model, Values]:
         problems, options = self.problems, self.options
-        settings: list[_Value] = [
-            (name, value, advice.place_of_setting(name)) for name, value in options.settings.items()
-        ]
+        settings: Iterable[_Value]
         if options.is_rebuilt:
-            settings = list(
-                self._without_spare_members([(name, value, None) for name, value, _ in settings], named)
-            )
+            settings = self._without_spare_members(((*x, None) for x in options.settings.items()), named)
+        else:
+            settings = [(name, x, advice.place_of_setting(name)) for name, x in options.settings.items()]
         entries = self._without_spare_members(self._entries(), named)
         written = Values.read(entries, model.clocks, self.symbol_table, problems)
         given = Values.read(settings, model.clocks, self.symbol_table, problems)

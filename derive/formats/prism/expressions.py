@@ -1,4 +1,4 @@
-"""The expressions of a PRISM program, as trees in the shape of the JANI format, which Storm reads."""
+"""The expressions of a PRISM program as trees, and their exact evaluation. The operators are JANI's."""
 
 import math
 import operator
@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 from derive.errors import InputError
 from derive.model.formulas import exact, is_real, substituted
 
-Tree = Any  # a number, a truth value, a name, or {"op": ..., operands}
+Tree = Any  # a number, a truth value, a name, or a tuple: ("+", a, b), ("¬", a), ("ite", if, then, else)
 
 LARGEST_INTEGER = 2**31 - 1  # as in PRISM
 UNDEFINED = "?"  # a name that no program can have
@@ -41,36 +41,19 @@ _DECISIONS: dict[str, Callable[..., Any]] = {
 }
 OPERATIONS = _ARITHMETIC | _DECISIONS
 _ABSORBING = {"∧": False, "∨": True}  # the operand that decides the result alone
-_OPERANDS = ("exp", "left", "right", "if", "then", "else")
 
 
 class UndefinedError(InputError):
     """A comparison, a rounding or a remainder has no value."""
 
 
-def unary(op: str, operand: Tree) -> Tree:
-    return {"op": op, "exp": operand}
-
-
-def choice(condition: Tree, then: Tree, otherwise: Tree) -> Tree:
-    return {"op": "ite", "if": condition, "then": then, "else": otherwise}
-
-
-def binary(left: Tree, op: str, right: Tree) -> Tree:
-    return {"op": op, "left": left, "right": right}
-
-
-def operands_of(tree: Mapping[str, Tree]) -> list[Tree]:
-    return [tree[key] for key in _OPERANDS if key in tree]
-
-
 def evaluated(tree: Tree, value_of: Callable[[str], Any]) -> Any:
     """A sympy expression, or a Python truth value."""
-    if not isinstance(tree, dict):
-        if isinstance(tree, str):
-            return value_of(tree)
+    if isinstance(tree, str):
+        return value_of(tree)
+    if not isinstance(tree, tuple):
         return tree if isinstance(tree, bool | Expr) else exact(tree)
-    op, operands = tree["op"], operands_of(tree)
+    op, *operands = tree
     first = evaluated(operands[0], value_of)
     if op == "ite":
         return evaluated(operands[1 if first else 2], value_of)
@@ -104,11 +87,11 @@ def folded(tree: Tree, numbers: Mapping[str, Any]) -> Tree:
 
     Storm would do that itself, but a division by zero ends its process. Here it gives UNDEFINED.
     """
-    if not isinstance(tree, dict):
+    if not isinstance(tree, tuple):
         found = numbers.get(tree, tree) if isinstance(tree, str) else tree
         return sympy.Integer(found) if type(found) is int else found
-    tree = tree | {key: folded(tree[key], numbers) for key in _OPERANDS if key in tree}
-    op, operands = tree["op"], operands_of(tree)
+    op, operands = tree[0], [folded(part, numbers) for part in tree[1:]]
+    tree = op, *operands
     if op == "ite" and isinstance(operands[0], bool):
         return operands[1 if operands[0] else 2]
     if op in _ABSORBING and any(isinstance(part, bool) for part in operands):
@@ -116,7 +99,7 @@ def folded(tree: Tree, numbers: Mapping[str, Any]) -> Tree:
         return truth if truth == _ABSORBING[op] else other
     if op in ("/", "mod") and operands[1] == 0:
         return UNDEFINED
-    if any(isinstance(part, dict | str) for part in operands):
+    if any(isinstance(part, tuple | str) for part in operands):
         return tree
     try:
         value = evaluated(tree, numbers.__getitem__)
@@ -130,8 +113,8 @@ def parts_of(tree: Tree) -> Iterator[Tree]:
     waiting = [tree]
     while waiting:
         yield (part := waiting.pop())
-        if isinstance(part, dict):
-            waiting += operands_of(part)
+        if isinstance(part, tuple):
+            waiting += part[1:]
 
 
 def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:
@@ -139,9 +122,8 @@ def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:
     waiting = [(content, not deciding)]
     while waiting:
         part, counts = waiting.pop()
-        if isinstance(part, dict):
-            counts = counts or part.get("op") in _DECISIONS
-            waiting += [(inner, counts) for key, inner in part.items() if key != "op"]
+        if isinstance(part, tuple):
+            waiting += [(inner, counts or part[0] in _DECISIONS) for inner in part[1:]]
         elif isinstance(part, list):
             waiting += [(inner, counts) for inner in part]
         elif isinstance(part, str) and counts:
@@ -150,23 +132,20 @@ def names_in(content: Tree, deciding: bool = False) -> Iterator[str]:
 
 def is_not_zero(rate: Tree, free: Collection[str]) -> Tree:
     """A condition on the state that fails only where a rate is 0 for all values of the `free` constants."""
-    if isinstance(rate, str) and rate in free:
-        return True
-    op = rate["op"] if isinstance(rate, dict) else None
-    if op == "ite":
-        return {**rate, "then": is_not_zero(rate["then"], free), "else": is_not_zero(rate["else"], free)}
-    if op == "*":
-        return binary(is_not_zero(rate["left"], free), "∧", is_not_zero(rate["right"], free))
-    if op == "/":
-        return is_not_zero(operands_of(rate)[0], free)
-    if op == "pow":  # Taken apart like a product, since its value can underflow.
-        is_one = binary(rate["right"], "=", 0) if _is_free_of(rate["right"], free) else True
-        return binary(is_not_zero(rate["left"], free), "∨", is_one)
-    if _is_free_of(rate, free):
-        return binary(rate["left"], "≠", 1) if op == "log" else binary(rate, "≠", 0)
-    if op in ("+", "-"):
-        return binary(is_not_zero(rate["left"], free), "∨", is_not_zero(rate["right"], free))
-    return True
+    match rate:
+        case "ite", condition, then, otherwise:
+            return "ite", condition, is_not_zero(then, free), is_not_zero(otherwise, free)
+        case "*", left, right:
+            return "∧", is_not_zero(left, free), is_not_zero(right, free)
+        case "/", numerator, _:
+            return is_not_zero(numerator, free)
+        case "pow", base, exponent:  # Taken apart like a product, since its value can underflow.
+            return "∨", is_not_zero(base, free), ("=", exponent, 0) if _is_free_of(exponent, free) else True
+        case "log", number, _ if _is_free_of(rate, free):
+            return "≠", number, 1
+        case "+" | "-", left, right if not _is_free_of(rate, free):
+            return "∨", is_not_zero(left, free), is_not_zero(right, free)
+    return ("≠", rate, 0) if _is_free_of(rate, free) else True
 
 
 def _is_free_of(tree: Tree, names: Collection[str]) -> bool:

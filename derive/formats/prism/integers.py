@@ -20,13 +20,9 @@ from derive.formats.prism.expressions import (
     OPERATIONS,
     Tree,
     UndefinedError,
-    binary,
-    choice,
     evaluated,
     names_in,
-    operands_of,
     parts_of,
-    unary,
 )
 
 RationalFunction = tuple[Tree, Tree]  # a numerator, and a denominator that is not negative
@@ -52,10 +48,10 @@ class _NeedsTableError(Exception):
 
 def in_integers(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Tree:
     """A folded condition or whole number, with the same value wherever the variables are in their ranges."""
-    if not isinstance(tree, dict):
+    if not isinstance(tree, tuple):
         return _entry(tree, {}) if isinstance(tree, Expr) else tree
-    if tree["op"] in ("¬", "∧", "∨", "ite"):
-        return {key: in_integers(part, ranges) for key, part in tree.items()}
+    if tree[0] in ("¬", "∧", "∨", "ite"):
+        return tree[0], *(in_integers(part, ranges) for part in tree[1:])
     try:
         cleared = _as_fraction(tree, ranges)[0]
         if _largest(cleared, ranges) <= _LARGEST_EXACT:
@@ -75,11 +71,11 @@ def in_integers(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> Tree:
 
 def may_be_a_fraction(tree: Tree) -> bool:
     def is_source(part: Tree) -> bool:
-        if not isinstance(part, dict):
+        if not isinstance(part, tuple):
             return isinstance(part, Expr) and not part.is_Integer
-        if part["op"] == "pow":
-            return not (isinstance(part["right"], Expr) and part["right"] >= 0)
-        return part["op"] in ("/", "log")
+        if part[0] == "pow":
+            return not (isinstance(part[2], Expr) and part[2] >= 0)
+        return part[0] in ("/", "log")
 
     return any(map(is_source, parts_of(tree)))
 
@@ -90,17 +86,17 @@ def _as_fraction(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> RationalFun
         if not tree.is_Rational or max(abs(tree.p), tree.q) > _LARGEST_EXACT:
             raise _NeedsTableError
         return tree.p, tree.q
-    if not isinstance(tree, dict):
+    if not isinstance(tree, tuple):
         return tree, 1
 
     def inner(part: Tree) -> RationalFunction:
-        is_whole = isinstance(part, dict) and part["op"] in (*_COMPARISONS, "¬", "∧", "∨", "floor", "ceil")
+        is_whole = isinstance(part, tuple) and part[0] in (*_COMPARISONS, "¬", "∧", "∨", "floor", "ceil")
         return (in_integers(part, ranges), 1) if is_whole else _as_fraction(part, ranges)
 
-    op, parts = tree["op"], list(map(inner, operands_of(tree)))
+    op, parts = tree[0], list(map(inner, tree[1:]))
     (a, b), (c, d) = parts[-2:] if len(parts) > 1 else (parts[0], parts[0])
     if op == "ite":
-        return choice(parts[0][0], a, c), b if b == d else choice(_copy(parts[0][0]), b, d)
+        return ("ite", parts[0][0], a, c), b if b == d else ("ite", _copy(parts[0][0]), b, d)
     if op in ("floor", "ceil"):
         return _floor(a, b) if op == "floor" else _negative(_floor(_negative(a), b)), 1
     if op == "*":
@@ -125,14 +121,14 @@ def _over_common_denominator(op: str, first: RationalFunction, second: RationalF
         left, right, common = _times(_copy(a), _copy(d)), _times(_copy(c), _copy(b)), _times(b, d)
     if op == "mod":  # Storm's own is wrong for some numbers below 0.
         sign, size = _inverse(right, 1)
-        return binary(left, "-", _times(_copy(right), _floor(_times(_copy(left), sign), size))), common
+        return ("-", left, _times(_copy(right), _floor(_times(_copy(left), sign), size))), common
     if op not in _COMPARISONS:
-        return binary(left, op, right), common
-    result = binary(left, op, right)
+        return (op, left, right), common
+    result = (op, left, right)
     for top, bottom in (first, second):
         if not isinstance(bottom, int):  # As in PRISM, 1/0 is infinite, and 0/0 is only unequal.
-            is_number = binary(binary(top, "≠", 0), "∨", binary(bottom, "≠", 0))
-            result = choice(is_number, result, op == "≠")
+            is_number = ("∨", ("≠", top, 0), ("≠", bottom, 0))
+            result = ("ite", is_number, result, op == "≠")
     return result, 1
 
 
@@ -150,7 +146,7 @@ def _times(a: Tree, b: Tree) -> Tree:
         if abs(a * b) > _LARGEST_EXACT:
             raise _NeedsTableError
         return a * b
-    return b if a == 1 else binary(a, "*", b)
+    return b if a == 1 else ("*", a, b)
 
 
 def _negative(a: Tree) -> Tree:
@@ -160,22 +156,22 @@ def _negative(a: Tree) -> Tree:
 def _inverse(a: Tree, b: Tree) -> RationalFunction:
     if isinstance(a, int):
         return (b, a) if a >= 0 else (_negative(b), -a)
-    return _times(choice(binary(_copy(a), "<", 0), -1, 1), b), binary(a, "max", _negative(a))
+    return _times(("ite", ("<", _copy(a), 0), -1, 1), b), ("max", a, _negative(a))
 
 
 def _floor(a: Tree, b: Tree) -> Tree:
     """floor(a/b). Adding a half keeps the quotient off whole numbers, so rounding cannot change it."""
-    return a if b == 1 else unary("floor", binary(binary(a, "+", 0.5), "/", b))
+    return a if b == 1 else ("floor", ("/", ("+", a, 0.5), b))
 
 
 def _largest(tree: Tree, ranges: Mapping[str, Sequence[int]]) -> float:
     """A bound on the numbers that arise in working out a tree."""
     if isinstance(tree, str):
         return max(abs(ranges[tree][0]), abs(ranges[tree][-1]), 1)
-    if not isinstance(tree, dict):
+    if not isinstance(tree, tuple):
         return max(math.ceil(abs(tree)), 1)
-    combine: Any = {"*": operator.mul, "+": operator.add, "-": operator.add}.get(tree["op"], max)
-    return reduce(combine, (_largest(part, ranges) for part in operands_of(tree)))
+    combine: Any = {"*": operator.mul, "+": operator.add, "-": operator.add}.get(tree[0], max)
+    return reduce(combine, (_largest(part, ranges) for part in tree[1:]))
 
 
 def _table(tree: Tree, ranges: Mapping[str, Sequence[int]], chosen: Mapping[str, Any]) -> Tree:
@@ -187,17 +183,17 @@ def _table(tree: Tree, ranges: Mapping[str, Sequence[int]], chosen: Mapping[str,
         return _table(tree, dict(rest), {**chosen, name: values[0]})
     half = len(values) // 2
     low, high = (_table(tree, {**ranges, name: x}, chosen) for x in (values[:half], values[half:]))
-    is_low = unary("¬", name) if values[0] is False else binary(name, "<", values[half])
-    return low if low == high else choice(is_low, low, high)
+    is_low = ("¬", name) if values[0] is False else ("<", name, values[half])
+    return low if low == high else ("ite", is_low, low, high)
 
 
 def _with_known_sign(tree: Tree, values: Mapping[str, Any]) -> Tree:
     """A comparison or a rounding with a plain number in it, where ball arithmetic leaves no doubt."""
-    if tree["op"] in _COMPARISONS:
-        gap = _ball(tree | {"op": "-"}, values)
-        return binary(1 if gap > 0 else -1, tree["op"], 0) if gap > 0 or gap < 0 else tree
-    if tree["op"] in ("floor", "ceil"):
-        whole = getattr(_ball(tree["exp"], values), tree["op"])().unique_fmpz()
+    if tree[0] in _COMPARISONS:
+        gap = _ball(("-", *tree[1:]), values)
+        return (tree[0], 1 if gap > 0 else -1, 0) if gap > 0 or gap < 0 else tree
+    if tree[0] in ("floor", "ceil"):
+        whole = getattr(_ball(tree[1], values), tree[0])().unique_fmpz()
         return tree if whole is None else int(whole)
     return tree
 
@@ -208,8 +204,8 @@ def _ball(tree: Tree, values: Mapping[str, Any]) -> arb:
         return arb(int(values[tree]))
     if isinstance(tree, Expr) and tree.is_Rational:
         return arb(tree.p) / tree.q
-    if isinstance(tree, dict) and tree["op"] in _ON_BALLS:
-        return _ON_BALLS[tree["op"]](*(_ball(part, values) for part in operands_of(tree)))
+    if isinstance(tree, tuple) and tree[0] in _ON_BALLS:
+        return _ON_BALLS[tree[0]](*(_ball(part, values) for part in tree[1:]))
     return arb("nan")
 
 
@@ -227,6 +223,6 @@ def _entry(tree: Tree, values: Mapping[str, Any]) -> Tree:
 
 def _in_doubles(tree: Tree, values: Mapping[str, Any]) -> Any:
     """What PRISM makes of an expression that has no exact value, such as log(0, 2) < 1."""
-    if not isinstance(tree, dict):
+    if not isinstance(tree, tuple):
         return numpy.float64(values[tree] if isinstance(tree, str) else tree)
-    return _ON_DOUBLES[tree["op"]](*(_in_doubles(part, values) for part in operands_of(tree)))
+    return _ON_DOUBLES[tree[0]](*(_in_doubles(part, values) for part in tree[1:]))

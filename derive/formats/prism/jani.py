@@ -16,13 +16,10 @@ from derive.formats.prism.expressions import (
     LARGEST_INTEGER,
     UNDEFINED,
     Tree,
-    binary,
-    choice,
     folded,
     is_not_zero,
     names_in,
     parts_of,
-    unary,
 )
 from derive.formats.prism.integers import in_integers, may_be_a_fraction
 from derive.formats.prism.program import Command, Condition, Program, Variable
@@ -31,6 +28,7 @@ from derive.model.problems import Problems
 MARKER = "update"
 # An update that leaves its variable's range gives this plus its own number, which Storm's error shows.
 _OUT_OF_RANGE = 2**40
+_OPERAND_KEYS = {1: ("exp",), 2: ("left", "right"), 3: ("if", "then", "else")}
 _LABEL_VARIABLE = {"type": "bool", "transient": True, "initial-value": False}
 _QUICK_TRIALS = 5_000  # a fraction of a second; what this search leaves open, Storm's solver decides
 
@@ -76,7 +74,7 @@ class Jani:
         """The model as JSON. If not `marked`, it has the same states, and numbers for its rates."""
         program, initial = self.program, self.program.initial
         labels = [
-            {"ref": self.labels[name], "value": self._tree(label.tree, label.line)}
+            {"ref": self.labels[name], "value": _in_jani(self._tree(label.tree, label.line))}
             for name, label in program.labels.items()
         ]
         modules = {f"module{index}": edges for index, edges in enumerate(self.edges.values())}
@@ -99,7 +97,7 @@ class Jani:
             "actions": [{"name": name} for name in self._actions.values()],
             "constants": markers if marked else [],
             "variables": [*map(self._variable, program.variables), *flags],
-            "restrict-initial": {"exp": start},
+            "restrict-initial": {"exp": _in_jani(start)},
             "automata": [*automata, _automaton("labels", [], labels)],
             "system": {"elements": [{"automaton": name} for name in (*modules, "labels")], "syncs": syncs},
         }
@@ -123,7 +121,7 @@ class Jani:
         found = list(islice(starts(self._folded(initial.tree, initial.line), ()), 2))
         if len(found) < 2 and next(trials, None) is None:
             parts = parts_of(folded(initial.tree, self.meanings))
-            if any(isinstance(part, dict) and part["op"] == "/" for part in parts):  # Its solver would round.
+            if any(isinstance(part, tuple) and part[0] == "/" for part in parts):  # Its solver would round.
                 cause = "over such wide ranges, init ... endinit cannot divide a variable"
                 self.problems.refuse(initial.line, cause)
             return {}
@@ -192,15 +190,15 @@ class Jani:
         edges: dict[str, dict[str, Any]] = {}
         edge = {"location": "only", "action": self._action(command.action), "rate": {"exp": 1}}
         for update in command.updates:
-            guard = self._tree(binary(command.guard, "∧", is_not_zero(update.rate, self.free)), command.line)
+            guard = self._tree(("∧", command.guard, is_not_zero(update.rate, self.free)), command.line)
             if guard is not False:
                 destination = {
                     "location": "only",
                     "probability": {"exp": self._marker(update.rate, command)},
                     "assignments": [self._assignment(*x, command.line) for x in update.assignments.items()],
                 }
-                own = edges.setdefault(repr(guard), edge | {"guard": {"exp": guard}, "destinations": []})
-                own["destinations"].append(destination)
+                new = edge | {"guard": {"exp": _in_jani(guard)}, "destinations": []}
+                edges.setdefault(repr(guard), new)["destinations"].append(destination)
         return iter(edges.values())
 
     def _marker(self, rate: Tree, command: Command) -> str:
@@ -215,15 +213,22 @@ class Jani:
     def _assignment(self, name: str, tree: Tree, line: int) -> dict[str, Any]:
         tree, (low, high) = self._folded(tree, line), self.bounds[name]
         is_bool, is_whole = self.program.variables[name].is_bool, not may_be_a_fraction(tree)
-        whole = tree if is_bool or is_whole else unary("floor", tree)
+        whole = tree if is_bool or is_whole else ("floor", tree)
         value = self._tree(whole, line)
         if not is_bool and not (is_whole and isinstance(value, int) and low <= value <= high):
-            fits = binary(binary(value, "≥", low), "∧", binary(value, "≤", high))
+            fits = ("∧", ("≥", value, low), ("≤", value, high))
             if not is_whole:
-                fits = binary(fits, "∧", self._tree(binary(tree, "=", whole), line))
-            value = choice(fits, value, _OUT_OF_RANGE + len(self._assignments))
+                fits = ("∧", fits, self._tree(("=", tree, whole), line))
+            value = ("ite", fits, value, _OUT_OF_RANGE + len(self._assignments))
             self._assignments.append((name, line))
-        return {"ref": self.variables[name], "value": value}
+        return {"ref": self.variables[name], "value": _in_jani(value)}
+
+
+def _in_jani(tree: Tree) -> Any:
+    if not isinstance(tree, tuple):
+        return tree
+    op, *operands = tree
+    return {"op": op, **dict(zip(_OPERAND_KEYS[len(operands)], map(_in_jani, operands), strict=True))}
 
 
 def _automaton(name: str, edges: list[dict[str, Any]], labels: list[dict[str, Any]]) -> dict[str, Any]:

@@ -246,13 +246,9 @@ class _Builder:
             rate = self.scope.tree(parts[0], NUMBER, "a rate", renaming) if branch.data == "update" else S.One
             last = parts[-1] if branch.data != "update" or parts[1:] else None
             updates.append(Update(rate, self._assignments(module, last.children if last else [])))
-        return Command(
-            module,
-            str(renaming.get(name, name or "")),
-            self.scope.tree(guard, TRUTH, "a guard", renaming),
-            tuple(updates) or (Update(S.One, {}),),
-            bracket.line,
-        )
+        renamed = str(renaming.get(name, name or ""))
+        condition = self.scope.tree(guard, TRUTH, "a guard", renaming)
+        return Command(module, renamed, condition, tuple(updates) or (Update(S.One, {}),), bracket.line)
 
     def _assignments(self, module: str, nodes: list[Node]) -> dict[str, Tree]:
         scope, renaming, found = self.scope, self.modules[module].renaming, {}

@@ -13,7 +13,7 @@ from derive.errors import InputError
 from derive.expressions.names import name_key, suggestion
 from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
 from derive.formats.prism.constants import Constants
-from derive.formats.prism.expressions import Tree, UndefinedError, choice, evaluated, names_in, parts_of
+from derive.formats.prism.expressions import Tree, UndefinedError, evaluated, names_in, parts_of
 from derive.formats.prism.notes import MISSION_LABEL
 from derive.formats.prism.program import Program, RewardItem
 from derive.formats.prism.storm import Products, explored
@@ -112,9 +112,9 @@ class _Builder:
         """Refuses mod(x, 0) in a guard or a label, which Storm would pass over."""
         conditions = [(x.guard, x.line) for x in self.program.commands]
         for tree, line in conditions + [(x.tree, x.line) for x in self.program.labels.values()]:
-            divisors = [x["right"] for x in parts_of(tree) if isinstance(x, dict) and x["op"] == "mod"]
+            divisors = [x[2] for x in parts_of(tree) if isinstance(x, tuple) and x[0] == "mod"]
             if any(name in self.program.variables for name in names_in(divisors)):
-                holds = self._function(choice(tree, S.One, S.Zero), line)
+                holds = self._function(("ite", tree, S.One, S.Zero), line)
                 for state in range(self.space.size):
                     holds(state)
 
@@ -225,12 +225,10 @@ class _Builder:
         """An impulse reward becomes a rate reward: times the transition's rate, it has the same mean."""
         by_action: dict[str | None, list[Callable[[int], Expr]]] = {}
         for item in items:
-            amount = self._function(choice(item.guard, item.value, S.Zero), item.line)
+            amount = self._function(("ite", item.guard, item.value, S.Zero), item.line)
             by_action.setdefault(item.action, []).append(amount)
         in_state = by_action.pop(None, [])
-        parts: list[list[tuple[Any, ...]]] = [
-            [(amount(state),) for amount in in_state] for state in range(self.space.size)
-        ]
+        parts: list[list[Any]] = [[(x(state),) for x in in_state] for state in range(self.space.size)]
 
         @cache
         def amounts(markers: tuple[int, ...]) -> list[Callable[[int], Expr]]:

@@ -9,7 +9,7 @@ from sympy import Expr, S
 
 from derive import limits
 from derive.expressions.names import suggestion
-from derive.formats.prism.expressions import Tree, binary, choice, unary
+from derive.formats.prism.expressions import Tree
 from derive.model.problems import Problems, check_limit
 from derive.model.values import read_formula
 from derive.parsing.symbol_table import SymbolTable
@@ -86,11 +86,11 @@ class Scope:
             case "prefix", [sign, operand]:
                 kind = TRUTH if sign == "!" else NUMBER
                 tree = self._checked(operand, kind, f"what follows {sign}", depth)
-                return unary("¬", tree) if sign == "!" else binary(S.Zero, str(sign), tree), kind
+                return ("¬", tree) if sign == "!" else (str(sign), S.Zero, tree), kind
             case "choice", [condition, _, first, second]:
                 test = self._checked(condition, TRUTH, "the condition before ?", depth)
                 then, kind = self._typed(first, depth)
-                return choice(test, then, self._checked(second, kind, "each side of :", depth)), kind
+                return ("ite", test, then, self._checked(second, kind, "each side of :", depth)), kind
             case "call", [name, *arguments]:
                 return self._call(name, arguments, depth), NUMBER
         first, sign, second = node.children
@@ -102,7 +102,7 @@ class Scope:
             cause = "a^b^c is read as (a^b)^c, as PRISM's manual says; tools differ, so add brackets"
             self.warn(sign.line, cause)
         right = self._checked(second, kind, f"each side of {sign}", depth)
-        return binary(unary("¬", left) if sign == "=>" else left, op, right), result
+        return (op, ("¬", left) if sign == "=>" else left, right), result
 
     def _leaf(self, token: Token, depth: int) -> tuple[Tree, str]:
         if token.type == "NUMBER":
@@ -149,17 +149,18 @@ class Scope:
         if name == "mod" and any(map(_is_written_as_a_fraction, trees)):
             self.warn(called.line, "PRISM takes mod of integers only; it is read as a - n*floor(a/n)")
         if name == "round":
-            return unary("floor", binary(trees[0], "+", S.Half))
+            return ("floor", ("+", trees[0], S.Half))
         if name in ("floor", "ceil"):
-            return unary(name, trees[0])
-        return reduce(lambda left, right: binary(left, name, right), trees)
+            return (name, trees[0])
+        return reduce(lambda left, right: (name, left, right), trees)
 
 
 def _is_written_as_a_fraction(tree: Tree) -> bool:
-    if not isinstance(tree, dict):
+    if not isinstance(tree, tuple):
         return isinstance(tree, Expr) and not tree.is_Integer
-    parts = (tree.get(key) for key in ("left", "right", "then", "else"))
-    return tree["op"] in ("/", "log") or any(map(_is_written_as_a_fraction, parts))
+    op, *operands = tree
+    has_fraction = op not in ("floor", "ceil") and any(map(_is_written_as_a_fraction, operands[-2:]))
+    return op in ("/", "log") or has_fraction
 
 
 def _line(node: Node) -> int | None:
