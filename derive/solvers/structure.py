@@ -1,47 +1,68 @@
-"""Which states of a model lead to which. States are listed in the model's order."""
+"""Which states of a model can be reached, and which are transient or recurrent. The model's order is kept."""
 
-from sympy import Add, Expr
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+from sympy import Add, Expr, S
 
 from derive.algebra.graphs import closed_components, reached
 from derive.model.model import Model, Reward
 
 
-def _successors(model: Model) -> dict[str, list[str]]:
-    return {
-        state: [transition.target for transition in transitions if transition.weight != 0]
-        for state, transitions in model.transitions_from.items()
-    }
+class Classes(NamedTuple):
+    """The states that a chain reaches from its start: the transient ones, and the closed classes."""
+
+    transient: list[str]
+    closed: list[list[str]]
+
+    @classmethod
+    def of(cls, successors: Mapping[str, Iterable[str]], starts: Iterable[str]) -> "Classes":
+        """States and classes come in the order of `successors`. An absorbing state is a closed class."""
+        place, met = {state: k for k, state in enumerate(successors)}, set(reached(successors, starts))
+        graph = {state: successors[state] for state in successors if state in met}
+        closed = [sorted(members, key=place.__getitem__) for members in closed_components(graph)]
+        closed.sort(key=lambda members: place[members[0]])
+        recurrent = {state for members in closed for state in members}
+        return cls([state for state in graph if state not in recurrent], closed)
+
+    def weighted(self, absorption: Callable[[list[str]], Expr]) -> list[tuple[Expr, list[str]]]:
+        """Each closed class after its weight in the steady state, which is the probability of ending in it.
+
+        `absorption` gives that probability. It is not asked if there is only one class.
+        """
+        return [(absorption(members) if len(self.closed) > 1 else S.One, members) for members in self.closed]
+
+
+def _graph(model: Model) -> tuple[dict[str, list[str]], list[str]]:
+    """The successors of each state, and the initial states."""
+    successors = {i: [a.target for a in model.transitions_from[i] if a.weight != 0] for i in model.states}
+    return successors, [state for state, share in model.initial.items() if share != 0]
 
 
 def reachable_states(model: Model) -> list[str]:
-    """The states that the model can ever be in."""
-    found = set(reached(_successors(model), (state for state, share in model.initial.items() if share != 0)))
+    found = set(reached(*_graph(model)))
     return [state for state in model.states if state in found]
 
 
-def _reachable_graph(model: Model) -> dict[str, list[str]]:
-    successors = _successors(model)
-    return {state: successors[state] for state in reachable_states(model)}
+def classes_of(model: Model) -> Classes:
+    return Classes.of(*_graph(model))
 
 
 def closed_classes(model: Model) -> list[list[str]]:
-    """The reachable classes that are never left. An absorbing state is one."""
-    place = {state: index for index, state in enumerate(model.states)}
-    classes = (sorted(part, key=place.__getitem__) for part in closed_components(_reachable_graph(model)))
-    return sorted(classes, key=lambda part: place[part[0]])
+    return classes_of(model).closed
 
 
 def reward_rates(model: Model, reward: Reward) -> dict[str, Expr]:
-    """What each state of a Markov model earns per unit time, its jumps included. Zeros are left out."""
+    """The reward rate of each state of a Markov model, with its impulse rewards. Zeros are left out."""
     rates = dict(reward.rates)
     if reward.impulses:
         for transition in model.transitions:
-            if (earned := reward.impulses.get((transition.source, transition.target))) is not None:
-                rates[transition.source] = rates.get(transition.source, 0) + earned * transition.weight
+            if (impulse := reward.impulses.get((transition.source, transition.target))) is not None:
+                rates[transition.source] = rates.get(transition.source, 0) + impulse * transition.weight
     return {state: rate for state, rate in rates.items() if rate != 0}
 
 
 def initial_rate(model: Model, reward: Reward) -> Expr:
-    """What a Markov model earns per unit time at time 0."""
+    """The expected reward rate of a Markov model at time 0."""
     rates = reward_rates(model, reward)
     return Add(*(share * rates.get(state, 0) for state, share in model.initial.items()))

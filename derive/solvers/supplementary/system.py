@@ -12,7 +12,6 @@ from sympy import Expr
 
 from derive import advice
 from derive.algebra.exponential_polynomials import ExponentialTerm
-from derive.algebra.graphs import closed_components, reached
 from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import Field, RationalFunction
@@ -24,6 +23,7 @@ from derive.solvers.balance_equation import Balance
 from derive.solvers.mrgp.integrals import term_integral
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
+from derive.solvers.structure import Classes
 
 Combination: TypeAlias = Mapping[str, Expr]
 """The coefficient of each unknown."""
@@ -133,17 +133,13 @@ class System:
         inner = self.restricted([state for state in self.process.states if state not in failed])
         return replace(inner, flows={a: flow for a, flow in inner.flows.items() if a.target not in failed})
 
-    def classes(self) -> tuple[list[str], list[list[str]]]:
+    def classes(self) -> Classes:
         """The unknowns that the start leads to: the transient ones, and the closed classes."""
         onward: dict[str, list[str]] = {j: [] for j in self.balances}
         for k, balance in self.balances.items():
             for j in balance.inflows:
                 onward[j].append(k)
-        met = set(reached(onward, (j for j, balance in self.balances.items() if balance.constant != 0)))
-        closed = [
-            [j for j in onward if j in members] for members in closed_components(onward) if members[0] in met
-        ]
-        return [j for j in onward if j in met and not any(j in members for members in closed)], closed
+        return Classes.of(onward, (j for j, balance in self.balances.items() if balance.constant != 0))
 
     def spoke_solutions(self) -> Mapping[str, Combination]:
         """The unknowns of each spoke in terms of those of the hub."""
