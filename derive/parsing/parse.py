@@ -1,4 +1,4 @@
-"""Text to expression. Nothing is executed, and a formula is read whole or not at all."""
+"""The parser's entry points. Nothing is executed, and a formula is read whole or not at all."""
 
 import re
 
@@ -10,7 +10,7 @@ from derive.expressions.unevaluated import without_steady_marks
 from derive.parsing.displays.equations import split_equations
 from derive.parsing.displays.rows import RELATION
 from derive.parsing.normalize.characters import cleaned, unescaped
-from derive.parsing.normalize.ellipses import written_out
+from derive.parsing.normalize.ellipses import check_length, written_out
 from derive.parsing.resolve.context import Reading
 from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
 from derive.parsing.semantics.implied_arguments import with_implied_arguments
@@ -26,30 +26,36 @@ _DELIMITERS = re.compile(r"^\s*(?:\$+|\\[\[(])|(?:(?<!\\)\$\$?|\\[\])])(?=[\s,.;
 _ELAPSED = re.compile(r"\( ?[0uvwxyz] ?, ?[st] ?\)")
 
 
-def parse_formula(text: str, symbol_table: SymbolTable, as_printed: bool = False) -> Expr:
-    """A plain or LaTeX formula. `as_printed` keeps its order and its digits, in the forms of `layout`."""
-    sides = parse_chain(text, symbol_table, as_printed)
+def parse_formula(
+    text: str, symbol_table: SymbolTable, as_printed: bool = False, keeps_marks: bool = False
+) -> Expr:
+    """One formula. `as_printed` keeps its order and digits; `keeps_marks`, any `SteadyState`."""
+    sides = _sides(text, symbol_table, as_printed, Reading())
     if len(sides) > 1:
         raise InputError(f"expected a formula, but '{text.strip()[:60]}' is an equation")
-    return sides[0]
+    return sides[0] if keeps_marks else without_steady_marks(sides[0])
 
 
 def parse_chain(
     text: str, symbol_table: SymbolTable, as_printed: bool = False, reading: Reading | None = None
 ) -> tuple[Expr, ...]:
     """The sides of a = b = c. An equation `as_printed` keeps its marks of `SteadyState` for the checker."""
-    text, reading = written_out(one_formula(text), symbol_table.sizes), reading or Reading()
+    sides = _sides(text, symbol_table, as_printed, reading or Reading())
+    keeps_marks = as_printed and len(sides) > 1 and not symbol_table.open
+    return sides if keeps_marks else tuple(map(without_steady_marks, sides))
+
+
+def _sides(text: str, symbol_table: SymbolTable, as_printed: bool, reading: Reading) -> tuple[Expr, ...]:
+    text = written_out(one_formula(text), symbol_table.sizes)
     reading.has_s = bool(_S.search(text))
     if symbol_table.clocks:
         reading.variables.update(_VARIABLE.findall(text) - symbol_table.measures.keys())
         reading.elapsed |= bool(_ELAPSED.search(text))
     try:
-        # The limits are kept by computing, so a formula is computed before it is read as printed.
+        # Only computing enforces the size limits, so it comes before the reading as printed.
         sides = Reader(symbol_table, reading, Arithmetic()).chain(text)
         sides = Reader(symbol_table, reading, AsPrinted()).chain(text) if as_printed else sides
-        sides = sides if symbol_table.open else with_implied_arguments(sides)
-        keeps_marks = as_printed and len(sides) > 1 and not symbol_table.open
-        return sides if keeps_marks else tuple(map(without_steady_marks, sides))
+        return sides if symbol_table.open else with_implied_arguments(sides)
     except RecursionError:
         raise LimitError(f"a formula is nested deeper than the limit of {limits.FORMULA_NESTING}") from None
 
@@ -77,8 +83,7 @@ def parse_head(text: str, symbol_table: SymbolTable) -> tuple[Spelling, tuple[Ex
 
 def one_formula(text: str) -> str:
     """A formula or an equation without its layout, its number and its punctuation."""
-    if len(text) > limits.FORMULA_CHARACTERS:
-        raise LimitError(f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+    check_length(text)
     text = _DELIMITERS.sub("\t", unescaped(text))
     if re.search(RELATION, text) or re.search(r"\\(?:\\|begin|tag)|&", text):
         equations = split_equations(text)

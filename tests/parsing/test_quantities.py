@@ -14,7 +14,7 @@ from derive.parsing.free_indices import instances
 from derive.parsing.parse import parse_chain, parse_formula, parse_head
 from derive.parsing.resolve.context import Reading
 from derive.parsing.spelling import Spelling
-from derive.parsing.symbol_table import SymbolTable
+from derive.parsing.symbol_table import Definition, SymbolTable
 
 lam, mu, alpha1, alpha2, lam_d, n, x = symbols("lambda mu alpha1 alpha2 lambda_D n x")
 STATES = ["0", "1", "2", "3", "10", "FD"]
@@ -204,3 +204,34 @@ def test_a_name_of_the_model_hides_no_quantity_and_is_hidden_by_none():
 
 def test_a_root_without_brackets_does_not_take_in_a_power_of_ten():
     assert parse_formula(r"\sqrt2 \times 10^3", NAMES) == 1000 * sympy.sqrt(2)
+
+
+@pytest.mark.parametrize(
+    ("text", "bracketed"),
+    [
+        (r"\lim_{t\to\infty} -R'(t)/R(t)", r"\lim_{t\to\infty} (-R'(t)/R(t))"),
+        ("1 - lim t→∞ -R(t) + 2", "3 - lim t→∞ (-R(t))"),
+        ("lim s→0+ sA(s)", "lim s→0 sA(s)"),
+        (r"\sum_{i=0}^{1} -P_i - 1", "-P_0 - P_1 - 1"),
+        (r"\prod_{i=0}^{2} -P_i", "-P_0 P_1 P_2"),
+        (r"\frac{d}{dt} -R(t) + 1", r"1 + \frac{d}{dt}(-R(t))"),
+        (r"[d/dt - \lambda]R(t)", r"R'(t) - \lambda R(t)"),
+    ],
+)
+def test_a_sign_after_an_operator_belongs_to_its_operand(text, bracketed):
+    for as_printed in (False, True):
+        assert meaning(parse_formula(text, NAMES, as_printed)) == parse_formula(bracketed, NAMES)
+
+
+@pytest.mark.parametrize("text", ["lim s→0- sA(s)", r"d/dt + \lambda R(t)", r"\lim_{s\to0} -"])
+def test_a_sign_that_may_mean_something_else_is_refused(text):
+    with pytest.raises(InputError):
+        parse_formula(text, NAMES)
+
+
+def test_a_name_for_a_steady_state_value_takes_no_implied_argument():
+    names = NAMES.copy()
+    names.define(Spelling("K"), Definition((), parse_formula("A(oo)", names, keeps_marks=True)))
+    assert parse_chain("K = exp(-t)", names) == (A, exp(-t))
+    assert parse_chain("A = exp(-t)", names) == (AtTime(A, t), exp(-t))
+    assert parse_formula("K^*(s)", names) == Transform(A, s)

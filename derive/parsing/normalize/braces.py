@@ -11,7 +11,7 @@ _STEM = rf"(?:{_LETTER}|\\(?:overline|bar|(?:wide)?(?:tilde|hat)|dot|mathrm|text
 _NAME = re.compile(rf"{_STEM}(?: ?(?:_ ?(?:{_GROUP}|\d+|{_LETTER})|\^ ?(?:[*']|\{{[*' ]+\}})|'))*")
 _TAKES_TWO = (r"\frac", r"\binom")
 _STANDS_ALONE = re.compile(rf"\\(?:{'|'.join(GREEK)}|[{{}}])")
-_LONGEST_NAME = 60
+_LONGEST_NAME = 60  # Longer groups are not matched with _NAME, which keeps the time linear.
 
 
 def without_idle_braces(text: str) -> str:
@@ -28,10 +28,11 @@ def without_idle_braces(text: str) -> str:
             inside, is_one_group = "".join(parts).strip(), [p[:1] for p in parts if p.strip()] == ["{"]
             parts, is_argument, awaits = stack.pop()
             is_name = not is_argument and len(inside) < _LONGEST_NAME and _NAME.fullmatch(inside)
-            parts.append(f" {inside} " if is_name else inside if is_one_group else f"{{{inside}}}")
+            group = inside if is_one_group else f"{{{inside}}}"
+            parts.append(f" {inside} " if is_name else group)
         else:
             parts.append(token)
-            awaits &= token.isspace()
+            awaits = awaits and token.isspace()
     return "{".join("".join(level) for level in [*(before for before, _, _ in stack), parts])
 
 

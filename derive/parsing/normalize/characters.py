@@ -1,4 +1,4 @@
-"""Takes out of a formula what only sets its type, and brings pasted characters to one spelling."""
+"""Takes spacing, sizes and fonts out of a formula, and brings pasted characters to one spelling."""
 
 import re
 import unicodedata
@@ -25,7 +25,7 @@ _CHARACTERS = str.maketrans(
         **dict.fromkeys("÷∕⁄", "/"),
         **dict.fromkeys("·⋅∙•", "×"),
         **dict.fromkeys("≈≃≅", "≈"),
-        "∗": "*",
+        **dict.fromkeys("∗⋆", "*"),
         "″": "''",
         "ˆ": "^",
         "\u2061": "",
@@ -33,7 +33,6 @@ _CHARACTERS = str.maketrans(
         "〖": "{",
         "〗": "}",
         "∆": "Δ",
-        "⋆": "*",
         "⟶": "→",
         **{sign: rf"\frac {a}{b} " for sign, a, b in ("½12", "⅓13", "⅔23", "¼14", "¾34")},
     }
@@ -43,16 +42,14 @@ _SYNONYMS = {
     **dict.fromkeys(("approx", "simeq", "cong", "doteq"), "≈"),
     **dict.fromkeys(("to", "rightarrow", "longrightarrow"), "→"),
     **dict.fromkeys(("ast", "star"), "*"),
-    **dict.fromkeys(("dfrac", "tfrac", "cfrac"), r"\frac"),
+    **dict.fromkeys(("dfrac", "tfrac", "cfrac", "nicefrac", "sfrac"), r"\frac"),
     **dict.fromkeys(("dbinom", "tbinom"), r"\binom"),
     **dict.fromkeys(("vert", "lvert", "rvert", "mid"), "|"),
-    **dict.fromkeys(("ldots", "dots", "cdots"), "..."),
+    **dict.fromkeys(("ldots", "dots", "cdots", "dotsb", "dotsc"), "..."),
     **dict.fromkeys(("le", "leq", "leqslant"), "≤"),
     **dict.fromkeys(("ge", "geq", "geqslant"), "≥"),
     **dict.fromkeys(("ne", "neq"), "≠"),
     **dict.fromkeys(("equiv", "coloneqq", "triangleq"), "="),
-    **dict.fromkeys(("nicefrac", "sfrac"), r"\frac"),
-    **dict.fromkeys(("dotsb", "dotsc"), "..."),
     "forall": "∀",
     "in": "∈",
     "lt": "<",
@@ -95,7 +92,8 @@ _REWRITTEN = (
     (re.compile(r"\\log ?_ ?(?:\{ ?(2|10) ?\}|(2))"), r"\\operatorname{log\1\2}"),
     (re.compile(r"\^ ?\{ ?(\([^()]*\)) ?(\*\*?) ?\}"), r"^{\2\1}"),
     (re.compile(r"\{ ?\\lim ?\}"), r"\\lim"),
-    (re.compile(r"\blim ?(?:\((\w ?(?:→|->) ?[\w∞]+)\)|(\w ?(?:→|->) ?(?:\d+|∞|oo)))"), r"lim_{\1\2} "),
+    # In lim s→0- f, the sign is a side of the point, and no sign of f.
+    (re.compile(r"\blim ?(?:\((\w ?(?:→|->) ?[\w∞]+)\)|(\w ?(?:→|->) ?(?:\d+[+-]?|∞|oo)))"), r"lim_{\1\2} "),
     (re.compile(r"∫(?:0 ?(?=∞)|₀\^?)([∞t])"), r"∫_0^\1 "),
     (re.compile(r"\{((?:[^{}]|\{[^{}]*\})*?)\\over(?![a-z])((?:[^{}]|\{[^{}]*\})*)\}"), r"{\\frac{\1}{\2}}"),
     # λ^2_1 is λ_1^2.

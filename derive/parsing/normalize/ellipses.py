@@ -11,10 +11,17 @@ from derive.parsing.brackets import BRACKETS, with_depth
 _DOTS = re.compile(r" ?([-+=×]) ?\.{3,} ?\1 ?")
 _INTEGER = re.compile(r"(\d+)")
 _ENDS = {"=": "=≈,", "×": "=≈,+-×/"}
+_LONGEST_INDEX = 9  # A number with more digits counts no terms, and may be slow to convert.
 _MIRRORED = str.maketrans("()[]{}", ")(][}{")
 
 
+def check_length(text: str) -> None:
+    if len(text) > limits.FORMULA_CHARACTERS:
+        raise LimitError(f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+
+
 def written_out(text: str, sizes: Mapping[str, int]) -> str:
+    """A formula with terms in the place of its dots. `sizes` has the values of bounds such as n."""
     while dots := _DOTS.search(text):
         sign, ends = dots[1], _ENDS.get(dots[1], "=≈,+-")
         first = _last_term(text[: dots.start()], ends)
@@ -27,10 +34,7 @@ def written_out(text: str, sizes: Mapping[str, int]) -> str:
                 f"what the dots between '{first.strip()}' and '{last.strip()}' stand for is unclear"
             )
         text = sign.join([text[: dots.start()], *terms]) + text[dots.end() + len(last) :]
-        if len(text) > limits.FORMULA_CHARACTERS:
-            raise LimitError(
-                f"a formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters"
-            )
+        check_length(text)
     return text
 
 
@@ -51,9 +55,9 @@ def _pieces(term: str, sizes: Mapping[str, int]) -> list[str]:
     """Text and whole numbers by turns, with each script in braces and each size in a script put in."""
 
     def number(found: re.Match[str]) -> str:
-        return (
-            str(sizes[found[1]] + int((found[2] or "0").replace(" ", ""))) if found[1] in sizes else found[0]
-        )
+        if found[1] not in sizes:
+            return found[0]
+        return str(sizes[found[1]] + int((found[2] or "0").replace(" ", "")))
 
     term = unicodedata.normalize("NFKC", term)
     term = re.sub(
@@ -76,17 +80,19 @@ def _following(earlier: list[str], first: list[str], last: list[str]) -> list[st
     if distance % step or not 0 < distance // step <= limits.EXPANDED_TERMS:
         return []
     return [
-        "".join(
-            str(int(piece) + shift).zfill(len(piece) * piece.startswith("0")) if k in gaps else piece
-            for k, piece in enumerate(first)
-        )
+        "".join(_shifted(piece, shift) if k in gaps else piece for k, piece in enumerate(first))
         for shift in range(step, distance + step, step)
     ]
+
+
+def _shifted(number: str, shift: int) -> str:
+    """The 01 of p_01 keeps its leading zero."""
+    return str(int(number) + shift).zfill(len(number) if number.startswith("0") else 0)
 
 
 def _gaps(first: list[str], second: list[str]) -> dict[int, int]:
     """By how much the numbers differ, where two terms are otherwise alike."""
     shapes = [[piece.replace(" ", "") for piece in term[::2]] for term in (first, second)]
-    if shapes[0] != shapes[1] or any(len(piece) > 9 for piece in (*first[1::2], *second[1::2])):
+    if shapes[0] != shapes[1] or any(len(piece) > _LONGEST_INDEX for piece in (*first[1::2], *second[1::2])):
         return {}
     return {k: gap for k in range(1, len(first), 2) if (gap := int(second[k]) - int(first[k]))}

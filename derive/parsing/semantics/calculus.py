@@ -22,6 +22,8 @@ from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 from derive.parsing.syntax.grammar import Node
 from derive.parsing.syntax.lexer import Token
 
+_APPROACH = re.compile(r"(.+?)(?:→|->)(.+?)(?:\^?\{?\+\}?)? ?")  # s→0, or s→0^+
+
 
 class CalculusReader(ABC):
     """The part of a `Reader` that knows the operators of calculus. The subclass reads their operands."""
@@ -59,7 +61,7 @@ class CalculusReader(ABC):
             raise InputError(f"nothing follows '{token.text[:40]}'")
         if token.kind != "LIMIT":
             return self._series(token, lambda: self.product(list(factors)))
-        if not (found := re.fullmatch(r"(.+?)(?:→|->)(.+?)(?:\^?\{?\+\}?)? ?", token.value.get("_", ""))):
+        if not (found := _APPROACH.fullmatch(token.value.get("_", ""))):
             raise InputError(r"write a limit as \lim_{s \to 0}")
         point = self.formula(found[2])
         return _limit(self.product(factors), self._variable(found[1]), point)

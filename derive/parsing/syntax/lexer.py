@@ -193,6 +193,8 @@ class Lexer:
 
     def _operator(self) -> bool:
         if found := self._match(_SIGN):
+            if found[0] in ("+", "-") and self._awaits_operand(found[0]):
+                self._add("TIMES", self.position)  # The grammar lets a sign follow a product sign.
             return self._add(_SIGNS[found[0]], found.end())
         if not (found := self._match(_BIG)):
             return False
@@ -201,6 +203,14 @@ class Lexer:
         if kind == "INTEGRAL":
             self.integrals += 1
         return self._add(kind, end, scripts)
+
+    def _awaits_operand(self, sign: str) -> bool:
+        """Whether a sign belongs to the operand of the limit, sum or derivative just before it."""
+        kinds = [token.kind for token in self.found[-2:]]
+        if kinds[-1:] != ["DERIVATIVE"]:
+            return kinds[-1:] in (["LIMIT"], ["SUM"], ["PRODUCT"])
+        # In [d/dt - λ]P and in d/dt + λP, the derivative is a term of an operator.
+        return sign == "-" and not self.brackets and kinds[:-1] not in (["NAME"], ["CLOSE"])
 
     def _scripts(self, position: int) -> tuple[dict[str, str], int]:
         scripts: dict[str, str] = {}
