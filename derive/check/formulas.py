@@ -1,6 +1,6 @@
-"""Formulas as they were printed: their helpers, their parts, and their plain text."""
+"""Takes apart, edits and prints a claimed formula, in the form in which its author wrote it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import sympy
@@ -50,7 +50,7 @@ def is_opaque(part: Expr) -> bool:
 
 
 def parts_of(formula: Expr, inside_terms: bool = False, path: Path = ()) -> Iterator[tuple[Path, Expr]]:
-    """A formula and all its parts, each with the way to it."""
+    """A formula and all its parts, each with the indices of the arguments that lead to it."""
     yield path, formula
     if isinstance(formula, Decimal) or (is_opaque(formula) and not inside_terms):
         return
@@ -69,7 +69,8 @@ def replaced(formula: Any, changes: Mapping[Path, Expr]) -> Any:
             parts[place], {path[1:]: new for path, new in changes.items() if path[0] == place}
         )
     if isinstance(formula, OrderedSum | OrderedProduct):
-        kept = [part for part in parts if part != int(is_product(formula))]
+        neutral = 1 if is_product(formula) else 0
+        kept = [part for part in parts if part != neutral]
         return formula.func(*kept) if len(kept) > 1 else formula.meaning(*kept)
     is_divided_by_one = isinstance(formula, Quotient) and parts[1] == 1
     return parts[0] if is_divided_by_one else formula.func(*parts)
@@ -114,27 +115,26 @@ def bare(formula: Expr) -> Expr:
 
 def shown(formula: Expr) -> Expr:
     """A formula with the name of each alias in its place, unless something is marked inside it."""
-    if isinstance(formula, Alias):
-        return shown(formula.args[formula.args[1].has(Marked)])
-    return formula.func(*map(shown, formula.args)) if formula.has(Alias) else formula
+    return _unwrapped(formula, Alias, lambda name, body: body if body.has(Marked) else name)
 
 
 def written_out(formula: Expr) -> Expr:
     """A formula with the body of each alias in its place."""
-    if isinstance(formula, Alias):
-        return written_out(formula.args[1])
-    return formula.func(*map(written_out, formula.args)) if formula.has(Alias) else formula
+    return _unwrapped(formula, Alias, lambda _, body: body)
 
 
-def _unmarked(formula: Expr) -> Expr:
-    if isinstance(formula, Marked):
-        return _unmarked(formula.args[0])
-    return formula.func(*map(_unmarked, formula.args)) if formula.has(Marked) else formula
+def _unwrapped(formula: Expr, kind: type[Unevaluated], choose: Callable[..., Expr]) -> Expr:
+    """A formula in which each part of a kind gives way to the chosen one of its arguments."""
+    if isinstance(formula, kind):
+        return _unwrapped(choose(*formula.args), kind, choose)
+    if not formula.has(kind):
+        return formula
+    return formula.func(*(_unwrapped(part, kind, choose) for part in formula.args))
 
 
 def plain(formula: Expr) -> str:
     """Plain syntax, in the order of print, which derive reads back."""
-    return PlainPrinter().doprint(_unmarked(shown(formula)))
+    return PlainPrinter().doprint(_unwrapped(shown(formula), Marked, lambda part: part))
 
 
 def in_words(remark: Remark) -> str:
@@ -145,6 +145,7 @@ def listed(items: list[Any], conjunction: str = "and") -> Remark:
     """Words, formulas or remarks, with commas between them."""
     parts: list[str | Expr] = []
     for place, item in enumerate(items):
-        parts += [] if not place else [f" {conjunction} " if place == len(items) - 1 else ", "]
+        if place:
+            parts.append(f" {conjunction} " if place == len(items) - 1 else ", ")
         parts += item if isinstance(item, tuple) else [item]
     return tuple(parts)

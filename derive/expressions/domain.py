@@ -1,4 +1,4 @@
-"""What sympy raises about a function outside its domain, as an error of derive's own."""
+"""Turns sympy's error for a function outside its domain into one of derive's own."""
 
 import traceback
 from collections.abc import Iterator

@@ -14,6 +14,8 @@ _LOWER_GREEK = (
 _LOWER_LETTERS = dict(zip(_LOWER_GREEK.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 GREEK = _LOWER_LETTERS | {name.capitalize(): letter.upper() for name, letter in _LOWER_LETTERS.items()}
 _GREEK_NAMES = {letter: name for name, letter in GREEK.items()}
+# These keep an error message quick to make, and about a line long.
+_MOST_COMPARED, _LONGEST_COMPARED, _MOST_LISTED = 2000, 80, 14
 
 
 @lru_cache(maxsize=65536)
@@ -45,15 +47,16 @@ def state_name(text: str) -> str:
 def closest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The known name that `name` is most likely a misspelling of."""
     keys = {name_key(other).casefold(): other for other in known if other != name}
-    matches = difflib.get_close_matches(name_key(name).casefold()[:80], keys, 1, likeness)
+    matches = difflib.get_close_matches(name_key(name).casefold()[:_LONGEST_COMPARED], keys, 1, likeness)
     return keys[matches[0]] if matches else None
 
 
 def suggestion(name: str, known: Iterable[str], kind: str = "") -> str:
     """The end of a message about an unknown name: a near miss, or else the known `kind` of names."""
-    names = list(islice(known, 2000))
+    names = list(islice(known, _MOST_COMPARED))
     if match := closest(name, names):
         return f"; did you mean '{match}'?"
     if kind and names:
-        return f"; the {kind} are {', '.join(names[:14])}{', ...' if len(names) > 14 else ''}"
+        listed = names if len(names) <= _MOST_LISTED else [*names[:_MOST_LISTED], "..."]
+        return f"; the {kind} are {', '.join(listed)}"
     return ""

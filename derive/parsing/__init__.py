@@ -1,1 +1,1 @@
-"""Text to expression, for plain and LaTeX formulas: normalize, syntax, resolve, then semantics."""
+"""Text to expression, plain or LaTeX. The stages are displays, normalize, syntax, resolve, then semantics."""

@@ -26,8 +26,8 @@ _RANGE = re.compile(
 _DOTS = re.compile(r",? ?(?:\.{2,}|(?:- ?){2,}) ?,?")
 _SUBSCRIPT_LETTER = re.compile(r"(?:_ ?|_ ?\{[^{}]*?|\[[^\[\]]*?)(?<![a-z])([ijkn])(?![a-z])")
 _COMPARISONS = {"≥": operator.ge, ">": operator.gt, "≠": operator.ne}
-_LONGEST_RANGE = 120
-_MOST_INFERRED = 200
+_LONGEST_RANGE = 120  # A range is sought in this much of the end alone, which keeps the time linear.
+_MOST_INFERRED = 200  # Each value of an index without a range costs one parse.
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Instances:
 
 
 def instances(text: str, symbol_table: SymbolTable) -> Instances:
+    """The equations that a text stands for: one, or one for each value of its index."""
     formula = one_formula(text)
     found = _RANGE.search(formula, max(0, len(formula) - _LONGEST_RANGE))
     index = found and (found["index"] or found["between"] or found["onward"])
@@ -59,7 +60,7 @@ def instances(text: str, symbol_table: SymbolTable) -> Instances:
         return Instances(formula, kept, is_stated=False) if kept else Instances(text, [{}])
     if found["between"]:
         first, last = (_number(found[end], symbol_table) for end in ("low", "high"))
-        values = _run(first + (found["from"] == "<"), last - (found["to"] == "<"), 1)
+        values = _run(first + 1 if found["from"] == "<" else first, last - 1 if found["to"] == "<" else last)
     else:
         values = _listed(found["values"], symbol_table)
     if not values:
@@ -79,7 +80,7 @@ def _listed(text: str, symbol_table: SymbolTable) -> list[int]:
     return [value for value in values if head[0] <= value <= tail[0][-1]]
 
 
-def _run(first: int, last: int, step: int) -> list[int]:
+def _run(first: int, last: int, step: int = 1) -> list[int]:
     if last - first > limits.EXPANDED_TERMS:
         raise LimitError(f"a range has more than the limit of {limits.EXPANDED_TERMS:,} values")
     return list(range(first, last + 1, step))

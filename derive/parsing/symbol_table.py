@@ -15,7 +15,7 @@ from derive.parsing.spelling import Spelling, without_markup
 
 
 class UnknownNameError(InputError):
-    """A formula uses a name that is not in the vocabulary."""
+    """A formula uses a name that is not in the symbol table."""
 
     def __init__(self, *problems: Problem | str, name: str = "") -> None:
         super().__init__(*problems)
@@ -31,8 +31,9 @@ class Definition:
 
 
 class SymbolTable:
-    """With `open`, an unknown name becomes a parameter, and any subscript of P a state.
+    """The parameters, states, clocks, measures and definitions that a formula may name.
 
+    With `open`, an unknown name becomes a parameter, and any subscript of P a state.
     Without `quantities`, A, R and P are ordinary names. With `in_s`, the formula is a transform, so that `as`
     is a times s and pi is the number. `sizes` has the values of the parameters that bound a sum.
     """
@@ -59,7 +60,7 @@ class SymbolTable:
         self.definitions: dict[Spelling, list[Definition]] = {}
 
     def copy(self) -> "SymbolTable":
-        """The same names, to which definitions can be added without changing this vocabulary."""
+        """The same names, to which definitions can be added without changing this table."""
         other = copy.copy(self)
         other.parameters, other.definitions = dict(self.parameters), dict(self.definitions)
         return other

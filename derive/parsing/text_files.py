@@ -1,4 +1,4 @@
-"""Text files as editors on any system save them."""
+"""Reads text files, in the encodings and line ends that editors on any system save."""
 
 import codecs
 import re
@@ -70,6 +70,7 @@ def _decoded(content: bytes) -> str:
             return content.decode(encoding)
     if b"\0" in content:  # UTF-16 without a mark: the zero is the high byte of an ASCII character
         even, odd = content[::2].count(0), content[1::2].count(0)
+        # The zeros of text are nearly all on one side; those of a binary file are on both.
         if max(even, odd) > max(4 * min(even, odd), len(content) // _MOST_BYTES_PER_ZERO):
             return content.decode("utf-16-le" if odd > even else "utf-16-be")
     # Decoding what is left over, not the whole, also reads UTF-8 with a line pasted from a Windows file.

@@ -1,8 +1,9 @@
-"""Formulas and text in LaTeX."""
+"""Writes formulas and text in LaTeX."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from sympy import Expr
 
@@ -36,7 +37,7 @@ from derive.report.math.boxes import (
 from derive.report.math.formulas import Typesetter
 from derive.report.math.sizes import bracket_size
 
-_MOST_TERMS_ORDERED = 200
+_MOST_TERMS_ORDERED = 200  # Sorting terms is slow, and nobody reads a longer polynomial term by term.
 _ESCAPES = str.maketrans(
     {
         **{special: "\\" + special for special in "#$%&_{}"},
@@ -79,7 +80,7 @@ def latex_inlines(text: Text, cite: Callable[[Reference], str] = str) -> str:
             case str():
                 parts.append(latex_text(part))
             case Math(box, is_large):
-                style = r"\displaystyle " * is_large + "{}" * lacks_operand(box)
+                style = (r"\displaystyle " if is_large else "") + ("{}" if lacks_operand(box) else "")
                 parts.append(f"${style}{latex_box(box).strip() or '{}'}$")
             case Code(code):
                 upright = latex_text(breakable(code)).replace("'", r"\textquotesingle{}")
@@ -170,18 +171,15 @@ def _atom(atom: Atom) -> str:
 
 def _joined(parts: list[str]) -> str:
     """Parts in a row, with a space wherever two names would run together."""
-    joined: list[str] = []
-    for part in filter(None, parts):
-        if joined and (part[0].isalnum() or part[0] == "\\") and not part.startswith(r"\,"):
-            last = joined[-1]
-            if (
-                last[-1] == "}"
-                or (last[-1].isalpha() and part[0] != "\\")
-                or _COMMAND_AT_END.search(last[-20:])
-            ):
-                joined.append(" ")
-        joined.append(part)
-    return "".join(joined)
+    parts = list(filter(None, parts))
+    return "".join(" " + b if a and _runs_into(a, b) else b for a, b in pairwise(["", *parts]))
+
+
+def _runs_into(before: str, after: str) -> bool:
+    if not (after[0].isalnum() or after[0] == "\\") or after.startswith(r"\,"):
+        return False
+    is_name = before[-1].isalpha() and after[0] != "\\"
+    return before[-1] == "}" or is_name or bool(_COMMAND_AT_END.search(before[-20:]))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ to judge the equation without.
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 
 from derive.parsing.brackets import unclosed, with_depth
@@ -26,7 +25,7 @@ def _worded(words: str) -> str:
     return rf"(?:{_TEXT}[\s,~]*{run}\}}|(?<![A-Za-z\\_{{]){run})"
 
 
-_LINK = (
+_CONNECTIVE = (
     _worded(r"and|where|with|here|hence|thus|therefore|so|then|also|similarly|that is|that|i\.e\.|or")
     + r"|[⇒⟹∴⇔]|\\(?:(?:Long)?[Rr]ightarrow(?<!\\rightarrow)|Leftrightarrow|implies|iff|therefore)(?![a-z])"
 )
@@ -38,11 +37,11 @@ _WIDE = (
 )
 _SEPARATOR = re.compile(
     r"(?P<open>\\begin\{[^{}]*\}|\\?\{|[(\[])|(?P<close>\\end\{[^{}]*\}|\\?\}|[)\]])"
-    rf"|(?P<gap>(?:(?:[;&]|(?<!\d),|,(?!\d)|{_WIDE}|{_LINK}){_SPACE}*+)++)"
+    rf"|(?P<gap>(?:(?:[;&]|(?<!\d),|,(?!\d)|{_WIDE}|{_CONNECTIVE}){_SPACE}*+)++)"
     r"|(?P<line>\n(?=[^-+=\n]{1,60}=))|\\."
 )
 _RELATION = re.compile(RELATION)
-_LEAD = re.compile(rf"(?:{_SPACE}|[,;]|{_LINK})*+")
+_LEAD = re.compile(rf"(?:{_SPACE}|[,;]|{_CONNECTIVE})*+")
 _CONTINUES = re.compile(rf"{_SPACE}*+{_SIZE}{_SPACE}*+(?:{RELATION}|\+|{_TIMES})")
 _MINUS = re.compile(rf"{_SPACE}*+{_SIZE}[-−–]")
 _INDENTED = re.compile(r"\s*&[\s&]*(?:\\q?quad|\\hspace|\\phantom)|\s*\\q?quad")
@@ -65,10 +64,11 @@ _REMARK = re.compile(
 _ASIDE = re.compile(r"(?<=[\w)\]}])\s*(\\q?quad)(?=(?:\s|\\q?quad)*+(?:[(\d]|\[\d|\\left\())")
 _UNIT = "hours?|hrs?|days?|weeks?|months?|years?|minutes|seconds|time units|units of time|per hour|per day"
 _WITH_UNIT = re.compile(rf"(?<=[\d}}]){_SPACE}*+(?:{_TEXT}[\s~]*(?:{_UNIT}|h)\.?\s*\}}|(?:{_UNIT}))$")
-_END = re.compile(rf"(?:{_SPACE}|[,;]|(?<!\.\.)(?<!\\right)\.(?!\.)|{_LINK})++$")
+_END = re.compile(rf"(?:{_SPACE}|[,;]|(?<!\.\.)(?<!\\right)\.(?!\.)|{_CONNECTIVE})++$")
 _PAIR = re.compile(r"(?:(\\?\w+)_\{(\d), ?(\d)\}|([\w\\{}]+), ?([\w\\{}]+)) ?(?==)")
-_DOUBLE_SIGN = re.compile(r"[±∓]|\\(?:pm|mp)(?![a-z])")
-_LONGEST_ENDING = 120
+_PLUS_MINUS = re.compile(r"±|\\pm(?![a-z])")
+_MINUS_PLUS = re.compile(r"∓|\\mp(?![a-z])")
+_LONGEST_ENDING = 120  # A pattern that ends in $ is tried on this much alone, which keeps the time linear.
 
 
 @dataclass(frozen=True)
@@ -105,11 +105,11 @@ def equations_in(rows: Iterable[Row], is_wrapped: bool = False) -> list[Printed]
 
 def is_open_ended(text: str) -> bool:
     """Whether a formula stops at an operator or inside a bracket."""
-    return unclosed(text, "([") > 0 or _ends_with(_OPEN_END, text)
+    return unclosed(text, "([") > 0 or bool(_ending(_OPEN_END, text))
 
 
-def _ends_with(pattern: re.Pattern[str], text: str) -> bool:
-    return bool(pattern.search(text, max(0, len(text) - _LONGEST_ENDING)))
+def _ending(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
+    return pattern.search(text, max(0, len(text) - _LONGEST_ENDING))
 
 
 def _has_relation(text: str) -> bool:
@@ -118,12 +118,11 @@ def _has_relation(text: str) -> bool:
 
 
 def _continues(group: list[Row], has_relation: bool, row: Row) -> bool:
+    """Whether a row belongs to the same equation as the rows before it."""
     last = group[-1]
-    if _CONTINUES.match(row.text) or _ends_with(_OPEN_END, last.text):
+    if any(p.match(row.text) for p in (_CONTINUES, _NARROWING, _INDEX)) or _ending(_OPEN_END, last.text):
         return True
-    is_closed = _ends_with(_PUNCTUATED, last.text)
-    if _NARROWING.match(row.text) or _INDEX.match(row.text):
-        return True
+    is_closed = _ending(_PUNCTUATED, last.text)
     if not _has_relation(row.text):
         return bool(_MINUS.match(row.text)) or not (row.opens_display or is_closed)
     if row.opens_display or is_closed:
@@ -180,24 +179,21 @@ def _gaps(text: str, is_wrapped: bool) -> Iterator[tuple[int, int]]:
 def _with_each_sign(printed: Printed) -> list[Printed]:
     """s_{1,2} = a ± b is two equations, and the first has the upper sign."""
     pair = _PAIR.match(printed.text)
-    if not (pair and _DOUBLE_SIGN.search(printed.text)):
+    if not (pair and (_PLUS_MINUS.search(printed.text) or _MINUS_PLUS.search(printed.text))):
         return [printed]
     names = [f"{pair[1]}_{{{script}}}" for script in pair.group(2, 3)] if pair[1] else pair.group(4, 5)
     rest = printed.text[pair.end() :]
-    upper, lower = (_DOUBLE_SIGN.sub(partial(_sign, signs), rest) for signs in ("+-", "-+"))
+    upper = _PLUS_MINUS.sub("+", _MINUS_PLUS.sub("-", rest))
+    lower = _PLUS_MINUS.sub("-", _MINUS_PLUS.sub("+", rest))
     return [replace(printed, text=f"{names[0]} {upper}"), replace(printed, text=f"{names[1]} {lower}")]
-
-
-def _sign(signs: str, found: re.Match[str]) -> str:
-    return signs[found[0] in ("∓", r"\mp")]
 
 
 def _trimmed(text: str) -> str:
     """Without punctuation, and without the remarks that leave an equation as it is: t > 0, (say), a unit."""
     text = _ASIDE.sub(r", \1", text)
     for pattern in (_END, _REMARK, _END, _REMARK, _END, _WITH_UNIT):
-        if found := pattern.search(text, max(0, len(text) - _LONGEST_ENDING)):
+        if found := _ending(pattern, text):
             text = text[: found.start()]
-    return (
-        " ".join(re.sub(r"(?<!\\)&", " ", text).split()) if "\\begin" not in text else " ".join(text.split())
-    )
+    if "\\begin" not in text:
+        text = re.sub(r"(?<!\\)&", " ", text)
+    return " ".join(text.split())

@@ -18,11 +18,11 @@ _STRUCTURE = re.compile(
 _BRACED = r"\{((?:[^{}]|\{[^{}]*\})*)\}"
 _TAG = re.compile(rf"\\tag\*?\s*(?:{_BRACED}|(\w))|\\l?eqno\s*\{{?\s*(\([^()]*\)|[\w.]+)\s*\}}?")
 _UNNUMBERED = re.compile(r"\\(?:notag|nonumber)(?![a-z])")
-_SILENT = re.compile(
+_NOT_FORMULA = re.compile(
     rf"\\(?:label|(?:short)?intertext|vspace\*?)\s*{_BRACED}"
     r"|\\(?:displaybreak|allowbreak|hline|small|footnotesize|scriptsize|normalsize)(?![a-z])(?:\[\d\])?"
 )
-_DRESSED = re.compile(
+_DECORATED = re.compile(
     rf"\\(?:stackrel|overset)\s*{_BRACED}\s*\{{\s*(?P<relation>=)\s*\}}"
     r"|\\(?:text|mbox)\s*\{\s*(?P<mark>[,.;])\s*\}"
 )
@@ -48,12 +48,12 @@ _SET_APART = re.compile(rf"(?:{_LEADER}{GAP}*+)++$|\\end\{{[a-z]+\}}\s*$|\\right
 _TAKES_BRACKET = re.compile(r"(?:[-+*/^=×·(]|\\(?:times|cdot)|exp|ln|log|sqrt)\s*$")
 # In A (5) = P_0 (5), 0.69 = A (5) and (2) (3), the last bracket is no equation number.
 _LIKE_IT = re.compile(r"\([\d.]+\) $|(?:\([\d.]+\)|^[\d. ]+=).*(?:\b[AR]|[Pp]_?\{?\d+\}?) $")
-_LONGEST_ENDING = 200
+_LONGEST_ENDING = 200  # A pattern that ends in $ is tried on this much alone, which keeps the time linear.
 
 
 @dataclass(frozen=True)
 class Row:
-    """`line` is that of the text's first character. `is_continued` tells of a \\notag."""
+    """One row of a display. `line` is that of its first character, and `is_continued` tells of a \\notag."""
 
     text: str
     line: int
@@ -65,7 +65,7 @@ class Row:
 def rows_of(display: str, line: int = 1, tag: str = "") -> list[Row]:
     """The rows of a display, and of the blocks in it. `tag` is a number printed beside the whole."""
     rows: list[Row] = []
-    for outer, first in outer_rows(_DRESSED.sub(_undressed, _blanked(_SILENT, display)), line):
+    for outer, first in outer_rows(_DECORATED.sub(_undecorated, _blanked(_NOT_FORMULA, display)), line):
         body, shared = _without_tag(outer) if "\\begin" in outer else (outer, "")
         body = _unboxed(_with_word_rows(body))
         if system := _SYSTEM.fullmatch(body):
@@ -96,7 +96,7 @@ def has_tag(row: str) -> bool:
     return bool(_TAG.search(row))
 
 
-def _undressed(found: re.Match[str]) -> str:
+def _undecorated(found: re.Match[str]) -> str:
     return (found["relation"] or found["mark"]) + "\n" * found[0].count("\n")
 
 

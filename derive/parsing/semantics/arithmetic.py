@@ -12,30 +12,25 @@ from derive import limits
 from derive.errors import InputError, LimitError
 from derive.expressions.unevaluated import Decimal, OrderedProduct, OrderedSum, Quotient
 
+# Up to this exponent and this degree, a power is accepted without counting its terms, as models have many.
 _SMALL_POWER = 4
 _SMALL_DEGREE = 100
-_SMALL_SHAPE = 30
-_LARGEST_FACTORIAL = 1000
-_LARGEST_ARGUMENT = 10**12
-_LONGEST_RADICAND = 300
+_SMALL_SHAPE = 30  # Past it, sympy would write an incomplete gamma function out as a long sum.
+_LARGEST_FACTORIAL = 1000  # sympy computes a factorial at once, and 1000! has 2,568 digits.
+_LARGEST_ARGUMENT = 10**12  # The work for sin or exp grows with the length of the argument.
+_LONGEST_RADICAND = 300  # sympy tries to factor the number under a root.
 
 
 def _logarithm(base: int, value: Expr, evaluate: bool = True) -> Expr:
     return sympy.log(value, base)
 
 
+_CIRCULAR = "sin", "cos", "tan", "cot"
 # Each function, with the numbers of arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
-    **{name: (getattr(sympy, name), (1,)) for name in ("exp", "sqrt", "erf", "erfc", "factorial")},
-    **{
-        name: (getattr(sympy, name), (1,))
-        for name in ("sin", "cos", "tan", "cot", "sinh", "cosh", "tanh", "coth")
-    },
-    **{
-        f"{arc}{name}": (getattr(sympy, f"a{name}"), (1,))
-        for arc in ("a", "arc")
-        for name in ("sin", "cos", "tan", "cot")
-    },
+    **{name: (getattr(sympy, name), (1,)) for name in ("exp", "sqrt", "erf", "erfc", "factorial", "gamma")},
+    **{name + h: (getattr(sympy, name + h), (1,)) for name in _CIRCULAR for h in ("", "h")},
+    **{arc + name: (getattr(sympy, f"a{name}"), (1,)) for name in _CIRCULAR for arc in ("a", "arc")},
     **{name: (getattr(sympy, name), (2,)) for name in ("binomial", "uppergamma", "lowergamma")},
     "log": (sympy.log, (1, 2)),
     **{f"log{base}": (partial(_logarithm, base), (1,)) for base in (2, 10)},
@@ -45,7 +40,6 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
     "max": (sympy.Max, (2, 3, 4)),
     "heaviside": (sympy.Heaviside, (1,)),
     "diracdelta": (sympy.DiracDelta, (1,)),
-    "gamma": (sympy.gamma, (1,)),
 }
 _FACTORIAL_LIKE = ("factorial", "binomial", "gamma", "uppergamma", "lowergamma")
 
@@ -105,7 +99,7 @@ class Arithmetic:
             if is_power:
                 check_digits(math.prod(float(max(abs(n), 1)) for n in numbers) / _LARGEST_FACTORIAL)
         if name in ("uppergamma", "lowergamma") and (arguments[0] - _SMALL_SHAPE).is_positive:
-            return function(*arguments, evaluate=False)  # sympy would write out a long sum.
+            return function(*arguments, evaluate=False)
         try:
             return _defined(function(*arguments))
         except (ValueError, TypeError):
@@ -130,26 +124,25 @@ class AsPrinted(Arithmetic):
         if not isinstance(value, OrderedProduct):
             return OrderedProduct(-1, value)
         first, *rest = value.args
-        return self.product(
-            rest if first == -1 else [-first, *rest] if first.is_Integer else [-1, first, *rest]
-        )
+        if first == -1:
+            return self.product(rest)
+        return self.product([-first, *rest] if first.is_Integer else [-1, first, *rest])
 
     def quotient(self, numerator: Expr, denominator: Expr) -> Expr:
         return Quotient(numerator, denominator)
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
-        return (
-            self.function("exp", [exponent]) if base is S.Exp1 else sympy.Pow(base, exponent, evaluate=False)
-        )
+        if base is S.Exp1:
+            return self.function("exp", [exponent])
+        return sympy.Pow(base, exponent, evaluate=False)
 
     def function(self, name: str, arguments: Sequence[Expr]) -> Expr:
         return FUNCTIONS[name][0](*arguments, evaluate=False)
 
 
 def _is_within(number: Expr, limit: int) -> bool:
-    return (
-        number.is_infinite or not (abs(number if number.is_Rational else number.evalf(5)) - limit).is_positive
-    )
+    size = number if number.is_Rational or number.is_infinite else number.evalf(5)
+    return number.is_infinite or not (abs(size) - limit).is_positive
 
 
 def digit_count(number: Expr) -> float:
@@ -185,12 +178,11 @@ def _size(formula: Expr) -> tuple[int, int]:
     cap = limits.EXPANDED_TERMS + 1
     if formula.is_Pow and formula.exp.is_Rational:
         (degree, terms), times = _size(formula.base), min(math.ceil(abs(formula.exp)), cap)
+        # Twenty factors of the binomial coefficient take it past the cap.
         return degree * times, min(math.comb(times + terms - 1, min(times, terms - 1, 20)), cap)
     if not (formula.is_Add or formula.is_Mul):
-        return int(not formula.is_Rational), 1
+        return 0 if formula.is_Rational else 1, 1
     degrees, counts = zip(*map(_size, formula.args), strict=True)
-    return (
-        (max(degrees), min(sum(counts), cap))
-        if formula.is_Add
-        else (sum(degrees), min(math.prod(counts), cap))
-    )
+    if formula.is_Add:
+        return max(degrees), min(sum(counts), cap)
+    return sum(degrees), min(math.prod(counts), cap)

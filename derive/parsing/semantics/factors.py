@@ -1,4 +1,4 @@
-"""The factors of a term as they stand side by side, and what their places in print give away."""
+"""The factors of a product in the syntax tree, and the tests that refuse a doubtful juxtaposition."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -70,7 +70,7 @@ def end_of(factor: Factor) -> int:
 
 
 def is_cut_off(base: Expr, factor: Factor, after: Factor) -> bool:
-    """e^-2t, which LaTeX and its writer read differently, and P_0^2(t), where (t) is no factor."""
+    """Whether it is doubtful where an exponent ends, as in e^-2t, or in P_0^2(t), where (t) is no factor."""
     assert factor.power
     if isinstance(base, Subject):
         return after.bracket == "("
@@ -83,15 +83,13 @@ def refuse_stray_number(factors: list[Factor], position: int) -> None:
     before, number = factors[position - 1], factors[position].base
     is_last = position + 1 == len(factors) or factors[position + 1].kind in OPERATORS
     is_stem = before.kind == "NAME" and not before.power and not split_name(before.base.value.name)[1]
-    if (
-        before.kind == "NUMBER"
-        or is_stem
-        or (is_last and before.kind != "fraction" and not factors[position].power)
-    ):
+    is_lost_power = is_last and before.kind != "fraction" and not factors[position].power
+    if before.kind == "NUMBER" or is_stem or is_lost_power:
         raise InputError(f"a sign is missing before the number {number.text}")
 
 
 def refuse_mixed_number(before: Factor, fraction: Factor) -> None:
+    """1½ may be a sum or a product."""
     parts = [token for token in tokens_of(fraction.base)[1:] if token.kind not in ("OPEN", "CLOSE")]
     digits = [
         token.text for token in (before.base, *parts) if token.kind == "NUMBER" and token.text.isdigit()

@@ -1,7 +1,7 @@
 """Puts in the argument that an equation leaves out, as in P0' = -λ P0 or R = exp(-λt).
 
-Alone, a subject is its long-run value. That cannot be meant beside a derivative in time, or a free s or t.
-But A(∞), A_ss and π_1 are long-run values wherever they stand.
+Alone, a subject is its steady-state value. That cannot be meant beside a derivative in time, or a free
+s or t. But A(∞), A_ss and π_1 are steady-state values wherever they stand.
 """
 
 import sympy
