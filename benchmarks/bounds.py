@@ -27,8 +27,7 @@ from benchmarks.random_models import random_model
 from derive.cli.main import commands
 
 _OUTCOMES = {0: "result", 1: "result", 2: "unusable", 3: "refusal", -signal.SIGPROF: "HANG"}
-_CRASHED = 99
-_MANY_SOLUTIONS = {"sensitivity", "break-even", "optimum"}  # They may solve about a hundred models.
+_CRASHED = 99  # a status that derive does not use
 
 
 def _run(arguments: Sequence[str], folder: Path, limit: float) -> tuple[str, float, str]:
@@ -84,7 +83,7 @@ def _import_everything() -> None:
 @click.option("--seeds", default="0..9", show_default=True, help="The first and last seed, if no FILES.")
 @click.option("--share", default=1.0, show_default=True, help="The share of each model's commands to run.")
 @click.option("--only", multiple=True, help="Only these commands.")
-@click.option("--limit", default=30.0, show_default=True, help="CPU seconds; 5 times that for a search.")
+@click.option("--limit", default=30.0, show_default=True, help="The most CPU seconds for one command.")
 @click.option("--keep", type=click.Path(path_type=Path), help="A folder in which to leave the models.")
 @click.option("--verbose", is_flag=True, help="List every command, and not only those that fail.")
 def main(
@@ -106,7 +105,7 @@ def main(
         for line in _command_lines(range(int(first), int(last or first) + 1), files, folder, share):
             if only and line[0] not in only:
                 continue
-            outcome, seconds, messages = _run(line, folder, limit * (5 if line[0] in _MANY_SOLUTIONS else 1))
+            outcome, seconds, messages = _run(line, folder, limit)
             outcomes[outcome] += 1
             if verbose or outcome.isupper():
                 click.echo(f"{outcome:8} {seconds:5.1f} s  derive {shlex.join(line)}")

@@ -1,18 +1,20 @@
 """The `[[study]]` sections of a model file."""
 
+import warnings
 from collections.abc import Mapping
 from functools import partial
 
 from derive.derivations.steps import Step
-from derive.errors import InputError, Problem, UnsolvableError
+from derive.errors import DeriveWarning, InputError, Problem, UnsolvableError
 from derive.formats.document import Document
 from derive.model.model import Model
+from derive.study.allowance import allowance
 from derive.study.request import read_request
 from derive.study.studies import run
 
 
 def study_steps(document: Document, model: Model) -> list[Step]:
-    """Runs the file's studies. The mistakes in all of them are reported before any is run."""
+    """Runs the file's studies under one limit on work. Their mistakes are reported before any is run."""
     sections = document.data.get("study", [])
     sections = [sections] if isinstance(sections, Mapping) else sections
     if not isinstance(sections, list) or not all(isinstance(section, Mapping) for section in sections):
@@ -30,11 +32,13 @@ def study_steps(document: Document, model: Model) -> list[Step]:
     if problems:
         raise InputError(*problems)
     steps = []
-    for number, request in enumerate(requests):
-        try:
-            steps.append(run(request).step(f"study{number + 1}", None))
-        except InputError as error:
-            raise InputError(*error.placed(document.source, document.line("study", number))) from None
-        except UnsolvableError as error:
-            raise type(error)(problem(number, str(error))) from None
+    with allowance():
+        for number, request in enumerate(requests):
+            try:
+                steps.append(run(request).step(f"study{number + 1}", None))
+            except InputError as error:
+                raise InputError(*error.placed(document.source, document.line("study", number))) from None
+            except UnsolvableError as error:
+                omission = problem(number, f"the report leaves out this study: {error}")
+                warnings.warn(str(omission), DeriveWarning, stacklevel=2)
     return steps

@@ -22,6 +22,7 @@ from derive.model.assign import assign, unassign
 from derive.model.model import Model
 from derive.solvers.ctmc.solver import one_of_many
 from derive.study.allowance import paid, pay, with_cost
+from derive.study.jumps import jumps
 from derive.study.request import exact_number
 
 _MOST_STATES_DERIVED = 120  # Beyond this, one formula is likely to cost more than all the points.
@@ -155,6 +156,14 @@ class ParameterFunction:
         rest = [point for point, value in zip(points, found, strict=True) if value is None]
         solved = iter(self._solved(rest, executor))
         return [next(solved) if value is None else value for value in found]
+
+    def jumps(self, low: Expr, high: Expr) -> list[Expr]:
+        """Where the function may jump. Raises `UnresolvedError` if those points cannot be listed."""
+        if self.variable in self.model.fixed:
+            return []
+        return jumps(
+            self.model if self.variable == t else self._general, self.formula, self.variable, low, high
+        )
 
     def at_floats(self) -> Callable[[float], Expr]:
         """The function for a numerical method, which asks for one point after another."""

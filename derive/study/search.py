@@ -1,7 +1,8 @@
 """Zeros and extremes of a function of one parameter within a range.
 
 For a rational function they are the certified roots of a polynomial, so none is missed. Any other function
-is scanned on a grid and refined, and the result carries the width within which it is certain.
+is scanned on a grid, with both sides of each jump, and refined. A result then carries the width within which
+it is certain.
 """
 
 import bisect
@@ -9,7 +10,8 @@ import itertools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cmp_to_key, partial
+from typing import Literal
 
 import sympy
 from flint import arb, fmpq_poly
@@ -18,6 +20,7 @@ from sympy import Expr
 from derive.algebra.balls import Numeric, as_float, sign_of
 from derive.errors import UnsolvableError
 from derive.study.function import ParameterFunction, UnivariateRational
+from derive.study.jumps import UnresolvedError
 from derive.study.request import spaced
 
 SCAN_POINTS = 65  # 64 intervals, which most models can afford when each point is solved by itself
@@ -25,14 +28,21 @@ _WIDEST_EVEN_SCAN = 100  # For a wider ratio of its ends, an even grid would lea
 _ROOT_TOLERANCE = 1e-13  # of an interval of the grid: about what a float can tell apart
 _PEAK_TOLERANCE = 1e-9  # A peak is flat, so floats place it to only about half their digits.
 _MOST_RESIDUE = 1e-4  # A zero leaves far less of the neighbouring values; a pole or a jump leaves more.
-_NEAR_END = 1000  # The slope at an end of the range is taken over this part of an interval.
+_NEAR_END = 1000  # The slope at the end of a piece is taken over this part of an interval.
+_BESIDE = sympy.Rational(1, 10**10)  # relative; the solvers still tell such a time from the jump itself
+# What a jump starts, such as a repair, may be over long before the middle of a piece.
+_INSIDE_A_PIECE = [sympy.Rational(1, parts) for parts in (32, 8, 2)]
 
 
 @dataclass(frozen=True)
 class Sample:
+    """The function is continuous between samples of one `piece`. `place` says where a peak lies."""
+
     point: Expr
     value: Expr
-    is_end: bool = False
+    piece: int = 0
+    jump: Expr | None = None  # that the point lies beside
+    place: Literal["inside", "end", "before", "after"] = "inside"
 
 
 def _real_root(polynomial: fmpq_poly, index: int) -> arb:
@@ -56,11 +66,36 @@ def sampled(function: ParameterFunction, points: Sequence[Expr], executor: Execu
     return list(map(Sample, points, function.values(points, executor)))
 
 
+def resolved(function: ParameterFunction, points: Sequence[Expr], executor: Executor | None) -> list[Sample]:
+    """Samples at rising points, and also on both sides of each jump among them and between the jumps."""
+    low, high = points[0], points[-1]
+    if not (jumps := function.jumps(low, high)):
+        return sampled(function, points, executor)
+    margin = _BESIDE * max(map(abs, jumps))
+    beside = {jump + side * margin: jump for jump in jumps for side in (-1, 0, 1)}
+    pieces = [[low]] if jumps[0] == low else []
+    for start, end in itertools.pairwise(dict.fromkeys([low, *jumps, high])):
+        first, last = start + margin if start in jumps else start, end - margin if end in jumps else end
+        if last <= first:
+            raise UnresolvedError(f"{function.formula} may jump twice near {as_float(start):.6g}")
+        inside = {first + (last - first) * share for share in _INSIDE_A_PIECE}
+        given = points[bisect.bisect(points, first + margin) : bisect.bisect_left(points, last - margin)]
+        pieces.append([first, *sorted(inside.union(given)), last])
+    if jumps[-1] == high:
+        pieces.append([high])
+    values = iter(function.values(list(itertools.chain(*pieces)), executor))
+    return [Sample(x, next(values), k, beside.get(x)) for k, piece in enumerate(pieces) for x in piece]
+
+
 def scan(function: ParameterFunction, low: Expr, high: Expr, executor: Executor | None) -> list[Sample]:
     """The samples from which a search starts. A rational function needs only the ends of the range."""
+    if function.rational:
+        return sampled(function, [low, high], executor)
     is_wide = bool(low > 0 and high > _WIDEST_EVEN_SCAN * low)
-    points = (low, high) if function.rational else spaced(low, high, SCAN_POINTS, logarithmic=is_wide)
-    return sampled(function, points, executor)
+    try:
+        return resolved(function, spaced(low, high, SCAN_POINTS, logarithmic=is_wide), executor)
+    except UnresolvedError as error:
+        raise UnsolvableError(f"{error}, so it cannot be searched; a narrower range may do") from None
 
 
 def _certain_width(centre: float, left: float, right: float, holds: Callable[[float, float], bool]) -> float:
@@ -74,7 +109,7 @@ def _certain_width(centre: float, left: float, right: float, holds: Callable[[fl
 
 
 def zeros(function: ParameterFunction, grid: list[Sample]) -> list[Expr]:
-    """The zeros in the range of the grid, in rising order."""
+    """The zeros in the range of the grid, in rising order. A jump past zero is none."""
     if function.rational:
         if function.rational[0].is_zero():
             raise UnsolvableError(f"{function.formula} is zero for every {function.variable}")
@@ -89,12 +124,20 @@ def zeros(function: ParameterFunction, grid: list[Sample]) -> list[Expr]:
         a, b = float(left.point), float(right.point)
         if sign_of(left.value) == sign_of(right.value) or any(a < as_float(point) < b for point in found):
             continue
+        if left.piece != right.piece:
+            continue
         root = brentq(lambda x: as_float(at(x)), a, b, xtol=(b - a) * _ROOT_TOLERANCE)
         size = max(abs(as_float(left.value)), abs(as_float(right.value)))
         if abs(as_float(at(root))) < _MOST_RESIDUE * size:
             width = _certain_width(root, a, b, lambda x, y: sign_of(at(x)) * sign_of(at(y)) < 0)
             found.append(Numeric.estimate(root, width))
     return sorted(found, key=as_float)
+
+
+def sign_jumps(grid: list[Sample]) -> list[Expr]:
+    """The points at which a jump changes the sign."""
+    across = ((left, right) for left, right in itertools.pairwise(grid) if left.piece != right.piece)
+    return [right.jump for left, right in across if as_float(left.value) * as_float(right.value) < 0]
 
 
 def extremes(function: ParameterFunction, grid: list[Sample], direction: int) -> list[Sample]:
@@ -107,27 +150,26 @@ def extremes(function: ParameterFunction, grid: list[Sample], direction: int) ->
     if not any(rises):
         raise UnsolvableError(f"{function.formula} does not change with {function.variable} in the range")
     changes = [(-1, 1), *((k, rise) for k, rise in enumerate(rises) if rise), (len(rises), -1)]
-    found = []
+    found, at = [], function.at_floats()
     for (before, rise), (after, fall) in itertools.pairwise(changes):
         if rise < 0 or fall > 0:
             continue
-        if before < 0 or after == len(rises):
-            end = replace(candidates[0 if before < 0 else -1], is_end=True)
-            found.append(end if function.rational else _looked_inside(function, end, grid, direction))
-        elif function.rational:
-            found.append(candidates[after])
+        top = range(before + 1, after + 1)
+        if not function.rational:
+            found.append(_peak(at, grid, top, direction))
+        elif before < 0 or after == len(rises):
+            found.append(replace(candidates[0 if before < 0 else -1], place="end"))
         else:
-            found.append(_refined(function, candidates[before], candidates[after + 1], direction))
-    return sorted(found, key=lambda peak: -direction * as_float(peak.value))
+            found.append(candidates[after])
+    return sorted(found, key=cmp_to_key(lambda one, other: direction * sign_of(other.value - one.value)))
 
 
 def _stationary(function: ParameterFunction, parts: UnivariateRational, *ends: Sample) -> list[Sample]:
     """The ends of the range, and between them the points at which the slope is zero."""
     (above, below), (low, high) = parts, (end.point for end in ends)
     if poles := _real_roots(below, low, high):
-        raise UnsolvableError(
-            f"{function.formula} is unbounded near {function.variable} = {as_float(poles[0]):.6g}"
-        )
+        pole = as_float(poles[0])
+        raise UnsolvableError(f"{function.formula} is unbounded near {function.variable} = {pole:.6g}")
     slope = above.derivative() * below - above * below.derivative()
     inside = [] if slope.is_zero() else [x for x in _real_roots(slope, low, high) if x not in (low, high)]
     samples = [Sample(x, _polynomial_at(above, x) / _polynomial_at(below, x)) for x in inside]
@@ -138,19 +180,36 @@ def _polynomial_at(polynomial: fmpq_poly, point: Expr) -> Expr:
     return sum(sympy.Rational(int(c.p), int(c.q)) * point**k for k, c in enumerate(polynomial.coeffs()))
 
 
-def _looked_inside(function: ParameterFunction, end: Sample, grid: list[Sample], direction: int) -> Sample:
-    """An end that beats its neighbour on the grid may still hide a peak between the two."""
-    left, right = grid[:2] if end.point == grid[0].point else grid[-2:]
-    near = end.point + (right.point - left.point) / (_NEAR_END if end.point == left.point else -_NEAR_END)
-    rises = sign_of(direction * (function.values([near])[0] - end.value)) > 0
-    return _refined(function, left, right, direction) if rises else end
+def _peak(at: Callable[[float], Expr], grid: list[Sample], top: range, direction: int) -> Sample:
+    """The peak at the samples `top`, which are equal, and higher than their neighbours on the grid."""
+
+    def neighbours(k: int) -> list[Sample]:
+        return [grid[j] for j in (k - 1, k + 1) if 0 <= j < len(grid) and grid[j].piece == grid[k].piece]
+
+    edges = [k for k in top if len(neighbours(k)) < 2]
+    if not edges:
+        return _refined(at, grid[top[0] - 1], grid[top[-1] + 1], direction)
+    slopes = {}
+    for k in edges:  # The end of a piece may still hide a peak between itself and its neighbour.
+        for other in neighbours(k):
+            step = (other.point - grid[k].point) / _NEAR_END
+            change = at(float(grid[k].point + step)) - grid[k].value
+            if sign_of(direction * change) > 0:
+                return _refined(at, *sorted([grid[k], other], key=lambda x: x.point), direction)
+            slopes[k] = change / step
+    if top[0] == 0 or top[-1] == len(grid) - 1:
+        return replace(grid[0 if top[0] == 0 else -1], place="end")
+    edge = grid[edges[0]]
+    rest = slopes[edges[0]] * (edge.jump - edge.point)  # the change on the way to the jump itself
+    limit = edge.value + Numeric.estimate(as_float(rest), abs(as_float(rest)))
+    return Sample(edge.jump, limit, place="before" if edge.point < edge.jump else "after")
 
 
-def _refined(function: ParameterFunction, left: Sample, right: Sample, direction: int) -> Sample:
+def _refined(at: Callable[[float], Expr], left: Sample, right: Sample, direction: int) -> Sample:
     """The peak between two samples, by Brent's method."""
     from scipy.optimize import minimize_scalar
 
-    at, a, b = function.at_floats(), float(left.point), float(right.point)
+    a, b = float(left.point), float(right.point)
     # Differences from a nearby value keep their digits where the function itself is all nines.
     fit = minimize_scalar(
         lambda x: -direction * as_float(at(x) - left.value),
@@ -159,8 +218,6 @@ def _refined(function: ParameterFunction, left: Sample, right: Sample, direction
         options={"xatol": (b - a) * _PEAK_TOLERANCE},
     )
     best = float(fit.x)
-    width = _certain_width(
-        best, a, b, lambda *xs: all(sign_of(direction * (at(best) - at(x))) > 0 for x in xs)
-    )
+    width = _certain_width(best, a, b, lambda *xs: all(sign_of(at(best) - at(x)) == direction for x in xs))
     spread = max(abs(as_float(at(best) - at(x))) for x in (max(a, best - width), min(b, best + width)))
     return Sample(Numeric.estimate(best, width), at(best) + Numeric.estimate(0, spread))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import compress
@@ -35,8 +34,9 @@ from derive.model.model import Model
 from derive.progress import tracked
 from derive.study.allowance import allowance, paid, pay
 from derive.study.function import ParameterFunction, building_cost, numeric_value
+from derive.study.jumps import UnresolvedError
 from derive.study.request import Axis, Request, Scenario, Settings, spaced
-from derive.study.search import SCAN_POINTS, Sample, extremes, sampled, scan, zeros
+from derive.study.search import Sample, extremes, resolved, sampled, scan, sign_jumps, zeros
 
 _DIGITS = 7  # of a typeset table, so that several columns fit across a page
 _MOST_ROWS = 26  # A table and its plot then fit on one page.
@@ -119,19 +119,33 @@ def _step(template: str, request: Request, label: str, **facts: object) -> Step:
 def _plot(
     axis: Axis, group: Sequence[_Series], executor: Executor | None, marks: Sequence[tuple[float, float]] = ()
 ) -> Plot:
-    """One quantity, with a curve for each scenario. It has more points than the table if they are cheap."""
-    samples = [series.samples for series in group]
-    if axis.is_range and not _CURVE_POINTS <= len(axis.points) <= 10 * _CURVE_POINTS:
-        points = spaced(axis.points[0], axis.points[-1], _CURVE_POINTS, axis.logarithmic)
-        with suppress(LimitError), allowance(_SHARE_OF_PAGE):
-            samples = [sampled(series.function, points, executor) for series in group]
-    curves = []
-    for series, own in zip(group, samples, strict=True):
-        finite = sorted((as_float(x.point), as_float(x.value)) for x in own if not x.value.is_infinite)
-        curves.append(Curve(series.name, [x for x, _ in finite], [y for _, y in finite]))
-    heights = [y for curve in curves for y in curve.y] or [0.0]
+    """One quantity, with a curve for each scenario."""
+    with allowance(_SHARE_OF_PAGE):
+        curves = [_curve(axis, series, executor) for series in group]
+    heights = [y for curve in curves for y in curve.y if not math.isnan(y)] or [0.0]
     spans_decades = 0 < _WIDEST_LINEAR * min(heights) < max(heights) and axis.variable != t
     return Plot(axis.variable, group[0].function.formula, curves, marks, axis.logarithmic, spans_decades)
+
+
+def _curve(axis: Axis, series: _Series, executor: Executor | None) -> Curve:
+    """A curve with more points than the table, if they are cheap. No line crosses a jump that it may miss."""
+    function, samples, is_joined = series.function, series.samples, True
+    points = sorted(set(axis.points), key=as_float)
+    try:
+        is_joined = not function.jumps(points[0], points[-1])
+        if not is_joined or (axis.is_range and not _CURVE_POINTS <= len(points) <= 10 * _CURVE_POINTS):
+            points = spaced(points[0], points[-1], _CURVE_POINTS, axis.logarithmic)
+            if not samples[-1].piece:  # A search has followed the jumps already.
+                samples = resolved(function, points, executor)
+            is_joined = True
+    except UnresolvedError:
+        is_joined = False
+    except LimitError:
+        pass
+    pairs = sorted((as_float(x.point), as_float(x.value)) for x in samples if not x.value.is_infinite)
+    if not is_joined:
+        pairs = [pair for x, y in pairs for pair in ((x, y), (x, math.nan))]  # A gap ends a line.
+    return Curve(series.name, [x for x, _ in pairs], [y for _, y in pairs])
 
 
 def _series(
@@ -165,7 +179,9 @@ def _sweep_page(
     for formula, group in zip(request.quantities.values(), groups, strict=True):
         rows = [list(map(_shown, row)) for row in _rows(axis, group)[::stride]]
         table = Table([axis.variable, *(series.name for series in group)], rows)
-        parts.append({"quantity": formula, "table": table, "plot": _plot(axis, group, executor)})
+        plot = _plot(axis, group, executor)
+        is_dotted = any(math.isnan(y) for curve in plot.curves for y in curve.y)
+        parts.append({"quantity": formula, "table": table, "plot": plot, "is_dotted": is_dotted})
     return _step("sweep", request, label, parts=parts, stride=stride)
 
 
@@ -274,7 +290,7 @@ def _search_page(
     lines += [[_name(scenario), _shown(x), _shown(y), finding] for scenario, x, y, finding in found]
     is_shown = (bool(request.scenarios[0].name), True, request.kind != "break_even", True)
     header, *rows = (list(compress(line, is_shown)) for line in lines)
-    marks = [(as_float(x), as_float(y)) for _, x, y, _ in found if not isinstance(x, str)]
+    marks = [(as_float(x), as_float(y)) for _, x, y, _ in found if not isinstance(y, str)]
     return _step(
         "search",
         request,
@@ -283,31 +299,33 @@ def _search_page(
         ends=[_shown(axis.points[0]), _shown(axis.points[-1])],
         values=Table(header, rows),
         plot=_plot(axis, group, executor, marks),
-        scan=None if all(series.function.rational for series in group) else SCAN_POINTS,
+        scan=min((len(series.samples) for series in group if not series.function.rational), default=None),
     )
 
 
 def _zeros(series: _Series) -> list[Row]:
     points = zeros(series.function, series.samples)
-    if not points:
+    rows: list[Row] = [(x, "", "jumps past zero") for x in sign_jumps(series.samples)]
+    if not points and not rows:
         [middle] = series.function.values([(series.samples[0].point + series.samples[-1].point) / 2])
         side = "positive" if sign_of(middle) > 0 else "negative"
         return [("", "", f"no zero in the range: {side} at its middle")]
-    if len(points) == 1:
-        return [(points[0], sympy.S.Zero, "the only zero")]
-    return [(x, sympy.S.Zero, f"zero {k} of {len(points)}") for k, x in enumerate(points, 1)]
+    for k, x in enumerate(points, 1):
+        rows.append((x, sympy.S.Zero, f"zero {k} of {len(points)}" if len(points) > 1 else "the only zero"))
+    return sorted(rows, key=lambda row: as_float(row[0]))
 
 
 def _optima(series: _Series, is_maximum: bool) -> list[Row]:
     word, direction = ("maximum", 1) if is_maximum else ("minimum", -1)
     peaks = extremes(series.function, series.samples, direction)
-    best, inside = peaks[0], [peak for peak in peaks if not peak.is_end]
+    best, inside = peaks[0], [peak for peak in peaks if peak.place != "end"]
     rows: list[Row] = []
-    if best.is_end:
+    if best.place == "end":
         remark = "" if inside else f": no {word} inside it"
         rows.append((best.point, best.value, f"best at an end of the range{remark}"))
     several = f", one of {len(inside)}" if len(inside) > 1 else ""
     for peak in inside:
         is_best = sign_of(peak.value - best.value) == 0
-        rows.append((peak.point, peak.value, (word if is_best else f"local {word}") + several))
+        side = "" if peak.place == "inside" else f", just {peak.place} a jump or kink"
+        rows.append((peak.point, peak.value, (word if is_best else f"local {word}") + several + side))
     return rows

@@ -21,6 +21,7 @@ from derive.study.function import ParameterFunction
 from tests.support import commands
 from tests.support.running import TRIPLE, WEIBULL, triple_availability
 
+SLOW_TO_START = [pytest.param(kind, marks=pytest.mark.slow) for kind in ("spawn", "dask")]
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 
 
@@ -41,7 +42,7 @@ def started(kind):
             yield pool
 
 
-@pytest.fixture(scope="module", params=["fork", "threads", "spawn", "dask"])
+@pytest.fixture(scope="module", params=["fork", "threads", *SLOW_TO_START])
 def executor(request):
     with started(request.param) as executor:
         yield executor

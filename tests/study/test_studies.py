@@ -98,7 +98,7 @@ def test_elasticities():
     assert [(row[0], row[3]) for row in rows] == [("a", -1.25), ("b", 0.25)]
 
 
-def test_a_point_where_an_arrow_vanishes_is_solved_by_itself():
+def test_a_point_where_a_transition_vanishes_is_solved_by_itself():
     model = derive.Model.from_arrows([(0, 1, "a")], initial=0, up=[0])
     assert model.sweep(["A", "MTTF"], "a", [0, 2]).rows == [[0, 1, math.inf], [2, 0, 0.5]]
 
@@ -120,6 +120,7 @@ def test_a_process_pool():
         assert_spreads(executor)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     with distributed.Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
