@@ -30,8 +30,8 @@ from tests.support.commands import derive as command
 
 
 def ladder(size):
-    arrows = [(i, i + 1, f"a + {size - 2 - i}*b") for i in range(size - 1)]
-    return arrows + [(i + 1, i, "mu") for i in range(size - 1)]
+    transitions = [(i, i + 1, f"a + {size - 2 - i}*b") for i in range(size - 1)]
+    return transitions + [(i + 1, i, "mu") for i in range(size - 1)]
 
 
 def ladder_generator(size, a, b, mu):
@@ -75,8 +75,8 @@ def test_one_of_many_models_turns_to_floating_point_sooner():
 
 @pytest.mark.parametrize("method", ["regenerative", "supplementary"])
 def test_a_derivation_past_its_share_is_left_out(method):
-    arrows = [(0, 1, "a"), (1, 0, "g"), (1, 2, "a"), (2, 1, "g")]
-    model = from_arrows(arrows, initial=0, up=[0, 1], clocks=["g"])
+    transitions = [(0, 1, "a"), (1, 0, "g"), (1, 2, "a"), (2, 1, "g")]
+    model = from_arrows(transitions, initial=0, up=[0, 1], clocks=["g"])
     with work_limit(0.001):
         assert derivation(model, method)[-1].template == f"{method}/too-large"
     assert f"{method}/reliability" in [step.template for step in derivation(model, method)]
@@ -94,7 +94,7 @@ def test_a_numerical_inverse_that_needs_thousands_of_digits_is_refused():
     assert "ask for an earlier time" in result.stderr
 
 
-def test_every_arrow_of_a_cube_of_states_runs_from_its_source_to_its_target():
+def test_every_transition_of_a_cube_of_states_runs_from_its_source_to_its_target():
     pairs = [(i, i ^ 1 << k) for i in range(32) for k in range(5)]
     model = from_arrows([(*pair, "mu") for pair in pairs], initial=0, up=[0])
     parts = diagram(model, 400, Typesetter(in_text=True)).parts
@@ -103,16 +103,18 @@ def test_every_arrow_of_a_cube_of_states_runs_from_its_source_to_its_target():
     def nearest(point):
         return int(min(states, key=lambda node: math.dist(node.centre, point)).text[0])
 
-    arrows = [part for part in parts if isinstance(part, Stroke) and part.is_curve and part.joins[0]]
-    assert sorted((nearest(arrow.points[0]), nearest(arrow.points[-1])) for arrow in arrows) == sorted(pairs)
+    transitions = [part for part in parts if isinstance(part, Stroke) and part.is_curve and part.joins[0]]
+    assert sorted(
+        (nearest(transition.points[0]), nearest(transition.points[-1])) for transition in transitions
+    ) == sorted(pairs)
     names = {node.name: int(node.text[0]) for node in states}
-    assert all(names[arrow.joins[1]] == nearest(arrow.points[-1]) for arrow in arrows)
+    assert all(names[transition.joins[1]] == nearest(transition.points[-1]) for transition in transitions)
 
 
-def test_a_diagram_whose_arrows_cross_too_many_layers_is_refused():
-    arrows = [(i, i + 1, "a") for i in range(100)] + [(i + 1, 0, "mu") for i in range(100)]
+def test_a_diagram_whose_transitions_cross_too_many_layers_is_refused():
+    transitions = [(i, i + 1, "a") for i in range(100)] + [(i + 1, 0, "mu") for i in range(100)]
     with pytest.raises(LimitError, match="would cross 5,150"):
-        to_svg(from_arrows(arrows, initial=0, up=[0]))
+        to_svg(from_arrows(transitions, initial=0, up=[0]))
 
 
 def test_a_transform_with_clocks_is_inverted_once_for_all_times(monkeypatch):

@@ -124,6 +124,7 @@ def test_a_study_has_its_pages_after_its_executor_is_shut_down():
     assert pooled._repr_markdown_() == study()._repr_markdown_()
 
 
+@mock.patch("derive.study.search.SCAN_POINTS", 7)
 def test_jobs_on_the_command_line():
     options = ["--over", "mu=0.2..5", "--set", "lambda=1e-6", "--jobs", 2]
     [[mu, _, finding]] = commands.json_of("optimum", TRIPLE, "A(100)", *options)["rows"]

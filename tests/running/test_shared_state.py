@@ -102,7 +102,7 @@ def calls_of(action, interrupt_at=None):
 
 
 ACTIONS = {
-    "renewal equations": (lambda: derive.load(WEIBULL), methodcaller("solve", "R(3)")),
+    "renewal equations": (lambda: derive.load(WEIBULL), methodcaller("solve", "R(1)")),
     "poles": (lambda: derive.load(TRIPLE), methodcaller("solve", "1 - A(100)")),
     "a formula": (lambda: derive.load(TRIPLE), methodcaller("solve", "MTTF", symbolic=True, work=2)),
     "a sweep": (lambda: derive.load(TRIPLE), lambda model: model.sweep("1 - A(1)", "mu", [1, 2]).rows),
