@@ -86,6 +86,7 @@ def facts(model):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.filterwarnings("ignore:.*ask for the quantity as")
 def test_random_models_read_back(files, seed):
     path, symbolic = files.write(tomli_w.dumps(random_model(random.Random(seed)))), seed % 3 == 0
     result = derive("export", path, "-o", files.folder / "copy.sm", *["--symbolic"] * symbolic)
