@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from derive.formats.modelfile.reader import TomlReader
-from derive.formats.prism.format import PrismReader
+from derive.formats.prism.reader import PrismReader
 from derive.formats.reader import Options, Reader
 from derive.model.model import Model
 from derive.parsing.text_files import decoded_text
