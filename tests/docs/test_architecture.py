@@ -1,6 +1,8 @@
 """The order of the packages that docs/architecture.md states."""
 
 import ast
+from functools import cache
+from graphlib import TopologicalSorter
 
 from tests.support.commands import ROOT
 
@@ -42,3 +44,37 @@ def test_imports_run_one_way():
     ]
     assert len(edges) > len(RANK)
     assert [(path.name, other) for path, own, other in edges if RANK[other] > RANK[own]] == []
+
+
+@cache
+def module_imports():
+    """The modules of derive that each one imports: at its top, in a function, or only for type checking."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "derive").rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in paths else node.module for name in names}
+    return {module: imported & paths.keys() for module, imported in graph.items()}
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    graph = module_imports()
+    assert sum(map(len, graph.values())) > len(graph)
+    TopologicalSorter(graph).prepare()  # raises an error that names the cycle
+
+
+def test_the_stages_of_the_parser_import_one_way():
+    stages = "brackets text_files spelling symbol_table displays normalize syntax resolve semantics parse"
+    rank = {f"derive.parsing.{name}": k for k, name in enumerate([*stages.split(), "free_indices"])}
+    graph = {module: others for module, others in module_imports().items() if "derive.parsing." in module}
+    stage = {module: rank[".".join(module.split(".")[:3])] for module in graph}
+    assert len(graph) > len(rank)
+    assert [(a, b) for a in graph for b in graph[a] & graph.keys() if stage[b] > stage[a]] == []
