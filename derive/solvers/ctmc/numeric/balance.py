@@ -17,14 +17,17 @@ from derive.solvers.ctmc.numeric.budget import CALL, most_steps, record, too_muc
 from derive.solvers.ctmc.numeric.gth import Elimination
 from derive.solvers.ctmc.numeric.wide_floats import Wide, is_safe
 
+Solution = tuple[Wide, float]
+"""A number for each state, and a relative error that holds for each."""
+
 ROUNDING = 2.0**-53
-_CHEAP_ELIMINATION = 1e9
-_WIDE_PRICE = 4
-_AGREEMENT = 1e-13
+_CHEAP_ELIMINATION = 1e9  # About a second, which iteration is not tried to save.
+_WIDE_PRICE = 4  # A wide number takes several operations where a double takes one.
+_AGREEMENT = 1e-13  # Some hundred roundings, which the iteration can still reach.
 
 
-def balanced(rates: sparse.csr_array) -> tuple[Wide, float]:
-    """The long-run probabilities over that of the last state, and a relative error that holds for each."""
+def balanced(rates: sparse.csr_array) -> Solution:
+    """The steady-state probabilities, divided by that of the last state."""
     size = rates.shape[0]
     plan = Elimination(rates)
     weights = None
@@ -44,9 +47,7 @@ def balanced(rates: sparse.csr_array) -> tuple[Wide, float]:
     return weights, error
 
 
-def _eliminated(
-    plan: Elimination, rates: sparse.csr_array, numbers: Callable[[np.ndarray], Any]
-) -> Wide | None:
+def _eliminated(plan: Elimination, rates: sparse.csr_array, numbers: Callable) -> Wide | None:
     columns = []
     for front, matrix in plan.run(rates, numbers):
         inflows = matrix[:, : front.pivots].copy()
@@ -88,10 +89,8 @@ def _iterated(rates: sparse.csr_array, steps: float) -> Wide | None:
         weights /= weights.max(axis=0)
         if not weights.min() > 1e-200:
             return None
-        if (
-            max(np.ptp(np.log(weights[:, 0] / other)) for other in (weights[:, 1], previous[:, 0]))
-            < _AGREEMENT
-        ):
+        gaps = (np.ptp(np.log(weights[:, 0] / other)) for other in (weights[:, 1], previous[:, 0]))
+        if max(gaps) < _AGREEMENT:
             return Wide.of(weights[:, 0] / weights[-1, 0])
     return None
 

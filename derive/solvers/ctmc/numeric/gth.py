@@ -17,8 +17,8 @@ from scipy.sparse.linalg import spilu
 from derive.progress import tracked
 from derive.solvers.ctmc.numeric.budget import CALL, most_entries, record
 
-_PANEL = 48
-_SMALL_FRONT = 40
+_PANEL = 48  # Pivots that share one matrix product: enough for BLAS to pay.
+_SMALL_FRONT = 40  # Below this, Python costs more than the zeros in a merged front.
 
 
 def bordered(rates: sparse.sparray, into: np.ndarray | float, out_of: np.ndarray | float) -> sparse.csr_array:
@@ -38,7 +38,7 @@ class Front:
 
 
 class Elimination:
-    """The plan for a chain whose last state, the root, stays. It depends only on where the arrows are.
+    """The plan for a chain whose last state, the root, stays. It depends only on where the transitions are.
 
     Within the plan, a state is known by its place in `order`.
     """
@@ -51,10 +51,8 @@ class Elimination:
         record(CALL * (300 + 5 * self.size))
 
     def ordered(self, rates: sparse.csr_array) -> sparse.coo_array:
-        transitions = rates.tocoo()
-        return sparse.coo_array(
-            (transitions.data, (self._rank[transitions.row], self._rank[transitions.col])), rates.shape
-        )
+        flows = rates.tocoo()
+        return sparse.coo_array((flows.data, (self._rank[flows.row], self._rank[flows.col])), rates.shape)
 
     @cached_property
     def entries(self) -> int:
@@ -70,9 +68,7 @@ class Elimination:
             return np.inf
         return sum(6 * CALL * p + 6 * m * m + (m**3 - (m - p) ** 3) / 20 for p, m in sizes)
 
-    def run(
-        self, rates: sparse.csr_array, numbers: Callable[[np.ndarray], Any]
-    ) -> Iterator[tuple[Front, Any]]:
+    def run(self, rates: sparse.csr_array, numbers: Callable) -> Iterator[tuple[Front, Any]]:
         """Each front with its matrix, in which `numbers` turns doubles into the arithmetic to be used.
 
         Below the diagonal, a pivot's column holds its inflows when it was taken out. On the diagonal is its

@@ -16,12 +16,12 @@ from scipy import sparse
 from derive.solvers.ctmc.numeric.balance import ROUNDING, triangular_solver
 from derive.solvers.ctmc.numeric.budget import CALL, record
 from derive.solvers.ctmc.numeric.gth import Elimination, bordered
-from derive.solvers.ctmc.numeric.uniformisation import Estimate, Orbit
+from derive.solvers.ctmc.numeric.uniformisation import Estimate, Iterates
 
-FEWEST_STEPS = 100
-_WINDOW = 5  # standard deviations of the blur
-_DEGREES = (12, 16, 20)
-_ARNOLDI_STEPS = 60
+FEWEST_STEPS = 100  # The random time is then sharp to 10 per cent.
+_WINDOW = 5  # Standard deviations of the blur: with the fewest steps, half of the time.
+_DEGREES = (12, 16, 20)  # Of the fits. Each is judged against the one before.
+_ARNOLDI_STEPS = 60  # Enough for the few eigenvalues that stand out.
 
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, rows and columns
 
@@ -76,23 +76,22 @@ def last_step(mean: float) -> int:
     return int(mean + _WINDOW * math.sqrt(mean))
 
 
-def sharpened(orbit: Orbit, rate: float, time: float, accumulated: bool) -> Estimate:
-    """The rewards at a fixed time, from the orbit of the resolvent at `rate`."""
+def sharpened(iterates: Iterates, rate: float, time: float, accumulated: bool) -> Estimate:
+    """The rewards at a fixed time, from the iterates of the resolvent at `rate`."""
     mean = rate * time
     width, last = _WINDOW * math.sqrt(mean), last_step(mean)
     first = math.ceil(mean - width)
     if accumulated:
-        blurred = np.cumsum(orbit.between(1, last), axis=0)[first - 1 :] / rate
+        blurred = np.cumsum(iterates.between(1, last), axis=0)[first - 1 :] / rate
     else:
-        blurred = orbit.between(first, last)
+        blurred = iterates.between(first, last)
     points, moments = (np.arange(first, last + 1) - mean) / width, _moments(mean, width)
     values, errors = [], []
     for degree in _DEGREES:
         basis = chebyshev.chebvander(points, degree)
         fit = np.linalg.pinv(basis)
-        unblurred = np.array(
-            [chebyshev.cheb2poly([0] * j + [1]) @ moments[: j + 1] for j in range(degree + 1)]
-        )
+        powers = (chebyshev.cheb2poly([0] * j + [1]) for j in range(degree + 1))
+        unblurred = np.array([power @ moments[: len(power)] for power in powers])
         middle = blurred[len(points) // 2]
         coefficients = fit @ (blurred - middle)
         residual = np.abs(basis @ coefficients - (blurred - middle)).max(axis=0)

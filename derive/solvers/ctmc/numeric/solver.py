@@ -1,19 +1,18 @@
 """The floating-point solver of Markov models whose rates are all numbers, at times and points that are too.
 
-Mean times and transforms are found as long-run probabilities: the chain is given one more state, which takes
-whatever leaves it and starts it afresh. Gains and losses are summed apart, so only the last step subtracts.
+Gains and losses are summed apart, so only the last step subtracts.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy
 from flint import arb
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 from sympy import Expr
 
 from derive.algebra import budget
@@ -21,17 +20,15 @@ from derive.algebra.balls import Numeric, as_float, is_number, precision, sign_o
 from derive.errors import LimitError, UnsolvableError
 from derive.expressions.terms import s
 from derive.model.model import Model, Reward
-from derive.solvers.ctmc.numeric.balance import balanced
+from derive.solvers.ctmc.numeric.balance import Solution
+from derive.solvers.ctmc.numeric.chain import SparseChain
 from derive.solvers.ctmc.numeric.gth import bordered
 from derive.solvers.ctmc.numeric.transients import Transients
 from derive.solvers.ctmc.numeric.wide_floats import Wide
 from derive.solvers.solver import Solver
 from derive.solvers.structure import initial_rate, reachable_states, reward_rates
 
-Solution = tuple[Wide, float]
-"""A number for each state, and their relative error."""
-
-_RANGE = 1e100
+_RANGE = 1e100  # A product of three such numbers is still a double.
 
 
 @lru_cache(maxsize=1024)
@@ -54,35 +51,32 @@ class SparseSolver(Solver):
         )
         self._number = number = {state: k for k, state in enumerate(reachable_states(model))}
         self._size = len(number)
-        transitions = [
-            a
-            for state in number
-            for a in model.transitions_from[state]
-            if a.target != state and a.weight != 0
-        ]
+        leaving = (a for state in number for a in model.transitions_from[state])
+        transitions = [a for a in leaving if a.target != a.source and a.weight != 0]
         ends = np.array([(number[a.source], number[a.target]) for a in transitions], np.int32).reshape(-1, 2)
         rates = np.array([_double(transition.weight) for transition in transitions], float)
         self._rates = sparse.csr_array((rates, tuple(ends.T)), (self._size, self._size))
         self._start = np.array([_double(model.initial.get(state, sympy.S.Zero)) for state in number])
-        self._solved: dict[float, Solution] = {}
+        self._chain = SparseChain(self._rates, self._start)
+        self._steady_state, self._occupation = cache(self._chain.steady_state), cache(self._chain.occupation)
         self._transients: dict[bytes, Transients] = {}
 
     def steady_state(self, reward: Reward) -> Expr:
-        return self._weighted(reward, lambda weights: _earned(weights, self._limits))
+        return self._expected(reward, self._steady_state)
 
     def total_reward(self, reward: Reward) -> Expr:
-        rates = reward_rates(self.model, reward)
-        lasting = {rates[state] for state, k in self._number.items() if state in rates and self._recurrent[k]}
-        if not lasting:
-            return self._weighted(reward, lambda weights: _earned(weights, self._times(0)))
-        if all(map(is_number, lasting)):
-            signs = set(map(sign_of, lasting))
+        rates, recurrent = reward_rates(self.model, reward), self._chain.recurrent
+        for_ever = {rates[state] for state, k in self._number.items() if state in rates and recurrent[k]}
+        if not for_ever:
+            return self._expected(reward, self._occupation)
+        if all(map(is_number, for_ever)):
+            signs = set(map(sign_of, for_ever))
             if sign := signs.pop() if len(signs) == 1 else sign_of(self.steady_state(reward)):
                 return sign * sympy.oo
         raise UnsolvableError("floating point cannot tell whether gains or losses prevail in the long run")
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        return self._weighted(reward, lambda weights: _earned(weights, self._times(_double(point))))
+        return self._expected(reward, lambda: self._occupation(_double(point)))
 
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         values = dict.fromkeys(times, sympy.S.Zero)
@@ -90,13 +84,12 @@ class SparseSolver(Solver):
         if 0 in values and not accumulated:
             values[0] = initial_rate(self.model, reward)
         for factor, weights in self._parts(reward) if later else ():
-            for time, ball in zip(
-                later, self._at(weights, list(map(_double, later)), accumulated), strict=True
-            ):
+            balls = self._at(weights, list(map(_double, later)), accumulated)
+            for time, ball in zip(later, balls, strict=True):
                 values[time] += factor * _number(ball)
         return [values[time] for time in times]
 
-    def _parts(self, reward: Reward) -> Iterator[tuple[Expr, np.ndarray]]:
+    def _parts(self, reward: Reward) -> list[tuple[Expr, np.ndarray]]:
         """A reward as a sum of formulas, each times a number for each state."""
         budget.check_floating()
         parts: dict[Expr, np.ndarray] = defaultdict(lambda: np.zeros(self._size))
@@ -108,52 +101,10 @@ class SparseSolver(Solver):
             for term in [rate] if is_number(rate) else sympy.Add.make_args(rate):
                 number, factor = (term, sympy.S.One) if is_number(term) else term.as_coeff_Mul()
                 parts[factor][places] += _double(number)
-        return iter(parts.items())
+        return list(parts.items())
 
-    def _weighted(self, reward: Reward, earned: Callable[[np.ndarray], arb]) -> Expr:
-        return sympy.Add(*(factor * _number(earned(weights)) for factor, weights in self._parts(reward)))
-
-    @cached_property
-    def _labels(self) -> np.ndarray:
-        return connected_components(self._rates, connection="strong")[1]
-
-    @cached_property
-    def _recurrent(self) -> np.ndarray:
-        sources, targets = (self._labels[ends] for ends in self._rates.nonzero())
-        return ~np.isin(self._labels, sources[sources != targets])
-
-    def _times(self, point: float) -> Solution:
-        """The transform of each state's probability. At 0, the mean time in each state that is transient."""
-        if point not in self._solved:
-            inside = np.full(self._size, True) if point else ~self._recurrent
-            rows = self._rates[inside]
-            leaks = rows[:, ~inside].sum(axis=1) + point
-            times, error = Wide.of(np.zeros(self._size)), 0.0
-            if inside.any():
-                weights, error = balanced(bordered(rows[:, inside], leaks, self._start[inside]))
-                times[inside] = weights[:-1]
-            self._solved[point] = times, error
-        return self._solved[point]
-
-    @cached_property
-    def _limits(self) -> Solution:
-        states = np.flatnonzero(self._recurrent)
-        _, classes, sizes = np.unique(self._labels[states], return_inverse=True, return_counts=True)
-        shares, error = Wide.of(np.ones(1)), 0.0
-        if len(sizes) > 1:
-            times, error = self._times(0)
-            transitions = self._rates[:, states].tocoo()
-            arrived = (times[transitions.row] * Wide.of(transitions.data)).sums(
-                classes[transitions.col], len(sizes)
-            )
-            shares = arrived + Wide.of(np.bincount(classes, self._start[states]))
-        # Joined both ways to one more state, the classes keep their proportions and are solved together.
-        joints = np.zeros(len(states))
-        joints[np.unique(classes, return_index=True)[1]] = 1
-        weights, more = balanced(bordered(self._rates[states][:, states], joints, joints))
-        limits = Wide.of(np.zeros(self._size))
-        limits[states] = weights[:-1] * (shares / weights[:-1].sums(classes, len(sizes)))[classes]
-        return limits, error + 2 * more
+    def _expected(self, reward: Reward, solve: Callable[[], Solution]) -> Expr:
+        return sympy.Add(*(factor * _number(_dot(rates, solve())) for factor, rates in self._parts(reward)))
 
     def _at(self, weights: np.ndarray, times: list[float], accumulated: bool) -> list[arb]:
         kept = self._leading_to(weights != 0)
@@ -178,7 +129,7 @@ class SparseSolver(Solver):
         return np.isin(np.arange(self._size), found)
 
 
-def _earned(weights: np.ndarray, solution: Solution) -> arb:
+def _dot(weights: np.ndarray, solution: Solution) -> arb:
     values, error = solution
     with precision(128):
         gain, loss = ((Wide.of(np.maximum(sign * weights, 0)) @ values).ball() for sign in (1, -1))

@@ -10,14 +10,14 @@ from scipy.sparse.csgraph import connected_components
 from derive.solvers.ctmc.numeric.budget import CALL, most_steps, record, too_much_work
 from derive.solvers.ctmc.numeric.gth import Elimination, bordered
 from derive.solvers.ctmc.numeric.resolvent import FEWEST_STEPS, Resolvent, last_step, sharpened
-from derive.solvers.ctmc.numeric.uniformisation import FLOOR, Estimate, Orbit, Squares, Uniformised
+from derive.solvers.ctmc.numeric.uniformisation import FLOOR, Estimate, Iterates, Squares, Uniformised
 
-_CHEAP_STEPS = 2e8
-_MOST_DENSE_BYTES = 300e6
-_SCALE = 8  # between the rates of one resolvent and the next
-_KEPT = 5
-_GOAL, _TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-9, 1e-7, 1e-14
-_GONE = 25  # e-foldings after which an oscillation no longer matters
+_CHEAP_STEPS = 2e8  # A fraction of a second, which planning an elimination would take too.
+_MOST_DENSE_BYTES = 300e6  # All the squares are kept, so memory limits this method.
+_SCALE = 8  # Between the rates of one resolvent and the next: each then serves a range of times.
+_KEPT = 5  # Resolvents, each as large as the factors of the matrix.
+_GOAL, _TOLERANCE, _ABSOLUTE_TOLERANCE = 1e-9, 1e-7, 1e-14  # The aim; then what is accepted if it is missed.
+_GONE = 25  # After so many e-foldings, an oscillation is below 1e-10.
 
 
 class Transients:
@@ -29,7 +29,7 @@ class Transients:
         self._squares = Squares(self._uniformised)
         self._resolvents: dict[float, Resolvent] = {}
         self._poles: dict[float, np.ndarray] = {}
-        self._orbits: dict[tuple[bytes, float | None], Orbit] = {}
+        self._kept: dict[tuple[bytes, float | None], Iterates] = {}
 
     def estimates(self, rewards: np.ndarray, times: list[float], accumulated: bool) -> list[Estimate]:
         # The latest time goes first, since its work serves the earlier ones.
@@ -37,28 +37,30 @@ class Transients:
         return [(found[t][0], found[t][1] + 2 * FLOOR * (t if accumulated else 1)) for t in times]
 
     def _at(self, rewards: np.ndarray, time: float, accumulated: bool) -> Estimate:
-        chain, orbit = self._uniformised, self._orbit(rewards, None)
+        chain, iterates = self._uniformised, self._iterates(rewards, None)
         price = chain.price * rewards.shape[1]
 
         def reaches(steps: float) -> bool:
-            ticks = max(steps / price, len(orbit.values))
-            return chain.ticks(time) <= ticks or orbit.extend(ticks)
+            events = max(steps / price, len(iterates.values))
+            return chain.truncation(time) <= events or iterates.extend(events)
 
         if self._squares.bytes_for(time) <= _MOST_DENSE_BYTES:
             if reaches(2 * self._size**3 if self._size > 100 else 3000 * price):
-                return chain.estimate(orbit, time, accumulated)
+                return chain.estimate(iterates, time, accumulated)
             return self._squares.estimate(self._start, rewards, time, accumulated)
         if reaches(_CHEAP_STEPS) or reaches(min(self._price(4 * FEWEST_STEPS) * 2, most_steps() / 2)):
-            return chain.estimate(orbit, time, accumulated)
-        rough = self._by_resolvents(rewards, time, accumulated, min(most_steps(), chain.ticks(time) * price))
+            return chain.estimate(iterates, time, accumulated)
+        rough = self._by_resolvents(
+            rewards, time, accumulated, min(most_steps(), chain.truncation(time) * price)
+        )
         if rough and np.all(rough[1] <= _GOAL * rough[0] + FLOOR * max(1, time)):
             return rough
-        if chain.ticks(time) * price > most_steps() and rough:
+        if chain.truncation(time) * price > most_steps() and rough:
             slack = _ABSOLUTE_TOLERANCE * (time if accumulated else 1)
             if np.all(rough[1] <= _TOLERANCE * rough[0] + slack):
                 return rough
         if reaches(most_steps()):
-            return chain.estimate(orbit, time, accumulated)
+            return chain.estimate(iterates, time, accumulated)
         raise too_much_work(f"the value at t = {time:g} does not converge")
 
     def _by_resolvents(
@@ -71,7 +73,7 @@ class Transients:
         fastest = self._fastest_oscillation(rate, time)
         while (steps := steps - self._price(last_step(rate * time))) > 0:
             if fastest * time < 3 * math.sqrt(rate * time):
-                best = sharpened(self._orbit(rewards, rate), rate, time, accumulated)
+                best = sharpened(self._iterates(rewards, rate), rate, time, accumulated)
                 if np.all(best[1] <= _GOAL * best[0] + FLOOR * max(1, time)):
                     break
             rate *= _SCALE
@@ -111,16 +113,16 @@ class Transients:
         self._resolvents = dict([*self._resolvents.items(), (rate, resolvent)][-_KEPT:])
         return resolvent
 
-    def _orbit(self, rewards: np.ndarray, rate: float | None) -> Orbit:
-        """The orbit under the resolvent at a rate or, with none, under the uniformised chain."""
+    def _iterates(self, rewards: np.ndarray, rate: float | None) -> Iterates:
+        """The iterates under the resolvent at a rate or, with none, under the uniformised chain."""
 
         def step(columns: np.ndarray) -> np.ndarray:
             if rate is not None:
                 return self._resolvent(rate).step(columns)
             record(self._uniformised.price * columns.shape[1])
-            return self._uniformised.jumps @ columns
+            return self._uniformised.matrix @ columns
 
         key = rewards.tobytes(), rate
-        if key not in self._orbits:
-            self._orbits[key] = Orbit(step, self._start, rewards)
-        return self._orbits[key]
+        if key not in self._kept:
+            self._kept[key] = Iterates(step, self._start, rewards)
+        return self._kept[key]

@@ -1,4 +1,4 @@
-"""Transients by uniformisation, and by repeated squaring where that would take too many jumps.
+"""Transients by uniformisation, and by repeated squaring where that would take too many steps.
 
 Both only add and multiply non-negative numbers, so a probability of 1e-100 has as many right digits as one
 of 0.5. Rewards are the columns of a matrix, and each result is a value and an error for each column.
@@ -19,15 +19,13 @@ Estimate = tuple[np.ndarray, np.ndarray]
 FLOOR = 1e-280
 """Added to every reward rate, which is at most 1, so that nothing underflows. It counts as an error."""
 
-_TAYLOR_TERMS = 24
+_TAYLOR_TERMS = 24  # A step is at most one mean event, and 1/24! is far below the rounding.
 
 
-class Orbit:
+class Iterates:
     """The expected rewards after 0, 1, 2, ... steps of a stochastic matrix, computed as far as asked."""
 
-    def __init__(
-        self, step: Callable[[np.ndarray], np.ndarray], start: np.ndarray, rewards: np.ndarray
-    ) -> None:
+    def __init__(self, step: Callable, start: np.ndarray, rewards: np.ndarray) -> None:
         self._step, self._vector = step, rewards + FLOOR
         self._states = np.flatnonzero(start)
         self._shares = start[self._states]
@@ -55,33 +53,33 @@ class Orbit:
 
 
 class Uniformised:
-    """The chain as seen at the ticks of a Poisson clock that is faster than every state."""
+    """The chain as seen at the events of a Poisson process that is faster than every state."""
 
     def __init__(self, rates: sparse.csr_array) -> None:
-        exits = rates.sum(axis=1)
-        self.rate = 1.125 * float(exits.max()) or 1.0
-        self.jumps = sparse.csr_array(rates / self.rate + sparse.diags_array(1 - exits / self.rate))
-        self.price = 1.5 * self.jumps.nnz + 2 * CALL
-        self._terms = float(np.sqrt(np.diff(self.jumps.indptr).max())) + 2
+        exit_rates = rates.sum(axis=1)
+        self.rate = 1.125 * float(exit_rates.max()) or 1.0
+        self.matrix = sparse.csr_array(rates / self.rate + sparse.diags_array(1 - exit_rates / self.rate))
+        self.price = 1.5 * self.matrix.nnz + 2 * CALL
+        self._terms = float(np.sqrt(np.diff(self.matrix.indptr).max())) + 2
 
-    def ticks(self, time: float) -> float:
-        """The number of ticks beyond which the Poisson probabilities underflow."""
+    def truncation(self, time: float) -> float:
+        """The number of events beyond which the Poisson probabilities underflow."""
         return self.rate * time + 38 * math.sqrt(self.rate * time) + 200
 
-    def estimate(self, orbit: Orbit, time: float, accumulated: bool) -> Estimate:
+    def estimate(self, iterates: Iterates, time: float, accumulated: bool) -> Estimate:
         mean = self.rate * time
-        settled = orbit.extend(min(self.ticks(time), 2.0**62))
-        steps = len(orbit.values)
+        settled = iterates.extend(min(self.truncation(time), 2.0**62))
+        steps = len(iterates.values)
         if settled and steps < mean - 38 * math.sqrt(mean):
-            last = orbit.values[-1]
-            value = np.sum(orbit.values, axis=0) / self.rate + (time - steps / self.rate) * last
+            last = iterates.values[-1]
+            value = np.sum(iterates.values, axis=0) / self.rate + (time - steps / self.rate) * last
             value = value if accumulated else last
         else:
-            weights = _poisson(mean, int(self.ticks(time)))
+            weights = _poisson(mean, int(self.truncation(time)))
             if accumulated:
                 weights = np.cumsum(weights[::-1])[-2::-1] / self.rate
-            value = weights @ orbit.between(0, len(weights) - 1)
-        error = self._terms * steps * ROUNDING + (orbit.spread if settled else 0)
+            value = weights @ iterates.between(0, len(weights) - 1)
+        error = self._terms * steps * ROUNDING + (iterates.spread if settled else 0)
         return value, value * error
 
 
@@ -100,7 +98,7 @@ class Squares:
     def __init__(self, chain: Uniformised) -> None:
         self._chain = chain
         self._step = 2.0 ** math.floor(-math.log2(chain.rate))
-        self._size = chain.jumps.shape[0]
+        self._size = chain.matrix.shape[0]
         self._powers: list[np.ndarray] = []
         self._settled = False
 
@@ -113,7 +111,7 @@ class Squares:
         for weight, tail in zip(weights, tails, strict=False):
             after += weight * columns
             integral += tail * columns
-            columns = self._chain.jumps @ columns
+            columns = self._chain.matrix @ columns
         return after, integral
 
     def _power(self, level: int) -> np.ndarray:
@@ -121,9 +119,7 @@ class Squares:
             last = self._powers[-1] if self._powers else None
             record(30 * CALL + 20 * self._size**2 + self._size**3 / 20)
             # Scaled up, products stay clear of subnormal numbers, on which BLAS is very slow.
-            power = (
-                self._briefly(np.eye(self._size), self._step)[0] if last is None else (last * 1e300) @ last
-            )
+            power = self._briefly(np.eye(self._size), self._step)[0] if last is None else last * 1e300 @ last
             # Rows that sum to 1 keep rounding errors from doubling with every square.
             power /= power.sum(axis=1, keepdims=True)
             power[power < 1e-300] = 0
@@ -136,14 +132,15 @@ class Squares:
 
     def estimate(self, start: np.ndarray, rewards: np.ndarray, time: float, accumulated: bool) -> Estimate:
         steps, rest = divmod(time, self._step)
-        value = self._briefly(rewards + FLOOR, rest)[accumulated]
-        earned = self._briefly(rewards + FLOOR, self._step)[1] if accumulated else 0 * rewards
+        after, integral = self._briefly(rewards + FLOOR, rest)
+        value = integral if accumulated else after
+        gathered = self._briefly(rewards + FLOOR, self._step)[1] if accumulated else 0 * rewards
         levels = int(steps).bit_length()
         for level in range(levels):
             if int(steps) >> level & 1:
-                value = earned + self._power(level) @ value
+                value = gathered + self._power(level) @ value
             if accumulated:
-                earned = earned + self._power(level) @ earned
+                gathered = gathered + self._power(level) @ gathered
         value = start @ value
         # A value exp(-x) is x times as sensitive as the rates, and a flushed entry may have been used often.
         decay = np.abs(np.log(value / (time if accumulated else 1)))

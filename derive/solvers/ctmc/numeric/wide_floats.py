@@ -62,9 +62,8 @@ class Wide:
         """The sum of each group, where `groups` gives the group of each number."""
         top = np.full(count, _EXPONENT_OF_ZERO)
         np.maximum.at(top, groups, self.exponents)
-        return Wide.of(
-            np.bincount(groups, _shifted(self.mantissas, self.exponents - top[groups]), count), top
-        )
+        aligned = _shifted(self.mantissas, self.exponents - top[groups])
+        return Wide.of(np.bincount(groups, aligned, count), top)
 
     def __matmul__(self, other: "Wide") -> "Wide":
         if other.mantissas.ndim == 1:
@@ -87,8 +86,9 @@ class Wide:
         return (_shifted(self.mantissas, bits), top) if fits else None
 
     def floats(self) -> np.ndarray:
-        """The nearest doubles, for numbers that are not too large."""
-        return np.ldexp(self.mantissas, np.clip(self.exponents, -1100, 1000).astype(np.int32))
+        """The nearest doubles, which may be 0 or infinite."""
+        with np.errstate(over="ignore"):
+            return np.ldexp(self.mantissas, np.clip(self.exponents, -1100, 1100).astype(np.int32))
 
     def ball(self) -> arb:
         """A single number, exactly."""
