@@ -23,7 +23,7 @@ from derive.evaluation.measures import spelt_out, subjects_in_time, with_time
 from derive.evaluation.solved_model import NO_POINT, Point, SolvedModel
 from derive.evaluation.substitution import with_values
 from derive.expressions.author_terms import Primed
-from derive.expressions.domain import UndefinedError
+from derive.expressions.domain import UndefinedError, is_raised_in
 from derive.expressions.quantities import Quantity, Subject
 from derive.expressions.supplementary import ElapsedDensity, ElapsedTransform, Transfer
 from derive.expressions.terms import (
@@ -63,7 +63,9 @@ class Evaluator(SolvedModel):
                 return whole
             values = {part: self._part(part, at) for part in opaque_parts(formula)}
             result = with_values(formula, {**self.values, **at, **values})
-        except ZeroDivisionError:
+        except ZeroDivisionError as error:
+            if not is_raised_in(error, "derive.algebra.", "sympy.", "mpmath."):
+                raise
             result = sympy.nan
         if result.has(sympy.nan, sympy.zoo):
             raise UndefinedError(f"{formula} is undefined in this model: it divides by zero, or by infinity")

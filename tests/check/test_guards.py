@@ -121,6 +121,7 @@ def test_tests_see_a_failed_explanation(plant, model, model_file):
             ["read.statements:instances", "read.definitions:parse_chain", "verify.pointwise:agree"], ERRORS
         ),
         *itertools.product(["points:BallEvaluator._computed", "points:meaning"], ERRORS),
+        ("points:BallEvaluator._computed", ZeroDivisionError),
         ("verify.pointwise:agree", RecursionError),
     ],
 )

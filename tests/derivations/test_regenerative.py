@@ -68,7 +68,7 @@ def test_the_printed_formulas_give_the_values_of_the_chain_of_phases(kind, seed)
         chain.steady_state(model.measures["count"]),
     ]
     working = replace(
-        evaluator.reward(Availability()), states={k: 1 for k in model.states if k not in model.failed}
+        evaluator.reward(Availability()), rates={k: 1 for k in model.states if k not in model.failed}
     )
     expected.append(PhaseChain(model.until_failure()).total_reward(working))
     assert printed_values(model, steps) == pytest.approx(expected, rel=1e-6, abs=1e-9)
@@ -140,12 +140,12 @@ def test_the_verification_notices_a_wrong_weight(monkeypatch):
         StateReduction(rows, "0", sympy.Dummy)
 
 
-def test_an_unavailability_below_its_error_estimate_is_not_tabulated_as_0():
+def test_an_unavailability_of_5e_minus_19_is_not_tabulated_as_0():
     """It is about (1e-9)^2/2, the chance of a failure and of a second one within the repair."""
     arrows = [(0, 1, "1e-9"), (1, 2, "1e-9"), (1, 0, "g"), (2, 1, "g")]
     keys = {"failed": [], "clocks": ["g"], "values": {"g": "deterministic(1)"}}
     panel, *_ = derivation(from_arrows(arrows, initial=0, up=[0, 1], **keys))[-1].facts["panels"]
-    assert meaning(panel["values"].rows[-1][1]) == 1
+    assert float(meaning(panel["values"].rows[-1][1])) == pytest.approx(5e-19, rel=1e-5, abs=0)
 
 
 @pytest.mark.parametrize("method", ["regenerative", "supplementary"])

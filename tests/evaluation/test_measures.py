@@ -61,7 +61,7 @@ def test_a_formula_is_taken_at_its_time(unit, quantity, expected):
 
 @pytest.mark.parametrize(
     ("quantity", "expected"),
-    [("total(discounted, oo)", 3 / 4), ("gain_star(2)", 10 * 3 / 10 / 2 - 4 / 4), ("Limit(A, a, 0)", 1)],
+    [("total(discounted, oo)", 3 / 4), ("gain_star(2)", 10 * (2 / 5) / 2 - 4 / 4), ("Limit(A, a, 0)", 1)],
 )
 def test_a_variable_is_never_taken_for_a_constant(unit, quantity, expected):
     assert float(unit.solve(quantity)) == pytest.approx(expected)
