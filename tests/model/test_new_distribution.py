@@ -11,7 +11,7 @@ from sympy import Expr
 
 import derive
 from derive.errors import InputError, UnsolvableError
-from derive.model.distributions import DISTRIBUTIONS, Distribution, NumericForm
+from derive.model.distributions import DISTRIBUTIONS, Branch, Distribution, NumericForm
 
 # Two units in cold standby, with one repair crew.
 MODEL = '''
@@ -110,6 +110,27 @@ def test_its_arguments_are_checked(standby, rayleigh):
         standby("rayleigh(-1, 0)")
     with pytest.raises(InputError, match=r"write rayleigh\(sigma, shift\)"):
         standby("rayleigh(1)")
+
+
+def test_the_formulas_of_a_phase_type_time_follow_from_its_phases(standby):
+    @dataclass(frozen=True)
+    class Lindley(Distribution):
+        theta: Expr
+
+        name = "lindley"
+
+        @property
+        def phases(self):
+            share = self.theta / (1 + self.theta)
+            return Branch(share, 1, self.theta), Branch(1 - share, 2, self.theta)
+
+    theta, x = sympy.symbols("theta x", positive=True)
+    time, density = Lindley(theta), theta**2 / (1 + theta) * (1 + x) * sympy.exp(-theta * x)
+    assert sympy.simplify(time.density(x) - density) == 0
+    assert sympy.simplify(time.survival(x) - (1 + theta * x / (1 + theta)) * sympy.exp(-theta * x)) == 0
+    assert sympy.cancel(time.mean - (theta + 2) / (theta * (theta + 1))) == 0
+    in_time = 4 / 3 * (RATE + 3) / (RATE + 2) ** 2
+    assert float(standby("lindley(2)").solve("A")) == pytest.approx(1 / (in_time + RATE * 2 / 3))
 
 
 def test_a_missing_side_is_named(standby):

@@ -65,11 +65,8 @@ def _term(term: ClockTerm, distributions: Distributions) -> Expr:
     if isinstance(term, SurvivalTransform) and sympy.Tuple(point, *distribution.arguments).free_symbols:
         return with_distributions(term.through_density(), distributions)  # One integral then serves for both.
     function = Density if isinstance(term, ClockTransform) else Survival
-    x = next(
-        x
-        for x in (_X, Symbol("u"), sympy.Dummy("x"))
-        if not sympy.Tuple(point, *distribution.arguments).has(x)
-    )
+    used = sympy.Tuple(point, *distribution.arguments)
+    x = next(x for x in (_X, Symbol("u"), sympy.Dummy("x")) if not used.has(x))
     integrand = ExponentialTerm(S.One, term.order, point, function(term.clock, x)).at(x)
     return (-1) ** term.order * with_distributions(Integral(integrand, (x, 0, S.Infinity)), distributions)
 
@@ -94,12 +91,8 @@ def _derivative(distribution: Distribution, order: int) -> Expr | None:
 
 
 def _at(term: Density | Survival, distribution: Distribution) -> Expr:
-    time = term.args[1]
-    return (
-        distribution.density_anywhere(time)
-        if isinstance(term, Density)
-        else distribution.survival_anywhere(time)
-    )
+    function = distribution.density_anywhere if isinstance(term, Density) else distribution.survival_anywhere
+    return function(term.args[1])
 
 
 @functools.lru_cache(maxsize=4096)
@@ -157,29 +150,18 @@ def _by_quadrature(integral: Integral, distributions: Distributions) -> Expr:
 
 def _in_closed_form(whole: _Stretch, x: Symbol, distributions: Distributions) -> Expr:
     parts = []
+    impulses = {Density(clock, x) for clock, each in distributions.items() if each.is_deterministic}
     for term in exponential_terms(whole.integrand, x):
-        factors = sympy.Mul.make_args(term.rest)
-        atom = next((f for f in factors if _is_atom(f, distributions)), None)
-        if atom is not None:
+        if atom := next((factor for factor in sympy.Mul.make_args(term.rest) if factor in impulses), None):
             parts.append(_at_atom(whole._replace(integrand=term.at(x) / atom), x, atom, distributions))
             continue
         for first, last, integrand in _stretches(whole._replace(integrand=term.at(x)), x, distributions):
-            parts += [
-                _term_over(part, x, first, last, distributions) for part in exponential_terms(integrand, x)
-            ]
+            parts += [_over(part, x, first, last, distributions) for part in exponential_terms(integrand, x)]
     return sympy.Add(*parts)
 
 
-def _is_atom(factor: Expr, distributions: Distributions) -> bool:
-    """Whether a factor is the density of a deterministic time, and so a unit impulse."""
-    return (
-        isinstance(factor, Density)
-        and factor.clock in distributions
-        and distributions[factor.clock].is_deterministic
-    )
-
-
 def _at_atom(stretch: _Stretch, x: Symbol, atom: Density, distributions: Distributions) -> Expr:
+    """The integral of a function times the density of a deterministic time, which is a unit impulse."""
     delay = distributions[atom.clock].mean
     started = 1 if stretch.first == 0 else sympy.Heaviside(delay - stretch.first, 0)
     ended = 1 if stretch.last == S.Infinity else sympy.Heaviside(stretch.last - delay, 1)
@@ -209,9 +191,8 @@ def _stretches(whole: _Stretch, x: Symbol, distributions: Distributions) -> Iter
             yield _Stretch(first, last, whole.integrand.xreplace({term: p.integrand for term, p in choice}))
 
 
-def _term_over(
-    term: ExponentialTerm, x: Symbol, first: Expr, last: Expr, distributions: Distributions
-) -> Expr:
+def _over(term: ExponentialTerm, x: Symbol, first: Expr, last: Expr, distributions: Distributions) -> Expr:
+    """The integral of one term from `first` to `last`."""
     if term.rest == 1:
         return _antiderivative(term, last) - _antiderivative(term, first)
     if isinstance(term.rest, Density | Survival) and (first, last) == (0, S.Infinity):
@@ -221,15 +202,11 @@ def _term_over(
             return term.coefficient * sign * with_distributions(transform, distributions)
         if (closed := _transform(transform, distribution)) is not None:
             return term.coefficient * sign * closed
-    term = term._replace(rest=_written_out(term.rest, distributions))
+    known = (f for f in term.rest.atoms(Density, Survival) if f.clock in distributions)
+    term = term._replace(rest=term.rest.xreplace({f: _at(f, distributions[f.clock]) for f in known}))
     if (closed := _by_gamma_functions(term, x, first, last)) is not None:
         return closed
     return term.coefficient * Integral(term._replace(coefficient=S.One).at(x), (x, first, last))
-
-
-def _written_out(rest: Expr, distributions: Distributions) -> Expr:
-    terms = (term for term in rest.atoms(Density, Survival) if term.clock in distributions)
-    return rest.xreplace({term: _at(term, distributions[term.clock]) for term in terms})
 
 
 def _antiderivative(term: ExponentialTerm, point: Expr) -> Expr:
@@ -249,7 +226,7 @@ def _by_gamma_functions(term: ExponentialTerm, x: Symbol, first: Expr, last: Exp
     factors = sympy.Mul.make_args(term.at(x))
     exponentials = [factor for factor in factors if isinstance(factor, sympy.exp) and factor.has(x)]
     front = _monomial(sympy.Mul(*(factor for factor in factors if factor not in exponentials)), x)
-    decays = [_monomial(-term, x) for e in exponentials for term in sympy.Add.make_args(e.args[0])]
+    decays = [_monomial(-part, x) for e in exponentials for part in sympy.Add.make_args(e.args[0])]
     if front is None or None in decays or len({decay[1] for decay in decays if decay}) != 1:
         return None
     found = [decay for decay in decays if decay]
