@@ -124,7 +124,7 @@ def _over_common_denominator(op: str, first: RationalFunction, second: RationalF
         return ("-", left, _times(_copy(right), _floor(_times(_copy(left), sign), size))), common
     if op not in _COMPARISONS:
         return (op, left, right), common
-    result = (op, left, right)
+    result: Tree = (op, left, right)
     for top, bottom in (first, second):
         if not isinstance(bottom, int):  # As in PRISM, 1/0 is infinite, and 0/0 is only unequal.
             is_number = ("∨", ("≠", top, 0), ("≠", bottom, 0))

@@ -216,7 +216,7 @@ class Jani:
         whole = tree if is_bool or is_whole else ("floor", tree)
         value = self._tree(whole, line)
         if not is_bool and not (is_whole and isinstance(value, int) and low <= value <= high):
-            fits = ("∧", ("≥", value, low), ("≤", value, high))
+            fits: Tree = ("∧", ("≥", value, low), ("≤", value, high))
             if not is_whole:
                 fits = ("∧", fits, self._tree(("=", tree, whole), line))
             value = ("ite", fits, value, _OUT_OF_RANGE + len(self._assignments))
