@@ -109,7 +109,10 @@ def main(
             outcomes[outcome] += 1
             if verbose or outcome.isupper():
                 click.echo(f"{outcome:8} {seconds:5.1f} s  derive {shlex.join(line)}")
-                click.echo("".join(f"    {message}\n" for message in messages.splitlines()), nl=False)
+                # A refusal's traceback is of no interest.
+                for message in messages.splitlines():
+                    if outcome.isupper() or message.startswith(("error:", "warning:")):
+                        click.echo(f"    {message}")
     click.echo(", ".join(f"{outcome}: {count}" for outcome, count in outcomes.most_common()))
     raise SystemExit(any(outcome.isupper() for outcome in outcomes))
 

@@ -31,7 +31,7 @@ class Audit(Pages):
     """
 
     def __init__(self, found: audit.Audit, model: Model, stem: str, work: float) -> None:
-        steps = Kept(partial(erratum, found, model))
+        steps: Kept = Kept(partial(erratum, found, model))
         super().__init__(steps, f"{stem}-erratum", work, title=title_of(model, stem))
         self._found = found
 

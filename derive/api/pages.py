@@ -61,7 +61,7 @@ class Pages(Picklable):
         with work_limit(self._work * work):
             return write_report(
                 self._steps.get(),
-                directory,
+                Path(directory),
                 name or self._stem,
                 engine=chosen("engine", engine, (None, "latex", "typst")),
                 fragment=fragment,

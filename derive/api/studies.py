@@ -37,7 +37,7 @@ class Study(Pages):
         with work_limit(work):
             request = read_request(model, keys)
             self._findings = run(request, executor)
-        steps = Kept(partial(standalone, self._findings, request.model))
+        steps: Kept = Kept(partial(standalone, self._findings, request.model))
         super().__init__(steps, f"{owner._stem}-{request.kind}", work, title=model.title)
         self.columns: list[str] = list(self._findings.columns)
         self.rows: list[list[Any]] = plain_rows(self._findings)

@@ -161,7 +161,11 @@ def extremes(function: ParameterFunction, grid: list[Sample], direction: int) ->
             found.append(replace(candidates[0 if before < 0 else -1], place="end"))
         else:
             found.append(candidates[after])
-    return sorted(found, key=cmp_to_key(lambda one, other: direction * sign_of(other.value - one.value)))
+
+    def order(one: Sample, other: Sample) -> int:
+        return direction * sign_of(other.value - one.value)  # Equal peaks stay in the order of their points.
+
+    return sorted(found, key=cmp_to_key(order))
 
 
 def _stationary(function: ParameterFunction, parts: UnivariateRational, *ends: Sample) -> list[Sample]:
@@ -195,7 +199,8 @@ def _peak(at: Callable[[float], Expr], grid: list[Sample], top: range, direction
             step = (other.point - grid[k].point) / _NEAR_END
             change = at(float(grid[k].point + step)) - grid[k].value
             if sign_of(direction * change) > 0:
-                return _refined(at, *sorted([grid[k], other], key=lambda x: x.point), direction)
+                left, right = (grid[k], other) if step > 0 else (other, grid[k])
+                return _refined(at, left, right, direction)
             slopes[k] = change / step
     if top[0] == 0 or top[-1] == len(grid) - 1:
         return replace(grid[0 if top[0] == 0 else -1], place="end")

@@ -130,7 +130,7 @@ def _plot(
 def _curve(axis: Axis, series: _Series, executor: Executor | None) -> Curve:
     """A curve with more points than the table, if they are cheap. No line crosses a jump that it may miss."""
     function, samples, is_joined = series.function, series.samples, True
-    points = sorted(set(axis.points), key=as_float)
+    points: Sequence[Expr] = sorted(set(axis.points), key=as_float)
     try:
         is_joined = not function.jumps(points[0], points[-1])
         if not is_joined or (axis.is_range and not _CURVE_POINTS <= len(points) <= 10 * _CURVE_POINTS):
