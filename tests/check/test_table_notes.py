@@ -94,3 +94,31 @@ def test_a_setting_that_is_overridden(run):
     assert "no effect" in run("check", "--set", "lambda=5", table=CSV).stderr
     scenarios = ("--scenario", "a: mu=1", "--scenario", "b: mu=2")
     assert "every scenario" in run("compare", "A", "--set", "mu=5", *scenarios).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("Table 1: mu = 1\nmu,A\n3,0.750", "no row has that value"),
+        ("Table 1: mu = 3\nmu,A\n4,0.800", "no row has that value"),
+        ("lambda,A,lambda\n1,0.750,2", "two columns"),
+        ("lambda,lambda,A\n2,1,0.750", "two columns"),
+        ("lambda,lambda,A\n1,2,0.750", "two columns"),
+    ],
+)
+def test_inputs_that_contradict_each_other(text, reason, run):
+    found = finding(run, text)
+    assert found["verdict"] == "undecided" and reason in found["reason"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Table 1: mu = 4\nmu,A\n4,0.800",
+        "Around the base case mu = 3\nmu,A\n1,0.500\n4,0.800",
+        "lambda,A,lambda\n1,0.750,1",
+        "lambda,A,lambda,A\n1,0.750,2,0.600",
+    ],
+)
+def test_inputs_that_are_given_twice_alike(text, run):
+    assert finding(run, text)["verdict"] == "holds"

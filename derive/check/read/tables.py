@@ -91,6 +91,9 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
     if not inputs and len(table.rows) > 1:
         reason = "no column is t or a parameter, so the values behind its rows are not given"
         return ReadTable(claim, (), (*problems, reason))
+    if repeated := _repeated_inputs(table, inputs):
+        reason = f"two columns give different values of {repeated[0]}"
+        return ReadTable(claim, (), (*problems, reason))
     cells, above = [], dict[int, Cell]()
     settings = {name: value for place in inputs for name, value in columns[place].settings.items()}
     for row, following in itertools.pairwise([*table.rows, ()]):
@@ -147,6 +150,17 @@ def _nearest(inputs: dict[int, Expr], place: int) -> dict[Expr, int]:
     return nearest
 
 
+def _repeated_inputs(table: Table, inputs: dict[int, Expr]) -> list[Expr]:
+    """The inputs with a second column that differs from the first, and that no claimed column takes."""
+
+    def column(place: int) -> list[str]:
+        return [cell.text if (cell := row[place]) else "" for row in table.rows]
+
+    others = set(range(len(table.header))) - inputs.keys()
+    taken = [(name, column(x)) for place in others for name, x in _nearest(inputs, place).items()]
+    return [name for place, name in inputs.items() if (name, column(place)) not in taken]
+
+
 def _with_notes(
     read: ReadTable, table: Table, varied: set[Expr], sampler: Sampler, helpers: Helpers
 ) -> ReadTable:
@@ -168,7 +182,10 @@ def _with_notes(
                 doubt = f"line {line} says {one.text}, which the model does not confirm"
                 in_notes.append((_in_note(one, inputs, sampler), doubt))
             elif one.name in varied and one.name not in rows.get(line, {}):
-                inputs |= {one.name: one.value} if one.value is not None else {}
+                if one.value is not None:
+                    inputs[one.name] = one.value
+                    if all(x.is_setting for x in stated) and not _fits_column(one, read.cells, values):
+                        conflicts.append(f"line {line} says {one.text}, and no row has that value")
             elif not one.agrees(values | inputs):
                 advice = f"set it for the check, or give {one.name} a column"
                 conflicts.append(f"line {line} says {one.text}, which is not the model's value; {advice}")
@@ -178,6 +195,13 @@ def _with_notes(
     return ReadTable(
         read.claim, () if conflicts else read.cells, (*conflicts, *read.problems), tuple(in_notes)
     )
+
+
+def _fits_column(stated: Stated, cells: tuple[ClaimedCell, ...], values: dict[Expr, Expr]) -> bool:
+    """Whether a note gives an input the value of some row, or the model's value around which it is varied."""
+    column = {meaning(value) for cell in cells for name, value in cell.inputs if name == stated.name}
+    is_base_case = len(column) > 1 and stated.agrees(values)
+    return not column or is_base_case or any(stated.agrees(values | {stated.name: x}) for x in column)
 
 
 def _in_note(stated: Stated, inputs: dict[Expr, Expr], sampler: Sampler) -> Equality | None:
