@@ -8,11 +8,15 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import sympy
 from sympy import Basic
 
 from derive import limits
 from derive.algebra import budget
 from derive.errors import BugWarning, DeriveError, LimitError, bug_message, traceback_of
+
+GROWING = sympy.Pow, sympy.factorial, sympy.gamma, sympy.binomial
+"""What sympy writes out in full, in one call that cannot be stopped, as soon as its arguments are numbers."""
 
 _SEARCH_SHARE = 0.25
 """The work for one search, as a share of that for one quantity. The worked papers need up to 0.03."""

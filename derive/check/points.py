@@ -12,6 +12,7 @@ import sympy
 from flint import arb
 from sympy import Expr, Rational, Symbol
 
+from derive.algebra import budget
 from derive.algebra.balls import Numeric, as_float, ball_of, is_number, precision
 from derive.algebra.metering import metered
 from derive.algebra.rational.function import pack
@@ -22,7 +23,7 @@ from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.laplace_carson import laplace_carson
 from derive.expressions.names import name_key
-from derive.expressions.terms import s
+from derive.expressions.terms import AtTime, Total, s
 from derive.expressions.unevaluated import Decimal, Marked, Quotient, meaning
 from derive.model.assign import assign, unassign
 from derive.model.distributions import Distribution, Erlang, Exponential, Hyperexponential
@@ -34,6 +35,9 @@ from derive.model.values import Values
 BITS = 512  # 154 digits: a stiff model may lose dozens to cancellation, and `agree` still needs 25.
 # The ranges from which values are drawn. A later one is tried if the model cannot take those of an earlier.
 _RANGES = [(0.1, 2.0)] * 2 + [(0.05, 0.95)] * 12 + [(0.02, 0.3)] * 4 + [(0.01, 20.0)] * 30
+# The work of the renewal equations for one reward, for each transition by a clock: 0.7 s for the 24 of the
+# cold-standby example. Their solver has a limit of its own, so only the search for causes is charged this.
+_RENEWAL_STEPS = 2_000_000
 _EARLY_POINT = 4  # It shows a term that has died away by the model's own times.
 
 
@@ -51,12 +55,21 @@ class Scope:
 class BallEvaluator(Evaluator):
     """The evaluator of a model in which everything has a value, for formulas with an author's helpers."""
 
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._in_time_before: set[Expr] = set()
+
     def ball(self, formula: Expr, at: Mapping[Symbol, Expr]) -> arb:
         with one_value():
             value = self.value(formula, at)
             # An integral may have become a quadrature, which is only made now.
             with precision(BITS), metered() if formula.has(sympy.Integral) else nullcontext():
-                return arb("inf") if value == sympy.oo else ball_of(value)
+                ball = arb("inf") if value == sympy.oo else ball_of(value)
+        if new := {term.args[0] for term in formula.atoms(AtTime, Total)} - self._in_time_before:
+            self._in_time_before |= new
+            if self.notes:  # It was solved in floating point.
+                budget.charge(_RENEWAL_STEPS * len(new) * sum(1 for x in self.model.transitions if x.clock))
+        return ball
 
     def function(self, formula: Expr) -> Expr:
         """A formula as a function of its variables, with no term left."""

@@ -8,7 +8,9 @@ from dataclasses import replace
 import sympy
 from flint import arb
 from sympy import Expr
+from sympy.core.function import Application
 
+from derive import limits
 from derive.algebra.metering import metered
 from derive.check.diagnose.candidates import Candidates
 from derive.check.diagnose.edits import (
@@ -32,6 +34,7 @@ from derive.check.formulas import (
     quantities_in,
     replaced,
 )
+from derive.check.guards import GROWING
 from derive.check.points import Point
 from derive.check.verify.decision import holds
 from derive.check.verify.pointwise import agrees_at
@@ -63,13 +66,28 @@ def repairs(equality: Equality, twice: bool = False) -> list[Repair]:
         if size >= _MOST_PARTS or not (scope or equality.variables):
             continue
         with suppress(DeriveError):
-            search = _Search(equality, list(equality.points(scope, POINTS))[::-1], size)
+            points = list(equality.points(scope, POINTS))[::-1]
+            if _has_huge_power(equality, points[0]):
+                break
+            search = _Search(equality, points, size)
             found = search.twice() if twice else search.once()
             if found and (not best or found[0].cost + _PLAIN_MARGIN < best[0].cost):
                 best = found
         if best and (best[0].cost < _PLAIN_COST or best[0].renames_left or not equality.model.distributions):
             break
     return best
+
+
+def _has_huge_power(equality: Equality, point: Point) -> bool:
+    """Whether a change, such as dropping the x of (10^8 x)!, could make sympy write out a vast number."""
+    parts = (part for _, part in parts_of(equality.as_printed))
+    sizes = (
+        x
+        for part in parts
+        if isinstance(part, GROWING)
+        for x in (part.args[1:] if part.is_Pow else part.args)
+    )
+    return any(abs(point.value(size)) > limits.EXPONENT for size in sizes)
 
 
 class _Search:
@@ -157,7 +175,16 @@ class _Search:
             yield from trial_edits(side, (place,), self.candidates, inside_terms)
 
     def _inside(self) -> list[Repair]:
-        return self._ranked(itertools.islice(self._trials(True), 10 * _MOST_TRIALS))[:_MOST_TRIALS]
+        """Changes inside quantities, and inside functions such as max, which cannot be solved for a part."""
+        reached = {target.path for target in self.targets}
+        functions = [
+            x.path for x in self.targets if isinstance(x.part, Application) and (*x.path, 0) not in reached
+        ]
+        hidden = (x for x in self._trials(False) for path in functions if path == x.path[:-1][: len(path)])
+        edits = itertools.islice(
+            itertools.chain(self._trials(True), hidden if functions else ()), 10 * _MOST_TRIALS
+        )
+        return self._ranked(edits)[:_MOST_TRIALS]
 
     def _everywhere(self) -> Iterator[Repair]:
         """One misprint in all places: a symbol for another, two exchanged, or one in a helper used twice."""
@@ -206,7 +233,8 @@ class _Search:
                 left, right = replaced(self.equality.as_printed, {first.path: Marked(first.new)})
                 for target in self._targets(replace(self.equality, left=left, right=right)):
                     if target.path != first.path[: len(target.path)]:
-                        seconds = (x for x in simple_edits(target, self.candidates) if x.cost < 1.25)
+                        edits = simple_edits(target, self.candidates)
+                        seconds = (x for x in edits if x.cost < 1.25 and x.new != x.old)
                         found += [Repair(self.equality, (first, second)) for second in seconds]
         return sorted(found, key=lambda both: both.cost)
 

@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive.check.formulas import Alias, Helper, free_in
+from derive.check.guards import GROWING
 from derive.errors import InputError, UnsolvableError
 from derive.expressions.author_terms import BarredName, Primed, StarredName
 from derive.expressions.names import name_key
@@ -16,6 +17,7 @@ from derive.expressions.unevaluated import Evaluated, meaning
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.parsing.parse import parse_formula, parse_head
+from derive.parsing.semantics.arithmetic import Arithmetic
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import Definition, SymbolTable
 
@@ -86,7 +88,7 @@ def resolved(formula: Expr, look_up: Callable[[Named, int], tuple[Meaning, Expr]
         return (Alias if entry.place is None else Helper)(formula, body)
     if isinstance(formula, Named):
         raise UnsolvableError(f"{formula} is not defined")
-    if order:
+    if order and isinstance(term, Named):  # The evaluator takes the derivatives of the model's own terms.
         slope = resolved(term.func(*term.args[:-1], _POINT), look_up)
         for _ in range(order):
             slope = Diff(slope, _POINT)
@@ -101,10 +103,22 @@ def _at(body: Expr, formal: Expr, given: Expr) -> Expr:
     if not formal.is_Symbol or formal == given:
         return body
     if given != 0 and not body.has(Diff, sympy.Limit, sympy.Integral):
+        _check_size(body, formal, given)
         return body.xreplace({formal: given})
     # A limit, since the variable may be bound inside, or the formula 0/0 at 0.
     x = sympy.Dummy()
     return sympy.Limit(sympy.Limit(body, formal, x), x, meaning(given))
+
+
+def _check_size(body: Expr, formal: Expr, given: Expr) -> None:
+    """A helper at an argument has the limits on powers and factorials that it would have if written out."""
+    for part in sympy.postorder_traversal(body):
+        if isinstance(part, GROWING) and part.has(formal):
+            inner = [meaning(x).xreplace({formal: meaning(given)}) for x in part.args]
+            if part.is_Pow:
+                Arithmetic().power(*inner)
+            else:
+                Arithmetic().function(part.func.__name__, inner)
 
 
 @dataclass(frozen=True)

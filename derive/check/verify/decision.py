@@ -195,10 +195,13 @@ def _by_fitting(equality: Equality, wrong: Decision) -> Decision:
     misfits = {x: true for x, true in numbers.items() if not decimals[x].fits(true)}
     if not misfits:
         return holding
-    if not fitting.is_unique(equality, points, numbers):
-        return wrong if outside else holding
-    if len(misfits) == len(decimals) and all(true.contains(0) for true in misfits.values()):
-        return wrong  # The search for a repair will find the extra term.
+    blamed = fitting.determined(equality, points, numbers) & misfits.keys()
+    if len(blamed) < len(misfits):
+        return wrong if outside or blamed else holding
+    if all(
+        true.contains(0) if x in misfits else true.overlaps(points[0].value(x)) for x, true in numbers.items()
+    ):
+        return wrong  # The other decimals are exact, so the search for a repair will find the extra term.
     return _with_faults(equality, wrong, misfits)
 
 

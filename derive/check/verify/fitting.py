@@ -45,12 +45,12 @@ def fitted(equality: Equality, points: Sequence[Point], shift: float = 0) -> dic
         except ZeroDivisionError:  # FLINT's word for a singular matrix
             return None
         now = {x: (now[x] - step[k, 0] * units[x]).mid() for k, x in enumerate(now)}
-    # The search stops at 48 digits, of which 30 are trusted.
-    found = {x: value * arb(1, 1e-30) + arb(0, 1e-60) for x, value in now.items()}
+    # The search stops at 48 digits, of which 30 are trusted. So a number that should be 0 has 0 in its ball.
+    found = {x: value * arb(1, 1e-30) + units[x] * arb(0, 1e-30) for x, value in now.items()}
     return found if all(agree(*equality.values_at(point, found)) for point in points) else None
 
 
-def is_unique(equality: Equality, points: Sequence[Point], numbers: Mapping[Expr, arb]) -> bool:
-    """Whether a search from another start ends at the same numbers. If not, no one decimal can be blamed."""
-    again = fitted(equality, points, shift=0.3)
-    return again is not None and all(abs(again[x] - y) <= abs(y) * 1e-9 + 1e-50 for x, y in numbers.items())
+def determined(equality: Equality, points: Sequence[Point], numbers: Mapping[Expr, arb]) -> set[Expr]:
+    """The decimals that a search from another start gives the same numbers. Only these can be blamed."""
+    again = fitted(equality, points, shift=0.3) or {}
+    return {x for x, number in again.items() if number.overlaps(numbers[x] * arb(1, 1e-9))}
