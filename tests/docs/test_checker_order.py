@@ -1,4 +1,4 @@
-"""The order of the checker's modules, and the map of them, that docs/checker.md states."""
+"""The order of the checker's modules that docs/checker.md states."""
 
 import ast
 
