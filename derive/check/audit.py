@@ -1,10 +1,9 @@
 """Judges claims one by one, and then looks for the causes that they share."""
 
-from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 from derive.algebra.balls import precision
 from derive.check.claims import Claim
@@ -23,8 +22,6 @@ from derive.check.read.tables import read_table_claim
 from derive.executors import spread
 from derive.model.model import Model
 
-VERDICTS: tuple[Verdict, ...] = ("holds", "wrong", "undecided")
-
 
 @dataclass(frozen=True)
 class Audit:
@@ -35,8 +32,8 @@ class Audit:
 
     @property
     def counts(self) -> dict[Verdict, int]:
-        found = Counter(finding.verdict for finding in self.findings)
-        return {verdict: found[verdict] for verdict in VERDICTS}
+        verdicts = [finding.verdict for finding in self.findings]
+        return {verdict: verdicts.count(verdict) for verdict in get_args(Verdict)}
 
     @property
     def tally(self) -> str:

@@ -34,9 +34,7 @@ def system_findings(
     lines = [(line, str(text)) for line, text in fields.lines("equations")]
     values = {name_key(name): value for name, value in {**fields.table("values"), **settings}.items()}
     balances = read_equations(lines, fields.table("values"), Expander(names, values), problems)
-    findings = [
-        _equation(own, [f for f in faults if f.equation == own.state], bool(faults)) for own in balances
-    ]
+    findings = [_equation(balance, faults) for balance in balances]
     for fault in (fault for fault in faults if fault.equation is None):
         part = "equation of" if fault.kind == "missing equation" else "flow out of"
         finding = Finding(f"the {part} {_name(fault.state)}", "wrong", line=fault.line)
@@ -63,11 +61,12 @@ def _right_side(rates: dict[Expr, Expr], others: dict[Expr, Expr]) -> Expr:
     return ordered_sum(*(term(rate, probability) for probability, rate in rates.items()))
 
 
-def _equation(balance: Balance, faults: list[Fault], has_faults: bool) -> Finding:
+def _equation(balance: Balance, all_faults: Sequence[Fault]) -> Finding:
+    faults = [fault for fault in all_faults if fault.equation == balance.state]
     left = Diff(_probability(balance.state), t)
     rates = {_probability(state): rate for state, rate in balance.rates.items()}
     line = balance.place if isinstance(balance.place, int) else None
-    evidence = "it needs no change" if has_faults else "the system conserves probability exactly"
+    evidence = "it needs no change" if all_faults else "the system conserves probability exactly"
     sides = left, _right_side(rates, rates)
     finding = Finding(f"the equation of {_name(balance.state)}", "holds", "", line, sides, (evidence,))
     if not faults:
@@ -89,9 +88,8 @@ def _witness(fault: Fault) -> Counterexample | None:
         names = sorted(fault.leak.free_symbols, key=str)
         values = {name: sympy.Rational(sympy.prime(k + 1), 100) for k, name in enumerate(names)}
         if (total := -fault.leak.xreplace(values)) != 0:
-            at = {_probability(fault.state): sympy.S.One} | {
-                x: printed(enclose(values[x], 40)) for x in names
-            }
+            at = {_probability(fault.state): sympy.S.One}
+            at |= {name: printed(enclose(value, 40)) for name, value in values.items()}
             words = ("the sum of all the right sides is", "where it must be")
             return Counterexample(at, {}, printed(enclose(total, 40)), sympy.S.Zero, words)
     return None

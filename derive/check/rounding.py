@@ -1,7 +1,7 @@
 """Rounded decimals: the numbers that they can stand for, how to print one, and their common misprints."""
 
 import decimal
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import sympy
@@ -138,13 +138,12 @@ def misprint(rounded: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] |
     for shift in range(1, _MOST_SHIFT):
         times = "ten times" if shift == 1 else f"10^{shift} times"
         for way, size in ((-shift, "large"), (shift, "small")):
-            shifted = RoundedDecimal(rounded.digits, rounded.exponent + way)
+            shifted = replace(rounded, exponent=rounded.exponent + way)
             options.append((f"a power of ten: it is {times} too {size}", shifted))
     for k in range(0 if rounded.is_short else len(text) - 1):
-        swapped = RoundedDecimal(
-            sign * int(text[:k] + text[k + 1] + text[k] + text[k + 2 :]), rounded.exponent
-        )
-        options.append((f"the digits {text[k]} and {text[k + 1]} are swapped", swapped))
+        first, second = text[k], text[k + 1]
+        swapped = replace(rounded, digits=sign * int(text[:k] + second + first + text[k + 2 :]))
+        options.append((f"the digits {first} and {second} are swapped", swapped))
     for words, corrected in options:
         # One or two digits fit too easily, unless they are the whole number.
         if true.overlaps(ball_of_fraction(corrected.value)) if rounded.is_short else corrected.fits(true):

@@ -55,7 +55,7 @@ def model(model_file):
         "diagnose.explanation:correct_right_side",
         "diagnose.explanation:counterexample",
         "verify.evidence:is_identity",
-        "diagnose.search:simple_edits",
+        "diagnose.search:targets",
         "diagnose.search:holds",
         "diagnose.model_variants:holds",
         "audit:carried_forward",
@@ -72,7 +72,7 @@ def test_a_failed_explanation_leaves_the_verdicts(plant, model, place):
 
 @pytest.mark.parametrize("error", [*ERRORS, ZeroDivisionError, RecursionError])
 def test_only_the_cause_is_lost(plant, model_file, error):
-    plant("diagnose.search:simple_edits", error)
+    plant("diagnose.search:targets", error)
     result = unguarded("check", model_file("valued"), "--claim", "A = mu/(lambda - mu)", "--json")
     (claim,) = json.loads(result.stdout)["claims"]
     assert (result.exit_code, claim["verdict"], claim["cause"]) == (1, "wrong", None)

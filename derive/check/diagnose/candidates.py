@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr, S, Symbol
 from sympy.core.symbol import Str
 
+from derive.check.diagnose.correction import outflow
 from derive.check.equality import Equality
 from derive.check.formulas import is_opaque, is_sum, parts_of, quantities_in
 from derive.check.points import Point
@@ -59,10 +60,10 @@ class Index(Generic[Item]):
 
     def find(self, value: float) -> list[tuple[bool, Item]]:
         """What has the value or its negative, each with whether it is the negative."""
+        if not math.isfinite(value):
+            return []
         first = bisect.bisect_left(self._sizes, abs(value) * (1 - TOLERANCE))
-        last = (
-            bisect.bisect_right(self._sizes, abs(value) * (1 + TOLERANCE)) if math.isfinite(value) else first
-        )
+        last = bisect.bisect_right(self._sizes, abs(value) * (1 + TOLERANCE))
         return [((own < 0) != (value < 0), item) for own, item in self.entries[first:last]]
 
 
@@ -76,12 +77,10 @@ class Candidates:
     @cached_property
     def symbols(self) -> list[Expr]:
         used = {name for transition in self.model.transitions for name in transition.weight.free_symbols}
-        named, variables = self.equality.parameters, self.equality.variables
+        named = self.equality.parameters
         ranked = sorted(self.model.parameters, key=lambda x: (x not in named, x not in used))
-        return (
-            sorted(variables - {t} if self.point.is_transformed else variables, key=str)
-            + ranked[:_MOST_NAMES]
-        )
+        variables = self.equality.variables - {t} if self.point.is_transformed else self.equality.variables
+        return [*sorted(variables, key=str), *ranked[:_MOST_NAMES]]
 
     @cached_property
     def _steps(self) -> list[tuple[str, str]]:
@@ -146,11 +145,8 @@ class Candidates:
 
     @cached_property
     def outflows(self) -> list[Expr]:
-        rates = (
-            [a.weight for a in self.model.transitions_from[i] if not a.clock and a.target != i]
-            for i in self._states
-        )
-        return [rate for rate in dict.fromkeys(sympy.Add(*found) for found in rates) if rate.free_symbols]
+        rates = dict.fromkeys(outflow(self.model, state) for state in self._states)
+        return [rate for rate in rates if rate.free_symbols]
 
     def _valued(self, formulas: Iterable[Expr]) -> dict[Expr, float]:
         """The values, without those that are 0 or 1 and so would fit anywhere."""
@@ -179,9 +175,8 @@ class Candidates:
         found += [share for share in self.model.initial.values() if share.args or share.is_Rational]
         if s in self.equality.variables:
             found += [ordered_sum(s, *sympy.Add.make_args(rate)) for rate in self.outflows]
-        found += [
-            OrderedSum(1, -x) for x in self.atoms if isinstance(x, ClockTransform | EmbeddedProbability)
-        ]
+        chances = (atom for atom in self.atoms if isinstance(atom, ClockTransform | EmbeddedProbability))
+        found += [OrderedSum(1, -chance) for chance in chances]
         return self._valued({meaning(part): part for part in reversed(found[: 2 * _MOST_NAMES])}.values())
 
     @cached_property

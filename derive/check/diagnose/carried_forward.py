@@ -44,6 +44,7 @@ _MOST_ATTEMPTS = 24  # Each is a full decision.
 _MOST_EARLIER = 60  # claims, so that the work on a long manuscript grows linearly
 _DEEPEST = 6  # claims in a chain of substitutions, each of which may multiply the size of the formula
 _Row = tuple[str, dict[str, Expr], Expr]
+_Carried = tuple[tuple[str, ...], Remark]
 
 
 @dataclass(frozen=True)
@@ -95,17 +96,11 @@ class Premise:
         return _as_row(self.equality)
 
 
-def carried_forward(
-    wrong: Sequence[Equality], earlier: Sequence[Sequence[Premise]]
-) -> tuple[tuple[str, ...], Remark] | None:
+def carried_forward(wrong: Sequence[Equality], earlier: Sequence[Sequence[Premise]]) -> _Carried | None:
     """The earlier wrong claims from which all these equalities follow, and the words for that."""
     first = wrong[0]
-    premises = [
-        premise
-        for claim in earlier[-_MOST_EARLIER:]
-        for premise in claim
-        if not premise.equality.is_cell and _is_about_same_model(premise.equality, first)
-    ]
+    recent = itertools.chain.from_iterable(earlier[-_MOST_EARLIER:])
+    premises = [x for x in recent if not x.equality.is_cell and _is_about_same_model(x.equality, first)]
     if not any(premise.is_wrong for premise in premises):
         return None
     for rules in itertools.islice(_attempts(first, premises), _MOST_ATTEMPTS):
@@ -122,9 +117,8 @@ def carried_forward(
 def _is_about_same_model(earlier: Equality, later: Equality) -> bool:
     first, second = earlier.model, later.model
     differing = {x for x in {*first.values, *second.values} if first.values.get(x) != second.values.get(x)}
-    is_general = (
-        not (earlier.is_numeric or earlier.decimals) and earlier.sampler.pinned <= later.sampler.pinned
-    )
+    is_formula = not (earlier.is_numeric or earlier.decimals)
+    is_general = is_formula and earlier.sampler.pinned <= later.sampler.pinned
     return first.states == second.states and (is_general or differing <= earlier.parameters)
 
 
@@ -208,10 +202,8 @@ def _printed_system(model: Model, wrong: list[Premise]) -> list[_Rule]:
         solution = solve_linear(ratios, [field.element(start) for start in starts.values()])
     if sum(ratio.size for ratio in solution) > _MOST_TERMS:
         return []
-    names = tuple(labels.values())
-    return [
-        _Rule(Transform(Probability(i), s), unpack(solution[k].packed()), names) for i, k in place.items()
-    ]
+    transforms = {Transform(Probability(state), s): solution[k] for state, k in place.items()}
+    return [_Rule(term, unpack(value.packed()), tuple(labels.values())) for term, value in transforms.items()]
 
 
 def _substituted(equality: Equality, rules: list[_Rule]) -> tuple[Equality, list[_Rule]]:
@@ -247,7 +239,7 @@ def _at_values(changed: Equality, equality: Equality) -> Equality:
     return replace(changed, left=changed.left.xreplace(unnamed), right=changed.right.xreplace(unnamed))
 
 
-def _miscopied(equality: Equality, earlier: list[Premise]) -> tuple[tuple[str, ...], Remark] | None:
+def _miscopied(equality: Equality, earlier: list[Premise]) -> _Carried | None:
     """A formula that would follow from an earlier one but for one of its decimals."""
     for label, own in ((one.label, one.equality) for one in reversed(earlier) if one.is_wrong):
         if own.left == equality.left and not own.decimals and equality.decimals and not equality.rounded:
@@ -267,12 +259,9 @@ def _follows(equality: Equality, rules: list[_Rule]) -> list[_Rule]:
     at_values = _at_values(replace(changed, left=changed.left.xreplace(short)), equality)
     if not equality.rounded:
         # Wrong equations often lose all probability in steady state, and 0 = 0 explains nothing.
-        if (
-            equality.right != 0
-            and not abs(at_values.point(at_values.scopes[-1]).value(at_values.left)) > 1e-20
-        ):
-            return []
-        return used if holds(at_values) else []
+        point = at_values.point(at_values.scopes[-1])
+        is_telling = equality.right == 0 or abs(point.value(at_values.left)) > 1e-20
+        return used if is_telling and holds(at_values) else []
     point = equality.point()
     value = point.value(at_values.left, at_values.ranges)
     error = abs(equality.gap_at(point))

@@ -40,7 +40,8 @@ def by_definition(term: Expr) -> Expr:
 
 
 def outflow(model: Model, state: str) -> Expr:
-    return sympy.Add(*(one.weight for one in model.transitions_from[state] if one.target != state))
+    """The total rate of the exponential transitions out of a state."""
+    return sympy.Add(*(x.weight for x in model.transitions_from[state] if x.target != state and not x.clock))
 
 
 def _equation_of_state(equality: Equality) -> Expr | None:
@@ -108,12 +109,8 @@ def _in_kernel(equality: Equality) -> Expr | None:
     model, left = equality.model, by_definition(equality.sides[0])
     is_total = isinstance(left, Total) and left.args[1] == S.Infinity
     subject = left.args[0] if is_total else left
-    if not isinstance(subject, Subject) or subject.ends_at_failure != is_total:
-        return None
-    if (
-        not equality.sides[1].has(EmbeddedProbability, MeanSojourn)
-        or len(model.states) > _MOST_STATES_WITH_CLOCKS
-    ):
+    is_wanted = equality.sides[1].has(EmbeddedProbability, MeanSojourn) and isinstance(subject, Subject)
+    if not is_wanted or subject.ends_at_failure != is_total or len(model.states) > _MOST_STATES_WITH_CLOCKS:
         return None
 
     def timed(rates: Mapping[str, Expr]) -> Reward:

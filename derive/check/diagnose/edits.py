@@ -8,7 +8,7 @@ The costs only rank the changes: one wrong symbol costs 1, and a change that is 
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -34,9 +34,7 @@ from derive.expressions.unevaluated import (
 )
 
 _COEFFICIENTS = (1, 2, 3, 4, 6)  # of a missing term: those that a few identical units give
-_MOST_SIBLINGS = (
-    40  # terms of a sum, from each of which a missing one is sought with every pair of factors left out
-)
+_MOST_SIBLINGS = 40  # terms of a sum that a missing one may resemble; each costs a look-up for every pair
 _is_close = partial(math.isclose, rel_tol=TOLERANCE)
 
 
@@ -129,9 +127,7 @@ def with_factor(part: Expr, factor: Expr) -> Expr:
     if factors[0] == 1:
         return ordered_product(Marked(factor), *factors[1:])
     place = len(factors)
-    if factor.is_Rational or (
-        factor.is_Symbol and not factors[0].is_Symbol
-    ):  # in front, after any coefficient
+    if factor.is_Rational or (factor.is_Symbol and not factors[0].is_Symbol):  # in front, after a number
         place = 1 if factors[0] == -1 or (factors[0].is_Rational and not factor.is_Rational) else 0
     return OrderedProduct(*factors[:place], Marked(factor), *factors[place:])
 
@@ -174,11 +170,8 @@ def simple_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
         yield target.edit("extra factor", S.One, 1.05)
     if isinstance(part, Quotient) and _is_close(wanted * value, 1):
         yield target.edit("inverted", Quotient(*part.args[::-1]), 1.1)
-    if (
-        (is_name or is_number)
-        and (part != -1 or not target.is_factor)
-        and not isinstance(part, sympy.Integral)
-    ):
+    is_sign = part == -1 and target.is_factor
+    if (is_name or is_number) and not is_sign and not isinstance(part, sympy.Integral):
         for is_negative, other in candidates.singles.find(wanted):
             if not is_negative:
                 is_similar = other in candidates.similar(part)
@@ -216,10 +209,15 @@ def _missing_factor(target: Target, factor: Expr, is_divisor: bool, cost: float)
     return target.edit("missing factor", with_factor(target.part, factor), cost, factor)
 
 
-def product_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
+def single_edits(found: Iterable[Target], candidates: Candidates) -> Iterator[Edit]:
+    for target in found:
+        if not isinstance(target.part, Helper):
+            yield from simple_edits(target, candidates)
+            yield from _product_edits(target, candidates)
+
+
+def _product_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
     """A missing term of two factors, or a missing factor of two parts."""
-    if isinstance(target.part, Helper):
-        return
     if not target.is_term:
         gap = float(target.wanted - target.value)
         yield from _missing_products(target, (), gap, candidates, 1.1)

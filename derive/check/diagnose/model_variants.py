@@ -187,12 +187,11 @@ def _other_transitions(equality: Equality) -> Iterator[_Variant]:
     names = sorted(set().union(*(w.free_symbols for w in weights)) - equality.parameters, key=str)
     for value, name in itertools.product((S.One, S.Zero), names):
         if any(w.xreplace({name: value}) == 0 for w in weights) and not equality.sampler.is_pinned(name):
-            remark = ("it is true only if ", name, f" is {value}")
+            remark: Remark = ("it is true only if ", name, f" is {value}")
             yield _Variant(partial(Sampler.with_values, values={name: value}), remark)
     for clock in model.clocks:
         kept = tuple(transition for transition in model.transitions if transition.clock != clock)
-        yield _changing(
-            ("it is true only without the transitions of ", sympy.Symbol(clock)), transitions=kept
-        )
+        remark = ("it is true only without the transitions of ", sympy.Symbol(clock))
+        yield _changing(remark, transitions=kept)
     for state in (state for state in model.states if model.initial.keys() != {state}):
         yield _changing((f"it is true only if the system starts in state {state}",), initial={state: S.One})

@@ -82,10 +82,8 @@ def _point(equality: Equality) -> Point:
 def _wrong_digits(equality: Equality) -> float:
     """How many digits of an equality are wrong, and so are evidence if they come right."""
     point = _point(equality)
-    width = (
-        equality.rounded.ball if equality.rounded else point.value(equality.right, equality.ranges)
-    ).rad()
-    ratio = float(abs(equality.gap_at(point)) / width)
+    claimed = equality.rounded.ball if equality.rounded else point.value(equality.right, equality.ranges)
+    ratio = float(abs(equality.gap_at(point)) / claimed.rad())
     return math.log10(ratio) if 1 < ratio < math.inf else 0
 
 

@@ -101,10 +101,8 @@ class Repair:
         if added is None:
             return (f"the {noun} ", unsigned(old)[1], " is extra")
         sides, starts = self.equality.sides, self.equality.model.initial.values()
-        is_state_equation = (
-            sides.has(Transform) and sides.has(Probability) and len(self.equality.quantities) > 1
-        )
-        if noun == "term" and is_state_equation and meaning(added) in starts:
+        is_start = noun == "term" and meaning(added) in starts and len(self.equality.quantities) > 1
+        if is_start and sides.has(Transform) and sides.has(Probability):
             return ("the term ", added, " is missing: the initial condition is dropped")
         missing = 1 / meaning(added) if edit.kind == "missing divisor" else added
         return (f"the {noun} ", missing, " is missing")

@@ -17,8 +17,8 @@ from derive.check.diagnose.edits import (
     Edit,
     Target,
     long_edits,
-    product_edits,
     simple_edits,
+    single_edits,
     targets,
     trial_edits,
 )
@@ -80,13 +80,8 @@ def repairs(equality: Equality, twice: bool = False) -> list[Repair]:
 
 def _has_huge_power(equality: Equality, point: Point) -> bool:
     """Whether a change, such as dropping the x of (10^8 x)!, could make sympy write out a vast number."""
-    parts = (part for _, part in parts_of(equality.as_printed))
-    sizes = (
-        x
-        for part in parts
-        if isinstance(part, GROWING)
-        for x in (part.args[1:] if part.is_Pow else part.args)
-    )
+    growing = (part for _, part in parts_of(equality.as_printed) if isinstance(part, GROWING))
+    sizes = (size for part in growing for size in (part.args[1:] if part.is_Pow else part.args))
     return any(abs(point.value(size)) > limits.EXPONENT for size in sizes)
 
 
@@ -117,9 +112,6 @@ class _Search:
             return [best]
         return [found for found in (best, renaming) if found]
 
-    def twice(self) -> list[Repair]:
-        return list(itertools.islice(filter(self._is_confirmed, self._double()), 1))
-
     def _targets(self, equality: Equality) -> Iterator[Target]:
         sides = equality.as_printed
         for place in (1, 0):
@@ -148,21 +140,15 @@ class _Search:
         is_whole = any(x.path == (1,) and x.kind == "symbol" and x.cost > 1.1 for x in found.edits)
         is_circular = left in quantities_in(repaired.right) and left not in quantities_in(equality.right)
         solved = (Quantity, EmbeddedProbability) if equality.parameters else (Quantity,)
-        is_opened = repaired.right.has(*solved) and not (
-            equality.right.has(*solved) or isinstance(left, Diff)
-        )
+        is_closed_form = not (equality.right.has(*solved) or isinstance(left, Diff))
+        is_opened = is_closed_form and repaired.right.has(*solved)
         return not is_opaque(left) or is_whole or is_circular or is_opened or _is_zero(self.point.value(left))
 
     def _ranked(self, edits: Iterable[Edit]) -> list[Repair]:
         return sorted((Repair(self.equality, (edit,)) for edit in edits), key=lambda found: found.cost)
 
-    def _edits(self, found: Iterable[Target]) -> Iterator[Edit]:
-        for target in found:
-            yield from simple_edits(target, self.candidates)
-            yield from product_edits(target, self.candidates)
-
     def _single(self) -> list[Repair]:
-        return self._ranked(self._edits(self.targets))
+        return self._ranked(single_edits(self.targets, self.candidates))
 
     def _long(self) -> Iterator[Repair]:
         chosen = sorted(self.targets, key=lambda target: not is_sum(target.part))
@@ -171,19 +157,15 @@ class _Search:
             yield from self._ranked(long_edits(target, self.candidates))
 
     def _trials(self, inside_terms: bool) -> Iterator[Edit]:
-        for place, side in ((1, self.equality.right), (0, self.equality.left)):
-            yield from trial_edits(side, (place,), self.candidates, inside_terms)
+        for place in (1, 0):
+            yield from trial_edits(self.equality.as_printed[place], (place,), self.candidates, inside_terms)
 
     def _inside(self) -> list[Repair]:
         """Changes inside quantities, and inside functions such as max, which cannot be solved for a part."""
-        reached = {target.path for target in self.targets}
-        functions = [
-            x.path for x in self.targets if isinstance(x.part, Application) and (*x.path, 0) not in reached
-        ]
-        hidden = (x for x in self._trials(False) for path in functions if path == x.path[:-1][: len(path)])
-        edits = itertools.islice(
-            itertools.chain(self._trials(True), hidden if functions else ()), 10 * _MOST_TRIALS
-        )
+        edits = list(itertools.islice(self._trials(True), 10 * _MOST_TRIALS))
+        for target in self.targets:
+            if isinstance(target.part, Application) and not isinstance(target.part, sympy.exp):
+                edits += trial_edits(target.part, target.path, self.candidates, False)
         return self._ranked(edits)[:_MOST_TRIALS]
 
     def _everywhere(self) -> Iterator[Repair]:
@@ -215,15 +197,15 @@ class _Search:
 
         for start in (1.05, -1, 3):  # times its present value, to reach more than one root
             if (wanted := root(gap, self.point.value(helper).mid() * start)) is not None:
-                edits = self._edits(targets(self.point, helper.args[1], wanted, (1,)))
+                edits = single_edits(targets(self.point, helper.args[1], wanted, (1,)), self.candidates)
                 yield from sorted(edits, key=lambda edit: edit.cost)
 
-    def _double(self) -> list[Repair]:
+    def twice(self) -> list[Repair]:
+        """The smallest pair of changes, of which the first is tried and the second solved for."""
         # Two changes to three parts would be another formula.
         leaves = sum(not (is_sum(target.part) or is_product(target.part)) for target in self.targets)
-        if self.size > _MOST_PARTS_CHANGED_TWICE or not (
-            leaves > 4 or self.equality.sides.has(sympy.Integral)
-        ):
+        is_too_short = leaves <= 4 and not self.equality.sides.has(sympy.Integral)
+        if is_too_short or self.size > _MOST_PARTS_CHANGED_TWICE:
             return []
         firsts = [*self._trials(False), *itertools.islice(self._trials(True), _MOST_TRIALS)]
         found = []
@@ -236,7 +218,7 @@ class _Search:
                         edits = simple_edits(target, self.candidates)
                         seconds = (x for x in edits if x.cost < 1.25 and x.new != x.old)
                         found += [Repair(self.equality, (first, second)) for second in seconds]
-        return sorted(found, key=lambda both: both.cost)
+        return list(itertools.islice(filter(self._is_confirmed, sorted(found, key=lambda x: x.cost)), 1))
 
 
 def _is_zero(value: arb) -> bool:

@@ -70,7 +70,7 @@ class Helpers:
         self.base = notation.glossary(sampler.model, is_strict=True)
         self.equations = [one for number in range(len(claims)) for one in self._equations_of(number)]
         self.definitions: set[int] = set()
-        self._find_definitions()
+        self._find_definitions(notation.glossary(sampler.model))
         self.shadows = {place for place in range(len(self.equations)) if self._is_shadow(place)}
         self._glossaries: dict[tuple[Sampler, bool], Glossary] = {}
         self._bodies: dict[object, tuple[Expr, ReadingState]] = {}
@@ -94,8 +94,8 @@ class Helpers:
             head = None
         return SourceEquation(owner, text, left.rstrip(": "), head)
 
-    def _find_definitions(self) -> None:
-        glossary = self.base.copy()
+    def _find_definitions(self, glossary: Glossary) -> None:
+        """Fills `definitions`. The `glossary` gains each helper as it is found."""
 
         def define(place: int, equation: SourceEquation) -> None:
             assert equation.head

@@ -50,10 +50,6 @@ class Glossary:
     symbol_table: SymbolTable
     meanings: dict[Expr, list[Meaning]] = field(default_factory=dict)
 
-    def copy(self) -> "Glossary":
-        meanings = {name: list(found) for name, found in self.meanings.items()}
-        return Glossary(self.symbol_table.copy(), meanings)
-
     def add(self, spelling: Spelling, entry: Meaning) -> None:
         kind = StarredName if spelling.stars else BarredName if spelling.accent else Named
         name = "_".join([name_key(spelling.name), *(str(x) for x in (spelling.index, spelling.via) if x)])

@@ -1,7 +1,7 @@
 """What an equation may leave unsaid: the arguments of its quantities, and the model that it has in mind."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -22,17 +22,16 @@ from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
 Sides = tuple[Expr, ...]
+StatedValues = tuple[Mapping[Expr, Expr], Mapping[Expr, Expr]]
+"""The values that a manuscript is likely to have set before an equation, and those that it may have."""
 _MOST_SUBORDINATED_STATES = 7  # Every path through them is a term, and paths multiply with each state.
 _MISSION = re.compile(r"reliability|absorb|M\W?T\W?[TS]\W?F|time to (system )?failure", re.IGNORECASE)
 
 
 def samplers_for(
-    claim: Claim, sides: Sides, sampler: Sampler, stated: Sequence[Mapping[Expr, Expr]]
+    claim: Claim, sides: Sides, sampler: Sampler, stated: StatedValues
 ) -> list[tuple[Sampler, str]]:
-    """The models in which a claim may be meant, each with the words for it. Only a manuscript has several.
-
-    `stated` has the values that its text is likely to have set by now, and those that it may have.
-    """
+    """The models in which a claim may be meant, each with the words for it. Only a manuscript has several."""
     likely, possible = (_with_stated(sampler, values) for values in stated)
     found = list(dict.fromkeys([*likely, (sampler, ""), *possible]))
     own = found[0][0]

@@ -15,7 +15,7 @@ from derive.check.guards import reason_for, too_deep
 from derive.check.points import Sampler
 from derive.check.read.definitions import CircularError, Helpers, ReadingState
 from derive.check.read.glossary import Glossary
-from derive.check.read.interpretations import Sides, implied_readings, samplers_for
+from derive.check.read.interpretations import Sides, StatedValues, implied_readings, samplers_for
 from derive.check.rounding import RoundedDecimal
 from derive.errors import DeriveError
 from derive.expressions.domain import in_domain
@@ -103,7 +103,7 @@ class _Reader:
     """Reads the equation at one place. `used` collects the helpers that it needs."""
 
     def __init__(
-        self, helpers: Helpers, place: int, claim: Claim, sampler: Sampler, stated: Sequence[dict[Expr, Expr]]
+        self, helpers: Helpers, place: int, claim: Claim, sampler: Sampler, stated: StatedValues
     ) -> None:
         self.helpers, self.place, self.equation = helpers, place, helpers.equations[place]
         self.claim, self.sampler, self.stated = claim, sampler, stated
@@ -119,11 +119,9 @@ class _Reader:
         if unclosed(text, "(") < 0 and (last := _LAST_BRACKET.search(text)):
             # Without the bracket it may be found to hold, but that is too much of a guess to accuse it.
             readings = self._statement(text[: last.start()] + text[last.end() :], {}).readings
-            noted = tuple(
-                replace(one, note="without its last bracket, which closes none") for one in readings
-            )
-            if noted:
-                return [Statement(noted, doubt="its brackets do not match")]
+            if readings:
+                noted = (replace(one, note="without its last bracket, which closes none") for one in readings)
+                return [Statement(tuple(noted), doubt="its brackets do not match")]
         try:
             found = instances(text, self.helpers.glossary(self.sampler).symbol_table)
         except DeriveError as error:
@@ -184,8 +182,7 @@ class _Reader:
             return Statement(problem=reason_for(too_deep()))
 
     def _readings(self, text: str, indices: dict[str, Expr]) -> Statement:
-        chains: list[Sides] = []
-        problems = []
+        chains, problems = list[Sides](), []
         for glossary in self.helpers.glossaries(self.place, self.sampler):
             try:
                 chains += self._chains(text, indices, glossary)

@@ -91,9 +91,11 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
     if not inputs and len(table.rows) > 1:
         reason = "no column is t or a parameter, so the values behind its rows are not given"
         return ReadTable(claim, (), (*problems, reason))
-    if repeated := _repeated_inputs(table, inputs):
-        reason = f"two columns give different values of {repeated[0]}"
-        return ReadTable(claim, (), (*problems, reason))
+    nearest = {place: _nearest(inputs, place) for place in range(len(table.header)) if place not in inputs}
+    taken = [(name, _texts(table, place)) for found in nearest.values() for name, place in found.items()]
+    for place, name in inputs.items():
+        if (name, _texts(table, place)) not in taken:
+            return ReadTable(claim, (), (*problems, f"two columns give different values of {name}"))
     cells, above = [], dict[int, Cell]()
     settings = {name: value for place in inputs for name, value in columns[place].settings.items()}
     for row, following in itertools.pairwise([*table.rows, ()]):
@@ -107,9 +109,7 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
         for place, column in claimed.items():
             if cell := row[place]:
                 try:
-                    given = {
-                        name: _number(above[x]) for name, x in _nearest(inputs, place).items() if x in above
-                    }
+                    given = {name: _number(above[x]) for name, x in nearest[place].items() if x in above}
                     one = _claimed_cell(column, _number(cell), cell.line, settings | given, sampler)
                     is_marked = any(x.text.endswith(FOOTNOTE_MARKS) for x in (cell, *above.values()))
                     cells.append(replace(one, has_footnote=is_marked))
@@ -150,15 +150,8 @@ def _nearest(inputs: dict[int, Expr], place: int) -> dict[Expr, int]:
     return nearest
 
 
-def _repeated_inputs(table: Table, inputs: dict[int, Expr]) -> list[Expr]:
-    """The inputs with a second column that differs from the first, and that no claimed column takes."""
-
-    def column(place: int) -> list[str]:
-        return [cell.text if (cell := row[place]) else "" for row in table.rows]
-
-    others = set(range(len(table.header))) - inputs.keys()
-    taken = [(name, column(x)) for place in others for name, x in _nearest(inputs, place).items()]
-    return [name for place, name in inputs.items() if (name, column(place)) not in taken]
+def _texts(table: Table, place: int) -> list[str]:
+    return [cell.text if (cell := row[place]) else "" for row in table.rows]
 
 
 def _with_notes(
@@ -192,9 +185,8 @@ def _with_notes(
         if set(numbers) - known and not any(x.startswith(f"line {line} ") for x in table.unread):
             unread = f"a number that may bear on the cells, and is not read: {text[:60]}"
             conflicts.append(f"line {line} has {unread}")
-    return ReadTable(
-        read.claim, () if conflicts else read.cells, (*conflicts, *read.problems), tuple(in_notes)
-    )
+    cells = () if conflicts else read.cells
+    return ReadTable(read.claim, cells, (*conflicts, *read.problems), tuple(in_notes))
 
 
 def _fits_column(stated: Stated, cells: tuple[ClaimedCell, ...], values: dict[Expr, Expr]) -> bool:

@@ -198,10 +198,9 @@ def _by_fitting(equality: Equality, wrong: Decision) -> Decision:
     blamed = fitting.determined(equality, points, numbers) & misfits.keys()
     if len(blamed) < len(misfits):
         return wrong if outside or blamed else holding
-    if all(
-        true.contains(0) if x in misfits else true.overlaps(points[0].value(x)) for x, true in numbers.items()
-    ):
-        return wrong  # The other decimals are exact, so the search for a repair will find the extra term.
+    are_exact = all(numbers[x].overlaps(points[0].value(x)) for x in decimals if x not in misfits)
+    if are_exact and all(true.contains(0) for true in misfits.values()):
+        return wrong  # The search for a repair will find the extra term.
     return _with_faults(equality, wrong, misfits)
 
 
