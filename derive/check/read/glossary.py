@@ -13,7 +13,7 @@ from derive.expressions.author_terms import BarredName, Primed, StarredName
 from derive.expressions.names import name_key
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Diff, Named, Term, Transform, outer_terms, s, t
-from derive.expressions.unevaluated import Evaluated, meaning
+from derive.expressions.unevaluated import Evaluated, meaning, without_steady_marks
 from derive.model.model import Model
 from derive.model.problems import Problems
 from derive.parsing.parse import parse_formula, parse_head
@@ -142,7 +142,7 @@ class Notation:
 def _body(formula: str, arguments: tuple[Expr, ...], names: SymbolTable) -> Expr:
     own = names.copy()
     own.parameters.update({x.name: x for x in arguments if x.is_Symbol and x not in (s, t)})
-    return parse_formula(formula, own)
+    return parse_formula(formula, own, keeps_marks=True)
 
 
 def _explain(glossary: Glossary, symbol: str, formula: object, ours: SymbolTable) -> None:
@@ -157,15 +157,16 @@ def _explain(glossary: Glossary, symbol: str, formula: object, ours: SymbolTable
         return
     try:
         # With P1 = "P0" and P2 = "P1", the second P1 is ours.
-        body = _body(str(formula), arguments, ours)
+        marked = _body(str(formula), arguments, ours)
     except InputError:
-        body = _body(str(formula), arguments, names)
+        marked = _body(str(formula), arguments, names)
+    body = without_steady_marks(marked)
     terms = outer_terms(body)
     is_subject = bool(terms) and all(isinstance(term, Subject) for term in terms)
     if is_subject and arguments in ((s,), (t,)):
         body = (Transform if arguments == (s,) else AtTime)(body, *arguments)
     elif is_subject and not arguments:
-        names.define(spelling, Definition((), body))
+        names.define(spelling, Definition((), marked))
         return
     if (body.is_Atom or isinstance(body, Term)) and not spelling.order:
         names.define(spelling, Definition(arguments, body))
