@@ -11,30 +11,20 @@ from derive.algebra.metering import metered
 from derive.check.findings import Counterexample, Finding
 from derive.check.guards import explaining
 from derive.check.rounding import printed
-from derive.expressions.names import name_key
 from derive.expressions.quantities import Probability
 from derive.expressions.terms import AtTime, Diff, t
 from derive.expressions.unevaluated import Marked, ordered_product, ordered_sum
 from derive.formats.document import Document
-from derive.formats.modelfile.equation_lines import read_equations
-from derive.formats.modelfile.families import Expander
-from derive.formats.modelfile.fields import Fields
+from derive.formats.modelfile.reader import stated_equations
 from derive.model.formulas import linear_form
 from derive.model.kolmogorov_equations import Balance, Fault
-from derive.model.problems import Problems
-from derive.parsing.symbol_table import SymbolTable
 
 
 def system_findings(
     document: Document, settings: Mapping[str, object], faults: Sequence[Fault]
 ) -> list[Finding]:
     """One finding for each equation, and one for each fault that belongs to none."""
-    problems = Problems(document.source)
-    fields, names = Fields(document, problems), SymbolTable(open=True, quantities=False)
-    lines = [(line, str(text)) for line, text in fields.lines("equations")]
-    values = {name_key(name): value for name, value in {**fields.table("values"), **settings}.items()}
-    balances = read_equations(lines, fields.table("values"), Expander(names, values), problems)
-    findings = [_equation(balance, faults) for balance in balances]
+    findings = [_equation(balance, faults) for balance in stated_equations(document, settings)]
     for fault in (fault for fault in faults if fault.equation is None):
         part = "equation of" if fault.kind == "missing equation" else "flow out of"
         finding = Finding(f"the {part} {_name(fault.state)}", "wrong", line=fault.line)
