@@ -23,7 +23,7 @@ class Solver(ABC):
     """Solves one model, whose values are already applied, for the expected rate of any reward.
 
     Availability is the reward of 1 in the up states. Reliability is the reward of 1 outside the failed
-    states in `model.until_failure()`, and MTTF is its `lifetime`. Results may hold `Packed` and `Numeric`
+    states in `model.until_failure()`, and MTTF is its `total_reward`. Results may hold `Packed` and `Numeric`
     leaves. Work is done on demand and kept.
     """
 
@@ -36,7 +36,7 @@ class Solver(ABC):
 
     @abstractmethod
     def steady_state(self, reward: Reward) -> Expr:
-        """The reward per unit time in the long run."""
+        """The reward per unit time in the steady state."""
 
     @abstractmethod
     def total_reward(self, reward: Reward) -> Expr:

@@ -23,8 +23,9 @@ from derive.model.model import Reward
 from derive.parsing.parse import parse_formula
 from derive.solvers.ctmc.exact.solver import ExactSolver
 from derive.solvers.mrgp.exact import KernelSolver
+from derive.solvers.mrgp.expansion import ExpandedSolver
 from derive.solvers.mrgp.numeric.solver import NumericSolver
-from derive.solvers.mrgp.phase_type import Phases, PhaseSolver
+from derive.solvers.mrgp.phase_type import Phases
 from derive.solvers.mrgp.solver import clock_solver
 from tests.support.general_models import PHASED, continuing, looping, outliving, overlapping, racing
 from tests.support.phase_chain import PhaseChain
@@ -110,7 +111,7 @@ def test_agrees_with_the_chain_of_phases(kind, solver, seed):
 def test_the_kernel_gives_exactly_what_the_markov_chain_does(kind, seed):
     def by_phases(model):
         phases = Phases(model)
-        return PhaseSolver(phases, ExactSolver(phases.model))
+        return ExpandedSolver(phases, ExactSolver(phases.model))
 
     model = kind(seed, PHASED)
     for ours, theirs in zip(

@@ -22,7 +22,7 @@ from derive.solvers.solver import NoClosedFormError, Solver
 
 Answer = TypeVar("Answer")
 
-_SHARE_OF_WORK = 0.2
+_SHARE_OF_WORK = 0.2  # One or two seconds: floating point can take over, and gives ten digits.
 _SHARE_FOR_ONE_OF_MANY = 0.025  # About 0.2 s, so that a hundred models take 20 s at most.
 
 _is_one_of_many: ContextVar[bool] = ContextVar("one of many", default=False)

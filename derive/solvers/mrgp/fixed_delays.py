@@ -6,8 +6,7 @@ fires, or when none runs, the time that each has left at a tick is known, and be
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy
 from sympy import Expr, S
@@ -15,17 +14,18 @@ from sympy import Expr, S
 from derive import advice, limits
 from derive.errors import LimitError, UnsolvableError
 from derive.model.distributions import Deterministic
-from derive.model.model import Model, Reward, Transition
+from derive.model.model import Model, Transition
+from derive.solvers.mrgp.expansion import StateExpansion
 from derive.solvers.mrgp.regeneration import overlap
 
 _MOST_AT_ONCE = 5  # Every order of the clocks that are due together is tried.
 _Left = tuple[tuple[str, Expr], ...]  # The time that each clock had left at the last tick.
 _Node = tuple[str, _Left]
 _Jumps = tuple[tuple[str, str], ...]
-_Way = tuple[Expr, _Jumps]  # A weight, and the jumps of the original model that it stands for.
+_Way = tuple[Expr, _Jumps]  # A weight, and the transitions of the original model that it stands for.
 
 
-class _OffBeatError(Exception):
+class _OffTickError(Exception):
     """A clock starts between two ticks."""
 
 
@@ -37,7 +37,7 @@ def ticks_of(model: Model) -> "Ticks | None":
         return None
     try:
         ticks = Ticks(model, delays)
-    except _OffBeatError:
+    except _OffTickError:
         return None
     general = [
         c for c in ticks.model.clocks if c not in model.distributions or not model.distributions[c].phases
@@ -45,7 +45,7 @@ def ticks_of(model: Model) -> "Ticks | None":
     return None if overlap(ticks.model, general) else ticks
 
 
-class Ticks:
+class Ticks(StateExpansion):
     """`model` has a state for each state of `original` and each set of times that its clocks have left."""
 
     def __init__(self, original: Model, delays: dict[str, Expr]) -> None:
@@ -53,53 +53,39 @@ class Ticks:
         self._names: dict[_Node, str] = {}
         self._waiting: list[_Node] = []
         self._clocks: dict[Expr, str] = {}
-        # For each pair of states: the ways of each arrow between them, in each order of the clocks.
+        # For each pair of states: the ways of each transition between them, in each order of the clocks.
         self._ways: dict[tuple[str, str], list[list[_Way]]] = defaultdict(list)
         initial = {self._name(self._entered(state, {})): share for state, share in original.initial.items()}
-        transitions = [
-            transition
-            for node in self._waiting
-            for transition in (*self._between(node), *self._at_tick(node))
-        ]
-        place = {state: k for k, state in enumerate(original.states)}
-        nodes = sorted(self._names, key=lambda node: place[node[0]])
-        self.origins = {self._names[node]: node[0] for node in nodes}
+        transitions = [a for node in self._waiting for a in (*self._between(node), *self._at_tick(node))]
         laws = {clock: law for clock, law in original.distributions.items() if clock not in delays}
-        self.model = replace(
-            original,
-            states=tuple(self.origins),
+        self._build(
+            {name: state for (state, _), name in self._names.items()},
             transitions=tuple(transitions),
             initial=initial,
-            up=tuple(self.reward(Reward.time_in(original.up)).rates),
-            failed=tuple(self.reward(Reward.time_in(original.failed)).rates),
             clocks=(*(clock for clock in original.clocks if clock not in delays), *self._clocks.values()),
             distributions=laws | {clock: Deterministic(delay) for delay, clock in self._clocks.items()},
-            measures={
-                n: self.reward(m) if isinstance(m, Reward) else m for n, m in original.measures.items()
-            },
             descriptions={
-                self._names[node]: ", ".join(f"{clock} due in {left}" for clock, left in node[1])
-                for node in nodes
+                name: ", ".join(f"{clock} due in {time}" for clock, time in left)
+                for (_, left), name in self._names.items()
             },
-            families=(),
         )
 
-    def reward(self, reward: Reward) -> Reward:
+    def _impulses(self, impulses: Mapping[tuple[str, str], Expr]) -> dict[tuple[str, str], Expr]:
         def mean(ways: list[_Way]) -> Expr:
-            earned = (weight * reward.impulses.get(jump, 0) for weight, jumps in ways for jump in jumps)
-            return sympy.cancel(sympy.Add(*earned) / sympy.Add(*(weight for weight, _ in ways)))
+            gains = (weight * impulses.get(jump, 0) for weight, jumps in ways for jump in jumps)
+            return sympy.cancel(sympy.Add(*gains) / sympy.Add(*(weight for weight, _ in ways)))
 
-        jumps = {}
-        for ends, choices in self._ways.items() if reward.impulses else ():
-            earned, *others = set(map(mean, choices))
+        found = {}
+        for ends, choices in self._ways.items():
+            impulse, *others = set(map(mean, choices))
             if others:
                 raise UnsolvableError(
                     f"in state {self.origins[ends[0]]}, a count of transitions depends on which of the "
                     "clocks that are due together fires first; use one clock, and states that count its ticks"
                 )
-            jumps.update({ends: earned} if earned != 0 else {})
-        states = {name: reward.rates[state] for name, state in self.origins.items() if state in reward.rates}
-        return Reward(states, jumps)
+            if impulse != 0:
+                found[ends] = impulse
+        return found
 
     def _running(self, state: str) -> list[str]:
         running = {transition.clock for transition in self.original.transitions_from[state]}
@@ -133,15 +119,15 @@ class Ticks:
         return self._clocks[delay]
 
     def _between(self, node: _Node) -> Iterator[Transition]:
-        """The arrows that no deterministic clock takes."""
+        """The transitions that no deterministic clock takes."""
         state, left = node
         for transition in (a for a in self.original.transitions_from[state] if a.clock not in self.delays):
             running = self._running(transition.target)
             kept = [clock for clock in running if clock in self._running(state)]
             target = (transition.target, left) if kept else self._entered(transition.target, {})
             is_same_clock = bool(left and target[1]) and self._clock(left) == self._clock(target[1])
-            if kept != running if kept else is_same_clock:
-                raise _OffBeatError
+            if (kept and kept != running) or (not kept and is_same_clock):
+                raise _OffTickError
             ends = self._names[node], self._name(target)
             self._ways[ends].append([(S.One, ((state, transition.target),))])
             yield Transition(*ends, transition.weight, transition.clock)

@@ -1,4 +1,4 @@
-"""The kernel of the renewal equations: what happens between one regeneration and the next, as formulas."""
+"""The kernel of the Markov renewal equations as formulas: what happens from one regeneration to the next."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class RegenerationInterval:
 
     @cached_property
     def successors(self) -> dict[str, list[Transition]]:
-        """The arrows that end the period, by the state that they enter."""
+        """The transitions that end the interval, by the state that they enter."""
         found: dict[str, list[Transition]] = {}
         for transition in self._transitions():
             if self.process.regenerates(transition):
@@ -41,49 +41,42 @@ class RegenerationInterval:
         return {state: found[state] for state in self.process.states if state in found}
 
     def _transitions(self) -> Iterator[Transition]:
-        return (
-            transition for state in self.states for transition in self.process.model.transitions_from[state]
-        )
+        return (a for state in self.states for a in self.process.model.transitions_from[state])
 
     def stay(self, state: str, fired: str | None = None) -> list[ExponentialTerm]:
-        """The chance of being in a state, or the density with which a clock fires there."""
+        """The probability of being in a state, or the density with which a clock fires there."""
         alive = ExponentialTerm(S.One, rest=self.process.survival(self.process.clocks[state], fired))
-        return [piece.times(alive) for piece in self.subordinated.terms[state]]
+        return [term.times(alive) for term in self.subordinated.terms[state]]
 
     def flow(self, *transitions: Transition) -> list[ExponentialTerm]:
-        """The density with which any of these arrows is taken."""
+        """The density with which any of these transitions is taken."""
         return collected(
             p.times(ExponentialTerm(a.weight)) for a in transitions for p in self.stay(a.source, a.clock)
         )
 
     def reward_rate(self, reward: Reward | str) -> list[ExponentialTerm]:
-        """The rate at which a reward is earned within the period, or at which that ends in a given state."""
+        """The expected reward rate within the interval, or the density of its ending in a given state."""
         if isinstance(reward, str):
             return self.flow(*self.successors.get(reward, ()))
         parts = [(reward.rates.get(state, 0), self.stay(state)) for state in self.states]
         parts += [
             (w, self.flow(a)) for a in self._transitions() if (w := reward.impulses.get((a.source, a.target)))
         ]
-        return collected(piece.times(ExponentialTerm(weight)) for weight, pieces in parts for piece in pieces)
+        return collected(term.times(ExponentialTerm(weight)) for weight, terms in parts for term in terms)
 
     def survival(self) -> list[ExponentialTerm]:
-        """The chance that the period has not ended."""
+        """The probability that the interval has not ended."""
         return self.reward_rate(Reward.time_in(self.states))
 
-    def function(self, pieces: list[ExponentialTerm]) -> Expr:
-        """A function of the period as one formula in the time elapsed."""
-        return sympy.Add(*(piece.at(self.process.age) for piece in pieces))
+    def function(self, terms: list[ExponentialTerm]) -> Expr:
+        """A function of the interval as one formula in the time elapsed."""
+        return sympy.Add(*(term.at(self.process.age) for term in terms))
 
-    def transform(self, pieces: list[ExponentialTerm], point: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    def transform(self, terms: list[ExponentialTerm], point: Expr, change: Callable[[Expr], Expr]) -> Expr:
         """The Laplace transform of a function, with a change made to each of its integrals."""
-        x = self.process.age
-        return sympy.Add(
-            *(
-                p.coefficient
-                * change(term_integral(ExponentialTerm(S.One, p.power, p.rate + point, p.rest), x))
-                for p in pieces
-            )
-        )
+        shifted = (term._replace(coefficient=S.One, rate=term.rate + point) for term in terms)
+        integrals = (change(term_integral(term, self.process.age)) for term in shifted)
+        return sympy.Add(*(term.coefficient * value for term, value in zip(terms, integrals, strict=True)))
 
     def written_out(self, formula: Expr) -> Expr:
         """A formula with each W of a loop written out."""

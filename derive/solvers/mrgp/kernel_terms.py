@@ -17,7 +17,7 @@ from derive.model.model import Model, Reward
 from derive.solvers.mrgp.closed_forms import with_distributions
 from derive.solvers.mrgp.solver import RegenerativeSolver
 
-_MOST_VIA = 6
+_MOST_VIA = 6  # Each subset of them costs a kernel of its own.
 _ELSEWHERE = " "  # No state has this name.
 
 
@@ -34,76 +34,72 @@ class ClockTerms:
             return with_distributions(term, self.model.distributions)
         if not isinstance(term, MeanSojourn | EmbeddedProbability | KernelTerm):
             raise UnsolvableError(f"{term} is not defined for this model")
-        entry, *others = (
-            term.states if isinstance(term, KernelTerm) else map(term.part, range(len(term.args)))
-        )
+        states = term.states if isinstance(term, KernelTerm) else map(term.part, range(len(term.args)))
+        entry, *others = states
         if unknown := [state for state in (entry, *others) if state not in self.model.transitions_from]:
             raise InputError(f"{term}: the model has no state {unknown[0]}")
-        if (period := self._solver.exact.intervals.get(entry)) is None:
+        if (interval := self._solver.exact.intervals.get(entry)) is None:
             raise UnsolvableError(
                 f"{term} is not defined: state {entry} is not regenerative, or never entered"
             )
         if isinstance(term, MeanSojourn):
-            return self.in_interval(entry, Reward.time_in(period.states))
+            return self.in_interval(entry, Reward.time_in(interval.states))
         target, *via = others
         if via:
-            return self._passing(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
+            return self._via(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
         return self._step(term, entry, target)
 
-    def in_interval(self, entry: str, earned: Reward | str) -> Expr:
-        """What one period earns, or the chance that it ends in a given state."""
+    def in_interval(self, entry: str, reward: Reward | str) -> Expr:
+        """The expected reward in one regeneration interval, or the probability that it ends in a state."""
         solver = self._solver
-        if (period := solver.exact.intervals.get(entry)) is None:
+        if (interval := solver.exact.intervals.get(entry)) is None:
             raise UnsolvableError(f"state {entry} is not regenerative, or never entered")
-        if isinstance(earned, str) and earned not in period.successors:
+        if isinstance(reward, str) and reward not in interval.successors:
             return S.Zero
-        if isinstance(earned, str) and len(period.successors) == 1:
+        if isinstance(reward, str) and len(interval.successors) == 1:
             return S.One
-        if not period.successors:
-            rate = period.function(period.reward_rate(earned))
+        if not interval.successors:
+            rate = interval.function(interval.reward_rate(reward))
             return S.Zero if rate == 0 else rate * S.Infinity
         return solver.either(
-            lambda: pack(solver.exact.value(entry, period.reward_rate(earned))),
-            lambda: solver.numeric.in_interval(entry, earned),
-            entries=[entry],
+            lambda: pack(solver.exact.value(entry, interval.reward_rate(reward))),
+            lambda: solver.numeric.in_interval(entry, reward),
+            starts=[entry],
         )
 
     def _step(self, term: Expr, entry: str, target: str) -> Expr:
         if isinstance(term, EmbeddedProbability):
             return self.in_interval(entry, target)
         exact = self._solver.exact
-        period = exact.intervals[entry]
-        pieces = period.reward_rate(target)
+        interval = exact.intervals[entry]
+        terms = interval.reward_rate(target)
         if isinstance(term, KernelMoment):
-            return exact.value(entry, [piece.times(ExponentialTerm(S.One, power=1)) for piece in pieces])
+            return exact.value(entry, [part.times(ExponentialTerm(S.One, power=1)) for part in terms])
         if isinstance(term, KernelTransform):
-            return exact.value(entry, pieces, term.args[0])
+            return exact.value(entry, terms, term.args[0])
         assert isinstance(term, KernelDensity)
-        density = period.written_out(period.function(pieces))
+        density = interval.written_out(interval.function(terms))
         return with_distributions(
             density.xreplace({exact.process.age: term.args[0]}), self.model.distributions
         )
 
-    def _passing(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
+    def _via(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
         """The part of a step that passes all the states `via` and no other, by inclusion and exclusion."""
         if len(via) > _MOST_VIA:
             raise LimitError(f"a passage may name up to {_MOST_VIA} states")
         process, parts = self._solver.exact.process, []
-        own = [
-            a
-            for state in self._solver.exact.intervals[entry].states
-            for a in self.model.transitions_from[state]
-        ]
+        states = self._solver.exact.intervals[entry].states
+        own = [a for state in states for a in self.model.transitions_from[state]]
         for size in range(len(via) + 1):
             for allowed in itertools.combinations(sorted(via), size):
-                # What leaves the allowed states ends the period elsewhere.
+                # What leaves the allowed states ends the interval elsewhere.
                 transitions = tuple(
                     replace(a, target=_ELSEWHERE)
                     if process.continues(a) and a.target not in (*allowed, a.source)
                     else a
                     for a in own
                 )
-                states = (*self.model.states, _ELSEWHERE)
-                narrowed = replace(self.model, states=states, transitions=transitions, initial={entry: S.One})
+                wider = (*self.model.states, _ELSEWHERE)
+                narrowed = replace(self.model, states=wider, transitions=transitions, initial={entry: S.One})
                 parts.append((-1) ** (len(via) - size) * value(ClockTerms(narrowed)))
         return sympy.Add(*parts)

@@ -1,18 +1,16 @@
-"""Clocks that are made of exponential stages, replaced by those stages."""
+"""Phase-type expansion: clocks that are made of exponential stages are replaced by those stages."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 
 from sympy import Expr, S
 
 from derive import limits
 from derive.errors import LimitError
-from derive.expressions.terms import s
-from derive.model.model import Model, Reward, Transition
-from derive.solvers.mrgp.fixed_delays import Ticks
-from derive.solvers.solver import Solver
+from derive.model.model import Model, Transition
+from derive.solvers.mrgp.expansion import StateExpansion
+from derive.solvers.mrgp.regeneration import running_clocks
 
 _Phase = tuple[int, int]  # The branch of a distribution, and the stages of it that are over.
 _Node = tuple[str, tuple[tuple[str, _Phase], ...]]
@@ -22,7 +20,7 @@ def phased_clocks(model: Model) -> set[str]:
     return {clock for clock, law in model.distributions.items() if law.phases}
 
 
-class Phases:
+class Phases(StateExpansion):
     """`model` has a state for each state of `original` and each combination of its clocks' phases.
 
     The other clocks stay as they are. With `restart`, there may be none.
@@ -31,7 +29,7 @@ class Phases:
     def __init__(self, original: Model) -> None:
         self.original = original
         self._branches = {clock: law.phases for clock, law in original.distributions.items() if law.phases}
-        self._jumps: dict[tuple[str, str], tuple[str, str]] = {}
+        self._original_ends: dict[tuple[str, str], tuple[str, str]] = {}
         self._names: dict[_Node, str] = {}
         self._taken: set[str] = set()
         self._waiting: list[_Node] = []
@@ -46,34 +44,20 @@ class Phases:
                 ends = self._names[node], self._name(target)
                 clock = transition.clock if transition and transition.clock not in self._branches else None
                 weights[*ends, clock] = weights.get((*ends, clock), 0) + weight
-                self._jumps.update({ends: (transition.source, transition.target)} if transition else {})
-        place = {state: k for k, state in enumerate(original.states)}
-        nodes = sorted(self._names, key=lambda node: (place[node[0]], node[1]))
-        self.origins = {self._names[node]: node[0] for node in nodes}
-        self.model = replace(
-            original,
-            states=tuple(self.origins),
-            transitions=tuple(
-                Transition(source, target, w, clock) for (source, target, clock), w in weights.items()
-            ),
+                if transition:
+                    self._original_ends[ends] = transition.source, transition.target
+        self._build(
+            {name: node[0] for node, name in sorted(self._names.items())},
+            transitions=tuple(Transition(i, j, weight, clock) for (i, j, clock), weight in weights.items()),
             initial=initial,
-            up=tuple(self.reward(Reward.time_in(original.up)).rates),
-            failed=tuple(self.reward(Reward.time_in(original.failed)).rates),
             clocks=tuple(clock for clock in original.clocks if clock not in self._branches),
             distributions={c: law for c, law in original.distributions.items() if c not in self._branches},
-            measures={
-                n: self.reward(m) if isinstance(m, Reward) else m for n, m in original.measures.items()
-            },
-            descriptions={self._names[node]: self._described(node) for node in nodes},
+            descriptions={name: self._described(node) for node, name in self._names.items()},
             restart=False,
-            families=(),
         )
 
-    def reward(self, reward: Reward) -> Reward:
-        return Reward(
-            {name: reward.rates[state] for name, state in self.origins.items() if state in reward.rates},
-            {ends: reward.impulses[jump] for ends, jump in self._jumps.items() if jump in reward.impulses},
-        )
+    def _impulses(self, impulses: Mapping[tuple[str, str], Expr]) -> dict[tuple[str, str], Expr]:
+        return {ends: impulses[old] for ends, old in self._original_ends.items() if old in impulses}
 
     def _numbered(self, node: _Node) -> dict[str, int]:
         """The phase of each clock that has more than one, counted from 1."""
@@ -99,20 +83,18 @@ class Phases:
         return self._names[node]
 
     def _entered(self, state: str, kept: Mapping[str, _Phase]) -> Iterator[tuple[Expr, _Node]]:
-        clocks = dict.fromkeys(
-            a.clock for a in self.original.transitions_from[state] if a.clock in self._branches
-        )
         ways = [
             [(S.One, (clock, kept[clock]))]
             if clock in kept
             else [(branch.probability, (clock, (k, 0))) for k, branch in enumerate(self._branches[clock])]
-            for clock in filter(None, clocks)
+            for clock in running_clocks(self.original, state)
+            if clock in self._branches
         ]
         for way in itertools.product(*ways):
             yield math.prod((chance for chance, _ in way), start=S.One), (state, tuple(p for _, p in way))
 
     def _moves(self, node: _Node) -> Iterator[tuple[_Node, Expr, Transition | None]]:
-        """Where a node leads, at what rate, and by which arrow unless a phase only advances."""
+        """Where a node leads, at what rate, and by which transition unless a phase only advances."""
         state, phases = node[0], dict(node[1])
         firing = {}
         for clock, (which, done) in phases.items():
@@ -123,38 +105,9 @@ class Phases:
                 firing[clock] = rate
         for transition in self.original.transitions_from[state]:
             if transition.clock not in phases or transition.clock in firing:
-                kept = (
-                    {}
-                    if self.original.restart
-                    else {c: p for c, p in phases.items() if c != transition.clock}
-                )
+                kept = {
+                    c: p for c, p in phases.items() if c != transition.clock and not self.original.restart
+                }
+                weight = transition.weight * firing.get(transition.clock or "", 1)
                 for chance, target in self._entered(transition.target, kept):
-                    yield (
-                        target,
-                        chance * transition.weight * firing.get(transition.clock or "", 1),
-                        transition,
-                    )
-
-
-class PhaseSolver(Solver):
-    """Puts each question to `inner`, the solver of the model of phases or of ticks."""
-
-    def __init__(self, phases: Phases | Ticks, inner: Solver) -> None:
-        super().__init__(phases.original)
-        self._phases, self.inner = phases, inner
-
-    @property
-    def note(self) -> str:  # type: ignore[override]
-        return self.inner.note
-
-    def steady_state(self, reward: Reward) -> Expr:
-        return self.inner.steady_state(self._phases.reward(reward))
-
-    def total_reward(self, reward: Reward) -> Expr:
-        return self.inner.total_reward(self._phases.reward(reward))
-
-    def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        return self.inner.transform(self._phases.reward(reward), point)
-
-    def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        return self.inner.transient(self._phases.reward(reward), times, accumulated)
+                    yield target, chance * weight, transition

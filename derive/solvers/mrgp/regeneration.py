@@ -1,4 +1,4 @@
-"""The regenerative structure: one elapsed time in each state, and the jumps across which it runs on."""
+"""The regeneration states of a model, and the transitions across which its clocks run on."""
 
 import itertools
 from collections.abc import Collection, Iterable, Mapping
@@ -30,7 +30,10 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class RegenerativeProcess:
-    """`spokes` are the states of `model` that each stand for a whole family, such as `D{i}`."""
+    """A Markov regenerative process: the clocks that run in a state all have the same age.
+
+    Each of the `spokes` is a state that stands for a whole family, such as `D{i}`. The others are the hub.
+    """
 
     model: Model
     spokes: Mapping[str, Span] = field(default_factory=dict)
@@ -46,13 +49,12 @@ class RegenerativeProcess:
     @cached_property
     def states(self) -> list[str]:
         """The states that can be reached."""
-        reached = set(reachable_states(self.model))
-        return [state for state in self.model.states if state in reached]
+        return reachable_states(self.model)
 
     @cached_property
     def clocks(self) -> Mapping[str, tuple[str, ...]]:
         """The clocks that run in each state."""
-        return {state: _running(self.model, state) for state in self.states}
+        return {state: running_clocks(self.model, state) for state in self.states}
 
     @cached_property
     def running(self) -> set[str]:
@@ -61,7 +63,7 @@ class RegenerativeProcess:
 
     @cached_property
     def transitions(self) -> list[Transition]:
-        """The arrows that change something."""
+        """The transitions that change the state or a clock."""
         return [a for state in self.states for a in self.model.transitions_from[state] if self._changes(a)]
 
     def _changes(self, transition: Transition) -> bool:
@@ -77,7 +79,7 @@ class RegenerativeProcess:
         return entering
 
     def continues(self, transition: Transition) -> bool:
-        """Whether the elapsed time runs on across a jump."""
+        """Whether the elapsed time runs on across a transition."""
         return transition in self._continuing
 
     @cached_property
@@ -88,31 +90,24 @@ class RegenerativeProcess:
         return not self.continues(transition) and self._changes(transition)
 
     def left_behind(self, transition: Transition) -> tuple[str, ...]:
-        """The clocks that fire or are dropped on a jump across which others run on."""
-        return tuple(
-            clock for clock in self.clocks[transition.source] if clock not in self.clocks[transition.target]
-        )
+        """The clocks that fire or are dropped on a transition across which others run on."""
+        return tuple(c for c in self.clocks[transition.source] if c not in self.clocks[transition.target])
 
     @cached_property
     def regeneration_states(self) -> list[str]:
-        """The states that can be entered with no time elapsed. These are the regenerative states."""
-        entered = {
-            *self.model.initial,
-            *(transition.target for transition in self.transitions if not self.continues(transition)),
-        }
+        """The states that can be entered with no time elapsed."""
+        entered = {*self.model.initial, *(a.target for a in self.transitions if not self.continues(a))}
         return [state for state in self.states if state in entered]
 
     @cached_property
     def rates_out(self) -> Mapping[str, Expr]:
         """The sum of the constant rates that end each state."""
         rates: dict[str, list[Expr]] = {state: [] for state in self.states}
-        for transition in self.transitions:
-            if not transition.clock:
+        for a in self.transitions:
+            if not a.clock:
                 # With a clock, this sum will stand inside others.
-                inner = self.spare_letters[2] if self.clocks[transition.source] else None
-                rates[transition.source].append(
-                    self.summed(transition.weight, transition.target, transition.source, inner)
-                )
+                inner = self.spare_letters[2] if self.clocks[a.source] else None
+                rates[a.source].append(self.summed(a.weight, a.target, a.source, inner))
         return {
             state: RationalFunction.of(sympy.Add(*found)).expression().expand(deep=False)
             for state, found in rates.items()
@@ -129,7 +124,7 @@ class RegenerativeProcess:
         return sympy.Sum(term.xreplace({member: index}), (index, first, last))
 
     def owner(self, transition: Transition) -> str:
-        """The end of an arrow that is a spoke, if one is."""
+        """The end of a transition that is a spoke, if one is."""
         return transition.source if transition.source in self.spokes else transition.target
 
     def named(self, name: str) -> str | Member:
@@ -142,16 +137,9 @@ class RegenerativeProcess:
     @cached_property
     def spare_letters(self) -> list[Symbol]:
         """Letters that the model does not use: for the elapsed time, a second time, and a second index."""
-        own = [
-            *map(str, (*self.model.parameters, *self.model.fixed)),
-            *self.model.clocks,
-            *self.model.measures,
-        ]
-        own += [
-            member.part(0)
-            for transition in self.model.transitions
-            for member in transition.weight.atoms(Member)
-        ]
+        model = self.model
+        own = [*map(str, (*model.parameters, *model.fixed)), *model.clocks, *model.measures]
+        own += [member.part(0) for a in model.transitions for member in a.weight.atoms(Member)]
         taken = {split_name(name.partition("{")[0])[0] for name in own}
         taken.update(str(name) for span in self.spokes.values() for name in sympy.Tuple(*span).free_symbols)
 
@@ -176,32 +164,25 @@ class RegenerativeProcess:
         return Symbol(f"{self.spare_letters[1]}_{depth}") if depth else self.spare_letters[1]
 
     def survival(self, clocks: Iterable[str], fired: str | None = None) -> Expr:
-        """The chance that none of these clocks has fired, or the density with which `fired` is the first."""
+        """The probability that none of these clocks has fired, or the density of `fired` as the first."""
         return sympy.Mul(*((Density if c == fired else Survival)(self.named(c), self.age) for c in clocks))
 
 
-def _running(model: Model, state: str) -> tuple[str, ...]:
-    return tuple(
-        dict.fromkeys(transition.clock for transition in model.transitions_from[state] if transition.clock)
-    )
+def running_clocks(model: Model, state: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(a.clock for a in model.transitions_from[state] if a.clock))
 
 
 def _kept(model: Model, transition: Transition) -> list[str]:
-    before = () if model.restart else _running(model, transition.source)
-    return [
-        clock for clock in _running(model, transition.target) if clock in before and clock != transition.clock
-    ]
+    """The clocks that keep their age across a transition."""
+    before = () if model.restart else running_clocks(model, transition.source)
+    return [c for c in running_clocks(model, transition.target) if c in before and c != transition.clock]
 
 
 def overlap(model: Model, among: Collection[str]) -> str | None:
     """The first place where two of these clocks run at once with different ages, in words."""
-    for transition in (
-        transition for state in reachable_states(model) for transition in model.transitions_from[state]
-    ):
+    for transition in (a for state in reachable_states(model) for a in model.transitions_from[state]):
         kept = [clock for clock in _kept(model, transition) if clock in among]
-        fresh = [
-            clock for clock in _running(model, transition.target) if clock in among and clock not in kept
-        ]
+        fresh = [c for c in running_clocks(model, transition.target) if c in among and c not in kept]
         if kept and fresh:
             return (
                 f"in state {transition.target}, clocks of different ages run at once: on the jump from "
@@ -222,7 +203,7 @@ def refuse_overlaps(model: Model, among: Collection[str]) -> None:
 def refuse_ties(model: Model) -> None:
     """Deterministic clocks that start together and are due together leave the next state open."""
     for state in reachable_states(model):
-        laws = {c: model.distributions[c] for c in _running(model, state) if c in model.distributions}
+        laws = {c: model.distributions[c] for c in running_clocks(model, state) if c in model.distributions}
         delays = {clock: law.mean for clock, law in laws.items() if law.is_deterministic}
         for (first, delay), (second, other) in itertools.combinations(delays.items(), 2):
             # A clock that is sure to fire before them keeps the two from being due.

@@ -16,24 +16,26 @@ from derive.expressions.terms import s
 from derive.model.model import Model, Reward
 from derive.solvers.ctmc.solver import markov_solver
 from derive.solvers.mrgp.exact import KernelSolver
+from derive.solvers.mrgp.expansion import ExpandedSolver
 from derive.solvers.mrgp.fixed_delays import ticks_of
-from derive.solvers.mrgp.phase_type import Phases, PhaseSolver, phased_clocks
+from derive.solvers.mrgp.phase_type import Phases, phased_clocks
 from derive.solvers.mrgp.regeneration import overlap, refuse_overlaps
 from derive.solvers.solver import NoClosedFormError, Solver
 
 if TYPE_CHECKING:
-    from derive.solvers.mrgp.numeric.periodicity import Rhythm
+    from derive.solvers.mrgp.numeric.periodicity import Periodicity
     from derive.solvers.mrgp.numeric.solver import NumericSolver
 
-_MOST_PASSAGES = 150  # Pairs of a regenerative state and a state of its period.
-_STEPS_PER_PASSAGE = 500_000  # sympy takes some milliseconds over the integrals of each.
-_MOST_TERMS = 2_000
-_SHARE_OF_WORK = 0.02
+_MOST_PAIRS = 150  # Of a regeneration state and a state of its interval. Each costs sympy an integral.
+_STEPS_PER_PAIR = 500_000  # Some milliseconds.
+_MOST_STATES = 20  # Beyond this, a Markov chain of phases is smaller work than the kernel.
+_MOST_TERMS = 2_000  # Nobody reads a longer closed form.
+_SHARE_OF_WORK = 0.02  # A fraction of a second, which is about what quadrature takes.
 
 
 def clock_solver(model: Model) -> Solver:
     if ticks := ticks_of(model):
-        return PhaseSolver(ticks, clock_solver(ticks.model))
+        return ExpandedSolver(ticks, clock_solver(ticks.model))
     phased = phased_clocks(model)
     running = {transition.clock for transition in model.transitions if transition.clock}
     refuse_overlaps(model, running - phased)
@@ -42,18 +44,22 @@ def clock_solver(model: Model) -> Solver:
         if not running <= phased or not _is_better_by_phases(solver.exact):
             return solver
     phases = Phases(model)
-    return PhaseSolver(
-        phases, markov_solver(phases.model) if running <= phased else RegenerativeSolver(phases.model)
+    inner = markov_solver if running <= phased else RegenerativeSolver
+    return ExpandedSolver(phases, inner(phases.model))
+
+
+def rhythm(solver: Solver) -> "Periodicity":
+    """When the clocks of a solver's model act at set times. Everything has a value."""
+    from derive.solvers.mrgp.numeric.periodicity import (  # SciPy is slow to import.
+        Periodicity,
+        periodicity_of,
     )
 
-
-def rhythm(solver: Solver) -> "Rhythm":
-    """When the clocks of a solver's model act at set times. Everything has a value."""
-    from derive.solvers.mrgp.numeric.periodicity import Rhythm, rhythm_of  # SciPy is slow to import.
-
-    while isinstance(solver, PhaseSolver):
+    while isinstance(solver, ExpandedSolver):
         solver = solver.inner
-    return rhythm_of(solver.numeric.kernel) if isinstance(solver, RegenerativeSolver) else Rhythm([])
+    return (
+        periodicity_of(solver.numeric.kernel) if isinstance(solver, RegenerativeSolver) else Periodicity([])
+    )
 
 
 def _is_better_by_phases(exact: KernelSolver) -> bool:
@@ -61,9 +67,8 @@ def _is_better_by_phases(exact: KernelSolver) -> bool:
     laws = exact.model.distributions.values()
     if all(sum(branch.stages for branch in law.phases or ()) <= 1 for law in laws):
         return True
-    return len(exact.process.states) > 20 or any(
-        period.subordinated.has_loops for period in exact.intervals.values()
-    )
+    has_loops = (interval.subordinated.has_loops for interval in exact.intervals.values())
+    return len(exact.process.states) > _MOST_STATES or any(has_loops)
 
 
 class RegenerativeSolver(Solver):
@@ -122,13 +127,13 @@ class RegenerativeSolver(Solver):
         exactly: Callable[[], Expr],
         numerically: Callable[[], Expr],
         point: Expr = S.Zero,
-        entries: Sequence[str] = (),
+        starts: Sequence[str] = (),
     ) -> Expr:
-        """One answer or the other. The first needs the kernel at `point`, from `entries` or from all."""
+        """A closed form if the kernel has one at `point`, from `starts` or all states. Else a number."""
         if not self._has_values:
             return exactly()
         try:
-            if self._is_closed(point, entries):
+            if self._is_closed(point, starts):
                 with budget.bounded(share=_SHARE_OF_WORK):
                     value = exactly()
                 if _is_plain(value):
@@ -143,23 +148,19 @@ class RegenerativeSolver(Solver):
         if not process.running <= laws.keys():
             return False
         arguments = [argument for clock in process.running for argument in laws[clock].arguments]
-        return all(
-            map(
-                is_number,
-                [*arguments, *(a.weight for a in process.transitions), *self.model.initial.values()],
-            )
-        )
+        weights = [transition.weight for transition in process.transitions]
+        return all(map(is_number, [*arguments, *weights, *self.model.initial.values()]))
 
-    def _is_closed(self, point: Expr, entries: Sequence[str] = ()) -> bool:
+    def _is_closed(self, point: Expr, starts: Sequence[str] = ()) -> bool:
         """Whether the kernel is small and has closed forms."""
-        exact, entries = self.exact, entries or list(self.exact.intervals)
-        if (passages := sum(len(exact.intervals[i].states) for i in entries)) > _MOST_PASSAGES:
+        exact, starts = self.exact, starts or list(self.exact.intervals)
+        if (pairs := sum(len(exact.intervals[i].states) for i in starts)) > _MOST_PAIRS:
             return False
         if not self._is_charged:
             budget.check_floating()
-            budget.record_floating(_STEPS_PER_PASSAGE * passages)
+            budget.record_floating(_STEPS_PER_PAIR * pairs)
             self._is_charged = True
-        return all(_is_plain(q) for i in entries for q in exact.row(i, point).values())
+        return all(_is_plain(q) for i in starts for q in exact.row(i, point).values())
 
     @cached_property
     def _is_rational(self) -> bool:

@@ -1,10 +1,11 @@
-"""How a period passes from state to state while its clocks run on.
+"""The subordinated process: how the state changes within a regeneration interval, while its clocks run on.
 
-A time x after a regeneration in state j, the chance of state k is W_jk(x) times the survival functions of k's
-clocks. That factor removes the hazard rates, and leaves linear equations for W. Without loops they are
-integrated one after another. With loops, W comes from its own transform.
+A time x after a regeneration in state j, the probability of state k is W_jk(x) times the survival functions
+of k's clocks. That factor removes the hazard rates, and leaves linear equations for W. Without loops they
+are integrated one after another. With loops, W comes from its own transform.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -25,22 +26,23 @@ from derive.expressions.terms import Density, Survival, s
 from derive.model.model import Transition
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
-_MOST_PIECES = 400
-_MOST_STATES_IN_LOOPS = 12
+_MOST_TERMS = 400  # Each becomes an integral, and their number can double with each state.
+_MOST_STATES_IN_LOOPS = 12  # A larger loop is not factored in search of rational rates.
 
 
 class SubordinatedProcess:
-    """The functions W_jk of one entry j. `terms[k]` holds a `Transfer` where W_jk has no short formula."""
+    """The functions W_jk from state j. `terms[k]` holds a `Transfer` where W_jk has no short formula."""
 
     def __init__(self, process: RegenerativeProcess, entry: str) -> None:
         self.process, self.entry = process, entry
         self.feeding: dict[str, list[Transition]] = {entry: []}
-        self.gaps: list[tuple[Expr, Expr]] = []  # Rates by whose difference a piece is divided.
+        self.gaps: list[tuple[Expr, Expr]] = []  # Rates by whose difference a term is divided.
         waiting = [entry]
         while waiting:
             for transition in process.model.transitions_from[state := waiting.pop()]:
                 if transition.target != state and process.continues(transition):
-                    waiting += [] if transition.target in self.feeding else [transition.target]
+                    if transition.target not in self.feeding:
+                        waiting.append(transition.target)
                     self.feeding.setdefault(transition.target, []).append(transition)
 
     @cached_property
@@ -50,15 +52,12 @@ class SubordinatedProcess:
         order = [state for (state,) in self._components]
         found = {self.entry: [ExponentialTerm(sympy.S.One, rate=self.process.rates_out[self.entry])]}
         for state in order[1:]:
-            transitions = self.feeding[state]
-            parts = collected(
-                part for a in transitions for p in found[a.source] for part in self._carried(p, a)
+            carried = (self._carried(term, a) for a in self.feeding[state] for term in found[a.source])
+            found[state] = collected(
+                part._replace(coefficient=factored(RationalFunction.of(part.coefficient)))
+                for part in collected(itertools.chain(*carried))
             )
-            shortened = (
-                part._replace(coefficient=factored(RationalFunction.of(part.coefficient))) for part in parts
-            )
-            found[state] = collected(shortened)
-            if sum(map(len, found.values())) > _MOST_PIECES:
+            if sum(map(len, found.values())) > _MOST_TERMS:
                 raise LimitError(
                     f"the clock of state {self.entry} runs on through too many states for a formula; give "
                     f"the rates values and the clocks distributions with {advice.setting()}"
@@ -66,27 +65,22 @@ class SubordinatedProcess:
         return found
 
     def gain(self, transition: Transition) -> Expr:
-        """The factor with which W of an arrow's source feeds W of its target."""
+        """The factor with which W of a transition's source feeds W of its target."""
         return self.process.survival(self.process.left_behind(transition), transition.clock)
 
-    def _carried(self, piece: ExponentialTerm, transition: Transition) -> Iterator[ExponentialTerm]:
-        """The solution of W' + a W = piece, fed through an arrow, that starts at 0."""
-        coefficient, power, rate, rest = piece.times(
-            ExponentialTerm(transition.weight, rest=self.gain(transition))
-        )
+    def _carried(self, term: ExponentialTerm, transition: Transition) -> Iterator[ExponentialTerm]:
+        """The solution of W' + a W = term, fed through a transition, that starts at 0."""
+        factor = ExponentialTerm(transition.weight, rest=self.gain(transition))
+        coefficient, power, rate, rest = term.times(factor)
         own_rate = self.process.rates_out[transition.target]
         gap = own_rate - rate
         if rest == 1 and gap == 0:
             yield ExponentialTerm(coefficient / (power + 1), power + 1, rate)
         elif rest == 1:
             self.gaps.append((rate, own_rate))
-            for k in range(power + 1):
-                yield ExponentialTerm(
-                    coefficient * math.perm(power, k) * (-1) ** k / gap ** (k + 1), power - k, rate
-                )
-            yield ExponentialTerm(
-                -coefficient * math.factorial(power) * (-1) ** power / gap ** (power + 1), 0, own_rate
-            )
+            parts = [coefficient * math.perm(power, k) * (-1) ** k / gap ** (k + 1) for k in range(power + 1)]
+            yield from (ExponentialTerm(part, power - k, rate) for k, part in enumerate(parts))
+            yield ExponentialTerm(-parts[-1], 0, own_rate)
         elif isinstance(rest, Density) and gap == 0 and power == 0:
             yield ExponentialTerm(coefficient, 0, rate)
             yield ExponentialTerm(-coefficient, 0, rate, Survival(*rest.args))
@@ -98,9 +92,7 @@ class SubordinatedProcess:
     @cached_property
     def _components(self) -> list[list[str]]:
         """The states that lead to each other, each class after those that feed it."""
-        return strong_components(
-            {k: [transition.source for transition in transitions] for k, transitions in self.feeding.items()}
-        )
+        return strong_components({k: [a.source for a in into] for k, into in self.feeding.items()})
 
     @property
     def has_loops(self) -> bool:
@@ -109,17 +101,15 @@ class SubordinatedProcess:
     @property
     def are_implicit(self) -> bool:
         """Whether the functions are known only through their differential equations."""
-        return any(isinstance(piece.rest, Transfer) for piece in self.terms[self.entry])
+        return any(isinstance(term.rest, Transfer) for term in self.terms[self.entry])
 
     @cached_property
     def has_constant_gains(self) -> bool:
         """Whether no clock fires or is dropped while another runs on."""
-        return all(
-            self.gain(transition) == 1 for transitions in self.feeding.values() for transition in transitions
-        )
+        return all(self.gain(a) == 1 for into in self.feeding.values() for a in into)
 
     def written_out(self, formula: Expr) -> Expr:
-        """A formula with each W of this entry replaced by the inverse of its transform."""
+        """A formula with each W of this interval replaced by the inverse of its transform."""
         own = {self.symbol(state).args[:2]: state for state in self.feeding}
         terms = [w for w in formula.atoms(Transfer) if type(w) is self.process.transfer and w.args[:2] in own]
         return formula.xreplace({w: self.expansions[own[w.args[:2]]].at(w.args[2]) for w in terms})
@@ -152,28 +142,20 @@ class SubordinatedProcess:
 
     def slope(self, state: str) -> Expr:
         """The derivative of the `symbol` of a state in a loop."""
-        gains = (
-            transition.weight * self.gain(transition) * self.symbol(transition.source)
-            for transition in self.feeding[state]
-        )
+        gains = (a.weight * self.gain(a) * self.symbol(a.source) for a in self.feeding[state])
         return sympy.Add(*gains) - self.process.rates_out[state] * self.symbol(state)
 
     @cached_property
     def expansions(self) -> Mapping[str, Expansion]:
         """The partial fractions of the transform of each W, where the states form loops."""
         if not self.has_constant_gains:
-            raise UnsolvableError(f"W has no closed form in the period that starts in state {self.entry}")
+            raise UnsolvableError(f"W has no closed form in the interval that starts in state {self.entry}")
         place = {state: k for k, state in enumerate(self.feeding)}
         rows = [
-            {
-                place[state]: s + self.process.rates_out[state],
-                **{place[a.source]: -a.weight for a in transitions},
-            }
-            for state, transitions in self.feeding.items()
+            {place[k]: s + self.process.rates_out[k], **{place[a.source]: -a.weight for a in into}}
+            for k, into in self.feeding.items()
         ]
         field = Field.covering(entry for row in rows for entry in row.values())
         start = [field.constant(int(state == self.entry)) for state in place]
-        transforms = solve_linear(
-            [{k: field.element(entry) for k, entry in row.items()} for row in rows], start
-        )
+        transforms = solve_linear([{k: field.element(c) for k, c in row.items()} for row in rows], start)
         return {state: expand(transform.packed()) for state, transform in zip(place, transforms, strict=True)}

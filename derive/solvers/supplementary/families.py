@@ -58,12 +58,7 @@ class _Folding:
         self.families = [(Span(f.index, f.first, f.last), f.transitions) for f in model.families]
         self.spokes: dict[str, Span] = {}
         for span, transitions in self.families:
-            for name in (
-                end
-                for transition in transitions
-                for end in (transition.source, transition.target)
-                if "{" in end
-            ):
+            for name in (end for a in transitions for end in (a.source, a.target) if "{" in end):
                 _require(_ends_in_index(name, span) and self.spokes.setdefault(name, span) == span)
         self.members = {
             name: [_member(name, k) for k in self._range(span)] for name, span in self.spokes.items()
@@ -73,9 +68,8 @@ class _Folding:
         _require(self.spokes and len(self.pattern) == sum(map(len, self.members.values())))
 
     def _range(self, span: Span) -> range:
-        return range(
-            int(span.first.xreplace(self.model.fixed)), int(span.last.xreplace(self.model.fixed)) + 1
-        )
+        first, last = (int(end.xreplace(self.model.fixed)) for end in (span.first, span.last))
+        return range(first, last + 1)
 
     def process(self) -> RegenerativeProcess:
         model, transitions = self.model, self._transitions()
@@ -97,12 +91,10 @@ class _Folding:
         return RegenerativeProcess(folded.applied(), self.spokes)
 
     def _transitions(self) -> tuple[Transition, ...]:
-        """The families' own arrows, and what is left of the model's once those are taken away."""
+        """The families' own transitions, and what is left of the model's without those."""
         left = {(a.source, a.target, a.clock and name_key(a.clock)): a for a in self.model.transitions}
         found = []
-        for span, transition in (
-            (span, transition) for span, transitions in self.families for transition in transitions
-        ):
+        for span, transition in ((span, a) for span, own in self.families for a in own):
             for k in self._range(span):
                 clock = transition.clock and name_key(_member(transition.clock, k))
                 key = _member(transition.source, k), _member(transition.target, k), clock
@@ -117,25 +109,20 @@ class _Folding:
                 replace(transition, weight=sympy.Sum(transition.weight, span)) if is_common else transition
             )
         common = [transition for transition in left.values() if sympy.expand(transition.weight) != 0]
-        _require(
-            all(
-                self.pattern.keys().isdisjoint((transition.source, transition.target))
-                for transition in common
-            )
-        )
+        _require(all(self.pattern.keys().isdisjoint((a.source, a.target)) for a in common))
         weights: dict[tuple[str, str, str | None], Expr] = {}
         for a in [*found, *common]:
             weights[a.source, a.target, a.clock] = weights.get((a.source, a.target, a.clock), 0) + a.weight
         return tuple(Transition(source, target, w, clock) for (source, target, clock), w in weights.items())
 
     def _weight(self, weight: Expr) -> Expr:
-        """The weight of one member's arrow, as the model has it."""
+        """The weight of one member's transition, as the model has it."""
         own = weight.xreplace(self.model.fixed)
         keys = {member: name_key(f"{member.part(0)}{member.part(1)}") for member in own.atoms(Member)}
         return own.xreplace({member: self.parameters.get(key, member) for member, key in keys.items()})
 
     def _alike(self, weights: Mapping[Key, Expr]) -> dict[Key, Expr]:
-        """Weights on states or on jumps with one for each spoke, whose members must all have it."""
+        """Weights on states or on transitions with one for each spoke, whose members must all have it."""
         groups: dict[Key, list[Expr]] = {}
         for key, weight in weights.items():
             ends = [self.pattern.get(end, end) for end in ([key] if isinstance(key, str) else key)]

@@ -5,7 +5,6 @@ Limits at s = 0 are read from the closed classes, never from a 0/0 that only the
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 
 import sympy
@@ -37,51 +36,42 @@ class SupplementarySolver(Solver):
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         if point not in self._at_points:
             self._at_points[point] = _solution(self._at(point))
-        return _earned(self._at_points[point], reward)
+        return _rate(self._at_points[point], reward)
 
     def steady_state(self, reward: Reward) -> Expr:
-        everywhere = Reward.time_in(self.model.states)
-        shares = (
-            chance * _earned(flow, reward) / _earned(flow, everywhere) for chance, flow in self._classes
-        )
+        always = Reward.time_in(self.model.states)
+        shares = (weight * _rate(flow, reward) / _rate(flow, always) for weight, flow in self._closed)
         return pack(sympy.Add(*shares))
 
     def total_reward(self, reward: Reward) -> Expr:
-        if not any(
-            self._at_zero.restricted(members).reward_rate(reward) for members in self._at_zero.classes()[1]
-        ):
-            return _earned(self._passing, reward)
-        return endless_total(self, reward)
+        system = self._at_zero
+        if any(system.restricted(members).reward_rate(reward) for members in system.classes().closed):
+            return endless_total(self, reward)
+        return _rate(self._transient, reward)
 
     @cached_property
     def _at_zero(self) -> System:
         return self._at(sympy.S.Zero)
 
     @cached_property
-    def _passing(self) -> _Solved:
+    def _transient(self) -> _Solved:
         """The transient unknowns at s = 0, where they are finite."""
-        return _solution(self._at_zero.restricted(self._at_zero.classes()[0]))
+        return _solution(self._at_zero.restricted(self._at_zero.classes().transient))
 
     @cached_property
-    def _classes(self) -> list[tuple[Expr, _Solved]]:
-        """For each closed class, the chance of ending in it and its unknowns up to a common factor."""
-        closed = self._at_zero.classes()[1]
-        return [(self._chance(c) if len(closed) > 1 else sympy.S.One, self._stationary(c)) for c in closed]
+    def _closed(self) -> list[tuple[Expr, _Solved]]:
+        """For each closed class, the probability of ending in it and its unknowns up to a common factor."""
+        return [(p, self._stationary(c)) for p, c in self._at_zero.classes().weighted(self._absorption)]
 
-    def _chance(self, members: list[str]) -> Expr:
-        system, values = self._passing
-        return sympy.Add(*(self.model.initial.get(j, 0) for j in members)) + _value(
-            system.entering(members), values
-        )
+    def _absorption(self, members: list[str]) -> Expr:
+        system, values = self._transient
+        start = sympy.Add(*(self.model.initial.get(j, 0) for j in members))
+        return start + _value(system.entering(members), values)
 
     def _stationary(self, members: list[str]) -> _Solved:
         system = self._at_zero.restricted(members).folded()
         root, *others = system.balances
-        fed = {
-            j: replace(balance, constant=system.balances[j].inflows.get(root, sympy.S.Zero))
-            for j, balance in system.restricted(others).balances.items()
-        }
-        return system, {root: RationalFunction.of(sympy.S.One), **solved(fed)}
+        return system, {root: RationalFunction.of(sympy.S.One), **system.relative_to(root, others)}
 
 
 def _solution(system: System) -> _Solved:
@@ -89,7 +79,7 @@ def _solution(system: System) -> _Solved:
     return hub, solved(hub.balances)
 
 
-def _earned(solution: _Solved, reward: Reward) -> Expr:
+def _rate(solution: _Solved, reward: Reward) -> Expr:
     return _value(solution[0].reward_rate(reward), solution[1])
 
 

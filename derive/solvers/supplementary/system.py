@@ -1,6 +1,6 @@
 """The linear system that is left once the elapsed time is integrated out.
 
-There is one unknown for each entry: P_j*(0, s) if a clock runs in state j, and otherwise P_j*(s).
+Each regeneration state has one unknown: P_j*(0, s) if a clock runs in state j, and otherwise P_j*(s).
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -33,14 +33,14 @@ def added(parts: Iterable[tuple[Expr, Combination]]) -> dict[str, Expr]:
     """A weighted sum of combinations."""
     total: dict[str, Expr] = {}
     for weight, combination in parts:
-        for entry, coefficient in combination.items():
-            total[entry] = total.get(entry, 0) + weight * coefficient
-    return {entry: coefficient for entry, coefficient in total.items() if coefficient != 0}
+        for j, coefficient in combination.items():
+            total[j] = total.get(j, 0) + weight * coefficient
+    return {j: coefficient for j, coefficient in total.items() if coefficient != 0}
 
 
 @dataclass(frozen=True)
 class System:
-    """`stays` gives the transform of each state's probability, and `flows` that of each arrow's flow."""
+    """`stays` gives the transform of each state's probability, and `flows` that of each transition's flow."""
 
     process: RegenerativeProcess
     subordinated: Mapping[str, SubordinatedProcess]
@@ -50,11 +50,8 @@ class System:
 
     @classmethod
     def of(cls, process: RegenerativeProcess) -> "System":
-        subordinated = {
-            entry: SubordinatedProcess(process, entry)
-            for entry in process.regeneration_states
-            if process.clocks[entry]
-        }
+        starts = process.regeneration_states
+        subordinated = {j: SubordinatedProcess(process, j) for j in starts if process.clocks[j]}
         for found in subordinated.values():
             _refuse_nested(found)
 
@@ -63,33 +60,18 @@ class System:
                 return {state: sympy.S.One}
             kernel = ExponentialTerm(sympy.S.One, 0, s, process.survival(process.clocks[state], fired))
             return {
-                entry: sympy.Add(
-                    *(term_integral(piece.times(kernel), process.age) for piece in found.terms[state])
-                )
-                for entry, found in subordinated.items()
+                j: sympy.Add(*(term_integral(term.times(kernel), process.age) for term in found.terms[state]))
+                for j, found in subordinated.items()
                 if state in found.feeding
             }
 
         stays = {state: integrals(state) for state in process.states}
         flows = {
-            transition: added(
-                [
-                    (
-                        transition.weight,
-                        integrals(state, transition.clock) if transition.clock else stays[state],
-                    )
-                ]
-            )
+            a: added([(a.weight, integrals(state, a.clock) if a.clock else stays[state])])
             for state in process.states
-            for transition in process.model.transitions_from[state]
+            for a in process.model.transitions_from[state]
         }
-        return cls(
-            process,
-            subordinated,
-            {j: _balance(process, j, flows) for j in process.regeneration_states},
-            stays,
-            flows,
-        )
+        return cls(process, subordinated, {j: _balance(process, j, flows) for j in starts}, stays, flows)
 
     @property
     def coefficients(self) -> list[Expr]:
@@ -102,30 +84,28 @@ class System:
         def changed(combination: Combination) -> Combination:
             return {j: new for j, old in combination.items() if (new := change(old)) != 0}
 
+        balances = {
+            j: Balance(change(b.diagonal), b.constant, changed(b.inflows)) for j, b in self.balances.items()
+        }
+        return self._with(balances, changed)
+
+    def _with(
+        self, balances: Mapping[str, Balance], change: Callable[[Combination], Combination]
+    ) -> "System":
+        """The system with other balances, and a change made to every stay and flow."""
+        stays = {state: change(stay) for state, stay in self.stays.items()}
         return replace(
-            self,
-            balances={
-                j: Balance(change(b.diagonal), b.constant, changed(b.inflows))
-                for j, b in self.balances.items()
-            },
-            stays={state: changed(stay) for state, stay in self.stays.items()},
-            flows={transition: changed(flow) for transition, flow in self.flows.items()},
+            self, balances=balances, stays=stays, flows={a: change(f) for a, f in self.flows.items()}
         )
 
-    def restricted(self, entries: Collection[str]) -> "System":
+    def restricted(self, states: Collection[str]) -> "System":
         """The system with all other unknowns taken as 0."""
 
         def kept(combination: Combination) -> Combination:
-            return {j: coefficient for j, coefficient in combination.items() if j in entries}
+            return {j: coefficient for j, coefficient in combination.items() if j in states}
 
-        return replace(
-            self,
-            balances={
-                j: replace(b, inflows=kept(b.inflows)) for j, b in self.balances.items() if j in entries
-            },
-            stays={state: kept(stay) for state, stay in self.stays.items()},
-            flows={transition: kept(flow) for transition, flow in self.flows.items()},
-        )
+        balances = {j: replace(b, inflows=kept(b.inflows)) for j, b in self.balances.items() if j in states}
+        return self._with(balances, kept)
 
     def surviving(self) -> "System":
         """The system without its failed states and the flows into them."""
@@ -141,21 +121,20 @@ class System:
                 onward[j].append(k)
         return Classes.of(onward, (j for j, balance in self.balances.items() if balance.constant != 0))
 
+    def relative_to(self, root: str, states: Collection[str]) -> dict[str, RationalFunction]:
+        """The unknowns of some states, if that of `root` is 1 and nothing else feeds them."""
+        inner = self.restricted(states).balances
+        inflows = {j: self.balances[j].inflows.get(root, sympy.S.Zero) for j in inner}
+        return solved({j: replace(balance, constant=inflows[j]) for j, balance in inner.items()})
+
     def spoke_solutions(self) -> Mapping[str, Combination]:
         """The unknowns of each spoke in terms of those of the hub."""
         spokes = [j for j in self.balances if j in self.process.spokes]
         hubs = [j for j in self.balances if j not in spokes]
         if spokes and not hubs:
             raise UnsolvableError("the members of the family never return to a common state")
-        inner = self.restricted(spokes).balances
-        found: dict[str, dict[str, Expr]] = {j: {} for j in spokes}
-        for hub in hubs if spokes else ():
-            fed = {
-                j: replace(inner[j], constant=self.balances[j].inflows.get(hub, sympy.S.Zero)) for j in spokes
-            }
-            for j, value in solved(fed).items():
-                found[j].update({hub: factored(value)} if value else {})
-        return found
+        by_hub = {hub: self.relative_to(hub, spokes) for hub in hubs} if spokes else {}
+        return {j: {hub: factored(found[j]) for hub, found in by_hub.items() if found[j]} for j in spokes}
 
     def folded(self) -> "System":
         """The system of the hub alone, with sums over the spokes in its coefficients."""
@@ -174,57 +153,34 @@ class System:
                 )
                 inflows = added([(1, direct), (1, returns)])
                 balances[hub] = Balance(balance.diagonal - inflows.pop(hub, 0), balance.constant, inflows)
-        stays = {state: through_hub(stay) for state, stay in self.stays.items()}
-        return replace(
-            self, balances=balances, stays=stays, flows={a: through_hub(f) for a, f in self.flows.items()}
-        )
+        return self._with(balances, through_hub)
 
     def total(self, parts: Iterable[tuple[str, Combination]]) -> Combination:
         """The sum of a combination for each state. Those of the spokes are added up over their family."""
         groups: dict[object, list[tuple[str, Combination]]] = {}
         for state, combination in parts:
             groups.setdefault(self.process.spokes.get(state), []).append((state, combination))
-        return added(
-            (
-                1,
-                {
-                    j: self.process.summed(c, group[0][0])
-                    for j, c in added((1, part) for _, part in group).items()
-                },
-            )
-            for group in groups.values()
-        )
+        sums = ((group[0][0], added((1, part) for _, part in group)) for group in groups.values())
+        return added((1, {j: self.process.summed(c, state) for j, c in one.items()}) for state, one in sums)
 
     def reward_rate(self, reward: Reward) -> Combination:
         """The transform of a reward's rate."""
-        parts = [
-            (state, added([(w, self.stays[state])]))
-            for state, w in reward.rates.items()
-            if state in self.stays
-        ]
-        weights = {
-            transition: reward.impulses.get((transition.source, transition.target), 0)
-            for transition in self.flows
-        }
-        return self.total(
-            parts + [(self.process.owner(a), added([(w, self.flows[a])])) for a, w in weights.items()]
-        )
+        parts = [(k, added([(w, self.stays[k])])) for k, w in reward.rates.items() if k in self.stays]
+        for a, flow in self.flows.items():
+            parts.append(
+                (self.process.owner(a), added([(reward.impulses.get((a.source, a.target), 0), flow)]))
+            )
+        return self.total(parts)
 
-    def entering(self, entries: Collection[str]) -> Combination:
+    def entering(self, states: Collection[str]) -> Combination:
         """The transform of the flow that starts these states afresh."""
-        transitions = (
-            a
-            for entry in entries
-            for a in self.process.transitions_into[entry]
-            if not self.process.continues(a)
-        )
-        return self.total(
-            (self.process.owner(transition), self.flows[transition]) for transition in transitions
-        )
+        process = self.process
+        into = (a for j in states for a in process.transitions_into[j] if not process.continues(a))
+        return self.total((process.owner(a), self.flows[a]) for a in into)
 
 
 def _refuse_nested(subordinated: SubordinatedProcess) -> None:
-    rests = (piece.rest for pieces in subordinated.terms.values() for piece in pieces)
+    rests = (term.rest for terms in subordinated.terms.values() for term in terms)
     if not subordinated.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
         raise UnsolvableError(
             f"one clock of state {subordinated.entry} outlives another, and the density in the elapsed time "
@@ -232,34 +188,26 @@ def _refuse_nested(subordinated: SubordinatedProcess) -> None:
         )
 
 
-def _balance(process: RegenerativeProcess, entry: str, flows: Mapping[Transition, Combination]) -> Balance:
-    inflows = added(
+def _balance(process: RegenerativeProcess, state: str, flows: Mapping[Transition, Combination]) -> Balance:
+    def inflow(a: Transition) -> Combination:
         # A sum over a spoke's own unknown has to wait until that is known.
-        (
-            1,
-            {
-                j: c if j in process.spokes else process.summed(c, a.source, entry)
-                for j, c in flows[a].items()
-            },
-        )
-        for a in process.transitions_into[entry]
-        if not process.continues(a)
-    )
-    diagonal = sympy.S.One if process.clocks[entry] else s + process.rates_out[entry]
-    return Balance(diagonal - inflows.pop(entry, 0), process.model.initial.get(entry, sympy.S.Zero), inflows)
+        return {
+            j: c if j in process.spokes else process.summed(c, a.source, state) for j, c in flows[a].items()
+        }
+
+    inflows = added((1, inflow(a)) for a in process.transitions_into[state] if not process.continues(a))
+    diagonal = sympy.S.One if process.clocks[state] else s + process.rates_out[state]
+    return Balance(diagonal - inflows.pop(state, 0), process.model.initial.get(state, sympy.S.Zero), inflows)
 
 
 def solved(balances: Mapping[str, Balance]) -> dict[str, RationalFunction]:
     if not balances:
         return {}
     field = Field.covering(c for b in balances.values() for c in b.coefficients)
-    place = {entry: k for k, entry in enumerate(balances)}
+    place = {j: k for k, j in enumerate(balances)}
     rows = [
-        {
-            place[entry]: field.element(b.diagonal),
-            **{place[j]: -field.element(c) for j, c in b.inflows.items()},
-        }
-        for entry, b in balances.items()
+        {place[i]: field.element(b.diagonal), **{place[j]: -field.element(c) for j, c in b.inflows.items()}}
+        for i, b in balances.items()
     ]
     values = solve_linear(rows, [field.element(balance.constant) for balance in balances.values()])
     return dict(zip(balances, values, strict=True))

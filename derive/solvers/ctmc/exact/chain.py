@@ -38,8 +38,8 @@ class Chain:
     def closed_classes(self) -> list[list[int]]:
         return closed_components(self.rates)
 
-    def total(self, ratios: Iterable[RationalFunction]) -> RationalFunction:
-        first, *rest = [*ratios] or [self.field.constant(0)]
+    def total(self, rates: Iterable[RationalFunction]) -> RationalFunction:
+        first, *rest = [*rates] or [self.field.constant(0)]
         return sum(rest, first)
 
     def leading_to(self, states: Iterable[int]) -> frozenset[int]:

@@ -1,8 +1,8 @@
-"""Merging symmetric states, which shrinks the system and leaves the result as it is.
+"""Lumping of symmetric states, which shrinks the system and leaves the result as it is.
 
-States may be merged if they have the same future (equal rewards, and equal rates into every class), or the
-same past (equal initial probabilities and exit rates, and equal rates from every class). The coarsest such
-partition is found by Hopcroft's refinement on fingerprints of the rates, and then confirmed exactly.
+Ordinary lumpability needs equal rewards, and equal rates into every class. Exact lumpability needs equal
+initial probabilities and exit rates, and equal rates from every class. The coarsest such partition is found
+by Hopcroft's refinement on fingerprints of the rates, and then confirmed exactly.
 """
 
 import random
@@ -15,7 +15,7 @@ from derive.errors import VerificationError
 from derive.solvers.ctmc.exact.chain import Chain
 
 Partition = tuple[tuple[int, ...], ...]
-_PRIME = 2**120 - 119
+_PRIME = 2**120 - 119  # So large that unequal rates all but never share a fingerprint.
 
 
 class Lumping:
@@ -32,8 +32,8 @@ class Lumping:
         for i, row in self._out.items():
             row[i] = self._in[i][i] = -sum(row.values())
 
-    def _fingerprint(self, ratio: RationalFunction) -> int:
-        above, below = (int(part(*self._point) % _PRIME) for part in (ratio.numerator, ratio.denominator))
+    def _fingerprint(self, rate: RationalFunction) -> int:
+        above, below = (int(part(*self._point) % _PRIME) for part in (rate.numerator, rate.denominator))
         return above if below == 1 else above * pow(below, -1, _PRIME) % _PRIME
 
     def ordinary(self, rewards: Mapping[int, Hashable]) -> Partition:
@@ -73,10 +73,10 @@ def _refined(colours: Mapping[int, Hashable], flows: Mapping[int, Mapping[int, i
     return tuple(sorted(tuple(sorted(members)) for members in classes))
 
 
-def lumped(chain: Chain, partition: Partition, by_past: bool) -> Chain:
-    """The chain whose state k is the class `partition[k]`."""
+def lumped(chain: Chain, partition: Partition, is_exact: bool) -> Chain:
+    """The chain whose state k is the class `partition[k]`, by exact or else by ordinary lumpability."""
     home = {state: k for k, members in enumerate(partition) for state in members}
-    flows = chain.inflows if by_past else chain.rates
+    flows = chain.inflows if is_exact else chain.rates
 
     def by_class(state: int) -> dict[int, RationalFunction]:
         parts = defaultdict(list)
@@ -91,7 +91,7 @@ def lumped(chain: Chain, partition: Partition, by_past: bool) -> Chain:
         if any(by_class(other) != row for other in others):
             raise VerificationError("states that were merged are not symmetric")
         for m in row.keys() - {k}:
-            if by_past:
+            if is_exact:
                 sizes = chain.field.constant(len(partition[k])) / chain.field.constant(len(partition[m]))
                 rates[m][k] = row[m] * sizes
             else:

@@ -1,12 +1,12 @@
 """The exact solver of Markov models.
 
-A question is first narrowed: symmetric states are merged, and only the states that lead to a reward are
+A question is first narrowed: symmetric states are lumped, and only the states that lead to a reward are
 solved for. Solutions keep their common denominators, so that just the one result is brought to lowest terms.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property, partial
 
 import sympy
@@ -29,7 +29,7 @@ from derive.solvers.solver import Solver
 from derive.solvers.structure import initial_rate, reward_rates
 
 Weights = Mapping[int, Expr]
-_MOST_LUMPINGS = 6
+_MOST_LUMPINGS = 6  # After so many, a new one must at least halve the chain.
 
 
 class ExactSolver(Solver):
@@ -40,22 +40,20 @@ class ExactSolver(Solver):
 
     def steady_state(self, reward: Reward) -> Expr:
         with self._bounded():
-            return self._long_run(*self.narrowed(reward)).packed()
+            return self._steady_state(*self.narrowed(reward)).packed()
 
     def total_reward(self, reward: Reward) -> Expr:
         with self._bounded():
             chain, weights = self.narrowed(reward)
-            lasting = {
-                state: weights[state] for part in chain.closed_classes for state in part if state in weights
-            }
-            if not lasting:
+            recurrent = {i: weights[i] for part in chain.closed_classes for i in part if i in weights}
+            if not recurrent:
                 return self._transform(chain, weights, sympy.S.Zero).packed()
-            if all(weight.is_Rational and weight > 0 for weight in lasting.values()):
+            if all(weight.is_Rational and weight > 0 for weight in recurrent.values()):
                 return sympy.oo
-            rate = self._long_run(chain, weights)
+            rate = self._steady_state(chain, weights)
             if rate:
                 return sympy.oo * _sign(rate)
-            # Gains and losses cancel in the long run, and what is left over is finite.
+            # Gains and losses cancel in the steady state, and what is left over is finite.
             value = in_s.at_zero(self._transform(chain, weights, s))
             assert value is not None
             return value.packed()
@@ -77,48 +75,44 @@ class ExactSolver(Solver):
     def narrowed(self, reward: Reward) -> tuple[Chain, Weights]:
         """The smallest chain that gives a reward, and the reward rate of its states."""
         chain, rates = self._chain, reward_rates(self.model, reward)
-        weights: Weights = {
-            k: rate for state, rate in rates.items() if (k := self._number[state]) in chain.rates
-        }
-        chain, weights = self._merged(chain, weights, self._alike_in_past, by_past=True)
+        weights: Weights = {k: r for state, r in rates.items() if (k := self._number[state]) in chain.rates}
+        chain, weights = self._merged(chain, weights, self._exact_partition, is_exact=True)
         # A table of every state's probability is better served by one solution than by a lumping for each.
         partition = self._once((chain, "lumping"), lambda: Lumping(chain)).ordinary(weights)
         is_new = (chain, partition) not in self._lumped
         if is_new and len(self._lumped) >= _MOST_LUMPINGS and 2 * len(partition) > len(chain.rates):
             return chain, weights
-        return self._merged(chain, weights, partition, by_past=False)
+        return self._merged(chain, weights, partition, is_exact=False)
 
     @cached_property
     def _chain(self) -> Chain:
         model, number = self.model, self._number
         formulas = {transition.weight for transition in model.transitions} | set(model.initial.values())
         field = Field.covering([s, *formulas])
-        ratios = {formula: field.element(formula) for formula in formulas}
+        exact = {formula: field.element(formula) for formula in formulas}
         rates: dict[int, dict[int, RationalFunction]] = {k: {} for k in number.values()}
-        for transition in model.transitions:
-            if transition.source != transition.target and ratios[transition.weight]:
-                rates[number[transition.source]][number[transition.target]] = ratios[transition.weight]
-        initial = {number[state]: ratios[share] for state, share in model.initial.items() if ratios[share]}
+        for a in model.transitions:
+            if a.source != a.target and exact[a.weight]:
+                rates[number[a.source]][number[a.target]] = exact[a.weight]
+        initial = {number[state]: exact[share] for state, share in model.initial.items() if exact[share]}
         return Chain(field, {k: rates[k] for k in sorted(reached(rates, initial))}, initial)
 
     @cached_property
-    def _alike_in_past(self) -> Partition:
+    def _exact_partition(self) -> Partition:
         return self._once((self._chain, "lumping"), lambda: Lumping(self._chain)).exact_lumping()
 
     def _merged(
-        self, chain: Chain, weights: Weights, partition: Partition, by_past: bool
+        self, chain: Chain, weights: Weights, partition: Partition, is_exact: bool
     ) -> tuple[Chain, Weights]:
         if len(partition) == len(chain.rates):
             return chain, weights
         if (chain, partition) not in self._lumped:
-            self._lumped[chain, partition] = lumped(chain, partition, by_past)
+            self._lumped[chain, partition] = lumped(chain, partition, is_exact)
         means = (sympy.Add(*(weights.get(i, 0) for i in members)) / len(members) for members in partition)
         return self._lumped[chain, partition], {k: mean for k, mean in enumerate(means) if mean != 0}
 
-    @contextmanager
-    def _bounded(self) -> Iterator[None]:
-        with budget.bounded(lambda: self._chain.field.advice(len(self._chain.rates))):
-            yield
+    def _bounded(self) -> AbstractContextManager:
+        return budget.bounded(lambda: self._chain.field.advice(len(self._chain.rates)))
 
     def _transforms(self, chain: Chain, states: Iterable[int], point: Expr) -> dict[int, Unreduced]:
         needed = chain.leading_to(states)
@@ -129,7 +123,7 @@ class ExactSolver(Solver):
     def _transform(self, chain: Chain, weights: Weights, point: Expr) -> RationalFunction:
         return _weighted(weights, self._transforms(chain, weights, point), chain.field)
 
-    def _long_run(self, chain: Chain, weights: Weights) -> RationalFunction:
+    def _steady_state(self, chain: Chain, weights: Weights) -> RationalFunction:
         probabilities: dict[int, Unreduced] = {}
         classes = [part for part in chain.closed_classes if not weights.keys().isdisjoint(part)]
         for states, share in zip(classes, self._shares(chain, classes), strict=True):

@@ -1,4 +1,4 @@
-"""The long-run probabilities within one closed class, up to a common factor.
+"""The steady-state probabilities within one closed class, up to a common factor.
 
 A reversible class has a product form and needs no system at all. Any other is taken apart at its cut states:
 no net flow passes through one, so the parts on either side balance on their own.
@@ -24,7 +24,7 @@ def stationary_weights(chain: Chain, states: Sequence[int]) -> dict[int, Polynom
         rates, _ = cleared([-chain.exit_rates[state], *(chain.inflows[state][source] for source in sources)])
         flows = [budget.product(rate, weights[i]) for rate, i in zip(rates, [state, *sources], strict=True)]
         if weights[state].is_zero() or not total(flows).is_zero():
-            raise VerificationError("the long-run probabilities do not satisfy the balance equations")
+            raise VerificationError("the steady-state probabilities do not satisfy the balance equations")
     return weights
 
 

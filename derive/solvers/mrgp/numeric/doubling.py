@@ -22,10 +22,10 @@ from derive.solvers.mrgp.numeric.lattice import FEW_CELLS, Measure, convolved, t
 from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, basis
 
 _NUDGE = 1e-15  # Takes a time past a delay that it equals but for rounding.
-_ROUNDING = 2e-14
+_ROUNDING = 2e-14  # About a hundred roundings, from the convolutions of all levels.
 _NO_POWER = 1e-18  # A power of a kernel with densities never leaves the first cells altogether.
-_MOST_SQUARINGS = 60
-_KEPT_BLOCKS = 16
+_MOST_SQUARINGS = 60  # That is 1e18 regenerations within the first cells.
+_KEPT_BLOCKS = 16  # The times of a plot come in order, so a few are enough.
 
 
 class _Cut(NamedTuple):
@@ -38,8 +38,8 @@ class _Cut(NamedTuple):
 class Doubling:
     """The regenerations on cells of one `width`, with densities of one `order`, which is 0 if there are none.
 
-    `sample` holds the flows into the entries. An absorbing state is taken to regenerate on the lattice, at
-    the end of the longest period.
+    `sample` holds the flows into each state. An absorbing state is taken to regenerate on the lattice, at
+    the end of the longest interval.
     """
 
     def __init__(self, kernel: SampledKernel, sample: Sample, width: float, order: int) -> None:
@@ -50,11 +50,11 @@ class Doubling:
 
     def function(self, sample: Sample, weights: Array, accumulated: bool) -> Callable:
         """A reward's value and rounding error at a time in cells. `sample` holds the reward's own rate."""
-        earned = self._earned(sample, weights)
-        earned = earned.integrated() if accumulated else earned
-        sizes = Piecewise(earned.edges, np.abs(earned.coefficients).sum(axis=1, keepdims=True))
-        lumps = [(round(delay / self._width), size) for delay, size in sample.atoms.items() if size.any()]
-        whole = earned.coefficients[-1, 0] + sum(size for _, size in lumps)
+        rate = self._reward_rate(sample, weights)
+        rate = rate.integrated() if accumulated else rate
+        sizes = Piecewise(rate.edges, np.abs(rate.coefficients).sum(axis=1, keepdims=True))
+        impulses = [(round(delay / self._width), size) for delay, size in sample.atoms.items() if size.any()]
+        whole = rate.coefficients[-1, 0] + sum(size for _, size in impulses)
 
         def at(time: Fraction) -> tuple[float, float]:
             block = max(0, (math.floor(time) - self._reach) // (2 * self._reach))
@@ -65,12 +65,12 @@ class Doubling:
             budget.record_floating(
                 50_000 + 50 * atoms.values.size + 50 * self._order * found.values[:, 0].size
             )
-            value, size = (float(np.vdot(atoms.values, f.at(ages))) for f in (earned, sizes))
-            value += self._integral(found, earned, cell + part) + (earlier @ whole if accumulated else 0)
-            for delay, lump in (lump for lump in lumps if lump[0] <= cell):
-                own = found.between(cell - delay, cell - delay + 1).filled()[0, :, 0] @ lump
+            value, size = (float(np.vdot(atoms.values, f.at(ages))) for f in (rate, sizes))
+            value += self._integral(found, rate, cell + part) + (earlier @ whole if accumulated else 0)
+            for delay, impulse in (impulse for impulse in impulses if impulse[0] <= cell):
+                own = found.between(cell - delay, cell - delay + 1).filled()[0, :, 0] @ impulse
                 if accumulated:
-                    value += found.between(0, cell - delay).mass[0] @ lump + own[0]
+                    value += found.between(0, cell - delay).mass[0] @ impulse + own[0]
                 elif own[0] and time.denominator == 1:
                     raise no_rate(float(time) * self._width)
                 if self._order:
@@ -84,10 +84,10 @@ class Doubling:
 
         return at
 
-    def _earned(self, sample: Sample, weights: Array) -> Piecewise:
-        """The reward's rate in a period, which an absorbing state draws out to the greatest length."""
+    def _reward_rate(self, sample: Sample, weights: Array) -> Piecewise:
+        """The reward's rate in an interval, which an absorbing state draws out to the greatest length."""
         kernel, flows = self._kernel, self._sample.density
-        final = weights[[kernel.channels[entry, None] for entry in kernel.entries]] * kernel.absorbing
+        final = weights[[kernel.channels[i, None] for i in kernel.starts]] * kernel.absorbing
         absorbed = Piecewise(flows.edges, flows.coefficients @ final).integrated()
         absorbed.coefficients[:, 0] += final
         absorbed.coefficients[:-1, :-1] += sample.density.coefficients
@@ -96,20 +96,20 @@ class Doubling:
             return Piecewise(np.r_[flows.edges, end], absorbed.coefficients)
         return Piecewise(flows.edges, absorbed.coefficients[:-1])
 
-    def _integral(self, found: Measure, earned: Piecewise, time: float) -> float:
-        """What the periods earn that began off the lattice."""
+    def _integral(self, found: Measure, rate: Piecewise, time: float) -> float:
+        """The reward of the intervals that began off the lattice."""
         if not self._order:
             return 0.0
         density = Piecewise(np.arange(len(found.cells) + 1.0), found.values[:, 1:, 0])
-        edges = earned.edges / self._width
+        edges = rate.edges / self._width
         oldest = min(time, edges[-1])
         ages, weights = _gauss(np.r_[edges, time - density.edges], oldest, self._order + 4)
-        return float(np.vdot(weights[:, None] * density.at(time - ages), earned.at(ages * self._width)))
+        return float(np.vdot(weights[:, None] * density.at(time - ages), rate.at(ages * self._width)))
 
     @cached_property
     def _steps(self) -> Measure:
         """The kernel."""
-        kernel, (density, atoms), size = self._kernel, self._sample, len(self._kernel.entries)
+        kernel, (density, atoms), size = self._kernel, self._sample, self._kernel.size
         flows = np.tensordot(np.diff(density.edges), density.coefficients[:, 0], 1)
         found = self._atom(self._reach - 1, flows * kernel.absorbing + np.diag(kernel.absorbing))
         for delay, chances in atoms.items():
@@ -131,11 +131,11 @@ class Doubling:
     def _start(self) -> Measure:
         """The renewal measure, which is the sum of all powers of the kernel, over the first cells."""
         end, power = 3 * self._reach, self._steps
-        found = self._atom(0, np.eye(len(self._kernel.entries)))
+        found = self._atom(0, np.eye(self._kernel.size))
         for _ in range(_MOST_SQUARINGS):
             found += convolved(power, found, end)
             power = convolved(power, power, end)
-            if not np.abs(power.values).max(initial=0) > _NO_POWER * bool(self._order):
+            if not np.abs(power.values).max(initial=0) > (_NO_POWER if self._order else 0):
                 return found
         return Measure(found.cells, found.values * np.nan)
 
@@ -149,7 +149,7 @@ class Doubling:
             if self._levels:
                 cut = self._advanced(self._levels[-1][0], len(self._levels) - 1)
             else:
-                cut = self._origin(np.eye(len(self._kernel.entries)))
+                cut = self._origin(np.eye(self._kernel.size))
             self._levels.append((cut, convolved(cut.first, self._start, 2 * self._reach)))
         return self._levels[level]
 

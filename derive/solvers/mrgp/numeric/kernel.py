@@ -1,8 +1,8 @@
 """The kernel in floating point, for a model in which everything has a value.
 
-Within a period, the chance of state k is W_k(x) times the survival functions of its clocks, and W solves a
-linear differential equation. Collocation at Gauss's nodes integrates it, stiff or not, and the same nodes
-give every integral of the kernel. A deterministic clock acts at the edge of a panel.
+Within a regeneration interval, the probability of state k is W_k(x) times the survival functions of its
+clocks, and W solves a linear differential equation. Collocation at Gauss's nodes integrates it, stiff or not,
+and the same nodes give every integral of the kernel. A deterministic clock acts at the edge of a panel.
 """
 
 import math
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
+from sympy import S
 
 from derive import advice, limits
 from derive.algebra import budget
@@ -23,23 +24,23 @@ from derive.solvers.mrgp.numeric.distributions import Array, numeric_form, stret
 from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, growth, unresolved
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
-_ACCURACY = 1e-15
-_USUAL_SIZE = 8_000  # A larger panel counts as several.
+_ACCURACY = 1e-15  # Of an integral: a few roundings.
+_USUAL_SIZE = 8_000  # Values at a node that cost about what Python does. More count as several panels.
 _KEPT_SIZE = 2_000  # Panels of up to this size, which take 256 kB each, are kept for the next reward.
-_SKEWED = 0.4  # With a lower exponent, the first `_INSTANT` holds a chance that shows in the digits.
+_SKEWED = 0.4  # With a lower exponent, the first `_INSTANT` holds a probability above 1e-12.
 _INSTANT = 1e-30  # Of the finest time scale.
 _FIRST_PANEL = 1e-6  # Of the finest time scale, where early values are to keep their relative accuracy.
 
 
 class Sample(NamedTuple):
-    """Weighted sums of the channels for each entry: their `density`, and their `atoms` by time."""
+    """Weighted sums of the channels for each regeneration state: their `density`, and their `atoms` by time."""
 
     density: Piecewise
     atoms: dict[float, Array]
 
 
 class Panel(NamedTuple):
-    """`values[node, entry, channel]`, and the probabilities `atoms[entry, channel]` at its end, if any."""
+    """`values[node, i, channel]` from regeneration state i, and `atoms[i, channel]` at its end, if any."""
 
     start: float
     end: float
@@ -50,8 +51,8 @@ class Panel(NamedTuple):
 class SampledKernel:
     """Everything is a weighted sum of channels: the stay in a state, or the firing of a clock in it.
 
-    `onward[channel, entry]` is the weight of a channel in the flow into an entry. `discount` is the s of a
-    Laplace transform. An absorbing state regenerates now and then, so that every period ends.
+    `onward[channel, j]` is the weight of a channel in the flow into regeneration state j. `discount` is the s
+    of a Laplace transform. An absorbing state regenerates now and then, so that every interval ends.
     """
 
     def __init__(self, process: RegenerativeProcess, discount: float = 0) -> None:
@@ -60,8 +61,8 @@ class SampledKernel:
                 f"with clocks that have no phases, the limit is {limits.CLOCK_STATES} states; use "
                 f"{advice.command('simulate')}"
             )
-        self.process, self.entries = process, process.regeneration_states
-        states, entry = process.states, {state: k for k, state in enumerate(process.regeneration_states)}
+        self.process, self.starts, states = process, process.regeneration_states, process.states
+        self.size, number = len(self.starts), {state: k for k, state in enumerate(self.starts)}
         self._place = {state: k for k, state in enumerate(states)}
         self.laws = {
             c: numeric_form(law) for c, law in process.model.distributions.items() if c in process.running
@@ -83,20 +84,16 @@ class SampledKernel:
         self.instant = _INSTANT * self.finest if self.exponent < _SKEWED else 0
         if self.instant:
             self.laws = {c: stretched(law, self.instant, 1 / self.exponent) for c, law in self.laws.items()}
-        self.absorbing = np.array([not (self._rates[self._place[i]] or process.clocks[i]) for i in entry])
+        self.absorbing = np.array([not (self._rates[self._place[i]] or process.clocks[i]) for i in number])
         self._kept: dict[tuple[int, float, float, bool], list[Panel]] = {}
-        self.onward = np.zeros((len(self.channels), len(entry)))
-        for transition in filter(process.regenerates, process.transitions):
-            self.onward[self.channels[transition.source, transition.clock], entry[transition.target]] += (
-                self._weights[transition]
-            )
+        self.onward = np.zeros((len(self.channels), self.size))
+        for a in filter(process.regenerates, process.transitions):
+            self.onward[self.channels[a.source, a.clock], number[a.target]] += self._weights[a]
         for k, state in enumerate(states):
             if not self._rates[k] and not process.clocks[state]:
-                self._rates[k] = self.onward[k, entry[state]] = 1 / max(scales, default=1)
+                self._rates[k] = self.onward[k, number[state]] = 1 / max(scales, default=1)
         self._rates += discount
-        self.initial = np.array(
-            [as_float(process.model.initial[i]) if i in process.model.initial else 0 for i in entry]
-        )
+        self.initial = np.array([as_float(process.model.initial.get(i, S.Zero)) for i in number])
 
     def weights(self, reward: Reward) -> Array:
         """The weight of each channel in a reward."""
@@ -104,33 +101,31 @@ class SampledKernel:
         for state in reward.rates.keys() & self._place.keys():
             found[self._place[state]] = as_float(reward.rates[state])
         for transition, weight in self._weights.items():
-            if (earned := reward.impulses.get((transition.source, transition.target))) is not None:
-                found[self.channels[transition.source, transition.clock]] += weight * as_float(earned)
+            if (impulse := reward.impulses.get((transition.source, transition.target))) is not None:
+                found[self.channels[transition.source, transition.clock]] += weight * as_float(impulse)
         return found
 
     @cached_property
     def possible(self) -> np.ndarray:
-        """Whether a channel has any chance in the period of an entry, given the bounds of the clocks."""
-        process, found = self.process, np.zeros((len(self.entries), len(self.channels)), dtype=bool)
+        """Whether a channel can occur in the interval from each state, given the bounds of the clocks."""
+        process, found = self.process, np.zeros((self.size, len(self.channels)), dtype=bool)
         bounds = {c: tuple(map(as_float, process.model.distributions[c].support)) for c in self.laws}
-        for row, entry in zip(found, self.entries, strict=True):
-            earliest, waiting = {entry: 0.0}, [entry]
+        for row, i in zip(found, self.starts, strict=True):
+            earliest, waiting = {i: 0.0}, [i]
             for state in waiting:
                 row[self.channels[state, None]] = True
-                for transition in process.model.transitions_from[state]:
-                    first = max(earliest[state], bounds[transition.clock][0] if transition.clock else 0)
-                    if all(first < bounds[c][1] for c in process.clocks[state] if c != transition.clock):
-                        row[self.channels[state, transition.clock]] = True
-                        if transition in self._continuing and first < earliest.get(
-                            transition.target, math.inf
-                        ):
-                            earliest[transition.target] = first
-                            waiting.append(transition.target)
+                for a in process.model.transitions_from[state]:
+                    first = max(earliest[state], bounds[a.clock][0] if a.clock else 0)
+                    if all(first < bounds[c][1] for c in process.clocks[state] if c != a.clock):
+                        row[self.channels[state, a.clock]] = True
+                        if a in self._continuing and first < earliest.get(a.target, math.inf):
+                            earliest[a.target] = first
+                            waiting.append(a.target)
         return found
 
     def totals(self, order: int, floor: float) -> Array:
-        """The integral of each channel over the period of each entry."""
-        weights, total = Rule.of(order).weights, np.zeros((len(self.entries), len(self.channels)))
+        """The integral of each channel over the interval from each regeneration state."""
+        weights, total = Rule.of(order).weights, np.zeros((self.size, len(self.channels)))
         for start, end, values, atoms in self.panels(order, floor):
             total += (end - start) * np.tensordot(weights, values, 1) + (0 if atoms is None else atoms)
         return total
@@ -138,10 +133,10 @@ class SampledKernel:
     def sampled(
         self, weights: Array, order: int, floor: float, tolerance: float, until_absorbed: bool = False
     ) -> Sample:
-        """The channels times `weights`. With `until_absorbed`, an absorbing state has no period."""
+        """The channels times `weights`. With `until_absorbed`, an absorbing state has no interval."""
         key, rule = (order, floor, tolerance, until_absorbed), Rule.of(order)
         edges, coefficients, found = [0.0], [], {}
-        is_small = len(self.entries) * len(self.channels) <= _KEPT_SIZE
+        is_small = self.size * len(self.channels) <= _KEPT_SIZE
         if is_small and key not in self._kept:
             self._kept[key] = list(self.panels(*key))
         for _, end, values, atoms in self._kept[key] if is_small else self.panels(*key):
@@ -154,15 +149,15 @@ class SampledKernel:
     def panels(
         self, order: int, floor: float, tolerance: float = 1, until_absorbed: bool = False
     ) -> Iterator[Panel]:
-        """The channels until every period has ended. Probabilities below `floor` are not resolved.
+        """The channels until every interval has ended. Probabilities below `floor` are not resolved.
 
         The integrals come out to working accuracy, and the values at single times to `tolerance`.
         """
         rule, start, width = Rule.of(order), 0.0, self.finest * (_FIRST_PANEL if until_absorbed else 1)
-        subordinated = np.eye(len(self._place))[[self._place[entry] for entry in self.entries]]
+        subordinated = np.eye(len(self._place))[[self._place[i] for i in self.starts]]
         subordinated[self.absorbing & until_absorbed] = 0
         breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
-        panel_size = max(1, len(self.entries) * len(self.channels) / _USUAL_SIZE)
+        panel_size = max(1, self.size * len(self.channels) / _USUAL_SIZE)
         for _ in range(int(limits.KERNEL_PANELS * budget.work_factor() / panel_size)):
             end = min(start + width, breaks[0])
             if not 1e-290 < end - start < 1e290 or end - start < 1e-14 * start < breaks[0] - start:
@@ -183,9 +178,10 @@ class SampledKernel:
                 if alive.max() < 10 * floor:
                     return
             proposed = (end - start) * growth(excess, order)
-            start, width = (
-                (end, max(proposed, width * (end < start + width))) if excess <= 1 else (start, proposed)
-            )
+            if excess <= 1:  # A panel that a break cut short does not narrow the next.
+                start, width = end, max(proposed, width) if end < start + width else proposed
+            else:
+                width = proposed
         raise LimitError(
             f"the kernel's integrals are past the limit on work; use {advice.command('simulate')}, "
             f"or {budget.more_work()}"
@@ -194,7 +190,7 @@ class SampledKernel:
     @cached_property
     def _steps_per_panel(self) -> float:
         blocks = len(self._place) + len(self._continuing)
-        return 70_000 + 2_500 * blocks + 60 * len(self.entries) * len(self.channels)
+        return 70_000 + 2_500 * blocks + 60 * self.size * len(self.channels)
 
     def _product(self, clocks: tuple[str, ...], fired: str | None, densities: dict, survivals: dict) -> Array:
         return math.prod(((densities if c == fired else survivals)[c] for c in clocks), start=np.ones(()))
@@ -205,16 +201,11 @@ class SampledKernel:
         by_kind = np.stack(np.broadcast_arrays(*products), axis=-1).reshape(-1, len(self._kinds))
         return by_kind[:, self._channel_kinds]
 
-    def _gains(
-        self, densities: dict[str, Array], survivals: dict[str, Array]
-    ) -> Iterator[tuple[int, int, Array]]:
-        for transition, left_behind in self._continuing.items():
-            gain = self._product(left_behind, transition.clock, densities, survivals)
-            yield (
-                self._place[transition.source],
-                self._place[transition.target],
-                self._weights[transition] * gain,
-            )
+    def _gains(self, densities: dict, survivals: dict) -> Iterator[tuple[int, int, Array]]:
+        """The source and target of each transition within an interval, and the factor between their W."""
+        for a, left_behind in self._continuing.items():
+            gain = self._product(left_behind, a.clock, densities, survivals)
+            yield self._place[a.source], self._place[a.target], self._weights[a] * gain
 
     def _collocated(
         self, subordinated: Array, width: float, rule: Rule, densities: dict, survivals: dict
@@ -229,7 +220,7 @@ class SampledKernel:
         if not np.isfinite(blocks).all():
             return np.full((order, *subordinated.shape), np.nan)
         matrix = csc_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())), shape=(size * order,) * 2)
-        # A pivot from another state would put that state's rounding into a far smaller chance.
+        # A pivot from another state would put that state's rounding into a far smaller probability.
         factors = splu(matrix, diag_pivot_thresh=1e-3)
         solution = factors.solve(np.repeat(subordinated.T, order, axis=0))
         return solution.reshape(size, order, -1).transpose(1, 2, 0)
@@ -257,20 +248,19 @@ class SampledKernel:
     def _point_values(self, time: float) -> tuple[dict[str, Array], dict[str, Array]]:
         with np.errstate(all="ignore"):
             survivals = {clock: law.survival(np.array(time)) for clock, law in self.laws.items()}
-        return {clock: np.array(1.0 * (law.atom == time)) for clock, law in self.laws.items()}, survivals
+        return {clock: np.array(float(law.atom == time)) for clock, law in self.laws.items()}, survivals
 
     def _at(self, time: float) -> Array:
         """The profiles at one time, with an atom in place of each density."""
         return self._profiles(*self._point_values(time))[0]
 
     def _fire(self, subordinated: Array, time: float) -> Array:
-        """The chances that deterministic clocks fire at a time. W takes over what runs on."""
+        """The probabilities that deterministic clocks fire at a time. W takes over what runs on."""
         atoms = subordinated[:, self._channel_states] * self._at(time)
         atoms[:, : len(self._place)] = 0
         before = subordinated.copy()
-        for transition, (source, target, gain) in zip(
-            self._continuing, self._gains(*self._point_values(time)), strict=True
-        ):
+        gains = self._gains(*self._point_values(time))
+        for transition, (source, target, gain) in zip(self._continuing, gains, strict=True):
             if transition.clock:
                 subordinated[:, target] += before[:, source] * gain
         return atoms

@@ -80,7 +80,7 @@ def _atoms(left: Measure, right: Measure, end: int) -> Measure:
         raise too_many_times()
     if end <= FEW_CELLS or pairs <= _PAIRS_PER_CELL * end:
         cells = np.unique(left.cells[:, None] + right.cells)
-        cells, least = cells[cells < end], _FAINT * (end > FEW_CELLS)
+        cells, least = cells[cells < end], _FAINT if end > FEW_CELLS else 0
         values = np.zeros((len(cells), *shape))
         budget.record_floating(30_000 + 2_000 * len(left.cells) + pairs * (8 + shape[1] * shape[2]))
         for cell, value in zip(left.cells, left.values, strict=True):
@@ -124,7 +124,7 @@ def _products(order: int) -> Array:
     """The density that each pair of parts gives in its own cell, and below that, in the next cell."""
     rule, found = Rule.of(2 * order), np.zeros((2, order, order + 1, order + 1))
     x, u = rule.nodes[:, None], rule.nodes
-    projection = Rule.of(2 * order).coefficients[:order]
+    projection = rule.coefficients[:order]
     for cell, (start, width) in enumerate([(0 * x, x), (x, 1 - x)]):
         y = start + width * u
         values = np.einsum(

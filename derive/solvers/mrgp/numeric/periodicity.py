@@ -8,21 +8,23 @@ import numpy as np
 from derive.algebra.balls import as_float
 from derive.solvers.mrgp.numeric.kernel import SampledKernel
 from derive.solvers.mrgp.numeric.panels import Rule
-from derive.solvers.mrgp.numeric.renewal import Train
+from derive.solvers.mrgp.numeric.renewal import PointMasses
 
-_ORDER = 10
+_ORDER = 10  # A few digits of the kernel are enough here.
 _SHARP = 0.1  # A time whose deviation is below this share of the cycle is seen as fixed.
-_FAINT, _CLEAR = 1e-3, 0.02  # Chances of a beat: too faint to trace, and enough to see.
-_CYCLES = 30  # A rhythm that outlasts so many cycles has more teeth than a plot can show.
-_MOST_BEATS = 2_000
+_FAINT, _CLEAR = 1e-3, 0.02  # Probabilities of a beat: too faint to trace, and enough to see.
+_CYCLES = 30  # A pattern that outlasts so many cycles has more teeth than a plot can show.
+_MOST_BEATS = 2_000  # More than a plot has points.
 
 
 class Beat(NamedTuple):
+    """A time at which a fixed or sharply peaked clock may fire."""
+
     time: float
     chance: float
 
 
-class Rhythm(NamedTuple):
+class Periodicity(NamedTuple):
     """The `beats` in order, the time by which the usual ones have all come once, and whether they go on."""
 
     beats: list[Beat]
@@ -38,30 +40,30 @@ def longest_delay(kernel: SampledKernel) -> float:
     )
 
 
-def rhythm_of(kernel: SampledKernel) -> Rhythm:
+def periodicity_of(kernel: SampledKernel) -> Periodicity:
     """Follows the regenerations from time 0, with each sharp time replaced by its mean."""
     if not (longest := longest_delay(kernel)):
-        return Rhythm([])
+        return Periodicity([])
     steps, firings = _sharp_steps(kernel, longest)
-    train, beats = Train([(0.0, kernel.initial)], steps, _FAINT), dict[float, float]()
+    series, beats = PointMasses([(0.0, kernel.initial)], steps, _FAINT), dict[float, float]()
     firsts: dict[tuple[int, float], float] = {}
     cycle = 0.0
-    while len(train.spikes) < _MOST_BEATS and train.next_time <= _CYCLES * max(cycle, longest):
-        train.advance()
-        start, shares = train.spikes[-1]
+    while len(series.masses) < _MOST_BEATS and series.next_time <= _CYCLES * max(cycle, longest):
+        series.advance()
+        start, shares = series.masses[-1]
         beats[start] = max(beats.get(start, 0), shares.sum())
         for delay, chances in firings.items():
             if (chance := shares @ chances) > _FAINT:
                 beats[start + delay] = beats.get(start + delay, 0) + chance
-            for entry in np.flatnonzero(shares * chances > 0.1).tolist():
-                cycle = max(cycle, firsts.setdefault((entry, delay), start + delay))
+            for state in np.flatnonzero(shares * chances > 0.1).tolist():
+                cycle = max(cycle, firsts.setdefault((state, delay), start + delay))
     found = [Beat(*beat) for beat in sorted(beats.items()) if beat[0]]
-    late = [beat for beat in found if beat.time > 0.8 * train.spikes[-1][0] and beat.chance > _CLEAR]
-    return Rhythm(found, cycle, bool(cycle and late and train.next_time < math.inf))
+    late = [beat for beat in found if beat.time > 0.8 * series.masses[-1][0] and beat.chance > _CLEAR]
+    return Periodicity(found, cycle, bool(cycle and late and series.next_time < math.inf))
 
 
-def has_long_rhythm(kernel: SampledKernel, periods: int) -> bool:
-    """Whether, from some entry, a train of sharp steps goes on for so many of the longest delay.
+def is_periodic(kernel: SampledKernel, periods: int) -> bool:
+    """Whether, from some state, a series of sharp steps goes on for so many of the longest delay.
 
     The start does not matter: a timer that begins at a random time repeats the features of a curve too.
     """
@@ -72,14 +74,14 @@ def has_long_rhythm(kernel: SampledKernel, periods: int) -> bool:
         for is_long in (True, False)
     )
     # Short steps may come between the long ones, any number of times.
-    size = len(kernel.entries)
+    size = kernel.size
     cycle = np.linalg.solve(np.eye(size) * (1 + 1e-9) - short, long + np.zeros((size, size)))
     return bool(np.abs(np.linalg.eigvals(cycle)).max() ** periods > _FAINT)
 
 
 def _sharp_steps(kernel: SampledKernel, longest: float) -> tuple[dict, dict]:
-    """By their mean lengths: the sharp steps between entries, and the chances that a sharp clock fires."""
-    size, rule = len(kernel.entries), Rule.of(_ORDER)
+    """By their mean lengths: the sharp steps between states, and how likely a sharp clock is to fire."""
+    size, rule = kernel.size, Rule.of(_ORDER)
     sharp = [bool(c and (kernel.laws[c].atom or kernel.laws[c].is_peaked)) for _, c in kernel.channels]
     density, atoms = kernel.sampled(np.c_[kernel.onward, sharp], _ORDER, 1e-9, 1e-4, until_absorbed=True)
     widths = np.diff(density.edges)[:, None]

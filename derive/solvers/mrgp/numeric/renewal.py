@@ -1,4 +1,4 @@
-"""The renewal equations X_i(t) = Z_i(t) + Σ_j ∫ X_j(t - x) dQ_ij(x), solved in time.
+"""The Markov renewal equations X_i(t) = Z_i(t) + Σ_j ∫ X_j(t - x) dQ_ij(x), solved in time.
 
 Numerical inversion of the transform fails beside the kinks and jumps that bounded clocks cause. Here X is a
 polynomial on each panel, the kinks are traced through the kernel and made edges, and every convolution of two
@@ -23,43 +23,43 @@ from derive.solvers.mrgp.numeric.distributions import Array
 from derive.solvers.mrgp.numeric.kernel import SampledKernel, no_rate
 from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, basis, growth, unresolved
 
-FLOOR = 1e-20  # The chances that are not resolved.
+FLOOR = 1e-20  # Lower probabilities are not resolved.
 _SAME_TIME = 2e-13  # Sums of delays that differ by less, relatively, differ only by rounding.
 _SMOOTHING = 0.01  # What is left of a kink after one convolution with a density.
-_WEAKEST_KINK = 1e-9
+_WEAKEST_KINK = 1e-9  # A weaker one is below the tolerance of a panel.
 _NARROWEST = 1e-7  # Of the finest time scale: a convolution needs only the moments of what lies below.
 _SKEWED_PANEL = 1e-4  # A very skewed time is then an atom at 0 to the narrowest panel.
-_BATCH = 32
+_BATCH = 32  # Times that are read at once, which bounds the memory.
 _ACCOUNT_STEPS = 400  # One of `limits.RENEWAL_STEPS` takes as long as so many steps of the shared account.
-_Spikes = list[tuple[float, Array]]
+_Masses = list[tuple[float, Array]]
 
 
-class Train:
-    """Some vectors at their times, and all that `steps` make of them after each delay, found as needed."""
+class PointMasses:
+    """Vectors at single times. After each delay, its matrix in `steps` makes another. Found as needed."""
 
-    def __init__(self, spikes: _Spikes, steps: Mapping[float, Array], weakest: float = FLOOR) -> None:
+    def __init__(self, masses: _Masses, steps: Mapping[float, Array], weakest: float = FLOOR) -> None:
         self._steps, self._weakest, self._serial = steps, weakest, itertools.count()
-        self._waiting = sorted((when, next(self._serial), size) for when, size in spikes)
-        self.spikes: _Spikes = []
+        self._waiting = sorted((when, next(self._serial), size) for when, size in masses)
+        self.masses: _Masses = []
 
     @property
     def next_time(self) -> float:
         return self._waiting[0][0] if self._waiting else math.inf
 
     def advance(self) -> int:
-        """Record the next spike, and return the steps of work."""
+        """Record the next mass, and return the steps of work."""
         when, _, size = heapq.heappop(self._waiting)
         while self.next_time <= when * (1 + _SAME_TIME):
             size = size + heapq.heappop(self._waiting)[2]
-        self.spikes.append((when, size))
+        self.masses.append((when, size))
         for delay, step in self._steps.items():
             if np.abs(later := step @ size).max() > self._weakest:
                 heapq.heappush(self._waiting, (when + delay, next(self._serial), later))
         return 100 * (1 + len(self._steps))
 
-    def between(self, first: float, last: float) -> _Spikes:
-        start = bisect.bisect_left(self.spikes, first, key=lambda spike: spike[0])
-        return self.spikes[start : bisect.bisect_right(self.spikes, last, key=lambda spike: spike[0])]
+    def between(self, first: float, last: float) -> _Masses:
+        start = bisect.bisect_left(self.masses, first, key=lambda mass: mass[0])
+        return self.masses[start : bisect.bisect_right(self.masses, last, key=lambda mass: mass[0])]
 
 
 class Renewal:
@@ -69,7 +69,7 @@ class Renewal:
     """
 
     def __init__(self, kernel: SampledKernel, weights: Array, accumulated: bool, order: int) -> None:
-        if len(kernel.entries) > limits.RENEWAL_STATES:
+        if kernel.size > limits.RENEWAL_STATES:
             raise LimitError(
                 f"a function of time is computed for up to {limits.RENEWAL_STATES} regenerative states; "
                 f"use {advice.command('simulate')}"
@@ -77,14 +77,14 @@ class Renewal:
         self._order, self._accumulated = order, accumulated
         self._tolerance, self._kernel = 10.0 ** (-order * 2 / 3), kernel
         self._sample(weights)
-        self._starts = Train([(0.0, kernel.initial)], {d: p.T for d, p in self._atoms.items()})
-        # A count that a deterministic clock makes is a train of impulses.
-        self._impulses = Train([] if accumulated else self._lumps, self._atoms)
+        self._starts = PointMasses([(0.0, kernel.initial)], {d: p.T for d, p in self._atoms.items()})
+        # A count that a deterministic clock makes is a series of impulses.
+        self._impulses = PointMasses([] if accumulated else self._reward_atoms, self._atoms)
         self._kinks = self._traced_kinks()
         self._features, self._width = np.empty(0), kernel.finest
         self._spent, self._costs = 0.0, [0.0]
-        self._peak = np.zeros(len(kernel.entries))
-        self._solution = Piecewise(np.zeros(1), np.zeros((0, order, len(kernel.entries))))
+        self._peak = np.zeros(kernel.size)
+        self._solution = Piecewise(np.zeros(1), np.zeros((0, order, kernel.size)))
 
     def extend(self, time: float) -> bool:
         """Go on from where the solution ends. Whether it gets past a time within the limit on work."""
@@ -104,7 +104,7 @@ class Renewal:
         if not self.extend(time):
             raise LimitError(
                 f"following the clocks up to t = {time:g} is past the limit on work; ask for an earlier "
-                f"time or the long run, or {budget.more_work()}"
+                f"time or the steady state, or {budget.more_work()}"
             )
         first, last = time * (1 - _SAME_TIME), time * (1 + _SAME_TIME)
         if any(self._kernel.initial @ size for _, size in self._impulses.between(first, last)):
@@ -134,48 +134,47 @@ class Renewal:
         masses = np.tensordot(np.diff(both.edges), both.coefficients[:, 0], 1) + sum(atoms.values())
         whole = masses[:, :-1].sum(axis=1, keepdims=True)
         both.coefficients[..., :-1] /= whole
-        self._atoms = {delay: chances[:, :-1] / whole for delay, chances in atoms.items()}
-        self._lumps = [(delay, chances[:, -1]) for delay, chances in atoms.items() if chances[:, -1].any()]
+        self._atoms = {delay: jumps[:, :-1] / whole for delay, jumps in atoms.items()}
+        self._reward_atoms = [(delay, jumps[:, -1]) for delay, jumps in atoms.items() if jumps[:, -1].any()]
         self._density = Piecewise(both.edges, both.coefficients[..., :-1]).merged(_NARROWEST * kernel.finest)
-        self._earned = Piecewise(both.edges, both.coefficients[..., -1])
+        self._reward = Piecewise(both.edges, both.coefficients[..., -1])
         if self._accumulated:
-            self._earned = self._earned.integrated()
+            self._reward = self._reward.integrated()
 
     def _source(self, times: Array, nudges: Array) -> Array:
         """Z at some times. The `nudges` say on which side of a jump each time lies."""
-        found, nudged = self._earned.at(times, nudges), times + nudges
-        for when, size in self._lumps if self._accumulated else ():
+        found, nudged = self._reward.at(times, nudges), times + nudges
+        for when, size in self._reward_atoms if self._accumulated else ():
             found += (nudged >= when)[:, None] * size
         for when, size in self._impulses.between(nudged[0] - self._density.edges[-1], nudged[-1]):
             found += self._density.at(times - when, nudges) @ size
         return found
 
-    def _traced_kinks(self) -> Train:
+    def _traced_kinks(self) -> PointMasses:
         """The times at which X or a low derivative may jump."""
-        size = len(self._kernel.entries)
+        size = self._kernel.size
         masses = np.tensordot(np.diff(self._density.edges), np.abs(self._density.coefficients[:, 0]), 1)
-        smoothed = np.linalg.inv(
-            np.eye(size) - _SMOOTHING * (masses > 0) / np.maximum(1, (masses > 0).sum(1))[:, None]
-        )
+        shares = (masses > 0) / np.maximum(1, (masses > 0).sum(axis=1, keepdims=True))
+        smoothed = np.linalg.inv(np.eye(size) - _SMOOTHING * shares)
         steps, seeds = {}, [(0.0, np.ones(size))]
         for delay, atoms in self._atoms.items():
             sides = self._density.at(delay * np.array([1 - 1e-9, 1 + 1e-9]))
             jumps = np.abs(sides[0] - sides[1]) > 1e-12 * np.abs(sides).max(axis=0)
             steps[delay] = smoothed @ (atoms + _SMOOTHING * jumps / size)
             seeds.append((delay, np.full(size, _SMOOTHING)))
-        return Train(seeds, steps, _WEAKEST_KINK)
+        return PointMasses(seeds, steps, _WEAKEST_KINK)
 
     def _step(self) -> None:
-        """Record a spike that the next panel needs, or else try that panel."""
+        """Record a mass that the next panel needs, or else try that panel."""
         solution, kernel = self._solution, self._kernel
         start = float(solution.edges[-1])
         while self._kinks.next_time <= start * (1 + 10 * _SAME_TIME):
             self._spent += self._kinks.advance()
         end = min(start + self._width, self._farthest(start))
         end = self._kinks.next_time if self._kinks.next_time < start + 1.2 * (end - start) else end
-        for train in (self._starts, self._impulses):
-            if train.next_time <= end * (1 + _SAME_TIME):
-                self._spent += train.advance()
+        for series in (self._starts, self._impulses):
+            if series.next_time <= end * (1 + _SAME_TIME):
+                self._spent += series.advance()
                 return
         values = self._collocated(start, end)
         coefficients = _nodes(self._order)[1] @ values
@@ -185,7 +184,7 @@ class Renewal:
         allowed = self._tolerance / weight * (sizes + 1e-4 * self._peak) + 1e-14 * sizes.max() + 1e-300
         excess = float((unresolved(coefficients) / allowed).max())
         proposed = (end - start) * growth(excess, self._order)
-        narrowest = max(100 * _SAME_TIME * start, _SKEWED_PANEL * kernel.finest * bool(kernel.instant))
+        narrowest = max(100 * _SAME_TIME * start, _SKEWED_PANEL * kernel.finest if kernel.instant else 0)
         if not (excess <= 1 or end - start < narrowest):
             self._width = min(proposed, 0.8 * (end - start))
             return
@@ -193,7 +192,7 @@ class Renewal:
             np.r_[solution.edges, end], np.concatenate([solution.coefficients, coefficients[None]])
         )
         self._costs.append(self._spent)
-        self._width = max(proposed, self._width * (end < start + self._width), narrowest / 2)
+        self._width = max(proposed, self._width if end < start + self._width else 0, narrowest / 2)
         self._features = np.r_[self._features, max(proposed, kernel.finest)]
         self._peak = np.maximum(self._peak, sizes * weight)
 
@@ -205,17 +204,14 @@ class Renewal:
         kernel, past = self._density.edges, np.r_[0.0, self._solution.edges]
         recent = max(0, int(np.searchsorted(past, start - kernel[-1])) - 1)
         past, features = past[recent:], np.r_[self._kernel.finest, self._features][recent:]
-        firsts, lasts = (
-            np.r_[kernel[:-1], list(self._atoms)][:, None],
-            np.r_[kernel[1:], list(self._atoms)][:, None],
-        )
+        firsts, lasts = (np.r_[edges, list(self._atoms)][:, None] for edges in (kernel[:-1], kernel[1:]))
         reach = np.maximum(firsts + past[:-1], start + 4 * np.maximum(lasts - firsts, features))
         return float(reach[lasts + past[1:] >= start].min(initial=math.inf))
 
     def _collocated(self, start: float, end: float) -> Array:
         """X at the nodes of a new panel."""
         nodes, inverse = _nodes(self._order)
-        size, elapsed = len(self._kernel.entries), (end - start) * nodes
+        size, elapsed = self._kernel.size, (end - start) * nodes
         # Where X jumps, the first and last node take the value on their own side.
         times = start + elapsed
         nudges = np.clip(times, start + _SAME_TIME * start, end - _SAME_TIME * end) - times
@@ -239,7 +235,7 @@ class Renewal:
     def _history(self, times: Array, nearest: Array) -> tuple[Array, int]:
         """The convolution of the kernel's density with X, without the `nearest` past, and its stretches."""
         density, solution = self._density, self._solution
-        found, stretches = np.zeros((len(times), len(self._kernel.entries))), 0
+        found, stretches = np.zeros((len(times), self._kernel.size)), 0
         edges = solution.edges[(solution.edges > times[0] - density.edges[-1]) & (solution.edges < times[-1])]
         for node, panel, points, weighted in self._stretches(nearest, times, times[:, None] - edges):
             earlier = times[node, None] - points
@@ -266,9 +262,8 @@ class Renewal:
         if len(node):
             starts, widths = cuts[node, place], cuts[node, place + 1] - cuts[node, place]
             panel, points = self._density.place(starts), starts[:, None] + widths[:, None] * rule.nodes
-            weighted = (
-                self._density.basis(panel[:, None], points) * (widths[:, None] * rule.weights)[..., None]
-            )
+            weights = (widths[:, None] * rule.weights)[..., None]
+            weighted = self._density.basis(panel[:, None], points) * weights
             yield node, panel, points, weighted.transpose(0, 2, 1)
 
 

@@ -23,17 +23,17 @@ from derive.solvers.mrgp.numeric.distributions import Array
 from derive.solvers.mrgp.numeric.doubling import Doubling, cells_of
 from derive.solvers.mrgp.numeric.kernel import Sample, SampledKernel
 from derive.solvers.mrgp.numeric.lattice import FEW_CELLS
-from derive.solvers.mrgp.numeric.periodicity import has_long_rhythm, longest_delay
+from derive.solvers.mrgp.numeric.periodicity import is_periodic, longest_delay
 from derive.solvers.mrgp.numeric.renewal import FLOOR, Renewal
 
-_MARCHING_ORDERS = (12, 10)
+_MARCHING_ORDERS = (12, 10)  # Each pair is for the two runs, whose difference is the error estimate.
 _CELL_ORDERS, _NARROW_CELL_ORDERS = (10, 8), (5, 4)
 _KERNEL_ORDERS = (16, 13)
 _KERNEL_TOLERANCE = 1e-10  # The density of a very peaked time is not computed much better.
-_ACCURACY = 5e-7
-_ROUNDING = 4e-15
+_ACCURACY = 5e-7  # Six decimals of a probability. A worse value is refused.
+_ROUNDING = 4e-15  # Of the largest value so far: some tens of roundings.
 _AMPLE_ACCURACY = 2e-9  # Finer cells are not tried for a value this good.
-_CELLS = (100, 400, 1600, 6400)  # In the longest period.
+_CELLS = (100, 400, 1600, 6400)  # In the longest interval. Each try costs four times the one before.
 _DOUBLINGS_AT_START = 12  # As many cost about what the first periods do.
 _MOST_CELLS = 10**11  # A float then still tells the cell of a delay.
 _CELL_IN_SCALES = 4  # A polynomial of the lower order follows a density over so many of its time scales.
@@ -133,12 +133,12 @@ class Transient:
 
     @property
     def _floor(self) -> float:
-        """The chances that are not resolved. Long tails cost cells, but only off the lattice."""
+        """The probabilities that are not resolved. Long tails cost cells, but only off the lattice."""
         return 1e-40 if self._is_lattice else 1e-15
 
     def _affordable(self, time: float) -> Iterator[_Lattice]:
         """The lattices on which to double up to a time, from coarse to fine, as far as the work allows."""
-        size, left = len(self._kernel.entries), limits.RENEWAL_STEPS * budget.work_factor()
+        size, left = self._kernel.size, limits.RENEWAL_STEPS * budget.work_factor()
         if not self._is_lattice and time <= _PERIODS_MARCHED * self._longest:
             return
         for lattice in self._lattices:
@@ -146,16 +146,16 @@ class Transient:
             cells, parts = cells_of(self._flows[0], as_float(lattice.width)), 1 + lattice.orders[0]
             doublings = _DOUBLINGS_AT_START + math.log2(1 + time / reach)
             # Each doubling keeps three times as many. Atoms fill few cells, and are priced as they come.
-            entries = (min(cells, FEW_CELLS) if self._is_lattice else cells) * size**2 * parts
-            left -= doublings * (100 + entries * (parts + size / 8) / 70)
-            if left < 0 or 1.5 * doublings * entries > limits.NUMERIC_ENTRIES * budget.work_factor():
+            numbers = (min(cells, FEW_CELLS) if self._is_lattice else cells) * size**2 * parts
+            left -= doublings * (100 + numbers * (parts + size / 8) / 70)
+            if left < 0 or 1.5 * doublings * numbers > limits.NUMERIC_ENTRIES * budget.work_factor():
                 return
             if cells < _MOST_CELLS and (self._is_lattice or time > _PERIODS_MARCHED * reach):
                 yield lattice
 
     @cached_property
     def _lattices(self) -> list[_Lattice]:
-        """Their widths divide every fixed delay. There are none where nothing keeps a rhythm."""
+        """Their widths divide every fixed delay. There are none unless the model is periodic."""
         kernel, laws = self._kernel, self._kernel.process.model.distributions
         delays = [laws[clock].mean for clock, law in kernel.laws.items() if law.atom]
         peaks = [law.scale for law in kernel.laws.values() if law.is_peaked]
@@ -165,9 +165,9 @@ class Transient:
             return []
         if self._is_lattice:
             return [_Lattice(unit, (0, 0))] if delays else []
-        if len(kernel.entries) > 2 * limits.RENEWAL_STATES:
+        if kernel.size > 2 * limits.RENEWAL_STATES:
             return []
-        if not has_long_rhythm(kernel, _PERIODS_MARCHED):
+        if not is_periodic(kernel, _PERIODS_MARCHED):
             return []  # The kinks soon fade, and then the panels of marching double too.
         reach = self._flows[0].density.edges[-1]
         unit = unit if delays else sympy.Integer(2) ** math.ceil(math.log2(reach))
@@ -178,8 +178,8 @@ class Transient:
         widest = _CELL_IN_SCALES * min(peaks, default=math.inf)
         counts = {math.ceil(as_float(unit) / min(reach / cells, widest)) for cells in _CELLS}
         found = [_Lattice(unit / count, _CELL_ORDERS) for count in sorted(counts)]
-        is_narrow = bool(reach / as_float(unit) > _CELLS[-2])
-        return [_Lattice(found[0].width, _NARROW_CELL_ORDERS)] * is_narrow + found
+        is_narrow = reach / as_float(unit) > _CELLS[-2]
+        return [_Lattice(found[0].width, _NARROW_CELL_ORDERS), *found] if is_narrow else found
 
 
 def common_unit(times: list[Expr]) -> Expr | None:
