@@ -73,7 +73,7 @@ class SparseSolver(Solver):
             signs = set(map(sign_of, for_ever))
             if sign := signs.pop() if len(signs) == 1 else sign_of(self.steady_state(reward)):
                 return sign * sympy.oo
-        raise UnsolvableError("floating point cannot tell whether gains or losses prevail in the steady state")
+        raise UnsolvableError("floating point cannot tell whether gains or losses prevail in the end")
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         return self._expected(reward, lambda: self._occupation(_double(point)))

@@ -110,8 +110,7 @@ class Doubling:
     def _steps(self) -> Measure:
         """The kernel."""
         kernel, (density, atoms), size = self._kernel, self._sample, self._kernel.size
-        flows = np.tensordot(np.diff(density.edges), density.coefficients[:, 0], 1)
-        found = self._atom(self._reach - 1, flows * kernel.absorbing + np.diag(kernel.absorbing))
+        found = self._atom(self._reach - 1, density.mass * kernel.absorbing + np.diag(kernel.absorbing))
         for delay, chances in atoms.items():
             found += self._atom(round(delay / self._width), chances)
         if self._order:
@@ -184,6 +183,4 @@ def cells_of(sample: Sample, width: float) -> int:
 
 def _gauss(cuts: Array, end: float, order: int) -> tuple[Array, Array]:
     """Gauss's nodes and weights between the cuts that lie from 0 to `end`."""
-    cuts, rule = np.unique(np.clip(cuts, 0, end)), Rule.of(order)
-    widths = np.diff(cuts)[:, None]
-    return (cuts[:-1, None] + widths * rule.nodes).ravel(), (widths * rule.weights).ravel()
+    return Rule.of(order).on(np.unique(np.clip(cuts, 0, end)))

@@ -25,7 +25,7 @@ from derive.solvers.mrgp.numeric.panels import Piecewise, Rule, growth, unresolv
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 _ACCURACY = 1e-15  # Of an integral: a few roundings.
-_USUAL_SIZE = 8_000  # Values at a node that cost about what Python does. More count as several panels.
+_USUAL_SIZE = 8_000  # Values at a node that cost about what Python does. More count as several.
 _KEPT_SIZE = 2_000  # Panels of up to this size, which take 256 kB each, are kept for the next reward.
 _SKEWED = 0.4  # With a lower exponent, the first `_INSTANT` holds a probability above 1e-12.
 _INSTANT = 1e-30  # Of the finest time scale.

@@ -27,6 +27,11 @@ class Rule:
         nodes, weights = legendre.leggauss(order)
         return Rule((nodes + 1) / 2, weights / 2)
 
+    def on(self, edges: Array) -> tuple[Array, Array]:
+        """The nodes and weights on all the panels between some edges."""
+        widths = np.diff(edges)[:, None]
+        return (edges[:-1, None] + widths * self.nodes).ravel(), (widths * self.weights).ravel()
+
     @cached_property
     def coefficients(self) -> Array:
         order = len(self.nodes)
@@ -74,24 +79,22 @@ class Piecewise:
         """The values at some points. The `nudges` only choose the panel, and so the side of a jump."""
         nudged = points + nudges
         panels, inside = self.place(nudged), (nudged >= 0) & (nudged < self.edges[-1])
-        return np.einsum(
-            "ma,ma...->m...", self.basis(panels, points) * inside[:, None], self.coefficients[panels]
-        )
+        values = self.basis(panels, points) * inside[:, None]
+        return np.einsum("ma,ma...->m...", values, self.coefficients[panels])
 
     def merged(self, until: float) -> "Piecewise":
         """The function with its panels up to a point made one, which keeps their moments."""
-        count, rule = int(np.searchsorted(self.edges, until)) - 1, Rule.of(self.coefficients.shape[1])
+        count, order = int(np.searchsorted(self.edges, until)) - 1, self.coefficients.shape[1]
         if count < 2:
             return self
-        order, widths = len(rule.nodes), np.diff(self.edges[: count + 1])[:, None]
-        points = (self.edges[:count, None] + widths * rule.nodes).ravel()
-        weighted = basis(points / self.edges[count], order) * (widths * rule.weights).reshape(-1, 1)
-        first = np.tensordot(
-            weighted * (2 * np.arange(order) + 1) / self.edges[count], self.at(points), (0, 0)
-        )
-        return Piecewise(
-            np.r_[0, self.edges[count:]], np.concatenate([first[None], self.coefficients[count:]])
-        )
+        end, (points, weights) = self.edges[count], Rule.of(order).on(self.edges[: count + 1])
+        projection = basis(points / end, order) * weights[:, None] * (2 * np.arange(order) + 1) / end
+        first = np.tensordot(projection, self.at(points), (0, 0))
+        return Piecewise(np.r_[0, self.edges[count:]], np.r_[first[None], self.coefficients[count:]])
+
+    @property
+    def mass(self) -> Array:
+        return np.tensordot(np.diff(self.edges), self.coefficients[:, 0], 1)
 
     def integrated(self) -> "Piecewise":
         """The integral from 0."""

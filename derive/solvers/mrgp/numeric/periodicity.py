@@ -81,15 +81,11 @@ def is_periodic(kernel: SampledKernel, periods: int) -> bool:
 
 def _sharp_steps(kernel: SampledKernel, longest: float) -> tuple[dict, dict]:
     """By their mean lengths: the sharp steps between states, and how likely a sharp clock is to fire."""
-    size, rule = kernel.size, Rule.of(_ORDER)
+    size = kernel.size
     sharp = [bool(c and (kernel.laws[c].atom or kernel.laws[c].is_peaked)) for _, c in kernel.channels]
     density, atoms = kernel.sampled(np.c_[kernel.onward, sharp], _ORDER, 1e-9, 1e-4, until_absorbed=True)
-    widths = np.diff(density.edges)[:, None]
-    times = (density.edges[:-1, None] + widths * rule.nodes).ravel()
-    chance, first, second = (
-        np.tensordot((widths * rule.weights).ravel() * times**power, density.at(times), 1)
-        for power in range(3)
-    )
+    times, weights = Rule.of(_ORDER).on(density.edges)
+    chance, first, second = (np.tensordot(weights * times**power, density.at(times), 1) for power in range(3))
     for i, j in np.argwhere(chance > _FAINT):
         mean = first[i, j] / chance[i, j]
         if second[i, j] / chance[i, j] - mean**2 < (_SHARP * longest) ** 2:

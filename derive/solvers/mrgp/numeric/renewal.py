@@ -131,8 +131,7 @@ class Renewal:
             np.c_[kernel.onward, weights], self._order, FLOOR / 100, self._tolerance / 10
         )
         # A defect in the kernel's mass would be gained or lost again at each of millions of regenerations.
-        masses = np.tensordot(np.diff(both.edges), both.coefficients[:, 0], 1) + sum(atoms.values())
-        whole = masses[:, :-1].sum(axis=1, keepdims=True)
+        whole = (both.mass + sum(atoms.values()))[:, :-1].sum(axis=1, keepdims=True)
         both.coefficients[..., :-1] /= whole
         self._atoms = {delay: jumps[:, :-1] / whole for delay, jumps in atoms.items()}
         self._reward_atoms = [(delay, jumps[:, -1]) for delay, jumps in atoms.items() if jumps[:, -1].any()]
@@ -153,8 +152,8 @@ class Renewal:
     def _traced_kinks(self) -> PointMasses:
         """The times at which X or a low derivative may jump."""
         size = self._kernel.size
-        masses = np.tensordot(np.diff(self._density.edges), np.abs(self._density.coefficients[:, 0]), 1)
-        shares = (masses > 0) / np.maximum(1, (masses > 0).sum(axis=1, keepdims=True))
+        has_density = self._density.coefficients[:, 0].any(axis=0)
+        shares = has_density / np.maximum(1, has_density.sum(axis=1, keepdims=True))
         smoothed = np.linalg.inv(np.eye(size) - _SMOOTHING * shares)
         steps, seeds = {}, [(0.0, np.ones(size))]
         for delay, atoms in self._atoms.items():
@@ -189,7 +188,7 @@ class Renewal:
             self._width = min(proposed, 0.8 * (end - start))
             return
         self._solution = Piecewise(
-            np.r_[solution.edges, end], np.concatenate([solution.coefficients, coefficients[None]])
+            np.r_[solution.edges, end], np.r_[solution.coefficients, coefficients[None]]
         )
         self._costs.append(self._spent)
         self._width = max(proposed, self._width if end < start + self._width else 0, narrowest / 2)
