@@ -5,10 +5,10 @@ import json
 import random
 from collections.abc import Iterable, Mapping
 
-Arrows = Iterable[tuple[int, int, str]]
+Transitions = Iterable[tuple[int, int, str]]
 
 
-def model_file(transitions: Arrows, up: Iterable[int], values: Mapping[str, str] | None = None) -> str:
+def model_file(transitions: Transitions, up: Iterable[int], values: Mapping[str, str] | None = None) -> str:
     lines = "".join(f"{source} -> {target} : {rate}\n" for source, target, rate in transitions)
     given = "".join(f"{name} = {value}\n" for name, value in (values or {}).items())
     head = f'initial = "0"\nup = {json.dumps(list(map(str, up)))}\n'
@@ -58,7 +58,7 @@ def complete(states: int) -> str:
 
 
 def banded(states: int, width: int = 3) -> str:
-    """Arrows to the neighbours within `width`, at random rates from 0.001 to 9,000."""
+    """Transitions to the neighbours within `width`, at random rates from 0.001 to 9,000."""
     draw = random.Random(states)
     pairs = ((i, j) for i in range(states) for j in range(max(0, i - width), min(states, i + width + 1)))
     transitions = [(i, j, f"{draw.randint(1, 9)}e{draw.randint(-3, 3)}") for i, j in pairs if i != j]

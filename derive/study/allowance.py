@@ -1,7 +1,7 @@
 """The bound on the work of a whole study.
 
-A study solves many models. Each solution has the limits of one quantity, wherever it runs and whatever came
-before it, and the study adds up what they cost. So an executor changes neither a result nor a refusal.
+A study solves many models. Each solution has limits that are set before any task begins, and the study adds
+up their costs in order. So an executor changes neither a result nor a refusal.
 """
 
 import math
@@ -33,19 +33,24 @@ def allowance(share: float = 1) -> Iterator[None]:
         _steps_left.set(outer if outer == math.inf else outer - (allowed - _steps_left.get()))
 
 
-def with_cost(compute: Callable[[], Value], share: float = 1) -> tuple[Value, float]:
-    """A result and its steps, exact and in floating point, under a share of the limits on one quantity."""
+def steps_left() -> float:
+    return _steps_left.get()
+
+
+def with_cost(compute: Callable[[], Value], most_steps: float, share: float = 1) -> tuple[Value, float]:
+    """A result and its steps, exact and in floating point, under a share of the limits on one quantity.
+
+    One that takes many solutions in floating point, as a derivative or a curve does, ends after `most_steps`.
+    """
     with budget.bounded(share=share) as account:
+        account.floating_left = min(account.floating_left, most_steps)
         before = account.left + account.floating_left
         return compute(), before - account.left - account.floating_left
 
 
 def paid(compute: Callable[[], Value]) -> Value:
     """A result that is found in this process, and charged to the study."""
-    with budget.bounded() as account:
-        # A derivative takes many solutions, and is stopped between two of them.
-        account.floating_left = min(account.floating_left, _steps_left.get())
-        value, steps = with_cost(compute)
+    value, steps = with_cost(compute, steps_left())
     pay(steps)
     return value
 

@@ -21,7 +21,7 @@ from derive.expressions.terms import AtTime, Total, t
 from derive.model.assign import assign, unassign
 from derive.model.model import Model
 from derive.solvers.ctmc.solver import one_of_many
-from derive.study.allowance import paid, pay, with_cost
+from derive.study.allowance import paid, pay, steps_left, with_cost
 from derive.study.jumps import jumps
 from derive.study.request import exact_number
 
@@ -180,7 +180,8 @@ class ParameterFunction:
         else:
             size = math.ceil(len(points) / _MOST_BATCHES) if executor else 1
         batches = [points[start : start + size] for start in range(0, len(points), size)]
-        solved = spread(self._solve, batches, executor, f"varying {self.variable}", _paid_for)
+        job = partial(self._solve, most_steps=steps_left())
+        solved = spread(job, batches, executor, f"varying {self.variable}", _paid_for)
         values = [value for batch in solved for value in batch]
         if executor is None:
             return values
@@ -189,16 +190,18 @@ class ParameterFunction:
     def _at(self, point: Expr) -> Expr:
         return self._solve([point])[0][0]
 
-    def _solve(self, points: list[Expr]) -> tuple[list[Expr], float]:
+    def _solve(self, points: list[Expr], most_steps: float = math.inf) -> tuple[list[Expr], float]:
         """The values, and the steps that they took."""
         if self.variable == t:
             share = max(1, len(points) / _TIMES_PER_SHARE)
-            return with_cost(partial(_in_time, Evaluator(self.model), self.formula, points), share)
+            return with_cost(
+                partial(_in_time, Evaluator(self.model), self.formula, points), most_steps, share
+            )
         values, total = [], 0.0
         for point in points:
             evaluator = Evaluator(assign(self.model, {self.variable: point}))
             with one_of_many():
-                value, steps = with_cost(partial(numeric_value, evaluator, self.formula))
+                value, steps = with_cost(partial(numeric_value, evaluator, self.formula), most_steps)
             values.append(value)
             total += steps + building_cost(self.model)
         return values, total

@@ -152,9 +152,9 @@ def test_mistakes_in_a_file_come_together_with_their_lines(tmp_path):
 
 
 def test_a_sweep_does_not_pass_through_a_tie():
-    arrows = "0 -> 1 : f\n0 -> 2 : g\n1 -> 0 : 1\n2 -> 0 : 1"
+    transitions = "0 -> 1 : f\n0 -> 2 : g\n1 -> 0 : 1\n2 -> 0 : 1"
     values = {"f": "deterministic(2)", "g": "deterministic(d)"}
-    model = derive.Model.from_arrows(arrows, initial=0, up=[0], clocks=["f", "g"], values=values)
+    model = derive.Model.from_arrows(transitions, initial=0, up=[0], clocks=["f", "g"], values=values)
     assert [float(row[1]) for row in model.sweep("A", "d", [1, 3]).rows] == pytest.approx([1 / 2, 2 / 3])
     with pytest.raises(derive.UnsolvableError, match="tie"):
         model.sweep("A", "d", [1, 2, 3])
