@@ -44,10 +44,10 @@ def state_name(text: str) -> str:
     return " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).split())
 
 
-def closest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+def closest(name: str, known: Iterable[str]) -> str | None:
     """The known name that `name` is most likely a misspelling of."""
     keys = {name_key(other).casefold(): other for other in known if other != name}
-    matches = difflib.get_close_matches(name_key(name).casefold()[:_LONGEST_COMPARED], keys, 1, likeness)
+    matches = difflib.get_close_matches(name_key(name).casefold()[:_LONGEST_COMPARED], keys, n=1)
     return keys[matches[0]] if matches else None
 
 

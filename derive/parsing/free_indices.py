@@ -10,7 +10,6 @@ from derive import limits
 from derive.errors import DeriveError, InputError, LimitError
 from derive.parsing.parse import one_formula, parse_chain, parse_formula
 from derive.parsing.resolve.context import Reading
-from derive.parsing.semantics.calculus import whole_number
 from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 
 _WORD = r"(?:for|all|each|where|with)"
@@ -87,7 +86,7 @@ def _run(first: int, last: int, step: int = 1) -> list[int]:
 
 
 def _number(text: str, symbol_table: SymbolTable) -> int:
-    value = whole_number(parse_formula(text, symbol_table), symbol_table) if text.strip() else None
+    value = symbol_table.with_sizes(parse_formula(text, symbol_table)) if text.strip() else None
     if value is None or not value.is_Integer:
         raise InputError(f"the model does not fix the end '{text.strip() or '...'}' of the range")
     return int(value)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Expr, Symbol
+from sympy import Expr, Integer, Symbol
 
 from derive.errors import InputError, Problem
 from derive.expressions.names import name_key, split_name, state_name
@@ -92,6 +92,11 @@ class SymbolTable:
         for state in self.states:
             found.setdefault(_loosely(state), []).append(state)
         return found
+
+    def with_sizes(self, bound: Expr) -> Expr:
+        """The bound of a sum or a range, with the sizes of the model put in."""
+        keys = {symbol: name_key(symbol.name) for symbol in bound.free_symbols}
+        return bound.xreplace({x: Integer(self.sizes[key]) for x, key in keys.items() if key in self.sizes})
 
     def clock(self, name: str) -> str | None:
         return self.clocks.get(name_key(name))

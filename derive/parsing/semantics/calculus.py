@@ -12,7 +12,6 @@ from sympy import Expr, S, Symbol
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.expressions.author_terms import Operator
-from derive.expressions.names import name_key
 from derive.expressions.terms import Diff, s, t
 from derive.expressions.unevaluated import Evaluated, OrderedSum, meaning
 from derive.parsing.resolve.context import Reading
@@ -105,6 +104,7 @@ class CalculusReader(ABC):
 
     @contextmanager
     def _bound(self, name: str, value: Expr) -> Iterator[None]:
+        """While an operand is read, the name of the operator's variable stands for `value`."""
         indices = self.reading.indices
         self.reading.indices = {**indices, name: value}
         try:
@@ -140,7 +140,7 @@ class CalculusReader(ABC):
 
     def _bounded(self, is_sum: bool, index: str, bounds: list[Expr], body: Callable[[], Expr]) -> Expr:
         """Written out if the bounds are numbers. A size of the model is put in only in a model file."""
-        first, last = (whole_number(bound, self.symbol_table) for bound in bounds)
+        first, last = (self.symbol_table.with_sizes(meaning(bound)) for bound in bounds)
         is_finite, ends = first.is_Integer and last.is_Integer, list(map(meaning, bounds))
         if is_sum and not ends[1].is_number and not (first.is_infinite or last.is_infinite):
             try:
@@ -191,12 +191,6 @@ def laplace_integral(formula: Expr) -> Expr:
     if formula.has(s):
         raise InputError("a Laplace transform is taken of a function of t, not of s")
     return sympy.Integral(sympy.exp(-s * t) * formula, (t, 0, S.Infinity))
-
-
-def whole_number(bound: Expr, symbol_table: SymbolTable) -> Expr:
-    """A bound with the sizes of the model put in."""
-    sizes = {symbol: symbol_table.sizes.get(name_key(symbol.name)) for symbol in bound.free_symbols}
-    return meaning(bound).xreplace({x: sympy.Integer(size) for x, size in sizes.items() if size is not None})
 
 
 def _check_terms(count: int) -> None:
