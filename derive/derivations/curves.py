@@ -77,7 +77,7 @@ def _hides_availability(samples: Samples, span: Span) -> bool:
 def _is_up_until_failure(model: Model) -> bool:
     """Whether A(t) and R(t) are one function."""
     failed = set(model.failed)
-    is_final = all(way.target in failed for state in failed for way in model.transitions_from[state])
+    is_final = all(transition.target in failed for k in failed for transition in model.transitions_from[k])
     return is_final and set(model.up) == set(model.states) - failed
 
 

@@ -1,4 +1,4 @@
-"""A whole derivation: the opening, the steps of one method, and the closing."""
+"""A whole derivation: the model's description, the steps of one method, and the numerical results."""
 
 from collections.abc import Iterable
 
@@ -16,26 +16,22 @@ from derive.model.model import Model
 def derivation(model: Model | Evaluator, method: str | None = None, style: Style = "paper") -> list[Step]:
     """`method` is "supplementary", "regenerative", or None for the one that suits the model.
 
-    Derivations from one analysis share its solutions.
+    Derivations from one evaluator share its solutions.
     """
     evaluator = model if isinstance(model, Evaluator) else Evaluator(model)
-    names = Abbreviations(evaluator.model)
-    body = list(_body(evaluator, method, style, names))
-    return [
-        model_description(evaluator.model),
-        *body,
-        *numerical_results(evaluator, style == "lesson", names),
-    ]
+    names, lesson = Abbreviations(evaluator.model), style == "lesson"
+    body = list(_body(evaluator, method, lesson, names))
+    return [model_description(evaluator.model), *body, *numerical_results(evaluator, lesson, names)]
 
 
-def _body(evaluator: Evaluator, method: str | None, style: Style, names: Abbreviations) -> Iterable[Step]:
+def _body(evaluator: Evaluator, method: str | None, lesson: bool, names: Abbreviations) -> Iterable[Step]:
     model = evaluator.model
     # With constant rates no supplementary variable is needed, and that method is Kolmogorov's.
     if not model.clocks and method != "regenerative":
-        return derive_kolmogorov(evaluator, style == "lesson", names)
+        return derive_kolmogorov(evaluator, lesson, names)
     if phased := in_phases(model):
         introduction, staged = phased
-        return [introduction, *_body(Evaluator(staged), method, style, names)]
+        return [introduction, *_body(Evaluator(staged), method, lesson, names)]
     if method == "supplementary" or (method is None and suits(model)):
-        return derive_supplementary(model, style, names)
-    return derive_regenerative(evaluator, style == "lesson", names)
+        return derive_supplementary(model, lesson, names)
+    return derive_regenerative(evaluator, lesson, names)

@@ -3,30 +3,25 @@
 import sympy
 from sympy import Symbol
 
-from derive.derivations.steps import Step, Table, equation, step
-from derive.expressions.quantities import Availability, Measure, Probability
+from derive.derivations.steps import MOST_STATES_LISTED, Step, Table, equation, step
+from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Probability
 from derive.expressions.terms import AtTime, Density, Survival, Transform, s, t
 from derive.expressions.unevaluated import ordered_product
 from derive.model.model import Model, Reward
 
-MOST_STATES_LISTED = 40
-_MOST_STATES_DRAWN = 20
-_MOST_ARROWS_DRAWN = 60
+_MOST_STATES_DRAWN = 20  # With more, the labels are too small to read on a page.
+_MOST_TRANSITIONS_DRAWN = 60  # three for each state
 
 
 def model_description(model: Model) -> Step:
     is_listed = len(model.states) <= MOST_STATES_LISTED
-    is_drawn = len(model.states) <= _MOST_STATES_DRAWN and len(model.transitions) <= _MOST_ARROWS_DRAWN
+    is_drawn = len(model.states) <= _MOST_STATES_DRAWN and len(model.transitions) <= _MOST_TRANSITIONS_DRAWN
     up, failed = set(model.up), set(model.failed)
+    counts = {"states": len(model.states), "arrows": len(model.transitions)}
     return step(
         "model/opening",
         sizes=[equation(name, value) for name, value in model.values.items() if name in model.sizes],
-        counts={
-            "states": len(model.states),
-            "arrows": len(model.transitions),
-            "up": len(up),
-            "failed": len(failed),
-        },
+        counts=counts | {"up": len(up), "failed": len(failed)},
         states=_state_table(model) if is_listed else None,
         diagram=model if is_drawn else None,
         stopped=is_listed and [state for state in model.states if state not in up and state not in failed],
@@ -44,6 +39,12 @@ def model_description(model: Model) -> Step:
 
 def laplace_integral(function: sympy.Expr) -> sympy.Expr:
     return sympy.Integral(ordered_product(sympy.exp(-s * t), function), (t, 0, sympy.oo))
+
+
+def trivial_mission(is_safe: bool) -> dict[str, object]:
+    """What a step on reliability shows if the system cannot fail, or has failed at the start."""
+    mean = equation(MeanTimeToFailure(), sympy.oo if is_safe else sympy.S.Zero)
+    return {"trivial": "safe" if is_safe else "lost", "mean": mean, "result": mean}
 
 
 def _state_table(model: Model) -> Table:
@@ -71,5 +72,5 @@ def _described(name: str, measure: object) -> dict[str, object]:
         "states": list(measure.rates),
         "jumps": list(measure.impulses),
         "rewards": list(measure.rates.items()),
-        "bonuses": [(*jump, weight) for jump, weight in measure.impulses.items()],
+        "bonuses": [(*pair, weight) for pair, weight in measure.impulses.items()],
     }

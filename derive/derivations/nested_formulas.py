@@ -11,14 +11,14 @@ from derive.algebra.rational.function import Field, RationalFunction
 from derive.errors import LimitError
 from derive.expressions.terms import s
 
-_MOST_TERM_PAIRS = 1_500_000
+_MOST_TERM_PAIRS = 1_500_000  # Each product costs about its pairs of terms. Past this, random rates are used.
 
 
 def random_point(formulas: Iterable[Expr]) -> dict[Expr, Expr]:
     """A 20-digit value for all but s. A false identity of degree d holds there with a chance of d/10^19."""
-    chance = random.Random(0)
+    rng = random.Random(0)
     generators = Field.covering(formulas).generators
-    return {g: sympy.Integer(chance.randrange(10**19, 10**20)) for g in generators if g != s}
+    return {g: sympy.Integer(rng.randrange(10**19, 10**20)) for g in generators if g != s}
 
 
 class NestedFormulas:

@@ -16,26 +16,19 @@ from derive.algebra.rational import in_s
 from derive.derivations.curves import curves
 from derive.derivations.inversion.partial_fractions import inverse_facts, pole_facts, worked_facts
 from derive.derivations.inversion.writer import Writer, stated
-from derive.derivations.model_description import MOST_STATES_LISTED
-from derive.derivations.steps import Abbreviations, Equation, Step, step
+from derive.derivations.steps import MOST_STATES_LISTED, Abbreviations, Equation, Step, step
 from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
-from derive.expressions.quantities import (
-    Availability,
-    MeanTimeToFailure,
-    Measure,
-    Probability,
-    Reliability,
-    Subject,
-)
+from derive.expressions import quantities
+from derive.expressions.quantities import Availability, Probability, Reliability, Subject
 from derive.expressions.terms import AtTime, Transform, s, t
 from derive.expressions.unevaluated import ordered_sum
 from derive.model.distributions import Distribution
 from derive.model.model import Model
 from derive.solvers.structure import reachable_states
 
-_MOST_POLES = 16
-_MOST_VALUES = 60
+_MOST_POLES = 16  # An inverse with more terms is not read; the table and the plot remain.
+_MOST_VALUES = 60  # about a page of them
 # The optional parts together stay within about one limit on work.
 _SHARE_OF_INVERSES, _SHARE_OF_PARTICULAR_FORMULAS = 0.4, 0.2
 
@@ -43,7 +36,7 @@ _SHARE_OF_INVERSES, _SHARE_OF_PARTICULAR_FORMULAS = 0.4, 0.2
 def numerical_results(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
     model = evaluator.applied
     formulas = [*(transition.weight for transition in model.transitions), *model.initial.values()]
-    formulas += [argument for law in model.distributions.values() for argument in law.arguments]
+    formulas += [argument for each in model.distributions.values() for argument in each.arguments]
     missing = sorted(set().union(*(formula.free_symbols for formula in formulas)), key=str)
     missing += [Symbol(clock) for clock in model.clocks if clock not in model.distributions]
     if missing and not (evaluator.model.values or model.distributions):
@@ -61,26 +54,23 @@ def numerical_results(evaluator: Evaluator, lesson: bool, names: Abbreviations) 
 def _results(evaluator: Evaluator, missing: list[Symbol]) -> dict[str, object]:
     model = evaluator.model
 
-    def equations(quantities: Sequence[Expr]) -> list[Equation]:
+    def equations(wanted: Sequence[Expr]) -> list[Equation]:
         try:
             with budget.bounded(share=_SHARE_OF_PARTICULAR_FORMULAS) if missing else contextlib.nullcontext():
-                found = [stated(quantity, evaluator.value(quantity)) for quantity in quantities]
+                found = [stated(quantity, evaluator.value(quantity)) for quantity in wanted]
         except UnsolvableError:
             if missing:  # The general formulas stand already; the particular ones are a convenience.
                 return []
             raise
         return [line for line in found if line]
 
-    is_listed = len(model.states) <= MOST_STATES_LISTED
-    results = {
-        "probabilities": equations(
-            [Probability(state) for state in model.states] if is_listed and not missing else []
-        ),
+    listed = model.states if len(model.states) <= MOST_STATES_LISTED and not missing else ()
+    return given_facts(model) | {
+        "probabilities": equations([Probability(state) for state in listed]),
         "availability": equations([Availability()] + ([] if missing else [ordered_sum(1, -Availability())])),
-        "mean": equations([MeanTimeToFailure()]),
-        "measures": equations([Measure(name) for name in model.measures]),
+        "mean": equations([quantities.MeanTimeToFailure()]),
+        "measures": equations([quantities.Measure(name) for name in model.measures]),
     }
-    return given_facts(model) | results
 
 
 def given_facts(model: Model) -> dict[str, object]:
@@ -90,25 +80,24 @@ def given_facts(model: Model) -> dict[str, object]:
         "values": [writer.equation(name, writer.number(value)) for name, value in values[:_MOST_VALUES]],
         "more_values": len(values) > _MOST_VALUES,
         "distributions": [
-            _distribution_facts(clock, law, writer) for clock, law in model.distributions.items()
+            _distribution_facts(clock, each, writer) for clock, each in model.distributions.items()
         ],
     }
 
 
 def _sentences(evaluator: Evaluator) -> list[str]:
-    return list(
-        dict.fromkeys(part for note in evaluator.notes for part in re.split(r"(?<=\.) (?=[A-Z])", note))
-    )
+    parts = (part for note in evaluator.notes for part in re.split(r"(?<=\.) (?=[A-Z])", note))
+    return list(dict.fromkeys(parts))
 
 
-def _distribution_facts(clock: str, law: Distribution, writer: Writer) -> dict[str, object]:
-    roles = (field.name.replace("_", " ") for field in dataclasses.fields(law))
-    given = [{"role": role, "value": writer.number(a)} for role, a in zip(roles, law.arguments, strict=True)]
+def _distribution_facts(clock: str, distribution: Distribution, writer: Writer) -> dict[str, object]:
+    roles = (field.name.replace("_", " ") for field in dataclasses.fields(distribution))
+    arguments = zip(roles, distribution.arguments, strict=True)
     return {
         "clock": Symbol(clock),
-        "name": law.name,
-        "arguments": given,
-        "words": law.in_words(writer.number),
+        "name": distribution.name,
+        "arguments": [{"role": role, "value": writer.number(value)} for role, value in arguments],
+        "words": distribution.in_words(writer.number),
     }
 
 
@@ -117,9 +106,7 @@ def _expansion(evaluator: Evaluator, subject: Subject) -> Expansion | None:
     if len(evaluator.model.states) > MOST_STATES_LISTED:
         return None
     model = evaluator.applied.until_failure() if subject == Reliability() else evaluator.applied
-    clocks = {
-        transition.clock for state in reachable_states(model) for transition in model.transitions_from[state]
-    }
+    clocks = {transition.clock for k in reachable_states(model) for transition in model.transitions_from[k]}
     if not all(model.distributions[clock].phases for clock in clocks if clock):
         return None
     try:
@@ -133,9 +120,7 @@ def _expansion(evaluator: Evaluator, subject: Subject) -> Expansion | None:
 
 def _inverses(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Iterator[Step]:
     writer = Writer()
-    availability, reliability = (
-        _expansion(evaluator, subject) for subject in (Availability(), Reliability())
-    )
+    availability, reliability = (_expansion(evaluator, each) for each in (Availability(), Reliability()))
     if (
         availability
         and reliability
@@ -145,10 +130,8 @@ def _inverses(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Itera
     for subject, expansion in ((Availability(), availability), (Reliability(), reliability)):
         if expansion is None or not expansion.transform:
             continue
-        transform, is_worked = (
-            Transform(subject, s),
-            lesson and (expansion is availability or not availability),
-        )
+        transform = Transform(subject, s)
+        is_worked = lesson and (expansion is availability or not availability)
         yield step(
             "results/inverse",
             subject="availability" if expansion is availability else "reliability",
@@ -157,11 +140,7 @@ def _inverses(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> Itera
             poles=pole_facts(expansion.modes, writer) if is_worked else None,
         )
     if availability and len(evaluator.model.states) <= _MOST_POLES:
-        found = {state: _expansion(evaluator, Probability(state)) for state in evaluator.model.states}
-        if all(found.values()):
-            functions = [
-                writer.inverse(AtTime(Probability(state), t), expansion)
-                for state, expansion in found.items()
-                if expansion
-            ]
+        found = {k: e for k in evaluator.model.states if (e := _expansion(evaluator, Probability(k)))}
+        if len(found) == len(evaluator.model.states):
+            functions = [writer.inverse(AtTime(Probability(state), t), e) for state, e in found.items()]
             yield step("results/states", equations=functions)

@@ -21,7 +21,9 @@ Style = Literal["paper", "lesson"]
 SHARE_OF_DERIVATION = 1.2
 """Of the limit on work, for general formulas in the clocks. Those that take more are too long to read."""
 
-SHARE_OF_PARTICULAR_CASE = 0.4
+SHARE_OF_PARTICULAR_CASE = 0.4  # Less, since the report stands without it.
+MOST_STATES_LISTED = 40  # A list or a table with a line for each then takes about a page.
+SAMPLE_STATES = 4  # Of a larger model, enough equations to show their pattern.
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Equation:
 
 def equation(*sides: Expr, label: str | None = None) -> Equation:
     return Equation(sides, label)
+
+
+def chain(*sides: Expr, label: str | None = None) -> Equation:
+    """An equation that shows no side twice."""
+    return Equation(tuple(dict.fromkeys(sides)), label)
 
 
 def joined_sum(*parts: Expr) -> Expr:
@@ -102,7 +109,7 @@ def step(template: str, **facts: object) -> Step:
 class Abbreviations:
     """Hands out names for the parts of a derivation, clear of each other and of the model's own names."""
 
-    _STAND_INS = "UVWXYZHKLJ"
+    _STAND_INS = "UVWXYZHKLJ"  # letters that mean nothing else in most reports
 
     def __init__(self, model: Model | None = None) -> None:
         own = [*map(str, model.parameters), *model.clocks, *model.measures] if model else []

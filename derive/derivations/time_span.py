@@ -1,5 +1,6 @@
 """How much time a table or a plot of A(t) and R(t) should cover, from the model's own time scales."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import MeanTimeToFailure, Reliability, Subject
 from derive.expressions.terms import AtTime
 
-_SETTLED = 0.01  # of the largest distance from the limit
+_SETTLED = 0.01  # of the largest distance from the limit: nearer, a plot looks flat
 _MOST_PROBES = 60  # three to a power of ten, so twenty powers
 _LEAST_GAP = 1e-9  # Nearer to 1, a float has too few digits to show a function settle.
 _CYCLES_SHOWN = 2.5  # At least; the span is rounded up.
@@ -39,19 +40,16 @@ def round_up(number: float) -> Expr:
 
 
 def _round_numbers(start: float) -> Iterator[Expr]:
-    power = math.floor(math.log10(start))
-    while True:
-        yield from (
-            n for n in (digit * sympy.Integer(10) ** power for digit in (1, 2, 5)) if n >= start * 0.999
-        )
-        power += 1
+    powers = itertools.count(math.floor(math.log10(start)))
+    numbers = (digit * sympy.Integer(10) ** power for power in powers for digit in (1, 2, 5))
+    return (number for number in numbers if number >= start * 0.999)
 
 
 def time_scales(evaluator: Evaluator) -> list[float]:
     """The mean time that each transition or clock takes."""
     model = evaluator.applied
     rates = {transition.weight for transition in model.transitions if transition.clock is None}
-    means = [as_float(law.mean) for law in model.distributions.values()] + [1 / as_float(r) for r in rates]
+    means = [as_float(d.mean) for d in model.distributions.values()] + [1 / as_float(r) for r in rates]
     return [mean for mean in means if 0 < mean < math.inf] or [1.0]
 
 
@@ -105,7 +103,7 @@ def _settling(evaluator: Evaluator, subject: Subject) -> Span | None:
     farthest = distance_at(sympy.S.Zero)
     settled: list[Expr] = []
     reached = None
-    for time, _ in zip(_round_numbers(min(scales)), range(_MOST_PROBES), strict=False):
+    for time in itertools.islice(_round_numbers(min(scales)), _MOST_PROBES):
         try:
             distance, reached = distance_at(time), time
         except LimitError:

@@ -16,7 +16,7 @@ from derive.report.files import write_files
 from derive.report.latex_pages import LatexPages
 from derive.report.typst_pages import typst_source
 
-_MOST_CHARACTERS_NAMED = 8
+_MOST_CHARACTERS_NAMED = 8  # so that the warning stays a few lines long
 
 
 def write_report(
@@ -78,10 +78,9 @@ def _pdf(
 
 def _warn_of(unprintable: Iterable[str]) -> None:
     if characters := list(unprintable):
-        named = [
-            f"{c} ({unicodedata.name(c, code_point(c)).lower()})" for c in characters[:_MOST_CHARACTERS_NAMED]
-        ]
+        first = characters[:_MOST_CHARACTERS_NAMED]
+        named = [f"{c} ({unicodedata.name(c, code_point(c)).lower()})" for c in first]
         others = f" and {len(characters) - len(named)} more" if len(characters) > len(named) else ""
-        stand_ins = code_point(characters[0]) + " and so on" * (len(characters) > 1)
+        stand_ins = code_point(characters[0]) + (" and so on" if len(characters) > 1 else "")
         message = f"the fonts cannot print {', '.join(named)}{others}; the PDF shows {stand_ins} instead"
         warnings.warn(message, DeriveWarning, stacklevel=4)

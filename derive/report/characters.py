@@ -20,76 +20,28 @@ _NATIVE = re.compile(
 )
 _LONG_WORD = re.compile("[^ \u200b]{21,}")
 
+_COMMANDS = {
+    "ϵ": "epsilon", "ε": "varepsilon", "ϕ": "phi", "φ": "varphi", "ϑ": "vartheta", "ς": "varsigma",
+    "×": "times", "·": "cdot", "⋅": "cdot", "≈": "approx", "≠": "ne", "≤": "le", "≥": "ge", "→": "to",
+    "←": "leftarrow", "↔": "leftrightarrow", "⇒": "Rightarrow", "⇔": "Leftrightarrow", "↑": "uparrow",
+    "↓": "downarrow", "∞": "infty", "∂": "partial", "∫": "int", "∑": "sum", "∏": "prod", "′": "prime",
+    "…": "dots", "±": "pm", "∈": "in", "∼": "sim", "≡": "equiv", "√": "surd", "∆": "Delta", "ℓ": "ell",
+    "∪": "cup", "∩": "cap", "∝": "propto", "⊛": "circledast",
+}  # fmt: skip
+_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True))
 MATH_SYMBOLS = {
     **{letter: "\\" + name for name, letter in GREEK.items()},
-    **{
-        letter: rf"\mathrm{{{latin}}}" for letter, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)
-    },
+    **{letter: rf"\mathrm{{{latin}}}" for letter, latin in _LIKE_LATIN.items()},
+    **{sign: "\\" + name for sign, name in _COMMANDS.items()},
     "ο": "o",
     "−": "-",
     "∗": "*",
-    **{
-        entry[0]: "\\" + entry[1:]
-        for entry in [
-            "ϵepsilon",
-            "εvarepsilon",
-            "ϕphi",
-            "φvarphi",
-            "ϑvartheta",
-            "ςvarsigma",
-            "×times",
-            "·cdot",
-            "⋅cdot",
-            "≈approx",
-            "≠ne",
-            "≤le",
-            "≥ge",
-            "→to",
-            "←leftarrow",
-            "↔leftrightarrow",
-            "⇒Rightarrow",
-            "⇔Leftrightarrow",
-            "↑uparrow",
-            "↓downarrow",
-            "∞infty",
-            "∂partial",
-            "∫int",
-            "∑sum",
-            "∏prod",
-            "′prime",
-            "…dots",
-            "±pm",
-            "∈in",
-            "∼sim",
-            "≡equiv",
-            "√surd",
-            "∆Delta",
-            "ℓell",
-            "∪cup",
-            "∩cap",
-            "∝propto",
-            "⊛circledast",
-        ]
-    },
 }
-_CYRILLIC_SLOTS = {
-    **dict(zip("ЊЉЏЭІЄЂЋњљџэієђћЮЖЙЁѴѲЅЯюжйёѵѳѕя", range(32), strict=True)),
-    **{
-        letter: ord(slot)
-        for letter, slot in zip(
-            "АБЦДЕФГХИЈКЛМНОПЧРСТУВЩШЫЗЬЪабцдефгхијклмнопчрстувщшызьъ",
-            "ABCDEFGHIJKLMNOPQRSTUVWXYZ^_abcdefghijklmnopqrstuvwxyz~\x7f",
-            strict=True,
-        )
-    },
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0323\u0326\u0327",
-        "`'^~=u.\"rvdcc",
-        strict=True,
-    )
-)
+_CYRILLIC = "ЊЉЏЭІЄЂЋњљџэієђћЮЖЙЁѴѲЅЯюжйёѵѳѕяАБЦДЕФГХИЈКЛМНОПЧРСТУВЩШЫЗЬЪабцдефгхијклмнопчрстувщшызьъ"
+_SLOTS = [*range(32), *b"ABCDEFGHIJKLMNOPQRSTUVWXYZ^_abcdefghijklmnopqrstuvwxyz~\x7f"]  # in the font wncyr
+_CYRILLIC_SLOTS = dict(zip(_CYRILLIC, _SLOTS, strict=True))
+_COMBINING_MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0323\u0326\u0327"
+_ACCENTS = dict(zip(_COMBINING_MARKS, "`'^~=u.\"rvdcc", strict=True))
 
 
 def is_printable(character: str) -> bool:
@@ -135,10 +87,8 @@ def latex_stand_in(character: str) -> str | None:
             accent = f"\\{_ACCENTS[mark]}"
             made = f"{accent}{{{made}}}" if base.isascii() else rf"\leavevmode\rlap{{{accent}{{}}}}{made}"
         return made
-    kind, plain = (
-        unicodedata.decomposition(character).partition(" ")[0],
-        unicodedata.normalize("NFKC", character),
-    )
+    kind = unicodedata.decomposition(character).partition(" ")[0]
+    plain = unicodedata.normalize("NFKC", character)
     parts = [latex_stand_in(part) for part in plain] if plain != character else [None]
     if None in parts:
         return None

@@ -15,19 +15,9 @@ from derive.algebra.rational.factoring import length
 from derive.derivations.steps import Equation, Step, Table
 from derive.errors import InputError, LimitError
 from derive.model.model import Model
+from derive.report.blocks import Block, Display, FigureBlock, Heading, Items, Paragraph, TableBlock, Target
 from derive.report.characters import breakable, clean
-from derive.report.document import (
-    Block,
-    Display,
-    Document,
-    FigureBlock,
-    Heading,
-    Items,
-    Page,
-    Paragraph,
-    TableBlock,
-    Target,
-)
+from derive.report.document import Document, Page
 from derive.report.figures.charts import chart
 from derive.report.figures.diagram import diagram
 from derive.report.inlines import Inline, Math, Strong, Text
@@ -39,9 +29,9 @@ from derive.report.math.sizes import height, width
 from derive.report.prose import Equations, Exhibit, Passage, Prose
 from derive.report.tables import grids, natural_width
 
-_NUMBER_WIDTH = 3.3
+_NUMBER_WIDTH = 3.3  # ems: an equation's number of three digits, and the space before it
 _INDENT = 3.0  # of a list, or a heading's number
-_SMALLEST_IN_COLUMN = 0.8
+_SMALLEST_IN_COLUMN = 0.8  # A figure that would shrink further takes both columns.
 _CLAUSE = re.compile(r"(where|with|and|so|which|or|but|while|whose|since|because|as|that is|provided)\b")
 
 
@@ -63,9 +53,8 @@ def compose(
         if key is not None and key not in composer.targets:
             raise InputError(f"a template refers to '{getattr(key, 'label', key)}', which no template shows")
     paragraphs = filter(None, map(_plain, re.split(r"\n\s*\n", abstract)))
-    return Document(
-        page, blocks, composer.targets, _plain(title), tuple(map(_plain, authors)), tuple(paragraphs)
-    )
+    front = _plain(title), tuple(map(_plain, authors)), tuple(paragraphs)
+    return Document(page, blocks, composer.targets, *front)
 
 
 def _plain(text: str) -> str:
@@ -179,9 +168,8 @@ class _Composer:
         spans = page.is_two_column and drawing.scale < _SMALLEST_IN_COLUMN
         if spans:
             drawing = draw(exhibit.content, page.span * page.font_size, typesetter)
-        return FigureBlock(
-            drawing, self._fitted(exhibit.caption), self._numbered("figure", [exhibit.label]), spans
-        )
+        target = self._numbered("figure", [exhibit.label])
+        return FigureBlock(drawing, self._fitted(exhibit.caption), target, spans)
 
 
 def _take_mark(passages: list[Passage], index: int) -> str:

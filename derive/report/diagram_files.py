@@ -20,7 +20,7 @@ from derive.report.latex import character_definitions, latex_inlines
 from derive.report.math.formulas import Typesetter
 
 _TYPESETTER = Typesetter(in_text=True)
-_SCREEN_ZOOM = 1.3
+_SCREEN_WIDTH = 600  # points: about a notebook's cell
 _SCRIPT_TAGS = {-1: "<sub>{}</sub>", 0: "{}", 1: "<sup>{}</sup>"}
 
 
@@ -33,7 +33,7 @@ def to_tikz(model: Model) -> str:
 
 
 def to_svg(model: Model) -> str:
-    return svg(_drawing(model, 600), _SCREEN_ZOOM)
+    return svg(_drawing(model, _SCREEN_WIDTH))
 
 
 def to_dot(model: Model) -> str:
@@ -43,16 +43,13 @@ def to_dot(model: Model) -> str:
     for state, name in names.items():
         look = look_of(model, state)
         shape = "box" if not look.is_round else "circle" if len(state) <= 3 else "ellipse"
-        style = (
-            f'style="filled{",dashed" * bool(look.dashes)}", fillcolor=gray{math.ceil(100 * (1 - look.fill))}'
-        )
+        outline = "filled,dashed" if look.dashes else "filled"
+        style = f'style="{outline}", fillcolor=gray{math.ceil(100 * (1 - look.fill))}'
         lines.append(f"{name} [label={_dot_label((clean(state),))}, shape={shape}, {style}];")
     for state, label in start_labels(model, _TYPESETTER).items():
         start = f"start_{names[state]}"
-        lines += [
-            f"{start} [shape=point];",
-            f"{start} -> {names[state]} [label={_dot_label(label)}, penwidth=2];",
-        ]
+        lines.append(f"{start} [shape=point];")
+        lines.append(f"{start} -> {names[state]} [label={_dot_label(label)}, penwidth=2];")
     for (source, target), label in transition_labels(model, _TYPESETTER).items():
         lines.append(f"{names[source]} -> {names[target]} [label={_dot_label(label)}];")
     return "\n  ".join(["digraph model {", *lines]) + "\n}\n"
@@ -87,7 +84,6 @@ def _drawing(model: Model, room: float) -> Drawing:
 
 def _dot_label(text: Text) -> str:
     # Graphviz expands \N and its like even in such a label.
-    markup = "".join(
-        _SCRIPT_TAGS[run.level].format(escape(run.text).replace("\\", "\\\\")) for run in runs(text)
-    )
+    escaped = ((run.level, escape(run.text).replace("\\", "\\\\")) for run in runs(text))
+    markup = "".join(_SCRIPT_TAGS[level].format(characters) for level, characters in escaped)
     return f"<{markup}>" if markup else '""'

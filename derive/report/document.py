@@ -1,13 +1,10 @@
 """A report laid out for a page, in no engine's language."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
-from derive.report.figures.drawing import Drawing
-from derive.report.inlines import Reference, Text
-from derive.report.math.displays import Line
-from derive.report.tables import Grid
+from derive.report.blocks import Block, Target
+from derive.report.inlines import Reference
 
 
 @dataclass(frozen=True)
@@ -28,61 +25,6 @@ class Page:
 
 
 @dataclass(frozen=True)
-class Target:
-    """Something that has a number."""
-
-    kind: Literal["equation", "table", "figure"]
-    number: int
-    label: str | None = None
-
-    @property
-    def shown(self) -> str:
-        return f"({self.number})" if self.kind == "equation" else str(self.number)
-
-
-@dataclass(frozen=True)
-class Heading:
-    level: int
-    text: Text
-
-
-@dataclass(frozen=True)
-class Paragraph:
-    text: Text
-
-
-@dataclass(frozen=True)
-class Items:
-    items: tuple[Text, ...]
-
-
-@dataclass(frozen=True)
-class Display:
-    lines: tuple[tuple[Line, Target | None], ...]
-
-
-@dataclass(frozen=True)
-class TableBlock:
-    """A table too large for a page has several `parts`. One with no `target` stays where it stands."""
-
-    parts: tuple[Grid, ...]
-    caption: Text
-    target: Target | None
-    spans_columns: bool
-
-
-@dataclass(frozen=True)
-class FigureBlock:
-    drawing: Drawing
-    caption: Text
-    target: Target
-    spans_columns: bool
-
-
-Block: TypeAlias = Heading | Paragraph | Items | Display | TableBlock | FigureBlock
-
-
-@dataclass(frozen=True)
 class Document:
     page: Page
     blocks: tuple[Block, ...]
@@ -91,14 +33,11 @@ class Document:
     authors: tuple[str, ...] = ()
     abstract: tuple[str, ...] = ()  # paragraphs
 
-    def resolved(self, reference: Reference) -> tuple[Target, Target]:
-        return self.targets[reference.first], self.targets[reference.last or reference.first]
-
-
-def cited(first: Target, last: Target, first_number: str, last_number: str) -> str:
-    """The words of a reference, given each number as the engine writes it."""
-    if first.kind != "equation":
-        return f"{first.kind.capitalize()}\u00a0{first_number}"
-    if first == last:
-        return first_number
-    return first_number + (" and\u00a0" if last.number == first.number + 1 else "–") + last_number
+    def cited(self, reference: Reference, number: Callable[[Target], str] = str) -> str:
+        """The words of a reference. `number` writes a number in the engine's language."""
+        first, last = self.targets[reference.first], self.targets[reference.last or reference.first]
+        if first.kind != "equation":
+            return f"{first.kind.capitalize()}\u00a0{number(first)}"
+        if first == last:
+            return number(first)
+        return number(first) + (" and\u00a0" if last.number == first.number + 1 else "–") + number(last)

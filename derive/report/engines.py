@@ -11,7 +11,8 @@ from pathlib import Path
 from derive import limits
 from derive.errors import UnsolvableError
 
-_MOST_PASSES = 3
+_MOST_PASSES = 3  # one to find the numbers, one for a table of contents, and one for what that moves
+_OPTIONS = ("-no-shell-escape", "-interaction=nonstopmode", "-halt-on-error")
 # TeX may then read and write only in its own folder and its installation.
 _CONFINED = {"openin_any": "p", "openout_any": "p", "shell_escape": "f", "max_print_line": "1000"}
 
@@ -30,10 +31,8 @@ def latex_pdf(source: str, numbers: Mapping[str, int]) -> bytes:
         folder = Path(name)
         (folder / "report.tex").write_text(source, "utf-8")
         known = {label: str(number) for label, number in numbers.items()}
-        seed = "".join(
-            f"\\newlabel{{{label}}}{{{{{number}}}{{1}}{{}}{{}}{{}}}}\n" for label, number in known.items()
-        )
-        (folder / "report.aux").write_text(seed, "ascii")
+        seed = (f"\\newlabel{{{label}}}{{{{{n}}}{{1}}{{}}{{}}{{}}}}\n" for label, n in known.items())
+        (folder / "report.aux").write_text("".join(seed), "ascii")
         for _ in range(_MOST_PASSES):
             _run_latex(folder)
             record = _read(folder / "report.aux")
@@ -52,13 +51,7 @@ def _run_latex(folder: Path) -> None:
         raise EngineError("pdflatex is not installed")
     try:
         run = subprocess.run(
-            [
-                Path(program).absolute(),
-                "-no-shell-escape",
-                "-interaction=nonstopmode",
-                "-halt-on-error",
-                "report.tex",
-            ],
+            [Path(program).absolute(), *_OPTIONS, "report.tex"],
             cwd=folder,
             env=os.environ | _CONFINED,
             stdin=subprocess.DEVNULL,

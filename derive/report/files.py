@@ -26,7 +26,7 @@ _LEDGER = ".derive-checksums"
 def write_files(contents: Mapping[Path, str | bytes], overwrite: bool = False) -> list[Path]:
     """Write all the files or none. Text is written as UTF-8, and folders are made as needed."""
     files = {path: _stamped(path, content) for path, content in contents.items()}
-    refuse_to_replace([path for path, data in files.items() if not _holds(path, data)], overwrite)
+    _refuse_to_replace([path for path, data in files.items() if not _holds(path, data)], overwrite)
     drafts: dict[Path, Path] = {}
     try:
         for path, data in (files | _ledgers(files)).items():
@@ -44,7 +44,7 @@ def write_files(contents: Mapping[Path, str | bytes], overwrite: bool = False) -
     return list(files)
 
 
-def refuse_to_replace(paths: list[Path], overwrite: bool = False) -> None:
+def _refuse_to_replace(paths: list[Path], overwrite: bool) -> None:
     """Raise `InputError` unless each path is free or holds derive's own output."""
     problems = []
     for path in paths:
@@ -52,9 +52,8 @@ def refuse_to_replace(paths: list[Path], overwrite: bool = False) -> None:
             problems.append(Problem("a folder of this name is in the way", str(path)))
         elif not overwrite and path.exists() and not _is_ours(path):
             cause = "derive did not write this file, or it has been edited since"
-            problems.append(
-                Problem(f"{cause}; write elsewhere, or pass {advice.option('overwrite')}", str(path))
-            )
+            remedy = f"write elsewhere, or pass {advice.option('overwrite')}"
+            problems.append(Problem(f"{cause}; {remedy}", str(path)))
     if problems:
         raise InputError(*problems)
 
@@ -97,9 +96,7 @@ def _ledgers(files: Mapping[Path, bytes]) -> dict[Path, bytes]:
     unstamped = [path for path in files if path.suffix.lower() not in _COMMENTS]
     ledgers = {}
     for folder in {path.parent for path in unstamped}:
-        entries = _read_ledger(folder) | {
-            p.name: _checksum(files[p]) for p in unstamped if p.parent == folder
-        }
-        text = "".join(f"{checksum} {name}\n" for name, checksum in entries.items())
+        new = {path.name: _checksum(files[path]) for path in unstamped if path.parent == folder}
+        text = "".join(f"{checksum} {name}\n" for name, checksum in (_read_ledger(folder) | new).items())
         ledgers[folder / _LEDGER] = text.encode("utf-8", "surrogateescape")
     return ledgers

@@ -1,4 +1,4 @@
-"""What a line of text is made of."""
+"""The parts of a line of text, and their widths."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from derive.report.math.displays import Chain
 from derive.report.math.formulas import Typesetter
 from derive.report.math.sizes import text_width, width
 
+FONT_SIZE = 9.0  # points, in figures: a little smaller than the text
 CODE_WIDTH = 0.55  # of one character, in ems
 
 
@@ -45,9 +46,9 @@ Text: TypeAlias = tuple[Inline, ...]
 
 
 def formula_box(formula: object, typesetter: Typesetter) -> Box:
-    return (
-        Chain.of(formula, typesetter).whole if isinstance(formula, Equation) else typesetter.formula(formula)
-    )
+    if isinstance(formula, Equation):
+        return Chain.of(formula, typesetter).whole
+    return typesetter.formula(formula)
 
 
 def as_text(cell: object, typesetter: Typesetter) -> Text:
@@ -62,6 +63,11 @@ def line_width(text: Text) -> float:
     return sum(map(_inline_width, text))
 
 
+def label_width(text: Text) -> float:
+    """In points, in a figure."""
+    return line_width(text) * FONT_SIZE * 1.03  # Small type is cut a little wider.
+
+
 def _inline_width(inline: Inline) -> float:
     match inline:
         case str():
@@ -72,4 +78,4 @@ def _inline_width(inline: Inline) -> float:
             return max(CODE_WIDTH * len(text), text_width(text))
         case Strong(content):
             return 1.15 * line_width(content)
-    return 4.0
+    return 4.0  # A reference, such as "Table 12".

@@ -8,18 +8,8 @@ from pathlib import Path
 from pylatex import Command, NoEscape, Tabular
 from pylatex.base_classes import Environment
 
-from derive.report.document import (
-    Block,
-    Display,
-    Document,
-    FigureBlock,
-    Heading,
-    Items,
-    Paragraph,
-    TableBlock,
-    Target,
-    cited,
-)
+from derive.report.blocks import Block, Display, FigureBlock, Heading, Items, Paragraph, TableBlock, Target
+from derive.report.document import Document
 from derive.report.figures.tikz import tikz
 from derive.report.inlines import Reference, Text
 from derive.report.latex import character_definitions, latex_box, latex_inlines, latex_text
@@ -28,8 +18,8 @@ from derive.report.templating import page_source
 
 _SECTIONS = ("section", "subsection", "subsubsection")
 _LABEL_KINDS = {"equation": "eq", "table": "tab", "figure": "fig"}
-_MOST_WAITING_FLOATS = 40
-_TALLEST_UNDER_FLOAT = 14  # lines
+_MOST_WAITING_FLOATS = 40  # LaTeX has room for 52.
+_TALLEST_UNDER_FLOAT = 14  # lines: what is left of a page under the tallest float
 
 
 class LatexPages:
@@ -46,23 +36,18 @@ class LatexPages:
             taken.add(label)
         self._body = "".join(self._blocks())
 
-    def whole(self, body: str | None = None) -> str:
-        """A document that compiles alone, around this body or another."""
+    def whole(self) -> str:
+        """A document that compiles alone."""
         document = self._document
         front = {
             "title": latex_text(document.title),
             "authors": list(map(latex_text, document.authors)),
             "abstract": [_wrapped(latex_text(paragraph)) for paragraph in document.abstract],
-            "body": self._body if body is None else body,
+            "body": self._body,
         }
         characters = character_definitions("".join("".join(part) for part in front.values()))
-        two_column = document.page.is_two_column
-        return (
-            page_source(
-                "document.tex", self._templates, two_column=two_column, characters=characters, **front
-            )
-            + "\n"
-        )
+        facts = {"two_column": document.page.is_two_column, "characters": characters, **front}
+        return page_source("document.tex", self._templates, **facts) + "\n"
 
     def fragment(self) -> str:
         characters = character_definitions(self._body)
@@ -102,10 +87,11 @@ class LatexPages:
         return latex_inlines(text, self._cite)
 
     def _cite(self, reference: Reference) -> str:
-        first, last = self._document.resolved(reference)
-        command = r"\eqref" if first.kind == "equation" else r"\ref"
-        numbers = (f"{command}{{{self._labels[target]}}}" for target in (first, last))
-        return cited(first, last, *numbers).replace("\u00a0", "~").replace("–", "--")
+        def number(target: Target) -> str:
+            command = r"\eqref" if target.kind == "equation" else r"\ref"
+            return f"{command}{{{self._labels[target]}}}"
+
+        return self._document.cited(reference, number).replace("\u00a0", "~").replace("–", "--")
 
     def _label(self, target: Target) -> str:
         return rf"\label{{{self._labels[target]}}}" if target in self._labels else ""
@@ -118,7 +104,7 @@ class LatexPages:
             cells = [latex_box(cell).strip() for cell in line.cells]
             pairs = zip(cells[::2], cells[1::2], strict=True)
             mark = " " if is_single else " &"
-            text = " & ".join(f"{left}{mark}{' ' * (not left)}{right}".strip() for left, right in pairs)
+            text = " & ".join((f"{a}{mark}{b}" if a else f"{mark} {b}").strip() for a, b in pairs)
             number = self._label(target) if target else "" if star else r"\notag"
             end = "" if line is display.lines[-1][0] else r"\\*" if line.is_tied else r"\\"
             rows.append("  " + " ".join(filter(None, (text, number, end))))
@@ -131,8 +117,8 @@ class LatexPages:
         # LaTeX gives up when too many floats wait for a place.
         self._waiting += 1
         flush = "\n\\clearpage" if self._waiting % _MOST_WAITING_FLOATS == 0 else ""
-        places = "!tp" if spans_columns else "!htbp"
-        return _environment(kind + "*" * spans_columns, r"\centering", *content, options=places) + flush
+        name, places = (f"{kind}*", "!tp") if spans_columns else (kind, "!htbp")
+        return _environment(name, r"\centering", *content, options=places) + flush
 
     def _table(self, table: TableBlock, index: int) -> str:
         tabular = self._tabular(table.parts[index])
@@ -148,9 +134,7 @@ class LatexPages:
         return self._float("table", table.spans_columns, caption, r"\small", tabular)
 
     def _tabular(self, grid: Grid) -> str:
-        kinds = (
-            f"p{{{column.width:.1f}em}}" if column.width else column.alignment[0] for column in grid.columns
-        )
+        kinds = (f"p{{{c.width:.1f}em}}" if c.width else c.alignment[0] for c in grid.columns)
         tabular = Tabular("".join(kinds), booktabs=True, width=len(grid.columns))
         tabular.content_separator = "\n"
         end = r" \tabularnewline" if grid.columns[-1].width else r" \\"
@@ -166,7 +150,8 @@ class LatexPages:
     def _entry(self, entry: Entry, column: Column) -> str:
         text = r" \par\smallskip ".join(map(self._text, entry.lines))
         space = rf"\hspace*{{{abs(entry.padding):.2g}em}}" if abs(entry.padding) > 0.01 else ""
-        return r"\raggedright " * bool(column.width) + (text + space if entry.padding > 0 else space + text)
+        padded = text + space if entry.padding > 0 else space + text
+        return rf"\raggedright {padded}" if column.width else padded
 
 
 def _environment(name: str, *content: str, options: str | None = None) -> str:

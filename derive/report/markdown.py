@@ -5,28 +5,17 @@ import re
 from collections.abc import Iterator, Sequence
 
 from derive.derivations.steps import Step
+from derive.report.blocks import Block, Display, FigureBlock, Heading, Items, Paragraph, TableBlock
 from derive.report.characters import clean
 from derive.report.compose import compose
-from derive.report.document import (
-    Block,
-    Display,
-    Document,
-    FigureBlock,
-    Heading,
-    Items,
-    Page,
-    Paragraph,
-    TableBlock,
-    cited,
-)
+from derive.report.document import Document, Page
 from derive.report.figures.svg import svg
 from derive.report.inlines import Code, Inline, Math, Strong, Text
 from derive.report.latex import latex_box
 from derive.report.math.boxes import Box
 from derive.report.tables import Entry, Grid
 
-_SCREEN = Page(column=46.0, span=46.0, font_size=11)
-_ZOOM = 1.3
+_SCREEN = Page(column=46.0, span=46.0, font_size=11)  # about the width of a notebook's cell
 _RULES = {"left": ":--", "center": ":-:", "right": "--:"}
 # MathJax has no text commands. These signs look the same, and mean nothing to Markdown or HTML.
 _IN_FORMULAS = {
@@ -38,14 +27,12 @@ _IN_FORMULAS = {
 
 def to_markdown(steps: Sequence[Step], title: str = "") -> str:
     document = compose(steps, _SCREEN)
-    heading = [f"# {markdown_text(clean(title))}"] if title else []
-    return (
-        "\n\n".join([*heading, *(part for block in document.blocks for part in _block(block, document))])
-        + "\n"
-    )
+    heading = [f"# {_escaped(clean(title))}"] if title else []
+    parts = (part for block in document.blocks for part in _block(block, document))
+    return "\n\n".join([*heading, *parts]) + "\n"
 
 
-def markdown_text(text: str) -> str:
+def _escaped(text: str) -> str:
     """Text in which nothing is markup, HTML or the start of a formula."""
     escaped = re.sub(r"[\\`*_\[\]<>&|#~]|^[-+]|(?<=^\d)\.(?= )", lambda sign: f"&#{ord(sign[0])};", text)
     return escaped.replace("$", "<span>&#36;</span>").replace("\u200b", "")
@@ -65,15 +52,14 @@ def _text(text: Text, document: Document) -> str:
 def _inline(part: Inline, document: Document) -> str:
     match part:
         case str():
-            return markdown_text(part)
+            return _escaped(part)
         case Math(box, is_large):
-            return "$" + r"\displaystyle " * is_large + _formula(box) + "$"
+            return rf"$\displaystyle {_formula(box)}$" if is_large else f"${_formula(box)}$"
         case Code(code):
-            return f"<code>{markdown_text(code)}</code>"
+            return f"<code>{_escaped(code)}</code>"
         case Strong(content):
             return f"**{_text(content, document)}**"
-    first, last = document.resolved(part)
-    return cited(first, last, first.shown, last.shown)
+    return document.cited(part)
 
 
 def _block(block: Block, document: Document) -> Iterator[str]:
@@ -91,7 +77,7 @@ def _block(block: Block, document: Document) -> Iterator[str]:
                 yield f"**Table {target.number}.** {_text(caption, document)}"
             yield from (_grid(grid, document) for grid in parts)
         case FigureBlock(drawing, caption, target):
-            picture = base64.b64encode(svg(drawing, _ZOOM).encode()).decode()
+            picture = base64.b64encode(svg(drawing).encode()).decode()
             yield f"![Figure {target.number}](data:image/svg+xml;base64,{picture})"
             yield f"**Figure {target.number}.** {_text(caption, document)}"
 
@@ -102,7 +88,7 @@ def _display(display: Display) -> str:
     rows = []
     for line, target in display.lines:
         cells = [*map(_formula, line.cells), *[""] * (count - len(line.cells))]
-        rows.append(" & ".join(cells) + (rf" & \qquad {target.shown}" if target else ""))
+        rows.append(" & ".join(cells) + (rf" & \qquad {target}" if target else ""))
     return "$$\n\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}\n$$"
 
 

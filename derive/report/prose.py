@@ -22,8 +22,8 @@ from derive.derivations.steps import Equation, Step, Table
 from derive.expressions.unevaluated import meaning
 from derive.parsing.parse import parse_chain
 from derive.parsing.symbol_table import SymbolTable
+from derive.report.blocks import Heading, Items, Paragraph
 from derive.report.characters import clean
-from derive.report.document import Heading, Items, Paragraph
 from derive.report.inlines import Code, Inline, Math, Reference, Strong, Text, formula_box
 from derive.report.math.formulas import Typesetter
 from derive.report.templating import Loader, reported_as_input
@@ -51,11 +51,6 @@ class Exhibit:
 Passage: TypeAlias = Heading | Paragraph | Items | Equations | Exhibit
 
 
-class _ProseLoader(Loader):
-    def prepared(self, source: str) -> str:
-        return _ONLY_TAGS.sub(rf"\1{_TAG_LINE}", source)
-
-
 class Prose:
     def __init__(self, overrides: Path | None, typesetter: Typesetter) -> None:
         self._overrides, self._typesetter = overrides, replace(typesetter, in_text=True)
@@ -65,7 +60,7 @@ class Prose:
         self._mentioned: list[Any] = []
         self.references: list[Reference] = []
         self._environment = SandboxedEnvironment(
-            loader=_ProseLoader(overrides),
+            loader=Loader(overrides, lambda source: _ONLY_TAGS.sub(rf"\1{_TAG_LINE}", source)),
             undefined=jinja2.StrictUndefined,
             autoescape=True,  # so that the output of macros and captions comes back as Markup
             finalize=jinja2.pass_context(lambda _, value: self._printed(value)),
@@ -97,7 +92,7 @@ class Prose:
     def _passages_of(self, step: Step) -> Iterator[Passage]:
         with reported_as_input(self._overrides):
             rendered = self._environment.get_template(f"{step.template}.j2").render(step.facts)
-        lines = (line for line in rendered.split("\n") if not (_TAG_LINE in line and _is_blank(line)))
+        lines = (line for line in rendered.split("\n") if _TAG_LINE not in line or _has_text(line))
         for chunk in re.split(r"\n\s*\n", "\n".join(lines).replace(_TAG_LINE, "")):
             yield from self._read(chunk)
 
@@ -194,8 +189,8 @@ def _run_in(preface: list[Passage], body: list[Passage]) -> list[Passage]:
     return [*preface, *body]
 
 
-def _is_blank(line: str) -> bool:
-    return not line.replace(_TAG_LINE, "").strip()
+def _has_text(line: str) -> bool:
+    return bool(line.replace(_TAG_LINE, "").strip())
 
 
 def _as_equations(shown: Any) -> tuple[Equation, ...]:

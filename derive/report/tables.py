@@ -21,9 +21,9 @@ from derive.report.math.sizes import height, text_width, width
 
 TABLE_SIZE = 0.92  # of the text's size
 _GAP = 1.35  # between columns, in ems
-_NARROWEST_FORMULA = 9.5
-_TALLEST_FLOAT = 38.0  # lines
-_TALLEST_IN_PLACE = 26.0
+_NARROWEST_FORMULA = 9.5  # ems; narrower, a formula breaks at every term
+_TALLEST_FLOAT = 38.0  # lines: a page, less a caption
+_TALLEST_IN_PLACE = 26.0  # lines; it shares its page with the text that leads up to it
 _NUMBER = re.compile(r"[-−+]?\d[\d.,]*(e[-+]?\d+)?%?")
 
 Content: TypeAlias = str | Box
@@ -68,10 +68,9 @@ def grids(table: Table, room: float, typesetter: Typesetter, is_floating: bool) 
         header, *rows = zip(*cells, strict=True)
         heights = [max(map(_line_count, row, shapes)) for row in rows]
         is_airy = max(heights, default=1) > 1.3
-        tallest = (_TALLEST_FLOAT if is_floating else _TALLEST_IN_PLACE) - max(
-            map(_line_count, header, shapes)
-        )
-        for start, end in _pages([size + 0.4 * is_airy for size in heights], tallest):
+        tallest = _TALLEST_FLOAT if is_floating else _TALLEST_IN_PLACE
+        spaced = [size + 0.4 for size in heights] if is_airy else heights
+        for start, end in _pages(spaced, tallest - max(map(_line_count, header, shapes))):
             yield Grid(shapes, header, tuple(rows[start:end]), is_airy, sum(heights[start:end]))
 
 
@@ -138,9 +137,8 @@ def _set_column(column: list[Content], room: float | None) -> tuple[Column, list
     def lines(content: Content) -> tuple[Text, ...]:
         if isinstance(content, str):
             return ((content,),)
-        return tuple(
-            (Math(line, height(line) > 2),) for line in (broken(content, room) if room else [content])
-        )
+        parts = broken(content, room) if room else [content]
+        return tuple((Math(line, height(line) > 2),) for line in parts)
 
     entries = [Entry(lines(content)) for content in column]
     numbers = [_whole_and_rest(content) for content in column[1:] if content != ""]

@@ -2,7 +2,7 @@
 
 import re
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,12 @@ from derive.resources import shipped
 
 
 class Loader(jinja2.BaseLoader):
-    """Prefers the user's folder to the built-in templates."""
+    """Prefers the user's folder to the built-in templates. `prepared` may rewrite each source."""
 
-    def __init__(self, overrides: Path | None) -> None:
+    def __init__(self, overrides: Path | None, prepared: Callable[[str], str] = str) -> None:
         if overrides is not None and not Path(overrides).is_dir():
             raise InputError(Problem("there is no such folder of templates", str(overrides)))
+        self.prepared = prepared
         self.folders = [*([Path(overrides)] if overrides is not None else []), shipped("templates")]
 
     def get_source(self, environment: jinja2.Environment, template: str) -> tuple[str, str, None]:
@@ -29,9 +30,6 @@ class Loader(jinja2.BaseLoader):
             if path.is_file():
                 return self.prepared(read_text(path)), str(path), None
         raise jinja2.TemplateNotFound(template, f"there is no template {template}")
-
-    def prepared(self, source: str) -> str:
-        return source
 
 
 def page_source(name: str, overrides: Path | None, **facts: Any) -> str:
@@ -49,16 +47,9 @@ def reported_as_input(overrides: Path | None) -> Iterator[None]:
     """Whatever goes wrong in a user's template is a fault of the input, at that file and line."""
     try:
         yield
-    except (
-        jinja2.TemplateError,
-        ArithmeticError,
-        LookupError,
-        TypeError,
-        ValueError,
-        RecursionError,
-    ) as error:
+    except (jinja2.TemplateError, ArithmeticError, LookupError, TypeError, ValueError, RecursionError) as e:
         if overrides is None:
             raise
-        places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(e.__traceback__)]
         source, line = next((p for p in reversed(places) if p[0].endswith(".j2")), (str(overrides), None))
-        raise InputError(Problem(getattr(error, "message", None) or str(error), source, line)) from None
+        raise InputError(Problem(getattr(e, "message", None) or str(e), source, line)) from None

@@ -5,37 +5,16 @@ from collections.abc import Callable
 
 from derive.report.characters import breakable, code_point, is_printable
 from derive.report.inlines import Code, Math, Reference, Strong, Text
-from derive.report.math.boxes import (
-    Atom,
-    Barred,
-    Box,
-    Cases,
-    Delimiter,
-    Fenced,
-    Fraction,
-    Framed,
-    Kind,
-    Root,
-    Row,
-    Scripted,
-    Shrunk,
-    lacks_operand,
-)
+from derive.report.math import boxes
+from derive.report.math.boxes import Atom, Box, Kind, Row, lacks_operand
 from derive.report.math.sizes import bracket_size, width
 
 _OPERAND = 'class("normal", zws)'
-_WIDEST_UNBROKEN = 8.0
+_WIDEST_UNBROKEN = 8.0  # ems; a shorter formula in the text is kept on one line
 _SPACES = {"thin": "thin", "quad": f"quad {_OPERAND}", "": "", " ": "thin", "·": "dot.op"}
 _HEIGHTS = ("1em", "1.2em", "1.8em", "2.4em", "3em")
-_SIGNS = {
-    "−": 'class("normal", −)',
-    ",": r"\,",
-    ";": r"\;",
-    ".": '"."',
-    ":": '":"',
-    "!": '"!"',
-    "∗": 'class("normal", ∗)',
-}
+_SIGNS = {",": r"\,", ";": r"\;"} | {sign: f'"{sign}"' for sign in ".:!"}
+_SIGNS |= {sign: f'class("normal", {sign})' for sign in "−∗"}
 
 
 def typst_string(text: str) -> str:
@@ -78,29 +57,28 @@ def typst_box(box: Box) -> str:
             return _atom(box)
         case Row(items):
             return _joined([typst_box(item) for item in items])
-        case Fraction(above, below):
+        case boxes.Fraction(above, below):
             return f"frac({typst_box(above)}, {typst_box(below)})"
-        case Scripted(base, below, above):
+        case boxes.Scripted(base, below, above):
             scripts = (f", {side}: {typst_box(part)}" for side, part in (("b", below), ("t", above)) if part)
             return f"attach({typst_box(base)}{''.join(scripts)})"
-        case Fenced(body, brackets):
+        case boxes.Fenced(body, brackets):
             size = "" if bracket_size(body) else ", size: #1em"
             return f"lr(\\{brackets[0]}{typst_box(body)}\\{brackets[1]}{size})"
-        case Delimiter(text, size):
+        case boxes.Delimiter(text, size):
             role = "opening" if text in "([" else "closing" if text in ")]" else "normal"
             return f'class("{role}", stretch(\\{text}, size: #{_HEIGHTS[size]}))' if size else f"\\{text}"
-        case Root(body):
+        case boxes.Root(body):
             return f"sqrt({typst_box(body)})"
-        case Barred(body):
+        case boxes.Barred(body):
             return f"overline({typst_box(body)})"
-        case Framed(body):
+        case boxes.Framed(body):
             return f"#framed({typst_display(body)});"
-        case Shrunk(body, factor):
+        case boxes.Shrunk(body, factor):
             return f"#box(scale({100 * factor:.1f}%, reflow: true, box({typst_display(body)})));"
-        case Cases(rows):
-            return (
-                f"cases({', '.join(f'{typst_box(value)} & quad {typst_box(when)}' for value, when in rows)})"
-            )
+        case boxes.Cases(rows):
+            lines = (f"{typst_box(value)} & quad {typst_box(when)}" for value, when in rows)
+            return f"cases({', '.join(lines)})"
 
 
 def _atom(atom: Atom) -> str:
@@ -118,13 +96,8 @@ def _atom(atom: Atom) -> str:
 
 def _joined(parts: list[str]) -> str:
     """Typst keeps a space that stands beside a word, so there is one only where two names would merge."""
-    joined: list[str] = []
+    joined = ""
     for part in filter(None, parts):
-        if (
-            joined
-            and (joined[-1][-1].isalnum() or joined[-1][-1] in "−<>=→")
-            and (part[0].isalnum() or part[0] in "−<>=")
-        ):
-            joined.append(" ")
-        joined.append(part)
-    return "".join(joined)
+        ends_in_name = joined[-1:].isalnum() or joined.endswith(tuple("−<>=→"))
+        joined += f" {part}" if ends_in_name and (part[0].isalnum() or part[0] in "−<>=") else part
+    return joined

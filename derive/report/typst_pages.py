@@ -3,20 +3,10 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from derive.report.document import (
-    Block,
-    Display,
-    Document,
-    FigureBlock,
-    Heading,
-    Items,
-    Paragraph,
-    TableBlock,
-    Target,
-    cited,
-)
-from derive.report.figures.drawing import FONT_SIZE, Drawing, Label, Node, Point, Stroke, arrowhead
-from derive.report.inlines import Reference, Text
+from derive.report.blocks import Block, Display, FigureBlock, Heading, Items, Paragraph, TableBlock, Target
+from derive.report.document import Document
+from derive.report.figures.drawing import OUTLINE, Drawing, Label, Node, Point, Stroke, arrowhead
+from derive.report.inlines import FONT_SIZE, Text
 from derive.report.tables import Entry, Grid
 from derive.report.templating import page_source
 from derive.report.typst import typst_display, typst_inlines, typst_string
@@ -78,11 +68,7 @@ class _TypstPages:
                 return self._exhibit(self._drawing(drawing), caption, target, spans_columns)
 
     def _text(self, text: Text) -> str:
-        return typst_inlines(text, self._cite)
-
-    def _cite(self, reference: Reference) -> str:
-        first, last = self._document.resolved(reference)
-        return cited(first, last, first.shown, last.shown)
+        return typst_inlines(text, self._document.cited)
 
     def _exhibit(self, body: str, caption: Text, target: Target | None, spans_columns: bool) -> str:
         if target is None:
@@ -99,9 +85,9 @@ class _TypstPages:
     def _entry(self, entry: Entry) -> str:
         text = " + linebreak() + ".join(map(self._text, entry.lines))
         space = f"h({abs(entry.padding):.2f}em)"
-        return (
-            text if not entry.padding else f"{text} + {space}" if entry.padding > 0 else f"{space} + {text}"
-        )
+        if not entry.padding:
+            return text
+        return f"{text} + {space}" if entry.padding > 0 else f"{space} + {text}"
 
     def _drawing(self, drawing: Drawing) -> str:
         parts: list[str] = []
@@ -110,13 +96,9 @@ class _TypstPages:
                 case Stroke():
                     parts += _stroke(part)
                 case Node(centre, (wide, tall), look, text):
-                    shape = (
-                        f"rect(width: {wide}pt, height: {tall}pt, radius: {tall / 2 * look.is_round}pt, "
-                        f"{_paint(0.6, look.dashes, 1.0, look.fill)})"
-                    )
-                    parts += [
-                        f'pin({_place(centre)}, "center", {body})' for body in (shape, self._text(text))
-                    ]
+                    size = f"width: {wide}pt, height: {tall}pt, radius: {part.radius}pt"
+                    shape = f"rect({size}, {_paint(OUTLINE, look.dashes, 1.0, look.fill)})"
+                    parts += [f'pin({_place(centre)}, "center", {x})' for x in (shape, self._text(text))]
                 case Label(place, text, side, is_upright):
                     body = f"rotate(-90deg, {self._text(text)})" if is_upright else self._text(text)
                     parts.append(f'pin({_place(place)}, "{side}", {body})')

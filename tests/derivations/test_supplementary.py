@@ -9,6 +9,7 @@ from sympy import S, Symbol
 
 from derive.algebra.balls import as_float
 from derive.algebra.rational.function import pack
+from derive.derivations.steps import Abbreviations
 from derive.derivations.supplementary.derivation import derive_supplementary
 from derive.derivations.supplementary.verification import verify_conservation
 from derive.errors import UnsolvableError, VerificationError
@@ -118,7 +119,7 @@ def test_several_closed_classes():
 
 def test_a_system_that_is_not_repaired_after_failure_is_solved_once():
     model = from_arrows(["0 -> 1 : a", "1 -> 0 : g", "1 -> 2 : a"], initial="0", up=["0", "1"], clocks=["g"])
-    steps, a = derive_supplementary(model), Symbol("a")
+    steps, a = derive_supplementary(model, False, Abbreviations(model)), Symbol("a")
     star, printed = ClockTransform("g", a), steps[-1].facts["mean"].sides[-1]
     assert pack(through_densities(meaning(printed)) - (2 - star) / (a * (1 - star))) == 0
     assert "Q_0" not in to_markdown(steps)

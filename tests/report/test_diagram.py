@@ -10,7 +10,8 @@ from derive.formats.loading import load
 from derive.formats.python_objects import from_arrows
 from derive.report.diagram_files import to_dot, to_svg
 from derive.report.figures.diagram import diagram
-from derive.report.figures.drawing import FONT_SIZE, Label, Node, label_width
+from derive.report.figures.drawing import Label, Node
+from derive.report.inlines import FONT_SIZE, label_width
 from derive.report.math.formulas import Typesetter
 from tests.support.commands import derive, example
 from tests.support.pages import needs_latex, overfull_lines

@@ -27,18 +27,16 @@ from derive.parsing.symbol_table import SymbolTable
 
 _LEFT_SIDE = re.compile(r"^\s*\w+\s*\(\s*s\s*\)\s*=")
 _NUMERIC_ONLY = "the transform has no exact inverse here, so f is found point by point, numerically"
-_SAMPLE_TIMES = ("0.5", "1", "2", "5", "10")
-_LONGEST_SPLIT = 60
-_LONGEST_WRITTEN_OUT = 90
+_SAMPLE_TIMES = ("0.5", "1", "2", "5", "10")  # Nothing tells the time scale, so these lie around 1.
+_LONGEST_SPLIT = 60  # symbols; sympy's factoring over surds is slow on more
+_LONGEST_WRITTEN_OUT = 90  # symbols: a few lines
 _LONGEST_WORKED = 1_500  # An inverse of about two pages; its steps take ten times as many.
 _SHARE_OF_WORK = 0.3  # for each of the parts that an inversion can do without
 
 
 def _over_its_surds(transform: Expr) -> Expr:
     """To FLINT, √2 is a symbol like any other, so it would not see that s + √2 divides s² - 2."""
-    surds = [
-        power for power in transform.atoms(sympy.Pow) if power.base.is_Rational and power.exp.is_Rational
-    ]
+    surds = [p for p in transform.atoms(sympy.Pow) if p.base.is_Rational and p.exp.is_Rational]
     if 0 < len(surds) <= 2 and transform.is_rational_function(s) and length(transform) <= _LONGEST_SPLIT:
         return if_affordable(lambda: sympy.factor(transform, extension=surds), _SHARE_OF_WORK) or transform
     return transform
@@ -98,9 +96,8 @@ class Inversion:
         names = Abbreviations()
         names.reserve(map(str, self.symbols))
         big, small = Named(names.letter("F"), s), Named(names.letter("f"), t)
-        steps = [
-            step("inverse/problem", given=equation(big, self.transform), function=small, symbols=self.symbols)
-        ]
+        given = equation(big, self.transform)
+        steps = [step("inverse/problem", given=given, function=small, symbols=self.symbols)]
         if self.exact:
             with metered():
                 steps += self._exact_steps(self.exact, big, small, names)
@@ -195,9 +192,8 @@ def read_inversion(
     values = {}
     for name, value in settings.items():
         if name_key(name) not in known:
-            raise InputError(
-                f"the formula has no symbol '{name}'{suggestion(name, map(str, known.values()))}"
-            )
+            hint = suggestion(name, map(str, known.values()))
+            raise InputError(f"the formula has no symbol '{name}'{hint}")
         values[known[name_key(name)]] = parse_formula(value, names)
     moments = {text: parse_formula(text, names).xreplace(values) for text in times}
     if any(time.has(s) or time.is_real is False for time in moments.values()):

@@ -18,26 +18,24 @@ from derive.derivations.steps import Abbreviations, Equation, PoleMap, Table, eq
 from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
 
-_TABLE_DIGITS = 6
-_MOST_TABLE_POWERS = 4
+_TABLE_DIGITS = 6  # Four complex numbers then fit on a row.
+_MOST_TABLE_POWERS = 4  # enough to show the pattern
 
 
 def inverse_facts(transform: Expr, function: Expr, expansion: Expansion, writer: Writer) -> dict[str, Any]:
     """What `inverse/fractions` shows: the transform in factors, in partial fractions, and inverted."""
     in_factors = writer.stated(transform, lambda w: w.factored_transform(expansion))
     in_fractions = writer.stated(transform, lambda w: w.fractions(expansion))
-    result = writer.inverse(function, expansion, f"inverse:{function}")
-    lasting = [mode for mode in expansion.modes if mode.rate.free_symbols or sign_of(mode.rate) >= 0]
+    undamped = [mode for mode in expansion.modes if mode.rate.free_symbols or sign_of(mode.rate) >= 0]
+    is_one_fraction = meaning(in_fractions.sides[1]) == meaning(in_factors.sides[1])
     return {
         "in_factors": in_factors,
-        "in_fractions": in_fractions
-        if meaning(in_fractions.sides[1]) != meaning(in_factors.sides[1])
-        else None,
-        "inverse": result,
+        "in_fractions": None if is_one_fraction else in_fractions,
+        "inverse": writer.inverse(function, expansion, f"inverse:{function}"),
         "numeric_degrees": [len(factor) - 1 for factor, _ in expansion.factors if len(factor) > 3],
         "highest_multiplicity": max((order for _, order in expansion.factors), default=1),
-        "has_constant": any(mode.rate == 0 and mode.frequency == 0 for mode in lasting),
-        "settles": all(mode.rate == mode.frequency == 0 and mode.multiplicity == 1 for mode in lasting),
+        "has_constant": any(mode.rate == 0 and mode.frequency == 0 for mode in undamped),
+        "settles": all(mode.rate == mode.frequency == 0 and mode.multiplicity == 1 for mode in undamped),
     }
 
 
@@ -68,9 +66,7 @@ def worked_facts(
         ],
         "table_pairs": _table_pairs(expansion),
         "squares": [_completed(block, writer) for block in blocks if block.oscillates and block.shift],
-        "splits": [
-            _split(block, writer) for block in blocks if len(block.factor) == 3 and not block.oscillates
-        ],
+        "splits": [_split(b, writer) for b in blocks if len(b.factor) == 3 and not b.oscillates],
     }
 
 
@@ -147,9 +143,7 @@ def _matched(
     c, b, _ = block.factor
 
     def line(slope: RationalFunction, constant: RationalFunction, right: RationalFunction) -> Equation:
-        terms = (
-            writer.number(factored(w)) * name for w, name in zip((slope, constant), unknowns, strict=True)
-        )
+        terms = (writer.number(factored(w)) * x for w, x in zip((slope, constant), unknowns, strict=True))
         return writer.equation(ordered_sum(*terms), writer.number(factored(right)))
 
     return {
@@ -166,17 +160,15 @@ def _residues(expansion: Expansion, modes: list[Mode]) -> Table:
 
     def at_pole(polynomial: list[Expr], mode: Mode) -> tuple[Expr, Expr]:
         def value() -> acb:
-            return acb_poly([ball_of(c) for c in polynomial])(
-                acb(ball_of(mode.rate), ball_of(mode.frequency))
-            )
+            pole = acb(ball_of(mode.rate), ball_of(mode.frequency))
+            return acb_poly([ball_of(c) for c in polynomial])(pole)
 
         return Numeric(lambda: value().real), Numeric(lambda: value().imag)
 
     rows = []
     for mode in modes:
-        residue = (
-            (mode.cosine[0], sympy.S.Zero) if mode.frequency == 0 else (mode.cosine[0] / 2, -mode.sine[0] / 2)
-        )
+        cosine = mode.cosine[0]
+        residue = (cosine, sympy.S.Zero) if mode.frequency == 0 else (cosine / 2, -mode.sine[0] / 2)
         cells = ((mode.rate, mode.frequency), at_pole(above, mode), at_pole(slope, mode), residue)
         rows.append([_complex(*cell) for cell in cells])
     return Table(["Pole", "Numerator", "Derivative of denominator", "Coefficient"], rows)
@@ -184,12 +176,10 @@ def _residues(expansion: Expansion, modes: list[Mode]) -> Table:
 
 def _complex(real: Expr, imaginary: Expr) -> Expr:
     writer = Writer(digits=_TABLE_DIGITS)
-    parts = [
-        sympy.S.Zero if is_negligible(enclose(part, 1)) else writer.number(part) for part in (real, imaginary)
-    ]
-    if parts[1].could_extract_minus_sign():
-        return ordered_sum(parts[0], -ordered_product(-parts[1], sympy.I))
-    return ordered_sum(parts[0], ordered_product(parts[1], sympy.I))
+    x, y = (sympy.S.Zero if is_negligible(enclose(v, 1)) else writer.number(v) for v in (real, imaginary))
+    if y.could_extract_minus_sign():
+        return ordered_sum(x, -ordered_product(-y, sympy.I))
+    return ordered_sum(x, ordered_product(y, sympy.I))
 
 
 def pole_facts(modes: list[Mode], writer: Writer) -> dict[str, object] | None:

@@ -1,4 +1,4 @@
-"""The graph of an inverse transform, over a time that shows its delays, its decay and its oscillation."""
+"""The plot of an inverse transform, over a time that shows its delays, its decay and its oscillation."""
 
 import math
 
@@ -11,9 +11,9 @@ from derive.derivations.steps import Curve, Plot
 from derive.derivations.time_span import round_up
 from derive.expressions.terms import t
 
-_POINTS = 300
-_MOST_PERIODS = 12
-_BITS = 256
+_POINTS = 300  # about one for each point of the plot's width
+_MOST_PERIODS = 12  # Each then has 25 points.
+_BITS = 256  # The terms of nearly equal poles cancel in many digits.
 
 
 def inverse_plot(inverse: Inverse, function: Expr) -> Plot | None:
@@ -38,8 +38,6 @@ def _time_to_show(inverse: Inverse) -> float:
     rates = [(as_float(mode.rate), mode.multiplicity) for mode in modes]
     periods = [2 * math.pi / abs(as_float(mode.frequency)) for mode in modes if mode.frequency != 0]
     wanted = [(2 + 1.5 * order) / -rate for rate, order in rates if rate < 0]
-    wanted += [
-        2 * math.pi / abs(as_float(m.frequency)) * 2 for m in modes if m.frequency != 0 and m.rate == 0
-    ]
+    wanted += [4 * math.pi / abs(as_float(m.frequency)) for m in modes if m.frequency != 0 and m.rate == 0]
     most = [3 / rate for rate, _ in rates if rate > 0] + [_MOST_PERIODS * period for period in periods]
     return min([max(wanted, default=min(most, default=1.0)), *most])

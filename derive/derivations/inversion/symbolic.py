@@ -18,10 +18,10 @@ from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Named, Transform, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
 
-_LONGEST_INVERSE = 220
-_MOST_TERMS = 600
+_LONGEST_INVERSE = 220  # symbols: about a third of a page
+_MOST_TERMS = 600  # A transform with more is not worth factoring for a short inverse.
 _SHARE_OF_WORK = 1  # for all the inverses of a report together
-_LONGEST_UNNAMED = 6
+_LONGEST_UNNAMED = 6  # symbols; a numerator is repeated at each root
 
 FactorKey = tuple[Expr, ...]
 
@@ -97,9 +97,8 @@ class _NamedRoots:
         if key not in self.pairs:
             pair = self.pairs[key] = [Named(self._names.numbered("r")) for _ in range(2)]
             constant, slope, _ = key
-            discriminant = ordered_sum(
-                slope**2, -ordered_product(4, constant) if constant.is_Add else -4 * constant
-            )
+            product = -ordered_product(4, constant) if constant.is_Add else -4 * constant
+            discriminant = ordered_sum(slope**2, product)
             radical = square_root(block.square * block.field.constant(-4))
             if length(radical) >= length(discriminant):
                 radical = sympy.sqrt(discriminant)

@@ -1,4 +1,4 @@
-"""How the parts of an inverse transform are written: exactly while that is short, otherwise in decimals."""
+"""Numbers, fractions and inverse transforms as printed: exact while that is short, otherwise in decimals."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -15,19 +15,13 @@ from derive.algebra.rational.factoring import evident_sign, factored, length, sh
 from derive.algebra.rational.function import Packed, RationalFunction, pack, unpack
 from derive.algebra.rational.in_s import Coefficients
 from derive.derivations.steps import Equation, equation, joined_sum
+from derive.expressions import unevaluated
 from derive.expressions.terms import s, t
-from derive.expressions.unevaluated import (
-    OrderedSum,
-    decimal,
-    meaning,
-    ordered_product,
-    ordered_sum,
-    quotient,
-)
+from derive.expressions.unevaluated import decimal, meaning, ordered_product, ordered_sum, quotient
 
-DIGITS = 9
-_LONGEST_FORMULA = 90
-_LONGEST_EXACT = 26  # characters
+DIGITS = 9  # enough to tell an availability of six nines from its neighbours
+_LONGEST_FORMULA = 90  # symbols: a few lines
+_LONGEST_EXACT = 26  # characters; a longer exact number says less than its decimals
 
 
 @dataclass
@@ -45,8 +39,7 @@ class Writer:
 
     def number(self, value: Expr) -> Expr:
         if value.free_symbols:
-            leaves = {leaf: self.number(leaf) for leaf in value.atoms(Numeric)}
-            return value.xreplace(leaves)
+            return value.xreplace({leaf: self.number(leaf) for leaf in value.atoms(Numeric)})
         if value.is_Integer and abs(value) < 10**12:
             return value
         is_short = self.is_exact and not value.has(Numeric, Packed) and _size(value) <= _LONGEST_EXACT
@@ -100,8 +93,8 @@ class Writer:
         if mode.frequency == 0:
             return self._times(mode.cosine, decay)
         angle = self.number(mode.frequency) * t
-        waves = [(mode.cosine, sympy.cos(angle)), (mode.sine, sympy.sin(angle))]
-        present = [(amplitude, wave) for amplitude, wave in waves if any(c != 0 for c in amplitude)]
+        parts = [(mode.cosine, sympy.cos(angle)), (mode.sine, sympy.sin(angle))]
+        present = [(amplitude, factor) for amplitude, factor in parts if any(c != 0 for c in amplitude)]
         if len(present) == 1:
             return self._times(present[0][0], decay, present[0][1])
         return ordered_product(decay, ordered_sum(*(self._times(*pair) for pair in present)))
@@ -144,42 +137,37 @@ class Writer:
 
     def _numeric_fractions(self, mode: Mode) -> Iterable[Expr]:
         """The transforms of t^k exp(rate t), times the cosine and the sine."""
-        shifted, wave = ordered_sum(s, self.number(-mode.rate)), mode.frequency
+        shifted, omega = ordered_sum(s, self.number(-mode.rate)), mode.frequency
         for k, cosine in enumerate(mode.cosine):
             scale = math.factorial(k)
-            if wave == 0:
+            if omega == 0:
                 yield signed_fraction(self.number(scale * cosine), shifted ** (k + 1))
                 continue
-            # The real part of (cosine - i sine) (shifted + i wave)^(k + 1), by the binomial theorem.
+            # The real part of (cosine - i sine) (shifted + i omega)^(k + 1), by the binomial theorem.
             cycle = (cosine, mode.sine[k], -cosine, -mode.sine[k])
-            weights = [scale * math.comb(k + 1, j) * wave**j * cycle[j % 4] for j in range(k + 2)]
-            above = ordered_sum(
-                *(self.number(w) * shifted ** (k + 1 - j) for j, w in enumerate(weights) if w != 0)
-            )
-            yield quotient(above, ordered_sum(shifted**2, self.number(wave) ** 2) ** (k + 1))
+            weights = [scale * math.comb(k + 1, j) * omega**j * cycle[j % 4] for j in range(k + 2)]
+            terms = (self.number(w) * shifted ** (k + 1 - j) for j, w in enumerate(weights) if w != 0)
+            above = ordered_sum(*terms)
+            yield quotient(above, ordered_sum(shifted**2, self.number(omega) ** 2) ** (k + 1))
 
 
-def stated(name: Expr, value: Expr, label: str | None = None) -> Equation | None:
+def stated(name: Expr, value: Expr) -> Equation | None:
     """name = exact value ≈ decimals, with whichever of the two can be given."""
     if value.is_infinite:
-        return equation(name, value, label=label)
+        return equation(name, value)
     if not is_number(value):
-        formula = shortened(pack(value))
-        writer = Writer()
-        return (
-            writer.equation(name, writer.number(formula), label=label)
-            if length(formula) <= _LONGEST_FORMULA
-            else None
-        )
+        writer, formula = Writer(), shortened(pack(value))
+        is_short = length(formula) <= _LONGEST_FORMULA
+        return writer.equation(name, writer.number(formula)) if is_short else None
     exact, value = Writer(decimals=False), shortened(value)
     digits = decimal(rounded(value, exact.digits))
     if value.is_Rational and meaning(digits) == value:
-        return equation(name, Writer().number(value), label=label)
+        return equation(name, Writer().number(value))
     short = exact.number(value)
     if short.is_Integer:
-        return equation(name, short, label=label)
+        return equation(name, short)
     is_rounded = exact.equation().approximate
-    return Equation((name, digits) if is_rounded else (name, short, digits), label, approximate=True)
+    return Equation((name, digits) if is_rounded else (name, short, digits), approximate=True)
 
 
 def _is_negative(term: Expr) -> bool:
@@ -202,7 +190,7 @@ def signed_fraction(above: Expr, below: Expr) -> Expr:
     """A fraction with its minus sign in front, and with no fraction inside its numerator."""
     if above.could_extract_minus_sign() and not above.is_Add:
         return -signed_fraction(-above, below)
-    top, bottom = (above, 1) if isinstance(above, OrderedSum) else sympy.fraction(above)
+    top, bottom = (above, 1) if isinstance(above, unevaluated.OrderedSum) else sympy.fraction(above)
     return quotient(top, ordered_product(bottom, below))
 
 

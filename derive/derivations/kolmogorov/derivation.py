@@ -1,7 +1,7 @@
 """From the Kolmogorov equations to availability, MTTF and their inverse transforms, in general parameters."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import sympy
 from sympy import Expr
@@ -10,42 +10,29 @@ from derive.algebra import budget
 from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import RationalFunction
 from derive.derivations.inversion.symbolic import symbolic_inverse_facts
+from derive.derivations.kolmogorov import steady_state
 from derive.derivations.kolmogorov.solution import Solution
-from derive.derivations.kolmogorov.steady_state import (
-    LONGEST_REPEATED,
-    long_run_facts,
-    mean_facts,
-    measure_equations,
+from derive.derivations.kolmogorov.system import restricted, transformed_system, verify
+from derive.derivations.model_description import laplace_integral, trivial_mission
+from derive.derivations.steps import (
+    MOST_STATES_LISTED,
+    SAMPLE_STATES,
+    Abbreviations,
+    Step,
+    chain,
+    equation,
+    step,
 )
-from derive.derivations.kolmogorov.system import (
-    differential_equation,
-    flows,
-    in_time,
-    restricted,
-    transformed_system,
-    verify,
-)
-from derive.derivations.model_description import laplace_integral
-from derive.derivations.steps import Abbreviations, Equation, Step, equation, step
 from derive.derivations.substitution import as_equation
 from derive.errors import UnsolvableError
 from derive.evaluation.evaluator import Evaluator
-from derive.expressions.quantities import (
-    Availability,
-    MeanTimeToFailure,
-    MissionProbability,
-    Probability,
-    Reliability,
-    Subject,
-)
+from derive.expressions.quantities import Availability, MissionProbability, Probability, Reliability, Subject
 from derive.expressions.terms import AtTime, Diff, Transform, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
 from derive.model.model import Model
 from derive.solvers.balance_equation import Balance
 from derive.solvers.structure import reachable_states
 
-MOST_EQUATIONS = 40
-_SAMPLE_EQUATIONS = 4
 _SHARE_OF_WORK = 0.2  # The report stands without the verification at its values.
 
 
@@ -57,63 +44,71 @@ def derive_kolmogorov(evaluator: Evaluator, lesson: bool, names: Abbreviations) 
     solution = Solution.of(restricted(system, reached), Probability, names, conserving=True)
     transforms: dict[Subject, RationalFunction] = {}
     if solution is None:
-        yield step(
-            "kolmogorov/too-large", shown=len(system) <= MOST_EQUATIONS, **_verified_at_values(evaluator)
-        )
+        is_shown = len(system) <= MOST_STATES_LISTED
+        yield step("kolmogorov/too-large", shown=is_shown, **_verified_at_values(evaluator))
     else:
         yield from _solution(model, solution, lesson)
         if solution.is_general:
             transforms[Availability()] = solution.total(model.up)
-    if measures := measure_equations(model):
+    if measures := steady_state.measure_equations(model):
         yield step("kolmogorov/measures", equations=measures)
     reliability, facts = _mission(model, solution, lesson, names)
     yield step("kolmogorov/reliability", **facts)
     if reliability is not None:
         transforms[Reliability()] = reliability
     if solution is not None and solution.is_general:
-        transforms.update({Probability(state): ratio for state, ratio in solution.transforms.items()})
-    if any(ratio.packed().free_symbols - {s} for ratio in transforms.values()):
+        transforms |= {Probability(state): function for state, function in solution.transforms.items()}
+    if any(function.packed().free_symbols - {s} for function in transforms.values()):
         yield step("kolmogorov/inverse", lesson=lesson, **symbolic_inverse_facts(transforms, names))
+
+
+def _in_time(state: str) -> Expr:
+    return AtTime(Probability(state), t)
 
 
 def _transform(state: str) -> Expr:
     return Transform(Probability(state), s)
 
 
+def _net_flow(state: str, balance: Balance, unknown: Callable[[str], Expr]) -> Expr:
+    """The flow of probability into a state, less that out of it."""
+    inflows = (ordered_product(rate, unknown(source)) for source, rate in balance.inflows.items())
+    return ordered_sum(-ordered_product(balance.diagonal - s, unknown(state)), *inflows)
+
+
 def _equations(model: Model, system: Mapping[str, Balance], lesson: bool) -> Iterator[Step]:
-    complete = len(system) <= MOST_EQUATIONS
-    shown = system if complete else dict(itertools.islice(system.items(), _SAMPLE_EQUATIONS))
+    complete = len(system) <= MOST_STATES_LISTED
+    shown = system if complete else dict(itertools.islice(system.items(), SAMPLE_STATES))
     start = [equation(AtTime(Probability(state), 0), share) for state, share in model.initial.items()]
     common = {"complete": complete, "count": len(system), "lesson": lesson}
     example = max(shown, key=lambda state: (state in model.initial, len(system[state].inflows)))
     balance = system[example]
-    out, into = flows(example, balance)
-    forward = [differential_equation(state, b) for state, b in shown.items()]
+    now, rate, transform = _in_time(example), balance.diagonal - s, _transform(example)
+    forward = [
+        equation(Diff(_in_time(state), t), _net_flow(state, b, _in_time), label=f"forward:{state}")
+        for state, b in shown.items()
+    ]
     yield step(
         "kolmogorov/equations",
         equations=forward,
-        start=start[:MOST_EQUATIONS],
-        start_is_whole=len(start) <= MOST_EQUATIONS,
+        start=start[:MOST_STATES_LISTED],
+        start_is_whole=len(start) <= MOST_STATES_LISTED,
         others=len(start) < len(system),
-        example={"state": example, "now": in_time(example), "rate": balance.diagonal - s, "out": out},
-        inflows=list(zip(balance.inflows, into, strict=True)),
+        example={"state": example, "now": now, "rate": rate, "out": ordered_product(rate, now)},
+        inflows=[(j, ordered_product(weight, _in_time(j))) for j, weight in balance.inflows.items()],
         **common,
     )
-    derivative_rule = ordered_sum(ordered_product(s, _transform(example)), -balance.constant)
-    term_by_term = ordered_sum(
-        -ordered_product(balance.diagonal - s, _transform(example)),
-        *(ordered_product(rate, _transform(source)) for source, rate in balance.inflows.items()),
-    )
+    scaled = ordered_product(s, transform)
+    rule = ordered_sum(scaled, -AtTime(Probability(example), 0))
     yield step(
         "kolmogorov/transforms",
         equations=[as_equation(b, state, _transform, f"transformed:{state}") for state, b in shown.items()],
-        example={"state": example, "transform": _transform(example), "start": balance.constant},
+        example={"state": example, "transform": transform, "start": balance.constant},
         forward=forward,
-        derivative_rule=equation(
-            laplace_integral(Diff(in_time(example), t)),
-            ordered_sum(ordered_product(s, _transform(example)), -AtTime(Probability(example), 0)),
+        derivative_rule=equation(laplace_integral(Diff(now, t)), rule),
+        term_by_term=equation(
+            ordered_sum(scaled, -balance.constant), _net_flow(example, balance, _transform)
         ),
-        term_by_term=equation(derivative_rule, term_by_term),
         **common,
     )
 
@@ -130,7 +125,7 @@ def _solution(model: Model, solution: Solution, lesson: bool) -> Iterator[Step]:
     states = list(solution.transforms)
     through_root = solution.through_root(*solution.sums(states))
     sums = [ordered_sum(*map(_transform, states)), through_root, quotient(1, s)]
-    if length(through_root) > LONGEST_REPEATED:
+    if length(through_root) > steady_state.LONGEST_REPEATED:
         del sums[1]
     starts = [
         equation(sympy.Limit(ordered_product(s, _transform(state)), s, sympy.oo), share)
@@ -138,25 +133,23 @@ def _solution(model: Model, solution: Solution, lesson: bool) -> Iterator[Step]:
     ]
     yield step(
         "kolmogorov/verification",
-        total=Equation(tuple(dict.fromkeys(sums)), "total"),
+        total=chain(*sums, label="total"),
         starts=starts,
         is_general=solution.is_general,
         others=len(starts) < len(states),
         lesson=lesson,
     )
-    yield step("kolmogorov/long-run", lesson=lesson, **long_run_facts(model, solution))
+    yield step("kolmogorov/long-run", lesson=lesson, **steady_state.limit_facts(model, solution))
 
 
 def _verified_at_values(evaluator: Evaluator) -> dict[str, bool]:
     """Where the general solution is too large, verify the one at the model's values, if that is exact."""
     model = evaluator.applied
-    if len(model.states) > MOST_EQUATIONS:
+    if len(model.states) > MOST_STATES_LISTED:
         return {"verified": False}
     try:
         with budget.bounded(share=_SHARE_OF_WORK):
-            transforms = {
-                state: RationalFunction.of(evaluator.value(_transform(state))) for state in model.states
-            }
+            transforms = {k: RationalFunction.of(evaluator.value(_transform(k))) for k in model.states}
             verify(transformed_system(model), transforms)
     except UnsolvableError:
         return {"verified": False}
@@ -172,17 +165,13 @@ def _mission(
     working = [state for state in model.states if state in reached - failed]
     facts: dict[str, object] = {"lesson": lesson, "failed": model.failed}
     if not working or not reached & failed:
-        mean = sympy.oo if working else sympy.S.Zero
-        return None, facts | {
-            "trivial": "safe" if working else "lost",
-            "mean": equation(MeanTimeToFailure(), mean),
-        }
+        return None, facts | trivial_mission(is_safe=bool(working))
     solution = whole
     facts |= {"example_state": working[0], "example": AtTime(MissionProbability(working[0]), t)}
     if whole is None or mission.transitions != model.transitions:
         system = restricted(transformed_system(mission), set(working))
         solution = Solution.of(system, MissionProbability, names, conserving=False)
-        if len(system) <= MOST_EQUATIONS:
+        if len(system) <= MOST_STATES_LISTED:
             facts["equations"] = [
                 as_equation(b, k, lambda j: Transform(MissionProbability(j), s)) for k, b in system.items()
             ]
@@ -197,4 +186,4 @@ def _mission(
         shown, numerator = solution.summed(Reliability(), working)
         facts |= {"transform": shown, "numerator": numerator}
     general = solution.total(working) if solution.is_general else None
-    return general, facts | mean_facts(solution, working, shown)
+    return general, facts | steady_state.mean_facts(solution, working, shown)

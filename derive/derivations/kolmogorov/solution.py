@@ -85,15 +85,15 @@ class Solution:
 
     def facts(self, lesson: bool) -> dict[str, object]:
         """What `kolmogorov/substitution` shows."""
-        work, label = self.substitution, self.subject.__name__
+        work = self.substitution
+        solved = quotient(work.last.constant, self.denominator)
         forward = [definition for stage in work.stages for definition in stage.definitions]
         later = work.definitions[len(forward) :]
         of_root = [d for d in later if d.sides[0] == work.last.constant]
         if isinstance(self.denominator, Named):
             of_root.append(equation(self.denominator, work.last.diagonal))
-        indirect = [
-            stage.unknown for stage in reversed(work.stages) if set(stage.balance.inflows) - {self.root}
-        ]
+        indirect = [k.unknown for k in reversed(work.stages) if set(k.balance.inflows) - {self.root}]
+        backward = {k: self.through_root(work.offsets[k], work.factors[k]) for k in indirect}
         return {
             "lesson": lesson,
             "is_general": self.is_general,
@@ -101,14 +101,9 @@ class Solution:
             "root_transform": self.unknown(self.root),
             "eliminations": list(map(self._elimination, work.stages)),
             "forward_definitions": forward,
-            "backward": [
-                equation(self.unknown(k), self.through_root(work.offsets[k], work.factors[k]))
-                for k in indirect
-            ],
+            "backward": [equation(self.unknown(k), formula) for k, formula in backward.items()],
             "backward_definitions": [definition for definition in later if definition not in of_root],
-            "root_solved": equation(
-                self.unknown(self.root), quotient(work.last.constant, self.denominator), label=f"root:{label}"
-            ),
+            "root_solved": equation(self.unknown(self.root), solved, label=f"root:{self.subject.__name__}"),
             "denominator": of_root,
         }
 

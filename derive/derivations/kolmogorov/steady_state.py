@@ -1,4 +1,4 @@
-"""The final-value theorem applied to a solution: long-run probabilities, availability and measures."""
+"""The final-value theorem applied to a solution: steady-state probabilities, availability and measures."""
 
 import sympy
 from sympy import Expr
@@ -8,75 +8,61 @@ from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import RationalFunction
 from derive.derivations.kolmogorov.solution import Solution
 from derive.derivations.short_forms import at_zero, explicit
-from derive.derivations.steps import Equation, equation
+from derive.derivations.steps import MOST_STATES_LISTED, Equation, chain, equation
 from derive.errors import VerificationError
-from derive.expressions.quantities import (
-    Availability,
-    MeanTimeToFailure,
-    Measure,
-    Probability,
-    Reliability,
-    Subject,
-)
+from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Probability, Reliability
 from derive.expressions.terms import Transform, s
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
 from derive.model.model import Model, Reward
 
-_LONGEST_EXPLICIT = 110
-_LONGEST_BESIDE_NESTED = 36
-LONGEST_REPEATED = 80
-"""Of a sum whose terms have all been displayed before."""
+_LONGEST_EXPLICIT = 110  # symbols: a fraction of a few lines
+_LONGEST_BESIDE_NESTED = 36  # Where there is a nested form too, only one line is an improvement.
+LONGEST_REPEATED = 80  # for a sum whose terms have all been displayed before
 
 
-def final_value(transform: RationalFunction) -> RationalFunction:
+def _final_value(transform: RationalFunction) -> RationalFunction:
     value = in_s.at_zero(transform * transform.field.element(s))
     if value is None:
         raise VerificationError("the transform of a probability has a repeated pole at 0")
     return value
 
 
-def limit_of(subject: Subject) -> Expr:
-    return sympy.Limit(ordered_product(s, Transform(subject, s)), s, 0)
+def _limit(state: str) -> Expr:
+    return sympy.Limit(ordered_product(s, Transform(Probability(state), s)), s, 0)
 
 
-def long_run_facts(model: Model, solution: Solution) -> dict[str, object]:
-    values = {state: final_value(transform) for state, transform in solution.transforms.items()}
+def limit_facts(model: Model, solution: Solution) -> dict[str, object]:
+    values = {state: _final_value(transform) for state, transform in solution.transforms.items()}
     root, work = solution.root, solution.substitution
     up = [state for state in model.up if state in values]
     availability = [Availability(), ordered_sum(*map(Probability, up))]
-    total = final_value(solution.total(up)) if solution.is_general else None
+    total = _final_value(solution.total(up)) if solution.is_general else None
     facts: dict[str, object] = {"root": root, "transient": [state for state in values if not values[state]]}
     if values[root] and len(values) > 1 and not any(work.offsets.values()):
         # The root is recurrent and everything is reached from it: each state is a multiple of the root.
         shares = {k: _share(solution, factor) for k, factor in work.factors.items()}
-        facts["proportions"] = [
-            equation(Probability(k), ordered_product(share, Probability(root)))
-            for k, share in shares.items()
-            if k != root
-        ]
-        whole = ordered_sum(1, *(share for k, share in shares.items() if k != root))
-        facts["root_value"] = equation(Probability(root), limit_of(Probability(root)), quotient(1, whole))
+        others = {Probability(k): share for k, share in shares.items() if k != root}
+        facts["proportions"] = [equation(p, ordered_product(w, Probability(root))) for p, w in others.items()]
+        whole = ordered_sum(1, *others.values())
+        facts["root_value"] = equation(Probability(root), _limit(root), quotient(1, whole))
         nested = ordered_product(ordered_sum(*(shares[k] for k in up)), Probability(root))
         closed_form = explicit(total, _LONGEST_BESIDE_NESTED)
         if closed_form is not None or length(nested) <= LONGEST_REPEATED:
             availability.append(nested if closed_form is None else closed_form)
     else:
-        shown = {
-            k: explicit(value, _LONGEST_EXPLICIT) if solution.is_general else None
-            for k, value in values.items()
-            if value
-        }
+        general = values if solution.is_general else {}
+        shown = {k: explicit(general.get(k), _LONGEST_EXPLICIT) for k in values if values[k]}
         facts["limits"] = [
-            equation(Probability(k), limit_of(Probability(k)), *([] if v is None else [v]))
-            for k, v in shown.items()
+            equation(Probability(k), _limit(k), *([] if v is None else [v])) for k, v in shown.items()
         ]
         facts["too_long"] = None in shown.values()
         if (closed_form := explicit(total, _LONGEST_EXPLICIT)) is not None:
             availability.append(closed_form)
-    return facts | {"availability": Equation(tuple(dict.fromkeys(availability)), "availability")}
+    return facts | {"availability": chain(*availability, label="availability")}
 
 
 def _share(solution: Solution, nested: Expr) -> Expr:
+    """A state's probability over the root's, in the rates unless that is much longer than in named parts."""
     formula = explicit(solution.at_zero(nested), max(24, 2 * length(nested)))
     return at_zero(nested) if formula is None else formula
 
@@ -85,9 +71,8 @@ def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -
     """The MTTF in the rates themselves, or else through the named parts of `shown`, the transform of R."""
     sides = [MeanTimeToFailure(), sympy.Limit(Transform(Reliability(), s), s, 0)]
     value = in_s.at_zero(solution.total(working))
-    formula = (
-        sympy.oo if value is None else explicit(value if solution.is_general else None, _LONGEST_EXPLICIT)
-    )
+    general = value if solution.is_general else None
+    formula = sympy.oo if value is None else explicit(general, _LONGEST_EXPLICIT)
     if formula is not None:
         sides.append(formula)
     elif shown is not None:
@@ -96,19 +81,17 @@ def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -
 
 
 def measure_equations(model: Model) -> list[Equation]:
-    """Each measure in terms of the long-run probabilities."""
+    """Each measure in terms of the steady-state probabilities."""
     rates = {(transition.source, transition.target): transition.weight for transition in model.transitions}
 
-    def earned(reward: Reward) -> Expr:
+    def mean_rate(reward: Reward) -> Expr:
         weights = dict(reward.rates)
-        for jump, weight in reward.impulses.items():
-            weights[jump[0]] = weights.get(jump[0], 0) + weight * rates.get(jump, 0)
-        return ordered_sum(
-            *(ordered_product(weight, Probability(state)) for state, weight in weights.items())
-        )
+        for (i, j), weight in reward.impulses.items():
+            weights[i] = weights.get(i, 0) + weight * rates.get((i, j), 0)
+        return ordered_sum(*(ordered_product(weight, Probability(k)) for k, weight in weights.items()))
 
     return [
-        equation(Measure(name), earned(measure) if isinstance(measure, Reward) else measure)
+        equation(Measure(name), mean_rate(measure) if isinstance(measure, Reward) else measure)
         for name, measure in model.measures.items()
-        if not isinstance(measure, Reward) or len(measure.rates) + len(measure.impulses) <= 40
+        if not isinstance(measure, Reward) or len(measure.rates) + len(measure.impulses) <= MOST_STATES_LISTED
     ]

@@ -8,11 +8,8 @@ from sympy import Expr
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import Field, RationalFunction
-from derive.derivations.steps import Equation, equation
 from derive.errors import VerificationError
-from derive.expressions.quantities import Probability
-from derive.expressions.terms import AtTime, Diff, s, t
-from derive.expressions.unevaluated import ordered_product, ordered_sum
+from derive.expressions.terms import s
 from derive.model.model import Model
 from derive.solvers.balance_equation import Balance
 
@@ -47,35 +44,19 @@ def restricted(system: Mapping[str, Balance], states: set[str]) -> dict[str, Bal
     }
 
 
-def in_time(state: str) -> Expr:
-    return AtTime(Probability(state), t)
-
-
-def flows(state: str, balance: Balance) -> tuple[Expr, list[Expr]]:
-    """The flow of probability out of a state, and the flows into it."""
-    into = [ordered_product(rate, in_time(source)) for source, rate in balance.inflows.items()]
-    return ordered_product(balance.diagonal - s, in_time(state)), into
-
-
-def differential_equation(state: str, balance: Balance) -> Equation:
-    out, into = flows(state, balance)
-    return equation(Diff(in_time(state), t), ordered_sum(-out, *into), label=f"forward:{state}")
-
-
 def verify(
     system: Mapping[str, Balance], solution: Mapping[str, RationalFunction], conserving: bool = True
 ) -> None:
     """Test transforms against the system, the initial-value theorem and, if `conserving`, the sum 1/s."""
     coefficients = [c for b in system.values() for c in b.coefficients]
-    field = Field.covering([s, *coefficients, *(ratio.packed() for ratio in solution.values())])
-    found = {state: ratio.within(field) for state, ratio in solution.items()}
-    common = field.context.constant(1)
-    for ratio in found.values():
-        common *= ratio.denominator / ratio.denominator.gcd(common)
+    field = Field.covering([s, *coefficients, *(function.packed() for function in solution.values())])
+    found = {state: function.within(field) for state, function in solution.items()}
+    common = one = field.context.constant(1)
+    for function in found.values():
+        common *= function.denominator / function.denominator.gcd(common)
     # Over one denominator the sums need no greatest common divisors.
-    one = field.context.constant(1)
     above = {
-        k: RationalFunction(field, r.numerator * (common / r.denominator), one) for k, r in found.items()
+        k: RationalFunction(field, f.numerator * (common / f.denominator), one) for k, f in found.items()
     }
     below, variable = RationalFunction(field, common, one), field.element(s)
     for state, balance in system.items():
@@ -83,9 +64,8 @@ def verify(
         inflow = sum((field.element(rate) * above[j] for j, rate in balance.inflows.items()), start * below)
         if field.element(balance.diagonal) * above[state] - inflow:
             raise VerificationError(f"the solution does not satisfy the equation of state {state}")
-        scaled = RationalFunction(
-            field, variable.numerator * found[state].numerator, found[state].denominator
-        )
+        own = found[state]
+        scaled = RationalFunction(field, variable.numerator * own.numerator, own.denominator)
         if in_s.at_infinity(scaled) != start:
             raise VerificationError(f"the initial-value theorem fails for state {state}")
     if conserving and sum(above.values(), field.constant(0)) * variable - below:

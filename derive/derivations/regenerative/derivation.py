@@ -9,21 +9,15 @@ from sympy import Expr, S
 
 from derive.algebra.graphs import closed_components, reached
 from derive.algebra.metering import metered
+from derive.derivations import steps
 from derive.derivations.elimination import Rows
+from derive.derivations.model_description import trivial_mission
 from derive.derivations.regenerative.kernel import kernel_steps, loop_equations, verify_interval
 from derive.derivations.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
 from derive.derivations.regenerative.particular import Results
 from derive.derivations.regenerative.state_reduction import START, TRIALS, StateReduction
 from derive.derivations.short_forms import size, times
-from derive.derivations.steps import (
-    SHARE_OF_DERIVATION,
-    Abbreviations,
-    Equation,
-    Step,
-    equation,
-    joined_sum,
-    step,
-)
+from derive.derivations.steps import Abbreviations, Equation, Step, equation, joined_sum, step
 from derive.errors import LimitError
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure
@@ -34,32 +28,31 @@ from derive.model.model import Reward
 from derive.solvers.mrgp.kernel import RegenerationInterval
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
-_MOST_STATES = 40
-_MOST_PIECES = 250
-_LONGEST_NESTED = 36
+_MOST_TERMS = 250  # of the whole kernel: several pages
+_LONGEST_NESTED = 36  # symbols: about a line
 
 
 def derive_regenerative(evaluator: Evaluator, lesson: bool, names: Abbreviations) -> list[Step]:
     process = RegenerativeProcess(evaluator.model.without_values().applied())
-    steps: list[Step] = []
+    done: list[Step] = []
     try:
-        with metered(SHARE_OF_DERIVATION):
+        with metered(steps.SHARE_OF_DERIVATION):
             derivation = _Derivation(evaluator, process, lesson, names)
-            steps.extend(derivation.steps())
+            done.extend(derivation.steps())
     except LimitError:
         return [
             *steps,
-            step("regenerative/too-large", begun=bool(steps), count=len(process.regeneration_states)),
+            step("regenerative/too-large", begun=bool(done), count=len(process.regeneration_states)),
         ]
     facts = derivation.results.particular_case()
-    return [*steps, step("regenerative/particular", **facts)] if facts else steps
+    return [*done, step("regenerative/particular", **facts)] if facts else done
 
 
 def _intervals(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
     """The verified intervals, if their formulas can be printed."""
-    intervals = {entry: RegenerationInterval(process, entry) for entry in process.regeneration_states}
+    intervals = {i: RegenerationInterval(process, i) for i in process.regeneration_states}
     counts = itertools.accumulate(len(interval.survival()) for interval in intervals.values())
-    if len(process.states) > _MOST_STATES or any(count > _MOST_PIECES for count in counts):
+    if len(process.states) > steps.MOST_STATES_LISTED or any(count > _MOST_TERMS for count in counts):
         raise LimitError("the kernel is too large to read")
     for interval in intervals.values():
         verify_interval(interval)
@@ -92,7 +85,7 @@ class _Derivation:
         yield from kernel_steps(self.constants, self.lesson)
         yield step("regenerative/equations", lesson=self.lesson, **self._equations())
         yield step("regenerative/solution", lesson=self.lesson, trials=TRIALS, **self._solution())
-        yield step("regenerative/long-run", lesson=self.lesson, **self._long_run())
+        yield step("regenerative/long-run", lesson=self.lesson, **self._steady_state())
         if self.model.measures:
             yield step("regenerative/measures", lesson=self.lesson, **self._measures())
         yield step("regenerative/reliability", lesson=self.lesson, **self._mission())
@@ -109,44 +102,31 @@ class _Derivation:
         initial = {i: share for i, share in self.model.initial.items() if i in rows}
         met = set(reached(rows, initial))
         rows = {i: row for i, row in rows.items() if i in met}
-        return (
-            (rows, next(iter(initial))) if len(self.model.initial) == 1 else ({START: initial, **rows}, START)
-        )
+        if len(self.model.initial) == 1:
+            return rows, next(iter(initial))
+        return {START: initial, **rows}, START
 
     def _sources(self) -> dict[str, Expr]:
         up = Reward.time_in(self.model.up)
-        functions = {
-            i: function_of(interval.reward_rate(up), self.process) for i, interval in self.intervals.items()
-        }
+        functions = {i: function_of(each.earned(up), self.process) for i, each in self.intervals.items()}
         return {i: function for i, function in functions.items() if function != 0}
 
     def _equations(self) -> dict[str, object]:
         u, sources = self.process.age, self._sources()
-        now, earlier, source = (
-            self._of("availability", t),
-            self._of("availability", ordered_sum(t, -u)),
-            self._of("source", t),
-        )
-        image, source_image = (
-            self._of(role, s, kind=TransformOfState) for role in ("availability", "source")
-        )
+        now, earlier = self._of("availability", t), self._of("availability", ordered_sum(t, -u))
+        source, source_image = self._of("source", t), self._of("source", s, kind=TransformOfState)
+        image = self._of("availability", s, kind=TransformOfState)
         in_time, transformed = [], []
         for i, interval in self.intervals.items():
-            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.successors))
-            convolution = sympy.Integral(later, (u, 0, t)) if interval.successors else S.Zero
-            in_time.append(
-                equation(
-                    now(i),
-                    joined_sum(source(i) if i in sources else S.Zero, convolution),
-                    label=f"renewal:{i}",
-                )
-            )
+            own, own_image = (source(i), source_image(i)) if i in sources else (S.Zero, S.Zero)
+            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.exits))
+            convolution = sympy.Integral(later, (u, 0, t)) if interval.exits else S.Zero
+            in_time.append(equation(now(i), joined_sum(own, convolution), label=f"renewal:{i}"))
             products = (times(KernelTransform(s, i, j), image(j)) for j in interval.successors)
-            transformed.append(
-                equation(image(i), joined_sum(source_image(i) if i in sources else S.Zero, *products))
-            )
+            transformed.append(equation(image(i), joined_sum(own_image, *products)))
         starts = (times(share, now(i)) for i, share in self.model.initial.items())
         example = max(self.intervals, key=lambda i: (i in sources, len(self.intervals[i].successors)))
+        onward = list(self.intervals[example].exits)
         return {
             "unknown": now(ANY),
             "source": source(ANY),
@@ -155,12 +135,7 @@ class _Derivation:
             "zeros": len(sources) < len(self.intervals),
             "equations": in_time,
             "transformed": transformed,
-            "example": {
-                "state": example,
-                "label": f"renewal:{example}",
-                "u": u,
-                "next": list(self.intervals[example].successors),
-            },
+            "example": {"state": example, "label": f"renewal:{example}", "u": u, "next": onward},
         }
 
     def _solution(self) -> dict[str, object]:
@@ -170,21 +145,12 @@ class _Derivation:
         weight, source = self._of("weight", s), self._of("source", s, kind=TransformOfState)
         sources = {i: source(i) for i in self._sources()}
         above, below = (Named(self.names.indexed(letter), s) for letter in "ND")
-        known = {START: weights.hubs[root]}
-        conditions = [
-            equation(
-                weight(j),
-                joined_sum(
-                    *(times(known.get(i) or weight(i), row[j]) for i, row in rows.items() if j in row)
-                ),
-            )
-            for j in rows
-            if j != root
-        ]
+        known = {i: weights.hubs[root] if i == START else weight(i) for i in rows}
+        inflows = {j: [times(known[i], row[j]) for i, row in rows.items() if j in row] for j in rows}
         return {
             "root": root,
             "weight": weight(ANY),
-            "conditions": conditions,
+            "conditions": [equation(weight(j), joined_sum(*inflows[j])) for j in rows if j != root],
             "parts": weights.definitions,
             "weights": _listed(weights, weight),
             "transform": equation(Transform(Availability(), s), quotient(above, below), label="transform:A"),
@@ -197,16 +163,13 @@ class _Derivation:
         self.results.define(weights.definitions)
         return weights
 
-    def _long_run(self) -> dict[str, object]:
-        rows = {
-            i: {j: self.constants.step(i, j) for j in interval.successors}
-            for i, interval in self.intervals.items()
-        }
+    def _steady_state(self) -> dict[str, object]:
+        rows = {i: {j: self.constants.step(i, j) for j in each.exits} for i, each in self.intervals.items()}
         closed = [[i for i in rows if i in members] for members in closed_components(rows)]
         closed.sort(key=lambda members: list(rows).index(members[0]))
-        passing = [i for i in rows if not any(i in members for members in closed)]
+        transient = [i for i in rows if not any(i in members for members in closed)]
         lines: list[Equation] = []
-        chances = self._chances(rows, passing, closed, lines) if len(closed) > 1 else [S.One]
+        chances = self._chances(rows, transient, closed, lines) if len(closed) > 1 else [S.One]
         parts, visits, denominators = [], [], []
         for chance, members in zip(chances, closed, strict=True):
             weights, name = None, S.One
@@ -224,7 +187,7 @@ class _Derivation:
             "may_cycle": any(all(self.process.clocks[i] for i in members) for members in closed),
             "scaled": times(s, Transform(Availability(), s)),
             "absorbing": [found.members[0] for found in self.classes if found.weights is None],
-            "passing": passing,
+            "passing": transient,
             "classes": closed,
             "chances": lines,
             "weight": self._weight(ANY),
@@ -237,36 +200,32 @@ class _Derivation:
         }
 
     def _chances(
-        self, rows: Rows, passing: list[str], closed: list[list[str]], lines: list[Equation]
+        self, rows: Rows, transient: list[str], closed: list[list[str]], lines: list[Equation]
     ) -> list[Expr]:
-        inner = {i: {j: p for j, p in rows[i].items() if j in passing} for i in passing}
+        inner = {i: {j: p for j, p in rows[i].items() if j in transient} for i in transient}
         weights = self._solved(*self._from_start(inner))
         lines += weights.definitions
-        steps = {START: self.model.initial, **rows}
+        ways = {START: self.model.initial, **rows}
         names = [Named(self.names.numbered("omega")) for _ in closed]
         for name, members in zip(names, closed, strict=True):
-            entering = {
-                i: joined_sum(*(p for j, p in steps[i].items() if j in members)) for i in weights.rows
-            }
-            lines += self.results.define(
-                [equation(name, quotient(weights.total(entering), weights.denominator))]
-            )
+            entering = {i: joined_sum(*(p for j, p in ways[i].items() if j in members)) for i in weights.rows}
+            chance = quotient(weights.total(entering), weights.denominator)
+            lines += self.results.define([equation(name, chance)])
         return names
 
     def _share(self, name: Expr, reward: Reward) -> tuple[list[Equation], Equation]:
-        """The numerators of a long-run value, and that value as N/D, added up over the closed classes."""
+        """The numerators of a steady-state value, and that value as N/D, added up over the closed classes."""
         numerators, shares = [], []
         for found in self.classes:
             if found.weights is None:
                 interval = self.intervals[found.members[0]]
                 shares.append(times(found.chance, interval.function(interval.reward_rate(reward))))
                 continue
-            amounts = {i: self.constants.earned(self.intervals[i], reward, name) for i in found.members}
+            amounts = {i: self.constants.mean_reward(self.intervals[i], reward, name) for i in found.members}
             if any(amount != 0 for amount in amounts.values()):
                 above = Named(self.names.numbered("N"))
-                numerators += self.results.define(
-                    [equation(above, *_sums(found.weights, self._weight, amounts))]
-                )
+                sums = _sums(found.weights, self._weight, amounts)
+                numerators += self.results.define([equation(above, *sums)])
                 shares.append(times(found.chance, quotient(above, found.denominator)))
         return numerators, self.results.stated(name, joined_sum(*shares))
 
@@ -287,28 +246,19 @@ class _Derivation:
         process, name = self.process.until_failure(), MeanTimeToFailure()
         intervals = {i: interval for i, interval in _intervals(process).items() if i not in self.model.failed}
         onward = {i: [j for j in interval.successors if j in intervals] for i, interval in intervals.items()}
-        safe = [
-            m
-            for m in closed_components(onward)
-            if all(len(onward[i]) == len(intervals[i].successors) for i in m)
-        ]
-        if safe or not intervals:
-            return {
-                "trivial": "safe" if safe else "lost",
-                "result": equation(name, S.Infinity if safe else S.Zero),
-            }
+        cannot_fail = {i for i in intervals if len(onward[i]) == len(intervals[i].exits)}
+        is_safe = any(map(cannot_fail.issuperset, closed_components(onward)))
+        if is_safe or not intervals:
+            return trivial_mission(is_safe)
+        # A failure can cut these intervals short, so they need constants of their own.
         cut = [i for i, interval in intervals.items() if interval.states != self.intervals[i].states]
         rows, means = {}, {}
         for i, interval in intervals.items():
-            rows[i] = {
-                j: self.constants.named(interval, j, j) if i in cut else self.constants.step(i, j)
-                for j in onward[i]
-            }
-            means[i] = (
-                self.constants.named(interval, Reward.time_in(interval.states), name)
-                if i in cut
-                else MeanSojourn(i)
-            )
+            if i in cut:
+                rows[i] = {j: self.constants.named(interval, j, j) for j in onward[i]}
+                means[i] = self.constants.named(interval, Reward.time_in(interval.states), name)
+            else:
+                rows[i], means[i] = {j: self.constants.step(i, j) for j in onward[i]}, MeanSojourn(i)
         weights = self._solved(*self._from_start(rows))
         lifetime, weight = self._of("lifetime"), self._of("mission weight")
         numerator, lines = weights.total(means), [*weights.definitions]
@@ -318,13 +268,9 @@ class _Derivation:
         mean = numerator
         if weights.denominator != 1:
             above, below = (Named(self.names.letter(f"{letter}_0")) for letter in "ND")
-            lines[:0] = self.results.define(
-                [equation(above, numerator), equation(below, weights.denominator)]
-            )
-            mean = quotient(above, below)
-        starts = joined_sum(
-            *(times(share, lifetime(i)) for i, share in self.model.initial.items() if i in intervals)
-        )
+            fraction = [equation(above, numerator), equation(below, weights.denominator)]
+            lines, mean = self.results.define(fraction) + lines, quotient(above, below)
+        starts = joined_sum(*(times(p, lifetime(i)) for i, p in self.model.initial.items() if i in intervals))
         constants = self.constants.introduced()
         new = [constant["name"] for constant in constants]
         return {
@@ -344,11 +290,7 @@ class _Derivation:
 
 
 def _listed(weights: StateReduction, weight: Callable[[str], Expr]) -> list[Equation]:
-    return [
-        equation(weight(state), formula)
-        for state, formula in weights.formulas(weight).items()
-        if state != START
-    ]
+    return [equation(weight(k), formula) for k, formula in weights.formulas(weight).items() if k != START]
 
 
 def _sums(weights: StateReduction, weight: Callable[[str], Expr], amounts: Mapping[str, Expr]) -> list[Expr]:

@@ -1,4 +1,4 @@
-"""The first steps: the regenerative states, the kernel, and its probabilities and means."""
+"""The first steps: the regeneration states, the kernel, the embedded chain and the mean sojourn times."""
 
 from collections.abc import Iterator, Mapping
 
@@ -11,21 +11,15 @@ from derive.derivations.regenerative.notation import ANY, NEXT, PASSED, Constant
 from derive.derivations.short_forms import doubtful_gaps, times
 from derive.derivations.steps import Equation, Step, equation, joined_sum, step
 from derive.errors import VerificationError
+from derive.expressions import terms
 from derive.expressions.regenerative import KernelDensity
-from derive.expressions.terms import (
-    ClockMean,
-    ClockTransform,
-    Density,
-    Diff,
-    EmbeddedProbability,
-    MeanSojourn,
-    Survival,
-    t,
-)
+from derive.expressions.terms import Density, Diff, EmbeddedProbability, MeanSojourn, Survival, t
 from derive.model.model import Transition
 from derive.solvers.mrgp.kernel import RegenerationInterval
 
-_LONGEST_PASSAGE = 3
+_LONGEST_PASSAGE = 3  # states; more do not fit in the superscript of p_ij
+
+_Passages = dict[tuple[str, ...], list[Transition]]
 
 
 def verify_interval(interval: RegenerationInterval) -> None:
@@ -36,33 +30,27 @@ def verify_interval(interval: RegenerationInterval) -> None:
     process, x = interval.process, interval.process.age
     lasting = interval.function(interval.survival())
     slopes = {Diff(term, x): -Density(*term.args) for term in lasting.atoms(Survival)}
-    slopes |= {
-        Diff(interval.subordinated.symbol(k), x): interval.subordinated.slope(k) for k in interval.states
-    }
+    inner = interval.subordinated
+    slopes |= {Diff(inner.symbol(k), x): inner.slope(k) for k in interval.states}
     defect = lasting.diff(x).xreplace(slopes)
     for state in interval.states:
         transitions = process.model.transitions_from[state]
         for clock in process.clocks[state]:
-            shortfall = 1 - sympy.Add(
-                *(transition.weight for transition in transitions if transition.clock == clock)
-            )
+            shortfall = 1 - sympy.Add(*(branch.weight for branch in transitions if branch.clock == clock))
             defect += shortfall * interval.function(interval.stay(state, clock))
         defect += interval.function(interval.flow(*filter(process.regenerates, transitions)))
-    at_start = dict.fromkeys(lasting.atoms(Survival), S.One) | dict.fromkeys(
-        lasting.atoms(sympy.Integral), S.Zero
-    )
-    at_start |= {interval.subordinated.symbol(k): sympy.Integer(k == interval.entry) for k in interval.states}
-    starts_whole = pack(lasting.xreplace({**at_start, x: S.Zero}) - 1) == 0
-    if not starts_whole or any(pack(piece.coefficient) != 0 for piece in exponential_terms(defect, x)):
+    at_start = dict.fromkeys(lasting.atoms(Survival), S.One)
+    at_start |= dict.fromkeys([x, *lasting.atoms(sympy.Integral)], S.Zero)
+    at_start |= {inner.symbol(k): S.One if k == interval.entry else S.Zero for k in interval.states}
+    starts_whole = pack(lasting.xreplace(at_start) - 1) == 0
+    if not starts_whole or any(pack(term.coefficient) != 0 for term in exponential_terms(defect, x)):
         raise VerificationError(f"the probabilities of the steps from state {interval.entry} do not sum to 1")
 
 
-def _passages(
-    interval: RegenerationInterval, transitions: list[Transition]
-) -> dict[tuple[str, ...], list[Transition]]:
-    """The arrows into one state, by the states passed before them, unless a passage is long or branches."""
+def _passages(interval: RegenerationInterval, transitions: list[Transition]) -> _Passages:
+    """The transitions into a state, by the states passed before them, unless a path is long or branches."""
     feeding = interval.subordinated.feeding
-    found: dict[tuple[str, ...], list[Transition]] = {}
+    found: _Passages = {}
     for transition in transitions:
         path: tuple[str, ...] = ()
         state = transition.source
@@ -76,16 +64,9 @@ def _passages(
 
 def loop_equations(intervals: Mapping[str, RegenerationInterval]) -> list[Equation]:
     """The differential equations of each W that has no short formula."""
-    return [
-        equation(
-            Diff(subordinated.symbol(state), x).xreplace({x: t}), subordinated.slope(state).xreplace({x: t})
-        )
-        for subordinated, x in (
-            (interval.subordinated, interval.process.age) for interval in intervals.values()
-        )
-        if subordinated.are_implicit
-        for state in subordinated.feeding
-    ]
+    implicit = [each.subordinated for each in intervals.values() if each.subordinated.are_implicit]
+    lines = ((p.process.age, p.symbol(k), p.slope(k)) for p in implicit for k in p.feeding)
+    return [equation(Diff(w, x).xreplace({x: t}), slope.xreplace({x: t})) for x, w, slope in lines]
 
 
 def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
@@ -94,12 +75,12 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
     densities, probabilities = [], []
     for interval in intervals.values():
         for j, transitions in interval.successors.items():
-            densities += _densities(interval, j, transitions)
-            probabilities += _probabilities(interval, j, transitions, constants)
+            passages = _passages(interval, transitions)
+            densities += _densities(interval, j, passages)
+            probabilities += _probabilities(interval, j, passages, constants)
     passed = {state for interval in intervals.values() for state in interval.states[1:]}
-    loops = loop_equations(intervals)
-    terms = (term for line in densities for side in line.sides for term in side.atoms(KernelDensity))
-    has_passages = any(term.states[2:] for term in terms)
+    shown = (term for line in densities for side in line.sides for term in side.atoms(KernelDensity))
+    has_passages = any(term.states[2:] for term in shown)
     absorbing = [i for i, interval in intervals.items() if not interval.successors]
     yield step(
         "regenerative/kernel",
@@ -113,20 +94,19 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
         general=KernelDensity(t, ANY, NEXT),
         through=KernelDensity(t, ANY, NEXT, PASSED) if has_passages else None,
         densities=densities,
-        loops=loops,
+        loops=loop_equations(intervals),
         transfer=process.transfer(ANY, PASSED, t),
         gaps=doubtful_gaps(gap for interval in intervals.values() for gap in interval.subordinated.gaps),
         example=_example(intervals),
     )
     formulas = sympy.Tuple(*constants.formulas.values())
-    transforms, means = (list(sympy.ordered(formulas.atoms(kind))) for kind in (ClockTransform, ClockMean))
+    transforms, general = formulas.atoms(terms.ClockTransform), EmbeddedProbability(ANY, NEXT)
+    means = list(sympy.ordered(formulas.atoms(terms.ClockMean)))
     yield step(
         "regenerative/probabilities",
         lesson=lesson,
-        definition=equation(
-            EmbeddedProbability(ANY, NEXT), sympy.Integral(KernelDensity(t, ANY, NEXT), (t, 0, S.Infinity))
-        ),
-        step=EmbeddedProbability(ANY, NEXT),
+        definition=equation(general, sympy.Integral(KernelDensity(t, ANY, NEXT), (t, 0, S.Infinity))),
+        step=general,
         mean=MeanSojourn(ANY),
         probabilities=probabilities,
         absorbing=absorbing,
@@ -136,23 +116,16 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
             for i, interval in intervals.items()
             if len(interval.successors) > 1
         ],
-        means=[
-            equation(name, value)
-            for name, value in constants.formulas.items()
-            if isinstance(name, MeanSojourn)
-        ],
+        means=[equation(name, f) for name, f in constants.formulas.items() if isinstance(name, MeanSojourn)],
         transforms=bool(transforms),
         derivatives=any(term.order for term in transforms),
         clock_mean=means and {"symbol": means[0], "clock": sympy.Symbol(means[0].clock), "others": means[1:]},
     )
 
 
-def _densities(interval: RegenerationInterval, j: str, transitions: list[Transition]) -> list[Equation]:
+def _densities(interval: RegenerationInterval, j: str, passages: _Passages) -> list[Equation]:
     whole = KernelDensity(t, interval.entry, j)
-    parts = {
-        via: function_of(interval.flow(*own), interval.process)
-        for via, own in _passages(interval, transitions).items()
-    }
+    parts = {via: function_of(interval.flow(*own), interval.process) for via, own in passages.items()}
     names = {via: KernelDensity(t, interval.entry, j, *via) for via in parts if via}
     if len(parts) == 1:
         return [equation(whole, *names.values(), *parts.values())]
@@ -161,20 +134,18 @@ def _densities(interval: RegenerationInterval, j: str, transitions: list[Transit
 
 
 def _probabilities(
-    interval: RegenerationInterval, j: str, transitions: list[Transition], constants: Constants
+    interval: RegenerationInterval, j: str, passages: _Passages, constants: Constants
 ) -> list[Equation]:
-    whole, passages = EmbeddedProbability(interval.entry, j), _passages(interval, transitions)
+    whole = EmbeddedProbability(interval.entry, j)
     names = {via: EmbeddedProbability(interval.entry, j, *via) for via in passages if via}
     if len(passages) == 1:
         return [equation(whole, *names.values(), constants.formulas[whole])]
-    parts = (
-        equation(name, integral_of(interval.flow(*passages[via]), interval)) for via, name in names.items()
-    )
-    return [equation(whole, constants.formulas[whole]), *parts]
+    parts = {name: integral_of(interval.flow(*passages[via]), interval) for via, name in names.items()}
+    return [equation(whole, constants.formulas[whole]), *(equation(*part) for part in parts.items())]
 
 
 def _example(intervals: Mapping[str, RegenerationInterval]) -> dict[str, object] | None:
-    """One direct step, taken apart: the one with the most rivals."""
+    """The direct transition that a lesson explains: the one that competes with the most clocks."""
     direct = [
         (interval, transition)
         for interval in intervals.values()
@@ -183,18 +154,15 @@ def _example(intervals: Mapping[str, RegenerationInterval]) -> dict[str, object]
     ]
     if not direct:
         return None
-    interval, transition = max(
-        direct, key=lambda pair: (len(pair[0].process.clocks[pair[0].entry]), len(pair[0].successors))
-    )
-    process, rate = interval.process, interval.process.rates_out[interval.entry]
+    process = direct[0][0].process
+    _, transition = max(direct, key=lambda d: (len(process.clocks[d[1].source]), len(d[0].exits)))
+    rate, clocks = process.rates_out[transition.source], process.clocks[transition.source]
     return {
         "source": transition.source,
         "target": transition.target,
         "symbol": KernelDensity(t, transition.source, transition.target),
         "clock": transition.clock and sympy.Symbol(transition.clock),
         "cause": times(transition.weight, Density(transition.clock, t) if transition.clock else S.One),
-        "rivals": [
-            Survival(clock, t) for clock in process.clocks[transition.source] if clock != transition.clock
-        ],
+        "rivals": [Survival(clock, t) for clock in clocks if clock != transition.clock],
         "waiting": sympy.exp(-(rate * t)) if rate != 0 else None,
     }

@@ -36,71 +36,59 @@ _LETTERS = {
 
 def letters_for(model: Model, variables: Iterable[Expr], names: Abbreviations) -> dict[str, str]:
     """A letter for each role, which the model does not use with or without a subscript."""
-    own = {
-        split_name(str(name))[0] for name in (*model.parameters, *model.clocks, *model.measures, *variables)
-    }
-    own.update(split_name(clock)[0].upper() for clock in model.clocks)
-    choices = {
-        role: [*letters.split(), "psi", "chi", "eta", "rho", "Psi"] for role, letters in _LETTERS.items()
-    }
+    used = (*model.parameters, *model.clocks, *model.measures, *variables)
+    own = {split_name(str(name))[0] for name in used} | {split_name(c)[0].upper() for c in model.clocks}
     found = {}
-    for role, letters in choices.items():
-        found[role] = next((letter for letter in letters if letter not in own), None) or names.letter(
-            letters[0]
-        )
+    for role, letters in _LETTERS.items():
+        free = (letter for letter in f"{letters} psi chi eta rho Psi".split() if letter not in own)
+        found[role] = next(free, None) or names.letter(letters.split()[0])
         own.add(found[role])
     names.reserve([*found.values(), "V", "W"])
     return found
 
 
-def function_of(pieces: Iterable[ExponentialTerm], process: RegenerativeProcess) -> Expr:
+def function_of(terms: Iterable[ExponentialTerm], process: RegenerativeProcess) -> Expr:
     """A function of one interval as it is printed: each function of the clocks, after its exponentials."""
     groups: dict[Expr, list[ExponentialTerm]] = {}
-    for piece in pieces:
-        groups.setdefault(piece.rest.xreplace({process.age: t}), []).append(piece)
+    for term in terms:
+        groups.setdefault(term.rest.xreplace({process.age: t}), []).append(term)
     return joined_sum(*(times(_exponentials(group), *_in_order(rest)) for rest, group in groups.items()))
 
 
-def _exponentials(pieces: list[ExponentialTerm]) -> Expr:
+def _exponentials(terms: list[ExponentialTerm]) -> Expr:
     """A polynomial times each exponential, with the positive terms first and a shared coefficient outside."""
-    coefficients = {
-        piece: factored(RationalFunction.of(piece.coefficient))
-        for piece in sorted(pieces, key=lambda p: p.power)
-    }
-    signs = {piece: -1 if c.could_extract_minus_sign() else 1 for piece, c in coefficients.items()}
-    sizes = {signs[piece] * coefficient for piece, coefficient in coefficients.items()}
-    common = sizes.pop() if len(sizes) == 1 < len(pieces) else S.One
-    waves = []
-    for rate in dict.fromkeys(piece.rate for piece in coefficients):
-        own = [piece for piece in coefficients if piece.rate == rate]
+    rising = sorted(terms, key=lambda term: term.power)
+    coefficients = {term: factored(RationalFunction.of(term.coefficient)) for term in rising}
+    signs = {term: -1 if c.could_extract_minus_sign() else 1 for term, c in coefficients.items()}
+    sizes = {signs[term] * coefficient for term, coefficient in coefficients.items()}
+    common = sizes.pop() if len(sizes) == 1 < len(terms) else S.One
+    parts = []
+    for rate in dict.fromkeys(term.rate for term in coefficients):
+        own = [term for term in coefficients if term.rate == rate]
         sign = signs[own[0]]
-        polynomial = joined_sum(*(sign * coefficients[piece] / common * t**piece.power for piece in own))
-        waves.append((sign, times(polynomial, sympy.exp(-(rate * t)))))
-    return times(
-        common, joined_sum(*(sign * wave for sign, wave in sorted(waves, key=lambda pair: -pair[0])))
-    )
+        polynomial = joined_sum(*(sign * coefficients[term] / common * t**term.power for term in own))
+        parts.append((sign, times(polynomial, sympy.exp(-(rate * t)))))
+    parts.sort(key=lambda pair: -pair[0])
+    return times(common, joined_sum(*(sign * part for sign, part in parts)))
 
 
 def _in_order(product: Expr) -> list[Expr]:
     """The density first, and then the survival functions."""
-    return sorted(
-        sympy.Mul.make_args(product),
-        key=lambda f: (not isinstance(f, Density), not isinstance(f, Survival), str(f)),
-    )
+    factors = sympy.Mul.make_args(product)
+    return sorted(factors, key=lambda f: (not isinstance(f, Density), not isinstance(f, Survival), str(f)))
 
 
-def integral_of(pieces: list[ExponentialTerm], interval: RegenerationInterval) -> Expr:
+def integral_of(terms: list[ExponentialTerm], interval: RegenerationInterval) -> Expr:
     """The integral of a function of one interval over all time, in g* where it can be."""
 
     def in_order(integral: sympy.Integral) -> Expr:
-        return sympy.Integral(
-            times(*_in_order(integral.function.xreplace({interval.process.age: t}))), (t, 0, S.Infinity)
-        )
+        integrand = integral.function.xreplace({interval.process.age: t})
+        return sympy.Integral(times(*_in_order(integrand)), (t, 0, S.Infinity))
 
     def general(integral: Expr) -> Expr:
         return integral if isinstance(integral, sympy.Integral) else with_distributions(integral, {})
 
-    parts = (factored(RationalFunction.of(interval.transform([piece], S.Zero, general))) for piece in pieces)
+    parts = (factored(RationalFunction.of(interval.transform([term], S.Zero, general))) for term in terms)
     value = shortest(sympy.Add(*parts))
     outer = (i for i in value.atoms(sympy.Integral) if i.limits[-1][2] == S.Infinity)
     return value.xreplace({integral: in_order(integral) for integral in outer})
@@ -108,7 +96,7 @@ def integral_of(pieces: list[ExponentialTerm], interval: RegenerationInterval) -
 
 @dataclass
 class Constants:
-    """p_ij, m_i, and whatever else an interval earns. `formulas` are the general ones."""
+    """p_ij, m_i, and the other mean rewards of a regeneration interval. `formulas` are the general ones."""
 
     intervals: Mapping[str, RegenerationInterval]
     new_name: Callable[[], Expr]
@@ -124,43 +112,40 @@ class Constants:
             if interval.successors:
                 self._define(MeanSojourn(i), interval, Reward.time_in(interval.states))
 
-    def _define(self, name: Expr, interval: RegenerationInterval, earned: Reward | str) -> None:
+    def _define(self, name: Expr, interval: RegenerationInterval, reward: Reward | str) -> None:
         is_sure = isinstance(name, EmbeddedProbability) and len(interval.successors) == 1
-        self.formulas[name] = S.One if is_sure else integral_of(interval.reward_rate(earned), interval)
-        self.meanings[name] = interval, earned
+        self.formulas[name] = S.One if is_sure else integral_of(interval.reward_rate(reward), interval)
+        self.meanings[name] = interval, reward
 
     def step(self, i: str, j: str) -> Expr:
         return S.One if len(self.intervals[i].successors) == 1 else EmbeddedProbability(i, j)
 
-    def earned(self, interval: RegenerationInterval, reward: Reward, quantity: Expr) -> Expr:
-        """What an interval earns of a quantity, in p_ij and m_i if it can be."""
+    def mean_reward(self, interval: RegenerationInterval, reward: Reward, quantity: Expr) -> Expr:
+        """The mean reward of an interval, in p_ij and m_i if it can be. `quantity` is what it serves."""
         weights = {reward.rates.get(state, S.Zero) for state in interval.states}
         counted = {
             j: {reward.impulses.get((a.source, a.target), S.Zero) for a in transitions}
             for j, transitions in interval.successors.items()
         }
         ending = [transition for transitions in interval.successors.values() for transition in transitions]
-        inner = [
-            a for k in interval.states for a in interval.process.model.transitions_from[k] if a not in ending
-        ]
+        leaving = interval.process.model.transitions_from
+        inner = [(a.source, a.target) for k in interval.states for a in leaving[k] if a not in ending]
         is_even = all(len(found) == 1 for found in (weights, *counted.values()))
-        if not is_even or any(
-            (transition.source, transition.target) in reward.impulses for transition in inner
-        ):
+        if not is_even or any(pair in reward.impulses for pair in inner):
             return self.named(interval, reward, quantity)
         i = interval.entry
         counts = {j: found.pop() for j, found in counted.items()}
-        jumps = [times(count, self.step(i, j)) for j, count in counts.items()]
-        return joined_sum(
-            times(weights.pop(), MeanSojourn(i)), *(jumps if set(counts.values()) != {1} else [S.One])
-        )
+        impulses = [times(count, self.step(i, j)) for j, count in counts.items()]
+        if set(counts.values()) == {1}:
+            impulses = [S.One]
+        return joined_sum(times(weights.pop(), MeanSojourn(i)), *impulses)
 
-    def named(self, interval: RegenerationInterval, earned: Reward | str, purpose: Expr | str) -> Expr:
-        """The symbol of what an interval earns, or of its chance to end in a state.
+    def named(self, interval: RegenerationInterval, reward: Reward | str, purpose: Expr | str) -> Expr:
+        """The symbol of an interval's mean reward, or of its probability of ending in a state.
 
-        `purpose` is the quantity that is earned, or that state. A symbol of the same interval is reused.
+        `purpose` is the reward's quantity, or that state. A symbol of the same interval is reused.
         """
-        formula = integral_of(interval.reward_rate(earned), interval)
+        formula = integral_of(interval.reward_rate(reward), interval)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
         own = [name for name in same if self.meanings[name][0].entry == interval.entry]
         if formula.is_Rational:
@@ -168,7 +153,7 @@ class Constants:
         if own:
             return own[0]
         name = self.new_name()
-        self._define(name, interval, earned)
+        self._define(name, interval, reward)
         self._fresh[name] = purpose
         return name
 

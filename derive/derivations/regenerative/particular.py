@@ -107,11 +107,11 @@ class Results:
         return short if size(short) <= _LONGEST_FORMULA else None
 
     def _number(self, name: Expr) -> Expr:
-        interval, earned = self.constants.meanings[name]
+        interval, reward = self.constants.meanings[name]
         terms = self._terms[interval.process.transfer is MissionTransfer]
-        if isinstance(earned, Reward):
-            earned = earned.substituted(self.evaluator.values)
-        return terms.in_interval(interval.entry, earned)
+        if isinstance(reward, Reward):
+            reward = reward.substituted(self.evaluator.values)
+        return terms.in_interval(interval.entry, reward)
 
     def _confirm(self, numbers: Mapping[Expr, Expr], may_differ: bool) -> bool:
         """Whether the printed formulas could be tested against the solver at the model's values."""

@@ -10,29 +10,15 @@ from sympy import Expr
 
 from derive.algebra.metering import if_affordable
 from derive.algebra.rational.factoring import length
+from derive.derivations import steps
+from derive.derivations.model_description import trivial_mission
 from derive.derivations.short_forms import at_zero, written_out
-from derive.derivations.steps import (
-    SHARE_OF_DERIVATION,
-    SHARE_OF_PARTICULAR_CASE,
-    Abbreviations,
-    Equation,
-    Step,
-    Style,
-    equation,
-    step,
-)
-from derive.derivations.supplementary.equations import Equations
-from derive.derivations.supplementary.formulation import MOST_STATES, formulation, integration, loops
+from derive.derivations.steps import Abbreviations, Equation, Step, equation, step
+from derive.derivations.supplementary.equations import LONGEST_EXPLICIT, Equations, as_one_fraction
+from derive.derivations.supplementary.formulation import formulation, integration, loops
 from derive.derivations.supplementary.particular import particular_case
-from derive.derivations.supplementary.solution import (
-    LONGEST_EXPLICIT,
-    HubSolution,
-    IntegralNames,
-    as_one_fraction,
-    linear_equations,
-    summed_states,
-)
-from derive.derivations.supplementary.steady_state import Limits
+from derive.derivations.supplementary.solution import HubSolution, IntegralNames, linear_equations
+from derive.derivations.supplementary.steady_state import SteadyState
 from derive.derivations.supplementary.verification import verify_conservation
 from derive.errors import LimitError, UnsolvableError
 from derive.expressions.quantities import Availability, MeanTimeToFailure, MissionProbability, Reliability
@@ -47,32 +33,25 @@ from derive.solvers.supplementary.system import System
 def suits(model: Model) -> bool:
     """Whether this method is the better default.
 
-    It is for a family of spokes, which only it derives for any n, and for its home ground: one clock at a
-    time, started on entry. Races, clocks that run on, and measures read better as regenerative points.
+    It is for a family of spokes, which only it derives for any n, and for one clock at a
+    time, started on entry. Races, clocks that run on, and measures read better by regeneration points.
     """
     try:
         process = family_process(model) or RegenerativeProcess(model.without_values().applied())
     except UnsolvableError:
         return False
-    is_plain = not any(map(process.continues, process.transitions)) and all(
-        len(c) < 2 for c in process.clocks.values()
-    )
+    has_races = any(len(clocks) > 1 for clocks in process.clocks.values())
+    is_plain = not has_races and not any(map(process.continues, process.transitions))
     return is_plain and bool(process.spokes or not (model.restart or model.measures))
 
 
-def derive_supplementary(
-    model: Model, style: Style = "paper", names: Abbreviations | None = None
-) -> list[Step]:
-    names = names or Abbreviations(model)
+def derive_supplementary(model: Model, lesson: bool, names: Abbreviations) -> list[Step]:
     if (family := family_process(model)) is not None:
         # Spokes that never return to the hub are derived one by one.
         with contextlib.suppress(UnsolvableError):
-            return list(_Derivation(model, family, style == "lesson", names).steps())
-    return list(
-        _Derivation(
-            model, RegenerativeProcess(model.without_values().applied()), style == "lesson", names
-        ).steps()
-    )
+            return list(_Derivation(model, family, lesson, names).steps())
+    process = RegenerativeProcess(model.without_values().applied())
+    return list(_Derivation(model, process, lesson, names).steps())
 
 
 @dataclass
@@ -85,30 +64,29 @@ class _Derivation:
     is_integrated: bool = False
 
     def __post_init__(self) -> None:
-        self.names.reserve(
-            ["D", "M", "Q", "V", "W", *map(str, (*self.process.spare_letters, *self.model.fixed))]
-        )
+        self.names.reserve([*"DMQVW", *map(str, (*self.process.spare_letters, *self.model.fixed))])
         self.integrals = IntegralNames(self.names)
 
     def steps(self) -> Iterator[Step]:
         yield from formulation(self.process, self.lesson)
-        solved = if_affordable(lambda: list(self._solved()), SHARE_OF_DERIVATION)
+        solved = if_affordable(lambda: list(self._solved()), steps.SHARE_OF_DERIVATION)
         if solved is None:
-            yield step("supplementary/too-large", integrated=False, verified=False, x=self.process.age)
+            yield self._too_large(verified=False)
             return
         yield from solved
         particular = partial(particular_case, self.model, self.integrals.given, self.results)
-        if self.is_integrated and (facts := if_affordable(particular, 2 * SHARE_OF_PARTICULAR_CASE)):
+        if self.is_integrated and (facts := if_affordable(particular, 2 * steps.SHARE_OF_PARTICULAR_CASE)):
             yield step("supplementary/particular", **facts)
+
+    def _too_large(self, verified: bool, integrated: bool = False) -> Step:
+        return step("supplementary/too-large", integrated=integrated, verified=verified, x=self.process.age)
 
     def _solved(self) -> Iterator[Step]:
         whole = _verified(self.process)
         system, definitions = (None, []) if whole is None else self._named(whole)
         integrated = None if system is None else integration(system, definitions, self.lesson)
         if system is None or integrated is None:
-            yield step(
-                "supplementary/too-large", integrated=False, verified=system is not None, x=self.process.age
-            )
+            yield self._too_large(verified=system is not None)
             return
         self.is_integrated = True
         yield integrated
@@ -126,7 +104,7 @@ class _Derivation:
         facts = {"lesson": self.lesson, "x": self.process.age, "equations": linear_equations(system, written)}
         if solution is None:
             yield step("supplementary/solution", **facts, work=None)
-            yield step("supplementary/too-large", integrated=True, verified=True, x=self.process.age)
+            yield self._too_large(verified=True, integrated=True)
             return
         up = [state for state in states if state in self.process.model.up]
         yield step(
@@ -138,18 +116,17 @@ class _Derivation:
                 for state in states
             ],
             availability=solution.sum_equations(Transform(Availability(), s), up, "transform:A"),
-            total=equation(summed_states(written, states), quotient(1, s), label="total"),
+            total=equation(written.summed(states), quotient(1, s), label="total"),
         )
-        limits = Limits(solution)
-        self.results[Availability()] = limits.availability
-        yield step("supplementary/ergodic", lesson=self.lesson, **limits.facts())
+        steady_state = SteadyState(solution)
+        self.results[Availability()] = steady_state.availability
+        yield step("supplementary/ergodic", lesson=self.lesson, **steady_state.facts())
 
     def _mission(self, first: HubSolution | None) -> dict[str, object]:
         process = self.process.until_failure()
         working = [state for state in process.states if state not in process.model.failed]
         if not working or working == process.states:
-            mean = equation(MeanTimeToFailure(), sympy.oo if working else sympy.S.Zero)
-            return {"trivial": "safe" if working else "lost", "mean": mean}
+            return trivial_mission(is_safe=bool(working))
         whole = _verified(process)
         assert whole is not None  # It is a part of the system that was built already.
         is_infinite = any(members[0] in working for members in whole.classes()[1])
@@ -177,26 +154,25 @@ class _Derivation:
         transform = []
         if solution is not None:
             transform = solution.sum_equations(Transform(Reliability(), s), working, "transform:R")
-            sides += [] if is_infinite else self._mean(solution, transform)
-        mean = equation(*sides, *[sympy.oo] * is_infinite, label="mttf")
-        return {"transform": transform, "infinite": is_infinite, "mean": mean}
+        if is_infinite:
+            sides.append(sympy.oo)
+        elif solution is not None:
+            sides += self._mean(solution, transform)
+        return {"transform": transform, "infinite": is_infinite, "mean": equation(*sides, label="mttf")}
 
     def _mean(self, solution: HubSolution, transform: list[Equation]) -> list[Expr]:
         """MTTF through the named parts, and written out if that is short."""
         named = at_zero(transform[0].sides[-1])
         definitions = solution.definitions | {part.sides[0]: part.sides[1] for part in transform[1:]}
         self.results[MeanTimeToFailure()] = nested = written_out(named, definitions)
-        forms = [
-            form
-            for form in (as_one_fraction(nested), nested)
-            if form is not None and length(form) <= LONGEST_EXPLICIT
-        ]
+        found = (as_one_fraction(nested), nested)
+        forms = [form for form in found if form is not None and length(form) <= LONGEST_EXPLICIT]
         return list(dict.fromkeys([named, *sorted(forms, key=length)[:1]]))
 
 
 def _verified(process: RegenerativeProcess) -> System | None:
     """The integrated system, unless it is too large."""
-    if len(process.states) > MOST_STATES:
+    if len(process.states) > steps.MOST_STATES_LISTED:
         return None
     try:
         system = System.of(process)
@@ -215,18 +191,14 @@ def _substitution(solution: HubSolution, lesson: bool) -> dict[str, object]:
         shown.extend(lines)
         return [line for line in lines if tuple(map(meaning, line.sides)) not in known]
 
-    others = [j for j in solution.hub.balances if j != solution.root]
+    unknowns = (j for j in solution.hub.balances if j != solution.root)
+    others = {j: solution.through_root(*solution.parts({j: sympy.S.One})) for j in unknowns}
     has_spokes = len(solution.hub.balances) < len(solution.system.balances)
     return {
         "family": has_spokes,
         "spokes": new(solution.spoke_equations()),
         "hub": new(linear_equations(solution.hub, solution.written, "hub")) if has_spokes and others else [],
         "work": solution.facts(lesson),
-        "through_root": new(
-            [
-                equation(solution.unknown(j), solution.through_root(*solution.parts({j: sympy.S.One})))
-                for j in others
-            ]
-        ),
+        "through_root": new([equation(solution.unknown(j), formula) for j, formula in others.items()]),
         "parts": solution.substitution.definitions,
     }

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
+from derive.algebra.rational.factoring import length
+from derive.algebra.rational.function import RationalFunction
+from derive.derivations.short_forms import explicit
 from derive.derivations.steps import Equation
 from derive.expressions.quantities import Probability, Subject
-from derive.expressions.supplementary import ElapsedDensity, ElapsedTransform
+from derive.expressions.supplementary import ElapsedDensity, ElapsedTransform, through_densities
 from derive.expressions.terms import AtTime, Diff, Hazard, Transform, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum
 from derive.model.model import Transition
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
+
+LONGEST_EXPLICIT = 130  # symbols: a fraction of a few lines
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,16 @@ class Equations:
     def whole(self, state: str) -> Expr:
         return (AtTime if self.variable == t else Transform)(self.of_state(state), self.variable)
 
+    def summed(self, states: Iterable[str], in_steady_state: bool = False) -> Expr:
+        term = self.of_state if in_steady_state else self.whole
+        return ordered_sum(*(self.process.summed(term(state), state) for state in states))
+
     def density(self, state: str, age: Expr | int | None = None) -> Expr:
         kind = ElapsedDensity if self.variable == t else ElapsedTransform
         return kind(self.of_state(state), self.process.age if age is None else age, self.variable)
 
-    def unknown(self, entry: str) -> Expr:
-        return self.density(entry, 0) if self.process.clocks[entry] else self.whole(entry)
+    def unknown(self, state: str) -> Expr:
+        return self.density(state, 0) if self.process.clocks[state] else self.whole(state)
 
     def stated(self, state: str, *sides: Expr, label: str | None = None) -> Equation:
         """An equation about a state, which holds for each member if that is a spoke."""
@@ -53,7 +62,7 @@ class Equations:
         return ordered_product(transition.weight, *hazard, self.density(transition.source))
 
     def flow(self, transition: Transition) -> Expr:
-        """The probability that takes an arrow per unit time."""
+        """The probability that takes a transition per unit time."""
         if not transition.clock:
             return ordered_product(transition.weight, self.whole(transition.source))
         firing = ordered_product(self.density(transition.source), *self.hazards([transition.clock]))
@@ -64,10 +73,8 @@ class Equations:
 
     def inflows(self, state: str, continuing: bool) -> list[Expr]:
         flow = self.flow_at_age if continuing else self.flow
-        transitions = (
-            a for a in self.process.transitions_into[state] if self.process.continues(a) == continuing
-        )
-        return [self.process.summed(flow(transition), transition.source, state) for transition in transitions]
+        into = (a for a in self.process.transitions_into[state] if self.process.continues(a) == continuing)
+        return [self.process.summed(flow(transition), transition.source, state) for transition in into]
 
     def balance(self, state: str) -> Equation:
         """The differential equation of a state: a partial one if a clock runs in it."""
@@ -87,3 +94,12 @@ class Equations:
         start = self.process.model.initial.get(state, 0) * (sympy.DiracDelta(t) if self.variable == t else 1)
         entering = ordered_sum(start, *self.inflows(state, continuing=False))
         return self.stated(state, self.density(state, 0), entering, label="boundary")
+
+
+def as_one_fraction(formula: Expr | None) -> Expr | None:
+    """The shorter explicit form, in the transforms of survival functions or in those of densities."""
+    if formula is None or formula.has(sympy.Sum):
+        return None
+    forms = dict.fromkeys([through_densities(formula), formula])
+    found = (explicit(RationalFunction.of(form), LONGEST_EXPLICIT) for form in forms)
+    return min((form for form in found if form is not None), key=length, default=None)

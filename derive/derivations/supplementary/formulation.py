@@ -8,7 +8,7 @@ from sympy import Expr
 from derive.algebra.exponential_polynomials import ExponentialTerm
 from derive.algebra.rational.factoring import length
 from derive.derivations.short_forms import doubtful_gaps, listed, tidy
-from derive.derivations.steps import Equation, Step, equation, step
+from derive.derivations.steps import MOST_STATES_LISTED, SAMPLE_STATES, Equation, Step, equation, step
 from derive.derivations.supplementary.equations import Equations
 from derive.derivations.supplementary.solution import combined
 from derive.expressions.supplementary import SurvivalTransform
@@ -18,14 +18,12 @@ from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.supplementary.system import System
 
-MOST_STATES = 40
-_SAMPLE_STATES = 4
-_LONGEST_INTEGRATION = 1500
+_LONGEST_INTEGRATION = 1500  # symbols: a few pages
 
 
 def example_state(process: RegenerativeProcess) -> str | None:
     """The state that a lesson works through: one with a clock, a constant rate, and nothing carried in."""
-    clocked = (state for state in process.states[:MOST_STATES] if process.clocks[state])
+    clocked = (state for state in process.states[:MOST_STATES_LISTED] if process.clocks[state])
 
     def merit(state: str) -> tuple[bool, bool]:
         return not any(map(process.continues, process.transitions_into[state])), process.rates_out[state] != 0
@@ -34,8 +32,8 @@ def example_state(process: RegenerativeProcess) -> str | None:
 
 
 def formulation(process: RegenerativeProcess, lesson: bool) -> Iterator[Step]:
-    complete = len(process.states) <= MOST_STATES
-    shown = process.states if complete else process.states[:_SAMPLE_STATES]
+    complete = len(process.states) <= MOST_STATES_LISTED
+    shown = process.states if complete else process.states[:SAMPLE_STATES]
     example = example_state(process)
     if example is not None and example not in shown:
         shown = [*shown, example]
@@ -53,9 +51,7 @@ def formulation(process: RegenerativeProcess, lesson: bool) -> Iterator[Step]:
         continuing=any(map(process.continues, process.transitions)),
         several=len(process.model.clocks) > 1,
         restart=process.model.restart,
-        unreachable=[state for state in process.model.states if state not in process.clocks]
-        if complete
-        else [],
+        unreachable=[k for k in process.model.states if k not in process.clocks] if complete else [],
         starts=[
             equation(AtTime(in_time.of_state(state), 0), share)
             for state, share in process.model.initial.items()
@@ -63,13 +59,13 @@ def formulation(process: RegenerativeProcess, lesson: bool) -> Iterator[Step]:
         ],
         clocked_starts=[state for state in process.model.initial if state in shown and process.clocks[state]],
     )
+    density = example and {"plain": in_time.density(example), "star": transformed.density(example)}
     yield step(
         "supplementary/transforms",
         **common,
         **_equations(transformed, shown),
         lesson=lesson,
-        density=example is not None
-        and {"plain": in_time.density(example), "star": transformed.density(example)},
+        density=density,
         rules=[_derivative_rule(process, state) for state in (plain, example) if state is not None],
     )
 
@@ -87,15 +83,14 @@ def _notation(written: Equations, state: str) -> dict[str, object]:
     process, x = written.process, written.process.age
     clock, earlier = process.named(process.clocks[state][0]), process.spare_letters[1]
     span = process.spokes.get(state) if clock != process.clocks[state][0] else None
+    hazard, survival = Hazard(clock, x), Survival(clock, x)
     accumulated = sympy.Integral(Hazard(clock, earlier), (earlier, 0, x))
     return {
         "density": written.density(state),
         "whole": written.stated(state, written.whole(state), written.over_all_ages(written.density(state))),
-        "hazard": Equation(
-            (Hazard(clock, x), quotient(Density(clock, x), Survival(clock, x))), "hazard", span
-        ),
-        "survival": Equation((Survival(clock, x), sympy.exp(-accumulated)), "survival", span),
-        "rate": Hazard(clock, x),
+        "hazard": Equation((hazard, quotient(Density(clock, x), survival)), "hazard", span),
+        "survival": Equation((survival, sympy.exp(-accumulated)), "survival", span),
+        "rate": hazard,
     }
 
 
@@ -119,13 +114,9 @@ def _short_interval(written: Equations, state: str) -> dict[str, object]:
 def _derivative_rule(process: RegenerativeProcess, state: str) -> dict[str, Expr]:
     in_time, transformed = Equations(process, t), Equations(process, s)
     if process.clocks[state]:
-        return {
-            "slope": Diff(in_time.density(state), t),
-            "image": ordered_product(s, transformed.density(state)),
-        }
-    image = ordered_sum(
-        ordered_product(s, transformed.whole(state)), -process.model.initial.get(state, sympy.S.Zero)
-    )
+        image = ordered_product(s, transformed.density(state))
+        return {"slope": Diff(in_time.density(state), t), "image": image}
+    image = ordered_sum(ordered_product(s, transformed.whole(state)), -process.model.initial.get(state, 0))
     return {"slope": Diff(in_time.whole(state), t), "image": image}
 
 
@@ -136,6 +127,7 @@ def integration(system: System, integrals: Sequence[Equation], lesson: bool) -> 
     if sum(length(c) for state in clocked for c in system.stays[state].values()) > _LONGEST_INTEGRATION:
         return None
     example = example_state(process)
+    stays = {state: ordered_sum(*combined(system.stays[state], written, state)) for state in clocked}
     coefficients = [c for stay in system.stays.values() for c in stay.values()]
     transforms = [term for c in coefficients for term in sympy.ordered(c.atoms(SurvivalTransform))]
     return step(
@@ -146,12 +138,7 @@ def integration(system: System, integrals: Sequence[Equation], lesson: bool) -> 
         continuing=any(map(process.continues, process.transitions)),
         gaps=doubtful_gaps(gap for found in system.subordinated.values() for gap in found.gaps),
         loops=loops(system),
-        stays=[
-            written.stated(
-                state, written.whole(state), ordered_sum(*combined(system.stays[state], written, state))
-            )
-            for state in clocked
-        ],
+        stays=[written.stated(state, written.whole(state), stay) for state, stay in stays.items()],
         survival=transforms and _survival_transform(process, transforms[0].clock),
         derivatives=any(term.order for term in transforms),
         integrals=list(integrals),
@@ -176,16 +163,13 @@ def _integrating_factor(written: Equations, state: str) -> dict[str, object]:
 def _density(system: System, written: Equations, state: str) -> Equation:
     process, x = system.process, system.process.age
     terms = []
-    for entry, found in system.subordinated.items():
+    for start, found in system.subordinated.items():
         if state in found.feeding:
-            shifted = (
-                piece.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for piece in found.terms[state]
-            )
-            terms.append(ordered_product(written.unknown(entry), _exponentials(sympy.Add(*shifted))))
+            shifted = (term.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for term in found.pieces[state])
+            terms.append(ordered_product(written.unknown(start), _exponentials(sympy.Add(*shifted))))
     inside = terms[0].args if len(terms) == 1 else [ordered_sum(*terms)]
-    return written.stated(
-        state, written.density(state), ordered_product(*inside, process.survival(process.clocks[state]))
-    )
+    survival = process.survival(process.clocks[state])
+    return written.stated(state, written.density(state), ordered_product(*inside, survival))
 
 
 def _exponentials(total: Expr) -> Expr:
@@ -218,7 +202,4 @@ def _survival_transform(process: RegenerativeProcess, clock: object) -> dict[str
     integral = sympy.Integral(ordered_product(sympy.exp(-s * x), Survival(clock, x)), (x, 0, sympy.oo))
     sides = (SurvivalTransform(clock, s), integral, quotient(ordered_sum(1, -ClockTransform(clock, s)), s))
     span = next((span for span in process.spokes.values() if sides[0].has(span.member)), None)
-    return {
-        "definition": Equation(sides, "survival-transform", span),
-        "mean": ClockMean(clock),
-    }
+    return {"definition": Equation(sides, "survival-transform", span), "mean": ClockMean(clock)}

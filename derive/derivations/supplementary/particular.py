@@ -1,6 +1,6 @@
 """The means, transforms and integrals in this method's results, for the model's distributions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import sympy
@@ -12,7 +12,7 @@ from derive.algebra.rational.function import Packed, pack
 from derive.derivations.particular_case import available, numbers_of, particular_facts
 from derive.derivations.short_forms import at_zero, shortest
 from derive.derivations.steps import equation
-from derive.derivations.supplementary.solution import as_one_fraction
+from derive.derivations.supplementary.equations import as_one_fraction
 from derive.expressions.terms import ClockTerm, ClockTransform, Named, s
 from derive.model.model import Model
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
@@ -29,11 +29,10 @@ def particular_case(
     """What `supplementary/particular` shows. `names` are those of the integrals; `results` are general."""
     if not model.distributions:
         return {}
-    general = RegenerativeProcess(
-        replace(model.without_values().applied(), distributions=model.distributions)
-    )
+    model_in_symbols = replace(model.without_values().applied(), distributions=model.distributions)
+    general = RegenerativeProcess(model_in_symbols)
     systems = [System.of(general), System.of(general.until_failure()).surviving()]
-    owners = {term: system for system in systems for term in _constants(system)}
+    owners = {term: system for system in systems for term in _constants(map(at_zero, system.coefficients))}
     if len(owners) > _MOST_VALUES:
         return {}
     shown = {at_zero(integral): at_zero(name) for integral, name in names.items()}
@@ -51,16 +50,10 @@ def particular_case(
     return facts | {"transforms": transforms, "ruled_out": ruled_out}
 
 
-def _constants(system: System) -> Iterator[Expr]:
-    """The means, transforms and integrals at s = 0 that the results are made of."""
-
-    def inside(formula: Expr) -> Iterator[Expr]:
-        if isinstance(formula, ClockTerm | sympy.Integral):
-            yield formula
-        else:
-            yield from (term for part in formula.args for term in inside(part))
-
-    return (term for c in system.coefficients for term in inside(at_zero(c)))
+def _constants(formulas: Iterable[Expr]) -> Iterator[Expr]:
+    """The means, transforms and integrals that some formulas are made of."""
+    for formula in formulas:
+        yield from [formula] if isinstance(formula, ClockTerm | sympy.Integral) else _constants(formula.args)
 
 
 def _changes_classes(system: System, values: Mapping[Expr, Expr]) -> bool:

@@ -6,21 +6,17 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
-from derive.algebra.rational.factoring import length
-from derive.algebra.rational.function import RationalFunction
 from derive.derivations.kolmogorov.solution import MOST_UNKNOWNS, Solution
-from derive.derivations.short_forms import explicit, listed, over, tidy
+from derive.derivations.short_forms import listed, over, tidy
 from derive.derivations.steps import Abbreviations, Equation, equation
 from derive.derivations.substitution import Substitution
 from derive.derivations.supplementary.equations import Equations
 from derive.derivations.supplementary.verification import verify_solution
 from derive.errors import LimitError
-from derive.expressions.supplementary import through_densities
 from derive.expressions.terms import Density, Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum
 from derive.solvers.supplementary.system import Combination, System
 
-LONGEST_EXPLICIT = 130  # symbols: a fraction of a few lines
 _LONGEST_SOLUTION = 1200  # symbols: about two pages, since each transform counts with its argument
 
 
@@ -35,11 +31,7 @@ class IntegralNames:
         """Names for the integrals of a system that have none, but for those of a family's members."""
         members = {span.member for span in system.process.spokes.values()}
         found = dict.fromkeys(i for c in system.coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
-        new = [
-            integral
-            for integral in found
-            if integral not in self.given and not integral.free_symbols & members
-        ]
+        new = [i for i in found if i not in self.given and not i.free_symbols & members]
         new.sort(key=lambda integral: not integral.has(Density))
         self.given.update({i: Named(self._names.numbered("K" if i.has(Density) else "L"), s) for i in new})
         return [equation(self.given[integral], integral) for integral in new]
@@ -48,37 +40,26 @@ class IntegralNames:
         return formula.xreplace(self.given)
 
 
-def as_one_fraction(formula: Expr | None) -> Expr | None:
-    """The shorter explicit form, in the transforms of survival functions or in those of densities."""
-    if formula is None or formula.has(sympy.Sum):
-        return None
-    forms = dict.fromkeys([through_densities(formula), formula])
-    found = (explicit(RationalFunction.of(form), LONGEST_EXPLICIT) for form in forms)
-    return min((form for form in found if form is not None), key=length, default=None)
-
-
 def weighted(combination: Mapping[str, Expr], values: Mapping[str, Expr], point: Expr = s) -> Expr:
     """A combination with values for its unknowns, at a point."""
     return listed((tidy(weight) * values[j]).xreplace({s: point}) for j, weight in combination.items())
 
 
-def combined(combination: Combination, unknown: Equations, seen_from: str | None = None) -> list[Expr]:
+def combined(combination: Combination, written: Equations, seen_from: str) -> list[Expr]:
     """The terms of a combination. A spoke's unknown is added up over its family unless seen from a member."""
-    products = (
-        (j, ordered_product(tidy(coefficient), unknown.unknown(j))) for j, coefficient in combination.items()
-    )
-    return [unknown.process.summed(product, j, seen_from) for j, product in products]
+    products = {j: ordered_product(tidy(weight), written.unknown(j)) for j, weight in combination.items()}
+    return [written.process.summed(product, j, seen_from) for j, product in products.items()]
 
 
 def linear_equations(system: System, written: Equations, label: str = "linear") -> list[Equation]:
     return [
         written.stated(
-            entry,
-            ordered_product(balance.diagonal, written.unknown(entry)),
-            ordered_sum(balance.constant, *combined(balance.inflows, written, entry)),
+            state,
+            ordered_product(balance.diagonal, written.unknown(state)),
+            ordered_sum(balance.constant, *combined(balance.inflows, written, state)),
             label=label,
         )
-        for entry, balance in system.balances.items()
+        for state, balance in system.balances.items()
     ]
 
 
@@ -96,7 +77,7 @@ class HubSolution(Solution):
         if len(system.balances) > MOST_UNKNOWNS:
             return None
         hub = system.folded()
-        root = next(entry for entry, balance in hub.balances.items() if balance.constant != 0)
+        root = next(state for state, balance in hub.balances.items() if balance.constant != 0)
         work = Substitution(hub.balances, root, names)
         if work.length > _LONGEST_SOLUTION:
             return None
@@ -140,7 +121,7 @@ class HubSolution(Solution):
         if meaning(factor).is_Add and self.denominator != 1:
             definitions.append(equation(Named(self.substitution.names.indexed("N"), s), factor))
             factor = definitions[0].sides[0]
-        sides = (whole, summed_states(self.written, states), self.over_denominator(offset, factor))
+        sides = (whole, self.written.summed(states), self.over_denominator(offset, factor))
         return [Equation(sides if states else sides[:2], label), *definitions]
 
     @property
@@ -149,8 +130,3 @@ class HubSolution(Solution):
         if isinstance(self.denominator, Named):
             found[self.denominator] = self.substitution.last.diagonal
         return found
-
-
-def summed_states(written: Equations, states: Iterable[str], long_run: bool = False) -> Expr:
-    term = written.of_state if long_run else written.whole
-    return ordered_sum(*(written.process.summed(term(state), state) for state in states))

@@ -1,6 +1,5 @@
-"""Abel's lemma applied to a solution: long-run probabilities, availability and measures."""
+"""Abel's lemma applied to a solution: steady-state probabilities, availability and measures."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import sympy
@@ -8,14 +7,10 @@ from sympy import Expr
 
 from derive.algebra.rational.factoring import length
 from derive.derivations.short_forms import at_zero, over, written_out
-from derive.derivations.steps import Equation, equation
+from derive.derivations.steps import Equation, chain, equation
 from derive.derivations.substitution import Substitution
-from derive.derivations.supplementary.solution import (
-    HubSolution,
-    as_one_fraction,
-    summed_states,
-    weighted,
-)
+from derive.derivations.supplementary.equations import as_one_fraction
+from derive.derivations.supplementary.solution import HubSolution, weighted
 from derive.expressions.quantities import Availability, Measure
 from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
@@ -41,20 +36,17 @@ class _Class:
         return over(ordered_product(self.chance, weight), self.total)
 
 
-class Limits:
-    """The long run. Each closed class is solved in terms of one of its unknowns, and then normalised."""
+class SteadyState:
+    """Each closed class is solved in terms of one of its unknowns, and then normalised."""
 
     def __init__(self, solution: HubSolution) -> None:
         self.solution, self.process = solution, solution.system.process
         self.definitions = dict(solution.definitions)
         self.constants: dict[Expr, Expr] = {}
         self._closed = closed = solution.system.classes()[1]
-        self.is_ergodic = (
-            len(closed) == 1
-            and list(self.process.model.initial) == [solution.root]
-            and solution.root in closed[0]
-        )
-        self.is_split = len(closed) > 1
+        self.is_split, root = len(closed) > 1, solution.root
+        starts_at_root = list(self.process.model.initial) == [root]
+        self.is_ergodic = not self.is_split and starts_at_root and root in closed[0]
         self.classes = [self._class(members) for members in closed]
 
     def _class(self, members: list[str]) -> _Class:
@@ -87,9 +79,8 @@ class Limits:
 
     def of_state(self, state: str) -> Expr:
         """The limit of a state, or of one member if it is a spoke."""
-        return ordered_sum(
-            *(c.share(weighted(c.hub.stays[state], c.work.factors, sympy.S.Zero)) for c in self.classes)
-        )
+        shares = (c.share(weighted(c.hub.stays[state], c.work.factors, sympy.S.Zero)) for c in self.classes)
+        return ordered_sum(*shares)
 
     @property
     def availability(self) -> Expr | None:
@@ -100,10 +91,9 @@ class Limits:
         written, model = self.solution.written, self.process.model
         limits = {state: self.of_state(state) for state in self.process.states}
         up = [state for state in model.up if limits.get(state, 0) != 0]
-        sides = [Availability(), summed_states(written, up, long_run=True), self.of(Reward.time_in(up))]
-        if (short := as_one_fraction(self.availability)) is not None and length(short) < 0.9 * length(
-            self.availability
-        ):
+        sides = [Availability(), written.summed(up, in_steady_state=True), self.of(Reward.time_in(up))]
+        nested = self.availability
+        if (short := as_one_fraction(nested)) is not None and length(short) < 0.9 * length(nested):
             sides.append(short)
         return {
             "ergodic": self.is_ergodic,
@@ -114,7 +104,7 @@ class Limits:
             "parts": [d for c in self.classes if not self.is_ergodic for d in c.work.definitions],
             "constants": [equation(name, *self._slope(), value) for name, value in self.constants.items()],
             "limits": [written.stated(k, written.of_state(k), v) for k, v in limits.items() if v != 0],
-            "availability": Equation(tuple(dict.fromkeys(sides)), "availability"),
+            "availability": chain(*sides, label="availability"),
             "measures": [self._measure(name, measure) for name, measure in model.measures.items()],
         }
 
@@ -127,22 +117,17 @@ class Limits:
     def _measure(self, name: str, measure: Reward | Expr) -> Equation:
         if not isinstance(measure, Reward):
             return equation(Measure(name), measure)
-        sides = [Measure(name), *self._through_states(measure), self.of(measure)]
-        return Equation(tuple(dict.fromkeys(sides)))
+        return chain(Measure(name), *self._through_states(measure), self.of(measure))
 
     def _through_states(self, reward: Reward) -> list[Expr]:
-        """A reward in terms of the long-run probabilities, unless it counts the firings of a clock."""
+        """A reward in terms of the steady-state probabilities, unless it counts the firings of a clock."""
         counted = [a for a in self.solution.system.flows if (a.source, a.target) in reward.impulses]
         if any(transition.clock for transition in counted):
             return []
-        weights: Mapping[str, Expr] = {k: w for k, w in reward.rates.items() if k in self.process.clocks}
-        terms = [(state, state, weight) for state, weight in weights.items()]
+        process, of_state = self.process, self.solution.written.of_state
+        terms = [(k, k, weight) for k, weight in reward.rates.items() if k in process.clocks]
         terms += [
-            (self.process.owner(a), a.source, reward.impulses[a.source, a.target] * a.weight) for a in counted
+            (process.owner(a), a.source, reward.impulses[a.source, a.target] * a.weight) for a in counted
         ]
-        of_state = self.solution.written.of_state
-        return [
-            ordered_sum(
-                *(self.process.summed(ordered_product(w, of_state(k)), owner) for owner, k, w in terms)
-            )
-        ]
+        parts = (process.summed(ordered_product(w, of_state(k)), owner) for owner, k, w in terms)
+        return [ordered_sum(*parts)]

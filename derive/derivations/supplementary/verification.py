@@ -18,10 +18,10 @@ from derive.solvers.supplementary.system import System, added
 
 
 def verify_solution(balances: Mapping[str, Balance], solution: Mapping[str, RationalFunction]) -> None:
-    for entry, balance in balances.items():
+    for state, balance in balances.items():
         inflow = sympy.Add(*(weight * solution[j].packed() for j, weight in balance.inflows.items()))
-        if pack(balance.diagonal * solution[entry].packed() - balance.constant - inflow) != 0:
-            raise VerificationError(f"the solution does not satisfy the equation of state {entry}")
+        if pack(balance.diagonal * solution[state].packed() - balance.constant - inflow) != 0:
+            raise VerificationError(f"the solution does not satisfy the equation of state {state}")
 
 
 def verify_conservation(system: System) -> None:
@@ -35,26 +35,16 @@ def verify_conservation(system: System) -> None:
     shortfalls = []
     for state in process.states:
         for clock in process.clocks[state]:
-            branches = [
-                transition
-                for transition in process.model.transitions_from[state]
-                if transition.clock == clock
-            ]
+            branches = [a for a in process.model.transitions_from[state] if a.clock == clock]
             shortfall = (1 - sympy.Add(*(transition.weight for transition in branches))) / branches[0].weight
             shortfalls.append((shortfall, system.flows[branches[0]]))
     lost = added([*((s, stay) for stay in system.stays.values()), *shortfalls])
-    rules = {
-        old: new
-        for subordinated in system.subordinated.values()
-        for old, new in _by_parts(subordinated).items()
-    }
-    for entry, balance in system.balances.items():
-        passed_on = sympy.Add(*(other.inflows.get(entry, 0) for other in system.balances.values()))
-        defect = (lost.get(entry, 0) + passed_on - balance.diagonal).xreplace(rules)
+    rules = {old: new for part in system.subordinated.values() for old, new in _by_parts(part).items()}
+    for state, balance in system.balances.items():
+        passed_on = sympy.Add(*(other.inflows.get(state, 0) for other in system.balances.values()))
+        defect = (lost.get(state, 0) + passed_on - balance.diagonal).xreplace(rules)
         if pack(_one_member(process, defect)) != 0:
-            raise VerificationError(
-                f"the transforms do not sum to 1/s: state {entry} gains or loses probability"
-            )
+            raise VerificationError(f"the transforms do not sum to 1/s: state {state} leaks probability")
 
 
 def _one_member(process: RegenerativeProcess, formula: Expr) -> Expr:
@@ -68,8 +58,8 @@ def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
     """For each integral of survival functions, that in which the first clock fires in terms of the others."""
     process, x = subordinated.process, subordinated.process.age
     rules = {}
-    for state, pieces in subordinated.terms.items():
-        for _, highest, rate, rest in pieces:
+    for state, terms in subordinated.terms.items():
+        for _, highest, rate, rest in terms:
             is_transfer = isinstance(rest, Transfer)
             alive = process.survival(process.clocks[state]) * (1 if is_transfer else rest)
             for power in range(highest + 1):

@@ -20,10 +20,8 @@ class Axis:
 
     @classmethod
     def covering(cls, values: Iterable[float], most_ticks: int, is_logarithmic: bool = False) -> "Axis":
-        shown = [value for value in values if math.isfinite(value) and (value > 0 or not is_logarithmic)] or [
-            1.0
-        ]
-        low, high = min(shown), max(shown)
+        shown = [value for value in values if math.isfinite(value) and (value > 0 or not is_logarithmic)]
+        low, high = min(shown, default=1.0), max(shown, default=1.0)
         return _logarithmic(low, high, most_ticks) if is_logarithmic else _linear(low, high, most_ticks)
 
     def ending_at(self, value: float) -> "Axis":

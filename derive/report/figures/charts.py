@@ -11,15 +11,15 @@ from dataclasses import dataclass, replace
 
 from derive.derivations.steps import BarChart, Plot, PoleMap
 from derive.report.figures.axes import Axis
-from derive.report.figures.drawing import Drawing, Label, Look, Node, Part, Point, Stroke, label_width
-from derive.report.inlines import Math, Text, as_text
+from derive.report.figures.drawing import Drawing, Label, Look, Node, Part, Point, Stroke
+from derive.report.inlines import Math, Text, as_text, label_width
 from derive.report.math.formulas import Typesetter
 from derive.report.math.names import letter, number_box
 
-_WIDEST = 340.0
-_NARROWEST_FRAME = 130.0
-_BELOW_FRAME = 32.0
-_ROW = 13.0
+_WIDEST = 340.0  # points: three quarters of a page's text
+_NARROWEST_FRAME = 130.0  # room for three ticks
+_BELOW_FRAME = 32.0  # for the ticks and the name of the axis
+_ROW = 13.0  # of the key: a line of type
 _DASHES = ((), (5, 2.5), (1, 1.8), (6, 2, 1, 2), (10, 3), (6, 2, 1, 2, 1, 2))
 _SHADES = (1.0, 0.55, 0.3)
 _DOT = Look("mark", is_round=True, fill=1.0)
@@ -69,23 +69,17 @@ def chart(content: Plot | BarChart | PoleMap, room: float, typesetter: Typesette
 
 
 def _framed(
-    xs: Sequence[float],
-    y: Axis,
-    corner: Point,
-    wide: float,
-    tall: float,
-    names: Sequence[Text],
-    is_log: bool = False,
+    xs: Sequence[float], y: Axis, corner: Point, room: Point, names: Sequence[Text], is_log: bool = False
 ) -> _Frame:
     """A frame with as many ticks along it as have room, and large enough for the names of its axes."""
     for most_ticks in (10, 8, 6, 4, 3, 2):
         x = Axis.covering(xs, most_ticks, is_log)
         widest = max(label_width(text) for _, text in x.ticks)
-        size = max(wide - corner[0] - widest / 2 - 3, _NARROWEST_FRAME, *map(label_width, names[:1]))
+        size = max(room[0] - corner[0] - widest / 2 - 3, _NARROWEST_FRAME, *map(label_width, names[:1]))
         if (widest + 18) * (len(x.ticks) - 1) <= size:
             break
     left = max(corner[0], widest / 2)
-    return _Frame(x, y, (left, corner[1]), (size, max([tall, *map(label_width, names[1:])])))
+    return _Frame(x, y, (left, corner[1]), (size, max([room[1], *map(label_width, names[1:])])))
 
 
 def _left_margin(y: Axis) -> float:
@@ -102,9 +96,9 @@ def _plot(plot: Plot, room: float, typesetter: Typesetter) -> Drawing:
     per_row = max(1, min(len(keys), int((wide - left) // key_width)))
     rows = math.ceil(len(keys) / per_row)
     per_row = math.ceil(len(keys) / rows) if keys else 1
-    corner = (left, _BELOW_FRAME + _ROW * rows + 3 * bool(keys))
+    corner = (left, _BELOW_FRAME + (_ROW * rows + 3 if keys else 0))
     xs = [x for x, _ in points if math.isfinite(x)]
-    frame = _framed(xs, y, corner, wide, 0.5 * wide, names, plot.logarithmic_x)
+    frame = _framed(xs, y, corner, (wide, 0.5 * wide), names, plot.logarithmic_x)
     frame = replace(frame, x=frame.x.ending_at(max(xs, default=frame.x.high)))
     parts = list(frame.drawn(*names))
     looks = itertools.cycle(itertools.product(_SHADES, _DASHES))
@@ -138,7 +132,7 @@ def _bars(bars: BarChart, room: float, typesetter: Typesetter) -> Drawing:
     count, value_name = max(len(names), 1), as_text(bars.value_name, typesetter)
     corner = (6 + max(map(label_width, names), default=0), _BELOW_FRAME)
     wide = min(room, _WIDEST + corner[0] / 2)
-    frame = _framed([0.0, *values], Axis(0, count, ()), corner, wide, (_ROW + 2) * count, [value_name])
+    frame = _framed([0.0, *values], Axis(0, count, ()), corner, (wide, (_ROW + 2) * count), [value_name])
     parts = list(frame.drawn(value_name, ()))
     for index, (name, value) in enumerate(zip(names, values, strict=True)):
         middle = count - index - 0.5
@@ -158,7 +152,7 @@ def _poles(poles: PoleMap, room: float) -> Drawing:
     y, wide = Axis.covering((-reach, reach), 6), min(room, 0.85 * _WIDEST)
     names: list[Text] = [(part, Math(letter("s"))) for part in ("Re ", "Im ")]
     ends = (min(reals) - 0.06 * spread, max(reals) + 0.06 * spread)
-    frame = _framed(ends, y, (_left_margin(y), _BELOW_FRAME), wide, 0.45 * wide, names)
+    frame = _framed(ends, y, (_left_margin(y), _BELOW_FRAME), (wide, 0.45 * wide), names)
     parts = list(frame.drawn(*names))
     for place, (_, multiplicity) in zip(places, poles.poles, strict=True):
         if point := frame.point(place.real, place.imag):

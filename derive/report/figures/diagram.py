@@ -13,19 +13,9 @@ from sympy import Expr, Symbol
 from derive.expressions.unevaluated import ordered_product
 from derive.model.model import Model
 from derive.report.characters import clean
-from derive.report.figures.drawing import (
-    FONT_SIZE,
-    Drawing,
-    Label,
-    Look,
-    Node,
-    Part,
-    Point,
-    Stroke,
-    label_width,
-)
-from derive.report.figures.layers import chosen_order
-from derive.report.inlines import Math, Text
+from derive.report.figures.drawing import Drawing, Label, Look, Node, Part, Point, Stroke
+from derive.report.figures.layers import FEW_CROSSED, chosen_order, layers_crossed
+from derive.report.inlines import FONT_SIZE, Math, Text, label_width
 from derive.report.math.boxes import separated
 from derive.report.math.formulas import Typesetter
 from derive.report.math.sizes import height
@@ -36,8 +26,8 @@ FAILED = Look("failed", is_round=False, fill=0.2)
 UP_BUT_FAILED = Look("up but failed", is_round=False)
 _MEANINGS = {UP: "up", DOWN: "down, not failed", FAILED: "failed", UP_BUT_FAILED: "up, but ends a mission"}
 
-_NODE_SIZE = 22.0
-_KEY_HEIGHT = 22.0
+_NODE_SIZE = 22.0  # points: room for a name of two characters
+_KEY_HEIGHT = 22.0  # a line of type, and space above it
 _POINTS_PER_INCH = 72
 
 
@@ -51,15 +41,9 @@ def transition_labels(model: Model, typesetter: Typesetter) -> dict[tuple[str, s
     """One label for each pair of states, listing its rate and its clocks."""
     formulas: dict[tuple[str, str], list[Expr]] = {}
     for transition in model.transitions:
-        formula = (
-            ordered_product(transition.weight, Symbol(transition.clock))
-            if transition.clock
-            else transition.weight
-        )
+        formula = ordered_product(transition.weight, Symbol(transition.clock) if transition.clock else 1)
         formulas.setdefault((transition.source, transition.target), []).append(formula)
-    return {
-        pair: (Math(separated(list(map(typesetter.formula, found)))),) for pair, found in formulas.items()
-    }
+    return {pair: (Math(separated(list(map(typesetter.formula, own)))),) for pair, own in formulas.items()}
 
 
 def start_labels(model: Model, typesetter: Typesetter) -> dict[str, Text]:
@@ -78,9 +62,8 @@ def diagram(model: Model, room: float, typesetter: Typesetter) -> Drawing:
 def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str) -> Drawing:
     import pygraphviz
 
-    graph = pygraphviz.AGraph(
-        directed=True, strict=False, rankdir=direction, nodesep=0.2, ranksep=0.3, mclimit=4
-    )
+    graph = pygraphviz.AGraph(directed=True, strict=False)
+    graph.graph_attr.update(rankdir=direction, nodesep=0.2, ranksep=0.3, mclimit=4)
     graph.node_attr.update(label="", fixedsize="true")
     graph.edge_attr.update(arrowsize=0.5)
     nodes = {state: _node(model, state, f"s{index}") for index, state in enumerate(model.states)}
@@ -90,18 +73,12 @@ def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str)
         edges.append((f"start{len(edges)}", nodes[state].name, label))
     for node in nodes.values():
         wide, tall = (length / _POINTS_PER_INCH for length in node.size)
-        graph.add_node(
-            node.name,
-            shape="circle" if node.look.is_round and wide == tall else "box",
-            width=wide,
-            height=tall,
-        )
-    edges += [
-        (nodes[a].name, nodes[b].name, label)
-        for (a, b), label in transition_labels(model, typesetter).items()
-    ]
+        shape = "circle" if node.look.is_round and wide == tall else "box"
+        graph.add_node(node.name, shape=shape, width=wide, height=tall)
+    labels = transition_labels(model, typesetter)
+    edges += [(nodes[source].name, nodes[target].name, label) for (source, target), label in labels.items()]
     place = {nodes[state].name: k for k, state in enumerate(chosen_order(model) or ())}
-    if place:
+    if layers_crossed(model) > FEW_CROSSED:  # Haste makes the layout lopsided, so it is kept for these.
         graph.graph_attr.update(mclimit=1, nslimit=1)
     for tail, head, label in edges:
         look = {"label": _space_for(label)} if label else {"weight": 20}
@@ -114,9 +91,8 @@ def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str)
     _, key_width = _key(model, 0)
     _, _, wide, tall = map(float, graph.graph_attr["bb"].split(","))
     shift = complex(max(0.0, key_width - wide) / 2, _KEY_HEIGHT)
-    parts: list[Part] = [
-        replace(n, centre=_point(graph.get_node(n.name).attr["pos"], shift)) for n in nodes.values()
-    ]
+    centres = {node: _point(graph.get_node(node.name).attr["pos"], shift) for node in nodes.values()}
+    parts: list[Part] = [replace(node, centre=centre) for node, centre in centres.items()]
     for tail, head, label in edges:
         ends = (tail, head) if graph.has_edge(tail, head, key=tail) else (head, tail)
         parts += _arrow(graph.get_edge(*ends, key=tail), label, shift)
@@ -165,8 +141,6 @@ def _key(model: Model, left: float) -> tuple[list[Part], float]:
         if look in present:
             parts += [Node((left + 5, 6), (9, 9), look), Label((left + 14, 6), (meaning,), "west")]
             left += label_width((meaning,)) + 26
-    parts += [
-        Stroke(((left, 6), (left + 14, 6)), 0.9, is_arrow=True),
-        Label((left + 18, 6), ("start",), "west"),
-    ]
+    parts.append(Stroke(((left, 6), (left + 14, 6)), 0.9, is_arrow=True))
+    parts.append(Label((left + 18, 6), ("start",), "west"))
     return parts, left + 20 + label_width(("start",))

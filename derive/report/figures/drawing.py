@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from derive.report.inlines import Text, line_width
+from derive.report.inlines import Text
 
-FONT_SIZE = 9.0
-_TALLEST = 430.0
+OUTLINE = 0.6  # a little thicker than an arrow
+_TALLEST = 430.0  # leaves room on a page for the caption and some text
 
 Point: TypeAlias = tuple[float, float]
 Side: TypeAlias = Literal["center", "west", "east"]
@@ -47,6 +47,10 @@ class Node:
     text: Text = ()
     name: str = ""
 
+    @property
+    def radius(self) -> float:
+        return self.size[1] / 2 if self.look.is_round else 0.0
+
 
 @dataclass(frozen=True)
 class Label:
@@ -72,10 +76,6 @@ class Drawing:
     @classmethod
     def fitted(cls, parts: list[Part], size: Point, room: float) -> "Drawing":
         return cls(tuple(parts), size, min(1.0, (room - 2) / size[0], _TALLEST / size[1]))
-
-
-def label_width(text: Text) -> float:
-    return line_width(text) * FONT_SIZE * 1.03  # Small type is cut a little wider.
 
 
 def arrowhead(stroke: Stroke) -> tuple[Point, ...]:

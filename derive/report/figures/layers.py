@@ -3,7 +3,8 @@
 from derive.algebra.graphs import postorder, reached
 from derive.model.model import Model
 
-_FEW_CROSSED = 500  # Graphviz lays out as many in half a second; its time then grows steeply.
+FEW_CROSSED = 500  # Graphviz lays out as many in half a second; its time then grows steeply.
+_WORTH_SAVING = 40  # layers; a grid of a dozen states saves more, and a ladder or a star saves none
 
 
 def chosen_order(model: Model) -> list[str] | None:
@@ -11,10 +12,10 @@ def chosen_order(model: Model) -> list[str] | None:
 
     That is depth first, which draws a grid or a cube of states as one long snake. Breadth first does not.
     """
-    if _crossed(model, _depth_first(model)) <= _FEW_CROSSED:
-        return None
-    targets = _targets(model)
-    return list(dict.fromkeys([*reached(targets, model.initial), *model.states]))
+    breadth_first = list(dict.fromkeys([*reached(_targets(model), model.initial), *model.states]))
+    crossed = _crossed(model, _depth_first(model))
+    is_better = crossed > FEW_CROSSED or crossed - _crossed(model, breadth_first) > _WORTH_SAVING
+    return breadth_first if is_better else None
 
 
 def layers_crossed(model: Model) -> int:
@@ -23,9 +24,7 @@ def layers_crossed(model: Model) -> int:
 
 
 def _targets(model: Model) -> dict[str, list[str]]:
-    return {
-        state: [transition.target for transition in model.transitions_from[state]] for state in model.states
-    }
+    return {k: [transition.target for transition in model.transitions_from[k]] for k in model.states}
 
 
 def _depth_first(model: Model) -> list[str]:
@@ -37,5 +36,6 @@ def _crossed(model: Model, order: list[str]) -> int:
     pairs = {(place[transition.source], place[transition.target]) for transition in model.transitions}
     layer = [0] * len(order)
     for first, last in sorted(map(sorted, pairs)):
-        layer[last] = max(layer[last], layer[first] + (first != last))
+        if first != last:
+            layer[last] = max(layer[last], layer[first] + 1)
     return sum(abs(layer[source] - layer[target]) for source, target in pairs)

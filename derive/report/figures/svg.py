@@ -4,28 +4,15 @@ from collections.abc import Iterator
 from html import escape
 from typing import NamedTuple
 
-from derive.report.figures.drawing import FONT_SIZE, Drawing, Label, Node, Point, Stroke, arrowhead
-from derive.report.inlines import Math, Text
-from derive.report.math.boxes import (
-    Atom,
-    Barred,
-    Box,
-    Cases,
-    Delimiter,
-    Fenced,
-    Fraction,
-    Framed,
-    Kind,
-    Root,
-    Row,
-    Scripted,
-    Shrunk,
-    slashed,
-)
+from derive.report.figures.drawing import OUTLINE, Drawing, Label, Node, Point, Stroke, arrowhead
+from derive.report.inlines import FONT_SIZE, Math, Text
+from derive.report.math import boxes
+from derive.report.math.boxes import Atom, Box, Fenced, Fraction, Kind, slashed
 
 _FONTS = "'Latin Modern Roman', 'CMU Serif', 'Times New Roman', serif"
 _ANCHORS = {"center": "middle", "west": "start", "east": "end"}
-_MARGIN = 2
+_ZOOM = 1.3  # Type of a figure's size is too small on a screen.
+_MARGIN = 2  # points, so that no outline is clipped
 
 
 class Run(NamedTuple):
@@ -48,30 +35,28 @@ def _runs(box: Box, level: int) -> Iterator[Run]:
             yield Run(f" {text} ")
         case Atom(_, Kind.SPACE):
             yield Run(" ", level)
-        case Atom(text) | Delimiter(text) if text:
+        case Atom(text) | boxes.Delimiter(text) if text:
             yield Run(text, level, isinstance(box, Atom) and box.kind is Kind.LETTER)
-        case Row(items):
+        case boxes.Row(items):
             for item, after in zip(items, (*items[1:], None), strict=False):
                 # On one line, a factor after a fraction would seem to be in its denominator.
-                is_factor = (
-                    isinstance(item, Fraction) and isinstance(after, Atom) and after.kind is Kind.JOINT
-                )
-                yield from _runs(Fenced(item) if is_factor else item, level)
+                is_factor = isinstance(after, Atom) and after.kind is Kind.JOINT
+                yield from _runs(Fenced(item) if is_factor and isinstance(item, Fraction) else item, level)
         case Fraction():
             yield from _runs(slashed(box), level)
-        case Scripted(base, below, above):
+        case boxes.Scripted(base, below, above):
             yield from _runs(base, level)
             yield from _script_runs(below, level, -1) if below else ()
             yield from _script_runs(above, level, 1) if above else ()
         case Fenced(body, brackets):
             yield from (Run(brackets[0], level), *_runs(body, level), Run(brackets[1], level))
-        case Root(body):
+        case boxes.Root(body):
             yield from (Run("√", level), *_runs(Fenced(body), level))
-        case Barred(body):
+        case boxes.Barred(body):
             yield from (*_runs(body, level), Run("\u0305", level))
-        case Framed(body) | Shrunk(body):
+        case boxes.Framed(body) | boxes.Shrunk(body):
             yield from _runs(body, level)
-        case Cases(rows):
+        case boxes.Cases(rows):
             for value, condition in rows:
                 yield from (*_runs(value, level), Run(" if "), *_runs(condition, level), Run("; "))
 
@@ -83,23 +68,20 @@ def _script_runs(script: Box, level: int, side: int) -> Iterator[Run]:
     yield from _runs(Fenced(script) if level and not isinstance(script, Atom) else script, level or side)
 
 
-def svg(drawing: Drawing, zoom: float = 1.0) -> str:
+def svg(drawing: Drawing) -> str:
     wide, tall = (length + 2 * _MARGIN for length in drawing.size)
     lines = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{wide * zoom:.0f}pt" height="{tall * zoom:.0f}pt" '
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{wide * _ZOOM:.0f}pt" height="{tall * _ZOOM:.0f}pt" '
         f'viewBox="{-_MARGIN} {_MARGIN - tall:.1f} {wide:.1f} {tall:.1f}" '
         f'font-family="{_FONTS}" font-size="{FONT_SIZE:g}">',
         f'<rect x="{-_MARGIN}" y="{_MARGIN - tall:.1f}" width="{wide:.1f}" height="{tall:.1f}" '
         'fill="white"/>',
     ]
     for part in drawing.parts:
-        lines += (
-            _stroke(part)
-            if isinstance(part, Stroke)
-            else _node(part)
-            if isinstance(part, Node)
-            else [_label(part)]
-        )
+        if isinstance(part, Label):
+            lines.append(_label(part))
+        else:
+            lines += _stroke(part) if isinstance(part, Stroke) else _node(part)
     return "\n".join([*lines, "</svg>", ""])
 
 
@@ -127,7 +109,7 @@ def _node(node: Node) -> Iterator[str]:
     (x, y), (wide, tall), look = node.centre, node.size, node.look
     yield (
         f'<rect x="{x - wide / 2:.1f}" y="{-y - tall / 2:.1f}" width="{wide:g}" height="{tall:g}" '
-        f'rx="{tall / 2 * look.is_round:g}" {_paint(0.6, look.dashes, 1.0, look.fill)}/>'
+        f'rx="{node.radius:g}" {_paint(OUTLINE, look.dashes, 1.0, look.fill)}/>'
     )
     if node.text:
         yield _label(Label(node.centre, node.text))
@@ -136,11 +118,12 @@ def _node(node: Node) -> Iterator[str]:
 def _label(label: Label) -> str:
     spans, level = [], 0
     for run in runs(label.text):
-        style = f' dy="{(level - run.level) * 0.3 * FONT_SIZE:.1f}"' * (run.level != level)
-        style += ' font-size="72%"' * bool(run.level) + ' font-style="italic"' * run.is_italic
+        style = f' dy="{(level - run.level) * 0.3 * FONT_SIZE:.1f}"' if run.level != level else ""
+        style += ' font-size="72%"' if run.level else ""
+        style += ' font-style="italic"' if run.is_italic else ""
         spans.append(f"<tspan{style}>{escape(run.text)}</tspan>" if style else escape(run.text))
         level = run.level
-    turn = " rotate(-90)" * label.is_upright
+    turn = " rotate(-90)" if label.is_upright else ""
     return (
         f'<text transform="translate({_place(label.place)}){turn}" y="{0.3 * FONT_SIZE:.1f}" '
         f'text-anchor="{_ANCHORS[label.side]}">{"".join(spans)}</text>'

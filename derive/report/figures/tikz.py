@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Callable
 
-from derive.report.figures.drawing import FONT_SIZE, Drawing, Label, Look, Node, Point, Stroke
-from derive.report.inlines import Text
+from derive.report.figures.drawing import OUTLINE, Drawing, Label, Look, Node, Point, Stroke
+from derive.report.inlines import FONT_SIZE, Text
 
 
 def tikz(drawing: Drawing, written: Callable[[Text], str]) -> str:
@@ -45,15 +45,15 @@ def _dashes(dashes: tuple[float, ...]) -> list[str]:
 
 
 def _style(look: Look) -> str:
-    options = ["draw", "line width=0.6pt", f"fill={_grey(look.fill)}", *_dashes(look.dashes)]
+    options = ["draw", f"line width={OUTLINE}pt", f"fill={_grey(look.fill)}", *_dashes(look.dashes)]
     return f"{look.name} node/.style={{{', '.join(options)}}}"
 
 
 def _shape(node: Node, scale: float) -> str:
     wide, tall = node.size
     if wide == tall:
-        return f"{node.look.name} node, {'circle, ' * node.look.is_round}minimum size={wide:g}pt"
-    corners = f", rounded corners={0.49 * tall * scale:.1f}pt" * node.look.is_round
+        return f"{node.look.name} node, {'circle, ' if node.look.is_round else ''}minimum size={wide:g}pt"
+    corners = f", rounded corners={0.49 * tall * scale:.1f}pt" if node.look.is_round else ""
     return f"{node.look.name} node, minimum width={wide:g}pt, minimum height={tall:g}pt{corners}"
 
 
@@ -62,7 +62,7 @@ def _stroke(stroke: Stroke) -> str:
         *(["-latex"] if stroke.is_arrow else []),  # Not "->": babel makes ">" active in some languages.
         f"line width={stroke.thickness:g}pt",
         *_dashes(stroke.dashes),
-        *[_grey(stroke.shade)] * (stroke.shade < 1),
+        *([_grey(stroke.shade)] if stroke.shade < 1 else []),
         *([] if stroke.fill is None else [f"fill={_grey(stroke.fill)}"]),
     ]
     places = list(map(_place, stroke.points))

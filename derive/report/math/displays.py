@@ -10,10 +10,10 @@ from derive.report.math.formulas import Typesetter
 from derive.report.math.line_breaking import broken
 from derive.report.math.sizes import width
 
-_MARK_WIDTH = 0.3
-_COLUMN_GAP = 2.0
-_FEWEST_IN_COLUMNS = 4
-_MOST_LINES_TIED = 6
+_MARK_WIDTH = 0.3  # ems: a comma
+_COLUMN_GAP = 2.0  # ems: a \qquad
+_FEWEST_IN_COLUMNS = 4  # Fewer equations read better one under another.
+_MOST_LINES_TIED = 6  # A longer equation may break across pages.
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Chain:
     """An equation in boxes. Each of `rest` starts with its relation."""
 
     first: Box
-    rest: tuple[Box, ...] = ()
+    rest: tuple[Row, ...] = ()
     condition: Box | None = None
 
     @classmethod
@@ -39,15 +39,17 @@ class Chain:
         return cls(first, tuple(rest), condition)
 
     @property
+    def _ending(self) -> list[Box]:
+        return [COMMA, QUAD, self.condition] if self.condition else []
+
+    @property
     def right(self) -> Box:
-        return Row((*self.rest, *([COMMA, QUAD, self.condition] if self.condition else [])), Binding.SUM)
+        return Row((*self.rest, *self._ending), Binding.SUM)
 
     @property
     def whole(self) -> Box:
-        sides = (part for side in self.rest for part in (side.items if isinstance(side, Row) else (side,)))
-        return Row(
-            (self.first, *sides, *([COMMA, QUAD, self.condition] if self.condition else [])), Binding.SUM
-        )
+        sides = (part for side in self.rest for part in side.items)
+        return Row((self.first, *sides, *self._ending), Binding.SUM)
 
 
 @dataclass(frozen=True)
@@ -91,14 +93,13 @@ def _one_under_another(chains: Sequence[Chain], room: float) -> list[list[tuple[
     """Aligned at the relations, unless that takes many more lines or takes a fraction apart."""
     flush = [_flush(chain, room) for chain in chains]
     left = max(width(chain.first) for chain in chains)
-    if not all(chain.rest for chain in chains) or not (
-        left < 0.3 * room or _fit_aligned(chains, room - left)
-    ):
+    has_room = left < 0.3 * room or all(width(side) <= room - left for c in chains for side in c.rest)
+    if not (has_room and all(chain.rest for chain in chains)):
         return flush
     aligned = [_aligned(chain, room - left) for chain in chains]
     if _opened_fractions(aligned) > _opened_fractions(flush):
         return flush
-    most_lines = 1.25 * sum(map(len, flush)) + (left < 0.2 * room)
+    most_lines = 1.25 * sum(map(len, flush)) + (1 if left < 0.2 * room else 0)
     return aligned if left < 0.12 * room or sum(map(len, aligned)) <= most_lines else flush
 
 
@@ -106,7 +107,7 @@ def _opened_fractions(layout: list[list[tuple[Box, Box]]]) -> int:
     def count(box: Box) -> int:
         if isinstance(box, Row):
             return sum(map(count, box.items))
-        return isinstance(box, Delimiter) and box.text == "/" and box.size > 0
+        return 1 if isinstance(box, Delimiter) and box.text == "/" and box.size > 0 else 0
 
     return sum(count(right) for rows in layout for _, right in rows)
 
@@ -115,22 +116,14 @@ def _marked(box: Box, mark: str) -> Box:
     return Row((box, Atom(mark, Kind.SIGN))) if mark else box
 
 
-def _fit_aligned(chains: Sequence[Chain], room: float) -> bool:
-    return all(width(side) <= room for chain in chains for side in chain.rest)
-
-
 def _in_columns(chains: Sequence[Chain], marks: list[str], count: int, room: float) -> list[Line]:
     columns = [chains[start::count] for start in range(count)]
     sizes = (max(width(c.first) for c in column) + max(width(c.right) for c in column) for column in columns)
     if sum(sizes) + (count - 1) * (_COLUMN_GAP + _MARK_WIDTH) > room or any(c.condition for c in chains):
         return []
     rows = (tuple(range(len(chains))[start : start + count]) for start in range(0, len(chains), count))
-    return [
-        Line(
-            tuple(cell for k in ends for cell in (chains[k].first, _marked(chains[k].right, marks[k]))), ends
-        )
-        for ends in rows
-    ]
+    cells = [(chain.first, _marked(chain.right, mark)) for chain, mark in zip(chains, marks, strict=True)]
+    return [Line(tuple(cell for k in ends for cell in cells[k]), ends) for ends in rows]
 
 
 def _aligned(chain: Chain, room: float) -> list[tuple[Box, Box]]:
@@ -144,14 +137,10 @@ def _flush(chain: Chain, room: float) -> list[tuple[Box, Box]]:
     lines = broken(chain.first, room)
     if len(lines) == 1 and chain.rest and width(chain.first) < 0.3 * room:
         head, *tail = broken(chain.rest[0], room, width(chain.first))
-        if not _is_opened_needlessly(chain.rest[0], room, len(tail) + 1):
+        # A side that would fit whole under the left side is not broken to stand beside it.
+        if not tail or width(chain.rest[0]) + width(QUAD) > room:
             lines, chain = [Row((chain.first, head)), *tail], Chain(EMPTY, chain.rest[1:], chain.condition)
     return [(EMPTY, line) for line in _continued(lines, chain, room, (QUAD,))]
-
-
-def _is_opened_needlessly(side: Box, room: float, count: int) -> bool:
-    """Whether a side that takes `count` lines beside the left side would fit whole under it."""
-    return count > 1 and width(side) + width(QUAD) <= room
 
 
 def _continued(lines: list[Box], chain: Chain, room: float, indent: tuple[Box, ...]) -> list[Box]:

@@ -16,40 +16,14 @@ from derive.expressions import unevaluated
 from derive.expressions.glyph import Glyph
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import ClockTerm, Diff, Member, Named, Term, s, t
-from derive.report.math import order
-from derive.report.math.boxes import (
-    EQUALS,
-    MINUS,
-    NEGATIVE,
-    ONE,
-    PLUS,
-    THIN,
-    Atom,
-    Barred,
-    Binding,
-    Box,
-    Cases,
-    Fenced,
-    Fraction,
-    Framed,
-    Kind,
-    Root,
-    Row,
-    Scripted,
-    binding_of,
-    bracketed,
-    first_of,
-    grouped,
-    row,
-    separated,
-    slashed,
-)
+from derive.report.math import boxes, order
+from derive.report.math.boxes import Atom, Binding, Box, Fenced, Fraction, Kind, Row, Scripted
 from derive.report.math.names import letter, name_box, name_parts, number_box, word
 from derive.report.math.order import Rank
 from derive.report.math.sizes import height, width
 
-_WIDEST_EXPONENT = 14.0
-_WIDEST_SLASHED = 9.0
+_WIDEST_EXPONENT = 14.0  # ems; a longer one is written exp(...)
+_WIDEST_SLASHED = 9.0  # ems; a longer fraction is hard to read with a slash
 _CONSTANTS: dict[Expr, Box] = {
     sympy.oo: Atom("∞", Kind.SIGN),
     sympy.zoo: Atom("∞", Kind.SIGN),
@@ -81,7 +55,7 @@ class Typesetter:
 
     def box(self, expression: Expr) -> Box:
         negative, size = self.signed(expression)
-        return Row((NEGATIVE, grouped(size, Binding.OPEN)), Binding.SUM) if negative else size
+        return Row((boxes.NEGATIVE, boxes.grouped(size, Binding.OPEN)), Binding.SUM) if negative else size
 
     def script(self, expression: Expr) -> Box:
         return replace(self, in_script=True).box(expression)
@@ -96,10 +70,10 @@ class Typesetter:
         if isinstance(expression, unevaluated.OrderedProduct):
             first, *rest = expression.args
             negative, leading = self.signed(first)
-            factors = [(first, leading)] if leading != ONE or not negative else []
+            factors = [(first, leading)] if leading != boxes.ONE or not negative else []
             return negative, self.product([*factors, *((factor, self.box(factor)) for factor in rest)])
         if isinstance(expression, Packed):
-            return self.packed(expression)
+            return self.signed(expression.function.expression())
         if expression.is_Mul or (expression.is_Pow and order.is_negative(expression.exp)):
             return self.monomial(expression)
         return False, self.unsigned(expression)
@@ -108,9 +82,6 @@ class Typesetter:
         if number.is_Float:
             return sympy.sstr(number, full_prec=False).replace(".0e", "e")
         return rounded(number, self.digits)
-
-    def packed(self, leaf: Packed) -> tuple[bool, Box]:
-        return self.signed(leaf.function.expression())
 
     def unsigned(self, expression: Expr) -> Box:
         if expression.is_Symbol:
@@ -123,7 +94,7 @@ class Typesetter:
         if expression.is_Pow:
             return self.power(*expression.args)
         if isinstance(expression, unevaluated.Unevaluated):
-            return self.form(expression)
+            return self.as_written(expression)
         if isinstance(expression, Diff | sympy.Derivative):
             return self.derivative(expression)
         if isinstance(expression, Term):
@@ -143,8 +114,10 @@ class Typesetter:
             is_all_negative = term.is_Add and all(map(order.is_negative, term.args))
             negative, size = (True, self.box(-term)) if is_all_negative else self.signed(term)
             if items or negative:
-                items.append(PLUS if not negative else MINUS if items else NEGATIVE)
-            items.append(size if isinstance(size, Framed) and not negative else grouped(size, Binding.OPEN))
+                items.append(boxes.PLUS if not negative else boxes.MINUS if items else boxes.NEGATIVE)
+            items.append(
+                size if isinstance(size, boxes.Framed) and not negative else boxes.grouped(size, Binding.OPEN)
+            )
         return Row(tuple(items), Binding.SUM)
 
     def monomial(self, expression: Expr) -> tuple[bool, Box]:
@@ -159,9 +132,9 @@ class Typesetter:
                 below.append(base if power == -1 else sympy.Pow(base, -power, evaluate=False))
             else:
                 above.append(factor)
-        signs, boxes = zip(*map(self.signed, above), strict=True) if above else ((), ())
-        negative ^= sum(signs) % 2 == 1
-        numerator = list(zip(above, boxes, strict=True))
+        signs, sizes = zip(*map(self.signed, above), strict=True) if above else ((), ())
+        negative = (negative, *signs).count(True) % 2 == 1
+        numerator = list(zip(above, sizes, strict=True))
         if not below:
             return negative, self.product(numerator)
         # A coefficient is a fraction of its own, in front of the function that it multiplies.
@@ -175,32 +148,33 @@ class Typesetter:
 
     def product(self, factors: list[tuple[Expr, Box]]) -> Box:
         if len(factors) < 2:
-            return factors[0][1] if factors else ONE
+            return factors[0][1] if factors else boxes.ONE
         items: list[Box] = []
         for index, (_, box) in enumerate(factors):
             is_last = index == len(factors) - 1
-            box = grouped(box, Binding.OPEN if is_last else Binding.PRODUCT)
+            box = boxes.grouped(box, Binding.OPEN if is_last else Binding.PRODUCT)
             if items:
                 items.append(Atom(_joint(factors[index - 1][0], items[-1], box), Kind.JOINT))
             items.append(box)
-        return Row(tuple(items), min(Binding.PRODUCT, binding_of(items[-1])))
+        return Row(tuple(items), min(Binding.PRODUCT, boxes.binding_of(items[-1])))
 
     def fraction(self, above: Box, below: Box) -> Box:
         fraction = Fraction(_on_one_level(above), _on_one_level(below))
-        is_short = self.in_text and height(fraction) < 2.5 and width(slashed(fraction)) < _WIDEST_SLASHED
-        return slashed(fraction) if self.in_script or is_short else fraction
+        is_short = (
+            self.in_text and height(fraction) < 2.5 and width(boxes.slashed(fraction)) < _WIDEST_SLASHED
+        )
+        return boxes.slashed(fraction) if self.in_script or is_short else fraction
 
     def power(self, base: Expr, exponent: Expr) -> Box:
         box = self.box(base)
         if exponent == sympy.S.Half:
-            return Root(box)
+            return boxes.Root(box)
         if isinstance(box, Scripted) and box.above is None:
             return replace(box, above=self.script(exponent))
-        return Scripted(
-            box if isinstance(box, Atom | Fenced) else bracketed(box), above=self.script(exponent)
-        )
+        box = box if isinstance(box, Atom | Fenced) else boxes.bracketed(box)
+        return Scripted(box, above=self.script(exponent))
 
-    def form(self, form: Expr) -> Box:
+    def as_written(self, form: Expr) -> Box:
         match form:
             case unevaluated.OrderedSum():
                 return self.total(form.args)
@@ -209,10 +183,10 @@ class Typesetter:
             case unevaluated.Decimal():
                 return number_box(form.part(0))
             case unevaluated.Marked():
-                return Framed(self.box(form.args[0]))
+                return boxes.Framed(self.box(form.args[0]))
             case unevaluated.Evaluated():
                 body, variable, point = form.args
-                place = Row((self.script(variable), EQUALS, self.script(point)))
+                place = Row((self.script(variable), boxes.EQUALS, self.script(point)))
                 return Row((Scripted(Fenced(self.box(body), "[]"), place),), Binding.CALL)
         return self.box(form.meaning(*form.args))
 
@@ -229,19 +203,21 @@ class Typesetter:
             primes = [Atom("′", Kind.SIGN)] * glyph.order
             marks += primes if glyph.order < 3 else [Fenced(word(str(glyph.order)))]
         if glyph.via:
-            marks.append(Fenced(separated(list(map(self.index, glyph.via)))))
-        box = Barred(stem) if glyph.bar else stem
+            marks.append(Fenced(boxes.separated(list(map(self.index, glyph.via)))))
+        box = boxes.Barred(stem) if glyph.bar else stem
         if indices or marks:
             is_short = all(isinstance(index, Atom) and len(index.text) == 1 for index in indices)
-            below = row(*indices) if is_short else separated(indices)
-            box = Scripted(box, below if indices else None, row(*marks) if marks else None)
+            below = boxes.row(*indices) if is_short else boxes.separated(indices)
+            box = Scripted(box, below if indices else None, boxes.row(*marks) if marks else None)
         return self.call(box, glyph.arguments) if glyph.arguments else box
 
     def index(self, index: str | Expr) -> Box:
         return word(index) if isinstance(index, str) else self.script(index)
 
     def call(self, head: Box, arguments: Any) -> Box:
-        return Row((head, Fenced(separated(list(map(self.box, arguments))), is_call=True)), Binding.CALL)
+        return Row(
+            (head, Fenced(boxes.separated(list(map(self.box, arguments))), is_call=True)), Binding.CALL
+        )
 
     def derivative(self, derivative: Expr) -> Box:
         body, variable = derivative.args[0], derivative.args[1]
@@ -255,11 +231,13 @@ class Typesetter:
         below = Row((d, self.box(variable)), Binding.CALL)
         if is_single:
             box = self.box(body)
-            return self.fraction(Row((d, THIN, box) if _is_word(first_of(box)) else (d, box)), below)
-        return Row((Fraction(d, below), bracketed(self.box(body))), Binding.OPEN)
+            return self.fraction(
+                Row((d, boxes.THIN, box) if _is_word(boxes.first_of(box)) else (d, box)), below
+            )
+        return Row((Fraction(d, below), boxes.bracketed(self.box(body))), Binding.OPEN)
 
     def operator(self, expression: Expr) -> Box:
-        body = grouped(self.box(expression.args[0]), Binding.OPEN)
+        body = boxes.grouped(self.box(expression.args[0]), Binding.OPEN)
         if isinstance(expression, sympy.Limit):
             variable, point = map(self.script, expression.args[1:3])
             head = Scripted(Atom("lim", Kind.FUNCTION), Row((variable, Atom("→", Kind.RELATION), point)))
@@ -269,10 +247,10 @@ class Typesetter:
             if isinstance(expression, sympy.Integral):
                 sign = Atom("∫", Kind.LARGE)
                 head_box = Scripted(sign, first, last) if first else sign
-                body = Row((head_box, body, THIN, letter("d"), self.box(variable)), Binding.OPEN)
+                body = Row((head_box, body, boxes.THIN, letter("d"), self.box(variable)), Binding.OPEN)
             else:
                 sign = Atom("∑" if isinstance(expression, sympy.Sum) else "∏", Kind.LARGE)
-                start = Row((self.script(variable), EQUALS, self.script(ends[0])))
+                start = Row((self.script(variable), boxes.EQUALS, self.script(ends[0])))
                 body = Row((Scripted(sign, start, last), body), Binding.OPEN)
         return body
 
@@ -283,21 +261,22 @@ class Typesetter:
             if not self.writes_exp and height(exponent) < 2 and width(exponent, True) < _WIDEST_EXPONENT:
                 return Scripted(letter("e"), above=exponent)
         if name == "Piecewise":
-            return Cases(tuple((self.box(value), self.unsigned(condition)) for value, condition in arguments))
+            return boxes.Cases(
+                tuple((self.box(value), self.unsigned(condition)) for value, condition in arguments)
+            )
         if expression.is_Relational:
             relation = Atom(_RELATIONS[expression.rel_op], Kind.RELATION)
-            return separated(list(map(self.box, arguments)), relation)
+            return boxes.separated(list(map(self.box, arguments)), relation)
         if name in ("And", "Or"):
-            return separated(list(map(self.unsigned, arguments)), word(f" {name.lower()} "))
+            return boxes.separated(list(map(self.unsigned, arguments)), word(f" {name.lower()} "))
         if name == "Abs":
             return Fenced(self.box(arguments[0]), "||")
         if name == "factorial":
-            return Row((grouped(self.box(arguments[0]), Binding.CALL), Atom("!", Kind.SIGN)))
+            return Row((boxes.grouped(self.box(arguments[0]), Binding.CALL), Atom("!", Kind.SIGN)))
         if name in ("DiracDelta", "polygamma"):
             count, point = (int(sum(arguments[1:])), arguments[0]) if name == "DiracDelta" else arguments
-            return self.glyph(
-                Glyph("delta" if name == "DiracDelta" else "psi", (), (point,), order=int(count))
-            )
+            letter_name = "delta" if name == "DiracDelta" else "psi"
+            return self.glyph(Glyph(letter_name, (), (point,), order=int(count)))
         if name in _FUNCTION_LETTERS:
             return self.call(letter(_FUNCTION_LETTERS[name]), arguments[: 1 if name == "Heaviside" else 2])
         if isinstance(expression, sympy.core.function.AppliedUndef):
@@ -310,8 +289,8 @@ def _on_one_level(part: Box) -> Box:
 
     def level(box: Box, is_term: bool = False) -> Box:
         match box:
-            case Fraction() if is_term and width(slashed(box)) < _WIDEST_SLASHED:
-                return slashed(box)
+            case Fraction() if is_term and width(boxes.slashed(box)) < _WIDEST_SLASHED:
+                return boxes.slashed(box)
             case Row(items, binding):
                 return Row(tuple(level(item, binding is Binding.SUM) for item in items), binding)
             case Fenced(body):
@@ -337,7 +316,7 @@ def _last_of(box: Box) -> Box:
 
 def _joint(factor: Expr, left: Box, right: Box) -> str:
     """What stands between two factors: a dot where they would run together, or a little space."""
-    end, start = _last_of(left), first_of(right)
+    end, start = _last_of(left), boxes.first_of(right)
     if isinstance(start, Atom) and start.kind is Kind.NUMBER:
         return "·"
     if isinstance(start, Fraction) and isinstance(end, Atom) and end.kind is Kind.NUMBER:
@@ -349,6 +328,6 @@ def _joint(factor: Expr, left: Box, right: Box) -> str:
     if isinstance(start, Atom) and start.kind in (Kind.FUNCTION, Kind.LARGE):
         return ""
     is_call = isinstance(end, Fenced) and end.is_call
-    is_name = _is_word(start) or _is_word(first_of(end))
+    is_name = _is_word(start) or _is_word(boxes.first_of(end))
     is_function = isinstance(factor, Named | ClockTerm) and isinstance(start, Fenced)
-    return " " if is_call or is_name or is_function or isinstance(end, Fraction | Root) else ""
+    return " " if is_call or is_name or is_function or isinstance(end, Fraction | boxes.Root) else ""

@@ -9,35 +9,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from derive.report.math.boxes import (
-    NEGATIVE,
-    ONE,
-    PLUS,
-    QUAD,
-    TIMES,
-    Atom,
-    Binding,
-    Box,
-    Delimiter,
-    Fenced,
-    Fraction,
-    Framed,
-    Kind,
-    Root,
-    Row,
-    Scripted,
-    Shrunk,
-    bracketed,
-    first_of,
-    separated,
-)
+from derive.report.math import boxes
+from derive.report.math.boxes import ONE, QUAD, TIMES, Atom, Box, Delimiter, Kind, Row, Scripted
 from derive.report.math.names import number_box
 from derive.report.math.sizes import bracket_size, width
 
-_LINE_COST = 7.0
-_DEPTH_COST = 12.0
+_LINE_COST = 7.0  # Only the proportions of these costs matter.
+_DEPTH_COST = 12.0  # One more line is better than a break inside a bracket.
 _PRODUCT_COST = 23.0  # more than one more line and a break inside a bracket
-_UNEVEN_COST = 4.0
+_UNEVEN_COST = 4.0  # less than a line, so evenness never adds one
 _INDENT = width(QUAD)
 _OVERHEAD = _INDENT + width(TIMES) + 0.1  # what a line may need beside one whole piece
 
@@ -76,7 +56,7 @@ def broken(box: Box, room: float, lead: float = 0.0, indent: bool = True) -> lis
 def fitted(box: Box, room: float) -> Box:
     """The last resort, for what cannot be broken: smaller type."""
     size = width(box)
-    return box if size <= room + 1e-9 else Shrunk(box, max(room, 1.0) / size)
+    return box if size <= room + 1e-9 else boxes.Shrunk(box, max(room, 1.0) / size)
 
 
 def _best_lines(sizes: list[float], breaks: list[_Break], room: float, lead: float) -> list[tuple[int, int]]:
@@ -100,26 +80,26 @@ def _pieces(box: Box, room: float, depth: int, is_followed: bool) -> Iterator[Bo
     """A box as unbreakable pieces and the breaks between them. `is_followed` is: by another factor."""
     size = width(box)
     match box:
-        case Row(binding=binding) if size > 0.4 * room or binding is Binding.SUM:
+        case Row(binding=binding) if size > 0.4 * room or binding is boxes.Binding.SUM:
             yield from _row_pieces(box, room, depth, is_followed)
-        case Fenced(body, brackets) if size > 0.6 * room:
+        case boxes.Fenced(body, brackets) if size > 0.6 * room:
             tall = max(1, bracket_size(body))
             yield Delimiter(brackets[0], tall)
             yield from _pieces(body, room, depth + 1, False)
             yield Delimiter(brackets[1], tall)
-        case Scripted(Fenced() | Row() as base) if size > room:
+        case Scripted(boxes.Fenced() | Row() as base) if size > room:
             *rest, last = _pieces(base, room - (size - width(base)), depth, False)
             assert not isinstance(last, _Break)
             yield from (*rest, replace(box, base=last))
-        case Fraction() if size > room:
+        case boxes.Fraction() if size > room:
             yield from _fraction_pieces(box, room, depth, is_followed)
-        case Root(body) if size > room:
+        case boxes.Root(body) if size > room:
             half = Row((ONE, Delimiter("/", 0), number_box("2")))
-            yield from _pieces(Scripted(bracketed(body), above=half), room, depth, is_followed)
-        case Framed(body) if size > room:
+            yield from _pieces(Scripted(boxes.bracketed(body), above=half), room, depth, is_followed)
+        case boxes.Framed(body) if size > room:
             lines = broken(body, room - 1, indent=False)
             for index, line in enumerate(lines):
-                yield from (_Break(0.0), Framed(line)) if index else (Framed(line),)
+                yield from (_Break(0.0), boxes.Framed(line)) if index else (boxes.Framed(line),)
         case Atom(digits, Kind.NUMBER) if size > room and digits.isdigit():
             yield from _pieces(_in_groups(digits, max(int(2 * room) - 14, 6)), room, depth, is_followed)
         case _:
@@ -134,7 +114,7 @@ def _row_pieces(box: Row, room: float, depth: int, is_followed: bool) -> Iterato
         if kind in (Kind.BINARY, Kind.RELATION) and item != TIMES and index:
             yield _Break(cost, item, item)
         elif kind is Kind.JOINT:
-            is_term = box.binding is Binding.SUM  # A framed term brings its own sign.
+            is_term = box.binding is boxes.Binding.SUM  # A framed term brings its own sign.
             yield _Break(cost, item) if is_term else _Break(cost + _PRODUCT_COST, item, TIMES)
         elif kind is Kind.COMMA:
             yield from (item, _Break(cost + _PRODUCT_COST))
@@ -146,17 +126,18 @@ def _row_pieces(box: Row, room: float, depth: int, is_followed: bool) -> Iterato
 
 
 def _fraction_pieces(
-    fraction: Fraction, room: float, depth: int, is_followed: bool
+    fraction: boxes.Fraction, room: float, depth: int, is_followed: bool
 ) -> Iterator[Box | _Break]:
     """A fraction too long for one bar, with its numerator and denominator apart."""
-    above, below = fraction.above, bracketed(fraction.below)
-    if isinstance(above, Row) and (above.binding < Binding.PRODUCT or first_of(above) == NEGATIVE):
-        above = bracketed(above)
+    above, below = fraction.above, boxes.bracketed(fraction.below)
+    if isinstance(above, Row) and (
+        above.binding < boxes.Binding.PRODUCT or boxes.first_of(above) == boxes.NEGATIVE
+    ):
+        above = boxes.bracketed(above)
     inverse = Scripted(below, above=number_box("-1"))
     if width(fraction.below) < 0.4 * room:
-        parts = Row(
-            (Fraction(ONE, fraction.below), Atom("·" if _is_number(above) else " ", Kind.JOINT), above)
-        )
+        joint = Atom("·" if _is_number(above) else " ", Kind.JOINT)
+        parts = Row((boxes.Fraction(ONE, fraction.below), joint, above))
         yield from _pieces(parts, room, depth, is_followed)
     elif above == ONE:
         yield from _pieces(inverse, room, depth, False)
@@ -168,7 +149,7 @@ def _fraction_pieces(
 
 
 def _is_number(box: Box) -> bool:
-    start = first_of(box)
+    start = boxes.first_of(box)
     return isinstance(start, Atom) and start.kind is Kind.NUMBER
 
 
@@ -177,4 +158,4 @@ def _in_groups(digits: str, count: int) -> Box:
     ends = range(len(digits), 0, -count)
     groups = [(digits[max(0, end - count) : end].lstrip("0"), len(digits) - end) for end in reversed(ends)]
     terms = [number_box(f"{group}e{power}" if power else group) for group, power in groups if group]
-    return Fenced(separated(terms, PLUS))
+    return boxes.Fenced(boxes.separated(terms, boxes.PLUS))

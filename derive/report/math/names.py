@@ -6,15 +6,8 @@ import unicodedata
 from derive.expressions.names import GREEK, split_name
 from derive.report.math.boxes import NEGATIVE, TIMES, Atom, Binding, Box, Kind, Row, Scripted
 
-# `lamda` is sympy's spelling.
-_LETTERS = GREEK | {
-    "epsilon": "ϵ",
-    "phi": "ϕ",
-    "varepsilon": "ε",
-    "varphi": "φ",
-    "vartheta": "ϑ",
-    "lamda": "λ",
-}
+_VARIANTS = {"epsilon": "ϵ", "phi": "ϕ", "varepsilon": "ε", "varphi": "φ", "vartheta": "ϑ"}
+_LETTERS = GREEK | _VARIANTS | {"lamda": "λ"}  # sympy's spelling
 
 
 def letter(text: str) -> Atom:

@@ -139,28 +139,13 @@ def _leading_rank(term: Expr) -> Rank:
 def with_natural_signs(negative: bool, factors: list[Expr]) -> tuple[bool, list[Expr]]:
     """A product's sign and factors, with (g* - 1) turned into (1 - g*) and -(c - 1) into (1 - c)."""
     factors = list(factors)
-    sums = [
-        k for k, f in enumerate(factors) if base_and_power(f)[0].is_Add and base_and_power(f)[1].is_Integer
-    ]
-
-    def turn(index: int) -> bool:
-        base, power = base_and_power(factors[index])
-        factors[index] = -base if power == 1 else sympy.Pow(-base, power, evaluate=False)
-        return bool(power % 2)
-
-    for index in list(sums):
-        if _is_backward(base_and_power(factors[index])[0]):
-            negative ^= turn(index)
-            sums.remove(index)
-    for index in sums:
-        base, power = base_and_power(factors[index])
-        if (
-            negative
-            and power % 2
-            and rank(base) is Rank.SUM_OF_PARAMETERS
-            and any(map(is_negative, base.args))
-        ):
-            negative ^= turn(index)
+    sums = {k: pair for k, pair in enumerate(map(base_and_power, factors)) if pair[0].is_Add}
+    # Sums that are backward are turned first. Another is turned only to take up the minus sign.
+    for index, (base, power) in sorted(sums.items(), key=lambda item: not _is_backward(item[1][0])):
+        is_difference = rank(base) is Rank.SUM_OF_PARAMETERS and any(map(is_negative, base.args))
+        if power.is_Integer and (_is_backward(base) or (negative and power.is_odd and is_difference)):
+            factors[index] = -base if power == 1 else sympy.Pow(-base, power, evaluate=False)
+            negative = not negative if power.is_odd else negative
     return negative, factors
 
 

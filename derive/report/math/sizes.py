@@ -7,67 +7,34 @@ Computer Modern, which both use. The figures are rounded up.
 import unicodedata
 
 from derive.report.characters import is_printable
-from derive.report.math.boxes import (
-    Atom,
-    Barred,
-    Box,
-    Cases,
-    Delimiter,
-    Fenced,
-    Fraction,
-    Framed,
-    Kind,
-    Root,
-    Row,
-    Scripted,
-    Shrunk,
-)
+from derive.report.math import boxes
+from derive.report.math.boxes import Atom, Box, Kind, Scripted
 
 
 def _by_character(groups: dict[float, str]) -> dict[str, float]:
     return {character: size for size, characters in groups.items() for character in characters}
 
 
-_ITALIC = _by_character(
-    {
-        0.37: "iltι",
-        0.48: "bcejrsϵεo",
-        0.53: "adgqpvzδζξρθ",
-        0.61: "fhknuxyβγηκλμνπστυφχIς",
-        0.69: "αψωϕJSϑ",
-        0.82: "wABCDEFGLOPQRTUVYZΓΘΛΞΠΣΥΦΨΩ",
-        0.93: "mHKNXΔ",
-        1.09: "MW",
-    }
-)
-_UPRIGHT = _by_character(
-    {
-        0.28: "il.,:;!'|[]′",
-        0.34: " fj-",
-        0.40: "rstI()",
-        0.45: "cez",
-        0.50: "ago0123456789/*∗",
-        0.56: "bdhknpquvxyJS∂",
-        0.73: "wBCEFLPTZ",
-        0.79: "ADGHKNOQRUVXY+−=<>×≈≤≥≠_#&@",
-        1.03: "mMW%∞→—…",
-        0.0: "\u200b",
-    }
-)
+_ITALIC = _by_character({
+    0.37: "iltι", 0.48: "bcejrsϵεo", 0.53: "adgqpvzδζξρθ", 0.61: "fhknuxyβγηκλμνπστυφχIς", 0.69: "αψωϕJSϑ",
+    0.82: "wABCDEFGLOPQRTUVYZΓΘΛΞΠΣΥΦΨΩ", 0.93: "mHKNXΔ", 1.09: "MW",
+})  # fmt: skip
+_UPRIGHT = _by_character({
+    0.0: "\u200b", 0.28: "il.,:;!'|[]′", 0.34: " fj-", 0.40: "rstI()", 0.45: "cez", 0.50: "ago0123456789/*∗",
+    0.56: "bdhknpquvxyJS∂", 0.73: "wBCEFLPTZ", 0.79: "ADGHKNOQRUVXY+−=<>×≈≤≥≠_#&@", 1.03: "mMW%∞→—…",
+})  # fmt: skip
 _SPACES = {"thin": 0.17, "quad": 1.0, "": 0.0, " ": 0.17, "·": 0.73}
 _AROUND = {Kind.BINARY: 0.45, Kind.RELATION: 0.56, Kind.COMMA: 0.17, Kind.FUNCTION: 0.17}
 _SCRIPT = 0.82  # Scripts are 0.7 of the size, but their letters are cut wider.
-_BRACKET_WIDTHS = (0.39, 0.48, 0.62, 0.75, 0.82)
-_BRACKET_HEIGHTS = (1.15, 1.35, 1.9, 2.6)
+_BRACKET_WIDTHS = (0.39, 0.48, 0.62, 0.75, 0.82)  # from the ordinary size to \Bigg
+_BRACKET_HEIGHTS = (1.15, 1.35, 1.9, 2.6)  # the tallest body that each size encloses
 
 
 def text_width(text: str) -> float:
-    return sum(_UPRIGHT.get(character) or _other_width(character) for character in text)
+    return sum(_UPRIGHT[c] if c in _UPRIGHT else _other_width(c) for c in text)
 
 
 def _other_width(character: str) -> float:
-    if character in _UPRIGHT:
-        return 0.0
     if not is_printable(character):
         return 5.0  # It is shown as its code.
     plain = unicodedata.normalize("NFD", character)[0]
@@ -78,29 +45,29 @@ def width(box: Box, in_script: bool = False) -> float:
     match box:
         case Atom():
             return _atom_width(box, in_script)
-        case Row(items, _, known):
+        case boxes.Row(items, _, known):
             if in_script not in known:
                 known[in_script] = sum(width(item, in_script) for item in items)
             return known[in_script]
-        case Fraction(above, below):
+        case boxes.Fraction(above, below):
             return max(width(above, in_script), width(below, in_script)) + 0.24
         case Scripted(base, below, above):
             scripts = max(width(script, True) for script in (below, above) if script) * _SCRIPT + 0.05
             if has_limits(box):
                 return max(width(base), scripts + 0.17)
             return width(base, in_script) + scripts
-        case Fenced(body):
+        case boxes.Fenced(body):
             size = bracket_size(body)
             return width(body, in_script) + 2 * _BRACKET_WIDTHS[size] + (0.3 if size > 1 else 0)
-        case Delimiter(text, size):
+        case boxes.Delimiter(text, size):
             return 0.5 + 0.25 * size if text == "/" else _BRACKET_WIDTHS[size]
-        case Root(body) | Framed(body):
+        case boxes.Root(body) | boxes.Framed(body):
             return width(body, in_script) + 1.05
-        case Barred(body):
+        case boxes.Barred(body):
             return width(body, in_script)
-        case Shrunk(body, factor):
+        case boxes.Shrunk(body, factor):
             return width(body) * factor
-        case Cases(rows):
+        case boxes.Cases(rows):
             return 2.2 + sum(max(map(width, column)) for column in zip(*rows, strict=True))
 
 
@@ -124,19 +91,19 @@ def height(box: Box) -> float:
     match box:
         case Atom(kind=Kind.LARGE):
             return 2.3
-        case Row(items, _, known):
+        case boxes.Row(items, _, known):
             if "height" not in known:
                 known["height"] = max(map(height, items), default=1.0)
             return known["height"]
-        case Fraction(above, below):
+        case boxes.Fraction(above, below):
             return 2.3 + 0.5 * (height(above) + height(below) - 2)
         case Scripted(base):
             return height(base) + (0.7 if has_limits(box) else 0.05)
-        case Fenced(body) | Root(body) | Barred(body) | Shrunk(body):
+        case boxes.Fenced(body) | boxes.Root(body) | boxes.Barred(body) | boxes.Shrunk(body):
             return height(body)
-        case Framed(body):
+        case boxes.Framed(body):
             return height(body) + 0.5
-        case Cases(rows):
+        case boxes.Cases(rows):
             return sum(height(value) + 0.4 for value, _ in rows)
     return 1.0
 
