@@ -64,3 +64,15 @@ def test_the_tikz_goes_into_a_document(tmp_path):
         r"\begin{document}\noindent\input{solar.tikz}\end{document}"
     )
     assert overfull_lines(paper) == []
+
+
+def test_a_grid_of_states_is_drawn_in_layers_by_the_number_of_failures():
+    cells = [(i, j) for i in range(4) for j in range(5)]
+    pairs = [(a, b) for a in cells for b in cells if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
+    model = from_arrows([(f"{a}{b}", f"{c}{d}", "mu") for (a, b), (c, d) in pairs], initial="00", up=["00"])
+    nodes = [
+        part for part in diagram(model, 2000, Typesetter()).parts if isinstance(part, Node) and part.text
+    ]
+    places = {(sum(map(int, node.text[0])), round(node.centre[0])) for node in nodes}
+    assert len(places) == 8
+    assert [x for _, x in sorted(places)] == sorted(x for _, x in places)

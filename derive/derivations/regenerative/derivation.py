@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import sympy
 from sympy import Expr, S
@@ -27,6 +28,7 @@ from derive.expressions.unevaluated import ordered_sum, quotient
 from derive.model.model import Reward
 from derive.solvers.mrgp.kernel import RegenerationInterval
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
+from derive.solvers.structure import Classes
 
 _MOST_TERMS = 250  # of the whole kernel: several pages
 _LONGEST_NESTED = 36  # symbols: about a line
@@ -40,10 +42,8 @@ def derive_regenerative(evaluator: Evaluator, lesson: bool, names: Abbreviations
             derivation = _Derivation(evaluator, process, lesson, names)
             done.extend(derivation.steps())
     except LimitError:
-        return [
-            *steps,
-            step("regenerative/too-large", begun=bool(done), count=len(process.regeneration_states)),
-        ]
+        count = len(process.regeneration_states)
+        return [*done, step("regenerative/too-large", begun=bool(done), count=count)]
     facts = derivation.results.particular_case()
     return [*done, step("regenerative/particular", **facts)] if facts else done
 
@@ -108,7 +108,7 @@ class _Derivation:
 
     def _sources(self) -> dict[str, Expr]:
         up = Reward.time_in(self.model.up)
-        functions = {i: function_of(each.earned(up), self.process) for i, each in self.intervals.items()}
+        functions = {i: function_of(each.reward_rate(up), self.process) for i, each in self.intervals.items()}
         return {i: function for i, function in functions.items() if function != 0}
 
     def _equations(self) -> dict[str, object]:
@@ -119,14 +119,14 @@ class _Derivation:
         in_time, transformed = [], []
         for i, interval in self.intervals.items():
             own, own_image = (source(i), source_image(i)) if i in sources else (S.Zero, S.Zero)
-            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.exits))
-            convolution = sympy.Integral(later, (u, 0, t)) if interval.exits else S.Zero
+            later = joined_sum(*(times(KernelDensity(u, i, j), earlier(j)) for j in interval.successors))
+            convolution = sympy.Integral(later, (u, 0, t)) if interval.successors else S.Zero
             in_time.append(equation(now(i), joined_sum(own, convolution), label=f"renewal:{i}"))
             products = (times(KernelTransform(s, i, j), image(j)) for j in interval.successors)
             transformed.append(equation(image(i), joined_sum(own_image, *products)))
         starts = (times(share, now(i)) for i, share in self.model.initial.items())
         example = max(self.intervals, key=lambda i: (i in sources, len(self.intervals[i].successors)))
-        onward = list(self.intervals[example].exits)
+        onward = list(self.intervals[example].successors)
         return {
             "unknown": now(ANY),
             "source": source(ANY),
@@ -164,14 +164,13 @@ class _Derivation:
         return weights
 
     def _steady_state(self) -> dict[str, object]:
-        rows = {i: {j: self.constants.step(i, j) for j in each.exits} for i, each in self.intervals.items()}
-        closed = [[i for i in rows if i in members] for members in closed_components(rows)]
-        closed.sort(key=lambda members: list(rows).index(members[0]))
-        transient = [i for i in rows if not any(i in members for members in closed)]
+        rows = {
+            i: {j: self.constants.step(i, j) for j in each.successors} for i, each in self.intervals.items()
+        }
+        transient, closed = classes = Classes.of(rows, rows)
         lines: list[Equation] = []
-        chances = self._chances(rows, transient, closed, lines) if len(closed) > 1 else [S.One]
         parts, visits, denominators = [], [], []
-        for chance, members in zip(chances, closed, strict=True):
+        for chance, members in classes.weighted(self._absorption(rows, transient, lines)):
             weights, name = None, S.One
             if self.intervals[members[0]].successors:
                 weights = self._solved({i: rows[i] for i in members}, members[0], closed=True)
@@ -199,19 +198,25 @@ class _Derivation:
             "constants": self.constants.introduced(),
         }
 
-    def _chances(
-        self, rows: Rows, transient: list[str], closed: list[list[str]], lines: list[Equation]
-    ) -> list[Expr]:
-        inner = {i: {j: p for j, p in rows[i].items() if j in transient} for i in transient}
-        weights = self._solved(*self._from_start(inner))
-        lines += weights.definitions
-        ways = {START: self.model.initial, **rows}
-        names = [Named(self.names.numbered("omega")) for _ in closed]
-        for name, members in zip(names, closed, strict=True):
-            entering = {i: joined_sum(*(p for j, p in ways[i].items() if j in members)) for i in weights.rows}
-            chance = quotient(weights.total(entering), weights.denominator)
-            lines += self.results.define([equation(name, chance)])
-        return names
+    def _absorption(self, rows: Rows, transient: list[str], lines: list[Equation]) -> Callable[..., Expr]:
+        """Names the probability of ending in a closed class, and adds its formula to `lines`."""
+
+        @cache
+        def solved() -> StateReduction:
+            inner = {i: {j: p for j, p in rows[i].items() if j in transient} for i in transient}
+            weights = self._solved(*self._from_start(inner))
+            lines.extend(weights.definitions)
+            return weights
+
+        def chance(members: list[str]) -> Expr:
+            weights, onward = solved(), {START: self.model.initial, **rows}
+            into = {i: joined_sum(*(p for j, p in onward[i].items() if j in members)) for i in weights.rows}
+            name = Named(self.names.numbered("omega"))
+            formula = quotient(weights.total(into), weights.denominator)
+            lines.extend(self.results.define([equation(name, formula)]))
+            return name
+
+        return chance
 
     def _share(self, name: Expr, reward: Reward) -> tuple[list[Equation], Equation]:
         """The numerators of a steady-state value, and that value as N/D, added up over the closed classes."""
@@ -246,7 +251,7 @@ class _Derivation:
         process, name = self.process.until_failure(), MeanTimeToFailure()
         intervals = {i: interval for i, interval in _intervals(process).items() if i not in self.model.failed}
         onward = {i: [j for j in interval.successors if j in intervals] for i, interval in intervals.items()}
-        cannot_fail = {i for i in intervals if len(onward[i]) == len(intervals[i].exits)}
+        cannot_fail = {i for i in intervals if len(onward[i]) == len(intervals[i].successors)}
         is_safe = any(map(cannot_fail.issuperset, closed_components(onward)))
         if is_safe or not intervals:
             return trivial_mission(is_safe)

@@ -155,7 +155,7 @@ def _example(intervals: Mapping[str, RegenerationInterval]) -> dict[str, object]
     if not direct:
         return None
     process = direct[0][0].process
-    _, transition = max(direct, key=lambda d: (len(process.clocks[d[1].source]), len(d[0].exits)))
+    _, transition = max(direct, key=lambda d: (len(process.clocks[d[1].source]), len(d[0].successors)))
     rate, clocks = process.rates_out[transition.source], process.clocks[transition.source]
     return {
         "source": transition.source,

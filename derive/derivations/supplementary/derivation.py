@@ -129,7 +129,7 @@ class _Derivation:
             return trivial_mission(is_safe=bool(working))
         whole = _verified(process)
         assert whole is not None  # It is a part of the system that was built already.
-        is_infinite = any(members[0] in working for members in whole.classes()[1])
+        is_infinite = any(members[0] in working for members in whole.classes().closed)
         is_repaired = any(a.source not in working and a.target in working for a in self.process.transitions)
         if first is not None and first.root in working and not is_repaired:
             return {"equations": []} | self._reliability(first, working, is_infinite)

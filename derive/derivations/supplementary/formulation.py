@@ -165,7 +165,7 @@ def _density(system: System, written: Equations, state: str) -> Equation:
     terms = []
     for start, found in system.subordinated.items():
         if state in found.feeding:
-            shifted = (term.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for term in found.pieces[state])
+            shifted = (term.times(ExponentialTerm(sympy.S.One, rate=s)).at(x) for term in found.terms[state])
             terms.append(ordered_product(written.unknown(start), _exponentials(sympy.Add(*shifted))))
     inside = terms[0].args if len(terms) == 1 else [ordered_sum(*terms)]
     survival = process.survival(process.clocks[state])

@@ -59,7 +59,7 @@ def _constants(formulas: Iterable[Expr]) -> Iterator[Expr]:
 def _changes_classes(system: System, values: Mapping[Expr, Expr]) -> bool:
     """Whether a clock that can never win its race leaves other closed classes than the general ones."""
     particular = system.mapped(lambda c: pack(sympy.sympify(at_zero(c).xreplace(values))))
-    return particular.classes()[1] != system.classes()[1]
+    return particular.classes().closed != system.classes().closed
 
 
 def _closed_form(value: Expr | None) -> Expr | None:

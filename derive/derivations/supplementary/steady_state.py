@@ -43,13 +43,13 @@ class SteadyState:
         self.solution, self.process = solution, solution.system.process
         self.definitions = dict(solution.definitions)
         self.constants: dict[Expr, Expr] = {}
-        self._closed = closed = solution.system.classes()[1]
-        self.is_split, root = len(closed) > 1, solution.root
+        self._transient, self._closed = classes = solution.system.classes()
+        self.is_split, root = len(self._closed) > 1, solution.root
         starts_at_root = list(self.process.model.initial) == [root]
-        self.is_ergodic = not self.is_split and starts_at_root and root in closed[0]
-        self.classes = [self._class(members) for members in closed]
+        self.is_ergodic = not self.is_split and starts_at_root and root in self._closed[0]
+        self.classes = [self._class(chance, members) for chance, members in classes.weighted(self._chance)]
 
-    def _class(self, members: list[str]) -> _Class:
+    def _class(self, chance: Expr, members: list[str]) -> _Class:
         solution, names = self.solution, self.solution.substitution.names
         hub, work = solution.hub, solution.substitution
         if not self.is_ergodic:
@@ -57,13 +57,13 @@ class SteadyState:
             unfed = {j: replace(balance, constant=sympy.S.Zero) for j, balance in hub.balances.items()}
             work = Substitution(unfed, next(iter(unfed)), names)
             self.definitions.update(work.parts)
-        found = _Class(hub, work, sympy.S.One, self._chance(members) if self.is_split else sympy.S.One)
+        found = _Class(hub, work, sympy.S.One, chance)
         total = found.weight(Reward.time_in(self.process.states))
         return replace(found, total=self._constant("C", total) if meaning(total).is_Add else total)
 
     def _chance(self, members: list[str]) -> Expr:
         solution, system = self.solution, self.solution.system
-        inflow = system.restricted(system.classes()[0]).folded().entering(members)
+        inflow = system.restricted(self._transient).folded().entering(members)
         start = sympy.Add(*(self.process.model.initial.get(j, 0) for j in members))
         return self._constant("omega", ordered_sum(start, at_zero(solution.transform(inflow))))
 

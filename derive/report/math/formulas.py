@@ -73,7 +73,7 @@ class Typesetter:
             factors = [(first, leading)] if leading != boxes.ONE or not negative else []
             return negative, self.product([*factors, *((factor, self.box(factor)) for factor in rest)])
         if isinstance(expression, Packed):
-            return self.signed(expression.function.expression())
+            return self.packed(expression)
         if expression.is_Mul or (expression.is_Pow and order.is_negative(expression.exp)):
             return self.monomial(expression)
         return False, self.unsigned(expression)
@@ -82,6 +82,9 @@ class Typesetter:
         if number.is_Float:
             return sympy.sstr(number, full_prec=False).replace(".0e", "e")
         return rounded(number, self.digits)
+
+    def packed(self, leaf: Packed) -> tuple[bool, Box]:
+        return self.signed(leaf.function.expression())
 
     def unsigned(self, expression: Expr) -> Box:
         if expression.is_Symbol:
