@@ -102,7 +102,7 @@ def test_the_classic_standby_prints_its_textbook_mean():
 def test_a_state_in_which_no_more_periods_begin_is_not_said_to_be_left():
     arrows = ["0 -> 1 : f", "1 -> 0 : g", "1 -> 2 : f", "2 -> 1 : g"]
     text = to_markdown(steps_of(from_arrows(arrows, initial="0", up=["0", "1"], clocks=["f", "g"])))
-    assert "no more intervals begin in state 0" in text and "for good" not in text
+    assert "no more periods begin in state 0" in text and "for good" not in text
 
 
 def test_a_lesson_gives_no_symbol_two_meanings_and_the_distribution_once():
