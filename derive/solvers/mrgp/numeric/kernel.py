@@ -33,7 +33,7 @@ _FIRST_PANEL = 1e-6  # Of the finest time scale, where early values are to keep 
 
 
 class Sample(NamedTuple):
-    """Weighted sums of the channels for each regeneration state: their `density`, and their `atoms` by time."""
+    """Weighted sums of the channels from each regeneration state: their `density`, and `atoms` by time."""
 
     density: Piecewise
     atoms: dict[float, Array]
