@@ -17,7 +17,7 @@ from derive.evaluation.measures import subjects_in_time
 from derive.expressions.terms import AtTime, t
 from derive.expressions.unevaluated import meaning
 
-GRID_STEPS = 100
+GRID_STEPS = 100  # enough for a smooth curve; bends get more
 BESIDE = sympy.Rational(1, 10**10)  # Of a time: beside a jump, yet well clear of a float's rounding.
 _BEND = 0.01  # Of a plot's height: a point so far from the chord of its neighbours gets nearer ones.
 _FINEST_STEP = 1 / 3200  # Of a plot's width: less than a line is thick. Only peaks and dips get finer ones.

@@ -34,11 +34,11 @@ def shortest(formula: Expr) -> Expr:
     return fraction if size(fraction) <= (2 if is_nested else 1.15) * size(formula) + 1 else formula
 
 
-def explicit(ratio: RationalFunction | None, longest: int, measure: Callable = length) -> Expr | None:
+def explicit(function: RationalFunction | None, longest: int, measure: Callable = length) -> Expr | None:
     """A rational function as one fraction in factors, if that takes at most `longest` symbols."""
-    if ratio is None or ratio.size > max(MOST_TERMS, 4 * longest):
+    if function is None or function.size > max(MOST_TERMS, 4 * longest):
         return None
-    formula = factored(ratio)
+    formula = factored(function)
     return formula if measure(formula) <= longest else None
 
 

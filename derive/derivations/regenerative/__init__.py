@@ -1,1 +1,1 @@
-"""The derivation by regenerative points."""
+"""The derivation by regeneration points."""

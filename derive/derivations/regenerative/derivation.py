@@ -15,7 +15,7 @@ from derive.derivations.elimination import Rows
 from derive.derivations.model_description import trivial_mission
 from derive.derivations.regenerative.kernel import kernel_steps, loop_equations, verify_interval
 from derive.derivations.regenerative.notation import ANY, PASSED, Constants, function_of, letters_for
-from derive.derivations.regenerative.particular import Results
+from derive.derivations.regenerative.results import Results
 from derive.derivations.regenerative.state_reduction import START, TRIALS, StateReduction
 from derive.derivations.short_forms import size, times
 from derive.derivations.steps import Abbreviations, Equation, Step, equation, joined_sum, step

@@ -28,21 +28,21 @@ def verify_interval(interval: RegenerationInterval) -> None:
     The row then sums to 1. The branch probabilities of a clock are taken to add up to 1.
     """
     process, x = interval.process, interval.process.age
-    lasting = interval.function(interval.survival())
-    slopes = {Diff(term, x): -Density(*term.args) for term in lasting.atoms(Survival)}
+    survival = interval.function(interval.survival())
+    slopes = {Diff(term, x): -Density(*term.args) for term in survival.atoms(Survival)}
     inner = interval.subordinated
     slopes |= {Diff(inner.symbol(k), x): inner.slope(k) for k in interval.states}
-    defect = lasting.diff(x).xreplace(slopes)
+    defect = survival.diff(x).xreplace(slopes)
     for state in interval.states:
         transitions = process.model.transitions_from[state]
         for clock in process.clocks[state]:
             shortfall = 1 - sympy.Add(*(branch.weight for branch in transitions if branch.clock == clock))
             defect += shortfall * interval.function(interval.stay(state, clock))
         defect += interval.function(interval.flow(*filter(process.regenerates, transitions)))
-    at_start = dict.fromkeys(lasting.atoms(Survival), S.One)
-    at_start |= dict.fromkeys([x, *lasting.atoms(sympy.Integral)], S.Zero)
+    at_start = dict.fromkeys(survival.atoms(Survival), S.One)
+    at_start |= dict.fromkeys([x, *survival.atoms(sympy.Integral)], S.Zero)
     at_start |= {inner.symbol(k): S.One if k == interval.entry else S.Zero for k in interval.states}
-    starts_whole = pack(lasting.xreplace(at_start) - 1) == 0
+    starts_whole = pack(survival.xreplace(at_start) - 1) == 0
     if not starts_whole or any(pack(term.coefficient) != 0 for term in exponential_terms(defect, x)):
         raise VerificationError(f"the probabilities of the steps from state {interval.entry} do not sum to 1")
 

@@ -16,7 +16,7 @@ from derive.derivations.short_forms import at_zero, written_out
 from derive.derivations.steps import Abbreviations, Equation, Step, equation, step
 from derive.derivations.supplementary.equations import LONGEST_EXPLICIT, Equations, as_one_fraction
 from derive.derivations.supplementary.formulation import formulation, integration, loops
-from derive.derivations.supplementary.particular import particular_case
+from derive.derivations.supplementary.particular_constants import particular_case
 from derive.derivations.supplementary.solution import HubSolution, IntegralNames, linear_equations
 from derive.derivations.supplementary.steady_state import SteadyState
 from derive.derivations.supplementary.verification import verify_conservation

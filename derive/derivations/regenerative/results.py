@@ -137,10 +137,10 @@ def _affordable(names: Iterable[Expr], formula: Callable[[Expr], Expr | None]) -
 
 
 def _packed(formula: Expr) -> Expr:
-    ratio = RationalFunction.of(formula)
-    if ratio.size > MOST_TERMS:
+    function = RationalFunction.of(formula)
+    if function.size > MOST_TERMS:
         raise UnsolvableError("too long to print")
-    return ratio.packed()
+    return function.packed()
 
 
 def _as_leaf(number: Expr) -> Expr:
