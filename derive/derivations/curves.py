@@ -113,8 +113,9 @@ def _rows(samples: Samples, span: Span) -> Iterator[list[Cell]]:
     """Equal steps would meet the cycles of a clock at arbitrary places, so those have rows at their ends."""
     evaluator, functions = samples.evaluator, samples.functions
 
-    def row(time: Expr) -> list[Expr]:
-        return [_time(time)[1], *(_rounded(values_at(evaluator, f, [time])[0]) for f in functions)]
+    def row(time: Expr) -> list[Cell]:
+        shown = text if "/" in (text := _exactly(time)) else decimal(text)
+        return [shown, *(_rounded(values_at(evaluator, f, [time])[0]) for f in functions)]
 
     if not span.landmarks:
         yield from map(row, samples.grid[::_ROW_STEP])
@@ -129,7 +130,7 @@ def _rows(samples: Samples, span: Span) -> Iterator[list[Cell]]:
         limits = (value_before_jump(evaluator, function, time) for function in functions)
         before = [now if limit is None else _rounded(limit) for now, limit in zip(after, limits, strict=True)]
         if has_jumped := list(map(meaning, before)) != list(map(meaning, after)):
-            yield [f"just before {_time(time)[0]}", *before]
+            yield [f"just before {_exactly(time)}", *before]
         gap = min(abs(time - other) for other in (0, *span.landmarks) if not math.isclose(other, time))
         yield row(time if has_jumped else _round_time(time, gap / 100))
 
@@ -140,12 +141,12 @@ def _round_time(time: Expr, tolerance: Expr) -> Expr:
     return next(other for other in nearby if abs(other - time) <= tolerance)
 
 
-def _time(time: Expr) -> tuple[str, Expr]:
-    """A time exactly, as text and as a formula, since a rounded one may lie on the other side of a jump."""
+def _exactly(time: Expr) -> str:
+    """A time with all its digits, since a rounded one may lie on the other side of a jump."""
     for digits in (_TABLE_DIGITS, 30):
         if sympy.Rational(text := rounded(time, digits)) == time:
-            return text, decimal(text)
-    return f"{time // 1} + {time % 1}".removeprefix("0 + "), ordered_sum(time // 1, time % 1)
+            return text
+    return f"{time // 1} + {time % 1}".removeprefix("0 + ")
 
 
 def _plot(samples: Samples, span: Span) -> Plot:

@@ -24,9 +24,9 @@ def model_of(arrows, **clocks):
 def rows_of(evaluator):
     """Whether each row is a limit from the left, and its time and availability as they are printed."""
     for time, value, *_ in curves(evaluator).facts["panels"][0]["values"].rows:
-        is_before = isinstance(time, str)
-        moment = sympify(time.removeprefix("just before "), rational=True) if is_before else meaning(time)
-        yield is_before, moment, float(meaning(value))
+        is_text = isinstance(time, str)
+        moment = sympify(time.removeprefix("just before "), rational=True) if is_text else meaning(time)
+        yield is_text and time.startswith("just before"), moment, float(meaning(value))
 
 
 @pytest.mark.parametrize(("period", "test"), [(43800, Rational(1, 60)), (8760, Rational(1, 4))])
