@@ -173,7 +173,7 @@ class Sampler:
 
     def varying(self, parameters: Iterable[Symbol], clocks: Iterable[str]) -> Scope:
         given = self.model.distributions.values()
-        stages = {name for one in given if isinstance(one, Erlang) for name in one.shape.free_symbols}
+        stages = {name for one in given for count in one.counts for name in getattr(one, count).free_symbols}
         free = {name for name in parameters if not self.is_pinned(name)} - stages - self.model.fixed.keys()
         free_clocks = {clock for clock in clocks if not self.is_pinned(clock)}
         return Scope(self.unvalued.parameters | free, self.unvalued.clocks | free_clocks)
