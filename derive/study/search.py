@@ -14,7 +14,7 @@ from functools import cmp_to_key, partial
 from typing import Literal
 
 import sympy
-from flint import arb, fmpq_poly
+from flint import acb, arb, fmpq_poly
 from sympy import Expr
 
 from derive.algebra.balls import Numeric, as_float, sign_of
@@ -45,9 +45,14 @@ class Sample:
     place: Literal["inside", "end", "before", "after"] = "inside"
 
 
+def _complex_roots(polynomial: fmpq_poly) -> list[acb]:
+    # python-flint's stub leaves out the multiplicity that comes with each root.
+    return [pair[0] for pair in polynomial.complex_roots()]  # type: ignore[index]
+
+
 def _real_root(polynomial: fmpq_poly, index: int) -> arb:
     """FLINT lists the real roots first, in rising order."""
-    return polynomial.complex_roots()[index][0].real
+    return _complex_roots(polynomial)[index].real
 
 
 def _real_roots(polynomial: fmpq_poly, low: Expr, high: Expr) -> list[Expr]:
@@ -57,7 +62,7 @@ def _real_roots(polynomial: fmpq_poly, low: Expr, high: Expr) -> list[Expr]:
             root = -factor[0] / factor[1]
             found.append(sympy.Rational(int(root.p), int(root.q)))
         else:
-            count = sum(root.imag.is_zero() for root, _ in factor.complex_roots())
+            count = sum(root.imag.is_zero() for root in _complex_roots(factor))
             found += [Numeric(partial(_real_root, factor, k)) for k in range(count)]
     return sorted((root for root in found if sign_of(root - low) >= 0 >= sign_of(root - high)), key=as_float)
 
