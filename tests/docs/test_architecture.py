@@ -1,6 +1,7 @@
 """The order of the packages that docs/architecture.md states."""
 
 import ast
+import re
 from functools import cache
 from graphlib import TopologicalSorter
 
@@ -78,3 +79,13 @@ def test_the_stages_of_the_parser_import_one_way():
     stage = {module: rank[".".join(module.split(".")[:3])] for module in graph}
     assert len(graph) > len(rank)
     assert [(a, b) for a in graph for b in graph[a] & graph.keys() if stage[b] > stage[a]] == []
+
+
+def test_the_page_states_this_order_and_names_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    chain = " ".join(line for line in page.splitlines() if " -> " in line)
+    stated = [" ".join(layer.replace(",", "").split()) for layer in chain.split("->")]
+    assert stated == [layer for layer in LAYERS[1:] if layer != "executors"]
+    paths = re.findall(r"`([\w/]+(?:\.py|/))`", page)
+    assert len(paths) > len(LAYERS)
+    assert [path for path in paths if not ((ROOT / path).exists() or (ROOT / "derive" / path).exists())] == []
