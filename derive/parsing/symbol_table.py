@@ -8,7 +8,7 @@ from functools import cached_property
 
 from sympy import Expr, Integer, Symbol
 
-from derive.errors import InputError, Problem
+from derive.errors import InputError
 from derive.expressions.names import name_key, split_name, state_name
 from derive.expressions.quantities import OPERATOR_NAMES, quantity_names
 from derive.parsing.spelling import Spelling, without_markup
@@ -16,10 +16,6 @@ from derive.parsing.spelling import Spelling, without_markup
 
 class UnknownNameError(InputError):
     """A formula uses a name that is not in the symbol table."""
-
-    def __init__(self, *problems: Problem | str, name: str = "") -> None:
-        super().__init__(*problems)
-        self.name = name
 
 
 @dataclass(frozen=True)

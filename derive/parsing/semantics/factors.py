@@ -10,7 +10,8 @@ from derive.expressions.names import split_name
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import Term
 from derive.expressions.unevaluated import SteadyState, Unevaluated
-from derive.parsing.resolve.context import Arguments
+from derive.parsing.resolve.context import Arguments, Reading
+from derive.parsing.symbol_table import SymbolTable
 from derive.parsing.syntax.grammar import Node
 from derive.parsing.syntax.lexer import Token
 
@@ -24,6 +25,7 @@ class Factor:
 
     base: Any
     power: Node | None = None
+    values: Arguments = ()  # of a group that has been read already
 
     @property
     def kind(self) -> str:
@@ -33,52 +35,47 @@ class Factor:
     def bracket(self) -> str:
         return self.base.parts[0].text if self.kind == "group" else ""
 
+    def gap_to(self, after: "Factor") -> int:
+        """The number of characters between this factor and the next."""
+        last = tokens_of(self.power or self.base)[-1]
+        return tokens_of(after.base)[0].start - (last.start + len(last.text))
 
-class ReadGroup(Node):
-    """A group whose values are known."""
+    def is_cut_off(self, base: Expr, after: "Factor") -> bool:
+        """Whether it is doubtful where the exponent ends, as in e^-2t, or in P_0^2(t) with its argument."""
+        if not self.power:
+            return False
+        if isinstance(base, Subject):
+            return after.bracket == "("
+        is_glued = after.kind in ("NAME", "group") and self.gap_to(after) == 0
+        return base is S.Exp1 and self.power.parts[-1].kind != "group" and is_glued
 
-    values: Arguments
-
-    def __new__(cls, group: Node, values: Arguments) -> "ReadGroup":
-        made = super().__new__(cls, *group)
-        made.values = values
-        return made
-
-
-def only_factor(factor: Factor) -> Any:
-    """What stands in braces that group nothing, as in {{P}_{0}}(t) or P_0{(t)}."""
-    if factor.bracket != "{" or len(factor.base.parts) != 3 or len(terms := factor.base.parts[1].parts) != 1:
-        return None
-    inner = terms[0].parts
-    is_single = len(inner) == 1 and (
-        inner[0].kind == "group" or (inner[0].kind == "NAME" and not factor.power)
-    )
-    return inner[0] if is_single else None
+    def inside_idle_braces(self) -> Any:
+        """What stands in braces that group nothing, as in {{P}_{0}}(t) or P_0{(t)}."""
+        if self.bracket != "{" or len(self.base.parts) != 3 or len(terms := self.base.parts[1].parts) != 1:
+            return None
+        inner, *others = terms[0].parts
+        is_single = not others and (inner.kind == "group" or (inner.kind == "NAME" and not self.power))
+        return inner if is_single else None
 
 
 def tokens_of(node: Any) -> list[Token]:
     return [node] if isinstance(node, Token) else [token for part in node.parts for token in tokens_of(part)]
 
 
-def start_of(factor: Factor) -> int:
-    return tokens_of(factor.base)[0].start
+def refuse_lost_sign(
+    factors: list[Factor], position: int, before: Expr, symbol_table: SymbolTable, reading: Reading
+) -> None:
+    """Refuse a factor that follows another without a sign, where a product is unlikely to be meant."""
+    factor = factors[position]
+    if factor.kind == "NUMBER":
+        _refuse_stray_number(factors, position)
+    elif factor.kind == "fraction":
+        _refuse_mixed_number(factors[position - 1], factor)
+    elif factor.bracket == "(" and not symbol_table.open:
+        _refuse_stray_argument(factor, before, is_strict=reading.otherwise is not None)
 
 
-def end_of(factor: Factor) -> int:
-    last = tokens_of(factor.power or factor.base)[-1]
-    return last.start + len(last.text)
-
-
-def is_cut_off(base: Expr, factor: Factor, after: Factor) -> bool:
-    """Whether it is doubtful where an exponent ends, as in e^-2t, or in P_0^2(t), where (t) is no factor."""
-    assert factor.power
-    if isinstance(base, Subject):
-        return after.bracket == "("
-    is_glued = after.kind in ("NAME", "group") and start_of(after) == end_of(factor)
-    return base is S.Exp1 and factor.power.parts[-1].kind != "group" and is_glued
-
-
-def refuse_stray_number(factors: list[Factor], position: int) -> None:
+def _refuse_stray_number(factors: list[Factor], position: int) -> None:
     """`λ 1` and `(s + 1)2` are what pasting leaves of a subscript and of a power."""
     before, number = factors[position - 1], factors[position].base
     is_last = position + 1 == len(factors) or factors[position + 1].kind in OPERATORS
@@ -88,7 +85,7 @@ def refuse_stray_number(factors: list[Factor], position: int) -> None:
         raise InputError(f"a sign is missing before the number {number.text}")
 
 
-def refuse_mixed_number(before: Factor, fraction: Factor) -> None:
+def _refuse_mixed_number(before: Factor, fraction: Factor) -> None:
     """1½ may be a sum or a product."""
     parts = [token for token in tokens_of(fraction.base)[1:] if token.kind not in ("OPEN", "CLOSE")]
     digits = [
@@ -101,7 +98,7 @@ def refuse_mixed_number(before: Factor, fraction: Factor) -> None:
         )
 
 
-def refuse_stray_argument(bracket: Factor, before: Expr, is_strict: bool) -> None:
+def _refuse_stray_argument(bracket: Factor, before: Expr, is_strict: bool) -> None:
     """m_0(t) is a function that the model lacks, and no product. With `is_strict`, so is λ(t)."""
     inside = [token.text for token in tokens_of(bracket.base)[1:-1]]
     before = before.args[0] if isinstance(before, SteadyState) else before

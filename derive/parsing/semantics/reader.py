@@ -15,20 +15,7 @@ from derive.parsing.resolve.context import Arguments, Reading
 from derive.parsing.resolve.quantities import NameResolver, plain_function
 from derive.parsing.semantics.arithmetic import FUNCTIONS, Arithmetic
 from derive.parsing.semantics.calculus import CalculusReader, laplace_integral
-from derive.parsing.semantics.factors import (
-    OPERATORS,
-    PREFIXES,
-    Factor,
-    ReadGroup,
-    end_of,
-    is_cut_off,
-    only_factor,
-    refuse_mixed_number,
-    refuse_stray_argument,
-    refuse_stray_number,
-    start_of,
-    tokens_of,
-)
+from derive.parsing.semantics.factors import OPERATORS, PREFIXES, Factor, refuse_lost_sign, tokens_of
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import SymbolTable, UnknownNameError
 from derive.parsing.syntax.grammar import Node, syntax_tree
@@ -82,7 +69,7 @@ class Reader(CalculusReader):
             factor = Factor(part.parts[0], part) if part.kind == "power" else Factor(part)
             is_operand = bool(factors) and factors[-1].kind not in ("NAME", "NUMBER", "group", "TIMES")
             is_operand |= len(factors) > 1 and factors[-2].kind == "ROOT" and factors[-1].bracket == "["
-            while (inner := only_factor(factor)) is not None and not is_operand:
+            while (inner := factor.inside_idle_braces()) is not None and not is_operand:
                 factor = replace(factor, base=inner)
             pieces = self._pieces(factor.base) if factor.kind == "NAME" else []
             if pieces:
@@ -129,7 +116,7 @@ class Reader(CalculusReader):
                 position += 1
                 continue
             if values and not operator:
-                self._refuse_lost_sign(factors, position, values[-1])
+                refuse_lost_sign(factors, position, values[-1], self.symbol_table, self.reading)
             if operator == "OVER":
                 value, position = self._divisor(factors, position)
             else:
@@ -145,16 +132,6 @@ class Reader(CalculusReader):
             operator, negative = "", False
         return self.build.product(values)
 
-    def _refuse_lost_sign(self, factors: list[Factor], position: int, before: Expr) -> None:
-        """Refuse a factor that follows another without a sign, where a product is unlikely to be meant."""
-        factor = factors[position]
-        if factor.kind == "NUMBER":
-            refuse_stray_number(factors, position)
-        elif factor.kind == "fraction":
-            refuse_mixed_number(factors[position - 1], factor)
-        elif factor.bracket == "(" and not self.symbol_table.open:
-            refuse_stray_argument(factor, before, is_strict=self.reading.otherwise is not None)
-
     def _divisor(self, factors: list[Factor], position: int) -> tuple[Expr, int]:
         """What follows a slash, and the position after it. In a/b c, only custom shows whether c divides."""
         first = position
@@ -165,7 +142,7 @@ class Reader(CalculusReader):
         is_fraction = first > 1 and all(
             f.kind == "NUMBER" and not f.power for f in factors[first - 2 : position : 2]
         )
-        is_apart = start_of(factors[position]) > end_of(factors[position - 1])
+        is_apart = factors[position - 1].gap_to(factors[position]) > 0
         is_evident = self._is_function(factors[position]) or (is_fraction and is_apart)
         if self.reading.otherwise is None and not is_evident:
             raise InputError("a/b c is ambiguous: write a/(b*c), or (a/b)*c, for the factors after '/'")
@@ -192,7 +169,7 @@ class Reader(CalculusReader):
             return self.prefixed(factor.base, factors[position + 1 : end]), end
         if factor.kind in ("NAME", "COMMAND", "ROOT"):
             return self._named(factors, position)
-        return self._raised(self._atom(factor.base), factor), position + 1
+        return self._raised(self._atom(factor), factor), position + 1
 
     def _raised(self, base: Expr, factor: Factor) -> Expr:
         if factor.power is None:
@@ -206,7 +183,8 @@ class Reader(CalculusReader):
             base, self.build.negative(exponent) if is_signed and sign.text == "-" else exponent
         )
 
-    def _atom(self, node: Any) -> Expr:
+    def _atom(self, factor: Factor) -> Expr:
+        node = factor.base
         if node.kind == "NUMBER":
             return self.build.number(node.value)
         if node.kind == "INFINITY":
@@ -219,10 +197,10 @@ class Reader(CalculusReader):
             parts = [self.value(part) for part in node.parts[1:]]
             is_quotient = node.parts[0].text == r"\frac"
             return self.build.quotient(*parts) if is_quotient else self.build.function("binomial", parts)
-        return self._grouped(node, self.arguments(node))
+        return self._grouped(node, factor.values or self._arguments(node))
 
-    def arguments(self, group: Node) -> Arguments:
-        return group.values if isinstance(group, ReadGroup) else tuple(map(self.value, group.parts[1::2]))
+    def _arguments(self, group: Node) -> Arguments:
+        return tuple(map(self.value, group.parts[1::2]))
 
     def _grouped(self, group: Node, values: Arguments) -> Expr:
         if len(values) > 1:
@@ -240,21 +218,21 @@ class Reader(CalculusReader):
             resolutions.append(extra)
         arguments: Arguments = ()
         if after and after.bracket == "(" and not factor.power:
-            arguments = self.arguments(after.base)
+            arguments = self._arguments(after.base)
             for resolution in resolutions:
                 if (found := resolution(arguments)) is not None:
                     return self._raised(found, after), position + 2
         alone = next((found for resolution in resolutions if (found := resolution(())) is not None), None)
         if alone is None:
             alone = self._new(token, spelling, factor, is_known=bool(resolutions))
-        if after and factor.power and is_cut_off(alone, factor, after):
+        if after and factor.is_cut_off(alone, after):
             raise InputError(
                 f"'{token.text}^...' is ambiguous: put the whole exponent, or the power, in brackets"
             )
         if not (after and arguments):
             return self._raised(alone, factor), position + 1
         # The bracket is a factor. It was read already, and reading it again would take exponential time.
-        factors[position + 1] = replace(after, base=ReadGroup(after.base, arguments))
+        factors[position + 1] = replace(after, values=arguments)
         return alone, position + 1
 
     def _new(self, token: Token, spelling: Spelling, factor: Factor, is_known: bool) -> Expr:
@@ -278,8 +256,8 @@ class Reader(CalculusReader):
         stem, script = (name, spelling.index) if spelling.index is not None else split_name(name)
         if names.quantities and script and stem in (*Probability.spellings(), MeanSojourn.plain_name):
             hint = suggestion(script, names.states, "states")
-            raise UnknownNameError(f"'{stem}_{script}' names no state of the model{hint}", name=name)
-        raise UnknownNameError(f"unknown name '{spelling}'{suggestion(name, names.names())}", name=name)
+            raise UnknownNameError(f"'{stem}_{script}' names no state of the model{hint}")
+        raise UnknownNameError(f"unknown name '{spelling}'{suggestion(name, names.names())}")
 
     def _function(self, factors: list[Factor], position: int, spelling: Spelling) -> tuple[Expr, int] | None:
         """A built-in function with its arguments, and the position after them. None if the name is none."""
@@ -300,7 +278,7 @@ class Reader(CalculusReader):
             degree = self.build.quotient(S.One, self.value(rest[0].base))
             return self._raised(self.build.power(self.value(rest[1].base), degree), rest[1]), position + 3
         if rest[0].kind == "group":
-            arguments, end, last = self.arguments(rest[0].base), position + 2, rest[0]
+            arguments, end, last = self._arguments(rest[0].base), position + 2, rest[0]
             arguments = (self._grouped(rest[0].base, arguments),) if rest[0].bracket == "|" else arguments
         elif name in ("gamma", "min", "max") or (
             is_open and factor.kind == "NAME" and name in ("abs", "erf")
@@ -308,7 +286,7 @@ class Reader(CalculusReader):
             return None
         else:  # sin 2t
             end = position + 2
-            while end < len(factors) and factor.kind != "ROOT" and self._is_plain(factors[end]):
+            while end < len(factors) and factor.kind != "ROOT" and _is_plain_name(factors[end]):
                 end += 1
             arguments, last = (self.product(factors[position + 1 : end]),), Factor(factor.base)
         if name == "gamma" and len(arguments) == 2:
@@ -319,8 +297,9 @@ class Reader(CalculusReader):
             raise InputError(f"{written}^-1 is ambiguous; write arc{name}, or 1/{name}")
         return self._raised(self._raised(self.build.function(name, arguments), last), factor), end
 
-    def _is_plain(self, factor: Factor) -> bool:
-        return factor.kind == "NAME" and not _is_built_in(factor.base.value.name)
+
+def _is_plain_name(factor: Factor) -> bool:
+    return factor.kind == "NAME" and not _is_built_in(factor.base.value.name)
 
 
 def _is_built_in(name: str) -> bool:
