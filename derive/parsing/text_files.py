@@ -9,13 +9,6 @@ from pathlib import Path
 from derive import limits
 from derive.errors import InputError, LimitError, Problem
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOT_TEXT = {
     b"%PDF": "a PDF; paste its text into a text file",
     b"PK\x03\x04": "an Office document or a zip archive; save it as plain text or CSV",
@@ -65,9 +58,11 @@ def plain_text(text: str) -> str:
 
 
 def _decoded(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding)
+    # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
     if b"\0" in content:  # UTF-16 without a mark: the zero is the high byte of an ASCII character
         even, odd = content[::2].count(0), content[1::2].count(0)
         # The zeros of text are nearly all on one side; those of a binary file are on both.

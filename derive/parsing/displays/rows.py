@@ -62,8 +62,8 @@ class Row:
     opens_display: bool = False
 
 
-def rows_of(display: str, line: int = 1, tag: str = "") -> list[Row]:
-    """The rows of a display, and of the blocks in it. `tag` is a number printed beside the whole."""
+def rows_of(display: str, line: int = 1) -> list[Row]:
+    """The rows of a display, and of the blocks in it."""
     rows: list[Row] = []
     for outer, first in outer_rows(_DECORATED.sub(_undecorated, _blanked(_NOT_FORMULA, display)), line):
         body, shared = _without_tag(outer) if "\\begin" in outer else (outer, "")
@@ -73,7 +73,7 @@ def rows_of(display: str, line: int = 1, tag: str = "") -> list[Row]:
         for inner, start in outer_rows(_blanked(_WRAPPER, body), first):
             text, own = _without_tag(_UNNUMBERED.sub("", inner))
             if not _NOTHING.fullmatch(text):
-                rows.append(Row(_unboxed(text), start, own or shared or tag, is_unnumbered(inner), not rows))
+                rows.append(Row(_unboxed(text), start, own or shared, is_unnumbered(inner), not rows))
     return rows
 
 

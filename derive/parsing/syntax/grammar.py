@@ -6,7 +6,6 @@ what the name means. That keeps the grammar LALR, and so the time linear.
 """
 
 import re
-from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -43,11 +42,16 @@ def syntax_tree(tokens: list[Token], text: str) -> Node:
     if len(tokens) % 2 and operands <= {"NAME", "NUMBER"} and operators <= {"TIMES"}:
         # Most rates are such a product, and lark need not even be loaded.
         return Node("chain", [Node("sum", [Node("term", tokens)])])
-    from lark.exceptions import UnexpectedToken
+    import lark
 
+    parser = _parser().parse_interactive("")  # It is fed the tokens, which are cut already.
     try:
-        return _parser().parse(tokens)
-    except UnexpectedToken as error:
+        for token in tokens:
+            carrier = lark.Token(token.kind, token.text)
+            carrier.value = token
+            parser.feed_token(carrier)
+        return parser.feed_eof()
+    except lark.UnexpectedToken as error:
         if error.token.type == "$END":
             raise InputError(f"something is missing after '{text[-30:]}'") from None
         token = error.token.value
@@ -62,16 +66,6 @@ def syntax_tree(tokens: list[Token], text: str) -> Node:
 def _parser() -> Any:
     import lark
 
-    class Given(lark.lexer.Lexer):
-        def __init__(self, _: object) -> None:
-            """The tokens are cut beforehand."""
-
-        def lex(self, tokens: list[Token]) -> Iterator[lark.Token]:  # type: ignore[override]
-            for token in tokens:
-                carrier = lark.Token(token.kind, token.text)
-                carrier.value = token
-                yield carrier
-
     class Nodes(lark.Transformer[Any, Node]):
         def __default__(self, data: str, children: list[Any], meta: object) -> Any:
             if data.startswith("_"):
@@ -80,4 +74,4 @@ def _parser() -> Any:
                 str(data), [part.value if isinstance(part, lark.Token) else part for part in children]
             )
 
-    return lark.Lark(_GRAMMAR, start="chain", parser="lalr", lexer=Given, transformer=Nodes())
+    return lark.Lark(_GRAMMAR, start="chain", parser="lalr", lexer="basic", transformer=Nodes())
