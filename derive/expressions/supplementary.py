@@ -1,6 +1,5 @@
 """The terms of the supplementary-variable method, whose states carry the time elapsed on their clocks."""
 
-from dataclasses import replace
 from typing import Any
 
 from sympy import Expr
@@ -59,15 +58,14 @@ class Transfer(Term):
     """
 
     plain_name = "transfer"
+    letter = "W"
 
     def glyph(self) -> Glyph:
-        return Glyph("W", (self.part(0), self.part(1)), self.args[2:])
+        return Glyph(self.letter, (self.part(0), self.part(1)), self.args[2:])
 
 
 class MissionTransfer(Transfer):
     """The same with the failed states absorbing."""
 
     plain_name = "mission_transfer"
-
-    def glyph(self) -> Glyph:
-        return replace(super().glyph(), base="V")
+    letter = "V"

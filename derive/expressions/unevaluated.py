@@ -20,7 +20,8 @@ class Unevaluated(Term):
     has_glyph = False
 
     def meaning(self, *parts: Any) -> Expr:
-        raise NotImplementedError
+        """By default, the form only marks its one part."""
+        return parts[0]
 
     def _sympystr(self, printer: Any) -> str:
         return printer.parenthesize(self.meaning(*self.args), PRECEDENCE["Pow"])
@@ -97,9 +98,6 @@ class Decimal(Unevaluated):
 class Marked(Unevaluated):
     """`Marked(part)`: a part of a formula that is framed, to draw the eye to it."""
 
-    def meaning(self, *parts: Any) -> Expr:
-        return parts[0]
-
 
 class Evaluated(Unevaluated):
     """`Evaluated(formula, variable, point)`: the formula in brackets, with `variable = point` below."""
@@ -111,9 +109,6 @@ class Evaluated(Unevaluated):
 
 class SteadyState(Unevaluated):
     """`SteadyState(formula)`: A(∞) or π_1, which no implied argument may turn into a function of s or t."""
-
-    def meaning(self, *parts: Any) -> Expr:
-        return parts[0]
 
 
 def without_steady_marks(side: Expr) -> Expr:

@@ -14,7 +14,7 @@ from derive.parsing.resolve.context import Arguments, Reading, Resolution, const
 from derive.parsing.spelling import Spelling
 from derive.parsing.symbol_table import SymbolTable
 
-_TRANSFERS = {"W": Transfer, "V": MissionTransfer}
+_TRANSFERS = {kind.letter: kind for kind in (Transfer, MissionTransfer)}
 _LONGEST_PAIR = 80  # Each cut of a subscript is tried, so a very long one must not take long.
 
 
