@@ -8,6 +8,8 @@ from derive.errors import InputError
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 BRACKETS = r"(?P<open>[(\[{])|(?P<close>[)\]}])"
 """The start of a pattern for `with_depth`, where all three kinds of bracket count alike."""
+BRACED = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+"""A pattern for a group in braces, which may hold one further level of them."""
 
 
 def with_depth(pattern: re.Pattern[str], text: str, start: int = 0) -> Iterator[tuple[re.Match[str], int]]:

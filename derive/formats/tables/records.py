@@ -7,22 +7,20 @@ from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from derive.formats.tables.cells import bare_cell, is_number
-from derive.parsing.brackets import unclosed
+from derive.parsing.brackets import BRACED, unclosed
 
 GAPS = {"  ": re.compile(r"\s{2,}|\t"), " ": re.compile(r"\s+")}
 _MARKDOWN_RULE = re.compile(r"[ \t:|+]*[-=]{2}[-= \t:|+]*|[ :|]*-[- :]*\|[- :|]*")
 _BOX_AS_MARKDOWN = {code: "|" if chr(code) in "│┃┆┇┊┋╎╏║" else "-" for code in range(ord("─"), ord("╿") + 1)}
 _R_TABLE = re.compile(r'"[^"\n]*"(?:([ \t])"[^"\n]*")+\n(?=.)')
-_TABULAR = re.compile(
-    r"\\begin\{(?:tabular[x*]?|longtable|array)\}(?:\[\w\])?(?:\{(?:[^{}]|\{[^{}]*\})*\}){0,2}"
-)
+_TABULAR = re.compile(rf"\\begin\{{(?:tabular[x*]?|longtable|array)\}}(?:\[\w\])?(?:{BRACED}){{0,2}}")
 _LATEX_RULE = re.compile(
     r"\\(?:hline|(?:top|mid|bottom)rule|addlinespace|cline\{[^}]*\}|cmidrule(?:\(\w*\))?\{[^}]*\}"
     r"|end(?:first|last)?(?:head|foot)|(?:row|cell)color(?:\[\w+\])?\{[^}]*\})"
 )
 _LATEX_LAYOUT = re.compile(
     r"\\(?:begin|end|label|\w*ref|cite\w*|[vh]space|setlength|\w*newcommand(?:\\[a-z]+)?|usepackage|rule)\*?"
-    r"(?:\[[^\]]*\]|\{(?:[^{}]|\{[^{}]*\})*\})*|\\(?:scale|resize|adjust)box\{[^{}]*\}"
+    rf"(?:\[[^\]]*\]|{BRACED})*|\\(?:scale|resize|adjust)box\{{[^{{}}]*\}}"
     r"|[0-9.]+ ?(?:pt|cm|mm|em|ex|\\[a-z]+width)\b"
 )
 AROUND_TABULAR = "it stands outside the tabular"

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from derive.parsing.brackets import unclosed, with_depth
+from derive.parsing.brackets import BRACED, unclosed, with_depth
 from derive.parsing.displays.rows import GAP, RELATION, Row, rows_of
 
 _JOINT = "\x1f"  # stands where two rows were joined
@@ -114,7 +114,7 @@ def _ending(pattern: re.Pattern[str], text: str) -> re.Match[str] | None:
 
 def _has_relation(text: str) -> bool:
     """The = under a sum or beside a bar does not count."""
-    return bool(_RELATION.search(re.sub(r"_\s*\{(?:[^{}]|\{[^{}]*\})*\}", "", text)))
+    return bool(_RELATION.search(re.sub(rf"_\s*{BRACED}", "", text)))
 
 
 def _continues(group: list[Row], has_relation: bool, row: Row) -> bool:

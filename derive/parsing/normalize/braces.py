@@ -3,12 +3,12 @@
 import re
 
 from derive.expressions.names import GREEK
+from derive.parsing.brackets import BRACED
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|[{}]|[^\\{}]+|\\")
 _LETTER = rf"(?:\\(?:{'|'.join(GREEK)})(?![A-Za-z])|[^\W\d_])"
-_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
-_STEM = rf"(?:{_LETTER}|\\(?:overline|bar|(?:wide)?(?:tilde|hat)|dot|mathrm|text) ?(?:{_GROUP}|{_LETTER}))"
-_NAME = re.compile(rf"{_STEM}(?: ?(?:_ ?(?:{_GROUP}|\d+|{_LETTER})|\^ ?(?:[*']|\{{[*' ]+\}})|'))*")
+_STEM = rf"(?:{_LETTER}|\\(?:overline|bar|(?:wide)?(?:tilde|hat)|dot|mathrm|text) ?(?:{BRACED}|{_LETTER}))"
+_NAME = re.compile(rf"{_STEM}(?: ?(?:_ ?(?:{BRACED}|\d+|{_LETTER})|\^ ?(?:[*']|\{{[*' ]+\}})|'))*")
 _TAKES_TWO = (r"\frac", r"\binom")
 _STANDS_ALONE = re.compile(rf"\\(?:{'|'.join(GREEK)}|[{{}}])")
 _LONGEST_NAME = 60  # Longer groups are not matched with _NAME, which keeps the time linear.

@@ -5,6 +5,7 @@ import unicodedata
 
 from derive.expressions.names import GREEK
 from derive.expressions.quantities import quantity_named
+from derive.parsing.brackets import BRACED
 from derive.parsing.normalize.braces import without_idle_braces
 from derive.parsing.text_files import plain_text
 
@@ -77,18 +78,17 @@ _SYNONYMS = {
 }
 _COMMAND = re.compile(r"\\[,;:! ()\[\]]|\\([A-Za-z]+)")
 _LAYOUT = re.compile(
-    r"\\(?:label|hspace|[hv]?phantom|(?:text)?color|scalebox)\*?\{(?:[^{}]|\{[^{}]*\})*\}"
+    rf"\\(?:label|hspace|[hv]?phantom|(?:text)?color|scalebox)\*?{BRACED}"
     r"|\\right\s*\.|\\left(?![a-z])(?!\s*\.)|\\(?:right|middle|[bB]igg?[lrm]?)(?![a-z])"
 )
 _ALIGNMENT = re.compile(r"(?<!\\)[~$]")
 _UPRIGHT_LETTER = re.compile(r"\\(?:mathrm|text|operatorname)\s*\{\s*([de])\s*\}(?!_)")
 _SHORT_FRACTION = re.compile(r"\\frac\s*(\d|[A-Za-z](?<=\s.))\s*(\w)?")
-_SCRIPT = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _DOTTED = re.compile(r"(?:[A-Z]\.){2,}[A-Z]\.?")  # M.T.T.F.
 _REWRITTEN = (
-    (re.compile(rf"\\(?:under|over)brace ?({_SCRIPT})(?: ?[_^] ?(?:{_SCRIPT}|\w))?"), r"\1"),
+    (re.compile(rf"\\(?:under|over)brace ?({BRACED})(?: ?[_^] ?(?:{BRACED}|\w))?"), r"\1"),
     (re.compile(r"\\boldsymbol ?\{([^{}]*)\}"), r"{\1}"),
-    (re.compile(rf"\\underset ?({_SCRIPT}) ?\{{[ {{]*\\lim ?\}}(?: ?\}})?"), r"\\lim_\1"),
+    (re.compile(rf"\\underset ?({BRACED}) ?\{{[ {{]*\\lim ?\}}(?: ?\}})?"), r"\\lim_\1"),
     (re.compile(r"\\log ?_ ?(?:\{ ?(2|10) ?\}|(2))"), r"\\operatorname{log\1\2}"),
     (re.compile(r"\^ ?\{ ?(\([^()]*\)) ?(\*\*?) ?\}"), r"^{\2\1}"),
     (re.compile(r"\{ ?\\lim ?\}"), r"\\lim"),
@@ -97,7 +97,7 @@ _REWRITTEN = (
     (re.compile(r"∫(?:0 ?(?=∞)|₀\^?)([∞t])"), r"∫_0^\1 "),
     (re.compile(r"\{((?:[^{}]|\{[^{}]*\})*?)\\over(?![a-z])((?:[^{}]|\{[^{}]*\})*)\}"), r"{\\frac{\1}{\2}}"),
     # λ^2_1 is λ_1^2.
-    (re.compile(rf"(\^(?:\d|{_SCRIPT}))(_(?:\d+|[A-Za-z]|{_SCRIPT}))"), r"\2\1"),
+    (re.compile(rf"(\^(?:\d|{BRACED}))(_(?:\d+|[A-Za-z]|{BRACED}))"), r"\2\1"),
     # 0{,}5 has a decimal comma, but 1{,}000 may have either kind.
     (re.compile(r"(?<![\d.])(0|\d+(?!\{,\}\d{3}(?!\d)))\{,\}(?=\d)"), r"\1."),
 )
