@@ -137,6 +137,12 @@ class _Edit:
     moved_to: str
     otherwise: str = ""
 
+    def changes(self) -> dict[str, Expr]:
+        """What is added to the coefficient of each state's probability."""
+        if self.moved_to == self.state:
+            return {self.state: self.new - self.old}
+        return {self.state: -self.old, self.moved_to: self.new}
+
     def __str__(self) -> str:
         old, new = _term(self.old, self.state), _term(self.new, self.moved_to)
         change = {
@@ -201,7 +207,7 @@ class _Repairs:
         faulty = [state for state in faulty if costs[state]]
 
         def gain(edit: _Edit) -> int:
-            changes = self._changes(edit)
+            changes = edit.changes()
             return sum(costs[state] - self._cost(state, {edit.equation: changes[state]}) for state in changes)
 
         slips = list(islice((edit for x in faulty for edit in self._slips(x, faulty)), self.tries_left))
@@ -235,7 +241,8 @@ class _Repairs:
             otherwise = f", or remove it from that of {_symbol(inflow[-1])}" if inflow else ""
             return _Edit("missing term", state, state, S.Zero, -excess, state, otherwise)
         if written_sign(excess) == -1 and not excess.is_number:
-            unfed = [other for other in list(self.lines)[1:] if other != state and not self._is_fed(other)]
+            fed = {row for source, column in self.columns.items() for row in column if row != source}
+            unfed = [other for other in list(self.lines)[1:] if other != state and other not in fed]
             if len(unfed) == 1 and not unequated:
                 return _Edit("missing term", unfed[0], state, S.Zero, -excess, state)
             return None
@@ -263,17 +270,8 @@ class _Repairs:
         other = next((edit for edit in options if edit.equation != first.equation), None)
         return replace(first, otherwise=f"; or, {other}" if other else "")
 
-    def _is_fed(self, state: str) -> bool:
-        return any(state in column for other, column in self.columns.items() if other != state)
-
-    @staticmethod
-    def _changes(edit: _Edit) -> dict[str, Expr]:
-        if edit.moved_to == edit.state:
-            return {edit.state: edit.new - edit.old}
-        return {edit.state: -edit.old, edit.moved_to: edit.new}
-
     def _apply(self, edit: _Edit) -> _Edit:
-        for state, change in self._changes(edit).items():
+        for state, change in edit.changes().items():
             column = self.columns[state]
             column[edit.equation] = column.get(edit.equation, S.Zero) + change
             if column[edit.equation] == 0:

@@ -35,13 +35,10 @@ class Fields:
         self.document, self.problems = document, problems
         self.data = dict(document.data)
         self.misplaced: set[str] = set()  # keys that are there, but misspelt or under a heading
-        self._check_version()
-        self._check_keys()
-
-    def _check_version(self) -> None:
         if str(self.data.get("version", FORMAT_VERSION)) not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
             cause = f"this derive reads model files of version {FORMAT_VERSION}, not {self.data['version']}"
             raise InputError(self.document.problem(cause, "version"))
+        self._check_keys()
 
     def _check_keys(self) -> None:
         known = (*PLAIN_KEYS, *TABLE_KEYS)

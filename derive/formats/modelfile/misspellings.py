@@ -31,9 +31,9 @@ def check_measure_names(model: Model, values: Values, in_rates: set[Symbol], pro
     for name, formula in formulas[:_MOST_COMPARED]:
         quantities = [*(other for other in model.measures if other != name), *acronyms]
         for symbol in _without_value(formula.free_symbols - in_rates, values):
-            if meant := _near(symbol.name, quantities):
-                remedy = f"did you mean '{meant}'? If it is a parameter, give it a value"
-                problems.about(("measure", name), f"unknown name '{symbol}'; {remedy}")
+            if hint := _hint(symbol.name, quantities):
+                cause = f"unknown name '{symbol}'{hint} If it is a parameter, give it a value"
+                problems.about(("measure", name), cause)
 
 
 def doubts(model: Model, values: Values, in_rates: set[Symbol]) -> list[Doubt]:
@@ -109,24 +109,22 @@ def _about_parameters(model: Model, values: Values, in_rates: set[Symbol]) -> It
         for symbol in _without_value(formula.free_symbols - in_rates, values):
             if _UNIT.fullmatch(symbol.name):
                 yield ("value", name.name), f"'{symbol}' is read as a parameter; write values without units"
-            elif meant := _near(symbol.name, valued):
-                yield ("value", name.name), f"'{symbol}' has no value; did you mean '{meant}'?"
+            elif hint := _hint(symbol.name, valued):
+                yield ("value", name.name), f"'{symbol}' has no value{hint}"
     for symbol in _without_value(in_rates, values):
-        if symbol.name not in model.clocks and (meant := _near(symbol.name, valued)):
+        if symbol.name not in model.clocks and (hint := _hint(symbol.name, valued)):
             using = (("transition", *x.ends) for x in model.transitions if x.weight.has(symbol))
-            yield next(using, None), f"'{symbol}' has no value; did you mean '{meant}'?"
+            yield next(using, None), f"'{symbol}' has no value{hint}"
 
 
 def _without_value(symbols: Iterable[Symbol], values: Values) -> list[Symbol]:
     return sorted((x for x in symbols if x not in values.formulas), key=lambda x: x.name)[:_MOST_COMPARED]
 
 
-def _hint(state: str, states: Iterable[str]) -> str:
-    return f"; did you mean '{meant}'?" if (meant := _near(state, states)) else ""
-
-
-def _near(name: str, known: Iterable[str]) -> str | None:
-    return next((other for other in islice(known, _MOST_COMPARED) if _is_misspelt(name, other)), None)
+def _hint(name: str, known: Iterable[str]) -> str:
+    """The end of a message, if the name is a misspelling of a known one."""
+    meant = next((other for other in islice(known, _MOST_COMPARED) if _is_misspelt(name, other)), None)
+    return f"; did you mean '{meant}'?" if meant else ""
 
 
 def _is_misspelt(name: str, other: str) -> bool:

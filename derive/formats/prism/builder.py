@@ -138,23 +138,17 @@ class _Builder:
         used = {name: index for index, name in enumerate(variables) if name in named}
         known: dict[tuple[int, ...], Expr] = {}
 
-        def worked_out(state: int) -> Expr:
-            own = {
-                x: (bool if variables[x].is_bool else S)(self.valuations[state][i]) for x, i in used.items()
-            }
-            try:
-                found = evaluated(tree, lambda x: own[x] if x in own else self.constants.value_of(x))
-            except UndefinedError as error:
-                self.problems.refuse(line, f"{error}{self._where(state)}")
-            found = found.xreplace(sizes)
-            if seen is not None:
-                seen.setdefault((found, line), state)
-            return found
-
         def value(state: int) -> Expr:
             key = tuple([self.valuations[state][index] for index in used.values()])
             if key not in known:
-                known[key] = worked_out(state)
+                own = {x: bool(n) if variables[x].is_bool else S(n) for x, n in zip(used, key, strict=True)}
+                try:
+                    found = evaluated(tree, lambda x: own[x] if x in own else self.constants.value_of(x))
+                except UndefinedError as error:
+                    self.problems.refuse(line, f"{error}{self._where(state)}")
+                known[key] = found.xreplace(sizes)
+                if seen is not None:
+                    seen.setdefault((known[key], line), state)
             return known[key]
 
         return value

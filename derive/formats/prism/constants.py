@@ -143,12 +143,10 @@ class Constants:
         """A definition, in which a fixed constant keeps its name, so that the definition follows it."""
         if name not in self._formulas:
             tree = self.definitions[name]
-            decides = any(names_in(tree, deciding=True)) or any(map(self._is_truth, names_in(tree)))
+            has_truth_value = any(isinstance(self.fixed.get(other), bool) for other in names_in(tree))
+            decides = has_truth_value or any(names_in(tree, deciding=True))
             self._formulas[name] = evaluated(tree, self.value_of if decides else self._named)
         return self._formulas[name]
-
-    def _is_truth(self, name: str) -> bool:
-        return isinstance(self.fixed.get(name), bool)
 
     def _named(self, name: str) -> Any:
         return self.symbols[name] if name in self.fixed else self.value_of(name)

@@ -5,7 +5,6 @@ own in place of its rate, and the polynomials that Storm returns say which updat
 """
 
 import json
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -102,9 +101,6 @@ class Jani:
             "system": {"elements": [{"automaton": name} for name in (*modules, "labels")], "syncs": syncs},
         }
         return json.dumps(model, ensure_ascii=False)
-
-    def most_states(self) -> float:
-        return math.prod(map(len, self.ranges.values()))
 
     def _only_start(self, initial: Condition) -> dict[str, int]:
         """The initial state, or nothing if a quick search cannot tell. Storm would list all, however many."""

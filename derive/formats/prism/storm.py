@@ -1,5 +1,6 @@
 """Runs Storm to find the reachable states and the transitions of a program."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -95,7 +96,7 @@ def _count(stormpy: Any, jani: Jani) -> None:
     """Refuses too many states. It uses the floating-point builder, which alone can be told to stop."""
     commands = sum(map(len, jani.edges.values()))
     most = min(limits.STATES, limits.PRISM_GUARDS // max(commands, 1))
-    if jani.most_states() <= most:
+    if math.prod(map(len, jani.ranges.values())) <= most:  # even if every valuation is reached
         return
     options = stormpy.BuilderOptions()
     options.set_exploration_checks()
