@@ -3,7 +3,7 @@
 None of them recurses, since a chain of 10,000 states is deeper than Python's stack.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TypeVar
 
 Node = TypeVar("Node", bound=Hashable)
@@ -21,53 +21,47 @@ def reached(graph: Mapping[Node, Iterable[Node]], starts: Iterable[Node]) -> lis
     return found
 
 
+def _depth_first(
+    graph: Mapping[Node, Iterable[Node]], starts: Iterable[Node]
+) -> tuple[dict[Node, Node], list[Node]]:
+    """Each node with its parent, in preorder, and the nodes in postorder. A root is its own parent."""
+    parents: dict[Node, Node] = {}
+    finished: list[Node] = []
+    for root in (start for start in starts if start not in parents):
+        parents[root] = root
+        path = [(root, iter(graph[root]))]
+        while path:
+            node, successors = path[-1]
+            for successor in successors:
+                if successor not in parents:
+                    parents[successor] = node
+                    path.append((successor, iter(graph[successor])))
+                    break
+            else:
+                finished.append(path.pop()[0])
+    return parents, finished
+
+
 def postorder(graph: Mapping[Node, Iterable[Node]], starts: Iterable[Node]) -> list[Node]:
     """The nodes that a depth-first search finishes, each after those that it leads to, cycles apart."""
-    finished: list[Node] = []
-    seen: set[Node] = set()
-    path: list[tuple[list[Node], Iterator[Node]]] = [([], iter(starts))]
-    while path:
-        for node in path[-1][1]:
-            if node not in seen:
-                seen.add(node)
-                path.append(([node], iter(graph[node])))
-                break
-        else:
-            finished += path.pop()[0]
-    return finished
+    return _depth_first(graph, starts)[1]
 
 
 def strong_components(graph: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
-    """Tarjan's strongly connected components. Each comes after all those that it leads to."""
-    components: list[list[Node]] = []
-    waiting: list[Node] = []
-    low: dict[Node, int] = {}
-    path: list[tuple[Node, int, Iterator[Node]]] = []
-
-    def enter(node: Node) -> None:
-        low[node] = len(waiting)
-        path.append((node, len(waiting), iter(graph[node])))
-        waiting.append(node)
-
-    for root in graph:
-        if root not in low:
-            enter(root)
-        while path:
-            node, place, successors = path[-1]
-            for successor in successors:
-                if successor not in low:
-                    enter(successor)
-                    break
-                low[node] = min(low[node], low[successor])
-            else:
-                path.pop()
-                if low[node] == place:
-                    components.append(waiting[place:])
-                    del waiting[place:]
-                    low.update(dict.fromkeys(components[-1], len(graph)))
-                elif path:
-                    low[path[-1][0]] = min(low[path[-1][0]], low[node])
-    return components
+    """The strongly connected components, by Kosaraju's method. Each comes after all that it leads to."""
+    preorder, finished = _depth_first(graph, graph)
+    predecessors: dict[Node, list[Node]] = {node: [] for node in graph}
+    for node, successors in graph.items():
+        for successor in successors:
+            predecessors[successor].append(node)
+    # Each tree of the backward search is one component.
+    root_of: dict[Node, Node] = {}
+    for node, parent in _depth_first(predecessors, reversed(finished))[0].items():
+        root_of[node] = root_of.get(parent, node)
+    components: dict[Node, list[Node]] = {node: [] for node in finished if root_of[node] == node}
+    for node in preorder:
+        components[root_of[node]].append(node)
+    return list(components.values())
 
 
 def closed_components(graph: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
@@ -84,24 +78,16 @@ def blocks(neighbours: Mapping[Node, Iterable[Node]], root: Node) -> list[list[N
 
     Each block starts with the root or with a node of an earlier block, and shares no other with those.
     """
-    found: list[list[Node]] = []
-    number, low, waiting = {root: 0}, {root: 0}, [root]
-    path = [(root, 0, iter(neighbours[root]))]
-    while path:
-        node, place, others = path[-1]
-        for other in others:
-            if other not in number:
-                number[other] = low[other] = len(number)
-                path.append((other, len(waiting), iter(neighbours[other])))
-                waiting.append(other)
-                break
-            low[node] = min(low[node], number[other])
-        else:
-            path.pop()
-            if path:
-                parent = path[-1][0]
-                low[parent] = min(low[parent], low[node])
-                if low[node] >= number[parent]:
-                    found.append([parent, *waiting[place:]])
-                    del waiting[place:]
-    return found[::-1]
+    parents, finished = _depth_first(neighbours, [root])
+    number = {node: place for place, node in enumerate(parents)}
+    low = dict(number)  # the earliest node that a node's subtree touches
+    for node in finished:
+        for other in neighbours[node]:
+            low[node] = min(low[node], low[other] if parents[other] == node else number[other])
+    found = {node: [parents[node]] for node in finished[:-1] if low[node] >= number[parents[node]]}
+    block_of = dict(found)
+    for node in list(parents)[1:]:
+        if node not in found:
+            block_of[node] = block_of[parents[node]]
+        block_of[node].append(node)
+    return list(found.values())[::-1]
