@@ -1,8 +1,8 @@
 """The mode of a pole: all the terms that it, with its conjugate, gives to an inverse transform."""
 
 import itertools
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import sympy
 from flint import arb
@@ -32,10 +32,6 @@ class Mode:
     @property
     def numbers(self) -> tuple[Expr, ...]:
         return self.rate, self.frequency, *self.cosine, *self.sine
-
-    def mapped(self, change: Callable[[Expr], Expr]) -> "Mode":
-        cosine, sine = tuple(map(change, self.cosine)), tuple(map(change, self.sine))
-        return Mode(change(self.rate), cosine, change(self.frequency), sine)
 
     def at(self, time: Expr = t) -> Expr:
         # sympy would evaluate a certified number again and again to simplify a function of it.
@@ -70,8 +66,6 @@ def merged(modes: Iterable[Mode]) -> list[Mode]:
     by_pole: dict[tuple[Expr, Expr], Mode] = {}
     for mode in modes:
         if known := by_pole.get((mode.rate, mode.frequency)):
-            mode = Mode(
-                mode.rate, added(known.cosine, mode.cosine), mode.frequency, added(known.sine, mode.sine)
-            )
+            mode = replace(mode, cosine=added(known.cosine, mode.cosine), sine=added(known.sine, mode.sine))
         by_pole[mode.rate, mode.frequency] = mode
     return list(by_pole.values())

@@ -277,9 +277,7 @@ def _numeric(
     below, own = list(map(_as_number, denominator)), tuple(map(_as_number, factor))
     for symbolic, above in parts.items():
         for mode in numeric_modes(above, below, own, order):
-            cosine, sine = (
-                tuple(symbolic * c for c in polynomial) for polynomial in (mode.cosine, mode.sine)
-            )
+            cosine, sine = tuple(symbolic * c for c in mode.cosine), tuple(symbolic * c for c in mode.sine)
             yield Mode(mode.rate, cosine, mode.frequency, sine)
 
 

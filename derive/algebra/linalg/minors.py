@@ -7,7 +7,6 @@ matrix. The sets are therefore planned, and counted, before any polynomial is to
 
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import reduce
 
 from derive import limits
@@ -16,17 +15,8 @@ from derive.algebra.rational.function import Polynomial
 from derive.progress import tracked
 
 Rows = Sequence[Mapping[int, Polynomial]]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The rows in order. Beside each, the column sets (as bits) whose minors are needed once it is added."""
-
-    layers: list[tuple[int, set[int]]]
-
-    @property
-    def size(self) -> int:
-        return sum(len(sets) for _, sets in self.layers)
+Plan = list[tuple[int, set[int]]]
+"""The rows in order. Beside each, the column sets (as bits) whose minors are needed once it is added."""
 
 
 def _row_order(masks: Sequence[int]) -> list[int]:
@@ -66,7 +56,7 @@ def plan_minors(rows: Rows, most_sets: float) -> Plan | None:
         bits, unseen = [1 << column for column in rows[order[place]]], ~touched[place]
         budget.spend(10 * len(sets) * len(bits))
         sets = {used ^ bit for used in sets for bit in bits if used & bit and not (used ^ bit) & unseen}
-    return Plan(layers[::-1])
+    return layers[::-1]
 
 
 Minor = tuple[Polynomial, Polynomial]
@@ -74,8 +64,8 @@ Minor = tuple[Polynomial, Polynomial]
 
 
 def null_vector_by_minors(rows: Rows, plan: Plan, one: Polynomial) -> list[Polynomial]:
-    minors, sets_left = {0: (one, one)}, plan.size
-    for row, sets in tracked(plan.layers, "Expanding minors"):
+    minors, sets_left = {0: (one, one)}, sum(len(sets) for _, sets in plan)
+    for row, sets in tracked(plan, "Expanding minors"):
         # Minors only grow, so the present ones already show when the rest is hopeless.
         if sets_left * sum(len(m) for _, m in minors.values()) > len(minors) * budget.steps_left():
             raise budget.too_much_work()

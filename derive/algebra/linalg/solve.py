@@ -77,9 +77,9 @@ def null_vector(rows: Rows, field: Field) -> list[Polynomial]:
     """A verified solution of n homogeneous equations in n + 1 unknowns, whose last is not zero."""
     one = field.context.constant(1)
     plan = plan_minors(rows, _most_sets(rows))
-    vector = None if plan else null_vector_by_elimination(rows, one)
+    vector = null_vector_by_elimination(rows, one) if plan is None else None
     if vector is None:
-        if not (plan := plan or plan_minors(rows, budget.steps_left() / budget.CALL)):
+        if plan is None and (plan := plan_minors(rows, budget.steps_left() / budget.CALL)) is None:
             raise budget.too_much_work()
         vector = null_vector_by_minors(rows, plan, one)
     if vector[-1].is_zero():

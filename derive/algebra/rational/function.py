@@ -239,12 +239,10 @@ class RationalFunction:
         return self * other**-1
 
     def __pow__(self, power: int) -> "RationalFunction":
-        above, below = self.numerator, self.denominator
-        if power < 0:
-            if not self:
-                raise ZeroDivisionError("division by a rational function that is zero")
-            above, below = (below, above) if above.leading_coefficient() > 0 else (-below, -above)
-        return RationalFunction(self.field, _power(above, abs(power)), _power(below, abs(power)))
+        if power < 0 and not self:
+            raise ZeroDivisionError("division by a rational function that is zero")
+        above, below = _power(self.numerator, abs(power)), _power(self.denominator, abs(power))
+        return self.field.coprime(below, above) if power < 0 else RationalFunction(self.field, above, below)
 
     def within(self, field: Field) -> "RationalFunction":
         """The same function in another field, which has all its generators."""
