@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from sympy import Expr, Symbol
 
-from derive.check.formulas import Remark, in_words, plain, written_out
+from derive.check.formulas import Remark, in_words, joined, plain, written_out
 from derive.check.rounding import RoundedDecimal
 from derive.expressions.unevaluated import meaning
 
@@ -34,9 +34,9 @@ class Counterexample:
     def remark(self) -> Remark:
         given: list[Remark] = [(name, " = ", value) for name, value in self.values.items()]
         given += [(Symbol(clock), f" = {distribution}") for clock, distribution in self.clocks.items()]
-        place = [part for setting in given for part in (*setting, ", ")][:-1]
+        place = joined(given, ", ")
         if self.uses_given_values:
-            place += [" and the model's other values"] if given else ["the model's values"]
+            place += (" and the model's other values" if given else "the model's values",)
         start = ("at ", *place, ", ") if place else ()
         return (*start, f"{self.words[0]} ", self.left, f" {self.words[1]} ", self.right)
 
@@ -62,8 +62,8 @@ class WrongCell:
 
     @property
     def place(self) -> Remark:
-        inputs = [part for name, value in self.inputs for part in (", ", name, " = ", value)]
-        return (self.quantity, *([" at ", *inputs[1:]] if inputs else []))
+        inputs = joined(((name, " = ", value) for name, value in self.inputs), ", ")
+        return (self.quantity, " at ", *inputs) if inputs else (self.quantity,)
 
     @property
     def remark(self) -> Remark:

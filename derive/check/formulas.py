@@ -1,6 +1,6 @@
 """Takes apart, edits and prints a claimed formula, in the form in which its author wrote it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy
@@ -84,10 +84,10 @@ def negated(part: Expr) -> Expr:
     return -part if part.is_Rational or isinstance(part, sympy.Mul) else OrderedProduct(-1, part)
 
 
-def unsigned(part: Expr) -> tuple[bool, Expr]:
-    """Whether a part is printed with a minus sign, and the part without it."""
+def unsigned(part: Expr) -> Expr:
+    """A part without the minus sign that it may be printed with."""
     first = part.args[0] if is_product(part) else part
-    return (True, negated(part)) if first.is_Rational and first < 0 else (False, part)
+    return negated(part) if first.is_Rational and first < 0 else part
 
 
 def decimals_in(formula: Expr) -> list[Decimal]:
@@ -96,12 +96,9 @@ def decimals_in(formula: Expr) -> list[Decimal]:
 
 
 def quantities_in(formula: Expr) -> list[Expr]:
-    found = (part for _, part in parts_of(formula) if is_opaque(part))
-    return list(dict.fromkeys(part for part in found if _speaks_of_model(meaning(part))))
-
-
-def _speaks_of_model(part: Expr) -> bool:
-    return any(not isinstance(term, Member) for term in part.atoms(Term))
+    """The parts that speak of the model. A mere member of a family of parameters does not."""
+    found = dict.fromkeys(part for _, part in parts_of(formula) if is_opaque(part))
+    return [part for part in found if any(not isinstance(x, Member) for x in meaning(part).atoms(Term))]
 
 
 def free_in(formula: Expr) -> set[Symbol]:
@@ -141,11 +138,11 @@ def in_words(remark: Remark) -> str:
     return "".join(part if isinstance(part, str) else plain(part) for part in remark)
 
 
-def listed(items: list[Any], conjunction: str = "and") -> Remark:
-    """Words, formulas or remarks, with commas between them."""
-    parts: list[str | Expr] = []
-    for place, item in enumerate(items):
-        if place:
-            parts.append(f" {conjunction} " if place == len(items) - 1 else ", ")
-        parts += item if isinstance(item, tuple) else [item]
-    return tuple(parts)
+def joined(remarks: Iterable[Remark], separator: str) -> Remark:
+    return tuple(part for remark in remarks for part in (separator, *remark))[1:]
+
+
+def listed(items: list[Any]) -> Remark:
+    """Words, formulas or remarks, as in "a, b and c"."""
+    *others, last = [item if isinstance(item, tuple) else (item,) for item in items] or [()]
+    return (*joined(others, ", "), " and ", *last) if others else last

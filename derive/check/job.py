@@ -57,5 +57,4 @@ def check(
         findings = system_findings(document, settings, ()) if "equations" in document.data else []
         return Audit(tuple(findings)), model
     chosen = claims_in(document, model) if claims is None else claims
-    symbols = notation_in(document).with_more(notation or {})
-    return audit(model, chosen, symbols, tuple(settings), executor), model
+    return audit(model, chosen, notation_in(document, notation or {}), tuple(settings), executor), model

@@ -7,7 +7,7 @@ from derive.algebra.balls import precision
 from derive.check.diagnose.explanation import explained, explained_table
 from derive.check.equality import Equality
 from derive.check.findings import Finding
-from derive.check.formulas import Remark, quantities_in
+from derive.check.formulas import Remark, joined, quantities_in
 from derive.check.guards import explaining, reason_for
 from derive.check.points import BITS
 from derive.check.read.statements import EquationReading, ReadClaim, Statement
@@ -79,7 +79,7 @@ def _equations(read: ReadClaim, blank: Finding) -> Outcome:
     remarks: list[Remark] = [("the two sides agree",)]
     with explaining(*(side for one in judged for side in one.reading.sides)):
         remarks = list(dict.fromkeys(remark for one in judged for remark in _evidence(one)))
-    evidence = tuple(part for remark in remarks[:_MOST_REMARKS] for part in ("; ", *remark))[1:]
+    evidence = joined(remarks[:_MOST_REMARKS], "; ")
     return Outcome(replace(finding, verdict="holds", evidence=evidence), equalities)
 
 

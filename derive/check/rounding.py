@@ -37,7 +37,8 @@ class RoundedDecimal:
     @classmethod
     def of(cls, formula: Expr) -> "RoundedDecimal | None":
         """The number, if a formula is one, perhaps with a sign and a power of ten."""
-        is_negative, size = unsigned(bare(formula))
+        size = unsigned(bare(formula))
+        is_negative = size != bare(formula)
         if isinstance(size, Decimal) or size.is_Integer:
             return cls.read(f"-{size}" if is_negative else size)
         if (is_product(size) or isinstance(size, Quotient)) and len(size.args) == 2:
@@ -129,8 +130,8 @@ def printed(ball: arb, digits: int = _DIGITS) -> Expr:
     return sympy.Integer(rounded.digits) if rounded.exponent == 0 else rounded.formula
 
 
-def misprint(rounded: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] | None:
-    """The misprint that made a true number into this one, and the number without it."""
+def misprint(rounded: RoundedDecimal, true: arb) -> str | None:
+    """The words for the misprint that made a true number into this one."""
     if not rounded.digits or not true.is_finite():
         return None
     text, sign = str(abs(rounded.digits)), 1 if rounded.digits > 0 else -1
@@ -147,5 +148,5 @@ def misprint(rounded: RoundedDecimal, true: arb) -> tuple[str, RoundedDecimal] |
     for words, corrected in options:
         # One or two digits fit too easily, unless they are the whole number.
         if true.overlaps(ball_of_fraction(corrected.value)) if rounded.is_short else corrected.fits(true):
-            return words, corrected
+            return words
     return None

@@ -89,7 +89,16 @@ class Premise:
 
     @cached_property
     def rules(self) -> list[_Rule]:
-        return _solved(self.label, self.equality)
+        """The claim solved for each quantity of its left side."""
+        label, equality = self.label, self.equality
+        rules = [_Rule(equality.left, equality.right, (label,))] if is_opaque(equality.left) else []
+        own = equality.sides[0].atoms(Quantity, MeanSojourn, EmbeddedProbability)
+        for difference in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
+            terms = (part for _, part in parts_of(difference) if isinstance(part, Term) and part.has(*own))
+            for term in dict.fromkeys(term for term in terms if term != equality.left):
+                if (form := linear_form(difference, term.__eq__)) and term in form:
+                    rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
+        return rules
 
     @cached_property
     def row(self) -> _Row | None:
@@ -152,18 +161,6 @@ def _differences(equality: Equality) -> list[Expr]:
     if equality.is_transformed:
         return [equality.difference, laplace_carson(equality.difference, equality.model.initial)]
     return [equality.difference]
-
-
-def _solved(label: str, equality: Equality) -> list[_Rule]:
-    """A claim solved for each quantity of its left side."""
-    rules = [_Rule(equality.left, equality.right, (label,))] if is_opaque(equality.left) else []
-    own = equality.sides[0].atoms(Quantity, MeanSojourn, EmbeddedProbability)
-    for difference in _differences(equality) if len(equality.quantities) > 1 or not rules else []:
-        terms = (part for _, part in parts_of(difference) if isinstance(part, Term) and part.has(*own))
-        for term in dict.fromkeys(term for term in terms if term != equality.left):
-            if (form := linear_form(difference, term.__eq__)) and term in form:
-                rules.append(_Rule(term, -form.get(S.One, S.Zero) / form[term], (label,)))
-    return rules
 
 
 def _as_row(equality: Equality) -> _Row | None:

@@ -65,11 +65,11 @@ class Target:
 
     @property
     def is_factor(self) -> bool:
-        return self.parent is not None and is_product(self.parent)
+        return is_product(self.parent)
 
     @property
     def is_term(self) -> bool:
-        return self.parent is not None and is_sum(self.parent)
+        return is_sum(self.parent)
 
     def edit(self, kind: str, new: Expr, cost: float = 1, added: Expr | None = None) -> Edit:
         return Edit(kind, self.path, self.part, new, cost, added)
@@ -241,7 +241,7 @@ def long_edits(target: Target, candidates: Candidates) -> Iterator[Edit]:
         return
     gap, starts = float(target.wanted - target.value), list(candidates.products.entries)
     for sibling in target.part.args[:_MOST_SIBLINGS] if is_sum(target.part) else ():
-        _, size = unsigned(sibling)
+        size = unsigned(sibling)
         factors = size.args if is_product(size) else [size]
         own = [x for factor in factors for x in _unpowered(factor) if not x.is_Rational]
         for left_out in itertools.combinations_with_replacement(range(len(own)), 2) if len(own) > 2 else ():
@@ -267,11 +267,11 @@ def trial_edits(side: Expr, path: Path, candidates: Candidates, inside_terms: bo
             continue
         if isinstance(parent, Term) and is_opaque(parent) and isinstance(part, Term) and is_opaque(part):
             continue  # The terms similar to its parent cover it.
-        if parent is not None and is_sum(parent):
+        if is_sum(parent):
             yield Edit("sign", way, part, negated(part), 0.9)
             yield Edit("extra term", way, part, S.Zero, 1.05)
         is_droppable = part != -1 if inside_terms else not part.is_Rational
-        if parent is not None and is_product(parent) and is_droppable:
+        if is_product(parent) and is_droppable:
             yield Edit("extra factor", way, part, S.One, 1.05)
         if part.is_Symbol and part not in candidates.symbols:
             continue

@@ -88,7 +88,7 @@ def number_causes(equality: Equality, point: Point) -> list[Remark]:
     if not (rounded := equality.rounded):
         return []
     if mistake := misprint(rounded, point.value(equality.left)):
-        return [(mistake[0],)]
+        return [(mistake,)]
     # So few are tried that the chance of one fitting by accident stays near a tenth.
     most = 0 if rounded.is_short else 10 ** (rounded.significant - 2)
     for other in list(_other_quantities(equality, point))[:most]:

@@ -67,7 +67,7 @@ def other_value(wrong: Sequence[Equality]) -> dict[Equality, Remark]:
         if equality in found or not equality.rounded or equality.model.values.get(best.name) != given:
             continue
         if mistake := misprint(equality.rounded, _at(equality, best.name, best.value).true_value()):
-            found[equality] = (mistake[0], ", and computed with ", *setting)
+            found[equality] = (mistake, ", and computed with ", *setting)
     return found
 
 

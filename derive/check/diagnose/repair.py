@@ -81,7 +81,7 @@ class Repair:
         old, new, added = edit.old, edit.new, edit.added
         if edit.kind == "sign":
             is_side = len(edit.path) == 1
-            what = f"the {('left', 'right')[edit.path[0]]} side" if is_side else unsigned(old)[1]
+            what = f"the {('left', 'right')[edit.path[0]]} side" if is_side else unsigned(old)
             return ("the sign of ", what, " is wrong")
         if edit.kind == "symbol":
             stems = {_stem(part) for part in (old, new)}
@@ -94,12 +94,12 @@ class Repair:
             mistake = rounded and true and misprint(rounded, ball_of_fraction(true.value))
             is_power = any(part.is_Pow and part.exp == old for part in self._above(edit)[-1:])
             noun = "exponent" if is_power else "number"
-            return (f"the {noun} ", old, " should be ", new, f" ({mistake[0]})" if mistake else "")
+            return (f"the {noun} ", old, " should be ", new, f" ({mistake})" if mistake else "")
         if edit.kind == "inverted":
             return ("the fraction ", old, " is upside down")
         noun = edit.kind.split()[1].replace("divisor", "factor")
         if added is None:
-            return (f"the {noun} ", unsigned(old)[1], " is extra")
+            return (f"the {noun} ", unsigned(old), " is extra")
         sides, starts = self.equality.sides, self.equality.model.initial.values()
         is_start = noun == "term" and meaning(added) in starts and len(self.equality.quantities) > 1
         if is_start and sides.has(Transform) and sides.has(Probability):

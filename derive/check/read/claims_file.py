@@ -15,13 +15,15 @@ from derive.model.problems import Problems
 _KEYS = ("label", "says", "table", "set")
 
 
-def notation_in(document: Document) -> Notation:
+def notation_in(document: Document, more: Mapping[str, str]) -> Notation:
+    """The file's [notation], and the meanings that a caller adds."""
     table = document.data.get("notation", {})
     if not isinstance(table, dict):
         form = "write a line [notation], then one 'symbol = \"meaning\"' a line"
         raise InputError(document.problem(form, "notation"))
-    entries = tuple((key, value, document.line("notation", key)) for key, value in table.items())
-    return Notation(entries, document.source)
+    entries = [(symbol, formula, document.line("notation", symbol)) for symbol, formula in table.items()]
+    entries += [(symbol, formula, None) for symbol, formula in more.items()]
+    return Notation(tuple(entries), document.source or None)
 
 
 def claims_in(document: Document, model: Model | None) -> list[Claim]:

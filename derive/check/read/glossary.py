@@ -1,6 +1,6 @@
 """An author's own symbols: those that [notation] explains, and those that an equation defines."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import sympy
@@ -85,9 +85,7 @@ def resolved(formula: Expr, look_up: Callable[[Named, int], tuple[Meaning, Expr]
     if isinstance(formula, Named):
         raise UnsolvableError(f"{formula} is not defined")
     if order and isinstance(term, Named):  # The evaluator takes the derivatives of the model's own terms.
-        slope = resolved(term.func(*term.args[:-1], _POINT), look_up)
-        for _ in range(order):
-            slope = Diff(slope, _POINT)
+        slope = Diff.of_order(resolved(term.func(*term.args[:-1], _POINT), look_up), _POINT, order)
         return Alias(formula, sympy.Limit(slope, _POINT, meaning(term.args[-1])))
     parts = [resolved(part, look_up) for part in formula.args]
     if isinstance(formula, Evaluated):
@@ -121,12 +119,8 @@ def _check_size(body: Expr, formal: Expr, given: Expr) -> None:
 class Notation:
     """Each entry is an author's symbol, our formula for it, and its line."""
 
-    entries: tuple[tuple[str, object, int | None], ...] = ()
-    source: str | None = None
-
-    def with_more(self, meanings: Mapping[str, str]) -> "Notation":
-        more = tuple((symbol, formula, None) for symbol, formula in meanings.items())
-        return Notation(self.entries + more, self.source or None)
+    entries: tuple[tuple[str, object, int | None], ...]
+    source: str | None
 
     def glossary(self, model: Model, is_strict: bool = False) -> Glossary:
         """An entry may fail in a model of another size. It is then left out, unless `is_strict`."""

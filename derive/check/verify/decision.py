@@ -157,7 +157,8 @@ def _by_coefficients(equality: Equality, point: Point) -> Decision | None:
         return Decision("holds")
     times = equality.sampler.points(point.scope, [t], 2 * POINTS)
     worst = max(times, key=lambda at: float(abs(equality.gap_at(at))))
-    marked, corrected = (left, comparison.marked(right)), (left, comparison.correct)
+    marked = left, right.xreplace({number: Marked(number) for number in comparison.wrong_decimals})
+    corrected = left, comparison.correct
     return Decision("wrong", point=worst, faults=tuple(comparison.faults), marked=marked, corrected=corrected)
 
 
@@ -208,7 +209,7 @@ def _with_faults(equality: Equality, wrong: Decision, misfits: dict[Expr, arb]) 
     """`misfits` has the true value of each decimal that is wrong."""
     right = {x: equality.decimals[x].corrected(true, _SHOWN_DIGITS) for x, true in misfits.items()}
     kinds = {x: misprint(equality.decimals[x], true) for x, true in misfits.items()}
-    faults = tuple((x, " should be ", right[x], f" ({kind[0]})" if kind else "") for x, kind in kinds.items())
+    faults = tuple((x, " should be ", right[x], f" ({kind})" if kind else "") for x, kind in kinds.items())
     marked = equality.as_printed.xreplace({x: Marked(x) for x in misfits})
     corrected = equality.as_printed.xreplace({x: Marked(right[x]) for x in misfits})
     return replace(wrong, faults=faults, marked=marked.args, corrected=corrected.args)

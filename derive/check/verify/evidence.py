@@ -3,7 +3,6 @@
 import itertools
 
 import sympy
-from sympy import Expr
 
 from derive.algebra import budget
 from derive.algebra.balls import ball_of, is_number
@@ -48,7 +47,8 @@ def _how(equality: Equality, decision: Decision) -> Remark:
 def _where(equality: Equality, scope: Scope) -> Remark:
     general = equality.sampler.general
     held = [*sorted(general.parameters - scope.parameters, key=str), *sorted(general.clocks - scope.clocks)]
-    pinned = [(name, " = ", _number(value)) for name, value in equality.sampler.pinned_values.items()]
+    values = equality.sampler.pinned_values
+    pinned = [(name, " = ", printed(ball_of(x)) if is_number(x) else x) for name, x in values.items()]
     with_pinned = (", with ", *listed(pinned)) if pinned else ()
     if not held:
         return with_pinned
@@ -56,10 +56,6 @@ def _where(equality: Equality, scope: Scope) -> Remark:
         return (" at the given values", *with_pinned)
     names = listed(held) if len(held) <= MOST_NAMED else ("what it does not name",)
     return (", and holds at the given values of ", *names, *with_pinned)
-
-
-def _number(value: Expr) -> Expr:
-    return printed(ball_of(value)) if is_number(value) else value
 
 
 def is_identity(equality: Equality, scope: Scope) -> bool:

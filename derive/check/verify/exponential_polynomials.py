@@ -13,7 +13,7 @@ from derive.check.formulas import Remark, negated
 from derive.check.rounding import ENOUGH_DIGITS, RoundedDecimal, misprint, printed
 from derive.errors import UnsolvableError
 from derive.expressions.terms import t
-from derive.expressions.unevaluated import Decimal, Marked, Unevaluated, meaning, ordered_product, ordered_sum
+from derive.expressions.unevaluated import Decimal, Unevaluated, meaning, ordered_product, ordered_sum
 
 _MOST_TERMS = 2_000  # Each printed term is compared with each true one.
 _HIGHEST_POWER = 49  # of a sum that is multiplied out; far above what a paper prints
@@ -110,9 +110,6 @@ class Comparison:
     def correct(self) -> Expr:
         return ordered_sum(*(_written(term, self.digits) for term in self.true))
 
-    def marked(self, formula: Expr) -> Expr:
-        return formula.xreplace({number: Marked(number) for number in self.wrong_decimals})
-
     @property
     def _negligible(self) -> float:
         """The size of a coefficient that would be printed as 0 beside the others."""
@@ -153,7 +150,7 @@ class Comparison:
         decimal = RoundedDecimal.of(claimed)
         mistake = decimal and misprint(decimal, true)
         given = claimed if decimal else printed(_middle(claimed), self.digits)
-        why = f" ({mistake[0]})" if mistake else ""
+        why = f" ({mistake})" if mistake else ""
         fault = (f"the {kind} ", given, " should be ", printed(true, self.digits), why)
         if fault not in self.faults:
             self.faults.append(fault)

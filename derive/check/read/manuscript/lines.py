@@ -54,18 +54,14 @@ def _formula(line: str, follows: bool) -> str | None:
         return None
     # A formula may hold words, such as a measure's name, but never two in a row.
     words = [word for word in _WORD.finditer(text) if word[0].lower() not in _FORMULA_WORDS]
-    between = (text[first.end() : second.start()] for first, second in pairwise(words))
+    between = (text[first.end() : second.start()].strip(" ,") for first, second in pairwise(words))
     is_range = re.search(r"\bfor \w in\b", text)
-    is_prose = any(word[0].lower() in _SHORT_WORDS for word in words) or any(map(_is_gap, between))
+    is_prose = any(word[0].lower() in _SHORT_WORDS for word in words) or "" in between
     if is_prose and not is_range:
         return None
     if re.search(RELATION, text):
         return None if re.search(r"\w: ", text) else text
     return text if follows and (_OPERATOR.match(text) or not words) else None
-
-
-def _is_gap(text: str) -> bool:
-    return not text.strip(" ,")
 
 
 def _rows(run: list[tuple[str, int]]) -> list[Row]:
