@@ -11,18 +11,18 @@ from typing import Any
 from derive.derivations.steps import Step, step
 from derive.report.build import report_files
 from derive.report.files import write_files
-from derive.resources import shipped
+from derive.report.templating import Loader
 
 
 def write_exercise(
     steps: Sequence[Step], directory: Path, stem: str, title: str, overwrite: bool = False, **pages: Any
 ) -> list[Path]:
-    folders = [folder for folder in (pages.get("templates"), shipped("templates")) if folder]
+    folders = Loader(pages.get("templates")).folders
     opening, *rest = steps
     sheet, solution = [opening, step("exercise/sheet")], [opening]
     for answer in rest:
         name = f"exercise/{answer.template}"
-        if any((Path(folder) / f"{name}.j2").is_file() for folder in folders):
+        if any((folder / f"{name}.j2").is_file() for folder in folders):
             problem = Step(name, {**answer.facts, "problem": len(sheet) - 1})
             sheet.append(problem)
             answer = replace(answer, preface=(problem, step("exercise/solution")))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 
 from sympy import Expr
@@ -182,7 +181,6 @@ def _runs_into(before: str, after: str) -> bool:
     return before[-1] == "}" or is_name or bool(_COMMAND_AT_END.search(before[-20:]))
 
 
-@dataclass(frozen=True)
 class _FastTypesetter(Typesetter):
     """Writes a long polynomial by editing FLINT's own string, in FLINT's order of terms."""
 

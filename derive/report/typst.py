@@ -23,7 +23,7 @@ def typst_string(text: str) -> str:
     return '"' + re.sub(r'[\\"]', r"\\\g<0>", text) + '"'
 
 
-def typst_inlines(text: Text, cite: Callable[[Reference], str] = str) -> str:
+def typst_inlines(text: Text, cite: Callable[[Reference], str]) -> str:
     """An expression of Typst's code whose value is this text."""
     parts = []
     for part in text:

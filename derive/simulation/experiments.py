@@ -151,7 +151,8 @@ class Experiment:
         marks: list[_Mark] = []
         while np.isfinite(time) and runs.advance(time * stretch, work):
             marks = [*marks[-2:], _Mark(time, time * stretch, runs.accumulated.copy(), runs.state.copy())]
-            may_stop = len(marks) == 3 and (horizon or work.spent > usual or self._at_rest(marks[0]))
+            is_at_rest = not np.isin(marks[0].state, self.rules.sources).any()
+            may_stop = len(marks) == 3 and (horizon or work.spent > usual or is_at_rest)
             if may_stop and (horizon or not self._unsettled(marks)):
                 break
             time *= 2
@@ -163,9 +164,6 @@ class Experiment:
             Outcome(column, notes, "" if horizon else doubt, marks[2].horizon)
             for column in marks[2].rates_since(marks[1]).T
         ]
-
-    def _at_rest(self, mark: "_Mark") -> bool:
-        return not np.isin(mark.state, self.rules.sources).any()
 
     def _unsettled(self, marks: Sequence["_Mark"]) -> str:
         """Why the last window still shows the start, if it does."""

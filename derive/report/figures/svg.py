@@ -7,7 +7,7 @@ from typing import NamedTuple
 from derive.report.figures.drawing import OUTLINE, Drawing, Label, Node, Point, Stroke, arrowhead
 from derive.report.inlines import FONT_SIZE, Math, Text
 from derive.report.math import boxes
-from derive.report.math.boxes import Atom, Box, Fenced, Fraction, Kind, slashed
+from derive.report.math.boxes import Atom, Box, Fenced, Fraction, Kind, kind_of, slashed
 
 _FONTS = "'Latin Modern Roman', 'CMU Serif', 'Times New Roman', serif"
 _ANCHORS = {"center": "middle", "west": "start", "east": "end"}
@@ -36,11 +36,11 @@ def _runs(box: Box, level: int) -> Iterator[Run]:
         case Atom(_, Kind.SPACE):
             yield Run(" ", level)
         case Atom(text) | boxes.Delimiter(text) if text:
-            yield Run(text, level, isinstance(box, Atom) and box.kind is Kind.LETTER)
+            yield Run(text, level, kind_of(box) is Kind.LETTER)
         case boxes.Row(items):
             for item, after in zip(items, (*items[1:], None), strict=False):
                 # On one line, a factor after a fraction would seem to be in its denominator.
-                is_factor = isinstance(after, Atom) and after.kind is Kind.JOINT
+                is_factor = kind_of(after) is Kind.JOINT
                 yield from _runs(Fenced(item) if is_factor and isinstance(item, Fraction) else item, level)
         case Fraction():
             yield from _runs(slashed(box), level)

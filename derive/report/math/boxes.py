@@ -124,6 +124,10 @@ def separated(items: list[Box], separator: Box = COMMA) -> Box:
     return row(*[part for item in items for part in (separator, item)][1:], binding=Binding.SUM)
 
 
+def kind_of(box: Box | None) -> Kind | None:
+    return box.kind if isinstance(box, Atom) else None
+
+
 def binding_of(box: Box) -> Binding:
     if isinstance(box, Framed):
         return binding_of(box.body)
@@ -161,8 +165,7 @@ def first_of(box: Box) -> Box:
 
 def lacks_operand(box: Box) -> bool:
     """Whether a line starts with an operator, which keeps its spacing only if something stands before it."""
-    start = first_of(box)
-    return isinstance(start, Atom) and start.kind in (Kind.BINARY, Kind.RELATION, Kind.SPACE)
+    return kind_of(first_of(box)) in (Kind.BINARY, Kind.RELATION, Kind.SPACE)
 
 
 def slashed(fraction: Fraction) -> Box:

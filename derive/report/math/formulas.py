@@ -17,7 +17,7 @@ from derive.expressions.glyph import Glyph
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import ClockTerm, Diff, Member, Named, Term, s, t
 from derive.report.math import boxes, order
-from derive.report.math.boxes import Atom, Binding, Box, Fenced, Fraction, Kind, Row, Scripted
+from derive.report.math.boxes import Atom, Binding, Box, Fenced, Fraction, Kind, Row, Scripted, kind_of
 from derive.report.math.names import letter, name_box, name_parts, number_box, word
 from derive.report.math.order import Rank
 from derive.report.math.sizes import height, width
@@ -100,8 +100,10 @@ class Typesetter:
             return self.as_written(expression)
         if isinstance(expression, Diff | sympy.Derivative):
             return self.derivative(expression)
+        if isinstance(expression, Member) and not expression.part(0).rstrip("_"):
+            return self.box(expression.part(1))
         if isinstance(expression, Term):
-            return self.term(expression)
+            return self.glyph(expression.glyph())
         if isinstance(expression, sympy.Integral | sympy.Sum | sympy.Product | sympy.Limit):
             return self.operator(expression)
         if expression == sympy.E and self.writes_exp:
@@ -129,7 +131,7 @@ class Typesetter:
         negative, factors = order.with_natural_signs(bool(coefficient < 0), factors)
         above = [sympy.Integer(abs(coefficient.p))] if abs(coefficient.p) != 1 else []
         below = [sympy.Integer(coefficient.q)] if coefficient.q != 1 else []
-        for factor in order.ordered_factors(factors):
+        for factor in sorted(factors, key=order.factor_key):
             base, power = order.base_and_power(factor)
             if order.is_negative(power):
                 below.append(base if power == -1 else sympy.Pow(base, -power, evaluate=False))
@@ -193,11 +195,6 @@ class Typesetter:
                 return Row((Scripted(Fenced(self.box(body), "[]"), place),), Binding.CALL)
         return self.box(form.meaning(*form.args))
 
-    def term(self, term: Term) -> Box:
-        if isinstance(term, Member) and not term.part(0).rstrip("_"):
-            return self.box(term.part(1))
-        return self.glyph(term.glyph())
-
     def glyph(self, glyph: Glyph) -> Box:
         stem, own = name_parts(glyph.base)
         indices = [*([own] if own else []), *map(self.index, glyph.subscript)]
@@ -227,16 +224,15 @@ class Typesetter:
         if isinstance(derivative, sympy.Derivative):
             *inner, variable = derivative.variables
             body = sympy.Derivative(body, *inner) if inner else body
-        is_single = isinstance(body, Term) and not isinstance(body, unevaluated.Unevaluated | Diff)
-        has_several = any(len(term.glyph().arguments) > 1 for term in body.atoms(Term) if _has_glyph(term))
+        is_single = isinstance(body, Term) and body.has_glyph
+        has_several = any(len(term.glyph().arguments) > 1 for term in body.atoms(Term) if term.has_glyph)
         is_argument = variable in (s, t) or (is_single and variable in body.glyph().arguments)
         d = letter("d") if is_argument and not has_several else Atom("∂", Kind.SIGN)
         below = Row((d, self.box(variable)), Binding.CALL)
         if is_single:
             box = self.box(body)
-            return self.fraction(
-                Row((d, boxes.THIN, box) if _is_word(boxes.first_of(box)) else (d, box)), below
-            )
+            is_word = kind_of(boxes.first_of(box)) is Kind.WORD
+            return self.fraction(Row((d, boxes.THIN, box) if is_word else (d, box)), below)
         return Row((Fraction(d, below), boxes.bracketed(self.box(body))), Binding.OPEN)
 
     def operator(self, expression: Expr) -> Box:
@@ -305,14 +301,6 @@ def _on_one_level(part: Box) -> Box:
     return flat if height(part) >= 2 and height(flat := level(part, True)) < 2 else part
 
 
-def _has_glyph(term: Term) -> bool:
-    return not isinstance(term, unevaluated.Unevaluated | Diff)
-
-
-def _is_word(box: Box) -> bool:
-    return isinstance(box, Atom) and box.kind is Kind.WORD
-
-
 def _last_of(box: Box) -> Box:
     return _last_of(box.items[-1]) if isinstance(box, Row) and box.items else box
 
@@ -320,17 +308,17 @@ def _last_of(box: Box) -> Box:
 def _joint(factor: Expr, left: Box, right: Box) -> str:
     """What stands between two factors: a dot where they would run together, or a little space."""
     end, start = _last_of(left), boxes.first_of(right)
-    if isinstance(start, Atom) and start.kind is Kind.NUMBER:
+    if kind_of(start) is Kind.NUMBER:
         return "·"
-    if isinstance(start, Fraction) and isinstance(end, Atom) and end.kind is Kind.NUMBER:
+    if isinstance(start, Fraction) and kind_of(end) is Kind.NUMBER:
         return "·"  # or it would read as a mixed number
     while isinstance(factor, unevaluated.OrderedProduct):
         factor = factor.args[-1]
     if isinstance(start, Fenced) and isinstance(factor, Subject):
         return "·"  # or it would read as an argument
-    if isinstance(start, Atom) and start.kind in (Kind.FUNCTION, Kind.LARGE):
+    if kind_of(start) in (Kind.FUNCTION, Kind.LARGE):
         return ""
     is_call = isinstance(end, Fenced) and end.is_call
-    is_name = _is_word(start) or _is_word(boxes.first_of(end))
+    is_name = Kind.WORD in (kind_of(start), kind_of(boxes.first_of(end)))
     is_function = isinstance(factor, Named | ClockTerm) and isinstance(start, Fenced)
     return " " if is_call or is_name or is_function or isinstance(end, Fraction | boxes.Root) else ""

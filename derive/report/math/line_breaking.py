@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from derive.report.math import boxes
-from derive.report.math.boxes import ONE, QUAD, TIMES, Atom, Box, Delimiter, Kind, Row, Scripted
+from derive.report.math.boxes import ONE, QUAD, TIMES, Atom, Box, Delimiter, Kind, Row, Scripted, kind_of
 from derive.report.math.names import number_box
 from derive.report.math.sizes import bracket_size, width
 
@@ -48,15 +48,11 @@ def broken(box: Box, room: float, lead: float = 0.0, indent: bool = True) -> lis
         items = [breaks[start].opening, *runs[start]]
         for index in range(start + 1, end):
             items += [breaks[index].unbroken, *runs[index]]
-        line = fitted(Row(tuple(filter(None, items))), room - (_INDENT if start else lead))
+        line: Box = Row(tuple(filter(None, items)))
+        if width(line) > (free := room - (_INDENT if start else lead)) + 1e-9:
+            line = boxes.Shrunk(line, max(free, 1.0) / width(line))  # the last resort: smaller type
         lines.append(Row((QUAD, line)) if start and indent else line)
     return lines
-
-
-def fitted(box: Box, room: float) -> Box:
-    """The last resort, for what cannot be broken: smaller type."""
-    size = width(box)
-    return box if size <= room + 1e-9 else boxes.Shrunk(box, max(room, 1.0) / size)
 
 
 def _best_lines(sizes: list[float], breaks: list[_Break], room: float, lead: float) -> list[tuple[int, int]]:
@@ -109,7 +105,7 @@ def _pieces(box: Box, room: float, depth: int, is_followed: bool) -> Iterator[Bo
 def _row_pieces(box: Row, room: float, depth: int, is_followed: bool) -> Iterator[Box | _Break]:
     cost = depth * _DEPTH_COST
     for index, item in enumerate(box.items):
-        kind = item.kind if isinstance(item, Atom) else None
+        kind = kind_of(item)
         after = box.items[index + 1] if index + 1 < len(box.items) else None
         if kind in (Kind.BINARY, Kind.RELATION) and item != TIMES and index:
             yield _Break(cost, item, item)
@@ -121,7 +117,7 @@ def _row_pieces(box: Row, room: float, depth: int, is_followed: bool) -> Iterato
         elif isinstance(item, Delimiter) and item.text == "/":
             yield _Break(cost + _PRODUCT_COST, item, item)
         else:
-            ends_term = isinstance(after, Atom) and after.kind in (Kind.BINARY, Kind.RELATION, Kind.COMMA)
+            ends_term = kind_of(after) in (Kind.BINARY, Kind.RELATION, Kind.COMMA)
             yield from _pieces(item, room, depth, is_followed if after is None else not ends_term)
 
 
@@ -136,7 +132,7 @@ def _fraction_pieces(
         above = boxes.bracketed(above)
     inverse = Scripted(below, above=number_box("-1"))
     if width(fraction.below) < 0.4 * room:
-        joint = Atom("·" if _is_number(above) else " ", Kind.JOINT)
+        joint = Atom("·" if kind_of(boxes.first_of(above)) is Kind.NUMBER else " ", Kind.JOINT)
         parts = Row((boxes.Fraction(ONE, fraction.below), joint, above))
         yield from _pieces(parts, room, depth, is_followed)
     elif above == ONE:
@@ -146,11 +142,6 @@ def _fraction_pieces(
         yield from _pieces(above, room, depth, True)
         yield _Break(depth * _DEPTH_COST - (3 * _LINE_COST if width(above) > 0.4 * room else 0), sign, sign)
         yield from _pieces(inverse if is_followed else below, room, depth, False)
-
-
-def _is_number(box: Box) -> bool:
-    start = boxes.first_of(box)
-    return isinstance(start, Atom) and start.kind is Kind.NUMBER
 
 
 def _in_groups(digits: str, count: int) -> Box:

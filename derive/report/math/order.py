@@ -70,7 +70,7 @@ def rank(factor: Expr) -> Rank:
 
 
 @lru_cache(maxsize=4096)
-def _factor_key(factor: Expr) -> tuple[Any, ...]:
+def factor_key(factor: Expr) -> tuple[Any, ...]:
     base, power = base_and_power(factor)
     falling = -float(power) if power.is_Rational else 0.0
     if base in _TIMES:
@@ -85,10 +85,6 @@ def _factor_key(factor: Expr) -> tuple[Any, ...]:
     return rank(factor), not isinstance(base, Named), natural_order(str(base)), falling
 
 
-def ordered_factors(factors: list[Expr]) -> list[Expr]:
-    return sorted(factors, key=_factor_key)
-
-
 def is_negative(term: Expr) -> bool:
     coefficient = term.args[0] if term.is_Mul else term
     return bool(coefficient.is_Number and coefficient.is_extended_negative)
@@ -99,18 +95,14 @@ def _degree(term: Expr, variable: Expr) -> float:
     return sum(float(power) for base, power in pairs if base == variable and power.is_Rational)
 
 
-def _is_constant(term: Expr) -> bool:
-    return all(rank(factor) is Rank.NUMBER for factor in sympy.Mul.make_args(term))
-
-
 def ordered_terms(total: Expr) -> list[Expr]:
-    others = [term for term in total.args if not _is_constant(term)]
+    others = [term for term in total.args if _leading_rank(term) > Rank.NUMBER]
     # 1 - c and 1 + p, but n + 1 and s + 1.
     constant_leads = any(is_negative(term) or _leading_rank(term) > Rank.PARAMETER for term in others)
 
     def key(term: Expr) -> tuple[Any, ...]:
         factors = [f for f in sympy.Mul.make_args(term) if rank(f) is not Rank.NUMBER]
-        names = sorted(map(_factor_key, factors), key=lambda key: (key[0], not key[1], key[2:]))
+        names = sorted(map(factor_key, factors), key=lambda key: (key[0], not key[1], key[2:]))
         place = 0 if factors else -1 if constant_leads and not is_negative(term) else 1
         is_simple = _leading_rank(term) < Rank.EXPONENTIAL
         is_fraction = any(is_negative(base_and_power(factor)[1]) for factor in factors)
