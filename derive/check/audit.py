@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from derive.algebra.balls import precision
-from derive.check.claims import Claim
 from derive.check.diagnose.carried_forward import Premise, carried_forward
 from derive.check.diagnose.explanation import copied_from
 from derive.check.diagnose.parameter_value import other_value
@@ -15,6 +14,7 @@ from derive.check.findings import Finding, Verdict
 from derive.check.guards import explaining
 from derive.check.judge import Outcome, judge
 from derive.check.points import BITS, Sampler
+from derive.check.read.claims import Claim
 from derive.check.read.definitions import Helpers
 from derive.check.read.glossary import Notation
 from derive.check.read.statements import read_claims

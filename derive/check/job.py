@@ -6,10 +6,9 @@ from os import PathLike
 from pathlib import Path
 
 from derive.check.audit import Audit, audit
-from derive.check.claims import Claim
 from derive.check.conservation import system_findings
 from derive.check.findings import Finding
-from derive.check.read.claims_file import claims_in, notation_in
+from derive.check.read.claims import Claim, claims_in, notation_in
 from derive.check.read.manuscript.equations import read_manuscript
 from derive.formats.document import Document
 from derive.formats.tables.reader import read_table

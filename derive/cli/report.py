@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Write the derivation of a model as LaTeX and PDF."""
     from derive.derivations.derivation import derivation
-    from derive.report.exercise import write_exercise
+    from derive.report.build import write_exercise
     from derive.study.file import study_steps
 
     model, stem = source.load(), source.path.stem

@@ -3,10 +3,11 @@
 import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from derive.derivations.steps import Step
+from derive.derivations.steps import Step, step
 from derive.errors import DeriveWarning, InputError, Problem
 from derive.report.characters import code_point, is_native_to_latex, is_printable, latex_stand_in
 from derive.report.compose import compose
@@ -14,6 +15,7 @@ from derive.report.document import Document, Page
 from derive.report.engines import EngineError, has_latex, latex_pdf, typst_pdf
 from derive.report.files import write_files
 from derive.report.latex_pages import LatexPages
+from derive.report.templating import Loader
 from derive.report.typst_pages import typst_source
 
 _MOST_CHARACTERS_NAMED = 8  # so that the warning stays a few lines long
@@ -84,3 +86,25 @@ def _warn_of(unprintable: Iterable[str]) -> None:
         stand_ins = code_point(characters[0]) + (" and so on" if len(characters) > 1 else "")
         message = f"the fonts cannot print {', '.join(named)}{others}; the PDF shows {stand_ins} instead"
         warnings.warn(message, DeriveWarning, stacklevel=4)
+
+
+def write_exercise(
+    steps: Sequence[Step], directory: Path, stem: str, title: str, overwrite: bool = False, **pages: Any
+) -> list[Path]:
+    """Write a problem sheet and its solution, from the steps of a lesson.
+
+    A step is a problem if there is a template of the same name under `exercise/`. That gets the step's facts.
+    """
+    folders = Loader(pages.get("templates")).folders
+    opening, *rest = steps
+    sheet, solution = [opening, step("exercise/sheet")], [opening]
+    for answer in rest:
+        name = f"exercise/{answer.template}"
+        if any((folder / f"{name}.j2").is_file() for folder in folders):
+            problem = Step(name, {**answer.facts, "problem": len(sheet) - 1})
+            sheet.append(problem)
+            answer = replace(answer, preface=(problem, step("exercise/solution")))
+        solution.append(answer)
+    files = report_files(sheet, directory, f"{stem}-problems", title=f"{title}: problems", **pages)
+    files |= report_files(solution, directory, f"{stem}-solutions", title=f"{title}: solutions", **pages)
+    return write_files(files, overwrite)

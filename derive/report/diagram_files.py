@@ -10,9 +10,8 @@ from derive.errors import LimitError
 from derive.model.model import Model
 from derive.report.characters import clean
 from derive.report.document import Page
-from derive.report.figures.diagram import diagram, look_of, start_labels, transition_labels
+from derive.report.figures.diagram import diagram, layers_crossed, look_of, start_labels, transition_labels
 from derive.report.figures.drawing import Drawing
-from derive.report.figures.layers import layers_crossed
 from derive.report.figures.svg import runs, svg
 from derive.report.figures.tikz import tikz
 from derive.report.inlines import Text

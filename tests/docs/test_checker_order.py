@@ -6,7 +6,7 @@ from tests.support.commands import ROOT
 
 CHECKER = ROOT / "derive" / "check"
 LAYERS = [
-    "claims equality findings formulas guards opaque_helpers points rounding",
+    "equality findings formulas guards opaque_helpers points rounding",
     "read",
     "verify",
     "diagnose",

@@ -10,9 +10,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from derive import limits
-from derive.check.claims import Claim
 from derive.check.opaque_helpers import opaque_helper
 from derive.check.points import Sampler
+from derive.check.read.claims import Claim
 from derive.check.read.glossary import Glossary, Meaning, Notation, resolved
 from derive.errors import DeriveError, InputError, UnsolvableError
 from derive.expressions.quantities import Reliability

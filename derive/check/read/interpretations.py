@@ -9,9 +9,9 @@ from functools import partial
 import sympy
 from sympy import Expr
 
-from derive.check.claims import Claim
 from derive.check.formulas import Alias, free_in
 from derive.check.points import Sampler
+from derive.check.read.claims import Claim
 from derive.errors import DeriveError
 from derive.expressions.quantities import Quantity, StateProbability, Subject
 from derive.expressions.supplementary import ElapsedTransform

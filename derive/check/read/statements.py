@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 from sympy import Expr
 
-from derive.check.claims import Claim
 from derive.check.equality import Equality
 from derive.check.formulas import Helper, quantities_in
 from derive.check.guards import reason_for, too_deep
 from derive.check.points import Sampler
+from derive.check.read.claims import Claim
 from derive.check.read.definitions import CircularError, Helpers, ReadingState
 from derive.check.read.glossary import Glossary
 from derive.check.read.interpretations import Sides, StatedValues, implied_readings, samplers_for

@@ -10,10 +10,10 @@ from functools import cache, partial
 import sympy
 from sympy import Expr
 
-from derive.check.claims import Claim
 from derive.check.equality import Equality
 from derive.check.guards import reason_for
 from derive.check.points import Sampler
+from derive.check.read.claims import Claim
 from derive.check.read.definitions import Helpers
 from derive.check.read.interpretations import implied_readings
 from derive.check.read.statements import ReadClaim

@@ -10,11 +10,11 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
+from derive.algebra.graphs import postorder, reached
 from derive.expressions.unevaluated import ordered_product
 from derive.model.model import Model
 from derive.report.characters import clean
 from derive.report.figures.drawing import Drawing, Label, Look, Node, Part, Point, Stroke
-from derive.report.figures.layers import FEW_CROSSED, chosen_order, layers_crossed
 from derive.report.inlines import FONT_SIZE, Math, Text, label_width
 from derive.report.math.boxes import separated
 from derive.report.math.formulas import Typesetter
@@ -29,6 +29,8 @@ _MEANINGS = {UP: "up", DOWN: "down, not failed", FAILED: "failed", UP_BUT_FAILED
 _NODE_SIZE = 22.0  # points: room for a name of two characters
 _KEY_HEIGHT = 22.0  # a line of type, and space above it
 _POINTS_PER_INCH = 72
+_FEW_CROSSED = 500  # Graphviz lays out as many in half a second; its time then grows steeply.
+_WORTH_SAVING = 40  # layers; a grid of a dozen states saves more, and a ladder or a star saves none
 
 
 def look_of(model: Model, state: str) -> Look:
@@ -77,8 +79,8 @@ def _laid_out(model: Model, room: float, typesetter: Typesetter, direction: str)
         graph.add_node(node.name, shape=shape, width=wide, height=tall)
     labels = transition_labels(model, typesetter)
     edges += [(nodes[source].name, nodes[target].name, label) for (source, target), label in labels.items()]
-    place = {nodes[state].name: k for k, state in enumerate(chosen_order(model) or ())}
-    if layers_crossed(model) > FEW_CROSSED:  # Haste makes the layout lopsided, so it is kept for these.
+    place = {nodes[state].name: k for k, state in enumerate(_chosen_order(model) or ())}
+    if layers_crossed(model) > _FEW_CROSSED:  # Haste makes the layout lopsided, so it is kept for these.
         graph.graph_attr.update(mclimit=1, nslimit=1)
     for tail, head, label in edges:
         look = {"label": _space_for(label)} if label else {"weight": 20}
@@ -144,3 +146,37 @@ def _key(model: Model, left: float) -> tuple[list[Part], float]:
     parts.append(Stroke(((left, 6), (left + 14, 6)), 0.9, is_arrow=True))
     parts.append(Label((left + 18, 6), ("start",), "west"))
     return parts, left + 20 + label_width(("start",))
+
+
+def _chosen_order(model: Model) -> list[str] | None:
+    """The states in the order that the layers must follow, or None if Graphviz's own order will do.
+
+    That is depth first, which draws a grid or a cube of states as one long snake. Breadth first does not.
+    """
+    breadth_first = list(dict.fromkeys([*reached(_targets(model), model.initial), *model.states]))
+    crossed = _crossed(model, _depth_first(model))
+    is_better = crossed > _FEW_CROSSED or crossed - _crossed(model, breadth_first) > _WORTH_SAVING
+    return breadth_first if is_better else None
+
+
+def layers_crossed(model: Model) -> int:
+    """About how many layers the arrows cross in all. Graphviz pays for each, and cannot be stopped."""
+    return _crossed(model, _chosen_order(model) or _depth_first(model))
+
+
+def _targets(model: Model) -> dict[str, list[str]]:
+    return {k: [transition.target for transition in model.transitions_from[k]] for k in model.states}
+
+
+def _depth_first(model: Model) -> list[str]:
+    return postorder(_targets(model), model.states)[::-1]
+
+
+def _crossed(model: Model, order: list[str]) -> int:
+    place = {state: k for k, state in enumerate(order)}
+    pairs = {(place[transition.source], place[transition.target]) for transition in model.transitions}
+    layer = [0] * len(order)
+    for first, last in sorted(map(sorted, pairs)):
+        if first != last:
+            layer[last] = max(layer[last], layer[first] + 1)
+    return sum(abs(layer[source] - layer[target]) for source, target in pairs)

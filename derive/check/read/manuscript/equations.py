@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from derive.check.claims import Claim
+from derive.check.read.claims import Claim
 from derive.check.read.manuscript.displays import Display, displays_in
 from derive.check.read.manuscript.lines import plain_rows
 from derive.check.read.manuscript.numbers import Numbering

@@ -1,18 +1,36 @@
-"""The claims and the notation in a model file."""
+"""A claim as it is given to the checker, and the claims and the notation in a model file."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from derive.check.claims import Claim
 from derive.check.read.glossary import Notation
 from derive.errors import InputError
 from derive.expressions.names import suggestion
 from derive.formats.document import Document
+from derive.formats.tables.reader import Table
 from derive.model.assign import assign
 from derive.model.model import Model
 from derive.model.problems import Problems
 
 _KEYS = ("label", "says", "table", "set")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """An equation as it is printed, or a table. `settings` are values that apply to this claim alone.
+
+    A claim `from_manuscript` is skipped unless it speaks of the model. Its `context` is the prose that leads
+    up to it, headings included.
+    """
+
+    label: str
+    says: str = ""
+    table: Table | None = None
+    settings: Mapping[str, object] = field(default_factory=dict)
+    line: int | None = None
+    from_manuscript: bool = False
+    context: str = ""
 
 
 def notation_in(document: Document, more: Mapping[str, str]) -> Notation:
