@@ -8,8 +8,7 @@ from sympy import Expr, Symbol
 
 from derive.expressions.names import name_key
 from derive.expressions.quantities import QUANTITIES, Measure
-from derive.model import formulas
-from derive.model.formulas import Extents, expanded, is_real, substituted, written_sign
+from derive.model.formulas import Extents, expanded, is_real, substituted, total, written_sign
 from derive.model.model import Model, Reward, Transition, formulas_of
 from derive.model.problems import Problems
 
@@ -20,7 +19,7 @@ def merged(transitions: Iterable[Transition]) -> tuple[Transition, ...]:
     for transition in transitions:
         found.setdefault((transition.source, transition.target, transition.clock), []).append(transition)
     added = (
-        replace(same[0], weight=formulas.total(*(x.weight for x in same))) if len(same) > 1 else same[0]
+        replace(same[0], weight=total(*(x.weight for x in same))) if len(same) > 1 else same[0]
         for same in found.values()
     )
     return tuple(transition for transition in added if transition.weight is not sympy.S.Zero)
@@ -65,15 +64,15 @@ def with_unit_sums(model: Model, problems: Problems) -> Model:
         sums.append(("initial", "the initial probabilities", model.initial.values()))
     tied: dict[Symbol, Expr] = {}
     for part, subject, shares in sums:
-        total = sympy.Add(*shares)
-        if total == 1 or (excess := expanded(total.xreplace(tied) - 1)) == 0:
+        whole = sympy.Add(*shares)
+        if whole == 1 or (excess := expanded(whole.xreplace(tied) - 1)) == 0:
             continue
-        at_values = substituted(total, model.values)
+        at_values = substituted(whole, model.values)
         if expanded(at_values - 1) == 0 and (tie := _tie(excess, model.definitions)):
             tied = {name: formula.xreplace(tie) for name, formula in tied.items()} | tie
         else:
-            advice = "; write the last as 1 minus the others" if total.free_symbols else ""
-            problems.about(part, f"{subject} add up to {_shown(total, at_values)}, not 1{advice}")
+            advice = "; write the last as 1 minus the others" if whole.free_symbols else ""
+            problems.about(part, f"{subject} add up to {_shown(whole, at_values)}, not 1{advice}")
     return _with_tied(model, tied) if tied else model
 
 

@@ -17,7 +17,7 @@ from derive.parsing.brackets import split_outside_brackets
 from derive.parsing.parse import parse_formula
 from derive.parsing.symbol_table import SymbolTable
 
-_DECIMAL = re.compile(r"(-?[0-9]{1,30})(?:\.([0-9]{1,30}))?(?:[eE]([+-]?[0-9]{1,2}))?")
+_DECIMAL = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][+-]?[0-9]{1,2})?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _DECIMAL_COMMA = re.compile(r"(-?[0-9]+),([0-9]+)([eE][+-]?[0-9]+)?")
 _PERCENTAGE = re.compile(r"-?(?:[^-+]|(?<=\d[eE])[-+])*(?<!\\)%")  # of the whole, which 1 - 5% is not
@@ -32,10 +32,8 @@ def read_formula(value: object, symbol_table: SymbolTable) -> Expr:
     if not isinstance(value, str):
         return exact(value)
     text = value.strip()
-    if decimal := _DECIMAL.fullmatch(text):  # Large files hold thousands, and the parser takes far longer.
-        whole, places, power = decimal.groups("")
-        shift = int(power or 0) - len(places)
-        return sympy.Rational(int(whole + places) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
+    if _DECIMAL.fullmatch(text):  # Large files hold thousands, and the parser takes far longer.
+        return sympy.Rational(text)
     if _DATE.fullmatch(text):
         raise InputError(f"{text} is a date; write a number or a formula")
     if text.lstrip("+-") in ("inf", "oo", "nan"):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from functools import partial
 
 import sympy
@@ -48,7 +47,7 @@ class Arithmetic:
     """Ordinary sympy arithmetic, with decimals exact."""
 
     def number(self, digits: str) -> Expr:
-        return sympy.Rational(*Fraction(digits).as_integer_ratio())
+        return sympy.Rational(digits)
 
     def sum(self, terms: Sequence[Expr]) -> Expr:
         check_digits(sum({digit_count(term.as_coeff_Mul()[0].as_numer_denom()[1]) for term in terms}))
