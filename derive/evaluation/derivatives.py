@@ -9,7 +9,7 @@ from derive.algebra import budget
 from derive.algebra.balls import as_float, enclose, is_number
 from derive.algebra.laplace.inversion import inverse_at
 from derive.algebra.metering import metered
-from derive.algebra.rational.function import pack
+from derive.algebra.rational.function import Packed, pack
 from derive.errors import UnsolvableError
 from derive.evaluation.differences import by_differences
 from derive.evaluation.function import Function
@@ -39,17 +39,34 @@ def derivative(function: Function, point: Expr) -> Expr:
             transform = laplace_carson(Diff(formula, t), solved.model.initial) / s
             return solved.value(InverseTransform(transform, point), at)
         closed = function.closed_form()
-        with metered(SHARE_OF_CALCULUS):
-            slope = closed.diff(variable)
     except UnsolvableError:
         has_kinks = any(law.support[1] != sympy.oo for law in solved.applied.distributions.values())
         # Differences of differences would lose every digit.
         if not has_number or has_kinks or formula.has(Diff) or not formula.has(Subject):
             raise
         return by_differences(lambda nearby: function.numbers([nearby])[0], point)
+    slope = _slope(closed, variable, point)
+    return slope if point == variable else solved.with_distributions(slope)
+
+
+def _slope(formula: Expr, variable: Symbol, point: Expr) -> Expr:
+    """The derivative of a closed form at a point. At a kink, sympy would give the mean of two slopes."""
+    with metered(SHARE_OF_CALCULUS):
+        # sympy differentiates |y| as for a complex y.
+        slope = formula.replace(sympy.Abs, lambda y: sympy.Max(y, -y)).diff(variable)
     if slope.has(sympy.Derivative, sympy.Subs) or (slope.has(Diff) and point != variable):
-        raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
-    return slope if point == variable else solved.with_distributions(with_values(slope, {variable: point}))
+        raise UnsolvableError(f"no derivative by {variable} was found in closed form")
+    if point == variable:
+        return slope
+    at = {variable: point}
+    inside = (generator for leaf in slope.atoms(Packed) for generator in leaf.function.generators)
+    steps = [h for h in sympy.Tuple(slope, *inside).atoms(sympy.Heaviside) if h.args[0].xreplace(at) == 0]
+    rising = {h: sympy.Heaviside(h.args[0].diff(variable).xreplace(at)) for h in steps}
+    right = with_values(slope.xreplace(rising), at)
+    left = with_values(slope.xreplace({h: 1 - value for h, value in rising.items()}), at) if steps else right
+    if right.has(sympy.DiracDelta(0)) or (steps and pack(right - left) != 0):
+        raise UnsolvableError(f"there is no derivative at {variable} = {point}: a jump or a kink lies there")
+    return right
 
 
 def _by_parameter(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
@@ -83,7 +100,7 @@ def _exact(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
         if (
             isinstance(term, AtTime | Total)
             and isinstance(term.args[0], Subject)
-            and variable not in term.args[1].xreplace(general.values).free_symbols
+            and variable not in general.value(term.args[1]).free_symbols
         ):
             # The poles need no formula in the variable: its transform is differentiated, and then inverted.
             transform = slope(Transform(term.args[0], s)) / (s if isinstance(term, Total) else 1)
@@ -93,14 +110,17 @@ def _exact(solved: SolvedModel, formula: Expr, variable: Symbol) -> Expr:
         value = general.value(term)
         if at_value[variable] == 0 and pack(value.xreplace(at_value) - solved.value(term)) != 0:
             raise UnsolvableError(f"{term} jumps at {variable} = 0, and so has no derivative there")
-        return value.diff(variable).xreplace(at_value)
+        return _slope(value, variable, at_value[variable])
 
     unknowns = {term: sympy.Dummy() for term in opaque_parts(formula)}
     back = {unknown: term for term, unknown in unknowns.items()}
     outer = formula.xreplace(unknowns).xreplace(general.values)
-    result = solved.value(outer.diff(variable).xreplace(back))
+    result = solved.value(_slope(outer, variable, at_value[variable]).xreplace(back))
     for term, unknown in unknowns.items():
-        result += solved.value(outer.diff(unknown).xreplace(back)) * slope(term)
+        weight = _slope(outer.xreplace(at_value), unknown, unknown).xreplace(back)
+        if any(solved.value(step.args[0]) == 0 for step in weight.atoms(sympy.Heaviside)):
+            raise UnsolvableError(f"{formula} has a kink, and so no derivative")
+        result += solved.value(weight) * slope(term)
     if result.has(sympy.nan, sympy.zoo, sympy.Derivative, Diff):
         raise UnsolvableError(f"{formula} has no derivative by {variable} in closed form")
     return result

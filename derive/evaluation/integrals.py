@@ -1,15 +1,16 @@
 """Definite integrals: as transforms and totals of the quantities, in closed form, or else by quadrature."""
 
 from contextlib import suppress
+from functools import partial, reduce
 
 import sympy
 from sympy import Expr, Integral, S, Symbol
 
 from derive.algebra.balls import Numeric, is_number, sign_of
-from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms
+from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms, product
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import evident_sign
-from derive.algebra.rational.function import Packed, RationalFunction
+from derive.algebra.rational.function import Packed, RationalFunction, pack
 from derive.errors import UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, Point, SolvedModel
@@ -111,7 +112,10 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
     except NoClosedFormError:
         return _by_quadrature(function, first, last)
     with metered(SHARE_OF_CALCULUS):
-        tails = exponential_terms(integrand, x) if last == S.Infinity else []
+        tails = exponential_terms(integrand, x, partial(_multiplied_out, x=x)) if last == S.Infinity else []
+    if tails and not has_clocks:  # The constants of 1 - (1 - R(t))² diverge apart, and cancel.
+        tails = [term for term in tails if term.rate != 0 or pack(term.coefficient) != 0]
+        integrand = sympy.Add(*(term.at(x) for term in tails))
     if any(term.rest == 1 and _is_negative(term.rate) for term in tails):
         raise UnsolvableError("an integral over all time diverges")
     if not (_is_negative(first) or _is_negative(last)):
@@ -119,6 +123,12 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
         if has_clocks or not (isinstance(value, Numeric) or _has_integral_in(value, x)):
             return value
     return _by_quadrature(Function(function.solved, integrand, x, {}), first, last)
+
+
+def _multiplied_out(power: Expr, x: Symbol) -> list[ExponentialTerm]:
+    if not (power.is_Pow and power.exp.is_Integer and power.exp > 1 and power.base.has(sympy.exp)):
+        return [ExponentialTerm(S.One, rest=power)]
+    return reduce(product, [exponential_terms(power.base, x, partial(_multiplied_out, x=x))] * int(power.exp))
 
 
 def _has_integral_in(value: Expr, x: Symbol) -> bool:

@@ -19,7 +19,7 @@ from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import LimitError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS
-from derive.expressions.terms import Diff, Term, Total, Transform, t
+from derive.expressions.terms import AtTime, Diff, Term, Total, Transform, t
 from derive.model.formulas import linear_form
 
 _NOT_FINITE = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.AccumBounds
@@ -38,10 +38,14 @@ _AGREEMENT = 1e-9  # Between those distances, any power from 1/3 up changes by m
 def limit(function: Function, point: Expr) -> Expr:
     if (final := _by_final_value_theorem(function, point)) is not None:
         return function.solved.value(final, function.at)
+    solved = function.solved
+    if point.is_infinite and _is_time(function) and solved.may_be_periodic(function.formula):
+        raise NoLimitError(
+            "fixed delays form a cycle, so there may be no limit in time; A is the long-run share"
+        )
     with suppress(UnsolvableError):
         if (value := _by_continuity(function, point)) is not None:
             return value
-    solved = function.solved
     has_symbols = bool(set(solved.model.parameters) - solved.values.keys() - {function.variable})
     try:
         with budget.bounded(share=1 if has_symbols else _SHARE_OF_WORK):
@@ -58,6 +62,10 @@ def limit(function: Function, point: Expr) -> Expr:
 
 class NoLimitError(UnsolvableError):
     """The limit is known not to exist."""
+
+
+def _is_time(function: Function) -> bool:
+    return any(function.variable in term.free_symbols for term in function.formula.atoms(AtTime, Total))
 
 
 def _by_final_value_theorem(function: Function, point: Expr) -> Expr | None:
@@ -77,13 +85,25 @@ def _by_continuity(function: Function, point: Expr) -> Expr | None:
     formula, x = function.formula, function.variable
     if function.is_of_parameter or formula.has(*_JUMPS):
         return None
-    if point.is_infinite and formula.has(Term) and (x != t or function.solved.may_be_periodic(formula)):
+    if point.is_infinite and formula.has(Term) and x != t:
         return None
-    for power in formula.atoms(sympy.Pow):
-        if x not in power.base.free_symbols or (power.exp.is_Integer and power.exp > 0):
+    if any(
+        x in part.args[0].free_symbols & part.free_symbols
+        for part in formula.atoms(sympy.Limit, sympy.Integral)
+    ):
+        return None  # Two limits may not change places.
+
+    def at_point(part: Expr) -> Expr:
+        return Function(function.solved, part, x, function.at).value(point)
+
+    # sympy takes 0**0 for 1, and 0/y and 0*y for 0 where it cannot see that y is 0 or infinite.
+    for part in formula.atoms(sympy.Pow, sympy.Function):
+        if x not in part.free_symbols:
             continue
-        # sympy takes 0**0 for 1, and 0/y for 0 where it cannot see that y is 0.
-        if power.exp.has(x) or _is_zero(Function(function.solved, power.base, x, function.at).value(point)):
+        if not _is_finite(at_point(part)):
+            return None
+        is_singular = part.is_Pow and not (part.exp.is_Integer and part.exp > 0)
+        if is_singular and x in part.base.free_symbols and (part.exp.has(x) or _is_zero(at_point(part.base))):
             return None
     value = function.value(point)
     if value != S.Infinity and not _is_finite(value):
@@ -119,14 +139,8 @@ def _is_zero(value: Expr) -> bool:
 def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr], Expr]) -> Expr:
     """The quotient of the leading Taylor coefficients of numerator and denominator: l'Hôpital's rule."""
     h = sympy.Dummy("h")
-    ratio = RationalFunction.of(
-        sympy.sympify(formula.xreplace({x: sympy.sign(point) / h if point.is_infinite else point + h}))
-    )
-    try:
-        # exp(-a/h) vanishes faster than any power of h.
-        ratio = ratio.substituted({g: S.Zero for g in ratio.generators if _decays(g, h)})
-    except ZeroDivisionError:
-        raise UnsolvableError("the denominator decays too") from None
+    shifted = sympy.sympify(formula.xreplace({x: sympy.sign(point) / h if point.is_infinite else point + h}))
+    ratio = _without_decay(RationalFunction.of(shifted), h)
     one = ratio.field.context.constant(1)
     above, below = (RationalFunction(ratio.field, part, one) for part in (ratio.numerator, ratio.denominator))
     pole, divisor = _leading_term(below, h, _HIGHEST_ORDER, worked_out)
@@ -146,6 +160,18 @@ def _by_series(formula: Expr, x: Expr, point: Expr, worked_out: Callable[[Expr],
     return sign * S.Infinity
 
 
+def _without_decay(ratio: RationalFunction, h: Expr) -> RationalFunction:
+    """exp(-a/h) vanishes faster than any power of h, and so drops out where nothing else grows faster."""
+    decaying = [generator for generator in ratio.generators if _decays(generator, h)]
+    others = (g for g in ratio.generators if g not in decaying and not isinstance(g, sympy.sin | sympy.cos))
+    if not all(_is_smooth(generator, h) for generator in others if h in generator.free_symbols):
+        raise UnsolvableError("the formula has no Taylor series at that point")
+    try:
+        return ratio.substituted(dict.fromkeys(decaying, S.Zero))
+    except ZeroDivisionError:
+        raise UnsolvableError("the denominator decays too") from None
+
+
 def _decays(generator: Expr, h: Expr) -> bool:
     if not isinstance(generator, sympy.exp) or not generator.has(h):
         return False
@@ -159,7 +185,10 @@ def _is_smooth(formula: Expr, h: Expr) -> bool:
     """Whether every part is finite at h = 0. The whole would not do: sympy takes nan**0 for 1."""
     inner = formula.atoms(sympy.Pow, sympy.Function) if not isinstance(formula, sympy.Integral) else ()
     parts = {formula, *(part for part in inner if h in part.free_symbols)}
-    return not formula.has(*_NOT_SMOOTH) and all(_is_finite(part.xreplace({h: S.Zero})) for part in parts)
+    try:
+        return not formula.has(*_NOT_SMOOTH) and all(_is_finite(part.xreplace({h: S.Zero})) for part in parts)
+    except ZeroDivisionError:
+        return False
 
 
 def _leading_term(
@@ -170,10 +199,7 @@ def _leading_term(
         varying = [generator for generator in polynomial.generators if h in generator.free_symbols]
         if not all(_is_smooth(generator, h) for generator in varying):
             raise UnsolvableError("the formula has no Taylor series at that point")
-        try:
-            coefficient = worked_out(polynomial.substituted({h: S.Zero}).packed())
-        except ZeroDivisionError:
-            raise UnsolvableError("the formula has no Taylor series at that point") from None
+        coefficient = worked_out(polynomial.substituted({h: S.Zero}).packed())
         if not _is_zero(coefficient):
             return order, coefficient
         polynomial = RationalFunction.of(polynomial.packed().diff(h) / (order + 1))

@@ -47,7 +47,9 @@ def quadrature(function: Function, first: Expr, last: Expr) -> Expr:
                 if 0 < size < math.inf and error <= _LEAST_ACCURACY * size:
                     return Numeric.estimate(total, error)
                 break
-    raise UnsolvableError(f"the integral from {first} to {last} has no closed form, and does not converge")
+    raise UnsolvableError(
+        f"the integral from {first} to {last} has no closed form, and its quadrature does not converge"
+    )
 
 
 def _time_scales(function: Function) -> tuple[list[float], list[float]]:

@@ -1,6 +1,7 @@
 """The answer to one question: a formula, a number, or both."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -23,7 +24,7 @@ from derive.algebra.balls import (
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import shortened
 from derive.algebra.rational.function import Field, Packed, pack, unpack
-from derive.errors import InputError, UnsolvableError
+from derive.errors import DeriveWarning, InputError, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions.printer import plain_result
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Quantity
@@ -84,6 +85,9 @@ class Result:
         if self.content is None:
             return None
         if self.closed_form is None:
+            if self.error and enclose(self.content).contains(0):  # A Float cannot show that it has no digit.
+                message = f"a result is known only to be within about {self.error} of 0"
+                warnings.warn(message, DeriveWarning, stacklevel=2)
             return _as_sympy_float(self.content, _DIGITS)
         opened = unpack(self.closed_form)
         return opened.xreplace({leaf: _as_sympy_float(leaf, self._digits) for leaf in opened.atoms(Numeric)})

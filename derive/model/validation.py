@@ -8,6 +8,7 @@ from sympy import Expr, Symbol
 
 from derive.expressions.names import name_key
 from derive.expressions.quantities import QUANTITIES, Measure
+from derive.expressions.terms import Total
 from derive.model.formulas import Extents, expanded, is_real, substituted, total, written_sign
 from derive.model.model import Model, Reward, Transition, formulas_of
 from derive.model.problems import Problems
@@ -119,7 +120,9 @@ def check_values(model: Model, problems: Problems) -> None:
         check(share, "initial", f"the initial probability of {state}")
     for name, measure in model.measures.items():
         for formula in formulas_of(measure):
-            check(formula, ("measure", name), f"the measure {name}", may_be_negative=True)
+            # A limit, an integral or a total may run to infinity, and is left to the evaluator.
+            calculus = {x: sympy.Dummy() for x in formula.atoms(sympy.Limit, sympy.Integral, Total)}
+            check(formula.xreplace(calculus), ("measure", name), f"the measure {name}", may_be_negative=True)
     for clock, distribution in model.distributions.items():
         with problems.collecting(problems.places.get(("value", clock))):
             known = type(distribution)(*(substituted(x, model.values) for x in distribution.arguments))

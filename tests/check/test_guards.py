@@ -142,7 +142,7 @@ def test_the_command_then_prints_no_verdict(plant, model_file):
     [
         (["A(max(sqrt(lambda - 5), 1)) = 0.5"], "undecided", "not defined at its argument"),
         (["A = D(2)", "D(x) = max(sqrt(1 - x), 1)"], "undecided", "not defined at its argument"),
-        ([r"\frac{d}{dt} |A(t)| = 1"], "undecided", "no derivative"),
+        ([r"\frac{d}{dt} |A(t)| = 1"], "wrong", ""),
         ([r"\int_0^1 A d\lambda = 0.5885"], "holds", ""),  # 0.6 ln(1.6/0.6)
         ([r"\lim_{t \to \infty} (1 - 1/t)^t A = 0.27591"], "holds", ""),  # 3/(4e)
         ([r"\int_0^\infty t^{30} R(t) dt = 30!/\lambda^{31}"], "holds", ""),

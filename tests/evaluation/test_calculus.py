@@ -166,3 +166,63 @@ def test_a_derivative_by_a_period_stays_between_two_jumps(tested_unit, time):
 def test_there_is_no_derivative_at_a_jump(tested_unit):
     with pytest.raises(package.UnsolvableError, match="jump"):
         tested_unit.solve("diff(A(87600), tau)")
+
+
+def unit(repair="m", **keys):
+    """It fails at the rate l = 1/2, and is repaired at the rate 2."""
+    values = {"l": 0.5, repair: 2} | keys.pop("values", {})
+    return package.Model.from_arrows([(0, 1, "l"), (1, 0, repair)], initial=0, up=[0], values=values, **keys)
+
+
+def life(distribution):
+    return package.Model.from_arrows(
+        [(0, 1, "f")], initial=0, up=[0], clocks=["f"], values={"f": distribution}
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        (r"\lim_{t \to \infty} \lim_{l \to 0} R(t)", 1),
+        (r"\lim_{s \to 0} \int_0^\infty s e^{-st} A(t)\,dt", 0.8),
+        ("diff(R(MTTF), l)", 0),
+        ("diff(abs(l - 1), l)", -1),
+        ("Integral(1 - (1 - R(t))^2, (t, 0, oo))", 3),
+        ("Integral(A(t)^2 - A^2, (t, 0, oo))", 2 * 0.8 * 0.2 / 2.5 + 0.2**2 / 5),
+    ],
+)
+def test_operations_that_must_not_be_split_or_swapped(formula, expected):
+    assert float(unit().solve(formula)) == pytest.approx(expected, abs=1e-12)
+
+
+def test_growth_beside_decay():
+    assert unit().solve(r"\lim_{t \to \infty} e^{l t} R(t)", symbolic=True) == 1
+    assert float(life("erlang(3, 2)").solve(r"\lim_{t \to \infty} -R'(t)/R(t)")) == pytest.approx(2)
+
+
+def test_a_kink_has_no_derivative():
+    assert life("uniform(1, 3)").solve("R'(2)") == sympy.Rational(-1, 2)
+    for model, formula in [(life("uniform(1, 3)"), "R'(1)"), (unit(), "diff(min(l, 0.5)*A, l)")]:
+        with pytest.raises(package.UnsolvableError, match="kink"):
+            model.solve(formula)
+
+
+def test_a_cycle_of_fixed_delays_has_no_limit():
+    values = {"f": "deterministic(2)", "g": "deterministic(1)"}
+    model = package.Model.from_arrows(
+        [(0, 1, "f"), (1, 0, "g")], initial=0, up=[0], clocks=["f", "g"], values=values
+    )
+    with pytest.raises(package.UnsolvableError, match="no limit"):
+        model.solve(r"\lim_{t \to \infty} A(t)")
+
+
+def test_a_measure_may_run_to_infinity(tmp_path):
+    measures = {"a": "Integral(R(t), (t, 0, oo))", "b": r"\lim_{t \to \infty} A(t)", "c": "total(R, oo)"}
+    model = unit(measures=measures)
+    assert [float(model.solve(name)) for name in measures] == [2, 0.8, 2]
+    assert model.derivation().write(tmp_path, engine="typst")[1].stat().st_size
+
+
+def test_a_result_without_a_digit_warns():
+    with pytest.warns(package.DeriveWarning, match="within about"):
+        life("weibull(2, 10)").solve("Integral(R(t), (t, 50, oo))/R(50)")

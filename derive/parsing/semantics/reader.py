@@ -249,7 +249,7 @@ class Reader(CalculusReader):
                 raise InputError("'e' has lost its exponent; write e^(...), or exp(1) for the number")
             if name in ("pi", "π") and (names.in_s or not names.open):
                 return S.Pi
-            if name == "oo" and not names.open:
+            if name == "oo" and (names.measures or not names.open):  # A measure may integrate to infinity.
                 return S.Infinity
             if names.open:
                 return names.parameter(name)
