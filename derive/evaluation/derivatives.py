@@ -10,13 +10,13 @@ from derive.algebra.balls import as_float, enclose, is_number
 from derive.algebra.laplace.inversion import inverse_at
 from derive.algebra.metering import metered
 from derive.algebra.rational.function import Packed, pack
+from derive.algebra.substitution import with_values
 from derive.errors import UnsolvableError
 from derive.evaluation.differences import by_differences
 from derive.evaluation.function import Function
 from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
 from derive.evaluation.measures import with_time
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, SolvedModel
-from derive.evaluation.substitution import with_values
 from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Diff, InverseTransform, Total, Transform, opaque_parts, s, t
 from derive.model.assign import unassign

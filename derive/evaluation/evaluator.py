@@ -15,13 +15,13 @@ from derive import limits
 from derive.algebra import budget
 from derive.algebra.laplace.inversion import inverse_at
 from derive.algebra.rational.factoring import shortened
+from derive.algebra.substitution import with_values
 from derive.errors import InputError, LimitError, UnsolvableError
 from derive.evaluation.derivatives import derivative
 from derive.evaluation.function import Function
 from derive.evaluation.limits import limit
 from derive.evaluation.measures import spelt_out, subjects_in_time, with_time
 from derive.evaluation.solved_model import NO_POINT, Point, SolvedModel
-from derive.evaluation.substitution import with_values
 from derive.expressions.author_terms import Primed
 from derive.expressions.domain import UndefinedError, is_raised_in
 from derive.expressions.quantities import Quantity, Subject

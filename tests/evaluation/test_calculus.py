@@ -226,3 +226,8 @@ def test_a_measure_may_run_to_infinity(tmp_path):
 def test_a_result_without_a_digit_warns():
     with pytest.warns(package.DeriveWarning, match="within about"):
         life("weibull(2, 10)").solve("Integral(R(t), (t, 50, oo))/R(50)")
+
+
+def test_a_logarithm_in_a_rate_does_not_become_a_huge_power():
+    found = unit(values={"l": "0.12345678901234567*log(3)/1000"}).solve("R(8760)")
+    assert float(found) == pytest.approx(3 ** (-0.12345678901234567 * 8.76))

@@ -9,6 +9,7 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.balls import Numeric, ball_of
+from derive.algebra.substitution import applied
 from derive.expressions.terms import t
 
 
@@ -41,7 +42,8 @@ class Mode:
             angle = self.frequency * time
             amplitude *= sympy.cos(angle, evaluate=exact)
             amplitude += _polynomial(self.sine, time) * sympy.sin(angle, evaluate=exact)
-        return amplitude * sympy.exp(self.rate * time, evaluate=exact)
+        exponent = self.rate * time
+        return amplitude * (applied(sympy.exp, [exponent]) if exact else sympy.exp(exponent, evaluate=False))
 
     def ball_at(self, time: arb) -> arb:
         sine, cosine = (ball_of(self.frequency) * time).sin_cos()

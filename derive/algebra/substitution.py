@@ -21,15 +21,18 @@ def with_values(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
             return part.xreplace(values)
         arguments = list(map(visit, part.args))
         is_same = all(new is old for new, old in zip(arguments, part.args, strict=True))
-        return part if is_same else _applied(part.func, arguments)
+        return part if is_same else applied(part.func, arguments)
 
     with in_domain():
         return sympy.sympify(visit(formula))
 
 
-def _applied(function: Any, arguments: list[Expr]) -> Expr:
+def applied(function: Any, arguments: list[Expr]) -> Expr:
+    """`function(*arguments)`, or a ball around it."""
     if function is sympy.exp and arguments[0].has(sympy.log):  # sympy turns exp(n log 2) into a power.
-        sizes = arguments[0].atoms(sympy.Rational)
+        sizes = [
+            sympy.Integer(n) for number in arguments[0].atoms(sympy.Rational) for n in (number.p, number.q)
+        ]
     elif function is sympy.Pow:
         sizes = arguments[1:]
     else:
