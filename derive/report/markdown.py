@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 from derive.derivations.steps import Step
 from derive.report.blocks import Block, Display, FigureBlock, Heading, Items, Paragraph, TableBlock
-from derive.report.characters import clean
 from derive.report.compose import compose
 from derive.report.document import Document, Page
 from derive.report.figures.svg import svg
@@ -25,11 +24,10 @@ _IN_FORMULAS = {
 }  # fmt: skip
 
 
-def to_markdown(steps: Sequence[Step], title: str = "") -> str:
+def to_markdown(steps: Sequence[Step]) -> str:
     document = compose(steps, _SCREEN)
-    heading = [f"# {_escaped(clean(title))}"] if title else []
     parts = (part for block in document.blocks for part in _block(block, document))
-    return "\n\n".join([*heading, *parts]) + "\n"
+    return "\n\n".join(parts) + "\n"
 
 
 def _escaped(text: str) -> str:
