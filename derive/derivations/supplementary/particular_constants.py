@@ -17,7 +17,6 @@ from derive.expressions.terms import ClockTerm, ClockTransform, Named, s
 from derive.model.model import Model
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.supplementary.system import System
-from derive.solvers.supplementary.values import given
 
 _LONGEST_VALUE = 60  # symbols: about two lines
 _MOST_VALUES = 60  # about two pages of them
@@ -36,9 +35,9 @@ def particular_case(
     if len(owners) > _MOST_VALUES:
         return {}
     shown = {at_zero(integral): at_zero(name) for integral, name in names.items()}
-    closed = available(owners, lambda term: _closed_form(given(owners[term], term)))
+    closed = available(owners, lambda term: _closed_form(owners[term].with_values(term, {})))
     others = [term for term in owners if term not in closed]
-    values = numbers_of(others, lambda term: given(owners[term], term, model.values))
+    values = numbers_of(others, lambda term: owners[term].with_values(term, model.values))
     formulas, numbers = ({shown.get(term, term): v for term, v in part.items()} for part in (closed, values))
     forms = {clock: _closed_form(d.transform(s)) for clock, d in model.distributions.items()}
     transforms = [equation(ClockTransform(clock, s), f) for clock, f in forms.items() if f is not None]

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import sympy
 from sympy import Expr
 
-from derive.algebra.exponential_polynomials import ExponentialTerm
+from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms
 from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import VerificationError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import Density, Survival, s
 from derive.solvers.balance_equation import Balance
-from derive.solvers.mrgp.integrals import integrated
+from derive.solvers.mrgp.closed_forms import term_integral
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.supplementary.system import System, added
@@ -57,6 +57,10 @@ def _one_member(process: RegenerativeProcess, formula: Expr) -> Expr:
 def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
     """For each integral of survival functions, that in which the first clock fires in terms of the others."""
     process, x = subordinated.process, subordinated.process.age
+
+    def integrated(integrand: Expr) -> Expr:
+        return sympy.Add(*(term_integral(term, x) for term in exponential_terms(integrand, x)))
+
     rules = {}
     for state, terms in subordinated.terms.items():
         for _, highest, rate, rest in terms:
@@ -69,7 +73,7 @@ def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
                     weight, slope = plain * rest, slope * rest + plain * subordinated.slope(state)
                     start = int(state == subordinated.entry)
                 survivals = sorted(alive.atoms(Survival), key=str)
-                first, *others = (integrated(weight * alive / f * Density(*f.args), x) for f in survivals)
+                first, *others = (integrated(weight * alive / f * Density(*f.args)) for f in survivals)
                 sign, integral = first.as_coeff_Mul()
-                rules[integral] = (start + integrated(slope * alive, x) - sympy.Add(*others)) / sign
+                rules[integral] = (start + integrated(slope * alive) - sympy.Add(*others)) / sign
     return rules

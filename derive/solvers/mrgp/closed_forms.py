@@ -20,7 +20,6 @@ from derive.errors import UnsolvableError
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import ClockMean, ClockTerm, ClockTransform, Density, Hazard, Survival, Term
 from derive.model.distributions import Distribution
-from derive.solvers.mrgp.integrals import term_integral
 
 Distributions = Mapping[str, Distribution]
 _MOST_STAGES_MULTIPLIED = 400  # Erlang times of j and k stages multiply out to j k terms.
@@ -33,6 +32,17 @@ class _Stretch(NamedTuple):
     first: Expr
     last: Expr
     integrand: Expr
+
+
+def term_integral(term: ExponentialTerm, x: Symbol) -> Expr:
+    """The integral of a term over all x > 0, as a transform of a general clock where it is one."""
+    coefficient, power, rate, rest = term
+    if isinstance(rest, Density | Survival) and rest.args[1] == x:
+        transform = ClockTransform if isinstance(rest, Density) else SurvivalTransform
+        return coefficient * (-1) ** power * transform(rest.clock, rate, power)
+    if rest == 1 and rate != 0:
+        return coefficient * sympy.factorial(power) / rate ** (power + 1)
+    return coefficient * Integral(term._replace(coefficient=S.One).at(x), (x, 0, S.Infinity))
 
 
 def with_distributions(formula: Expr, distributions: Distributions) -> Expr:

@@ -11,7 +11,7 @@ from derive import advice
 from derive.algebra.exponential_polynomials import ExponentialTerm, collected
 from derive.errors import UnsolvableError
 from derive.model.model import Reward, Transition
-from derive.solvers.mrgp.integrals import term_integral
+from derive.solvers.mrgp.closed_forms import term_integral
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 

@@ -17,7 +17,6 @@ from derive.solvers.mrgp.exact import endless_total
 from derive.solvers.mrgp.regeneration import RegenerativeProcess, Span
 from derive.solvers.solver import Solver
 from derive.solvers.supplementary.system import Combination, System, solved
-from derive.solvers.supplementary.values import given
 
 _Solved = tuple[System, Mapping[str, RationalFunction]]
 
@@ -31,7 +30,7 @@ class SupplementarySolver(Solver):
         self._at_points: dict[Expr, _Solved] = {}
 
     def _at(self, point: Expr) -> System:
-        return self.system.mapped(lambda c: given(self.system, c.xreplace({s: point})))
+        return self.system.mapped(lambda c: self.system.with_values(c.xreplace({s: point}), {}))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         if point not in self._at_points:

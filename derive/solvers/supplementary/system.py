@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from derive import advice
 from derive.algebra.exponential_polynomials import ExponentialTerm
@@ -20,7 +20,7 @@ from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import s
 from derive.model.model import Reward, Transition
 from derive.solvers.balance_equation import Balance
-from derive.solvers.mrgp.integrals import term_integral
+from derive.solvers.mrgp.closed_forms import term_integral, with_distributions
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
 from derive.solvers.structure import Classes
@@ -77,6 +77,13 @@ class System:
     def coefficients(self) -> list[Expr]:
         """Those of the flows and the stays."""
         return [c for table in (self.flows, self.stays) for part in table.values() for c in part.values()]
+
+    def with_values(self, formula: Expr, values: Mapping[Symbol, Expr]) -> Expr:
+        """A coefficient, or a part of one, with the model's distributions and these values put in."""
+        given = {clock: each.substituted(values) for clock, each in self.process.model.distributions.items()}
+        for subordinated in self.subordinated.values():
+            formula = subordinated.written_out(formula)
+        return with_distributions(formula.xreplace(values), given)
 
     def mapped(self, change: Callable[[Expr], Expr]) -> "System":
         """The system with a change made to every coefficient."""
