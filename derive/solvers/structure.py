@@ -55,10 +55,9 @@ def closed_classes(model: Model) -> list[list[str]]:
 def reward_rates(model: Model, reward: Reward) -> dict[str, Expr]:
     """The reward rate of each state of a Markov model, with its impulse rewards. Zeros are left out."""
     rates = dict(reward.rates)
-    if reward.impulses:
-        for transition in model.transitions:
-            if (impulse := reward.impulses.get((transition.source, transition.target))) is not None:
-                rates[transition.source] = rates.get(transition.source, 0) + impulse * transition.weight
+    weights = {a.ends: a.weight for a in model.transitions} if reward.impulses else {}
+    for (i, j), impulse in reward.impulses.items():
+        rates[i] = rates.get(i, 0) + impulse * weights.get((i, j), 0)
     return {state: rate for state, rate in rates.items() if rate != 0}
 
 

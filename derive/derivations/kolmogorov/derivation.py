@@ -12,7 +12,7 @@ from derive.algebra.rational.function import RationalFunction
 from derive.derivations.inversion.symbolic import symbolic_inverse_facts
 from derive.derivations.kolmogorov import steady_state
 from derive.derivations.kolmogorov.solution import Solution
-from derive.derivations.kolmogorov.system import restricted, transformed_system, verify
+from derive.derivations.kolmogorov.system import transformed_system, verify
 from derive.derivations.model_description import laplace_integral, trivial_mission
 from derive.derivations.steps import (
     MOST_STATES_LISTED,
@@ -30,7 +30,7 @@ from derive.expressions.quantities import Availability, MissionProbability, Prob
 from derive.expressions.terms import AtTime, Diff, Transform, s, t
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
 from derive.model.model import Model
-from derive.solvers.balance_equation import Balance
+from derive.solvers.balance_equation import Balance, restricted
 from derive.solvers.structure import reachable_states
 
 _SHARE_OF_WORK = 0.2  # The report stands without the verification at its values.

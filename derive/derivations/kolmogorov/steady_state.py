@@ -14,6 +14,7 @@ from derive.expressions.quantities import Availability, MeanTimeToFailure, Measu
 from derive.expressions.terms import Transform, s
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
 from derive.model.model import Model, Reward
+from derive.solvers.structure import reward_rates
 
 _LONGEST_EXPLICIT = 110  # symbols: a fraction of a few lines
 _LONGEST_BESIDE_NESTED = 36  # Where there is a nested form too, only one line is an improvement.
@@ -82,13 +83,10 @@ def mean_facts(solution: Solution, working: list[str], shown: Equation | None) -
 
 def measure_equations(model: Model) -> list[Equation]:
     """Each measure in terms of the steady-state probabilities."""
-    rates = {(transition.source, transition.target): transition.weight for transition in model.transitions}
 
     def mean_rate(reward: Reward) -> Expr:
-        weights = dict(reward.rates)
-        for (i, j), weight in reward.impulses.items():
-            weights[i] = weights.get(i, 0) + weight * rates.get((i, j), 0)
-        return ordered_sum(*(ordered_product(weight, Probability(k)) for k, weight in weights.items()))
+        rates = reward_rates(model, reward)
+        return ordered_sum(*(ordered_product(rate, Probability(k)) for k, rate in rates.items()))
 
     return [
         equation(Measure(name), mean_rate(measure) if isinstance(measure, Reward) else measure)

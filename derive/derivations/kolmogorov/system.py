@@ -35,15 +35,6 @@ def _total(rates: list[Expr]) -> Expr:
     return expanded if length(expanded) < length(total) else total
 
 
-def restricted(system: Mapping[str, Balance], states: set[str]) -> dict[str, Balance]:
-    """The equations of some states, where the others have no flow into them."""
-    return {
-        state: Balance(b.diagonal, b.constant, {j: rate for j, rate in b.inflows.items() if j in states})
-        for state, b in system.items()
-        if state in states
-    }
-
-
 def verify(
     system: Mapping[str, Balance], solution: Mapping[str, RationalFunction], conserving: bool = True
 ) -> None:

@@ -21,6 +21,7 @@ from derive.solvers.mrgp.fixed_delays import ticks_of
 from derive.solvers.mrgp.phase_type import Phases, phased_clocks
 from derive.solvers.mrgp.regeneration import overlap, refuse_overlaps
 from derive.solvers.solver import NoClosedFormError, Solver
+from derive.solvers.structure import initial_rate
 
 if TYPE_CHECKING:
     from derive.solvers.mrgp.numeric.periodicity import Periodicity
@@ -104,8 +105,7 @@ class RegenerativeSolver(Solver):
 
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if (accumulated or not reward.impulses) and all(time == 0 for time in times):
-            start = sympy.Add(*(share * reward.rates.get(i, 0) for i, share in self.model.initial.items()))
-            return [S.Zero if accumulated else start for _ in times]
+            return [S.Zero if accumulated else initial_rate(self.model, reward) for _ in times]
         has_times = self._has_values and all(map(is_number, times))
         try:
             if not has_times or self._is_rational:

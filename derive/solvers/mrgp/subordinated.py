@@ -17,13 +17,13 @@ from derive import advice
 from derive.algebra.exponential_polynomials import ExponentialTerm, collected
 from derive.algebra.graphs import strong_components
 from derive.algebra.laplace.partial_fractions import Expansion, expand
-from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Field, RationalFunction
+from derive.algebra.rational.function import RationalFunction
 from derive.errors import LimitError, UnsolvableError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import Density, Survival, s
 from derive.model.model import Transition
+from derive.solvers.balance_equation import Balance, solved
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 _MOST_TERMS = 400  # Each becomes an integral, and their number can double with each state.
@@ -150,12 +150,8 @@ class SubordinatedProcess:
         """The partial fractions of the transform of each W, where the states form loops."""
         if not self.has_constant_gains:
             raise UnsolvableError(f"W has no closed form in the interval that starts in state {self.entry}")
-        place = {state: k for k, state in enumerate(self.feeding)}
-        rows = [
-            {place[k]: s + self.process.rates_out[k], **{place[a.source]: -a.weight for a in into}}
-            for k, into in self.feeding.items()
-        ]
-        field = Field.covering(entry for row in rows for entry in row.values())
-        start = [field.constant(int(state == self.entry)) for state in place]
-        transforms = solve_linear([{k: field.element(c) for k, c in row.items()} for row in rows], start)
-        return {state: expand(transform.packed()) for state, transform in zip(place, transforms, strict=True)}
+        balances = {}
+        for k, into in self.feeding.items():
+            start = sympy.S.One if k == self.entry else sympy.S.Zero
+            balances[k] = Balance(s + self.process.rates_out[k], start, {a.source: a.weight for a in into})
+        return {state: expand(transform.packed()) for state, transform in solved(balances).items()}

@@ -13,10 +13,11 @@ from sympy import Expr
 from derive.algebra.rational.function import RationalFunction, pack
 from derive.expressions.terms import s
 from derive.model.model import Model, Reward
+from derive.solvers.balance_equation import solved
 from derive.solvers.mrgp.exact import endless_total
 from derive.solvers.mrgp.regeneration import RegenerativeProcess, Span
 from derive.solvers.solver import Solver
-from derive.solvers.supplementary.system import Combination, System, solved
+from derive.solvers.supplementary.system import Combination, System
 
 _Solved = tuple[System, Mapping[str, RationalFunction]]
 

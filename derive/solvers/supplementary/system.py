@@ -12,14 +12,13 @@ from sympy import Expr, Symbol
 
 from derive import advice
 from derive.algebra.exponential_polynomials import ExponentialTerm
-from derive.algebra.linalg.solve import solve_linear
 from derive.algebra.rational.factoring import factored
-from derive.algebra.rational.function import Field, RationalFunction
+from derive.algebra.rational.function import RationalFunction
 from derive.errors import UnsolvableError
 from derive.expressions.supplementary import Transfer
 from derive.expressions.terms import s
 from derive.model.model import Reward, Transition
-from derive.solvers.balance_equation import Balance
+from derive.solvers.balance_equation import Balance, restricted, solved
 from derive.solvers.mrgp.closed_forms import term_integral, with_distributions
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.mrgp.subordinated import SubordinatedProcess
@@ -111,8 +110,7 @@ class System:
         def kept(combination: Combination) -> Combination:
             return {j: coefficient for j, coefficient in combination.items() if j in states}
 
-        balances = {j: replace(b, inflows=kept(b.inflows)) for j, b in self.balances.items() if j in states}
-        return self._with(balances, kept)
+        return self._with(restricted(self.balances, states), kept)
 
     def surviving(self) -> "System":
         """The system without its failed states and the flows into them."""
@@ -130,7 +128,7 @@ class System:
 
     def relative_to(self, root: str, states: Collection[str]) -> dict[str, RationalFunction]:
         """The unknowns of some states, if that of `root` is 1 and nothing else feeds them."""
-        inner = self.restricted(states).balances
+        inner = restricted(self.balances, states)
         inflows = {j: self.balances[j].inflows.get(root, sympy.S.Zero) for j in inner}
         return solved({j: replace(balance, constant=inflows[j]) for j, balance in inner.items()})
 
@@ -205,16 +203,3 @@ def _balance(process: RegenerativeProcess, state: str, flows: Mapping[Transition
     inflows = added((1, inflow(a)) for a in process.transitions_into[state] if not process.continues(a))
     diagonal = sympy.S.One if process.clocks[state] else s + process.rates_out[state]
     return Balance(diagonal - inflows.pop(state, 0), process.model.initial.get(state, sympy.S.Zero), inflows)
-
-
-def solved(balances: Mapping[str, Balance]) -> dict[str, RationalFunction]:
-    if not balances:
-        return {}
-    field = Field.covering(c for b in balances.values() for c in b.coefficients)
-    place = {j: k for k, j in enumerate(balances)}
-    rows = [
-        {place[i]: field.element(b.diagonal), **{place[j]: -field.element(c) for j, c in b.inflows.items()}}
-        for i, b in balances.items()
-    ]
-    values = solve_linear(rows, [field.element(balance.constant) for balance in balances.values()])
-    return dict(zip(balances, values, strict=True))

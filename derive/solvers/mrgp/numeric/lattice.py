@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from derive import limits
 from derive.algebra import budget
 from derive.errors import LimitError
+from derive.solvers.ctmc.numeric.budget import most_entries
 from derive.solvers.mrgp.numeric.distributions import Array
 from derive.solvers.mrgp.numeric.panels import Rule, basis
 
@@ -76,7 +76,7 @@ def _atoms(left: Measure, right: Measure, end: int) -> Measure:
     pairs, shape = len(left.cells) * len(right.cells), (1, left.values.shape[2], right.values.shape[3])
     # The numbers that this takes are about half of all that the doublings before it took.
     numbers = min(pairs, _PAIRS_PER_CELL * end) * (8 + right.values.shape[2] ** 2)
-    if end > FEW_CELLS and numbers > limits.NUMERIC_ENTRIES * budget.work_factor():
+    if end > FEW_CELLS and numbers > most_entries():
         raise too_many_times()
     if end <= FEW_CELLS or pairs <= _PAIRS_PER_CELL * end:
         cells = np.unique(left.cells[:, None] + right.cells)

@@ -19,6 +19,7 @@ from derive import limits
 from derive.algebra import budget
 from derive.algebra.balls import as_float, enclose
 from derive.errors import UnsolvableError
+from derive.solvers.ctmc.numeric.budget import most_entries
 from derive.solvers.mrgp.numeric.distributions import Array
 from derive.solvers.mrgp.numeric.doubling import Doubling, cells_of
 from derive.solvers.mrgp.numeric.kernel import Sample, SampledKernel
@@ -148,7 +149,7 @@ class Transient:
             # Each doubling keeps three times as many. Atoms fill few cells, and are priced as they come.
             numbers = (min(cells, FEW_CELLS) if self._is_lattice else cells) * size**2 * parts
             left -= doublings * (100 + numbers * (parts + size / 8) / 70)
-            if left < 0 or 1.5 * doublings * numbers > limits.NUMERIC_ENTRIES * budget.work_factor():
+            if left < 0 or 1.5 * doublings * numbers > most_entries():
                 return
             if cells < _MOST_CELLS and (self._is_lattice or time > _PERIODS_MARCHED * reach):
                 yield lattice
