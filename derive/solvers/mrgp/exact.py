@@ -5,7 +5,7 @@ Limits at s = 0 are read from that chain, never from a 0/0.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy
 from sympy import Add, Expr, S
@@ -32,16 +32,13 @@ class KernelSolver(Solver):
         super().__init__(model)
         self.process = RegenerativeProcess(model)
         self.intervals = {i: RegenerationInterval(self.process, i) for i in self.process.regeneration_states}
-        self._rows: dict[tuple[str, Expr], Mapping[str, Expr]] = {}
-        self._chains: dict[Expr, ExactSolver] = {}
+        self.row, self._chain = cache(self._new_row), cache(self._new_chain)
 
-    def row(self, entry: str, point: Expr = S.Zero) -> Mapping[str, Expr]:
+    def _new_row(self, entry: str, point: Expr) -> Mapping[str, Expr]:
         """The transforms q_ij*(point) from one state that are not zero."""
-        if (entry, point) not in self._rows:
-            interval = self.intervals[entry]
-            row = {j: self.value(entry, interval.reward_rate(j), point) for j in interval.successors}
-            self._rows[entry, point] = {j: q for j, q in row.items() if q != 0}
-        return self._rows[entry, point]
+        interval = self.intervals[entry]
+        row = {j: self.value(entry, interval.reward_rate(j), point) for j in interval.successors}
+        return {j: q for j, q in row.items() if q != 0}
 
     def value(self, entry: str, terms: list[ExponentialTerm], point: Expr = S.Zero) -> Expr:
         """The transform of a function of one interval, with the distributions put in."""
@@ -86,16 +83,14 @@ class KernelSolver(Solver):
         }
         return {i: value for i, value in found.items() if value != 0}
 
-    def _chain(self, point: Expr) -> ExactSolver:
+    def _new_chain(self, point: Expr) -> ExactSolver:
         """The embedded chain, with one unit of time for each interval."""
-        if point not in self._chains:
-            rows = {i: self.row(i, point) for i in self.intervals}
-            transitions = [Transition(i, j, q) for i, row in rows.items() for j, q in row.items() if i != j]
-            if point != 0:
-                transitions += [Transition(i, _DISCOUNTED, 1 - Add(*q.values())) for i, q in rows.items()]
-            chain = Model((*rows, _DISCOUNTED), tuple(transitions), self.model.initial, up=(), failed=())
-            self._chains[point] = ExactSolver(chain)
-        return self._chains[point]
+        rows = {i: self.row(i, point) for i in self.intervals}
+        transitions = [Transition(i, j, q) for i, row in rows.items() for j, q in row.items() if i != j]
+        if point != 0:
+            transitions += [Transition(i, _DISCOUNTED, 1 - Add(*q.values())) for i, q in rows.items()]
+        chain = Model((*rows, _DISCOUNTED), tuple(transitions), self.model.initial, up=(), failed=())
+        return ExactSolver(chain)
 
 
 def endless_total(solver: Solver, reward: Reward) -> Expr:

@@ -5,7 +5,7 @@ Limits at s = 0 are read from the closed classes, never from a 0/0 that only the
 """
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy
 from sympy import Expr
@@ -28,15 +28,13 @@ class SupplementarySolver(Solver):
     def __init__(self, model: Model, spokes: Mapping[str, Span] | None = None) -> None:
         super().__init__(model)
         self.system = System.of(RegenerativeProcess(model, spokes or {}))
-        self._at_points: dict[Expr, _Solved] = {}
+        self._solved_at = cache(lambda point: _solution(self._at(point)))
 
     def _at(self, point: Expr) -> System:
         return self.system.mapped(lambda c: self.system.with_values(c.xreplace({s: point}), {}))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        if point not in self._at_points:
-            self._at_points[point] = _solution(self._at(point))
-        return _rate(self._at_points[point], reward)
+        return _rate(self._solved_at(point), reward)
 
     def steady_state(self, reward: Reward) -> Expr:
         always = Reward.time_in(self.model.states)

@@ -7,7 +7,6 @@ since the blur of a polynomial in t is known exactly. The fit's residual gives t
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -48,7 +47,6 @@ class Resolvent:
         result[self._order] = self._upper.solve(self._lower.solve(columns[self._order]), "T")
         return result
 
-    @cached_property
     def poles(self) -> np.ndarray:
         """The eigenvalues of Q that stand out at this scale, by Arnoldi's method."""
         size = len(self._order)

@@ -1,7 +1,7 @@
 """The choice of method for the rewards of a large chain at a given time."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -27,8 +27,8 @@ class Transients:
         self._rates, self._start, self._size = rates, start, len(start)
         self._uniformised = Uniformised(rates)
         self._squares = Squares(self._uniformised)
-        self._resolvents: dict[float, Resolvent] = {}
-        self._poles: dict[float, np.ndarray] = {}
+        self._resolvent = lru_cache(_KEPT)(lambda rate: Resolvent(self._plan, rates, rate))
+        self._poles = cache(lambda rate: self._resolvent(rate).poles())
         self._kept: dict[tuple[bytes, float | None], Iterates] = {}
 
     def estimates(self, rewards: np.ndarray, times: list[float], accumulated: bool) -> list[Estimate]:
@@ -85,9 +85,8 @@ class Transients:
         highest = min(math.sqrt(2 * self._uniformised.rate * _GONE / time), self._longest_cycle * 8 / time)
         fastest = 0.0
         while self._longest_cycle > 3 and rate < _SCALE * max(highest, FEWEST_STEPS / time):
-            if rate not in self._poles:
-                self._poles[rate] = self._resolvent(rate).poles
-            alive = self._poles[rate][np.abs(self._poles[rate].real) * time < _GONE]
+            poles = self._poles(rate)
+            alive = poles[np.abs(poles.real) * time < _GONE]
             fastest = max(fastest, np.abs(alive.imag).max(initial=0))
             rate *= _SCALE
         return fastest
@@ -107,11 +106,6 @@ class Transients:
     def _price(self, steps: int) -> float:
         plan = self._plan
         return plan.steps + 200 * plan.entries + steps * (plan.entries + 40 * self._size + 10 * CALL)
-
-    def _resolvent(self, rate: float) -> Resolvent:
-        resolvent = self._resolvents.pop(rate, None) or Resolvent(self._plan, self._rates, rate)
-        self._resolvents = dict([*self._resolvents.items(), (rate, resolvent)][-_KEPT:])
-        return resolvent
 
     def _iterates(self, rewards: np.ndarray, rate: float | None) -> Iterates:
         """The iterates under the resolvent at a rate or, with none, under the uniformised chain."""

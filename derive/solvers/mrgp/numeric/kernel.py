@@ -7,7 +7,7 @@ and the same nodes give every integral of the kernel. A deterministic clock acts
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +85,7 @@ class SampledKernel:
         if self.instant:
             self.laws = {c: stretched(law, self.instant, 1 / self.exponent) for c, law in self.laws.items()}
         self.absorbing = np.array([not (self._rates[self._place[i]] or process.clocks[i]) for i in number])
-        self._kept: dict[tuple[int, float, float, bool], list[Panel]] = {}
+        self._kept_panels = cache(lambda *settings: list(self.panels(*settings)))
         self.onward = np.zeros((len(self.channels), self.size))
         for a in filter(process.regenerates, process.transitions):
             self.onward[self.channels[a.source, a.clock], number[a.target]] += self._weights[a]
@@ -134,12 +134,9 @@ class SampledKernel:
         self, weights: Array, order: int, floor: float, tolerance: float, until_absorbed: bool = False
     ) -> Sample:
         """The channels times `weights`. With `until_absorbed`, an absorbing state has no interval."""
-        key, rule = (order, floor, tolerance, until_absorbed), Rule.of(order)
-        edges, coefficients, found = [0.0], [], {}
-        is_small = self.size * len(self.channels) <= _KEPT_SIZE
-        if is_small and key not in self._kept:
-            self._kept[key] = list(self.panels(*key))
-        for _, end, values, atoms in self._kept[key] if is_small else self.panels(*key):
+        rule, edges, coefficients, found = Rule.of(order), [0.0], [], {}
+        panels = self._kept_panels if self.size * len(self.channels) <= _KEPT_SIZE else self.panels
+        for _, end, values, atoms in panels(order, floor, tolerance, until_absorbed):
             edges.append(end)
             coefficients.append(np.tensordot(rule.coefficients, values @ weights, 1))
             if atoms is not None and end != self.instant:

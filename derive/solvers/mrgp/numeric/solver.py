@@ -6,7 +6,7 @@ The embedded chain is solved without subtraction, so that a rare event keeps its
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -71,13 +71,13 @@ class NumericSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._process = RegenerativeProcess(model)
-        self._chains: dict[tuple[float, float], list[_EmbeddedChain]] = {}
+        self._chains = cache(self._new_chains)
 
     def steady_state(self, reward: Reward) -> Expr:
         return self._estimate(reward, 0, lambda chain: chain.steady_state, _range_of(reward))
 
     def total_reward(self, reward: Reward) -> Expr:
-        if self.kernel.weights(reward)[self._at(0, _FLOORS[0])[0].recurrent_channels].any():
+        if self.kernel.weights(reward)[self._chains(0, _FLOORS[0])[0].recurrent_channels].any():
             return endless_total(self, reward)
         return self._estimate(reward, 0, lambda chain: chain.over_all_time)
 
@@ -114,15 +114,13 @@ class NumericSolver(Solver):
     def kernel(self) -> SampledKernel:
         return SampledKernel(self._process)
 
-    def _at(self, discount: float, floor: float) -> list[_EmbeddedChain]:
-        if (discount, floor) not in self._chains:
-            if floor == _FLOORS[0]:  # The lower floors belong to a solution that has begun.
-                budget.check_floating()
-            kernel = SampledKernel(self._process, discount) if discount else self.kernel
-            runs = zip(_ORDERS, (floor / 100, floor), strict=True)
-            with np.errstate(all="ignore"):
-                self._chains[discount, floor] = [_EmbeddedChain(kernel, discount, *run) for run in runs]
-        return self._chains[discount, floor]
+    def _new_chains(self, discount: float, floor: float) -> list[_EmbeddedChain]:
+        if floor == _FLOORS[0]:  # The lower floors belong to a solution that has begun.
+            budget.check_floating()
+        kernel = SampledKernel(self._process, discount) if discount else self.kernel
+        runs = zip(_ORDERS, (floor / 100, floor), strict=True)
+        with np.errstate(all="ignore"):
+            return [_EmbeddedChain(kernel, discount, *run) for run in runs]
 
     def _estimate(
         self,
@@ -134,7 +132,7 @@ class NumericSolver(Solver):
         weights = self.kernel.weights(reward) if isinstance(reward, Reward) else reward
         for floor in _FLOORS:
             with np.errstate(all="ignore"):
-                fine, coarse = map(channels, self._at(discount, floor))
+                fine, coarse = map(channels, self._chains(discount, floor))
                 size, gap = np.abs(fine) @ np.abs(weights), abs((fine - coarse) @ weights)
             if size == 0:
                 return S.Zero
