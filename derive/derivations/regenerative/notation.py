@@ -124,12 +124,12 @@ class Constants:
         """The mean reward of an interval, in p_ij and m_i if it can be. `quantity` is what it serves."""
         weights = {reward.rates.get(state, S.Zero) for state in interval.states}
         counted = {
-            j: {reward.impulses.get((a.source, a.target), S.Zero) for a in transitions}
+            j: {reward.impulses.get(a.ends, S.Zero) for a in transitions}
             for j, transitions in interval.successors.items()
         }
         ending = [transition for transitions in interval.successors.values() for transition in transitions]
         leaving = interval.process.model.transitions_from
-        inner = [(a.source, a.target) for k in interval.states for a in leaving[k] if a not in ending]
+        inner = [a.ends for k in interval.states for a in leaving[k] if a not in ending]
         is_even = all(len(found) == 1 for found in (weights, *counted.values()))
         if not is_even or any(pair in reward.impulses for pair in inner):
             return self.named(interval, reward, quantity)

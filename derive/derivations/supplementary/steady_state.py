@@ -121,13 +121,11 @@ class SteadyState:
 
     def _through_states(self, reward: Reward) -> list[Expr]:
         """A reward in terms of the steady-state probabilities, unless it counts the firings of a clock."""
-        counted = [a for a in self.solution.system.flows if (a.source, a.target) in reward.impulses]
+        counted = [a for a in self.solution.system.flows if a.ends in reward.impulses]
         if any(transition.clock for transition in counted):
             return []
         process, of_state = self.process, self.solution.written.of_state
         terms = [(k, k, weight) for k, weight in reward.rates.items() if k in process.clocks]
-        terms += [
-            (process.owner(a), a.source, reward.impulses[a.source, a.target] * a.weight) for a in counted
-        ]
+        terms += [(process.owner(a), a.source, reward.impulses[a.ends] * a.weight) for a in counted]
         parts = (process.summed(ordered_product(w, of_state(k)), owner) for owner, k, w in terms)
         return [ordered_sum(*parts)]

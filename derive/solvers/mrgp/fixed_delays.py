@@ -16,7 +16,8 @@ from derive.errors import LimitError, UnsolvableError
 from derive.model.distributions import Deterministic
 from derive.model.model import Model, Transition
 from derive.solvers.mrgp.expansion import StateExpansion
-from derive.solvers.mrgp.regeneration import overlap
+from derive.solvers.mrgp.phase_type import phased_clocks
+from derive.solvers.mrgp.regeneration import overlap, running_clocks
 
 _MOST_AT_ONCE = 5  # Every order of the clocks that are due together is tried.
 _Left = tuple[tuple[str, Expr], ...]  # The time that each clock had left at the last tick.
@@ -39,9 +40,7 @@ def ticks_of(model: Model) -> "Ticks | None":
         ticks = Ticks(model, delays)
     except _OffTickError:
         return None
-    general = [
-        c for c in ticks.model.clocks if c not in model.distributions or not model.distributions[c].phases
-    ]
+    general = set(ticks.model.clocks) - phased_clocks(model)
     return None if overlap(ticks.model, general) else ticks
 
 
@@ -88,8 +87,7 @@ class Ticks(StateExpansion):
         return found
 
     def _running(self, state: str) -> list[str]:
-        running = {transition.clock for transition in self.original.transitions_from[state]}
-        return [clock for clock in self.delays if clock in running]
+        return [clock for clock in self.delays if clock in running_clocks(self.original, state)]
 
     def _entered(self, state: str, kept: dict[str, Expr]) -> _Node:
         return state, tuple((clock, kept.get(clock, self.delays[clock])) for clock in self._running(state))
@@ -129,7 +127,7 @@ class Ticks(StateExpansion):
             if (kept and kept != running) or (not kept and is_same_clock):
                 raise _OffTickError
             ends = self._names[node], self._name(target)
-            self._ways[ends].append([(S.One, ((state, transition.target),))])
+            self._ways[ends].append([(S.One, (transition.ends,))])
             yield Transition(*ends, transition.weight, transition.clock)
 
     def _at_tick(self, node: _Node) -> Iterator[Transition]:
@@ -166,7 +164,7 @@ class Ticks(StateExpansion):
                     continue
                 kept = {other: time for other, time in times if other != clock}
                 ways += [
-                    (self._entered(a.target, kept), (weight * a.weight, (*jumps, (source, a.target))))
+                    (self._entered(a.target, kept), (weight * a.weight, (*jumps, a.ends)))
                     for a in self.original.transitions_from[source]
                     if a.clock == clock
                 ]

@@ -59,9 +59,7 @@ class RegenerationInterval:
         if isinstance(reward, str):
             return self.flow(*self.successors.get(reward, ()))
         parts = [(reward.rates.get(state, 0), self.stay(state)) for state in self.states]
-        parts += [
-            (w, self.flow(a)) for a in self._transitions() if (w := reward.impulses.get((a.source, a.target)))
-        ]
+        parts += [(w, self.flow(a)) for a in self._transitions() if (w := reward.impulses.get(a.ends))]
         return collected(term.times(ExponentialTerm(weight)) for weight, terms in parts for term in terms)
 
     def survival(self) -> list[ExponentialTerm]:

@@ -9,6 +9,7 @@ from sympy import Expr, S
 from derive import limits
 from derive.errors import LimitError
 from derive.model.model import Model, Transition
+from derive.model.validation import merged
 from derive.solvers.mrgp.expansion import StateExpansion
 from derive.solvers.mrgp.regeneration import running_clocks
 
@@ -38,17 +39,17 @@ class Phases(StateExpansion):
             for state, share in original.initial.items()
             for chance, node in self._entered(state, {})
         }
-        weights: dict[tuple[str, str, str | None], Expr] = {}
+        transitions = []
         for node in self._waiting:
             for target, weight, transition in self._moves(node):
                 ends = self._names[node], self._name(target)
                 clock = transition.clock if transition and transition.clock not in self._branches else None
-                weights[*ends, clock] = weights.get((*ends, clock), 0) + weight
+                transitions.append(Transition(*ends, weight, clock))
                 if transition:
-                    self._original_ends[ends] = transition.source, transition.target
+                    self._original_ends[ends] = transition.ends
         self._build(
             {name: node[0] for node, name in sorted(self._names.items())},
-            transitions=tuple(Transition(i, j, weight, clock) for (i, j, clock), weight in weights.items()),
+            transitions=merged(transitions),
             initial=initial,
             clocks=tuple(clock for clock in original.clocks if clock not in self._branches),
             distributions={c: law for c, law in original.distributions.items() if c not in self._branches},

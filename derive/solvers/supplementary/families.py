@@ -17,6 +17,7 @@ from derive.expressions.names import name_key
 from derive.expressions.terms import Member
 from derive.model.assign import assign
 from derive.model.model import Model, Reward, Transition
+from derive.model.validation import merged
 from derive.solvers.mrgp.regeneration import RegenerativeProcess, Span
 
 Key = TypeVar("Key", str, tuple[str, str])
@@ -33,9 +34,8 @@ def family_process(model: Model) -> RegenerativeProcess | None:
         _require(process == _Folding(larger.without_values()).process())
     except DeriveError:
         return None
-    leaving = (
-        a for a in process.transitions if a.source in process.spokes and a.target not in process.spokes
-    )
+    spokes = process.spokes
+    leaving = (a for a in process.transitions if a.source in spokes and a.target not in spokes)
     return None if any(map(process.continues, leaving)) else process
 
 
@@ -58,7 +58,7 @@ class _Folding:
         self.families = [(Span(f.index, f.first, f.last), f.transitions) for f in model.families]
         self.spokes: dict[str, Span] = {}
         for span, transitions in self.families:
-            for name in (end for a in transitions for end in (a.source, a.target) if "{" in end):
+            for name in (end for a in transitions for end in a.ends if "{" in end):
                 _require(_ends_in_index(name, span) and self.spokes.setdefault(name, span) == span)
         self.members = {
             name: [_member(name, k) for k in self._range(span)] for name, span in self.spokes.items()
@@ -92,7 +92,7 @@ class _Folding:
 
     def _transitions(self) -> tuple[Transition, ...]:
         """The families' own transitions, and what is left of the model's without those."""
-        left = {(a.source, a.target, a.clock and name_key(a.clock)): a for a in self.model.transitions}
+        left = {(*a.ends, a.clock and name_key(a.clock)): a for a in self.model.transitions}
         found = []
         for span, transition in ((span, a) for span, own in self.families for a in own):
             for k in self._range(span):
@@ -104,16 +104,13 @@ class _Folding:
                     left[key] = replace(left[key], weight=left[key].weight - weight)
             if transition.clock and "{" in transition.clock:
                 _require(transition.source in self.spokes and _ends_in_index(transition.clock, span))
-            is_common = self.spokes.keys().isdisjoint((transition.source, transition.target))
+            is_common = self.spokes.keys().isdisjoint(transition.ends)
             found.append(
                 replace(transition, weight=sympy.Sum(transition.weight, span)) if is_common else transition
             )
         common = [transition for transition in left.values() if sympy.expand(transition.weight) != 0]
-        _require(all(self.pattern.keys().isdisjoint((a.source, a.target)) for a in common))
-        weights: dict[tuple[str, str, str | None], Expr] = {}
-        for a in [*found, *common]:
-            weights[a.source, a.target, a.clock] = weights.get((a.source, a.target, a.clock), 0) + a.weight
-        return tuple(Transition(source, target, w, clock) for (source, target, clock), w in weights.items())
+        _require(all(self.pattern.keys().isdisjoint(a.ends) for a in common))
+        return merged([*found, *common])
 
     def _weight(self, weight: Expr) -> Expr:
         """The weight of one member's transition, as the model has it."""

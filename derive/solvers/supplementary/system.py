@@ -172,9 +172,7 @@ class System:
         """The transform of a reward's rate."""
         parts = [(k, added([(w, self.stays[k])])) for k, w in reward.rates.items() if k in self.stays]
         for a, flow in self.flows.items():
-            parts.append(
-                (self.process.owner(a), added([(reward.impulses.get((a.source, a.target), 0), flow)]))
-            )
+            parts.append((self.process.owner(a), added([(reward.impulses.get(a.ends, 0), flow)])))
         return self.total(parts)
 
     def entering(self, states: Collection[str]) -> Combination:

@@ -101,7 +101,7 @@ class SampledKernel:
         for state in reward.rates.keys() & self._place.keys():
             found[self._place[state]] = as_float(reward.rates[state])
         for transition, weight in self._weights.items():
-            if (impulse := reward.impulses.get((transition.source, transition.target))) is not None:
+            if (impulse := reward.impulses.get(transition.ends)) is not None:
                 found[self.channels[transition.source, transition.clock]] += weight * as_float(impulse)
         return found
 
