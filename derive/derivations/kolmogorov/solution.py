@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import sympy
 from sympy import Expr
 
 from derive.algebra.rational.function import Field, RationalFunction
 from derive.derivations.kolmogorov.system import verify
-from derive.derivations.nested_formulas import NestedFormulas, random_point
+from derive.derivations.nested_formulas import random_point
 from derive.derivations.steps import Abbreviations, Equation, equation, joined_sum
 from derive.derivations.substitution import Stage, Substitution, as_equation, right_side
 from derive.errors import LimitError
@@ -52,9 +51,8 @@ class Solution:
         opaque = _opaque_parts(system)
         system = {k: balance.at(opaque) for k, balance in system.items()}
         root = next(state for state, balance in system.items() if balance.constant != 0)
-        if (
-            Substitution(system, root, Abbreviations()).length > _LONGEST_SOLUTION
-        ):  # A trial uses up no names.
+        trial = Substitution(system, root, Abbreviations())  # It uses up none of the report's names.
+        if trial.length > _LONGEST_SOLUTION:
             return None
         work = Substitution(system, root, names)
         work.last = replace(work.last, constant=work.named(work.last.constant, "T"))
@@ -115,17 +113,6 @@ class Solution:
             "definitions": stage.definitions,
             "changed": {state: as_equation(b, state, self.unknown) for state, b in stage.changed.items()},
         }
-
-    @cached_property
-    def _at_zero(self) -> NestedFormulas:
-        return self.substitution.formulas_at({s: sympy.S.Zero})
-
-    def at_zero(self, formula: Expr) -> RationalFunction | None:
-        """A formula in the named parts at s = 0, or None if it is too large or divides by zero there."""
-        try:
-            return self._at_zero.value(formula)
-        except (LimitError, ZeroDivisionError):
-            return None
 
     def total(self, states: Iterable[str]) -> RationalFunction:
         zero = self.transforms[self.root].field.constant(0)

@@ -7,9 +7,10 @@ from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import length
 from derive.algebra.rational.function import RationalFunction
 from derive.derivations.kolmogorov.solution import Solution
+from derive.derivations.nested_formulas import NestedFormulas
 from derive.derivations.short_forms import at_zero, explicit
 from derive.derivations.steps import MOST_STATES_LISTED, Equation, chain, equation
-from derive.errors import VerificationError
+from derive.errors import LimitError, VerificationError
 from derive.expressions.quantities import Availability, MeanTimeToFailure, Measure, Probability, Reliability
 from derive.expressions.terms import Transform, s
 from derive.expressions.unevaluated import ordered_product, ordered_sum, quotient
@@ -41,7 +42,8 @@ def limit_facts(model: Model, solution: Solution) -> dict[str, object]:
     facts: dict[str, object] = {"root": root, "transient": [state for state in values if not values[state]]}
     if values[root] and len(values) > 1 and not any(work.offsets.values()):
         # The root is recurrent and everything is reached from it: each state is a multiple of the root.
-        shares = {k: _share(solution, factor) for k, factor in work.factors.items()}
+        formulas = work.formulas_at({s: sympy.S.Zero})
+        shares = {k: _share(formulas, factor) for k, factor in work.factors.items()}
         others = {Probability(k): share for k, share in shares.items() if k != root}
         facts["proportions"] = [equation(p, ordered_product(w, Probability(root))) for p, w in others.items()]
         whole = ordered_sum(1, *others.values())
@@ -62,9 +64,13 @@ def limit_facts(model: Model, solution: Solution) -> dict[str, object]:
     return facts | {"availability": chain(*availability, label="availability")}
 
 
-def _share(solution: Solution, nested: Expr) -> Expr:
+def _share(formulas: NestedFormulas, nested: Expr) -> Expr:
     """A state's probability over the root's, in the rates unless that is much longer than in named parts."""
-    formula = explicit(solution.at_zero(nested), max(24, 2 * length(nested)))
+    try:
+        value = formulas.value(nested)
+    except (LimitError, ZeroDivisionError):
+        value = None
+    formula = explicit(value, max(24, 2 * length(nested)))
     return at_zero(nested) if formula is None else formula
 
 

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 
 import sympy
 from sympy import Expr, S
@@ -167,10 +166,10 @@ class _Derivation:
         rows = {
             i: {j: self.constants.step(i, j) for j in each.successors} for i, each in self.intervals.items()
         }
-        transient, closed = classes = Classes.of(rows, rows)
-        lines: list[Equation] = []
+        transient, closed = Classes.of(rows, rows)
+        chances, lines = self._absorption(rows, transient, closed) if len(closed) > 1 else ([S.One], [])
         parts, visits, denominators = [], [], []
-        for chance, members in classes.weighted(self._absorption(rows, transient, lines)):
+        for chance, members in zip(chances, closed, strict=True):
             weights, name = None, S.One
             if self.intervals[members[0]].successors:
                 weights = self._solved({i: rows[i] for i in members}, members[0], closed=True)
@@ -198,25 +197,17 @@ class _Derivation:
             "constants": self.constants.introduced(),
         }
 
-    def _absorption(self, rows: Rows, transient: list[str], lines: list[Equation]) -> Callable[..., Expr]:
-        """Names the probability of ending in a closed class, and adds its formula to `lines`."""
-
-        @cache
-        def solved() -> StateReduction:
-            inner = {i: {j: p for j, p in rows[i].items() if j in transient} for i in transient}
-            weights = self._solved(*self._from_start(inner))
-            lines.extend(weights.definitions)
-            return weights
-
-        def chance(members: list[str]) -> Expr:
-            weights, onward = solved(), {START: self.model.initial, **rows}
+    def _absorption(
+        self, rows: Rows, transient: list[str], closed: list[list[str]]
+    ) -> tuple[list[Expr], list[Equation]]:
+        """A name for the probability of ending in each closed class, and the equations that give them."""
+        inner = {i: {j: p for j, p in rows[i].items() if j in transient} for i in transient}
+        weights, onward = self._solved(*self._from_start(inner)), {START: self.model.initial, **rows}
+        chances, lines = [Named(self.names.numbered("omega")) for _ in closed], list(weights.definitions)
+        for name, members in zip(chances, closed, strict=True):
             into = {i: joined_sum(*(p for j, p in onward[i].items() if j in members)) for i in weights.rows}
-            name = Named(self.names.numbered("omega"))
-            formula = quotient(weights.total(into), weights.denominator)
-            lines.extend(self.results.define([equation(name, formula)]))
-            return name
-
-        return chance
+            lines += self.results.define([equation(name, quotient(weights.total(into), weights.denominator))])
+        return chances, lines
 
     def _share(self, name: Expr, reward: Reward) -> tuple[list[Equation], Equation]:
         """The numerators of a steady-state value, and that value as N/D, added up over the closed classes."""

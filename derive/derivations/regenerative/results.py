@@ -12,7 +12,7 @@ from derive.algebra.rational.function import RationalFunction
 from derive.derivations.particular_case import available, numbers_of, particular_facts
 from derive.derivations.regenerative.notation import Constants
 from derive.derivations.short_forms import MOST_TERMS, explicit, shortest, size
-from derive.derivations.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, equation
+from derive.derivations.steps import SHARE_OF_PARTICULAR_CASE, Abbreviations, Equation, chain, equation
 from derive.errors import UnsolvableError, VerificationError
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions.supplementary import MissionTransfer
@@ -45,7 +45,7 @@ class Results:
         general = {symbol: meaning(value) for symbol, value in self.constants.formulas.items()}
         general = {symbol: value for symbol, value in general.items() if not value.has(sympy.Integral)}
         short = available([name], lambda name: self._explicit(name, general))
-        return equation(*dict.fromkeys([name, *first, formula, *short.values()]))
+        return chain(name, *first, formula, *short.values())
 
     def _explicit(self, result: Expr, values: Mapping[Expr, Expr]) -> Expr | None:
         """A result with the values of the constants put in, if that is short."""

@@ -71,9 +71,8 @@ class StateReduction(Elimination):
     def _short(self, i: str, j: str) -> Expr:
         """An entry that is about to be used several times, under a name if it is long."""
         entry = self._remaining[i].get(j, S.Zero)
-        if size(entry) > (
-            _LONGEST_UNNAMED_SUM if isinstance(entry, OrderedSum) else _LONGEST_UNNAMED_PRODUCT
-        ):
+        longest = _LONGEST_UNNAMED_SUM if isinstance(entry, OrderedSum) else _LONGEST_UNNAMED_PRODUCT
+        if size(entry) > longest:
             if len(self.definitions) >= _MOST_NAMES:
                 raise LimitError("the formulas are too long to read")
             self._remaining[i][j] = entry = self._define(self._new_name(), entry)

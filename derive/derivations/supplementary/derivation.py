@@ -17,12 +17,12 @@ from derive.derivations.steps import Abbreviations, Equation, Step, equation, st
 from derive.derivations.supplementary.equations import LONGEST_EXPLICIT, Equations, as_one_fraction
 from derive.derivations.supplementary.formulation import formulation, integration, loops
 from derive.derivations.supplementary.particular_constants import particular_case
-from derive.derivations.supplementary.solution import HubSolution, IntegralNames, linear_equations
+from derive.derivations.supplementary.solution import HubSolution, linear_equations
 from derive.derivations.supplementary.steady_state import SteadyState
 from derive.derivations.supplementary.verification import verify_conservation
 from derive.errors import LimitError, UnsolvableError
 from derive.expressions.quantities import Availability, MeanTimeToFailure, MissionProbability, Reliability
-from derive.expressions.terms import Transform, s
+from derive.expressions.terms import Density, Named, Transform, s
 from derive.expressions.unevaluated import meaning, quotient
 from derive.model.model import Model
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
@@ -61,11 +61,11 @@ class _Derivation:
     lesson: bool
     names: Abbreviations
     results: dict[Expr, Expr | None] = field(default_factory=dict)
+    integral_names: dict[Expr, Expr] = field(default_factory=dict)
     is_integrated: bool = False
 
     def __post_init__(self) -> None:
         self.names.reserve([*"DMQVW", *map(str, (*self.process.spare_letters, *self.model.fixed))])
-        self.integrals = IntegralNames(self.names)
 
     def steps(self) -> Iterator[Step]:
         yield from formulation(self.process, self.lesson)
@@ -74,7 +74,7 @@ class _Derivation:
             yield self._too_large(verified=False)
             return
         yield from solved
-        particular = partial(particular_case, self.model, self.integrals.given, self.results)
+        particular = partial(particular_case, self.model, self.integral_names, self.results)
         if self.is_integrated and (facts := if_affordable(particular, 2 * steps.SHARE_OF_PARTICULAR_CASE)):
             yield step("supplementary/particular", **facts)
 
@@ -95,9 +95,16 @@ class _Derivation:
         yield step("supplementary/reliability", lesson=self.lesson, **self._mission(solution))
 
     def _named(self, system: System) -> tuple[System, list[Equation]]:
-        """The system with its integrals named, and the definitions of the new names."""
-        definitions = self.integrals.define(system)
-        return system.mapped(self.integrals.shortened), definitions
+        """The system with names for its integrals, but those of a family's members, and the new definitions.
+
+        K_k(s) is an integral in which a clock fires, and L_k(s) one of survival functions alone.
+        """
+        given, members = self.integral_names, {span.member for span in system.process.spokes.values()}
+        found = dict.fromkeys(i for c in system.coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
+        new = [i for i in found if i not in given and not i.free_symbols & members]
+        new.sort(key=lambda integral: not integral.has(Density))
+        given.update({i: Named(self.names.numbered("K" if i.has(Density) else "L"), s) for i in new})
+        return system.mapped(lambda c: c.xreplace(given)), [equation(given[i], i) for i in new]
 
     def _solution(self, system: System, solution: HubSolution | None) -> Iterator[Step]:
         written, states = Equations(self.process, s), self.process.states

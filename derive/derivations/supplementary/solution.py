@@ -1,9 +1,8 @@
 """The integrated system solved by substitution, verified, and written out as equations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-import sympy
 from sympy import Expr
 
 from derive.derivations.kolmogorov.solution import MOST_UNKNOWNS, Solution
@@ -13,31 +12,11 @@ from derive.derivations.substitution import Substitution
 from derive.derivations.supplementary.equations import Equations
 from derive.derivations.supplementary.verification import verify_solution
 from derive.errors import LimitError
-from derive.expressions.terms import Density, Named, s
+from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum
 from derive.solvers.supplementary.system import Combination, System
 
 _LONGEST_SOLUTION = 1200  # symbols: about two pages, since each transform counts with its argument
-
-
-class IntegralNames:
-    """K_k(s) for integrals in which a clock fires, and L_k(s) for those of survival functions alone."""
-
-    def __init__(self, names: Abbreviations) -> None:
-        self._names = names
-        self.given: dict[Expr, Expr] = {}
-
-    def define(self, system: System) -> list[Equation]:
-        """Names for the integrals of a system that have none, but for those of a family's members."""
-        members = {span.member for span in system.process.spokes.values()}
-        found = dict.fromkeys(i for c in system.coefficients for i in sympy.ordered(c.atoms(sympy.Integral)))
-        new = [i for i in found if i not in self.given and not i.free_symbols & members]
-        new.sort(key=lambda integral: not integral.has(Density))
-        self.given.update({i: Named(self._names.numbered("K" if i.has(Density) else "L"), s) for i in new})
-        return [equation(self.given[integral], integral) for integral in new]
-
-    def shortened(self, formula: Expr) -> Expr:
-        return formula.xreplace(self.given)
 
 
 def weighted(combination: Mapping[str, Expr], values: Mapping[str, Expr], point: Expr = s) -> Expr:
@@ -111,12 +90,10 @@ class HubSolution(Solution):
         factors = sorted((factor, self.substitution.last.constant), key=lambda part: not part.is_Rational)
         return ordered_sum(offset, over(ordered_product(*factors), self.denominator))
 
-    def summed_over(self, states: Iterable[str]) -> Combination:
-        return self.hub.total((state, self.hub.stays[state]) for state in states if state in self.hub.stays)
-
     def sum_equations(self, whole: Expr, states: list[str], label: str) -> list[Equation]:
         """The transform of a sum of states as N(s)/Δ(s), and the definition of N(s) if it needs one."""
-        offset, factor = self.parts(self.summed_over(states))
+        stays = self.hub.stays
+        offset, factor = self.parts(self.hub.total((k, stays[k]) for k in states if k in stays))
         definitions = []
         if meaning(factor).is_Add and self.denominator != 1:
             definitions.append(equation(Named(self.substitution.names.indexed("N"), s), factor))
