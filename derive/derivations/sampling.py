@@ -27,13 +27,11 @@ _MOST_POINTS = 4_000  # a dozen for each of `MOST_TEETH`
 def sampled(evaluator: Evaluator, functions: Sequence[Expr], start: Expr, end: Expr) -> "Samples":
     """Formulas in t, such as A(t), from `start` to `end`. All else in them has a value."""
     beats, are_known = set[float](), True
-    if evaluator.model.clocks:
-        from derive.solvers.mrgp.solver import rhythm  # Slow to import, and Markov models do without it.
-
-        terms = subjects_in_time(evaluator.spelt_out(sympy.Tuple(*map(meaning, functions))))
-        for found, _, lasts in map(rhythm, {evaluator.solver_of(term.args[0]) for term in terms}):
-            beats.update(beat.time for beat in found if start <= beat.time <= end)
-            are_known &= not lasts or bool(end <= found[-1].time)
+    terms = subjects_in_time(evaluator.spelt_out(sympy.Tuple(*map(meaning, functions))))
+    for solver in {evaluator.solver_of(term.args[0]) for term in terms}:
+        firings, _, lasts = solver.periodicity()
+        beats.update(time for time in firings if start <= time <= end)
+        are_known &= not lasts or bool(end <= max(firings))
     samples = Samples(evaluator, functions, start, end, sorted(beats)[:MOST_TEETH])
     samples.refine()
     samples.is_resolved &= are_known and len(beats) <= MOST_TEETH

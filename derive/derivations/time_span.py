@@ -58,20 +58,18 @@ def span_of(evaluator: Evaluator, subject: Subject) -> Span | None:
 
     None if it never leaves the limit.
     """
-    if subject == Reliability() or not evaluator.model.clocks:
+    if subject == Reliability():
         return _settling(evaluator, subject)  # Reliability only falls, so it hides nothing between points.
-    from derive.solvers.mrgp.solver import rhythm  # Slow to import, and Markov models do without it.
-
-    beats, cycle, lasts = rhythm(evaluator.solver)
-    times = [beat.time for beat in beats]
+    firings, cycle, lasts = evaluator.solver.periodicity()
+    times = list(firings)
     if not lasts:
         span = _settling(evaluator, subject)
         return span and span._replace(beats=times)
     end = round_up(_CYCLES_SHOWN * cycle)
     if len(times) > MOST_TEETH and end > times[MOST_TEETH]:
         end = round_up(times[MOST_TEETH] / 2.5)
-    early = [beat for beat in beats if beat.time <= min(2.001 * cycle, end)]
-    usual = [beat.time for beat in early if beat.chance > max(beat.chance for beat in early) / 4]
+    early = {time: chance for time, chance in firings.items() if time <= min(2.001 * cycle, end)}
+    usual = [time for time, chance in early.items() if chance > max(early.values()) / 4]
     return Span(end, True, times, _landmarks(usual, cycle))
 
 

@@ -1,8 +1,8 @@
 """What every method of solution provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from sympy import Expr
 
@@ -17,6 +17,17 @@ _SHARE_FOR_A_NUMBER = 0.2  # Floating point can take over.
 
 class NoClosedFormError(UnsolvableError):
     """A function of t or s was asked for that can only be computed point by point."""
+
+
+class Periodicity(NamedTuple):
+    """The times at which a fixed or sharply peaked clock may fire, in order, each with its probability.
+
+    By the time `cycle`, the usual ones have all come once. If the pattern `lasts`, they go on.
+    """
+
+    firings: Mapping[float, float]
+    cycle: float = 0
+    lasts: bool = False
 
 
 class Solver(ABC):
@@ -58,6 +69,10 @@ class Solver(ABC):
 
         key = frozenset(reward.rates.items()), frozenset(reward.impulses.items()), accumulated, are_numbers
         return self._once(key, inverse).at_each(times)
+
+    def periodicity(self) -> Periodicity:
+        """When a curve may jump or turn sharply. Everything in the model has a value."""
+        return Periodicity({})
 
     def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:
         """Keep a solution, or a refusal, so that neither is paid for twice."""

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from derive.expressions.terms import s
 from derive.model.model import Model, Reward
-from derive.solvers.solver import Solver
+from derive.solvers.solver import Periodicity, Solver
 
 
 class StateExpansion(ABC):
@@ -41,20 +41,23 @@ class ExpandedSolver(Solver):
 
     def __init__(self, expansion: StateExpansion, inner: Solver) -> None:
         super().__init__(expansion.original)
-        self._reward, self.inner = expansion.reward, inner
+        self._reward, self._inner = expansion.reward, inner
 
     @property
     def note(self) -> str:  # type: ignore[override]
-        return self.inner.note
+        return self._inner.note
 
     def steady_state(self, reward: Reward) -> Expr:
-        return self.inner.steady_state(self._reward(reward))
+        return self._inner.steady_state(self._reward(reward))
 
     def total_reward(self, reward: Reward) -> Expr:
-        return self.inner.total_reward(self._reward(reward))
+        return self._inner.total_reward(self._reward(reward))
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
-        return self.inner.transform(self._reward(reward), point)
+        return self._inner.transform(self._reward(reward), point)
 
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
-        return self.inner.transient(self._reward(reward), times, accumulated)
+        return self._inner.transient(self._reward(reward), times, accumulated)
+
+    def periodicity(self) -> Periodicity:
+        return self._inner.periodicity()

@@ -20,11 +20,10 @@ from derive.solvers.mrgp.expansion import ExpandedSolver
 from derive.solvers.mrgp.fixed_delays import ticks_of
 from derive.solvers.mrgp.phase_type import Phases, phased_clocks
 from derive.solvers.mrgp.regeneration import overlap, refuse_overlaps
-from derive.solvers.solver import NoClosedFormError, Solver
+from derive.solvers.solver import NoClosedFormError, Periodicity, Solver
 from derive.solvers.structure import initial_rate
 
 if TYPE_CHECKING:
-    from derive.solvers.mrgp.numeric.periodicity import Periodicity
     from derive.solvers.mrgp.numeric.solver import NumericSolver
 
 _MOST_PAIRS = 150  # Of a regeneration state and a state of its interval. Each costs sympy an integral.
@@ -47,20 +46,6 @@ def clock_solver(model: Model) -> Solver:
     phases = Phases(model)
     inner = markov_solver if running <= phased else RegenerativeSolver
     return ExpandedSolver(phases, inner(phases.model))
-
-
-def rhythm(solver: Solver) -> "Periodicity":
-    """When the clocks of a solver's model act at set times. Everything has a value."""
-    from derive.solvers.mrgp.numeric.periodicity import (  # SciPy is slow to import.
-        Periodicity,
-        periodicity_of,
-    )
-
-    while isinstance(solver, ExpandedSolver):
-        solver = solver.inner
-    return (
-        periodicity_of(solver.numeric.kernel) if isinstance(solver, RegenerativeSolver) else Periodicity([])
-    )
 
 
 def _is_better_by_phases(exact: KernelSolver) -> bool:
@@ -114,6 +99,9 @@ class RegenerativeSolver(Solver):
             if not has_times:
                 raise NoClosedFormError(self._why_not(error)) from None
         return self.numeric.transient(reward, times, accumulated)
+
+    def periodicity(self) -> Periodicity:
+        return self.numeric.periodicity()
 
     def _why_not(self, error: UnsolvableError) -> str:
         if self._has_values:

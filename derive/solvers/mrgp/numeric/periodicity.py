@@ -1,7 +1,6 @@
 """When the clocks of a model act at set times, so that a curve jumps there or turns sharply."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,27 +8,13 @@ from derive.algebra.balls import as_float
 from derive.solvers.mrgp.numeric.kernel import SampledKernel
 from derive.solvers.mrgp.numeric.panels import Rule
 from derive.solvers.mrgp.numeric.renewal import PointMasses
+from derive.solvers.solver import Periodicity
 
 _ORDER = 10  # A few digits of the kernel are enough here.
 _SHARP = 0.1  # A time whose deviation is below this share of the cycle is seen as fixed.
 _FAINT, _CLEAR = 1e-3, 0.02  # Probabilities of a beat: too faint to trace, and enough to see.
 _CYCLES = 30  # A pattern that outlasts so many cycles has more teeth than a plot can show.
 _MOST_BEATS = 2_000  # More than a plot has points.
-
-
-class Beat(NamedTuple):
-    """A time at which a fixed or sharply peaked clock may fire."""
-
-    time: float
-    chance: float
-
-
-class Periodicity(NamedTuple):
-    """The `beats` in order, the time by which the usual ones have all come once, and whether they go on."""
-
-    beats: list[Beat]
-    cycle: float = 0
-    lasts: bool = False
 
 
 def longest_delay(kernel: SampledKernel) -> float:
@@ -43,7 +28,7 @@ def longest_delay(kernel: SampledKernel) -> float:
 def periodicity_of(kernel: SampledKernel) -> Periodicity:
     """Follows the regenerations from time 0, with each sharp time replaced by its mean."""
     if not (longest := longest_delay(kernel)):
-        return Periodicity([])
+        return Periodicity({})
     steps, firings = _sharp_steps(kernel, longest)
     series, beats = PointMasses([(0.0, kernel.initial)], steps, _FAINT), dict[float, float]()
     firsts: dict[tuple[int, float], float] = {}
@@ -57,8 +42,8 @@ def periodicity_of(kernel: SampledKernel) -> Periodicity:
                 beats[start + delay] = beats.get(start + delay, 0) + chance
             for state in np.flatnonzero(shares * chances > 0.1).tolist():
                 cycle = max(cycle, firsts.setdefault((state, delay), start + delay))
-    found = [Beat(*beat) for beat in sorted(beats.items()) if beat[0]]
-    late = [beat for beat in found if beat.time > 0.8 * series.masses[-1][0] and beat.chance > _CLEAR]
+    found = {time: chance for time, chance in sorted(beats.items()) if time}
+    late = any(time > 0.8 * series.masses[-1][0] and chance > _CLEAR for time, chance in found.items())
     return Periodicity(found, cycle, bool(cycle and late and series.next_time < math.inf))
 
 

@@ -22,9 +22,10 @@ from derive.solvers.ctmc.numeric.chain import SparseChain
 from derive.solvers.mrgp.exact import endless_total
 from derive.solvers.mrgp.numeric.distributions import Array
 from derive.solvers.mrgp.numeric.kernel import SampledKernel
+from derive.solvers.mrgp.numeric.periodicity import periodicity_of
 from derive.solvers.mrgp.numeric.transient import Transient
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
-from derive.solvers.solver import Solver
+from derive.solvers.solver import Periodicity, Solver
 
 _ORDERS = (16, 13)  # Of the two runs: high for wide panels, and unlike enough to err differently.
 _FLOORS = (1e-20, 1e-60, 1e-250)  # A lower one is tried only where a rare event matters.
@@ -101,6 +102,9 @@ class NumericSolver(Solver):
             found.append(Numeric.estimate(value, error))
         self._note("Values in time come from a numerical solution of the renewal equations.")
         return found
+
+    def periodicity(self) -> Periodicity:
+        return periodicity_of(self.kernel)
 
     def _note(self, sentence: str) -> None:
         if sentence not in self.note:
