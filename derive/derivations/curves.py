@@ -62,9 +62,9 @@ def _shared(spans: list[Span]) -> Span | None:
     if len(spans) < 2:
         return None
     shorter, longer = sorted(span.end for span in spans)
-    if spans[1].is_partial or longer > (spans[0].end if spans[0].is_partial else 5 * shorter):
+    if longer > 5 * shorter or spans[1].is_partial or (spans[0].is_partial and longer > spans[0].end):
         return None
-    return spans[0]._replace(end=longer) if longer <= 5 * shorter else None
+    return spans[0]._replace(end=longer)
 
 
 def _hides_availability(samples: Samples, span: Span) -> bool:

@@ -5,7 +5,6 @@ period has lasted that long and is now in that state.
 """
 
 from collections import Counter
-from functools import cached_property
 
 import sympy
 from sympy import Expr, S
@@ -17,36 +16,27 @@ from derive.expressions.quantities import MissionProbability
 from derive.expressions.supplementary import MissionTransfer, Transfer
 from derive.expressions.terms import s
 from derive.model.model import Reward
-from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.kernel import RegenerationInterval, intervals_of
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 
 
 class ElapsedTimeDensities:
     def __init__(self, solved: SolvedModel) -> None:
-        self._solved = solved
-
-    @cached_property
-    def _periods(self) -> dict[bool, dict[str, RegenerationInterval]]:
-        """The periods of the model, and under True those with its failed states absorbing."""
-        whole = RegenerativeProcess(self._solved.applied)
-        schemes = {False: whole, True: whole.until_failure()}
-        return {
-            key: {entry: RegenerationInterval(one, entry) for entry in one.regeneration_states}
-            for key, one in schemes.items()
-        }
+        self._solved, whole = solved, RegenerativeProcess(solved.applied)
+        self._of_model, self._of_mission = intervals_of(whole), intervals_of(whole.until_failure())
 
     def written_out(self, term: Expr) -> Expr:
         """An `ElapsedTransform` or a `Transfer`, in exponentials and survival functions."""
         if isinstance(term, Transfer):
-            period = self._periods[isinstance(term, MissionTransfer)].get(term.part(0))
-            if period is None:
+            intervals = self._of_mission if isinstance(term, MissionTransfer) else self._of_model
+            if (period := intervals.get(term.part(0))) is None:
                 raise UnsolvableError(f"{term} is not defined: state {term.part(0)} is not regenerative")
             return _function(period, period.subordinated.terms.get(term.part(1), []), term.args[2])
         subject, age, point = term.args
         is_mission, point = isinstance(subject, MissionProbability), self._solved.value(point)
         parts = (
             self._regenerations(period, is_mission, point) * _function(period, period.stay(term.state), age)
-            for period in self._periods[is_mission].values()
+            for period in (self._of_mission if is_mission else self._of_model).values()
             if term.state in period.states
         )
         return sympy.Add(*parts) * sympy.exp(-point * age)
@@ -54,28 +44,22 @@ class ElapsedTimeDensities:
     def _regenerations(self, period: RegenerationInterval, is_mission: bool, point: Expr) -> Expr:
         """The transform of the rate at which a period starts."""
         process, entry = period.process, period.entry
-        entering = [
-            transition for transition in process.transitions_into[entry] if process.regenerates(transition)
-        ]
+        entering = list(filter(process.regenerates, process.transitions_into[entry]))
         fired = {transition.source for transition in entering if transition.clock}
         rates: Counter[str] = Counter()
         for transition in (a for a in process.model.transitions if a.target == entry and not a.clock):
-            # A count of jumps takes in the parallel arrows at constant rates as well.
-            rates[transition.source] += transition.weight * (
-                (transition in entering) - (transition.source in fired)
-            )
-        reward = Reward(
-            {i: rate for i, rate in rates.items() if rate != 0}, {(i, entry): S.One for i in fired}
-        )
+            if transition in entering:
+                rates[transition.source] += transition.weight
+            if transition.source in fired:  # The impulse reward counts this parallel transition as well.
+                rates[transition.source] -= transition.weight
+        impulses = {(i, entry): S.One for i in fired}
+        reward = Reward({i: rate for i, rate in rates.items() if rate != 0}, impulses)
         solver = self._solved.mission_solver if is_mission else self._solved.solver
-        flow = (
-            solver.transform(reward).xreplace({s: point})
-            if point.free_symbols
-            else solver.transform(reward, point)
-        )
-        return process.model.initial.get(entry, S.Zero) + flow
+        start = process.model.initial.get(entry, S.Zero)
+        if point.free_symbols:
+            return start + solver.transform(reward).xreplace({s: point})
+        return start + solver.transform(reward, point)
 
 
 def _function(period: RegenerationInterval, pieces: list[ExponentialTerm], age: Expr) -> Expr:
-    x = period.process.age
-    return period.written_out(period.function(pieces)).subs(x, age)
+    return period.written_out(period.function(pieces)).subs(period.process.age, age)

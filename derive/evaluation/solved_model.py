@@ -16,7 +16,7 @@ from derive.expressions.terms import ClockTerm
 from derive.model.model import Model, Reward
 from derive.solvers.ctmc.solver import markov_solver
 from derive.solvers.solver import Solver
-from derive.solvers.structure import closed_classes
+from derive.solvers.structure import classes_of
 
 Point = Mapping[Symbol, Expr]
 """Values for variables such as s, t and the index of a sum. The values of parameters belong to the model."""
@@ -92,7 +92,7 @@ class SolvedModel(ABC):
                 for state in members
             )
             for model in (self.applied.until_failure() if ends else self.applied for ends in kinds)
-            for members in closed_classes(model)
+            for members in classes_of(model).closed
         )
 
     def with_distributions(self, formula: Expr) -> Expr:

@@ -48,10 +48,6 @@ def classes_of(model: Model) -> Classes:
     return Classes.of(*_graph(model))
 
 
-def closed_classes(model: Model) -> list[list[str]]:
-    return classes_of(model).closed
-
-
 def reward_rates(model: Model, reward: Reward) -> dict[str, Expr]:
     """The reward rate of each state of a Markov model, with its impulse rewards. Zeros are left out."""
     rates = dict(reward.rates)

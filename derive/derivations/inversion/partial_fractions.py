@@ -13,7 +13,7 @@ from derive.algebra.laplace.partial_fractions import Block, Expansion, expand
 from derive.algebra.rational import in_s
 from derive.algebra.rational.factoring import factored
 from derive.algebra.rational.function import RationalFunction
-from derive.derivations.inversion.writer import Writer
+from derive.derivations.inversion.writer import Writer, signed_fraction
 from derive.derivations.steps import Abbreviations, Equation, PoleMap, Table, equation, joined_sum
 from derive.expressions.terms import Named, s
 from derive.expressions.unevaluated import meaning, ordered_product, ordered_sum, quotient
@@ -24,7 +24,8 @@ _MOST_TABLE_POWERS = 4  # enough to show the pattern
 
 def inverse_facts(transform: Expr, function: Expr, expansion: Expansion, writer: Writer) -> dict[str, Any]:
     """What `inverse/fractions` shows: the transform in factors, in partial fractions, and inverted."""
-    in_factors = writer.stated(transform, lambda w: w.factored_transform(expansion))
+    above, factors = expansion.numerator, expansion.factors
+    in_factors = writer.stated(transform, lambda w: signed_fraction(w.in_s(above), w.product(factors)))
     in_fractions = writer.stated(transform, lambda w: w.fractions(expansion))
     undamped = [mode for mode in expansion.modes if mode.rate.free_symbols or sign_of(mode.rate) >= 0]
     is_one_fraction = meaning(in_fractions.sides[1]) == meaning(in_factors.sides[1])
@@ -32,8 +33,8 @@ def inverse_facts(transform: Expr, function: Expr, expansion: Expansion, writer:
         "in_factors": in_factors,
         "in_fractions": None if is_one_fraction else in_fractions,
         "inverse": writer.inverse(function, expansion, f"inverse:{function}"),
-        "numeric_degrees": [len(factor) - 1 for factor, _ in expansion.factors if len(factor) > 3],
-        "highest_multiplicity": max((order for _, order in expansion.factors), default=1),
+        "numeric_degrees": [len(factor) - 1 for factor, _ in factors if len(factor) > 3],
+        "highest_multiplicity": max((order for _, order in factors), default=1),
         "has_constant": any(mode.rate == 0 and mode.frequency == 0 for mode in undamped),
         "settles": all(mode.rate == mode.frequency == 0 and mode.multiplicity == 1 for mode in undamped),
     }

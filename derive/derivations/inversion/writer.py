@@ -107,10 +107,6 @@ class Writer:
     def function(self, modes: Iterable[Mode]) -> Expr:
         return joined_sum(*map(self.mode, modes))
 
-    def factored_transform(self, expansion: Expansion) -> Expr:
-        """The transform over the monic factors of its denominator."""
-        return signed_fraction(self.in_s(expansion.numerator), self.product(expansion.factors))
-
     def product(self, factors: Iterable[tuple[Coefficients, int]]) -> Expr:
         return ordered_product(*(self.in_s(factor) ** order for factor, order in factors))
 

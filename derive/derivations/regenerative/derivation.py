@@ -25,7 +25,7 @@ from derive.expressions.regenerative import KernelDensity, KernelTransform, OfSt
 from derive.expressions.terms import AtTime, MeanSojourn, Named, Transform, s, t
 from derive.expressions.unevaluated import ordered_sum, quotient
 from derive.model.model import Reward
-from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.kernel import RegenerationInterval, intervals_of
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.structure import Classes
 
@@ -49,7 +49,7 @@ def derive_regenerative(evaluator: Evaluator, lesson: bool, names: Abbreviations
 
 def _intervals(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
     """The verified intervals, if their formulas can be printed."""
-    intervals = {i: RegenerationInterval(process, i) for i in process.regeneration_states}
+    intervals = intervals_of(process)
     counts = itertools.accumulate(len(interval.survival()) for interval in intervals.values())
     if len(process.states) > steps.MOST_STATES_LISTED or any(count > _MOST_TERMS for count in counts):
         raise LimitError("the kernel is too large to read")

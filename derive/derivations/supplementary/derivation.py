@@ -82,11 +82,12 @@ class _Derivation:
         return step("supplementary/too-large", integrated=integrated, verified=verified, x=self.process.age)
 
     def _solved(self) -> Iterator[Step]:
-        whole = _verified(self.process)
-        system, definitions = (None, []) if whole is None else self._named(whole)
-        integrated = None if system is None else integration(system, definitions, self.lesson)
-        if system is None or integrated is None:
-            yield self._too_large(verified=system is not None)
+        if (whole := _verified(self.process)) is None:
+            yield self._too_large(verified=False)
+            return
+        system, definitions = self._named(whole)
+        if (integrated := integration(system, definitions, self.lesson)) is None:
+            yield self._too_large(verified=True)
             return
         self.is_integrated = True
         yield integrated

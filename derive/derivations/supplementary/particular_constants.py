@@ -62,10 +62,9 @@ def _changes_classes(system: System, values: Mapping[Expr, Expr]) -> bool:
 
 
 def _closed_form(value: Expr | None) -> Expr | None:
-    is_closed = value is not None and not value.has(
-        Numeric, Packed, ClockTerm, sympy.Integral, sympy.Piecewise
-    )
-    return shortest(value) if is_closed and length(value) <= _LONGEST_VALUE else None
+    if value is None or value.has(Numeric, Packed, ClockTerm, sympy.Integral, sympy.Piecewise):
+        return None
+    return shortest(value) if length(value) <= _LONGEST_VALUE else None
 
 
 def _outcome(formula: Expr | None, known: Mapping[Expr, Expr]) -> Expr | None:

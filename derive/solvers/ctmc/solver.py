@@ -59,12 +59,12 @@ class _ExactOrSparse(Solver):
 
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         if point.free_symbols:
-            return self._formula(lambda: self._exact.transform(reward, point))
+            return self._for_formulas().transform(reward, point)
         return self._number("transform", lambda solver: solver.transform(reward, point))
 
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         if any(time.free_symbols for time in times):
-            return self._formula(lambda: self._exact.transient(reward, times, accumulated))
+            return self._for_formulas().transient(reward, times, accumulated)
         return self._number("time", lambda solver: solver.transient(reward, times, accumulated))
 
     @cached_property
@@ -95,10 +95,10 @@ class _ExactOrSparse(Solver):
                 self._refused[kind] = share * budget.work_factor()
         return ask(self._sparse)
 
-    def _formula(self, compute: Callable[[], Answer]) -> Answer:
+    def _for_formulas(self) -> Solver:
         if self._is_large:
             raise NoClosedFormError(
                 f"A model of {len(self.model.states):,} states is too large for a formula. "
                 f"Ask for the value at a point, as in A(5), or {budget.more_work()}."
             )
-        return compute()
+        return self._exact

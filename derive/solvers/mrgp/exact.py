@@ -19,7 +19,7 @@ from derive.expressions.terms import s
 from derive.model.model import Model, Reward, Transition
 from derive.solvers.ctmc.exact.solver import ExactSolver
 from derive.solvers.mrgp.closed_forms import with_distributions
-from derive.solvers.mrgp.kernel import RegenerationInterval
+from derive.solvers.mrgp.kernel import intervals_of
 from derive.solvers.mrgp.regeneration import RegenerativeProcess
 from derive.solvers.solver import Solver
 from derive.solvers.structure import Classes, classes_of
@@ -31,7 +31,7 @@ class KernelSolver(Solver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self.process = RegenerativeProcess(model)
-        self.intervals = {i: RegenerationInterval(self.process, i) for i in self.process.regeneration_states}
+        self.intervals = intervals_of(self.process)
         self.row, self._chain = cache(self._new_row), cache(self._new_chain)
 
     def _new_row(self, entry: str, point: Expr) -> Mapping[str, Expr]:

@@ -86,3 +86,7 @@ class RegenerationInterval:
                 f"{', '.join(self.states)}, which has no closed form; give the rates values and the clocks "
                 f"distributions with {advice.setting()}"
             ) from None
+
+
+def intervals_of(process: RegenerativeProcess) -> dict[str, RegenerationInterval]:
+    return {i: RegenerationInterval(process, i) for i in process.regeneration_states}

@@ -1,7 +1,6 @@
 """The values of what a formula says about the clocks and the kernel: g*, integrals, q_ij, p_ij and m_i."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -45,9 +44,7 @@ class ClockTerms:
         if isinstance(term, MeanSojourn):
             return self.in_interval(entry, Reward.time_in(interval.states))
         target, *via = others
-        if via:
-            return self._via(entry, set(via), lambda narrowed: narrowed._step(term, entry, target))
-        return self._step(term, entry, target)
+        return self._via(term, entry, target, set(via)) if via else self._step(term, entry, target)
 
     def in_interval(self, entry: str, reward: Reward | str) -> Expr:
         """The expected reward in one regeneration interval, or the probability that it ends in a state."""
@@ -83,7 +80,7 @@ class ClockTerms:
             density.xreplace({exact.process.age: term.args[0]}), self.model.distributions
         )
 
-    def _via(self, entry: str, via: set[str], value: Callable[["ClockTerms"], Expr]) -> Expr:
+    def _via(self, term: Expr, entry: str, target: str, via: set[str]) -> Expr:
         """The part of a step that passes all the states `via` and no other, by inclusion and exclusion."""
         if len(via) > _MOST_VIA:
             raise LimitError(f"a passage may name up to {_MOST_VIA} states")
@@ -101,5 +98,5 @@ class ClockTerms:
                 )
                 wider = (*self.model.states, _ELSEWHERE)
                 narrowed = replace(self.model, states=wider, transitions=transitions, initial={entry: S.One})
-                parts.append((-1) ** (len(via) - size) * value(ClockTerms(narrowed)))
+                parts.append((-1) ** (len(via) - size) * ClockTerms(narrowed)._step(term, entry, target))
         return sympy.Add(*parts)

@@ -20,9 +20,7 @@ from derive.model.distributions import Array, Distribution, NumericForm
 from derive.solvers.mrgp.numeric.distributions import numeric_form
 
 _ROUNDING = 2e-14  # About a hundred units in the last place, which scipy's special functions may lose.
-_LEAST_ACCURACY = (
-    1e-10  # Relative. Far above rounding, so a larger error means that the rule did not converge.
-)
+_LEAST_ACCURACY = 1e-10  # Relative. Far above rounding, so a larger error means no convergence.
 _NEGLIGIBLE_TAIL = 1e-40  # Of the mean. It leaves room for a high power of x in the integrand.
 _FUNCTIONS: Mapping[Any, Callable[..., Array]] = {
     sympy.Add: lambda *terms: sum(terms),

@@ -107,7 +107,8 @@ class SparseSolver(Solver):
         return sympy.Add(*(factor * _number(_dot(rates, solve())) for factor, rates in self._parts(reward)))
 
     def _at(self, weights: np.ndarray, times: list[float], accumulated: bool) -> list[arb]:
-        kept = self._leading_to(weights != 0)
+        leading_to_reward = breadth_first_order(bordered(self._rates.T, 0, weights != 0), self._size)[0]
+        kept = np.isin(np.arange(self._size), leading_to_reward)
         if kept.tobytes() not in self._transients:
             # The states that lead to no reward become one, and their rates no longer set the pace.
             rows = self._rates[kept]
@@ -123,10 +124,6 @@ class SparseSolver(Solver):
         if not all(math.isfinite(error.sum()) for _, error in estimates):
             raise UnsolvableError("the value is out of the range of floating point")
         return [arb(float(value @ scales), float(error @ np.abs(scales))) for value, error in estimates]
-
-    def _leading_to(self, chosen: np.ndarray) -> np.ndarray:
-        found = breadth_first_order(bordered(self._rates.T, 0, chosen), self._size)[0]
-        return np.isin(np.arange(self._size), found)
 
 
 def _dot(weights: np.ndarray, solution: Solution) -> arb:
