@@ -1,4 +1,4 @@
-"""Where a quantity at a time may jump, as t or a fixed delay varies.
+"""Where a quantity at a time may jump or have a kink, as t or a fixed delay varies.
 
 A deterministic time that starts at a set instant also ends at one, and may start the next. A quantity such as
 A(t) can jump only at these instants. One that starts at a random time, as a repair does, causes no jump.
@@ -40,9 +40,11 @@ def jumps(model: Model, formula: Expr, variable: Symbol, low: Expr, high: Expr) 
         return _fraction(first), _fraction(last)
 
     for term in spelt_out(formula, model.measures).atoms(AtTime, Total):
-        own, time = _model_of(term, applied), term.args[1].xreplace(model.values)
+        time = term.args[1].xreplace(model.values)
         delays = {clock: x.support[0] for clock, x in applied.distributions.items() if x.is_deterministic}
         times = [time, *delays.values()]
+        # Even a continuous term has a kink wherever a varying delay fits into its time, and valleys between.
+        own = applied if any(delay.has(variable) for delay in delays.values()) else _model_of(term, applied)
         if own is None or time.is_infinite or not any(x.has(variable) for x in times):
             continue
         if not all(is_number(x, apart_from=variable) for x in times):
