@@ -161,5 +161,7 @@ def _decide_cell(cell: ClaimedCell) -> Decision:
         if before * after <= 0:
             return Decision("holds")
     if decision.verdict == "wrong" and cell.has_footnote:
-        return Decision("undecided", reason="a cell differs from the model, and its footnote may say why")
+        return Decision(
+            "undecided", reason="a cell differs from the model, and a footnote or a scale may say why"
+        )
     return decision

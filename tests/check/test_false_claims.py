@@ -64,3 +64,10 @@ def test_switches_steady_states_and_short_decimals(findings, claim, verdict):
 def test_the_digits_of_a_time_are_not_taken_for_a_state(findings):
     (found,) = findings("valued", "R(0.5) = 2*exp(-lambda/2)")
     assert "2 is extra" in found["cause"]
+
+
+def test_a_sawtooth_has_no_limit(findings):
+    tested = DELAYED.replace("1 -> 0 : g", "1 -> 0 : g\\n0 -> 0 : g")
+    claim = r"\lim_{t \to \infty} A(t) = A"
+    assert findings("tested", claim, more=tested)[0]["verdict"] == "undecided"
+    assert findings("delayed", claim, more=DELAYED)[0]["verdict"] == "holds"

@@ -122,3 +122,21 @@ def test_inputs_that_contradict_each_other(text, reason, run):
 )
 def test_inputs_that_are_given_twice_alike(text, run):
     assert finding(run, text)["verdict"] == "holds"
+
+
+@pytest.mark.parametrize(
+    ("note", "cell", "verdict"),
+    [
+        ("MTTF: 7 hours", "0.750", "undecided"),
+        ("MTTF: 1 hour", "0.750", "holds"),
+        ("Table 1. For MTTR = 24", "0.750", "undecided"),
+        ("Table 1. A repair rate of 5 per hour", "0.750", "undecided"),
+        ("Table 1. The results for 2 pumps", "0.750", "holds"),
+        ("Table 1. Availability in percent", "75.0", "undecided"),
+        ("Table 1. Availability (×10⁻³)", "750", "undecided"),
+        ("Table 1. Availability", "75.0", "wrong"),
+        ("Results (lambda = 1, mu = 3)", "0.750", "holds"),
+    ],
+)
+def test_whole_numbers_and_scales_in_a_title(note, cell, verdict, run):
+    assert finding(run, f"{note}\nlambda,A\n1,{cell}\n")["verdict"] == verdict

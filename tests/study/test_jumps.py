@@ -79,3 +79,13 @@ def test_a_plot_with_too_many_teeth_has_dots_and_says_so():
     assert "Dots are the computed points alone" in study._repr_markdown_()
     points, _ = plotted(periodic(), sweep="1 - A(t)", over="t", values=[5, 5005, 10_005])
     assert [math.isnan(y) for _, y in points] == [False, True] * 3
+
+
+def test_an_optimum_lies_in_the_deepest_valley_between_kinks():
+    def cost(tau):
+        cycles, rest = divmod(40, tau)
+        return sum(count * (age - lost(age) / RATE) for count, age in [(cycles, tau), (1, rest)]) + 9 / tau
+
+    best = min((5 + k / 500 for k in range(7501)), key=cost)
+    study = periodic().optimum("total(P[hidden], 40) + 9/tau", "tau", (5, 20), minimum=True)
+    assert [float(x) for x in study.rows[0][:2]] == pytest.approx([best, cost(best)], rel=1e-3)

@@ -19,10 +19,22 @@ _NAME = re.compile(
     r"(?<![\w\\/*^])(?P<name>(?:[0-9]+[/*])?\\?[^\W\d](?:[\w\\/*^]|\{\w*\}|\([\w.,]*\)|\[[\w,]*\]){0,40}+)\)?"
     r"(?: ?(?P<sign>:?=|≈) ?|(?::| is| was| equals| set to)? (?=\.?[0-9])|:(?=\.?[0-9]))"
 )
-_COUNT = re.compile(r"[0-9]+(?:[- ](?!per\b)[^\W\d]{2})|(?:19|20)[0-9]{2}\b")  # 2 pumps, or a year
+_UNIT = r" ?(?:per\b|/|(?:h|hrs?|(?:hour|day|week|month|year|minute|second)s?)\b)"
+_COUNT = re.compile(
+    rf"[0-9]++(?!{_UNIT})[- ][^\W\d]{{2}}|(?:19|20)[0-9]{{2}}\b(?!{_UNIT})"
+)  # 2 pumps, or a year
 _PER_TIME = re.compile(r"/ ?(?:h|hr|hour|day|year)$")
 _MORE_VALUES = re.compile(r"(?: ?(?:,|and|or|to|\.\.+|…|–) ?)+(?!(?:19|20)[0-9]{2}\b)[0-9.]*[0-9]")
-_DECIMAL = re.compile(r"(?<![\w.])(?:[0-9]*[.,][0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE]-[0-9]+)")
+# A whole number is a value only with a unit, or after "=". Otherwise it may count anything.
+_VALUE = re.compile(
+    r"(?<![\w.])(?:[0-9]*[.,][0-9]+(?:[eE][-+]?[0-9]+)?|[0-9]+[eE]-[0-9]+"
+    rf"|[0-9]++(?={_UNIT})|(?:(?<==)|(?<== ))[0-9]+)"
+)
+SCALE = re.compile(
+    r"(?i:per ?cent|per mille|thousand|million|\bppm\b)|\bFITs?\b"
+    r"|(?<![0-9] )(?<![0-9])\\?%|(?:[×x*]|\\times) ?10(?![0-9.])"
+)
+"""Words by which a note may put the cells in other units."""
 
 
 class Stated(NamedTuple):
@@ -52,7 +64,7 @@ class Stated(NamedTuple):
 
 
 def read_note(text: str, formula: Callable[[str], Expr]) -> tuple[list[Stated], list[Expr]]:
-    """The values that a note gives to names of the model, and its other decimal numbers."""
+    """The values that a note gives to names of the model, and its other values."""
     stated, rest, position = [], "", 0
     for found in _NAME.finditer(text):
         after = text[found.end() :]
@@ -69,13 +81,13 @@ def read_note(text: str, formula: Callable[[str], Expr]) -> tuple[list[Stated], 
         while more := _MORE_VALUES.match(text, position):
             value, position = None, more.end()
         stated.append(Stated(name, value, number, text[found.start() : position]))
-    numbers = (printed_number(x.replace(",", "."), {"."}) for x in _DECIMAL.findall(rest + text[position:]))
+    numbers = (printed_number(x.replace(",", "."), {"."}) for x in _VALUE.findall(rest + text[position:]))
     return stated, [meaning(decimal(number)) for number in numbers if number]
 
 
 def _values(text: str, formula: Callable[[str], Expr]) -> Iterator[tuple[Expr, str | None, str]]:
     """Each start of the text that is a number or a formula, the longest first."""
-    words = re.split(r"[,;:] |;| \S+ ?=|=", text)[0].split(" ")[:_MOST_WORDS]
+    words = re.split(r"[,;:] |,(?=[^\W\d]|\\)|;| \S+ ?=|=", text)[0].split(" ")[:_MOST_WORDS]
     for count in range(len(words), 0, -1):
         whole = " ".join(words[:count])
         for written in dict.fromkeys((whole.rstrip(".,"), whole.rstrip(".,)]}"))):

@@ -17,7 +17,7 @@ from derive.check.read.claims import Claim
 from derive.check.read.definitions import Helpers
 from derive.check.read.interpretations import implied_readings
 from derive.check.read.statements import ReadClaim
-from derive.check.read.table_notes import Stated, read_note
+from derive.check.read.table_notes import SCALE, Stated, read_note
 from derive.check.rounding import RoundedDecimal
 from derive.errors import DeriveError, DeriveWarning, InputError
 from derive.expressions.names import name_key
@@ -49,7 +49,8 @@ class ClaimedCell:
     """A cell as an equality.
 
     `beside` is the same claim just before and after a rounded input, for a claimed zero.
-    `has_footnote` says that the cell or one of its inputs bears a mark such as *.
+    `has_footnote` says that the cell or one of its inputs bears a mark such as *, or that a note speaks
+    of a scale, as in "in percent".
     """
 
     equality: Equality
@@ -97,6 +98,7 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
         if (name, _texts(table, place)) not in taken:
             return ReadTable(claim, (), (*problems, f"two columns give different values of {name}"))
     cells, above = [], dict[int, Cell]()
+    may_be_scaled = any(SCALE.search(text) for _, text in table.notes)
     settings = {name: value for place in inputs for name, value in columns[place].settings.items()}
     for row, following in itertools.pairwise([*table.rows, ()]):
         line = next(cell.line for cell in row if cell)
@@ -112,7 +114,7 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
                     given = {name: _number(above[x]) for name, x in nearest[place].items() if x in above}
                     one = _claimed_cell(column, _number(cell), cell.line, settings | given, sampler)
                     is_marked = any(x.text.endswith(FOOTNOTE_MARKS) for x in (cell, *above.values()))
-                    cells.append(replace(one, has_footnote=is_marked))
+                    cells.append(replace(one, has_footnote=is_marked or may_be_scaled))
                 except DeriveError as error:
                     problems.append(f"line {line}: {reason_for(error)}")
     varied = {name for column in columns.values() for name in (column.formula, *column.settings)}
@@ -183,7 +185,7 @@ def _with_notes(
                 advice = f"set it for the check, or give {one.name} a column"
                 conflicts.append(f"line {line} says {one.text}, which is not the model's value; {advice}")
         if set(numbers) - known and not any(x.startswith(f"line {line} ") for x in table.unread):
-            unread = f"a number that may bear on the cells, and is not read: {text[:60]}"
+            unread = f"a number that may bear on the cells, and is not read: {text.lstrip(';.: ')[:60]}"
             conflicts.append(f"line {line} has {unread}")
     cells = () if conflicts else read.cells
     return ReadTable(read.claim, cells, (*conflicts, *read.problems), tuple(in_notes))

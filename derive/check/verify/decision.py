@@ -77,6 +77,11 @@ def _number(equality: Equality, rounded: RoundedDecimal) -> Decision:
 
 def _formula(equality: Equality) -> Decision:
     is_numeric, unvalued = equality.is_numeric, equality.sampler.unvalued
+    for limit in equality.sides.atoms(sympy.Limit):
+        # Under the test distributions, which have densities, every limit in time exists.
+        is_final = limit.args[2].is_infinite and limit.args[0].has(AtTime)
+        if is_final and equality.sampler.symbolic(Scope()).may_be_periodic(limit):
+            raise UnsolvableError("the model's fixed delays form a cycle, so there may be no limit in time")
     scopes = equality.scopes[-1:] if is_numeric and equality.decimals else equality.scopes
     for scope in scopes:
         try:
