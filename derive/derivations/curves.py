@@ -71,7 +71,7 @@ def _hides_availability(samples: Samples, span: Span) -> bool:
     """Whether, beside R(t), a tiny 1 - A(t) would lie on the axis, or the cycles of A(t) would look flat."""
     own, other = samples.heights(0), samples.heights(1)
     is_flat = max(own) - min(own) < _LEAST_SHARE_OF_AXIS * (max(own + other) - min(own + other))
-    return not isinstance(samples.functions[0], AtTime) or (is_flat and bool(span.beats))
+    return not isinstance(samples.functions[0], AtTime) or (is_flat and bool(span.firings))
 
 
 def _is_up_until_failure(model: Model) -> bool:
@@ -83,12 +83,12 @@ def _is_up_until_failure(model: Model) -> bool:
 
 def _samples(evaluator: Evaluator, subjects: list[Subject], span: Span) -> Samples:
     functions = [AtTime(subject, t) for subject in subjects]
-    samples = Samples(evaluator, functions, sympy.S.Zero, span.end, span.beats)
+    samples = Samples(evaluator, functions, sympy.S.Zero, span.end, span.firings)
     if subjects[0] == Availability() and min(samples.heights(0)) > 0.9999:
         # Six digits of A(t) would be all nines. But a gap lost in its error estimate would be printed as 0.
         gap = ordered_sum(1, -functions[0])
         if any(_rounded(value) != 0 for value in values_at(evaluator, gap, samples.times)):
-            return Samples(evaluator, [gap, *functions[1:]], sympy.S.Zero, span.end, span.beats)
+            return Samples(evaluator, [gap, *functions[1:]], sympy.S.Zero, span.end, span.firings)
     return samples
 
 

@@ -10,7 +10,7 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.balls import Numeric, as_float, ball_of
-from derive.derivations.time_span import MOST_TEETH, round_up, time_scales
+from derive.derivations.time_span import MOST_FIRINGS, round_up, time_scales
 from derive.errors import LimitError
 from derive.evaluation.evaluator import Evaluator
 from derive.evaluation.measures import subjects_in_time
@@ -21,37 +21,42 @@ GRID_STEPS = 100  # enough for a smooth curve; bends get more
 BESIDE = sympy.Rational(1, 10**10)  # Of a time: beside a jump, yet well clear of a float's rounding.
 _BEND = 0.01  # Of a plot's height: a point so far from the chord of its neighbours gets nearer ones.
 _FINEST_STEP = 1 / 3200  # Of a plot's width: less than a line is thick. Only peaks and dips get finer ones.
-_MOST_POINTS = 4_000  # a dozen for each of `MOST_TEETH`
+_MOST_POINTS = 4_000  # a dozen for each of `MOST_FIRINGS`
 
 
 def sampled(evaluator: Evaluator, functions: Sequence[Expr], start: Expr, end: Expr) -> "Samples":
     """Formulas in t, such as A(t), from `start` to `end`. All else in them has a value."""
-    beats, are_known = set[float](), True
+    times, are_known = set[float](), True
     terms = subjects_in_time(evaluator.spelt_out(sympy.Tuple(*map(meaning, functions))))
     for solver in {evaluator.solver_of(term.args[0]) for term in terms}:
         firings, _, lasts = solver.periodicity()
-        beats.update(time for time in firings if start <= time <= end)
+        times.update(time for time in firings if start <= time <= end)
         are_known &= not lasts or bool(end <= max(firings))
-    samples = Samples(evaluator, functions, start, end, sorted(beats)[:MOST_TEETH])
+    samples = Samples(evaluator, functions, start, end, sorted(times)[:MOST_FIRINGS])
     samples.refine()
-    samples.is_resolved &= are_known and len(beats) <= MOST_TEETH
+    samples.is_resolved &= are_known and len(times) <= MOST_FIRINGS
     return samples
 
 
 class Samples:
     """`points` has the functions' values at each time. Unless `is_resolved`, they may miss a peak or a dip.
 
-    `beats` are the times at which a fixed or sharply peaked delay may end.
+    `firings` are the times at which a fixed or sharply peaked delay may end.
     """
 
     def __init__(
-        self, evaluator: Evaluator, functions: Sequence[Expr], start: Expr, end: Expr, beats: Sequence[float]
+        self,
+        evaluator: Evaluator,
+        functions: Sequence[Expr],
+        start: Expr,
+        end: Expr,
+        firings: Sequence[float],
     ) -> None:
         self.evaluator, self.functions, self.is_resolved = evaluator, functions, True
         self.points: dict[Expr, list[float]] = {}
         step = (end - start) / GRID_STEPS
         self.grid = [start + step * k for k in range(GRID_STEPS + 1)]
-        near = _near([exact_time(beat) for beat in beats if beat <= end], step, evaluator)
+        near = _near([exact_time(time) for time in firings if time <= end], step, evaluator)
         self.add(self.grid + [time for time in near if start < time < end])
 
     @property
@@ -96,17 +101,17 @@ class Samples:
         return [(times[k] + times[k + 1]) / 2 for k in sorted(intervals) if not is_jump[k]]
 
 
-def _near(beats: list[Expr], step: Expr, evaluator: Evaluator) -> Iterator[Expr]:
-    """Times beside each beat, between close ones, and within any short stay that a beat may start."""
-    scales = (
-        sorted({round_up(scale / 4) for scale in time_scales(evaluator) if scale < step}) if beats else []
-    )
+def _near(firings: list[Expr], step: Expr, evaluator: Evaluator) -> Iterator[Expr]:
+    """Times beside each firing, between close ones, and within any short stay that one may start."""
+    if not firings:
+        return
+    scales = sorted({round_up(scale / 4) for scale in time_scales(evaluator) if scale < step})
     offsets = scales[:: math.ceil(len(scales) / 3) or 1]
-    for beat, following in zip(beats, [*beats[1:], sympy.oo], strict=False):
-        yield from (beat * (1 - BESIDE), beat * (1 + BESIDE))
-        yield from (beat + offset for offset in offsets if beat + offset < following)
-        if following - beat < step:
-            yield (beat + following) / 2
+    for time, following in zip(firings, [*firings[1:], sympy.oo], strict=False):
+        yield from (time * (1 - BESIDE), time * (1 + BESIDE))
+        yield from (time + offset for offset in offsets if time + offset < following)
+        if following - time < step:
+            yield (time + following) / 2
 
 
 def exact_time(time: float) -> Expr:

@@ -19,18 +19,19 @@ _MOST_PROBES = 60  # three to a power of ten, so twenty powers
 _LEAST_GAP = 1e-9  # Nearer to 1, a float has too few digits to show a function settle.
 _CYCLES_SHOWN = 2.5  # At least; the span is rounded up.
 _MOST_LANDMARKS = 6  # Each takes up to four rows of a table.
-MOST_TEETH = 300  # A page has about as many points across a plot.
+MOST_FIRINGS = 300  # A page has about as many points across a plot.
 
 
 class Span(NamedTuple):
     """The times up to `end`. If it `is_partial`, the function has not settled by then.
 
-    At the `beats`, a fixed delay may end. The `landmarks` are a few of them, where they go on for ever.
+    `firings` are the times at which a fixed delay may end. If they go on for ever, a table shows the few
+    that are `landmarks`.
     """
 
     end: Expr
     is_partial: bool = False
-    beats: Sequence[float] = ()
+    firings: Sequence[float] = ()
     landmarks: Sequence[float] = ()
 
 
@@ -64,24 +65,24 @@ def span_of(evaluator: Evaluator, subject: Subject) -> Span | None:
     times = list(firings)
     if not lasts:
         span = _settling(evaluator, subject)
-        return span and span._replace(beats=times)
+        return span and span._replace(firings=times)
     end = round_up(_CYCLES_SHOWN * cycle)
-    if len(times) > MOST_TEETH and end > times[MOST_TEETH]:
-        end = round_up(times[MOST_TEETH] / 2.5)
+    if len(times) > MOST_FIRINGS and end > times[MOST_FIRINGS]:
+        end = round_up(times[MOST_FIRINGS] / 2.5)
     early = {time: chance for time, chance in firings.items() if time <= min(2.001 * cycle, end)}
     usual = [time for time, chance in early.items() if chance > max(early.values()) / 4]
     return Span(end, True, times, _landmarks(usual, cycle))
 
 
-def _landmarks(beats: list[float], cycle: float) -> list[float]:
-    """A few beats for a table. Close ones, such as the start and the end of a short stop, stay together."""
+def _landmarks(firings: list[float], cycle: float) -> list[float]:
+    """A few firings for a table. Close ones, such as the start and end of a short stop, stay together."""
     groups: list[list[float]] = []
-    for beat in beats:
-        if not groups or beat - groups[-1][0] > cycle / 100:
+    for time in firings:
+        if not groups or time - groups[-1][0] > cycle / 100:
             groups.append([])
-        groups[-1].append(beat)
+        groups[-1].append(time)
     chosen = groups[:: -math.ceil(len(groups) / 4) or 1]
-    return sorted({beat for group in chosen for beat in (group[0], group[-1])})[:_MOST_LANDMARKS]
+    return sorted({time for group in chosen for time in (group[0], group[-1])})[:_MOST_LANDMARKS]
 
 
 def _settling(evaluator: Evaluator, subject: Subject) -> Span | None:

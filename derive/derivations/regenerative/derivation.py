@@ -144,7 +144,7 @@ class _Derivation:
         weight, source = self._of("weight", s), self._of("source", s, kind=TransformOfState)
         sources = {i: source(i) for i in self._sources()}
         above, below = (Named(self.names.indexed(letter), s) for letter in "ND")
-        known = {i: weights.hubs[root] if i == START else weight(i) for i in rows}
+        known = {i: weights.kept[root] if i == START else weight(i) for i in rows}
         inflows = {j: [times(known[i], row[j]) for i, row in rows.items() if j in row] for j in rows}
         return {
             "root": root,

@@ -41,10 +41,10 @@ def verify_interval(interval: RegenerationInterval) -> None:
         defect += interval.function(interval.flow(*filter(process.regenerates, transitions)))
     at_start = dict.fromkeys(survival.atoms(Survival), S.One)
     at_start |= dict.fromkeys([x, *survival.atoms(sympy.Integral)], S.Zero)
-    at_start |= {inner.symbol(k): S.One if k == interval.entry else S.Zero for k in interval.states}
+    at_start |= {inner.symbol(k): S.One if k == interval.start else S.Zero for k in interval.states}
     starts_whole = pack(survival.xreplace(at_start) - 1) == 0
     if not starts_whole or any(pack(term.coefficient) != 0 for term in exponential_terms(defect, x)):
-        raise VerificationError(f"the probabilities of the steps from state {interval.entry} do not sum to 1")
+        raise VerificationError(f"the probabilities of the steps from state {interval.start} do not sum to 1")
 
 
 def _passages(interval: RegenerationInterval, transitions: list[Transition]) -> _Passages:
@@ -124,9 +124,9 @@ def kernel_steps(constants: Constants, lesson: bool) -> Iterator[Step]:
 
 
 def _densities(interval: RegenerationInterval, j: str, passages: _Passages) -> list[Equation]:
-    whole = KernelDensity(t, interval.entry, j)
+    whole = KernelDensity(t, interval.start, j)
     parts = {via: function_of(interval.flow(*own), interval.process) for via, own in passages.items()}
-    names = {via: KernelDensity(t, interval.entry, j, *via) for via in parts if via}
+    names = {via: KernelDensity(t, interval.start, j, *via) for via in parts if via}
     if len(parts) == 1:
         return [equation(whole, *names.values(), *parts.values())]
     total = joined_sum(*(names.get(via, part) for via, part in parts.items()))
@@ -136,8 +136,8 @@ def _densities(interval: RegenerationInterval, j: str, passages: _Passages) -> l
 def _probabilities(
     interval: RegenerationInterval, j: str, passages: _Passages, constants: Constants
 ) -> list[Equation]:
-    whole = EmbeddedProbability(interval.entry, j)
-    names = {via: EmbeddedProbability(interval.entry, j, *via) for via in passages if via}
+    whole = EmbeddedProbability(interval.start, j)
+    names = {via: EmbeddedProbability(interval.start, j, *via) for via in passages if via}
     if len(passages) == 1:
         return [equation(whole, *names.values(), constants.formulas[whole])]
     parts = {name: integral_of(interval.flow(*passages[via]), interval) for via, name in names.items()}
@@ -150,7 +150,7 @@ def _example(intervals: Mapping[str, RegenerationInterval]) -> dict[str, object]
         (interval, transition)
         for interval in intervals.values()
         for transition, *others in interval.successors.values()
-        if not others and transition.source == interval.entry and not interval.subordinated.has_loops
+        if not others and transition.source == interval.start and not interval.subordinated.has_loops
     ]
     if not direct:
         return None

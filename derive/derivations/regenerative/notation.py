@@ -133,7 +133,7 @@ class Constants:
         is_even = all(len(found) == 1 for found in (weights, *counted.values()))
         if not is_even or any(pair in reward.impulses for pair in inner):
             return self.named(interval, reward, quantity)
-        i = interval.entry
+        i = interval.start
         counts = {j: found.pop() for j, found in counted.items()}
         impulses = [times(count, self.step(i, j)) for j, count in counts.items()]
         if set(counts.values()) == {1}:
@@ -147,7 +147,7 @@ class Constants:
         """
         formula = integral_of(interval.reward_rate(reward), interval)
         same = [name for name, known in self.formulas.items() if meaning(known) == meaning(formula)]
-        own = [name for name in same if self.meanings[name][0].entry == interval.entry]
+        own = [name for name in same if self.meanings[name][0].start == interval.start]
         if formula.is_Rational:
             return formula
         if own:
@@ -163,7 +163,7 @@ class Constants:
         return [
             {
                 "name": name,
-                "state": self.meanings[name][0].entry,
+                "state": self.meanings[name][0].start,
                 "line": equation(name, self.formulas[name]),
                 "purpose": purpose,
                 "is_up_time": purpose == Availability(),

@@ -111,7 +111,7 @@ class Results:
         terms = self._terms[interval.process.transfer is MissionTransfer]
         if isinstance(reward, Reward):
             reward = reward.substituted(self.evaluator.values)
-        return terms.in_interval(interval.entry, reward)
+        return terms.in_interval(interval.start, reward)
 
     def _confirm(self, numbers: Mapping[Expr, Expr], may_differ: bool) -> bool:
         """Whether the printed formulas could be tested against the solver at the model's values."""

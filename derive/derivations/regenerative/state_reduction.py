@@ -28,7 +28,10 @@ _MOST_NAMES = 60  # about two pages of definitions
 
 
 class StateReduction(Elimination):
-    """`closed` says that every row sums to 1. The weights then count the visits, and D is 0."""
+    """`closed` says that every row sums to 1. The weights then count the visits, and D is 0.
+
+    `kept` has the weights of the one or two states that are not eliminated.
+    """
 
     def __init__(self, rows: Rows, root: str, new_name: Callable[[], Expr], closed: bool = False) -> None:
         self.rows, self.closed, self._new_name = rows, closed, new_name
@@ -36,13 +39,13 @@ class StateReduction(Elimination):
         order = postorder({i: list(row)[::-1] for i, row in rows.items()}, [root])
         self._rank = {state: k for k, state in enumerate(order)}
         super().__init__(rows, root)
-        self.hubs, self.denominator = {root: S.One}, S.Zero
+        self.kept, self.denominator = {root: S.One}, S.Zero
         if others := super()._candidates():
             (last,) = others
             forth, back = self._short(root, last), self._short(last, root)
-            self.hubs = {root: self._leaving(last), last: forth}
+            self.kept = {root: self._leaving(last), last: forth}
             if not closed:
-                self.denominator = less(times(self._leaving(root), self.hubs[root]), times(forth, back))
+                self.denominator = less(times(self._leaving(root), self.kept[root]), times(forth, back))
         elif not closed:
             self.denominator = self._leaving(root)
         self._verify()
@@ -90,7 +93,7 @@ class StateReduction(Elimination):
 
     def formulas(self, weight: Callable[[str], Expr]) -> dict[str, Expr]:
         """Each weight in terms of those before it."""
-        found = dict(self.hubs)
+        found = dict(self.kept)
 
         def known(state: str) -> Expr:
             return found[state] if found[state] == 1 or state == START else weight(state)
@@ -111,7 +114,7 @@ class StateReduction(Elimination):
             if (amount := gathered(pivot.unknown)) != 0:
                 for i, entry in pivot.column.items():
                     later[i] = joined_sum(quotient(times(entry, amount), pivot.divisor), later.get(i, S.Zero))
-        return joined_sum(*(times(weight, gathered(hub)) for hub, weight in self.hubs.items()))
+        return joined_sum(*(times(weight, gathered(k)) for k, weight in self.kept.items()))
 
     def _verify(self) -> None:
         """Put the formulas, as they are shown, into the equations, in exact arithmetic at random kernels."""

@@ -186,14 +186,14 @@ def loops(system: System) -> list[dict[str, object]]:
 
 def _loop(subordinated: SubordinatedProcess) -> dict[str, object]:
     process, x = subordinated.process, subordinated.process.age
-    span = process.spokes.get(subordinated.entry)
+    span = process.spokes.get(subordinated.start)
     return {
         "equations": [
             Equation((Diff(subordinated.symbol(state), x), subordinated.slope(state)), indices=span)
             for state in subordinated.feeding
         ],
-        "function": subordinated.symbol(subordinated.entry),
-        "start": equation(subordinated.symbol(subordinated.entry).xreplace({x: sympy.S.Zero}), sympy.S.One),
+        "function": subordinated.symbol(subordinated.start),
+        "start": equation(subordinated.symbol(subordinated.start).xreplace({x: sympy.S.Zero}), sympy.S.One),
     }
 
 

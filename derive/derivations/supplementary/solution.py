@@ -44,7 +44,7 @@ def linear_equations(system: System, written: Equations, label: str = "linear") 
 
 @dataclass(frozen=True)
 class HubSolution(Solution):
-    """`hub` is the system that was solved: `system` with the spokes, if there are any, summed out."""
+    """`hub` is the system that was solved: `system` with the states of families, if any, summed out."""
 
     system: System
     hub: System

@@ -68,12 +68,12 @@ def _by_parts(subordinated: SubordinatedProcess) -> dict[Expr, Expr]:
             alive = process.survival(process.clocks[state]) * (1 if is_transfer else rest)
             for power in range(highest + 1):
                 plain = ExponentialTerm(sympy.S.One, power, s + rate).at(x)
-                weight, slope, start = plain, plain.diff(x), int(power == 0)
+                weight, slope, at_zero = plain, plain.diff(x), int(power == 0)
                 if is_transfer:
                     weight, slope = plain * rest, slope * rest + plain * subordinated.slope(state)
-                    start = int(state == subordinated.entry)
+                    at_zero = int(state == subordinated.start)
                 survivals = sorted(alive.atoms(Survival), key=str)
                 first, *others = (integrated(weight * alive / f * Density(*f.args)) for f in survivals)
                 sign, integral = first.as_coeff_Mul()
-                rules[integral] = (start + integrated(slope * alive) - sympy.Add(*others)) / sign
+                rules[integral] = (at_zero + integrated(slope * alive) - sympy.Add(*others)) / sign
     return rules

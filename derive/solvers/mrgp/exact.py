@@ -34,15 +34,15 @@ class KernelSolver(Solver):
         self.intervals = intervals_of(self.process)
         self.row, self._chain = cache(self._new_row), cache(self._new_chain)
 
-    def _new_row(self, entry: str, point: Expr) -> Mapping[str, Expr]:
+    def _new_row(self, start: str, point: Expr) -> Mapping[str, Expr]:
         """The transforms q_ij*(point) from one state that are not zero."""
-        interval = self.intervals[entry]
-        row = {j: self.value(entry, interval.reward_rate(j), point) for j in interval.successors}
+        interval = self.intervals[start]
+        row = {j: self.value(start, interval.reward_rate(j), point) for j in interval.successors}
         return {j: q for j, q in row.items() if q != 0}
 
-    def value(self, entry: str, terms: list[ExponentialTerm], point: Expr = S.Zero) -> Expr:
+    def value(self, start: str, terms: list[ExponentialTerm], point: Expr = S.Zero) -> Expr:
         """The transform of a function of one interval, with the distributions put in."""
-        interval, distributions = self.intervals[entry], self.model.distributions
+        interval, distributions = self.intervals[start], self.model.distributions
         transform = interval.transform(
             terms, point, lambda part: with_distributions(interval.written_out(part), distributions)
         )

@@ -22,8 +22,7 @@ from derive.solvers.mrgp.regeneration import overlap, running_clocks
 _MOST_AT_ONCE = 5  # Every order of the clocks that are due together is tried.
 _Left = tuple[tuple[str, Expr], ...]  # The time that each clock had left at the last tick.
 _Node = tuple[str, _Left]
-_Jumps = tuple[tuple[str, str], ...]
-_Way = tuple[Expr, _Jumps]  # A weight, and the transitions of the original model that it stands for.
+_Way = tuple[Expr, tuple[tuple[str, str], ...]]  # A weight, and the original transitions that it takes.
 
 
 class _OffTickError(Exception):
@@ -32,8 +31,8 @@ class _OffTickError(Exception):
 
 def ticks_of(model: Model) -> "Ticks | None":
     """None unless the model has deterministic clocks of different ages, which keep in step."""
-    laws = {clock: law for clock, law in model.distributions.items() if law.is_deterministic}
-    delays = {clock: law.mean.xreplace(model.values) for clock, law in laws.items()}
+    fixed = {clock: d for clock, d in model.distributions.items() if d.is_deterministic}
+    delays = {clock: d.mean.xreplace(model.values) for clock, d in fixed.items()}
     if not overlap(model, delays) or not all(delay.is_Rational for delay in delays.values()):
         return None
     try:
@@ -45,7 +44,10 @@ def ticks_of(model: Model) -> "Ticks | None":
 
 
 class Ticks(StateExpansion):
-    """`model` has a state for each state of `original` and each set of times that its clocks have left."""
+    """A tick is a moment at which any of the deterministic clocks is due.
+
+    `model` has a state for each state of `original` and each set of times that its clocks had left at one.
+    """
 
     def __init__(self, original: Model, delays: dict[str, Expr]) -> None:
         self.original, self.delays = original, delays
@@ -56,13 +58,13 @@ class Ticks(StateExpansion):
         self._ways: dict[tuple[str, str], list[list[_Way]]] = defaultdict(list)
         initial = {self._name(self._entered(state, {})): share for state, share in original.initial.items()}
         transitions = [a for node in self._waiting for a in (*self._between(node), *self._at_tick(node))]
-        laws = {clock: law for clock, law in original.distributions.items() if clock not in delays}
+        others = {clock: d for clock, d in original.distributions.items() if clock not in delays}
         self._build(
             {name: state for (state, _), name in self._names.items()},
             transitions=tuple(transitions),
             initial=initial,
             clocks=(*(clock for clock in original.clocks if clock not in delays), *self._clocks.values()),
-            distributions=laws | {clock: Deterministic(delay) for delay, clock in self._clocks.items()},
+            distributions=others | {clock: Deterministic(delay) for delay, clock in self._clocks.items()},
             descriptions={
                 name: ", ".join(f"{clock} due in {time}" for clock, time in left)
                 for (_, left), name in self._names.items()
@@ -71,7 +73,7 @@ class Ticks(StateExpansion):
 
     def _impulses(self, impulses: Mapping[tuple[str, str], Expr]) -> dict[tuple[str, str], Expr]:
         def mean(ways: list[_Way]) -> Expr:
-            gains = (weight * impulses.get(jump, 0) for weight, jumps in ways for jump in jumps)
+            gains = (weight * impulses.get(ends, 0) for weight, path in ways for ends in path)
             return sympy.cancel(sympy.Add(*gains) / sympy.Add(*(weight for weight, _ in ways)))
 
         found = {}
@@ -158,13 +160,13 @@ class Ticks(StateExpansion):
         ways: list[tuple[_Node, _Way]] = [(self._entered(state, left), (S.One, ()))]
         for clock in order:
             before, ways = ways, []
-            for (source, times), (weight, jumps) in before:
+            for (source, times), (weight, path) in before:
                 if dict(times).get(clock) != 0:
-                    ways.append(((source, times), (weight, jumps)))
+                    ways.append(((source, times), (weight, path)))
                     continue
                 kept = {other: time for other, time in times if other != clock}
                 ways += [
-                    (self._entered(a.target, kept), (weight * a.weight, (*jumps, a.ends)))
+                    (self._entered(a.target, kept), (weight * a.weight, (*path, a.ends)))
                     for a in self.original.transitions_from[source]
                     if a.clock == clock
                 ]

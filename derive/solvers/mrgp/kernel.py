@@ -18,14 +18,14 @@ from derive.solvers.mrgp.subordinated import SubordinatedProcess
 
 @dataclass(frozen=True)
 class RegenerationInterval:
-    """The time from a regeneration in state `entry` to the next. Its functions are of the time elapsed."""
+    """The time from a regeneration in state `start` to the next. Its functions are of the time elapsed."""
 
     process: RegenerativeProcess
-    entry: str
+    start: str
 
     @cached_property
     def subordinated(self) -> SubordinatedProcess:
-        return SubordinatedProcess(self.process, self.entry)
+        return SubordinatedProcess(self.process, self.start)
 
     @property
     def states(self) -> list[str]:
@@ -82,7 +82,7 @@ class RegenerationInterval:
             return self.subordinated.written_out(formula)
         except UnsolvableError:
             raise UnsolvableError(
-                f"{', '.join(self.process.clocks[self.entry])} runs on through a loop among states "
+                f"{', '.join(self.process.clocks[self.start])} runs on through a loop among states "
                 f"{', '.join(self.states)}, which has no closed form; give the rates values and the clocks "
                 f"distributions with {advice.setting()}"
             ) from None

@@ -18,7 +18,7 @@ _Node = tuple[str, tuple[tuple[str, _Phase], ...]]
 
 
 def phased_clocks(model: Model) -> set[str]:
-    return {clock for clock, law in model.distributions.items() if law.phases}
+    return {clock for clock, d in model.distributions.items() if d.phases}
 
 
 class Phases(StateExpansion):
@@ -29,7 +29,7 @@ class Phases(StateExpansion):
 
     def __init__(self, original: Model) -> None:
         self.original = original
-        self._branches = {clock: law.phases for clock, law in original.distributions.items() if law.phases}
+        self._branches = {clock: d.phases for clock, d in original.distributions.items() if d.phases}
         self._original_ends: dict[tuple[str, str], tuple[str, str]] = {}
         self._names: dict[_Node, str] = {}
         self._taken: set[str] = set()
@@ -52,7 +52,7 @@ class Phases(StateExpansion):
             transitions=merged(transitions),
             initial=initial,
             clocks=tuple(clock for clock in original.clocks if clock not in self._branches),
-            distributions={c: law for c, law in original.distributions.items() if c not in self._branches},
+            distributions={c: d for c, d in original.distributions.items() if c not in self._branches},
             descriptions={name: self._described(node) for node, name in self._names.items()},
             restart=False,
         )

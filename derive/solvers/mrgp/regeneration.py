@@ -32,7 +32,8 @@ class Span(NamedTuple):
 class RegenerativeProcess:
     """A Markov regenerative process: the clocks that run in a state all have the same age.
 
-    Each of the `spokes` is a state that stands for a whole family, such as `D{i}`. The others are the hub.
+    Each of the `spokes` is one state, such as `D{i}`, that stands for a family whose members do not lead to
+    each other. The states outside the families, through which the members are reached, are the hub.
     """
 
     model: Model
@@ -203,11 +204,11 @@ def refuse_overlaps(model: Model, among: Collection[str]) -> None:
 def refuse_ties(model: Model) -> None:
     """Deterministic clocks that start together and are due together leave the next state open."""
     for state in reachable_states(model):
-        laws = {c: model.distributions[c] for c in running_clocks(model, state) if c in model.distributions}
-        delays = {clock: law.mean for clock, law in laws.items() if law.is_deterministic}
+        given = {c: model.distributions[c] for c in running_clocks(model, state) if c in model.distributions}
+        delays = {clock: d.mean for clock, d in given.items() if d.is_deterministic}
         for (first, delay), (second, other) in itertools.combinations(delays.items(), 2):
             # A clock that is sure to fire before them keeps the two from being due.
-            leads = [delay - law.support[1] for law in laws.values() if law.support[1].is_finite is not False]
+            leads = [delay - d.support[1] for d in given.values() if d.support[1].is_finite is not False]
             is_due = not any(is_number(lead) and sign_of(lead) > 0 for lead in leads)
             if pack(delay - other) == 0 and is_due:
                 raise UnsolvableError(

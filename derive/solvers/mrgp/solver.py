@@ -50,8 +50,8 @@ def clock_solver(model: Model) -> Solver:
 
 def _is_better_by_phases(exact: KernelSolver) -> bool:
     """Loops put irrational rates into the kernel, and many states make it large."""
-    laws = exact.model.distributions.values()
-    if all(sum(branch.stages for branch in law.phases or ()) <= 1 for law in laws):
+    given = exact.model.distributions.values()
+    if all(sum(branch.stages for branch in d.phases or ()) <= 1 for d in given):
         return True
     has_loops = (interval.subordinated.has_loops for interval in exact.intervals.values())
     return len(exact.process.states) > _MOST_STATES or any(has_loops)
@@ -132,10 +132,10 @@ class RegenerativeSolver(Solver):
 
     @cached_property
     def _has_values(self) -> bool:
-        process, laws = self.exact.process, self.model.distributions
-        if not process.running <= laws.keys():
+        process, given = self.exact.process, self.model.distributions
+        if not process.running <= given.keys():
             return False
-        arguments = [argument for clock in process.running for argument in laws[clock].arguments]
+        arguments = [argument for clock in process.running for argument in given[clock].arguments]
         weights = [transition.weight for transition in process.transitions]
         return all(map(is_number, [*arguments, *weights, *self.model.initial.values()]))
 

@@ -33,11 +33,11 @@ _MOST_STATES_IN_LOOPS = 12  # A larger loop is not factored in search of rationa
 class SubordinatedProcess:
     """The functions W_jk from state j. `terms[k]` holds a `Transfer` where W_jk has no short formula."""
 
-    def __init__(self, process: RegenerativeProcess, entry: str) -> None:
-        self.process, self.entry = process, entry
-        self.feeding: dict[str, list[Transition]] = {entry: []}
+    def __init__(self, process: RegenerativeProcess, start: str) -> None:
+        self.process, self.start = process, start
+        self.feeding: dict[str, list[Transition]] = {start: []}
         self.gaps: list[tuple[Expr, Expr]] = []  # Rates by whose difference a term is divided.
-        waiting = [entry]
+        waiting = [start]
         while waiting:
             for transition in process.model.transitions_from[state := waiting.pop()]:
                 if transition.target != state and process.continues(transition):
@@ -50,7 +50,7 @@ class SubordinatedProcess:
         if self.has_loops:
             return self._around_loops()
         order = [state for (state,) in self._components]
-        found = {self.entry: [ExponentialTerm(sympy.S.One, rate=self.process.rates_out[self.entry])]}
+        found = {self.start: [ExponentialTerm(sympy.S.One, rate=self.process.rates_out[self.start])]}
         for state in order[1:]:
             carried = (self._carried(term, a) for a in self.feeding[state] for term in found[a.source])
             found[state] = collected(
@@ -59,7 +59,7 @@ class SubordinatedProcess:
             )
             if sum(map(len, found.values())) > _MOST_TERMS:
                 raise LimitError(
-                    f"the clock of state {self.entry} runs on through too many states for a formula; give "
+                    f"the clock of state {self.start} runs on through too many states for a formula; give "
                     f"the rates values and the clocks distributions with {advice.setting()}"
                 )
         return found
@@ -101,7 +101,7 @@ class SubordinatedProcess:
     @property
     def are_implicit(self) -> bool:
         """Whether the functions are known only through their differential equations."""
-        return any(isinstance(term.rest, Transfer) for term in self.terms[self.entry])
+        return any(isinstance(term.rest, Transfer) for term in self.terms[self.start])
 
     @cached_property
     def has_constant_gains(self) -> bool:
@@ -137,7 +137,7 @@ class SubordinatedProcess:
 
     def symbol(self, state: str) -> Transfer:
         return self.process.transfer(
-            self.process.named(self.entry), self.process.named(state), self.process.age
+            self.process.named(self.start), self.process.named(state), self.process.age
         )
 
     def slope(self, state: str) -> Expr:
@@ -149,9 +149,9 @@ class SubordinatedProcess:
     def expansions(self) -> Mapping[str, Expansion]:
         """The partial fractions of the transform of each W, where the states form loops."""
         if not self.has_constant_gains:
-            raise UnsolvableError(f"W has no closed form in the interval that starts in state {self.entry}")
+            raise UnsolvableError(f"W has no closed form in the interval that starts in state {self.start}")
         balances = {}
         for k, into in self.feeding.items():
-            start = sympy.S.One if k == self.entry else sympy.S.Zero
-            balances[k] = Balance(s + self.process.rates_out[k], start, {a.source: a.weight for a in into})
+            initial = sympy.S.One if k == self.start else sympy.S.Zero
+            balances[k] = Balance(s + self.process.rates_out[k], initial, {a.source: a.weight for a in into})
         return {state: expand(transform.packed()) for state, transform in solved(balances).items()}

@@ -186,7 +186,7 @@ def _refuse_nested(subordinated: SubordinatedProcess) -> None:
     rests = (term.rest for terms in subordinated.terms.values() for term in terms)
     if not subordinated.has_constant_gains and any(rest.has(sympy.Integral, Transfer) for rest in rests):
         raise UnsolvableError(
-            f"one clock of state {subordinated.entry} outlives another, and the density in the elapsed time "
+            f"one clock of state {subordinated.start} outlives another, and the density in the elapsed time "
             f"has no closed form; use {advice.option('method', 'regenerative')}"
         )
 

@@ -117,14 +117,14 @@ def _minimum_degree_order(rates: sparse.csr_array) -> np.ndarray:
     """SuperLU's ordering, taken from an incomplete factorisation that drops everything."""
     links = sparse.csc_array((rates + rates.T) > 0, dtype=float)
     degrees = np.diff(links.indptr)
-    # The ordering takes quadratic time over a hub, which belongs at the end anyway.
-    is_hub = degrees > max(50, 5 * np.sqrt(len(degrees)))
-    others = np.flatnonzero(~is_hub)
+    # The ordering takes quadratic time over a state of high degree, which belongs at the end anyway.
+    is_dense = degrees > max(50, 5 * np.sqrt(len(degrees)))
+    others = np.flatnonzero(~is_dense)
     if len(others):
         matrix = sparse.csc_matrix(links[others][:, others] + sparse.diags_array(1e3 * (degrees[others] + 1)))
         factors = spilu(matrix, 1, 1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
         others = others[np.argsort(factors.perm_c)]
-    return np.append(others, np.flatnonzero(is_hub))
+    return np.append(others, np.flatnonzero(is_dense))
 
 
 def _fronts(transitions: sparse.coo_array) -> list[Front] | None:

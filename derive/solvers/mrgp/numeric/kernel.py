@@ -64,9 +64,8 @@ class SampledKernel:
         self.process, self.starts, states = process, process.regeneration_states, process.states
         self.size, number = len(self.starts), {state: k for k, state in enumerate(self.starts)}
         self._place = {state: k for k, state in enumerate(states)}
-        self.laws = {
-            c: numeric_form(law) for c, law in process.model.distributions.items() if c in process.running
-        }
+        given = process.model.distributions
+        self.forms = {clock: numeric_form(given[clock]) for clock in given if clock in process.running}
         firings = [(state, clock) for state in states for clock in process.clocks[state]]
         self.channels = {key: k for k, key in enumerate([*((state, None) for state in states), *firings])}
         self._channel_states = [self._place[state] for state, _ in self.channels]
@@ -78,12 +77,12 @@ class SampledKernel:
         }
         self._continuing = {a: process.left_behind(a) for a in process.transitions if process.continues(a)}
         self._rates = np.array([as_float(process.rates_out[state]) for state in states])
-        scales = [law.scale for law in self.laws.values()] + [1 / rate for rate in self._rates if rate]
+        scales = [form.scale for form in self.forms.values()] + [1 / rate for rate in self._rates if rate]
         self.finest = min([*scales, 1 / discount if discount else math.inf]) if scales else 1.0
-        self.exponent = min((law.exponent for law in self.laws.values()), default=1)
+        self.exponent = min((form.exponent for form in self.forms.values()), default=1)
         self.instant = _INSTANT * self.finest if self.exponent < _SKEWED else 0
         if self.instant:
-            self.laws = {c: stretched(law, self.instant, 1 / self.exponent) for c, law in self.laws.items()}
+            self.forms = {c: stretched(f, self.instant, 1 / self.exponent) for c, f in self.forms.items()}
         self.absorbing = np.array([not (self._rates[self._place[i]] or process.clocks[i]) for i in number])
         self._kept_panels = cache(lambda *settings: list(self.panels(*settings)))
         self.onward = np.zeros((len(self.channels), self.size))
@@ -109,7 +108,7 @@ class SampledKernel:
     def possible(self) -> np.ndarray:
         """Whether a channel can occur in the interval from each state, given the bounds of the clocks."""
         process, found = self.process, np.zeros((self.size, len(self.channels)), dtype=bool)
-        bounds = {c: tuple(map(as_float, process.model.distributions[c].support)) for c in self.laws}
+        bounds = {c: tuple(map(as_float, process.model.distributions[c].support)) for c in self.forms}
         for row, i in zip(found, self.starts, strict=True):
             earliest, waiting = {i: 0.0}, [i]
             for state in waiting:
@@ -153,7 +152,7 @@ class SampledKernel:
         rule, start, width = Rule.of(order), 0.0, self.finest * (_FIRST_PANEL if until_absorbed else 1)
         subordinated = np.eye(len(self._place))[[self._place[i] for i in self.starts]]
         subordinated[self.absorbing & until_absorbed] = 0
-        breaks = sorted({mark for law in self.laws.values() for mark in law.breaks} | {math.inf})
+        breaks = sorted({mark for form in self.forms.values() for mark in form.breaks} | {math.inf})
         panel_size = max(1, self.size * len(self.channels) / _USUAL_SIZE)
         for _ in range(int(limits.KERNEL_PANELS * budget.work_factor() / panel_size)):
             end = min(start + width, breaks[0])
@@ -162,8 +161,8 @@ class SampledKernel:
             budget.record_floating(self._steps_per_panel)
             with np.errstate(all="ignore"):
                 nodes = start + (end - start) * rule.nodes
-                densities = {clock: law.density(nodes) for clock, law in self.laws.items()}
-                survivals = {clock: law.survival(nodes) for clock, law in self.laws.items()}
+                densities = {clock: form.density(nodes) for clock, form in self.forms.items()}
+                survivals = {clock: form.survival(nodes) for clock, form in self.forms.items()}
                 inside = self._collocated(subordinated, end - start, rule, densities, survivals)
                 values = inside[:, :, self._channel_states] * self._profiles(densities, survivals)[:, None]
                 excess = self._excess(start, end, values, densities, floor, tolerance)
@@ -234,18 +233,18 @@ class SampledKernel:
         floors = np.where(np.arange(len(self.channels)) < len(self._place), floor, floor / (end - start))
         errors = unresolved(np.tensordot(rule.coefficients, values, 1))
         excess = (errors / (allowed * np.abs(values).max(axis=0) + floors)).max()
-        for clock, law in self.laws.items():
+        for clock, form in self.forms.items():
             # A narrow peak may hide between the nodes, but not from the survival function.
-            before, after = law.survival(np.array([start, end]))
+            before, after = form.survival(np.array([start, end]))
             missed = abs(before - after - (end - start) * rule.weights @ densities[clock])
-            if law.atom is None and missed > 1e-3 * before + 1e-12:
+            if form.atom is None and missed > 1e-3 * before + 1e-12:
                 excess = max(excess, 1e3)
         return float(excess) if math.isfinite(excess) else 1e30
 
     def _point_values(self, time: float) -> tuple[dict[str, Array], dict[str, Array]]:
         with np.errstate(all="ignore"):
-            survivals = {clock: law.survival(np.array(time)) for clock, law in self.laws.items()}
-        return {clock: np.array(float(law.atom == time)) for clock, law in self.laws.items()}, survivals
+            survivals = {clock: form.survival(np.array(time)) for clock, form in self.forms.items()}
+        return {c: np.array(float(form.atom == time)) for c, form in self.forms.items()}, survivals
 
     def _at(self, time: float) -> Array:
         """The profiles at one time, with an atom in place of each density."""

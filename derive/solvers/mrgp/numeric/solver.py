@@ -85,11 +85,11 @@ class NumericSolver(Solver):
     def transform(self, reward: Reward, point: Expr = s) -> Expr:
         return self._estimate(reward, as_float(point), lambda chain: chain.over_all_time)
 
-    def in_interval(self, entry: str, reward: Reward | str) -> Expr:
+    def in_interval(self, start: str, reward: Reward | str) -> Expr:
         """The expected reward in one regeneration interval, or the probability that it ends in a state."""
         index = self._process.regeneration_states.index
         weights = self.kernel.onward[:, index(reward)] if isinstance(reward, str) else reward
-        return self._estimate(weights, 0, lambda chain: chain.totals[index(entry)])
+        return self._estimate(weights, 0, lambda chain: chain.totals[index(start)])
 
     def transient(self, reward: Reward, times: Sequence[Expr], accumulated: bool = False) -> list[Expr]:
         weights, found = self.kernel.weights(reward), []

@@ -129,7 +129,7 @@ class Transient:
         kernel = self._kernel
         leads_on = kernel.onward @ ~kernel.absorbing
         return all(
-            clock and kernel.laws[clock].atom for (_, clock), k in kernel.channels.items() if leads_on[k]
+            clock and kernel.forms[clock].atom for (_, clock), k in kernel.channels.items() if leads_on[k]
         )
 
     @property
@@ -157,9 +157,9 @@ class Transient:
     @cached_property
     def _lattices(self) -> list[_Lattice]:
         """Their widths divide every fixed delay. There are none unless the model is periodic."""
-        kernel, laws = self._kernel, self._kernel.process.model.distributions
-        delays = [laws[clock].mean for clock, law in kernel.laws.items() if law.atom]
-        peaks = [law.scale for law in kernel.laws.values() if law.is_peaked]
+        kernel, given = self._kernel, self._kernel.process.model.distributions
+        delays = [given[clock].mean for clock, form in kernel.forms.items() if form.atom]
+        peaks = [form.scale for form in kernel.forms.values() if form.is_peaked]
         if not (delays or peaks) or kernel.absorbing.all():
             return []
         if (unit := common_unit(delays) if delays else sympy.S.One) is None:
@@ -173,7 +173,7 @@ class Transient:
         reach = self._flows[0].density.edges[-1]
         unit = unit if delays else sympy.Integer(2) ** math.ceil(math.log2(reach))
         # The density of a uniform time jumps, which is best at the edge of a cell.
-        bounds = [end for clock, law in kernel.laws.items() if not law.atom for end in laws[clock].breaks]
+        bounds = [end for clock, form in kernel.forms.items() if not form.atom for end in given[clock].breaks]
         finer = common_unit([*delays, *bounds]) if bounds else None
         unit = finer if finer is not None and reach / as_float(finer) <= _CELLS[-1] else unit
         widest = _CELL_IN_SCALES * min(peaks, default=math.inf)
