@@ -10,10 +10,9 @@ from flint import arb
 from sympy import Expr
 
 from derive.algebra.balls import Numeric, as_float, ball_of
-from derive.derivations.time_span import MOST_FIRINGS, round_up, time_scales
+from derive.derivations.time_span import round_up, time_scales
 from derive.errors import LimitError
 from derive.evaluation.evaluator import Evaluator
-from derive.evaluation.measures import subjects_in_time
 from derive.expressions.terms import AtTime, t
 from derive.expressions.unevaluated import meaning
 
@@ -22,20 +21,6 @@ BESIDE = sympy.Rational(1, 10**10)  # Of a time: beside a jump, yet well clear o
 _BEND = 0.01  # Of a plot's height: a point so far from the chord of its neighbours gets nearer ones.
 _FINEST_STEP = 1 / 3200  # Of a plot's width: less than a line is thick. Only peaks and dips get finer ones.
 _MOST_POINTS = 4_000  # a dozen for each of `MOST_FIRINGS`
-
-
-def sampled(evaluator: Evaluator, functions: Sequence[Expr], start: Expr, end: Expr) -> "Samples":
-    """Formulas in t, such as A(t), from `start` to `end`. All else in them has a value."""
-    times, are_known = set[float](), True
-    terms = subjects_in_time(evaluator.spelt_out(sympy.Tuple(*map(meaning, functions))))
-    for solver in {evaluator.solver_of(term.args[0]) for term in terms}:
-        firings, _, lasts = solver.periodicity()
-        times.update(time for time in firings if start <= time <= end)
-        are_known &= not lasts or bool(end <= max(firings))
-    samples = Samples(evaluator, functions, start, end, sorted(times)[:MOST_FIRINGS])
-    samples.refine()
-    samples.is_resolved &= are_known and len(times) <= MOST_FIRINGS
-    return samples
 
 
 class Samples:

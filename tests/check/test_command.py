@@ -132,6 +132,7 @@ def test_a_process_pool_gives_the_same_audit(model_file):
         check_with(pool, model_file)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_audit(model_file):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}

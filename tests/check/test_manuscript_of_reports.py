@@ -14,8 +14,8 @@ REPORTS = [
     ("maintenance", "--method regenerative --style lesson"),
     ("readiness", "--method supplementary"),
     ("solar", "--method regenerative"),
-    ("temperature", "--method regenerative"),
-    ("cold-standby", "--method regenerative"),
+    pytest.param("temperature", "--method regenerative", marks=pytest.mark.slow),
+    pytest.param("cold-standby", "--method regenerative", marks=pytest.mark.slow),
 ]
 # The curves of its eight distributions take longer than the other reports together.
 WITHOUT_VALUES = {"cold-standby"}

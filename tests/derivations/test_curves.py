@@ -4,7 +4,7 @@ import pytest
 from sympy import Rational, S, sympify
 
 from derive.derivations.curves import curves
-from derive.derivations.sampling import sampled, value_before_jump
+from derive.derivations.sampling import Samples, value_before_jump
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions.quantities import Availability, Probability
 from derive.expressions.terms import AtTime, t
@@ -74,9 +74,9 @@ def test_shallow_dips_get_an_axis_of_their_own():
     assert min(first["plot"].curves[0].y) == pytest.approx(1 - 0.1 / 5, abs=5e-4)
 
 
-def test_sampling_finds_both_sides_of_each_jump_or_says_that_it_cannot():
+def test_sampling_finds_both_sides_of_each_jump():
     evaluator = model_of("0 -> 1 : 0.01; 0 -> 0 : T; 1 -> 0 : T", T="deterministic(7)")
-    samples = sampled(evaluator, [2 * A], S(10), S(50))
+    samples = Samples(evaluator, [2 * A], S(10), S(50), [14, 21, 28, 35, 42, 49])
+    samples.refine()
     assert samples.is_resolved
     assert sum(y == pytest.approx(2 * math.exp(-0.07)) for y in samples.heights(0)) == 6
-    assert not sampled(evaluator, [A], S(250), S(260)).is_resolved
