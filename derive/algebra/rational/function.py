@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import sympy
@@ -170,7 +170,16 @@ def _power(base: Polynomial, power: int) -> Polynomial:
 
 
 def _name(generator: Expr) -> str:
-    return generator.name if generator.is_Symbol else str(generator)
+    if generator.is_Symbol:
+        return generator.name
+    # A leaf may hold a whole solution, which a cache would keep alive.
+    return _text(generator) if all(x.is_Symbol or x.is_Number for x in generator.atoms()) else str(generator)
+
+
+@lru_cache(maxsize=4096)
+def _text(generator: Expr) -> str:
+    """sympy is slow to print, and the same exponentials are sorted again and again."""
+    return str(generator)
 
 
 def _generators(expression: Expr) -> Iterator[Expr]:
