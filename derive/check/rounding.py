@@ -109,7 +109,8 @@ class RoundedDecimal:
         widened = arb(true.mid(), true.rad() * 4)
         if widened < low or widened > high:
             return False
-        return True if true.rad() * 10 < self.ball.rad() else None
+        is_narrow = true.rad() * (10 if low < true.mid() < high else 1000) < self.ball.rad()
+        return True if is_narrow else None
 
 
 def ball_of_fraction(number: Fraction) -> arb:

@@ -140,3 +140,15 @@ def test_inputs_that_are_given_twice_alike(text, run):
 )
 def test_whole_numbers_and_scales_in_a_title(note, cell, verdict, run):
     assert finding(run, f"{note}\nlambda,A\n1,{cell}\n")["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("head", "verdict"),
+    [
+        ("lambda,MTTF\n[1/h],[years]", "undecided"),
+        ("Table 1: MTTF in years; rates per hour\nlambda,MTTF", "undecided"),
+        ("lambda,MTTF\n[1/h],[hours]", "holds"),
+    ],
+)
+def test_a_table_may_name_only_one_unit_of_time(head, verdict, run):
+    assert finding(run, f"{head}\n2,0.5\n")["verdict"] == verdict

@@ -231,3 +231,11 @@ def test_a_result_without_a_digit_warns():
 def test_a_logarithm_in_a_rate_does_not_become_a_huge_power():
     found = unit(values={"l": "0.12345678901234567*log(3)/1000"}).solve("R(8760)")
     assert float(found) == pytest.approx(3 ** (-0.12345678901234567 * 8.76))
+
+
+@pytest.mark.parametrize(
+    ("clock", "quantity", "expected"), [("r", "R(2)", math.exp(-1)), ("a", "A(0)", 1), ("p0", "P0(0)", 1)]
+)
+def test_a_clock_does_not_take_over_the_capital_of_a_quantity(clock, quantity, expected):
+    model = unit(clock, clocks=[clock], values={clock: "erlang(2, 3)"})
+    assert float(model.solve(quantity)) == pytest.approx(expected)

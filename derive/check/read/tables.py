@@ -78,6 +78,9 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
     claim, sampler = read.claim, read.sampler
     assert claim.table
     table = _with_serial_inputs(claim.table, sampler)
+    if len(table.time_units) > 1:
+        units = " and ".join(f"{unit}s" for unit in sorted(table.time_units))
+        return ReadTable(claim, (), (f"it speaks of {units}, and the model has one unit of time",))
     columns, problems = {}, list(table.unread)
     for place, header in enumerate(_without_units(table.header, sampler)):
         try:
@@ -125,10 +128,9 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
 
 
 def _without_units(header: tuple[str, ...], sampler: Sampler) -> tuple[str, ...]:
-    """`MTTF (h)` is MTTF, unless h is a parameter, or the headers mix units of time."""
+    """`MTTF (h)` is MTTF, unless h is a parameter."""
     units = {found[1] for name in header if (found := _UNIT.search(name))}
-    is_mixed = len({unit[:2] if unit[0] == "m" else unit[0] for unit in units}) > 1
-    if is_mixed or units.intersection(sampler.model.symbol_table.names()):
+    if units.intersection(sampler.model.symbol_table.names()):
         return header
     return tuple(_UNIT.sub("", name) for name in header)
 

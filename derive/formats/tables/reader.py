@@ -26,6 +26,10 @@ _UNIT = re.compile(
     r"[(\[][^()\[\]]*[)\]]|%|(?:in |per |1?/)?(?:h|hrs?|(?:hour|day|week|month|year|minute|second)s?)",
     re.IGNORECASE,
 )
+_TIME_UNIT = re.compile(
+    r"\b(hour|day|week|month|year|minute)s?\b|(?:[/(\[]|\bper |\bin )(h|hrs?|y|yrs?|min)\b", re.IGNORECASE
+)
+_ABBREVIATIONS = {"h": "hour", "y": "year", "m": "minute"}
 _SETTING = re.compile(r"[^=]+= ?[-0-9.][^=]*")
 _CAPTION = re.compile(r"(?:table|tab\.|fig\.|figure)\s*[\dIVX]+(?:\.\d+)*", re.IGNORECASE)
 # A whole setting such as mu = 0.5, and not a piece of lambda/mu = 1/50.
@@ -70,6 +74,7 @@ class Table:
     short: frozenset[int] = frozenset()  # the lines that have fewer cells than the header
     serial: tuple[tuple[str, tuple[Cell | None, ...]], ...] = ()  # columns that seem to number the rows
     notes: tuple[tuple[int, str], ...] = ()  # line and text of each title, note and remark, less citations
+    time_units: frozenset[str] = frozenset()  # that its header, titles and notes name
 
 
 def read_table(path: str | PathLike[str]) -> Table:
@@ -122,7 +127,9 @@ def parse_table(text: str, source: str) -> Table:
     texts += [(row[index].line, row[index].text) for row in body for index in remarks]
     notes = tuple((line, note) for line, text in sorted(texts) if (note := _as_note(text)))
     unread = tuple(_unread([row for row in aside if row.aside != AROUND_TABULAR], problems))
-    return Table(source, names, tuple(filter(any, cells)), unread, frozenset(short), serial, notes)
+    named = _TIME_UNIT.findall(" ".join(row.text for row in everything if row.line not in body_lines))
+    units = frozenset(word.lower() or _ABBREVIATIONS[letters[0].lower()] for word, letters in named)
+    return Table(source, names, tuple(filter(any, cells)), unread, frozenset(short), serial, notes, units)
 
 
 def _numbers_columns(row: Row) -> bool:

@@ -69,11 +69,17 @@ class ClockResolver:
             yield _of_clock(clock, "star" if is_marked else self._unmarked_kind(clock), order, spelling)
         elif (found := SUFFIXED.fullmatch(name)) and (clock := self.clock(replace(spelling, name=found[1]))):
             yield _of_clock(clock, found[2], order, Spelling(name))
-        elif stem[0].isupper() and (clock := self.clock(replace(spelling, name=name[0].lower() + name[1:]))):
+        elif clock := self.with_capital(spelling):
             yield _of_distribution(clock, order, spelling)
         elif (kind := _CLOCK_LETTERS.get((stem, is_marked))) and (clock := self.clock(Spelling(script))):
             kind = "survival_star" if spelling.stars and stem == "F" else kind
             yield _of_clock(clock, kind, order, Spelling(name))
+
+    def with_capital(self, spelling: Spelling) -> str | Expr | None:
+        """The clock g for the name G of its distribution function, unless G is a clock itself."""
+        name = spelling.name
+        is_capital = self.symbol_table.clocks and name[0].isupper() and not self.clock(spelling)
+        return self.clock(replace(spelling, name=name[0].lower() + name[1:])) if is_capital else None
 
     def _unmarked_kind(self, clock: str | Expr) -> str:
         """g(x) is a density, but beside P(x, t) a Greek letter is usually a hazard rate."""

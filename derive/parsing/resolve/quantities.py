@@ -78,6 +78,10 @@ class NameResolver:
                 return
         if not names.quantities:
             return
+        # With a clock r, R(t) is still the reliability, though a paper may mean the distribution of r.
+        is_shared = self.clocks.with_capital(spelling) and (subjects := list(self._of_subject(spelling)))
+        if is_shared and not self.reading.takes_unusual("capital"):
+            yield from subjects
         if name_key(name.removesuffix("_star")) not in names.measures:
             yield from self.clocks.of(spelling)
         if (member := self.clocks.member(spelling)) is not None and not self.clocks.clock(spelling):
