@@ -12,6 +12,7 @@ from derive.evaluation.solved_model import Point, SolvedModel
 from derive.expressions.terms import Term, t
 from derive.model.assign import assign, unassign
 from derive.solvers.ctmc.solver import one_of_many
+from derive.solvers.solver import NoClosedFormError
 
 _STEPS_PER_VALUE = 60_000  # about a millisecond, apart from the solver's own work
 
@@ -44,10 +45,13 @@ class Function:
 
     def numbers(self, points: Sequence[Expr]) -> list[Expr]:
         """The values at several points, for a numerical method."""
-        if not self.is_of_parameter and min(points) >= 0:
-            for term in subjects_in_time(self.formula.xreplace({t: Symbol("t'"), self.variable: t})):
-                self.solved.curve(term.args[0], points)  # All times at once are far cheaper, and are kept.
-        values = list(map(self.value, points))
+        try:
+            if not self.is_of_parameter and min(points) >= 0:
+                for term in subjects_in_time(self.formula.xreplace({t: Symbol("t'"), self.variable: t})):
+                    self.solved.curve(term.args[0], points)  # Far cheaper at once, and kept.
+            values = list(map(self.value, points))
+        except NoClosedFormError as error:
+            raise UnsolvableError(str(error)) from None
         if open_value := next((value for value in values if not is_number(value)), None):
             missing = ", ".join(sorted(map(str, open_value.free_symbols))) or "every clock"
             raise UnsolvableError(f"no closed form was found, and a number needs values for {missing}")

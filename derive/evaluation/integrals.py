@@ -11,7 +11,7 @@ from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import evident_sign
 from derive.algebra.rational.function import Packed, RationalFunction, pack
-from derive.errors import UnsolvableError
+from derive.errors import InputError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, Point, SolvedModel
 from derive.expressions.quantities import Subject
@@ -26,6 +26,11 @@ def integral(function: Function, first: Expr, last: Expr) -> Expr:
     solved, x, at = function.solved, function.variable, function.at
     if first.is_infinite or last == S.NegativeInfinity:
         raise UnsolvableError("an integral must start at a finite bound, and end at one or at infinity")
+    is_time = any(term.args[1] == x for term in function.formula.atoms(AtTime, Total))
+    for bound in (first, last):
+        is_valid = bound.is_infinite or not is_number(bound) or function.admits(bound)
+        if not is_valid or (is_time and _is_negative(bound)):
+            raise InputError(f"the integral reaches {bound}, where the model is not defined")
     if function.is_of_parameter or _is_negative(first) or _is_negative(last):
         return _in_general(function, first, last)
     with metered(SHARE_OF_CALCULUS):
@@ -117,6 +122,8 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
         tails = [term for term in tails if term.rate != 0 or pack(term.coefficient) != 0]
         integrand = sympy.Add(*(term.at(x) for term in tails))
     if any(term.rest == 1 and _is_negative(term.rate) for term in tails):
+        if integrand.has(sympy.Heaviside):  # It may end at a bounded time.
+            return _by_quadrature(Function(function.solved, integrand, x, {}), first, last)
         raise UnsolvableError("an integral over all time diverges")
     if not (_is_negative(first) or _is_negative(last)):
         value = function.solved.with_distributions(Integral(integrand, (x, first, last)))

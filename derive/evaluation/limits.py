@@ -19,11 +19,12 @@ from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import LimitError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS
-from derive.expressions.terms import AtTime, Diff, Term, Total, Transform, t
+from derive.expressions.terms import AtTime, Diff, Hazard, Term, Total, Transform, t
 from derive.model.formulas import linear_form
 
 _NOT_FINITE = S.NaN, S.ComplexInfinity, S.Infinity, S.NegativeInfinity, sympy.AccumBounds
 _JUMPS = sympy.Heaviside, sympy.DiracDelta, sympy.sign
+_WAVES = sympy.sin, sympy.cos, sympy.tan
 _NOT_SMOOTH = *_JUMPS, sympy.Abs, sympy.Min, sympy.Max, sympy.Derivative, sympy.Subs, Diff
 
 _HIGHEST_ORDER = 200  # of a zero or a pole. The MTTF of n redundant units has a pole of order n at λ = 0.
@@ -47,9 +48,11 @@ def limit(function: Function, point: Expr) -> Expr:
         if (value := _by_continuity(function, point)) is not None:
             return value
     has_symbols = bool(set(solved.model.parameters) - solved.values.keys() - {function.variable})
+    may_oscillate = _is_time(function) or function.formula.has(*_WAVES)
     try:
         with budget.bounded(share=1 if has_symbols else _SHARE_OF_WORK):
             closed = function.closed_form()
+            may_oscillate = closed.has(*_WAVES)
             with metered(SHARE_OF_CALCULUS):
                 return _by_series(closed, function.variable, point, solved.with_distributions)
     except NoLimitError:
@@ -57,7 +60,7 @@ def limit(function: Function, point: Expr) -> Expr:
     except UnsolvableError as error:
         if point.free_symbols or (has_symbols and isinstance(error, LimitError)):
             raise
-    return _from_values_close_by(function, point)
+    return _from_values_close_by(function, point, may_oscillate)
 
 
 class NoLimitError(UnsolvableError):
@@ -83,7 +86,7 @@ def _by_final_value_theorem(function: Function, point: Expr) -> Expr | None:
 def _by_continuity(function: Function, point: Expr) -> Expr | None:
     """The value at the point, unless it is an indeterminate form. A rate of 0 would change the model."""
     formula, x = function.formula, function.variable
-    if function.is_of_parameter or formula.has(*_JUMPS):
+    if function.is_of_parameter or formula.has(*_JUMPS) or (point.is_infinite and formula.has(Hazard)):
         return None
     if point.is_infinite and formula.has(Term) and x != t:
         return None
@@ -206,7 +209,7 @@ def _leading_term(
     return highest, S.Zero
 
 
-def _from_values_close_by(function: Function, point: Expr) -> Expr:
+def _from_values_close_by(function: Function, point: Expr, may_oscillate: bool) -> Expr:
     if point.is_infinite:
         points = [sympy.sign(point) / distance for distance in _DISTANCES]
     else:
@@ -215,11 +218,13 @@ def _from_values_close_by(function: Function, point: Expr) -> Expr:
     near, nearer = (enclose(value, 30) for value in function.numbers(points))
     with precision(256):
         gap = abs(nearer - near).upper()
-        if gap <= _AGREEMENT * abs(nearer):
+        # A logarithm changes too slowly for two values to tell a limit from growth.
+        agreement = _AGREEMENT**3 if function.formula.has(sympy.log) else _AGREEMENT
+        if gap <= agreement * abs(nearer):
             ball = nearer + arb(0, 4 * gap)
         elif abs(nearer) <= _AGREEMENT * abs(near):
             ball = arb(0, 4 * nearer.abs_upper())
-        elif nearer / near * _AGREEMENT > 1 and not function.formula.has(sympy.sin, sympy.cos, sympy.tan):
+        elif nearer / near * _AGREEMENT > 1 and not may_oscillate:
             return S.Infinity if nearer > 0 else S.NegativeInfinity
         else:
             raise UnsolvableError(f"no limit was found as {function.variable} tends to {point}")

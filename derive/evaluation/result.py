@@ -145,6 +145,11 @@ def answer(evaluator: Evaluator, formula: Expr, keep_families: bool = False) -> 
             value = _in_lowest_terms(formula, evaluator.value(formula) if value is None else value)
     except NoClosedFormError as error:
         return Result(None, str(error))
+    if is_number(value) and not value.is_Rational and not value.has(oo, -oo):
+        ball = enclose(value)
+        # Only an estimate is printed with its error, and 0 with an error of 1 or more says nothing.
+        if ball.contains(0) and not is_negligible(ball) and not (_numeric_leaves(value) and ball.rad() < 1):
+            raise UnsolvableError(f"no digit of {formula} can be had, since its terms cancel or underflow")
     is_estimate = evaluator.notes and any(map(_is_estimate, _numeric_leaves(value)))
     names = frozenset(parameter.name for parameter in evaluator.model.parameters)
     return Result(value, " ".join(evaluator.notes) if is_estimate else "", names)

@@ -223,8 +223,10 @@ def test_a_measure_may_run_to_infinity(tmp_path):
     assert model.derivation().write(tmp_path, engine="typst")[1].stat().st_size
 
 
-def test_a_result_without_a_digit_warns():
+def test_a_result_without_a_digit_warns_or_is_refused():
     with pytest.warns(package.DeriveWarning, match="within about"):
+        life("weibull(2, 10)").solve("Integral(R(t), (t, 60, oo))")
+    with pytest.raises(package.UnsolvableError, match="no digit"):
         life("weibull(2, 10)").solve("Integral(R(t), (t, 50, oo))/R(50)")
 
 
@@ -239,3 +241,27 @@ def test_a_logarithm_in_a_rate_does_not_become_a_huge_power():
 def test_a_clock_does_not_take_over_the_capital_of_a_quantity(clock, quantity, expected):
     model = unit(clock, clocks=[clock], values={clock: "erlang(2, 3)"})
     assert float(model.solve(quantity)) == pytest.approx(expected)
+
+
+def test_a_mean_residual_life_far_out():
+    found = life("weibull(2, 3)").solve("Integral(f_survival(x), (x, 300, oo))/f_survival(300)")
+    assert float(found) == pytest.approx(1.5 * math.sqrt(math.pi) * special.erfcx(100))
+
+
+@pytest.mark.parametrize(
+    ("model", "formula"),
+    [
+        (life("weibull(0.9, 1)"), "f_star(-1/100)"),
+        (unit(), "Integral(A(t), (t, -1, 1))"),
+        (unit(), "Integral(A, (l, -2, -1))"),
+        (unit(values={"l": 1e-12}), r"\lim_{t \to \infty} ((1 - A) \ln(t) + A(t))"),
+        (
+            package.Model.from_arrows([(0, 1, 1), (1, 2, 1), (2, 0, 1)], initial=0, up=[0]),
+            r"\lim_{t \to \infty} ((A(t) - 1/3) e^{2t})",
+        ),
+    ],
+    ids=["heavy tail", "negative time", "negative rate", "slow growth", "growing oscillation"],
+)
+def test_what_has_no_value_gets_none(model, formula):
+    with pytest.raises(package.DeriveError):
+        model.solve(formula)

@@ -16,6 +16,8 @@ from sympy import Expr, Integral, S, Symbol
 
 from derive.algebra.balls import Numeric, is_number, sign_of
 from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms
+from derive.algebra.rational.factoring import evident_sign
+from derive.algebra.rational.function import RationalFunction
 from derive.errors import UnsolvableError
 from derive.expressions.supplementary import SurvivalTransform
 from derive.expressions.terms import ClockMean, ClockTerm, ClockTransform, Density, Hazard, Survival, Term
@@ -242,15 +244,19 @@ def _by_gamma_functions(term: ExponentialTerm, x: Symbol, first: Expr, last: Exp
     found = [decay for decay in decays if decay]
     scale, shape = sympy.Add(*(b for b, _ in found)), found[0][1]
     order = sympy.cancel((front[1] + 1) / shape)
-    if any(is_number(part) and sign_of(part) <= 0 for part in (scale, shape, order)):
-        return None
+    for part in (scale, shape, order):
+        if (sign_of(part) if is_number(part) else evident_sign(RationalFunction.of(part))) in (-1, 0):
+            return None
+    factor = front[0] / (shape * sympy.powdenest(scale**order, force=True))
+    if last == S.Infinity and first != 0:  # Far out, the difference of the two values would cancel.
+        return factor * sympy.uppergamma(order, scale * first**shape, evaluate=order == 1)
 
     def up_to(point: Expr) -> Expr:
         if point == S.Infinity:
             return sympy.gamma(order)
         return sympy.lowergamma(order, scale * point**shape, evaluate=order == 1) if point != 0 else S.Zero
 
-    return front[0] / (shape * sympy.powdenest(scale**order, force=True)) * (up_to(last) - up_to(first))
+    return factor * (up_to(last) - up_to(first))
 
 
 def _monomial(formula: Expr, x: Symbol) -> tuple[Expr, Expr] | None:

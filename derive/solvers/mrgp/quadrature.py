@@ -14,6 +14,7 @@ from scipy import integrate, special
 from sympy import Expr, Symbol
 
 from derive.algebra.balls import as_float
+from derive.algebra.exponential_polynomials import exponential_terms
 from derive.errors import UnsolvableError
 from derive.expressions.terms import Density, Survival
 from derive.model.distributions import Array, Distribution, NumericForm
@@ -40,6 +41,10 @@ def quadrature(integral: sympy.Integral, distributions: Mapping[str, Distributio
     first, last = map(as_float, bounds)
     terms = integral.function.atoms(Density, Survival)
     forms = {term.clock: numeric_form(distributions[term.clock]) for term in terms}
+    is_endless = last == math.inf and all(distributions[c].support[1].is_infinite for c in forms)
+    if is_endless and any(as_float(term.rate) < 0 for term in exponential_terms(integral.function, x)):
+        # Against a heavy tail it diverges, but only after the density has underflowed.
+        raise UnsolvableError(f"{integral} holds a growing exponential, and may diverge")
     function = _compiled(integral.function, x, forms)
     with np.errstate(all="ignore"):
         marks = {*_exponential_cuts(integral.function, x)}
@@ -60,7 +65,7 @@ def quadrature(integral: sympy.Integral, distributions: Mapping[str, Distributio
     error = np.nan_to_num(found.error, nan=np.inf).sum() + 5 * _ROUNDING * size
     if not error <= _LEAST_ACCURACY * size + 1e-290 or not math.isfinite(size):
         raise UnsolvableError(f"the quadrature of {integral} does not converge")
-    return arb(math.fsum(found.integral), float(error))
+    return arb(math.fsum(found.integral), float(error) + 1e-300)  # A 0 may be an underflow.
 
 
 def _distribution_cuts(form: NumericForm, mean: float) -> Iterator[float]:
