@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 
 import sympy
@@ -17,7 +18,7 @@ from derive.derivations.curves import curves
 from derive.derivations.inversion.partial_fractions import inverse_facts, pole_facts, worked_facts
 from derive.derivations.inversion.writer import Writer, stated
 from derive.derivations.steps import MOST_STATES_LISTED, Abbreviations, Equation, Step, step
-from derive.errors import UnsolvableError
+from derive.errors import DeriveWarning, UnsolvableError
 from derive.evaluation.evaluator import Evaluator
 from derive.expressions import quantities
 from derive.expressions.quantities import Availability, Probability, Reliability, Subject
@@ -25,6 +26,7 @@ from derive.expressions.terms import AtTime, Transform, s, t
 from derive.expressions.unevaluated import ordered_sum
 from derive.model.distributions import Distribution
 from derive.model.model import Model
+from derive.solvers.solver import NoClosedFormError
 from derive.solvers.structure import reachable_states
 
 _MOST_POLES = 16  # An inverse with more terms is not read; the table and the plot remain.
@@ -54,10 +56,20 @@ def numerical_results(evaluator: Evaluator, lesson: bool, names: Abbreviations) 
 def _results(evaluator: Evaluator, missing: list[Symbol]) -> dict[str, object]:
     model = evaluator.model
 
+    def equation_of(quantity: Expr) -> Equation | None:
+        try:
+            return stated(quantity, evaluator.value(quantity))
+        except NoClosedFormError as error:  # A measure may be a function of t that has only values.
+            if not missing:
+                warnings.warn(
+                    f"the report gives no formula for {quantity}: {error}", DeriveWarning, stacklevel=2
+                )
+            return None
+
     def equations(wanted: Sequence[Expr]) -> list[Equation]:
         try:
             with budget.bounded(share=_SHARE_OF_PARTICULAR_FORMULAS) if missing else contextlib.nullcontext():
-                found = [stated(quantity, evaluator.value(quantity)) for quantity in wanted]
+                found = list(map(equation_of, wanted))
         except UnsolvableError:
             if missing:  # The general formulas stand already; the particular ones are a convenience.
                 return []

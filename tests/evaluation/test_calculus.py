@@ -265,3 +265,9 @@ def test_a_mean_residual_life_far_out():
 def test_what_has_no_value_gets_none(model, formula):
     with pytest.raises(package.DeriveError):
         model.solve(formula)
+
+
+def test_a_measure_with_no_closed_form_does_not_cost_the_report():
+    with pytest.warns(package.DeriveWarning, match="no formula for spread"):
+        pages = unit(measures={"spread": "Integral(ln(A(x)), (x, 0, t))"}).derivation()
+    assert "MTTF" in pages._repr_markdown_()
