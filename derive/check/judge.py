@@ -16,6 +16,7 @@ from derive.check.verify.decision import Decision, decide, holds
 from derive.check.verify.evidence import evidence_for
 from derive.errors import DeriveError
 from derive.expressions.terms import ClockTerm
+from derive.expressions.unevaluated import meaning
 
 # A finding is a few lines, and each explanation costs a search. These limits never change a verdict.
 _MOST_READINGS_EXPLAINED = 3
@@ -153,13 +154,14 @@ def _listed(reasons: list[str]) -> str:
 def _decide_cell(cell: ClaimedCell) -> Decision:
     decision = decide(cell.equality)
     if decision.verdict == "wrong" and cell.beside:
-        # A break-even point: the zero is exact, and the input is what was rounded.
         try:
             before, after = (equality.true_value() for equality in cell.beside)
         except DeriveError as error:
             return Decision("undecided", reason=reason_for(error))
-        if before * after <= 0:
-            return Decision("holds")
+        if meaning(cell.equality.right) == 0:  # A break-even point: the zero is exact, and the input rounded.
+            return Decision("holds") if before * after <= 0 else decision
+        if (claimed := cell.equality.rounded) and claimed.ball.overlaps(before.union(after)):
+            return Decision("undecided", reason="a cell fits only if its input was rounded; give more digits")
     if decision.verdict == "wrong" and cell.has_footnote:
         return Decision(
             "undecided", reason="a cell differs from the model, and a footnote or a scale may say why"

@@ -37,8 +37,9 @@ def check_measures(model: Model, problems: Problems) -> None:
 
 
 def warn_of_hidden_quantities(model: Model, problems: Problems) -> None:
-    """Warns of a parameter or measure that is called A, R or MTTF, since results mean it by that name."""
+    """Warns of a parameter, clock or measure called A, R or MTTF, since results mean it by that name."""
     own = {name_key(x.name): ("parameter", "value", x.name) for x in model.parameters}
+    own |= {name_key(name): ("clock", "value", name) for name in model.clocks}
     own |= {name_key(name): ("measure", "measure", name) for name in model.measures}
     for quantity in (kind for kind in QUANTITIES if kind.is_reserved):
         spellings = *quantity.names, *sorted(quantity.synonyms, key=len, reverse=True)

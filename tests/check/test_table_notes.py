@@ -152,3 +152,16 @@ def test_whole_numbers_and_scales_in_a_title(note, cell, verdict, run):
 )
 def test_a_table_may_name_only_one_unit_of_time(head, verdict, run):
     assert finding(run, f"{head}\n2,0.5\n")["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("table", "verdict"),
+    [
+        ("lambda,MTTF\n1.142E-04,8760.0\n", "undecided"),
+        ("lambda,MTTF\n1.142E-04,8790.0\n", "wrong"),
+        ("lambda,MTTF\n0.125,8.01\n", "wrong"),
+        ("mu,lambda,A\n,1,0.800\n4,4,0.500\n", "undecided"),
+    ],
+)
+def test_inputs_that_are_rounded_or_centred_on_their_group(table, verdict, run):
+    assert finding(run, table)["verdict"] == verdict

@@ -271,3 +271,11 @@ def test_a_measure_with_no_closed_form_does_not_cost_the_report():
     with pytest.warns(package.DeriveWarning, match="no formula for spread"):
         pages = unit(measures={"spread": "Integral(ln(A(x)), (x, 0, t))"}).derivation()
     assert "MTTF" in pages._repr_markdown_()
+
+
+def test_a_clock_with_the_name_of_a_quantity():
+    with pytest.warns(package.DeriveWarning, match="R means the clock.*reliability"):
+        model = unit("R", clocks=["R"], values={"R": "erlang(2, 3)"})
+    assert float(model.solve("reliability(2)")) == pytest.approx(math.exp(-1))
+    assert unit("P1", clocks=["P1"], values={"P1": "erlang(2, 3)"}).solve("P[1](0)") == 0
+    assert unit("P0", clocks=["P0"], values={"P0": "erlang(2, 3)"}).solve("P[0](0)") == 1

@@ -26,6 +26,7 @@ from derive.expressions.unevaluated import decimal, meaning
 from derive.formats.tables.cells import FOOTNOTE_MARKS, printed_number
 from derive.formats.tables.reader import Cell, Table
 
+_ROUNDED_INPUT = 4  # significant digits. People choose 0.125, but 1.142e-4 stands for 1/8760.
 _DITTO = ('"', "''", "”", "〃", "do.", "ditto")
 _TIME = re.compile(r"(?i:time)(?: ?[(,]? ?t\)?)?(?: ?[(\[]\w+[)\]])?|t [(\[]\w+[)\]]")
 _UNIT = re.compile(
@@ -48,7 +49,7 @@ class _Column:
 class ClaimedCell:
     """A cell as an equality.
 
-    `beside` is the same claim just before and after a rounded input, for a claimed zero.
+    `beside` is the same claim just before and after a rounded input.
     `has_footnote` says that the cell or one of its inputs bears a mark such as *, or that a note speaks
     of a scale, as in "in percent".
     """
@@ -92,14 +93,9 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
     # An unread column before the claimed ones may be an input.
     if not claimed or not columns.keys() >= set(range(min(claimed))):
         return ReadTable(claim, (), (*problems, "no column is a quantity of the model"))
-    if not inputs and len(table.rows) > 1:
-        reason = "no column is t or a parameter, so the values behind its rows are not given"
-        return ReadTable(claim, (), (*problems, reason))
     nearest = {place: _nearest(inputs, place) for place in range(len(table.header)) if place not in inputs}
-    taken = [(name, _texts(table, place)) for found in nearest.values() for name, place in found.items()]
-    for place, name in inputs.items():
-        if (name, _texts(table, place)) not in taken:
-            return ReadTable(claim, (), (*problems, f"two columns give different values of {name}"))
+    if reason := _why_inputs_are_unclear(table, inputs, nearest):
+        return ReadTable(claim, (), (*problems, reason))
     cells, above = [], dict[int, Cell]()
     may_be_scaled = any(SCALE.search(text) for _, text in table.notes)
     settings = {name: value for place in inputs for name, value in columns[place].settings.items()}
@@ -125,6 +121,20 @@ def read_table_claim(read: ReadClaim, helpers: Helpers) -> ReadTable:
         cause = f"the value set for {name} has no effect where the table gives {name}"
         warnings.warn(f"{table.source}: {cause}", DeriveWarning, stacklevel=2)
     return _with_notes(ReadTable(claim, tuple(cells), tuple(problems)), table, varied, sampler, helpers)
+
+
+def _why_inputs_are_unclear(
+    table: Table, inputs: dict[int, Expr], nearest: dict[int, dict[Expr, int]]
+) -> str:
+    if not inputs and len(table.rows) > 1:
+        return "no column is t or a parameter, so the values behind its rows are not given"
+    taken = [(name, _texts(table, place)) for found in nearest.values() for name, place in found.items()]
+    for place, name in inputs.items():
+        if (name, _texts(table, place)) not in taken:
+            return f"two columns give different values of {name}"
+        if not table.rows[0][place] and any(_texts(table, place)):  # as where a label is centred on its group
+            return f"the first row lacks {name}; give it at the top of each group"
+    return ""
 
 
 def _without_units(header: tuple[str, ...], sampler: Sampler) -> tuple[str, ...]:
@@ -256,7 +266,9 @@ def _claimed_cell(column: _Column, number: Expr, line: int, inputs: dict, sample
 
     exact = {name: meaning(value) for name, value in inputs.items()}
     beside = []
-    for name, value in inputs.items() if meaning(number) == 0 else ():
-        if (rounded := RoundedDecimal.of(value)) and not rounded.is_short:  # The last such input counts.
+    for name, value in inputs.items():  # The last input that may be rounded counts.
+        if not (rounded := RoundedDecimal.of(value)) or rounded.is_short:
+            continue
+        if meaning(number) == 0 or (rounded.significant >= _ROUNDED_INPUT and not exact[name].is_Integer):
             beside = [equality({**exact, name: sympy.Rational(bound)}) for bound in rounded.bounds]
     return ClaimedCell(equality(exact), line, quantity, tuple(inputs.items()), tuple(beside))

@@ -41,10 +41,8 @@ class ClockResolver:
         stem, script = split_name(spelling.name)
         if spelling.index is not None:
             stem, script = spelling.name, spelling.index
-            kind = state_quantity_named(stem)
-            is_sojourn = stem == MeanSojourn.plain_name and self.symbol_table.clocks
-            if (is_sojourn or (kind and stem in kind.names)) and script in self.symbol_table.states:
-                return None  # The parameter P0 has a spelling of its own, and P[0] has no other.
+        if self._is_of_state(spelling):
+            return None
         index = self.reading.indices.get(script)
         if spelling.index is not None and index is None and re.fullmatch("[a-z]", script):
             index = Symbol(script)
@@ -52,7 +50,17 @@ class ClockResolver:
             return Member(stem, index)
         return self.symbol_table.parameters.get(name_key(f"{stem}_{script}")) if spelling.index else None
 
+    def _is_of_state(self, spelling: Spelling) -> bool:
+        """A parameter or clock P0 has a spelling of its own, and the quantity P[0] has no other."""
+        name, kind = spelling.name, state_quantity_named(spelling.name)
+        is_sojourn = name == MeanSojourn.plain_name and self.symbol_table.clocks
+        return (
+            bool(is_sojourn or (kind and name in kind.names)) and spelling.index in self.symbol_table.states
+        )
+
     def clock(self, spelling: Spelling) -> str | Expr | None:
+        if self._is_of_state(spelling):
+            return None
         names, member = self.symbol_table, self.member(spelling)
         if isinstance(member, Member):
             stems = (split_name(key)[0] for key in names.clocks)
