@@ -79,5 +79,5 @@ def _line(name: str, result: "Result") -> str:
     if decimals is None:
         return f"{name} = {'infinity' if formula == 'oo' else formula}"
     if formula is None or formula == decimals or len(formula) > _LONGEST_EXACT_NUMBER:
-        return f"{name} = {decimals}" + (f" (error about {result.error})" if result.error else "")
+        return f"{name} = {decimals}" + (f" (error about {result.printed_error()})" if result.error else "")
     return f"{name} = {formula} = {decimals}"

@@ -151,6 +151,8 @@ class Evaluator(SolvedModel):
         first, last = (self.value(bound, at) for bound in bounds)
         if not (first.is_Integer and last.is_Integer):
             raise UnsolvableError(f"the bounds of a sum must be whole numbers, not {first} and {last}")
+        if index in self.model.parameters and body.has(Quantity) and index not in _named_in_terms(body):
+            raise InputError(f"the index {index} is a parameter too; rename it, or vary {index} in a sweep")
         if last - first >= limits.EXPANDED_TERMS:
             raise LimitError(f"a sum has more than the limit of {limits.EXPANDED_TERMS:,} terms")
         budget.spend(_STEPS_PER_SUMMAND * max(0, int(last - first)))
@@ -162,8 +164,7 @@ class Evaluator(SolvedModel):
         *inner, (variable, *bounds) = written.limits
         body = Integral(written.function, *inner) if inner else written.function
         first, last = (self.value(bound, at) for bound in bounds)
-        times = (term for term in outer_terms(body) if variable in term.free_symbols)
-        if variable in self.model.parameters and not any(times):
+        if variable in self.model.parameters and variable not in _named_in_terms(body):
             return integral(Function(self, body, variable, at), first, last)
         # Papers use one letter for the variable and for a bound, or for a parameter and an elapsed time.
         x = Symbol(f"{variable.name}'", real=True)
@@ -236,6 +237,11 @@ class Evaluator(SolvedModel):
         if time.free_symbols:
             return solver.transient(reward, [t], accumulated)[0].xreplace({t: time})
         return solver.transient(reward, [time], accumulated)[0]
+
+
+def _named_in_terms(formula: Expr) -> set[Symbol]:
+    """The symbols that stand in an argument or a subscript of a term."""
+    return set().union(*(term.free_symbols for term in outer_terms(formula)))
 
 
 def _transform(solver: Solver, reward: Reward, point: Expr) -> Expr:

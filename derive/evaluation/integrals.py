@@ -1,6 +1,6 @@
 """Definite integrals: as transforms and totals of the quantities, in closed form, or else by quadrature."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial, reduce
 
 import sympy
@@ -118,7 +118,10 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
         return _by_quadrature(function, first, last)
     with metered(SHARE_OF_CALCULUS):
         tails = exponential_terms(integrand, x, partial(_multiplied_out, x=x)) if last == S.Infinity else []
-    if tails and not has_clocks:  # The constants of 1 - (1 - R(t))² diverge apart, and cancel.
+    has_constant = any(term.rate == 0 and term.rest == 1 for term in exponential_terms(integrand, x))
+    if tails and (
+        has_constant or not has_clocks
+    ):  # The constants of 1 - (1 - R(t))² diverge apart, and cancel.
         tails = [term for term in tails if term.rate != 0 or pack(term.coefficient) != 0]
         integrand = sympy.Add(*(term.at(x) for term in tails))
     if any(term.rest == 1 and _is_negative(term.rate) for term in tails):
@@ -126,14 +129,16 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
             return _by_quadrature(Function(function.solved, integrand, x, {}), first, last)
         raise UnsolvableError("an integral over all time diverges")
     if not (_is_negative(first) or _is_negative(last)):
-        value = function.solved.with_distributions(Integral(integrand, (x, first, last)))
-        if has_clocks or not (isinstance(value, Numeric) or _has_integral_in(value, x)):
-            return value
+        # A part such as the 1 of 1 - x/(1 + x) may diverge where the whole does not.
+        with nullcontext() if has_clocks else suppress(UnsolvableError):
+            value = function.solved.with_distributions(Integral(integrand, (x, first, last)))
+            if has_clocks or not (isinstance(value, Numeric) or _has_integral_in(value, x)):
+                return value
     return _by_quadrature(Function(function.solved, integrand, x, {}), first, last)
 
 
 def _multiplied_out(power: Expr, x: Symbol) -> list[ExponentialTerm]:
-    if not (power.is_Pow and power.exp.is_Integer and power.exp > 1 and power.base.has(sympy.exp)):
+    if not (power.is_Pow and power.exp.is_Integer and power.exp > 1 and power.base.has(sympy.exp, ClockTerm)):
         return [ExponentialTerm(S.One, rest=power)]
     return reduce(product, [exponential_terms(power.base, x, partial(_multiplied_out, x=x))] * int(power.exp))
 

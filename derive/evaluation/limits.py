@@ -16,7 +16,7 @@ from derive.algebra.balls import Numeric, enclose, is_negligible, is_number, pre
 from derive.algebra.metering import metered
 from derive.algebra.rational.factoring import evident_sign
 from derive.algebra.rational.function import RationalFunction, pack
-from derive.errors import LimitError, UnsolvableError
+from derive.errors import InputError, LimitError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS
 from derive.expressions.terms import AtTime, Diff, Hazard, Term, Total, Transform, t
@@ -37,13 +37,15 @@ _AGREEMENT = 1e-9  # Between those distances, any power from 1/3 up changes by m
 
 
 def limit(function: Function, point: Expr) -> Expr:
-    if (final := _by_final_value_theorem(function, point)) is not None:
+    if (final := _by_value_theorems(function, point)) is not None:
         return function.solved.value(final, function.at)
     solved = function.solved
     if point.is_infinite and _is_time(function) and solved.may_be_periodic(function.formula):
         raise NoLimitError(
             "fixed delays form a cycle, so there may be no limit in time; A is the long-run share"
         )
+    if is_number(point) and not any(map(function.admits, _close_by(point, 1) + _close_by(point, -1))):
+        raise InputError(f"the model is not valid as {function.variable} tends to {point}")
     with suppress(UnsolvableError):
         if (value := _by_continuity(function, point)) is not None:
             return value
@@ -57,7 +59,7 @@ def limit(function: Function, point: Expr) -> Expr:
                 return _by_series(closed, function.variable, point, solved.with_distributions)
     except NoLimitError:
         raise
-    except UnsolvableError as error:
+    except (UnsolvableError, ZeroDivisionError) as error:
         if point.free_symbols or (has_symbols and isinstance(error, LimitError)):
             raise
     return _from_values_close_by(function, point, may_oscillate)
@@ -71,16 +73,17 @@ def _is_time(function: Function) -> bool:
     return any(function.variable in term.free_symbols for term in function.formula.atoms(AtTime, Total))
 
 
-def _by_final_value_theorem(function: Function, point: Expr) -> Expr | None:
-    """The limit of s X*(s) at 0, or of total(X, t)/t at infinity, is the steady-state value of X."""
+def _by_value_theorems(function: Function, point: Expr) -> Expr | None:
+    """s X*(s) tends to X(∞) at 0 and to X(0) at infinity, and total(X, t)/t to X(∞)."""
     x = function.variable
     if point not in (0, S.Infinity) or function.is_of_parameter:
         return None
-    kind, scale = (Transform, 1 / x) if point == 0 else (Total, x)
+    kind, scale = (Transform, 1 / x) if point == 0 or function.formula.has(Transform) else (Total, x)
     form = linear_form(function.formula, lambda part: isinstance(part, kind) and part.args[1] == x)
     if not form or S.One in form or any((weight * scale).has(x) for weight in form.values()):
         return None
-    return sympy.Add(*(weight * scale * term.args[0] for term, weight in form.items()))
+    time = 0 if kind is Transform and point != 0 else S.Infinity
+    return sympy.Add(*(weight * scale * AtTime(term.args[0], time) for term, weight in form.items()))
 
 
 def _by_continuity(function: Function, point: Expr) -> Expr | None:
@@ -209,12 +212,12 @@ def _leading_term(
     return highest, S.Zero
 
 
+def _close_by(point: Expr, side: int) -> list[Expr]:
+    return [sympy.sign(point) / h if point.is_infinite else point + side * h for h in _DISTANCES]
+
+
 def _from_values_close_by(function: Function, point: Expr, may_oscillate: bool) -> Expr:
-    if point.is_infinite:
-        points = [sympy.sign(point) / distance for distance in _DISTANCES]
-    else:
-        side = 1 if function.admits(point + _DISTANCES[0]) else -1
-        points = [point + side * distance for distance in _DISTANCES]
+    points = _close_by(point, 1 if function.admits(_close_by(point, 1)[0]) else -1)
     near, nearer = (enclose(value, 30) for value in function.numbers(points))
     with precision(256):
         gap = abs(nearer - near).upper()

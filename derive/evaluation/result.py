@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
+from flint import arb
 from sympy import Expr, oo
 
 from derive.algebra import budget
@@ -19,6 +20,7 @@ from derive.algebra.balls import (
     folded,
     is_negligible,
     is_number,
+    precision,
     rounded,
 )
 from derive.algebra.metering import metered
@@ -69,6 +71,14 @@ class Result:
             return None
         ball = enclose(self.content)
         return digits_of(ball.rad(), 1) if ball.rel_accuracy_bits() < 53 and not is_negligible(ball) else None
+
+    def printed_error(self) -> str | None:
+        """The same for `decimals`, which the rounding may have moved further."""
+        if self.error is None:
+            return None
+        ball = enclose(self.content)
+        with precision(128):
+            return digits_of(abs(ball - arb(self.decimals() or "0")).abs_upper(), 1)
 
     def decimals(self, digits: int = 12) -> str | None:
         """The first significant digits, all of them right."""

@@ -279,3 +279,15 @@ def test_a_clock_with_the_name_of_a_quantity():
     assert float(model.solve("reliability(2)")) == pytest.approx(math.exp(-1))
     assert unit("P1", clocks=["P1"], values={"P1": "erlang(2, 3)"}).solve("P[1](0)") == 0
     assert unit("P0", clocks=["P0"], values={"P0": "erlang(2, 3)"}).solve("P[0](0)") == 1
+
+
+@pytest.mark.parametrize("formula", [r"\sum_{l=1}^{2} MTTF", r"\lim_{l \to -1} MTTF"])
+def test_a_parameter_is_no_index_and_stays_valid(formula):
+    with pytest.raises(package.InputError):
+        unit().solve(formula)
+
+
+def test_more_textbook_forms():
+    assert float(life("uniform(2, 8)").solve(r"\int_0^\infty (1 - F(t)^2)\,dt")) == pytest.approx(6)
+    assert life("weibull(2, 3)").solve(r"\lim_{s \to \infty} s R(s)") == 1
+    assert float(unit().solve(r"\int_0^\infty (1 - A)^2\,dm")) == pytest.approx(0.5)

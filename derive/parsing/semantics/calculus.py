@@ -12,7 +12,9 @@ from sympy import Expr, S, Symbol
 from derive import limits
 from derive.errors import InputError, LimitError
 from derive.expressions.author_terms import Operator
-from derive.expressions.terms import Diff, s, t
+from derive.expressions.names import name_key
+from derive.expressions.quantities import Quantity
+from derive.expressions.terms import Diff, outer_terms, s, t
 from derive.expressions.unevaluated import Evaluated, OrderedSum, meaning
 from derive.parsing.resolve.context import Reading
 from derive.parsing.semantics.arithmetic import Arithmetic, AsPrinted
@@ -154,6 +156,9 @@ class CalculusReader(ABC):
             raise InputError("the bounds of a sum or a product must be whole numbers")
         _check_terms(self.summands + last - first)
         terms = [self._summand(index, number, body) for number in range(first, last + 1)]
+        quantities = {frozenset(x for x in outer_terms(meaning(term)) if x.has(Quantity)) for term in terms}
+        if name_key(index) in self.symbol_table.parameters and len(quantities) == 1 and any(quantities):
+            raise InputError(f"the index {index} is a parameter too; rename it, or vary {index} in a sweep")
         return self.build.sum(terms) if is_sum else self.build.product(terms)
 
     def _summand(self, index: str, number: int, body: Callable[[], Expr]) -> Expr:
