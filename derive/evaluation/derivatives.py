@@ -40,11 +40,14 @@ def derivative(function: Function, point: Expr) -> Expr:
             return solved.value(InverseTransform(transform, point), at)
         closed = function.closed_form()
     except UnsolvableError:
-        has_kinks = any(law.support[1] != sympy.oo for law in solved.applied.distributions.values())
-        # Differences of differences would lose every digit.
-        if not has_number or has_kinks or formula.has(Diff) or not formula.has(Subject):
+        if not (has_number and formula.has(Subject)):
             raise
-        return by_differences(lambda nearby: function.numbers([nearby])[0], point)
+        if formula.has(Diff):  # Differences of differences would lose every digit.
+            raise UnsolvableError(
+                "a derivative of higher order needs a closed form, and there is none"
+            ) from None
+        cycles = _cycles(solved, formula.xreplace({**at, variable: point}))
+        return by_differences(lambda nearby: function.numbers([nearby])[0], point, cycles)
     slope = _slope(closed, variable, point)
     return slope if point == variable else solved.with_distributions(slope)
 
@@ -65,7 +68,7 @@ def _slope(formula: Expr, variable: Symbol, point: Expr) -> Expr:
     right = with_values(slope.xreplace(rising), at)
     left = with_values(slope.xreplace({h: 1 - value for h, value in rising.items()}), at) if steps else right
     if right.has(sympy.DiracDelta(0)) or (steps and pack(right - left) != 0):
-        raise UnsolvableError(f"there is no derivative at {variable} = {point}: a jump or a kink lies there")
+        raise UnsolvableError(f"there is no derivative at {point}: a jump or a kink lies there")
     return right
 
 

@@ -1,5 +1,6 @@
 """Definite integrals: as transforms and totals of the quantities, in closed form, or else by quadrature."""
 
+import random
 from contextlib import nullcontext, suppress
 from functools import partial, reduce
 
@@ -9,8 +10,7 @@ from sympy import Expr, Integral, S, Symbol
 from derive.algebra.balls import Numeric, is_number, sign_of
 from derive.algebra.exponential_polynomials import ExponentialTerm, exponential_terms, product
 from derive.algebra.metering import metered
-from derive.algebra.rational.factoring import evident_sign
-from derive.algebra.rational.function import Packed, RationalFunction, pack
+from derive.algebra.rational.function import Packed, pack
 from derive.errors import InputError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS, Point, SolvedModel
@@ -19,6 +19,7 @@ from derive.expressions.terms import AtTime, ClockTerm, Density, Diff, Hazard, S
 from derive.solvers.solver import NoClosedFormError
 
 _Z = Symbol("z'")
+_TRIALS = 20  # A difference such as a - b is negative at all of them once in a million times.
 _HIGHEST_MOMENT = 20  # taken as a derivative of the transform, which recurses once for each order
 
 
@@ -42,6 +43,8 @@ def integral(function: Function, first: Expr, last: Expr) -> Expr:
             known = _from_zero(linear, function, last) - _from_zero(linear, function, first)
             terms = [term for term in terms if term not in linear]
     for term in [term for term in terms if _is_hazard(term, x)]:
+        if last.is_infinite:
+            raise UnsolvableError("the integral of a hazard rate over all time diverges")
         start = Survival(term.rest.clock, first) if first != 0 else 1
         known += solved.value(term.coefficient * sympy.log(start / Survival(term.rest.clock, last)), at)
         terms.remove(term)
@@ -53,7 +56,15 @@ def _is_negative(value: Expr) -> bool:
     """Whether a value is negative, with every symbol taken to be positive."""
     if value.is_infinite:
         return value.is_extended_negative
-    return (sign_of(value) if is_number(value) else evident_sign(RationalFunction.of(value))) == -1
+    if is_number(value):
+        return sign_of(value) == -1
+    # A root of a quadratic does not show its sign, so it is tried with the symbols in all orders of size.
+    source, symbols = random.Random(0), sorted(value.free_symbols, key=str)
+    points = (
+        {x: sympy.Rational(f"{10 ** source.uniform(-2, 2):.6g}") for x in symbols} for _ in range(_TRIALS)
+    )
+    samples = (sympy.sympify(value.xreplace(point)) for point in points)
+    return all(is_number(sample) and sign_of(sample) == -1 for sample in samples)
 
 
 def _has_transform(term: ExponentialTerm, solved: SolvedModel, x: Symbol, at: Point) -> bool:

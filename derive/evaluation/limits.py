@@ -118,7 +118,9 @@ def _by_continuity(function: Function, point: Expr) -> Expr | None:
 
 
 def _is_finite(value: Expr) -> bool:
-    if value.has(S.NaN, S.ComplexInfinity, sympy.AccumBounds):
+    if value.has(S.NaN, S.ComplexInfinity, sympy.AccumBounds) or any(
+        x.base == 0 for x in value.atoms(sympy.Pow)
+    ):
         return False
     bounds = dict.fromkeys(value.atoms(sympy.Integral), S.One)  # They may run to infinity.
     if value.xreplace(bounds).has(*_NOT_FINITE):

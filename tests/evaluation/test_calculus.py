@@ -291,3 +291,25 @@ def test_more_textbook_forms():
     assert float(life("uniform(2, 8)").solve(r"\int_0^\infty (1 - F(t)^2)\,dt")) == pytest.approx(6)
     assert life("weibull(2, 3)").solve(r"\lim_{s \to \infty} s R(s)") == 1
     assert float(unit().solve(r"\int_0^\infty (1 - A)^2\,dm")) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "symbolic"),
+    [
+        (package.load(PUMPS), "Integral(exp(lambda*t)*R(t), (t, 0, oo))", True),
+        (life("erlang(2, 3)"), "Integral(f_hazard(t), (t, 0, oo))", True),
+        (life("weibull(k, b)"), r"\lim_{t \to 0} f_hazard(t)", False),
+    ],
+    ids=["diverges for all rates", "cumulative hazard", "depends on the shape"],
+)
+def test_no_formula_stands_for_what_has_none(model, formula, symbolic):
+    with pytest.raises(package.UnsolvableError):
+        model.solve(formula, symbolic=symbolic)
+
+
+@pytest.mark.parametrize("time", [5000, 87_000, 87_590])
+def test_a_slope_in_time_between_two_tests(tested_unit, time):
+    expected = -1e-6 * math.exp(-1e-6 * (time % 8760))
+    assert float(tested_unit.solve(f"A'({time})")) == pytest.approx(expected, rel=1e-3)
+    with pytest.raises(package.UnsolvableError, match="jump"):
+        tested_unit.solve("A'(8760)")
