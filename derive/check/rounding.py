@@ -66,6 +66,15 @@ class RoundedDecimal:
     def is_short(self) -> bool:
         return self.significant <= _SHORT_DIGITS
 
+    def without_final_zeros(self) -> "RoundedDecimal | None":
+        """28300 as 283e2. None unless it is a whole number that ends in 0, and is not short without that."""
+        text = str(self.digits)
+        zeros = len(text) - len(text.rstrip("0"))
+        if self.exponent or not (self.digits and zeros):
+            return None
+        shorter = RoundedDecimal(self.digits // 10**zeros, zeros)
+        return None if shorter.is_short else shorter
+
     def corrected(self, true: arb, digits: int = _DIGITS) -> Expr:
         """The true value, to at least as many digits as this number has."""
         return printed(true, max(digits, self.significant))

@@ -191,13 +191,13 @@ class Lognormal(Distribution):
         return sympy.exp(self.mu + self.sigma**2 / 2)
 
     def density(self, time: Expr) -> Expr:
-        return sympy.exp(-(self._score(time) ** 2) / 2) / (time * self.sigma * sympy.sqrt(2 * sympy.pi))
+        # With sigma inside the square, sympy would turn log(24)/sigma in mu into a huge power of 24.
+        exponent = -((sympy.log(time) - self.mu) ** 2) / (2 * self.sigma**2)
+        return sympy.exp(exponent) / (time * self.sigma * sympy.sqrt(2 * sympy.pi))
 
     def survival(self, time: Expr) -> Expr:
-        return S.One if time == 0 else sympy.erfc(self._score(time) / sympy.sqrt(2)) / 2
-
-    def _score(self, time: Expr) -> Expr:
-        return (sympy.log(time) - self.mu) / self.sigma
+        score = (sympy.log(time) - self.mu) / self.sigma
+        return S.One if time == 0 else sympy.erfc(score / sympy.sqrt(2)) / 2
 
     @staticmethod
     def numeric_form(mu: float, sigma: float) -> NumericForm:

@@ -165,3 +165,11 @@ def test_a_table_may_name_only_one_unit_of_time(head, verdict, run):
 )
 def test_inputs_that_are_rounded_or_centred_on_their_group(table, verdict, run):
     assert finding(run, table)["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("row", "verdict"),
+    [("0.00003,33300", "undecided"), ("0.00003,33400", "wrong"), ("4,0", "undecided"), ("400,0", "holds")],
+)
+def test_whole_numbers_that_may_be_rounded(row, verdict, run):
+    assert finding(run, f"lambda,MTTF\n{row}\n")["verdict"] == verdict

@@ -313,3 +313,13 @@ def test_a_slope_in_time_between_two_tests(tested_unit, time):
     assert float(tested_unit.solve(f"A'({time})")) == pytest.approx(expected, rel=1e-3)
     with pytest.raises(package.UnsolvableError, match="jump"):
         tested_unit.solve("A'(8760)")
+
+
+def test_a_lognormal_time_given_by_its_mean_and_a_long_sigma():
+    values = {"g": "lognormal(ln(24) - sig^2/2, sig)", "sig": 1.7389369979613365}
+    transitions = [(0, 1, 0.5), (1, 0, "g"), (1, 2, 0.01), (2, 0, 1)]
+    model = package.Model.from_arrows(transitions, initial=0, up=[0], clocks=["g"], values=values)
+    sigma = values["sig"]
+    repaired = quad(lambda z: math.exp(-z * z / 2 - 0.24 * math.exp(sigma * z - sigma**2 / 2)), -12, 12)
+    overtaken = 1 - repaired / math.sqrt(2 * math.pi)
+    assert float(model.solve("A")) == pytest.approx(2 / (2 + overtaken / 0.01 + overtaken))

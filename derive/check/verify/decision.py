@@ -25,6 +25,7 @@ MOST_NAMED = 12  # parameters in a sentence, which must stay readable
 _MOST_STATES_RESIZED = 200  # Two more models are solved at every point, and the next size may be far larger.
 _MOST_SHORT_ERROR = 0.05  # the most that rounding to two digits can change a number: from 1.05 to 1.0
 _SHOWN_DIGITS = 6  # of a corrected decimal, as is usual in print
+_FAR_FROM_WHOLE = 0.1  # A bare 0 or 1 may end a curve, but does not stand for a probability of 0.15.
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,13 @@ def _number(equality: Equality, rounded: RoundedDecimal) -> Decision:
         raise UnsolvableError("its left side is undefined")
     if (fits := rounded.fits(true)) is None:
         raise UnsolvableError(f"the value, {printed(true)}, is not known to as many digits as are printed")
+    if fits and equality.is_cell and rounded.exponent == 0 and abs(rounded.digits) <= 1:
+        if abs(true - rounded.digits) > _FAR_FROM_WHOLE:
+            raise UnsolvableError(f"a cell is {rounded}, which says too little of the value {printed(true)}")
+    elif not fits and (shorter := rounded.without_final_zeros()) and shorter.fits(true):
+        raise UnsolvableError(
+            f"{rounded} fits the value {printed(true)} only if its last zeros are no digits"
+        )
     return Decision("holds", scope) if fits else Decision("wrong", scope, point=point)
 
 
