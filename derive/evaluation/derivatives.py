@@ -11,7 +11,7 @@ from derive.algebra.laplace.inversion import inverse_at
 from derive.algebra.metering import metered
 from derive.algebra.rational.function import Packed, pack
 from derive.algebra.substitution import with_values
-from derive.errors import UnsolvableError
+from derive.errors import LimitError, UnsolvableError
 from derive.evaluation.differences import by_differences
 from derive.evaluation.function import Function
 from derive.evaluation.laplace_carson import is_linear_in_time, laplace_carson
@@ -39,8 +39,8 @@ def derivative(function: Function, point: Expr) -> Expr:
             transform = laplace_carson(Diff(formula, t), solved.model.initial) / s
             return solved.value(InverseTransform(transform, point), at)
         closed = function.closed_form()
-    except UnsolvableError:
-        if not (has_number and formula.has(Subject)):
+    except UnsolvableError as error:
+        if not (has_number and formula.has(Subject)) or (formula.has(Diff) and isinstance(error, LimitError)):
             raise
         if formula.has(Diff):  # Differences of differences would lose every digit.
             raise UnsolvableError(
