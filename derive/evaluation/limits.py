@@ -19,6 +19,7 @@ from derive.algebra.rational.function import RationalFunction, pack
 from derive.errors import InputError, LimitError, UnsolvableError
 from derive.evaluation.function import Function
 from derive.evaluation.solved_model import SHARE_OF_CALCULUS
+from derive.expressions.quantities import Subject
 from derive.expressions.terms import AtTime, Diff, Hazard, Term, Total, Transform, t
 from derive.model.formulas import linear_form
 
@@ -220,6 +221,11 @@ def _close_by(point: Expr, side: int) -> list[Expr]:
 
 def _from_values_close_by(function: Function, point: Expr, may_oscillate: bool) -> Expr:
     points = _close_by(point, 1 if function.admits(_close_by(point, 1)[0]) else -1)
+    for term in function.formula.atoms(AtTime) if point.is_infinite and _is_time(function) else ():
+        if isinstance(subject := term.args[0], Subject):
+            rest = function.solved.value(AtTime(subject, abs(points[0])) - subject)
+            if is_number(rest) and abs(enclose(rest)) > _AGREEMENT:  # as where the MTTF is 1e60
+                raise UnsolvableError(f"no limit was found: {subject} is too slow to settle")
     near, nearer = (enclose(value, 30) for value in function.numbers(points))
     with precision(256):
         gap = abs(nearer - near).upper()

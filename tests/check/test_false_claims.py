@@ -71,3 +71,17 @@ def test_a_sawtooth_has_no_limit(findings):
     claim = r"\lim_{t \to \infty} A(t) = A"
     assert findings("tested", claim, more=tested)[0]["verdict"] == "undecided"
     assert findings("delayed", claim, more=DELAYED)[0]["verdict"] == "holds"
+
+
+def test_a_time_in_a_claim_is_tried_with_the_given_distributions(findings):
+    tested = UNIT + 'clocks = ["g"]\ntransitions = "0 -> 1 : lambda\\n1 -> 0 : g\\n0 -> 0 : g"\n'
+    tested += '[values]\nlambda = 2e-6\ng = "deterministic(8760)"\n'
+    claims = "A(8000) = A", "A(1000) = A(700)", "A(700) = R(700)", "A(8000) + P[1](8000) = 1"
+    found = findings("yearly", *claims, more=tested)
+    assert [one["verdict"] for one in found] == ["wrong", "wrong", "holds", "holds"]
+
+
+def test_tiny_values_do_not_agree_for_being_tiny(findings):
+    rare = DELAYED.replace("lambda = 0.2", "lambda = 2e-12")
+    false, true = findings("rare", "1 - A(20) = 2*P[1](20)", "1 - A(20) = P[1](20)", more=rare)
+    assert false["verdict"] != "holds" and true["verdict"] == "holds"

@@ -323,3 +323,8 @@ def test_a_lognormal_time_given_by_its_mean_and_a_long_sigma():
     repaired = quad(lambda z: math.exp(-z * z / 2 - 0.24 * math.exp(sigma * z - sigma**2 / 2)), -12, 12)
     overtaken = 1 - repaired / math.sqrt(2 * math.pi)
     assert float(model.solve("A")) == pytest.approx(2 / (2 + overtaken / 0.01 + overtaken))
+
+
+def test_no_limit_is_read_off_before_the_model_has_settled():
+    with pytest.raises(package.UnsolvableError, match="settle"):
+        unit(values={"l": "1e-70"}).solve(r"\lim_{t \to \infty} \sqrt{t} R(t)")

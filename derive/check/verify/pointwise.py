@@ -14,13 +14,14 @@ from derive.check.equality import Equality
 from derive.check.points import BITS, Point, Sampler, Scope
 from derive.errors import DeriveError, UnsolvableError
 from derive.expressions.domain import UndefinedError
-from derive.expressions.terms import Term
+from derive.expressions.terms import AtTime, Term, Total
 
 # The radius of a floating-point result is only an estimate, so an accusation keeps well clear of it.
 _BEYOND_FLOATS = 1e-25  # A smaller relative error is that of ball arithmetic, since a float has 16 digits.
 _BALL_MARGIN = 1000  # times the error. It can be generous, as it leaves 22 digits to compare.
 _FLOAT_MARGIN = 100  # times the estimated error, which leaves about 8 of a solver's 10 digits
 _FLOAT_NOISE = 1e-10  # what floating point may lose unnoticed: of a value, or of a total probability of 1
+_NOISE_MARGIN = 4  # times the error, for values below that: 5e-11 is still not 1e-10
 _LEAST_AGREEMENT = 1e-5  # Agreement to fewer than 5 digits could be a coincidence.
 _LOST_IN_ERROR = 1e-8  # A tiny value with a larger relative error is not known to the usual 8 digits.
 # To reach the other branch, a value is scaled by these: the nearest first, up to 14 powers of ten either way.
@@ -39,7 +40,8 @@ def agree(left: arb, right: arb) -> bool | None:
         margin = _BALL_MARGIN * error if is_rigorous else _FLOAT_MARGIN * error + size * _FLOAT_NOISE
         if abs(left - right).mid() > margin:
             return False
-        return True if margin < size * _LEAST_AGREEMENT or size < _FLOAT_NOISE else None
+        is_noise = size < _FLOAT_NOISE and abs(left - right).mid() <= _NOISE_MARGIN * error
+        return True if margin < size * _LEAST_AGREEMENT or is_noise else None
 
 
 def _is_infinite(ball: arb) -> bool:
@@ -90,6 +92,11 @@ def further_points(equality: Equality, scope: Scope) -> Iterator[Point]:
         if (own := replace(scope, parameters=sampler.unvalued.parameters)) != scope:
             starts.append(equality.point(own))
     points = [*starts[1:], *(point for start in starts for point in sampler.extremes(start))]
+    times = (term.args[1] for term in equality.sides.atoms(AtTime, Total))
+    if any(time.is_number and time.is_positive for time in times) and scope.clocks - equality.general_clocks:
+        # By a time such as 8000, a model with the test distributions has long settled; the given one has not.
+        with suppress(DeriveError):
+            points.append(equality.point(sampler.varying((), equality.general_clocks)))
     points += [point for switch in _switches(equality) for point in _across(switch, starts[0], sampler)]
     for point in points:
         with suppress(DeriveError):
