@@ -21,7 +21,6 @@ _BEYOND_FLOATS = 1e-25  # A smaller relative error is that of ball arithmetic, s
 _BALL_MARGIN = 1000  # times the error. It can be generous, as it leaves 22 digits to compare.
 _FLOAT_MARGIN = 100  # times the estimated error, which leaves about 8 of a solver's 10 digits
 _FLOAT_NOISE = 1e-10  # what floating point may lose unnoticed: of a value, or of a total probability of 1
-_NOISE_MARGIN = 4  # times the error, for values below that: 5e-11 is still not 1e-10
 _LEAST_AGREEMENT = 1e-5  # Agreement to fewer than 5 digits could be a coincidence.
 _LOST_IN_ERROR = 1e-8  # A tiny value with a larger relative error is not known to the usual 8 digits.
 # To reach the other branch, a value is scaled by these: the nearest first, up to 14 powers of ten either way.
@@ -40,8 +39,7 @@ def agree(left: arb, right: arb) -> bool | None:
         margin = _BALL_MARGIN * error if is_rigorous else _FLOAT_MARGIN * error + size * _FLOAT_NOISE
         if abs(left - right).mid() > margin:
             return False
-        is_noise = size < _FLOAT_NOISE and abs(left - right).mid() <= _NOISE_MARGIN * error
-        return True if margin < size * _LEAST_AGREEMENT or is_noise else None
+        return True if margin < size * _LEAST_AGREEMENT or size < _FLOAT_NOISE else None
 
 
 def _is_infinite(ball: arb) -> bool:
@@ -72,7 +70,7 @@ def compare_sides(equality: Equality, scope: Scope) -> Point | int:
     for point in itertools.chain(equality.points(scope), further_points(equality, scope)):
         if (verdict := agrees_at(equality, point)) is False:
             return point
-        if verdict is None:
+        if verdict is None or _is_only_small(equality, point):
             unclear += 1
         elif not _has_died_away(equality, point):
             agreed.append(point)
@@ -102,6 +100,15 @@ def further_points(equality: Equality, scope: Scope) -> Iterator[Point]:
         with suppress(DeriveError):
             if agrees_at(equality, point) is not None:
                 yield point
+
+
+def _is_only_small(equality: Equality, point: Point) -> bool:
+    """Whether one side is a tiny number, and the other is too inexact to be compared with it."""
+    if equality.variables:
+        return False
+    left, right = equality.values_at(point)
+    known = [side for side in (left, right) if not side.contains(0)]
+    return any(left.rad() + right.rad() > abs(side) * _LEAST_AGREEMENT for side in known)
 
 
 def _has_died_away(equality: Equality, point: Point) -> bool:
