@@ -129,10 +129,9 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
         return _by_quadrature(function, first, last)
     with metered(SHARE_OF_CALCULUS):
         tails = exponential_terms(integrand, x, partial(_multiplied_out, x=x)) if last == S.Infinity else []
-    has_constant = any(term.rate == 0 and term.rest == 1 for term in exponential_terms(integrand, x))
-    if tails and (
-        has_constant or not has_clocks
-    ):  # The constants of 1 - (1 - R(t))² diverge apart, and cancel.
+        # The constants of 1 - (1 - R(t))² diverge apart, and cancel once it is multiplied out.
+        needs_expanding = tails and (not has_clocks or _has_constant(integrand, x))
+    if needs_expanding:
         tails = [term for term in tails if term.rate != 0 or pack(term.coefficient) != 0]
         integrand = sympy.Add(*(term.at(x) for term in tails))
     if any(term.rest == 1 and _is_negative(term.rate) for term in tails):
@@ -146,6 +145,10 @@ def _in_general(function: Function, first: Expr, last: Expr) -> Expr:
             if has_clocks or not (isinstance(value, Numeric) or _has_integral_in(value, x)):
                 return value
     return _by_quadrature(Function(function.solved, integrand, x, {}), first, last)
+
+
+def _has_constant(formula: Expr, x: Symbol) -> bool:
+    return any(term.rate == 0 and term.rest == 1 for term in exponential_terms(formula, x))
 
 
 def _multiplied_out(power: Expr, x: Symbol) -> list[ExponentialTerm]:
